@@ -1,0 +1,161 @@
+"""The rolling reference set, in which a new curve costs one row of distances."""
+
+from collections.abc import Callable, Hashable, Iterable
+from math import isqrt
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from .depth import depth_of
+from .geometry import Geometry, Origin, Samples
+from .jit import Floats, Indices, Singles
+from .kernel import AHEAD, AMPLITUDE, PHASE
+from .ranks import RankedMatrix, nearest_rank, write_row
+from .rows import all_rows, one_row
+
+MAX_WINDOW = 20_000
+
+K = TypeVar("K", bound=Hashable)
+
+
+class Standing(NamedTuple):
+    """Every member's figures, oldest member first."""
+
+    amplitude: Floats
+    phase: Floats
+    isolation: Floats
+
+
+class Probe(NamedTuple):
+    """A curve with its distances to the members, good until the window changes."""
+
+    encoded: Floats
+    row: Singles
+
+
+class Verdict(NamedTuple):
+    """Where one curve stands. `distances` are to the members, and open-ended for a live curve."""
+
+    amplitude: float
+    phase: float | None
+    p_value: float
+    distances: Singles
+
+
+class Window(Generic[K]):
+    """The latest `capacity` curves by key. Depths always equal those of the batch algorithm on them.
+
+    The geometry's choices are made from the first curves and then kept. Tracks wait for several, to
+    find their centre: for `warm_up` of them, or fewer if their pairs would cost more than one full row.
+    """
+
+    def __init__(
+        self, kind: type[Geometry], capacity: int, warm_up: int = 1, points: int | None = None, origin: Origin | None = None
+    ) -> None:
+        self.kind, self.capacity = kind, capacity
+        self.geometry: Geometry | None = None
+        self.keys: list[K] = []
+        self.pairs = 0  # aligned so far
+        self._choices = points, origin
+        self._wait_for = max(1, min(warm_up, capacity, isqrt(2 * capacity))) if kind.needs_sample and not origin else 1
+        self._waiting: dict[K, Samples] = {}
+        self._slots: Indices = np.zeros(0, np.intp)
+        self._free = list(range(capacity - 1, -1, -1))
+        self._slot_of: dict[K, int] = {}
+        self._bank = np.zeros((0, 0))
+        self._ranked = RankedMatrix(capacity)
+        self._standing: Standing | None = None
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __contains__(self, key: K) -> bool:
+        return key in self._slot_of or key in self._waiting
+
+    def fill(self, curves: Iterable[tuple[K, Samples]], progress: Callable[[int], object] | None = None) -> None:
+        """Load an empty window, oldest curve first, on all cores."""
+        self._waiting = dict(curves)
+        self.keys = list(self._waiting)
+        if len(self.keys) < self._wait_for:
+            return
+        geometry = self.geometry = self.geometry or self.kind.fit(list(self._waiting.values()), *self._choices)
+        self._slots = np.array([self._free.pop() for _ in self.keys])
+        self._slot_of = {key: slot for slot, key in enumerate(self.keys)}
+        encoded = np.array([geometry.encode(curve) for curve in self._waiting.values()])
+        self._waiting = {}
+        self._bank = np.zeros((self.capacity, encoded.shape[1]))
+        self._bank[: len(encoded)] = encoded
+        all_rows(geometry, encoded, lambda i, row: write_row(self._ranked.matrix, self._slots[:i], i, row), progress)
+        self.pairs += len(self) * (len(self) - 1) // 2
+
+    def put(self, key: K, curve: Samples, probe: Probe | None = None) -> K | None:
+        """Add a curve, or replace it where it stands. Returns the key that this pushed out, if any.
+
+        With the `probe` of the same curve, nothing is aligned.
+        """
+        if self.geometry is None:
+            self.fill({**self._waiting, key: curve}.items())
+            return None
+        place, evicted = len(self), None
+        if key in self or len(self) == self.capacity:
+            gone = self.index(key) if key in self else 0
+            place, evicted = (gone, None) if key in self else (place - 1, self.keys[0])
+            self.remove(self.keys[gone])
+            probe = probe and Probe(probe.encoded, np.delete(probe.row, gone, axis=0))
+        probe = probe or self.probe(curve)
+        slot = self._slot_of[key] = self._free.pop()
+        self._bank[slot] = probe.encoded
+        self._ranked.insert(self._slots, slot, probe.row)
+        self._slots = np.concatenate((self._slots[:place], [slot], self._slots[place:]))
+        self.keys.insert(place, key)
+        self._standing = None
+        return evicted
+
+    def remove(self, key: K) -> None:
+        place = self.index(key)
+        del self.keys[place]
+        if self._waiting.pop(key, None) is None:
+            slot = self._slot_of.pop(key)
+            self._slots = np.concatenate((self._slots[:place], self._slots[place + 1 :]))
+            self._ranked.remove(self._slots, slot)
+            self._free.append(slot)
+            self._standing = None
+
+    def index(self, key: K) -> int:
+        return len(self) - 1 if self.keys[-1] == key else self.keys.index(key)
+
+    def standing(self) -> Standing:
+        if self._standing is None:
+            amplitude, phase, isolation = self._ranked.statistics(self._slots)
+            self._standing = Standing(1 / (1 + amplitude), 1 / (1 + phase), isolation)
+        return self._standing
+
+    def probe(self, curve: Samples) -> Probe:
+        """Align a curve with every member."""
+        assert self.geometry is not None
+        encoded = self.geometry.encode(curve)
+        self.pairs += len(self._slots)
+        return Probe(encoded, one_row(self.geometry, encoded, self._bank, self._slots))
+
+    def judge_member(self, place: int) -> Verdict:
+        amplitude, phase, isolation = self.standing()
+        p_value = int(np.count_nonzero(isolation >= isolation[place])) / len(self)
+        distances = self._ranked.matrix[self._slots[place], :, AMPLITUDE][self._slots]
+        return Verdict(float(amplitude[place]), float(phase[place]), p_value, distances)
+
+    def judge_visitor(self, probe: Probe, live: bool) -> Verdict:
+        """Judge a curve that stays outside. As for a member, its medians include its zero distance to itself."""
+        nearest = nearest_rank(len(self)) - 1
+        isolation = np.partition(probe.row[:, AHEAD], nearest)[nearest]
+        p_value = (1 + int(np.count_nonzero(self.standing().isolation >= isolation))) / (1 + len(self))
+        distances = probe.row[:, AHEAD if live else AMPLITUDE]
+        return Verdict(visitor_depth(distances), None if live else visitor_depth(probe.row[:, PHASE]), p_value, distances)
+
+    def misfits(self, curve: Samples, places: Indices) -> Floats:
+        """How badly each of a curve's evenly timed segments matches the members at `places`."""
+        assert self.geometry is not None
+        return self.geometry.misfits(self.geometry.encode(curve), self._bank, self._slots[places])
+
+
+def visitor_depth(distances: Singles) -> float:
+    return depth_of(float(np.median(np.append(0.0, distances))))
