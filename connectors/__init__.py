@@ -1,0 +1,1 @@
+"""The edges: message formats, file readers, Kafka, SQLite and Prometheus. Nothing here is public."""

@@ -1,0 +1,159 @@
+"""One partition's link: its input, its share of the state topic, and one transaction for each batch.
+
+Each partition has a transactional id of its own. Opening the link fences whoever held that id and
+aborts what they left open; only then is the state read, input position included. So exactness does not
+rest on the consumer group, which only decides who should try.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+from kafka import TopicPartition
+from kafka import errors as kafka_errors
+
+from ..errors import Refusal, Unavailable, Unusable
+from ..link import FORMAT_KEY, FORMAT_VERSION, Batch, Envelope, Key, Link, Stored, check_format
+from ..messages import encode
+from ..results import Place
+from . import clients
+from .clients import TIMEOUT, Broker
+from .topics import Topics
+
+_BARRIER = ("barrier",)
+
+
+class Partition(Link):
+    def __init__(
+        self, broker: Broker, topics: Topics, number: int, partitions: int, on_position: Callable[[TopicPartition, int], None]
+    ) -> None:
+        self._broker, self._topics, self._number, self._partitions = broker, topics, number, partitions
+        self._on_position = on_position
+        self._inputs = {"curves": TopicPartition(topics.curves, number), "routed": TopicPartition(topics.beside("routed"), number)}
+        self._positions: dict[str, int] = {}  # the next offset to hand out, by input
+        self._result_partitions: dict[str, int] = {}
+        self._producer: Any = None
+        self._consumer: Any = None
+
+    def owns(self, group: str) -> bool:
+        return self._partitions == 1 or clients.home_partition(group, self._partitions) == self._number
+
+    def open(self) -> Stored:
+        with self._broker.errors():
+            self._producer = self._broker.producer(transactional_id=f"{self._topics.consumer_group}.{self._number}")
+            self._producer.init_transactions()
+            self._consumer = self._broker.consumer(max_poll_records=1000)
+            stored = self._restore()
+            check_format(stored, f"partition {self._number} of {self._topics.beside('state')}")
+            if not stored:
+                self.commit(Batch(changes={FORMAT_KEY: {"version": FORMAT_VERSION, "partitions": self._partitions}}))
+            elif (before := msgspec.json.decode(stored[FORMAT_KEY])["partitions"]) != self._partitions:
+                raise self._topics.mismatch({"the stored state": before, self._topics.curves: self._partitions})
+            self._consumer.assign(list(self._inputs.values()))
+            starts = self._consumer.beginning_offsets(list(self._inputs.values()))
+            for name, source in self._inputs.items():
+                self._positions[name] = int(stored.get(("position", name), starts[source]))
+                self._consumer.seek(source, self._positions[name])
+                self._on_position(source, self._positions[name])
+        return stored
+
+    def _restore(self) -> dict[Key, bytes]:
+        """Read the state up to a record written just now, behind which nothing can still be on its way."""
+        state = TopicPartition(self._topics.beside("state"), self._number)
+        self._producer.begin_transaction()
+        barrier = self._producer.send(state.topic, b"{}", encode(_BARRIER), partition=self._number)
+        clients.commit(self._producer, [barrier], {}, self._topics.consumer_group)
+        self._consumer.assign([state])
+        self._consumer.seek(state, self._consumer.beginning_offsets([state])[state])
+        stored: dict[Key, bytes] = {}
+        end, deadline = barrier.get(TIMEOUT).offset, time.monotonic() + TIMEOUT
+        while time.monotonic() < deadline:
+            for record in self._consumer.poll(200).get(state, ()):
+                if record.offset >= end:
+                    stored.pop(_BARRIER, None)
+                    return stored
+                try:
+                    key = msgspec.json.decode(record.key or b"", type=Key)
+                except msgspec.DecodeError:
+                    raise Unusable(f"{state.topic} holds a record that is not stormdepth's, at offset {record.offset}") from None
+                if record.value is None:
+                    stored.pop(key, None)
+                else:
+                    stored[key] = record.value
+                deadline = time.monotonic() + TIMEOUT
+        raise Unavailable(f"Kafka at {self._broker.servers} stopped answering while {state.topic} was read")
+
+    def poll(self) -> list[Envelope]:
+        with self._broker.errors():
+            try:
+                fetched = self._consumer.poll(200)
+            except kafka_errors.OffsetOutOfRangeError:
+                return self._gaps()
+            envelopes = []
+            for name, source in self._inputs.items():
+                envelopes += [self._envelope(name, record) for record in fetched.get(source, ())]
+                # Transaction markers take offsets too. Left behind, they would count as lag, and later as lost.
+                if not fetched and (position := self._consumer.position(source, 0) or 0) > self._positions[name]:
+                    envelopes.append(Envelope(None, {}, self._mark(name, position)))
+            return envelopes
+
+    def _mark(self, name: str, position: int) -> tuple[Key, int]:
+        self._positions[name] = position
+        return ("position", name), position
+
+    def _envelope(self, name: str, record: Any) -> Envelope:
+        place: Place = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
+        if name == "routed" and (origin := dict(record.headers).get("origin")):
+            place = msgspec.json.decode(origin)
+        payload = record.value
+        if payload is None:
+            payload = Refusal("malformed", 'the record has no value; to remove a curve, send "deleted": true')
+        return Envelope(payload, place, self._mark(name, record.offset + 1))
+
+    def _gaps(self) -> list[Envelope]:
+        """Report where a position lies outside what Kafka now holds, and go on from the first message there is."""
+        sources, envelopes = list(self._inputs.values()), []
+        clients.close(self._consumer)
+        self._consumer = self._broker.consumer(max_poll_records=1000)
+        starts, ends = self._consumer.beginning_offsets(sources), self._consumer.end_offsets(sources)
+        self._consumer.assign(sources)
+        for name, source in self._inputs.items():
+            at, start = self._positions[name], starts[source]
+            if not start <= at <= ends[source]:
+                what = f"{start - at:,} offsets were deleted before they were read" if at < start else "the topic has shrunk"
+                place: Place = {"topic": source.topic, "partition": source.partition, "offset": at}
+                envelopes.append(Envelope(Refusal("lost", f"{what}; going on from offset {start}"), place, self._mark(name, start)))
+            self._consumer.seek(source, self._positions[name])
+        return envelopes
+
+    def commit(self, batch: Batch) -> None:
+        send, beside = self._producer.send, self._topics.beside
+        offsets = {source: at for name, source in self._inputs.items() if isinstance(at := batch.changes.get(("position", name)), int)}
+        with self._broker.errors():
+            self._producer.begin_transaction()
+            futures = [
+                send(topic, encode(result), result.group.encode(), partition=self._result_partition(topic))
+                for topic, results in ((beside("scores"), batch.scores), (beside("alerts"), batch.alerts))
+                for result in results
+            ]
+            for rejection in batch.rejections:
+                futures.append(send(beside("rejected"), encode(rejection), partition=self._result_partition(beside("rejected"))))
+            for group, envelope in batch.forwards:
+                home = clients.home_partition(group, self._partitions)
+                futures.append(send(beside("routed"), envelope.payload, None, [("origin", encode(envelope.place))], home))
+            for key, record in batch.changes.items():
+                futures.append(send(beside("state"), None if record is None else encode(record), encode(key), partition=self._number))
+            clients.commit(self._producer, futures, offsets, self._topics.consumer_group)
+        for source, position in offsets.items():
+            self._on_position(source, position)
+
+    def _result_partition(self, topic: str) -> int:
+        """A group's results stay in one partition, so in order, however many the topic was made with."""
+        if topic not in self._result_partitions:
+            self._result_partitions[topic] = self._number % len(self._producer.partitions_for(topic))
+        return self._result_partitions[topic]
+
+    def close(self) -> None:
+        clients.close(self._producer)
+        clients.close(self._consumer)

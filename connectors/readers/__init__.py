@@ -1,0 +1,57 @@
+"""File readers, chosen by a file's content. Each module has `recognises` and `read`."""
+
+from pathlib import Path
+
+from .. import limits
+from ..errors import Refusal, Unusable
+from ..messages import check, check_size, encode
+from . import atcf, hurdat2, json_lines, npy, tables
+from .source import Hints, Item, Source
+
+_READERS = (npy, json_lines, hurdat2, atcf, tables)
+
+
+class NothingToScore(Unusable):
+    """The file is sound, but holds only what is left out by design, such as an invest."""
+
+
+def read_source(source: Source) -> list[Item]:
+    """The usable curves of a file. What is wrong with the rest is logged, with its line."""
+    if not source.data.strip():
+        raise source.refuse("the file is empty")
+    reader = next((reader for reader in _READERS if reader.recognises(source)), None)
+    if reader is None:
+        raise source.refuse("it is a web page or XML, not a file of curves")
+    items = []
+    for item in reader.read(source):
+        try:
+            check(item.message)
+            check_size(encode(item.message))
+            items.append(item)
+        except Refusal as refusal:
+            source.skip(int(item.place["line"]), f"skipped {str(item.message.id)[:60]}: {refusal}")
+    if items:
+        source.report()
+        return items
+    if source.passed_over:
+        raise NothingToScore(f"{source.name}: nothing to score; it holds only {'; '.join(source.passed_over[:3])}")
+    line, why = min(source.problems, default=(0, "it has no rows of data"))
+    raise source.refuse(f"nothing in the file is usable: {why}", line)
+
+
+def load_bytes(path: Path) -> bytes:
+    """A file's bytes, or one more than the limit allows. Raises OSError."""
+    parts, size = [], 0
+    with path.open("rb") as file:
+        while size <= limits.FILE_BYTES and (part := file.read(2**22)):
+            parts.append(part)
+            size += len(part)
+    return b"".join(parts)
+
+
+def read_file(path: str | Path, hints: Hints | None = None) -> list[Item]:
+    try:
+        data = load_bytes(Path("/dev/stdin" if path == "-" else path))
+    except OSError as error:
+        raise Unusable(f"{path}: {error.strerror}") from None
+    return read_source(Source(str(path).encode(errors="replace").decode(), data, hints or Hints()))

@@ -1,0 +1,125 @@
+"""Numbers and dates as people and spreadsheets write them. What is ambiguous is settled for a whole file."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+from ..times import to_seconds
+from .source import Source
+
+MISSING = {"", "-", "--", ".", "?", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "#n/a", "<na>"}
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_WITH_COMMA = re.compile(r"[-+]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?")
+
+
+def _plain(text: str) -> str:
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("\u2212", "-").replace("\u2013", "-")
+    return text.strip()
+
+
+def looks_numeric(text: str) -> bool:
+    text = _plain(text).removesuffix("%").strip()
+    return bool(_NUMBER.fullmatch(text) or _GROUPED.fullmatch(text) or _WITH_COMMA.fullmatch(text))
+
+
+class Numbers:
+    """Reads the numbers of one file, in which a comma marks either decimals or thousands."""
+
+    def __init__(self, cells: Iterable[str], separator: str) -> None:
+        commas = {_plain(cell).strip("%°NSEW ") for cell in cells if "," in cell}
+        decimals = [cell for cell in commas if _WITH_COMMA.fullmatch(cell)]
+        thousands = sum(bool(_GROUPED.fullmatch(cell)) for cell in commas)
+        # Where 1,234 could be either, the separator tells: decimal commas come with semicolons.
+        self._decimal_comma = len(decimals) > thousands or (separator == ";" and len(decimals) == thousands > 0)
+
+    def read(self, cell: str) -> float:
+        """NaN for a missing value. Raises ValueError for anything else that is not a finite number."""
+        text = _plain(cell)
+        if text.lower() in MISSING:
+            return math.nan
+        text = text.removesuffix("%").strip()
+        if self._decimal_comma and _WITH_COMMA.fullmatch(text):
+            text = text.replace(".", "").replace(",", ".")
+        elif "," in text and _GROUPED.fullmatch(text):
+            text = text.replace(",", "")
+        if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text)):
+            raise ValueError(f"{cell[:30]!r} is not a number")
+        return value
+
+
+_CLOCK = r"(?:[T\s,]+(?:at )?(\d{1,2})(?:[:.]?(\d\d)(?::?(\d\d(?:\.\d+)?))?)?\s*([AP]M)?\s*(Z|UTC|GMT|[-+]\d\d:?\d\d)?)?"
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})" + _CLOCK)
+_COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)(?:[T\s_]?(\d\d)(?::?(\d\d)(?::?(\d\d))?)?()(Z)?)?")
+_YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)" + _CLOCK)
+_DAY_NAME = re.compile(r"(?:[A-Z]{3,9},? )?(\d{1,2})[-. ]+([A-Z]{3})[A-Z]*[-., ]+(\d{4}|\d\d)" + _CLOCK)
+_NAME_DAY = re.compile(r"(?:[A-Z]{3,9},? )?([A-Z]{3})[A-Z]*[-. ]+(\d{1,2})[-, ]+(\d{4}|\d\d)" + _CLOCK)
+_MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+
+
+def _seconds(year: str, month: str, day: str, *clock: str | None) -> float:
+    hour, minute, second, half, zone = clock
+    full_year = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000)  # as POSIX reads them
+    hours = int(hour or 0) % 12 + 12 * (half == "PM") if half else int(hour or 0)
+    number = _MONTHS.index(month) + 1 if month.isalpha() else int(month)
+    moment = datetime(full_year, number, int(day), hours, int(minute or 0), tzinfo=UTC)
+    return to_seconds(moment.isoformat()[:-6] + (zone if zone and zone[0] in "+-" else "Z")) + float(second or 0)
+
+
+def read_date(cell: str, day_first: bool = False) -> float:
+    """Seconds since 1970. Raises ValueError."""
+    text = _plain(cell).upper()
+    try:
+        if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
+            return _seconds(*match.groups())
+        if match := _YEAR_LAST.fullmatch(text):
+            day, month = (match[1], match[3]) if day_first else (match[3], match[1])
+            return _seconds(match[4], month, day, *match.groups()[4:])
+        if match := _DAY_NAME.fullmatch(text):
+            return _seconds(match[3], match[2], match[1], *match.groups()[3:])
+        if match := _NAME_DAY.fullmatch(text):
+            return _seconds(match[3], match[1], match[2], *match.groups()[3:])
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError(f"{cell[:40]!r} is not a date")
+
+
+def looks_dated(cell: str) -> bool:
+    for day_first in (False, True):
+        try:
+            read_date(cell, day_first)
+            return True
+        except ValueError:
+            pass
+    return False
+
+
+def mostly_dated(cells: list[str]) -> bool:
+    sample = [cell for cell in cells[:: max(1, len(cells) // 200)] if cell.lower() not in MISSING]
+    return sum(map(looks_dated, sample)) > 0.5 * len(sample)
+
+
+def is_day_first(source: Source, cells: Iterable[tuple[int, str]]) -> bool:
+    """Settle dates like 03/04/2020 from all the (line, cell) of a file, or refuse it."""
+    if source.hints.dates:
+        return source.hints.dates == "day-first"
+    proofs: dict[bool, tuple[int, str]] = {}
+    doubt = None
+    for line, cell in cells:
+        if match := _YEAR_LAST.fullmatch(_plain(cell).upper()):
+            first, second = int(match[1]), int(match[3])
+            if min(first, second) <= 12 < max(first, second) <= 31:
+                proofs.setdefault(first > 12, (line, cell))
+            elif first != second and max(first, second) <= 12:
+                doubt = doubt or (line, cell)
+    way_out = "say which with --dates day-first or --dates month-first"
+    if len(proofs) == 2:
+        (line, cell), (other_line, other) = proofs[True], proofs[False]
+        raise source.refuse(f"{cell!r} has the day first, but {other!r} on line {other_line} the month; {way_out}", line)
+    if doubt and not proofs:
+        raise source.refuse(f"the date {doubt[1]!r} could have the day or the month first; {way_out}", doubt[0])
+    return True in proofs

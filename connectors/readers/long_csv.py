@@ -1,0 +1,68 @@
+"""Curves in a table with a row for each sample: an id, a time, then one or more values."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+from msgspec.structs import replace
+
+from ..times import to_iso
+from .arrays import to_message
+from .columns import time_columns, time_reader
+from .source import Item
+from .table import Table
+
+
+def _roles(columns: dict[str, int]) -> dict[str, int]:
+    """Columns without the usual names are taken in order: the id, then the time."""
+    roles = {"id": columns.get("id", columns.get("name", 0))} | columns
+    times = {role: roles[role] for role in time_columns(roles) if roles[role] != roles["id"]}
+    labels = {role: roles[role] for role in ("id", "name", "group") if role in roles}
+    return labels | (times or {"time": roles["id"] + 1})
+
+
+def recognises(table: Table, columns: dict[str, int]) -> bool:
+    """A table is long if its ids repeat, and its times do not repeat within an id."""
+    roles = _roles(columns)
+    clock = [roles[role] for role in time_columns(roles)]
+    rows = [cells for _, cells in table.rows if len(cells) > max(2, roles["id"], *clock)]
+    ids = {cells[roles["id"]] for cells in rows}
+    samples = {(cells[roles["id"]], *(cells[column] for column in clock)) for cells in rows}
+    if "id" in columns and time_columns(columns):
+        return len(ids) < len(rows)
+    # With no names to go by, a wide table whose first column is a class must not pass for long.
+    times = {sample[1:] for sample in samples}
+    shared = bool(time_columns(columns)) or 1.5 * len(times) <= len(rows)
+    return 2 * len(ids) <= len(rows) and len(samples) > 0.95 * len(rows) and shared
+
+
+def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[Item]:
+    source, roles = table.source, _roles(columns)
+    header = header or [f"column {index + 1}" for index in range(table.width)]
+    rows = list(table.body(header, 1 + max(roles.values())))
+    time_of, dated = time_reader(table, roles, rows)
+    values = [
+        column
+        for column, title in enumerate(header)
+        if title and column not in roles.values() and table.is_numeric(column, rows)
+    ]
+    if not values:
+        raise source.refuse("it has an id and a time, but no column of numbers")
+    curves: dict[tuple[str, str], dict[float, list[float]]] = defaultdict(dict)
+    firsts: dict[tuple[str, str], tuple[int, str]] = {}
+    for line, cells in rows:
+        key = cells[roles["group"]] if "group" in roles else "", cells[roles["id"]]
+        try:
+            time, sample = time_of(cells), [table.numbers.read(cells[column]) for column in values]
+            if curves[key].setdefault(time, sample) != sample:
+                raise ValueError(f"an earlier row gives {key[1]!r} other values for the same time")
+        except ValueError as error:
+            source.skip(line, f"skipped the row: {error}")
+            continue
+        firsts.setdefault(key, (line, cells[roles["name"]] if "name" in roles else ""))
+    for (group, label), (line, name) in firsts.items():
+        times = sorted(curves[group, label])
+        message = to_message(source, label, np.array([curves[group, label][time] for time in times]))
+        written = [to_iso(time) if dated else time for time in times]
+        message = replace(message, group=group or None, name=name or None, times=written)
+        yield Item(message, source.place(line), *((times[0], times[-1]) if dated else (None, None)))

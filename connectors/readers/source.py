@@ -1,0 +1,130 @@
+"""What every reader starts from and hands back."""
+
+import codecs
+import gzip
+import io
+import logging
+import re
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import PurePath
+from typing import Literal, NamedTuple
+
+from .. import limits
+from ..errors import Unusable
+from ..messages import Message
+from ..results import Place, describe
+
+log = logging.getLogger("stormdepth.read")
+
+_FOREIGN = {
+    b"PK\x03\x04": "a zip archive, a spreadsheet or an .npz; unpack it, or save it as CSV or .npy",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"\x89HDF": "a NetCDF or HDF file; use the CSV form",
+    b"CDF\x01": "a NetCDF file; use the CSV form",
+    b"PAR1": "a Parquet file; save it as CSV",
+    b"BZh9": "packed with bzip2; only gzip is read",
+    b"\xfd7zXZ": "packed with xz; only gzip is read",
+    b"\x80\x04\x95": "a pickle, which is never read; use numpy.save",
+    b"\x80\x05\x95": "a pickle, which is never read; use numpy.save",
+}
+
+
+class Hints(NamedTuple):
+    """What a file may not say for itself."""
+
+    geometry: str | None = None
+    dates: Literal["day-first", "month-first"] | None = None
+
+
+class Item(NamedTuple):
+    """A message from a file. `start` and `end` are in seconds since 1970, if it is dated."""
+
+    message: Message
+    place: Place
+    start: float | None = None
+    end: float | None = None
+    storm: bool = False  # from a storm file, which cannot say whether the track has ended
+    spent: bool = False  # its last fix is no longer tropical, so updates may stop
+
+
+@dataclass
+class Source:
+    """One file's unpacked content, and what was wrong with it."""
+
+    name: str
+    data: bytes
+    hints: Hints = Hints()  # noqa: RUF009
+
+    def __post_init__(self) -> None:
+        self.problems: list[tuple[int, str]] = []
+        self.passed_over: list[str] = []  # sound content that is left out by design, such as invests
+        if self.data[:2] == b"\x1f\x8b":
+            self.data = self._unpack()
+        if len(self.data) > limits.FILE_BYTES:
+            raise self.refuse(f"it is larger than the limit of {limits.FILE_BYTES >> 20} MiB")
+        for magic, what in _FOREIGN.items():
+            if self.data.startswith(magic):
+                raise self.refuse(f"it is {what}")
+
+    def _unpack(self) -> bytes:
+        try:
+            with gzip.GzipFile(fileobj=io.BytesIO(self.data)) as file:
+                while file.read(2**20):  # measure first, so that a bomb costs no memory
+                    if file.tell() > limits.FILE_BYTES:
+                        raise self.refuse(f"it unpacks to more than the limit of {limits.FILE_BYTES >> 20} MiB")
+                file.seek(0)
+                return file.read()
+        except (OSError, EOFError, zlib.error) as error:
+            raise self.refuse(f"it is a damaged gzip file ({error})") from None
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """The text, in whichever encoding it has. If the last line was ended, an empty one follows."""
+        text = self._text().replace("\0", " ").replace("\x1a", "").replace("\ufeff", "")
+        return re.sub(r"\r+\n?", "\n", text).split("\n") if "\r" in text else text.split("\n")
+
+    def _text(self) -> str:
+        data, head = self.data, self.data[:200]
+        if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+            return data.decode("utf-32", "replace")
+        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return data.decode("utf-16", "replace")
+        for encoding, halves in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+            if halves.count(0) > 0.4 * len(head):
+                return data.decode(encoding, "replace")
+        # Stray bytes are Windows-1252, as spreadsheets write; the UTF-8 round them is kept.
+        text = data.decode("utf-8", "surrogateescape")
+        if text.isascii():
+            return text
+        return re.sub("[\udc80-\udcff]", lambda bad: bytes([ord(bad[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+
+    @cached_property
+    def head(self) -> list[str]:
+        """The first lines that hold anything, by which readers know their files."""
+        return [line.strip() for line in self.lines[:200] if line.strip() and not line.startswith("```")][:40]
+
+    def place(self, line: int) -> Place:
+        return {"file": self.name, "line": line}
+
+    def row_id(self, index: int) -> str:
+        """An id for a curve that has none. With the file's name in it, two files' curves stay apart."""
+        return f"{self.stem}:{index}"
+
+    @property
+    def stem(self) -> str:
+        return PurePath(self.name).name.split(".")[0][:100] or "curve"
+
+    def skip(self, line: int, why: str) -> None:
+        self.problems.append((line, why[:300]))
+
+    def report(self) -> None:
+        for line, why in sorted(self.problems):
+            log.warning("%s: %s", describe(self.place(line)), why)
+        if self.passed_over:
+            more = f" and {len(self.passed_over) - 3} more" if len(self.passed_over) > 3 else ""
+            log.info("%s: left out %s%s", self.name, "; ".join(self.passed_over[:3]), more)
+
+    def refuse(self, why: str, line: int = 0) -> Unusable:
+        return Unusable(f"{describe(self.place(line))}: {why}")

@@ -1,0 +1,205 @@
+"""Turn a feed's changing files into messages: only what is new, and never what is half-written."""
+
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from .errors import Unavailable, Unusable
+from .feeds import Feed, Listing, Throttled
+from .link import Envelope, Stored
+from .messages import digest, encode
+from .readers import NothingToScore, read_source
+from .readers.source import Item, Source
+from .schedule import Selection, by_end, envelope, identity, in_order, revised
+
+log = logging.getLogger("stormdepth.feed")
+
+STALE_AFTER = 12 * 3600  # agencies add a fix every 6 hours, and post it up to 3 hours late
+_CUT_NUMBER_WAIT = 30  # seconds that a file ending in mid-number must rest before it is believed
+_SHORTER_WAIT = 600  # and a curve that has lost its end, or vanished
+_LONGEST_BACK_OFF = 3600
+
+FeedState = Literal["active", "quiet", "stale", "unreachable"]
+Identity = tuple[str, str]
+
+
+class FeedHealth(NamedTuple):
+    state: FeedState
+    detail: str
+    last_success: float | None
+    unreadable: int
+
+
+class _Sent(msgspec.Struct, frozen=True):
+    """The last version of a curve that was sent: the watcher's position in its input."""
+
+    digest: str
+    index: int
+    end: float | None
+    final: bool
+
+
+@dataclass
+class _File:
+    digest: str = ""
+    items: list[Item] = field(default_factory=list)
+    fault: str | None = None
+    resting: tuple[float, bytes] | None = None
+
+
+def _is_live(item: Item) -> bool:
+    return item.storm or item.message.final is False
+
+
+class Watcher:
+    def __init__(
+        self,
+        feed: Feed,
+        selection: Selection,
+        dormant_after: float | None,
+        interval: float | None = None,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        """`dormant_after` and `interval` are in seconds."""
+        self.health: FeedHealth | None = None
+        self._feed, self._selection, self._dormant_after, self._clock = feed, selection, dormant_after, clock
+        self._interval = interval or feed.interval
+        self.pause = self._interval  # before the next look
+        self._files: dict[str, _File] = {}
+        self._versions: dict[Identity, list[Item]] = {}
+        self._sent: dict[Identity, _Sent] = {}
+        self._unsettled: set[Identity] = set()  # those with something to send, now or in time
+        self._doubted: dict[Identity, float] = {}
+
+    def restore(self, stored: Stored) -> None:
+        self._sent = {(k[1], k[2]): msgspec.json.decode(v, type=_Sent) for k, v in stored.items() if k[0] == "sent"}
+        self._unsettled = set(self._sent)
+
+    def look(self) -> list[Envelope]:
+        """Look at the feed once. If that fails nothing is sent, so an outage finishes no storm."""
+        now = self._clock()
+        try:
+            listing = self._feed.look()
+        except Unavailable as error:
+            asked = error.seconds if isinstance(error, Throttled) else 0
+            self.pause = min(max(min(2 * self.pause, 16 * self._interval), asked), max(_LONGEST_BACK_OFF, self._interval))
+            self._report("unreachable", str(error), self.health and self.health.last_success)
+            return []
+        self.pause = self._interval
+        if self._absorb(listing, now):
+            self._gather()
+        news, envelopes, marks = list[Item](), list[Envelope](), dict[int, _Sent]()
+        for key in [key for key in self._versions if key in self._unsettled] if self._unsettled else []:
+            for item, sent in self._news(key, now):
+                news.append(item)
+                marks[id(item)] = self._sent[key] = sent
+        for item in in_order(news):
+            envelopes.append(envelope(item, (("sent", *identity(item.message)), marks[id(item)])))
+        for key in self._unsettled - self._versions.keys():
+            if key not in self._sent or self._has_waited(key, now):
+                self._unsettled.remove(key)
+                self._sent.pop(key, None)
+                envelopes.append(Envelope(None, {}, (("sent", *key), None)))
+        self._report(*self._state(now), now)
+        return envelopes
+
+    def _absorb(self, listing: Listing, now: float) -> bool:
+        """Read what has changed. A file that has gone bad keeps its last good content."""
+        changed = bool(self._files.keys() - listing.keys())
+        self._files = {name: self._files.get(name) or _File() for name in listing}
+        for name, content in listing.items():
+            file = self._files[name]
+            if isinstance(content, Unavailable):
+                file.digest = ""
+                self._fault(file, str(content))
+            elif content is not None and (fresh := digest(content)) != file.digest:
+                cut = content[-1:].isdigit() or content[-1:] in (b".", b"-")
+                file.digest, file.resting = fresh, (now + cut * _CUT_NUMBER_WAIT, content)
+            if file.resting and now >= file.resting[0]:
+                data, file.resting, changed = file.resting[1], None, True
+                try:
+                    file.items = self._selection.apply(read_source(Source(name, data, self._selection.hints)))
+                    file.fault = None
+                except NothingToScore as nothing:
+                    log.info("%s", nothing)
+                    file.items, file.fault = [], None
+                except Unusable as error:
+                    self._fault(file, str(error))
+        return changed
+
+    @staticmethod
+    def _fault(file: _File, why: str) -> None:
+        if why != file.fault:
+            log.warning("Passing over a file until it changes. %s", why)
+        file.fault = why
+
+    def _gather(self) -> None:
+        versions: dict[Identity, list[Item]] = defaultdict(list)
+        for file in self._files.values():
+            for item in file.items:
+                versions[identity(item.message)].append(item)
+        for key, items in versions.items():
+            if len(items) > 1 and items[-1].storm:  # snapshots of one storm, in several files
+                items[:] = by_end(items)
+            if items != self._versions.get(key):
+                self._unsettled.add(key)
+        self._unsettled |= self._versions.keys() - versions.keys()
+        self._versions = dict(versions)
+
+    def _has_waited(self, key: Identity, now: float) -> bool:
+        if now - self._doubted.setdefault(key, now) < _SHORTER_WAIT:
+            return False
+        del self._doubted[key]
+        return True
+
+    def _news(self, key: Identity, now: float) -> list[tuple[Item, _Sent]]:
+        versions, sent = self._versions[key], self._sent.get(key)
+        digests, last = [digest(encode(item.message)) for item in versions], len(versions) - 1
+        newest = versions[last]
+        source = self._files[str(newest.place["file"])]
+        ended = newest.end is not None and self._dormant_after is not None and now - newest.end >= self._dormant_after
+        final = not _is_live(newest) or (ended and not source.fault and not source.resting)
+        if sent is None:
+            first = last if newest.storm else 0
+        elif sent.digest in digests:
+            same = digests[sent.index : sent.index + 1] == [sent.digest]
+            first = 1 + (sent.index if same else last - digests[::-1].index(sent.digest))
+            first = min(first, last) if final and not sent.final else first
+        else:
+            shorter = last < sent.index if None in (newest.end, sent.end) else (newest.end or 0) < (sent.end or 0)
+            if shorter and not self._has_waited(key, now):
+                return []
+            first = last
+        self._doubted.pop(key, None)
+        if final or newest.end is None or (first > last and sent and sent.final):
+            self._unsettled.remove(key)
+        news = []
+        for index in range(first, last + 1):
+            item = versions[index]
+            done = final if index == last else not _is_live(item)
+            news.append((revised(item, final=None if done else False), _Sent(digests[index], index, item.end, done)))
+        return news
+
+    def _state(self, now: float) -> tuple[FeedState, str]:
+        waiting = (key for key in self._unsettled if key in self._versions and key in self._sent)
+        live = [self._versions[key][-1] for key in waiting if not self._sent[key].final]
+        if not live:
+            return "quiet", "no storm is live"
+        for item in live:
+            if fault := self._files[str(item.place["file"])].fault:
+                return "stale", fault
+        age = now - max(item.end or now for item in live)
+        if age > STALE_AFTER and not all(item.spent for item in live):
+            return "stale", f"{len(live)} live, but the newest fix is {age / 3600:.0f} hours old"
+        return "active", f"{len(live)} live"
+
+    def _report(self, state: FeedState, detail: str, last_success: float | None) -> None:
+        if not self.health or state != self.health.state:
+            level = logging.WARNING if state in ("stale", "unreachable") else logging.INFO
+            log.log(level, "The feed %s is %s: %s", self._feed.name, state, detail)
+        self.health = FeedHealth(state, detail, last_success, sum(bool(file.fault) for file in self._files.values()))

@@ -1,0 +1,99 @@
+"""The `stormdepth` command: its options, and its exit codes. The work is in `commands`, imported only when wanted."""
+
+import importlib
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+
+from . import options as opt
+
+
+def _carry_out(command: str) -> None:
+    context = click.get_current_context()
+    importlib.import_module(f"{__package__}.commands.{command}").main(opt.Options(context))
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="stormdepth")
+def cli() -> None:
+    """Is this storm doing something we have not seen? Scores curves by the elastic depth of their shapes.
+
+    Start with `stormdepth demo`. An option such as --warm-up can also be set as STORMDEPTH_WARM_UP, or in a
+    --config file. Flags beat variables, which beat the file.
+    """
+
+
+@cli.command()
+@opt.flag("--exit", "End when the replay does, and do not keep serving.")
+@opt.these(opt.LISTEN, *opt.SCORING, *opt.COMMON)
+def demo(**_: Any) -> None:
+    """Replay real Atlantic storms through the daemon, with no broker."""
+    _carry_out("demo")
+
+
+@cli.command()
+@opt.these(opt.KAFKA, opt.TOPIC, *opt.WATCH, opt.STATE, opt.LISTEN, *opt.HISTORY, *opt.SCORING, opt.EXPIRE)
+@opt.these(*opt.SELECTION, opt.SESSION, *opt.BROKER, *opt.COMMON)
+def run(**_: Any) -> None:
+    """Run the daemon, on a Kafka topic or on a watched folder."""
+    _carry_out("run")
+
+
+@cli.command()
+@click.argument("files", nargs=-1, metavar="[FILE]...")
+@opt.these(opt.KAFKA, opt.TOPIC, *opt.LIVE, *opt.WATCH, opt.LISTEN_ON_REQUEST, *opt.HISTORY, *opt.SELECTION)
+@opt.these(*opt.BROKER, *opt.COMMON)
+def publish(**_: Any) -> None:
+    """Send files, or a watched folder, to Kafka as messages."""
+    _carry_out("publish")
+
+
+@cli.command()
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@opt.flag("--alerts", "Print the alerts only.")
+@opt.these(*opt.LIVE, opt.FORMAT, *opt.HISTORY, *opt.SELECTION, *opt.SCORING, *opt.COMMON)
+def replay(**_: Any) -> None:
+    """Print what the daemon would have said about these files."""
+    _carry_out("replay")
+
+
+@cli.command()
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@opt.option("--report", "Also write one self-contained HTML page.", metavar="OUT.html")
+@opt.these(opt.FORMAT, *opt.SELECTION, *opt.BATCH_SCORING, *opt.COMMON)
+def scan(**_: Any) -> None:
+    """Judge each curve against all the others of its group, as the paper does."""
+    _carry_out("scan")
+
+
+def _exit_code() -> int:
+    from stormdepth.connectors.errors import Unavailable, Unusable
+
+    from .logs import fail
+
+    try:
+        return int(cli.main(standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except click.Abort:
+        return 128 + signal.SIGINT
+    except (Unusable, Unavailable) as error:
+        fail(str(error))
+        return 2 if isinstance(error, Unusable) else 1
+    except (OSError, MemoryError) as error:
+        fail(str(error) or "there is not enough memory")
+        return 1
+
+
+def main() -> None:
+    code = _exit_code()
+    try:
+        sys.stdout.flush()
+    except OSError:
+        code = code or 1
+    sys.stderr.flush()
+    os._exit(code)  # a thread may be waiting on a dead broker, and the interpreter would wait with it

@@ -1,0 +1,85 @@
+"""`stormdepth demo`: bundled real storms through the daemon, with no broker."""
+
+import logging
+import sys
+from importlib.resources import files
+
+from tqdm import tqdm
+
+from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.link import Batch
+from stormdepth.connectors.local import Replay
+from stormdepth.connectors.readers import read_source
+from stormdepth.connectors.readers.source import Item, Source
+from stormdepth.connectors.schedule import Selection, Unrolled, envelope, in_order, revised
+from stormdepth.connectors.times import to_datetime, to_seconds
+
+from .. import logs
+from ..board import Board
+from ..daemon import Daemon
+from ..loop import Loop
+from ..options import Options
+from ..page.server import serve
+from . import inputs
+from .output import counted, in_words, progress
+from .tally import Tally
+
+log = logging.getLogger("stormdepth")
+
+FIRST_LIVE_SEASON = 2012
+# The replay stops at a moment with several storms at sea, so that the page has live ones to show.
+STOPS_AT = "2023-09-06T12:00:00Z"
+
+
+def storms() -> list[Item]:
+    return read_source(Source("demo", files("stormdepth.monitor").joinpath("demo-storms.csv.gz").read_bytes()))
+
+
+def _listen(options: Options, board: Board) -> str:
+    try:
+        return serve(options.listen, board)
+    except Unusable:
+        if options.typed("listen"):
+            raise
+        return serve("127.0.0.1:0", board)  # the usual port is taken, and any will do for a demo
+
+
+def _play(options: Options, daemon: Daemon) -> None:
+    settings, board, every = inputs.settings(options), daemon.board, storms()
+    address, tally, seasons = _listen(options, board), Tally(), set[str]()
+    history = [revised(item, reference=True) for item in in_order(Selection(until=FIRST_LIVE_SEASON - 1).apply(every))]
+    stop = to_seconds(STOPS_AT)
+    live = [item for item in Unrolled(Selection(since=FIRST_LIVE_SEASON).apply(every)) if (item.end or 0) <= stop]
+    log.info(
+        "Learning %d named Atlantic storms from before %d, then following those since, fix by fix. The tracks are NOAA's.",
+        *(len(history), FIRST_LIVE_SEASON),
+    )
+    log.info("The first run compiles the kernel, which takes some seconds. Watch at %s", address)
+
+    def emit(batch: Batch) -> None:
+        tally.add(batch)
+        for alert in batch.alerts:
+            tqdm.write(in_words(alert) + "\n")
+        sys.stdout.flush()
+        if bar.disable and batch.scores and (season := str(batch.scores[-1].time)[:4]) not in seasons:
+            seasons.add(season)
+            log.info("Season %s of %d to %s", season, FIRST_LIVE_SEASON, STOPS_AT[:4])
+
+    board.wait("start", None)
+    with progress(len(live), "fixes") as bar:
+        Loop(settings, board, [envelope(item) for item in history]).run(Replay(counted(live, bar), emit), daemon.stop)
+    log.info("%s", tally.summary())
+    if options.exit:
+        log.info("Run it without --exit to see the map at %s", address)
+        return
+    moment = to_datetime(stop)
+    log.info("Paused on %s, with storms at sea. Ctrl-C ends the demo.", f"{moment.day} {moment:%B %Y}")
+    log.info("The map is at %s and the metrics at %smetrics", address, address)
+    while not daemon.stop.wait(1):
+        board.beat("main")
+
+
+def main(options: Options) -> None:
+    logs.set_up(options.log_format == "json", daemon=False)
+    daemon = Daemon(Board())
+    daemon.serve(lambda: _play(options, daemon))

@@ -1,0 +1,124 @@
+"""From options to the things that commands work with."""
+
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from stormdepth.connectors import limits
+from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.feeds import open_feed
+from stormdepth.connectors.readers import NothingToScore, read_file
+from stormdepth.connectors.readers.source import Hints, Item
+from stormdepth.connectors.schedule import Selection, Unrolled, in_order, revised
+from stormdepth.connectors.watcher import Watcher
+
+from ..options import Options
+from ..settings import Rules, Settings
+
+if TYPE_CHECKING:
+    from stormdepth.connectors.kafka.clients import Broker
+
+log = logging.getLogger("stormdepth")
+
+
+def settings(options: Options) -> Settings:
+    def rules(values: dict[str, object], where: str) -> Rules:
+        try:
+            return Rules(**values)  # type: ignore[arg-type]
+        except ValueError as error:
+            raise Unusable(f"{where}--{error}") from None
+
+    default = rules(options.rules(), "")
+    groups = {name: rules(values, f"for group {name}, ") for name, values in options.group_rules().items()}
+    return Settings(default, groups, 3600 * (float("inf") if options.expire_after is None else options.expire_after))
+
+
+def selection(options: Options) -> Selection:
+    if options.group is not None and not (0 < len(options.group) <= limits.LABEL_LENGTH and options.group.isprintable()):
+        raise Unusable(f"--group takes a printable name of 1 to {limits.LABEL_LENGTH} characters")
+    if None not in (options.since, options.until) and options.since > options.until:
+        raise Unusable(f"--since {options.since} is after --until {options.until}")
+    return Selection(options.since, options.until, options.group, Hints(options.geometry, options.dates))
+
+
+def _read(paths: Sequence[str], hints: Hints) -> Iterator[Item]:
+    """An invest among other decks is passed over. Any other unusable file ends the command."""
+    empty = []
+    for path in paths:
+        try:
+            yield from read_file(path, hints)
+        except NothingToScore as nothing:
+            empty.append(nothing)
+    if empty and len(empty) == len(paths):
+        raise empty[0]
+    for one in empty:
+        log.info("%s", one)
+
+
+def curves(options: Options) -> list[Item]:
+    """The chosen curves of the FILE arguments, in file order."""
+    chosen = selection(options)
+    items = chosen.apply(_read(options.files, chosen.hints))
+    if not items:
+        log.warning("No curve starts in the years of --since and --until")
+    elif (options.since or options.until) and any(item.start is None for item in items):
+        log.warning("Curves with no dates are kept, whatever --since and --until say")
+    return items
+
+
+def stream(options: Options, items: list[Item]) -> list[Item] | Unrolled:
+    """The messages to send for those curves."""
+    match options.one_of("live", "ongoing"):
+        case "live":
+            return Unrolled(items)
+        case "ongoing":
+            return [item if item.message.reference else revised(item, final=False) for item in in_order(items)]
+    return in_order(items)
+
+
+def history(options: Options) -> list[Item]:
+    """The curves of the --reference files. Those with no group of their own take that of --group."""
+    hints = selection(options).hints
+    items = Selection(until=options.reference_until).apply(_read(options.reference, hints))
+    if options.reference and not items:
+        log.warning("No reference starts in or before %s", options.reference_until)
+    finished = [item for item in items if item.message.final is not False]
+    return [revised(item, reference=True, group=item.message.group or options.group) for item in in_order(finished)]
+
+
+def watcher(options: Options) -> Watcher:
+    return Watcher(open_feed(options.watch), selection(options), 3600 * options.dormant_after, options.poll)
+
+
+def check_watch(options: Options) -> None:
+    """A folder that is missing at the start is a slip. One that goes missing later is an outage."""
+    watcher(options)
+    if "://" not in options.watch and not Path(options.watch).is_dir():
+        raise Unusable(f"--watch {options.watch}: there is no such folder")
+
+
+def broker(options: Options) -> "Broker":
+    from stormdepth.connectors.kafka.clients import Broker
+
+    password = os.environ.get("STORMDEPTH_SASL_PASSWORD")
+    if options.sasl_password_file:
+        try:
+            password = Path(options.sasl_password_file).read_text().rstrip("\r\n")
+        except (OSError, UnicodeError) as error:
+            raise Unusable(f"--sasl-password-file cannot be read: {getattr(error, 'strerror', 'it is not text')}") from None
+    if (options.sasl_mechanism or options.sasl_username) and not (options.sasl_mechanism and options.sasl_username and password):
+        raise Unusable("SASL needs --sasl-mechanism, --sasl-username, and STORMDEPTH_SASL_PASSWORD or --sasl-password-file")
+    return Broker(
+        servers=options.kafka,
+        tls=options.tls,
+        tls_ca=options.tls_ca,
+        tls_cert=options.tls_cert,
+        tls_key=options.tls_key,
+        sasl_mechanism=options.sasl_mechanism and options.sasl_mechanism.upper(),
+        sasl_username=options.sasl_username,
+        compression=options.compression,
+        sasl_password=password,
+        tls_key_password=os.environ.get("STORMDEPTH_TLS_KEY_PASSWORD"),
+    )

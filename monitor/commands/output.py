@@ -1,0 +1,96 @@
+"""Scores and alerts on standard output, and progress on standard error."""
+
+import csv
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NoReturn
+
+from tqdm import tqdm
+
+from stormdepth.connectors.link import Envelope
+from stormdepth.connectors.readers.source import Item
+from stormdepth.connectors.schedule import envelope
+from stormdepth.connectors.messages import encode
+from stormdepth.connectors.results import Alert, Score
+
+from .. import words
+from ..logs import printable
+
+_TABLE = "{:<14} {:<5} {:<12} {:<17} {:<5} {:<9} {:>6} {:>7} {:>7}  {}"
+
+
+def progress(total: int, unit: str) -> "tqdm[NoReturn]":
+    """A bar on a terminal. In a file it would be noise."""
+    return tqdm(
+        total=total,
+        unit=f" {unit}",
+        unit_scale=total > 9999,
+        file=sys.stderr,
+        leave=False,
+        disable=not sys.stderr.isatty(),
+    )
+
+
+def counted(items: Iterable[Item], bar: "tqdm[NoReturn]") -> Iterator[Envelope]:
+    for item in items:
+        bar.update()
+        yield envelope(item)
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet runs text that starts like a formula, unless a quote comes first."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if not isinstance(value, str):
+        return value
+    return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+
+
+def _figure(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3f}"
+
+
+def in_words(alert: Alert) -> str:
+    explanation = textwrap.fill(printable(alert.summary or ""), 100, initial_indent="    ", subsequent_indent="    ")
+    return f"{printable(words.headline(alert))}\n{explanation}".rstrip()
+
+
+class Printer:
+    def __init__(self, style: str, alerts: bool) -> None:
+        self._style, self._fields = style, (Alert if alerts else Score).__struct_fields__
+        self._csv = csv.writer(sys.stdout, lineterminator="\n")
+        if style == "csv":
+            self._csv.writerow(self._fields)
+        elif style == "table" and not alerts:
+            print(_TABLE.format("id", "group", "name", "time", "final", "status", "depth", "whisker", "p_value", "nearest"))
+
+    def write(self, results: Sequence[Score]) -> None:
+        if not results:
+            return
+        with tqdm.external_write_mode(sys.stdout):
+            if self._style == "csv":
+                self._csv.writerows(self._csv_row(result) for result in results)
+            else:
+                line = self._table_row if self._style == "table" else lambda result: encode(result).decode()
+                print("\n".join(map(line, results)))
+            sys.stdout.flush()
+
+    def _csv_row(self, result: Score) -> list[Any]:
+        flat = {
+            "analogs": ";".join(analog.id for analog in result.analogs or ()),
+            "stretch": f"{result.stretch.start}/{result.stretch.end}" if result.stretch else "",
+            "left_out": ";".join(map(str, result.left_out)),
+        }
+        return [_cell(flat.get(field, getattr(result, field))) for field in self._fields]
+
+    @staticmethod
+    def _table_row(score: Score) -> str:
+        if isinstance(score, Alert):
+            return f"{score.event:<9} {in_words(score)}"
+        time = score.time[:16].replace("T", " ") if isinstance(score.time, str) else words.when(score.time) or "-"
+        figures = map(_figure, (score.amplitude_depth, score.amplitude_whisker, score.p_value))
+        nearest = ", ".join(analog.name or analog.id for analog in (score.analogs or ())[:3])
+        final = "yes" if score.final else "no"
+        row = printable(_TABLE.format(score.id, score.group, score.name or "-", time, final, score.status, *figures, nearest))
+        return row.rstrip() + (f"\n    {printable(score.summary)}" if score.summary else "")

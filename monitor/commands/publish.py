@@ -1,0 +1,87 @@
+"""`stormdepth publish`: files, or a watched feed, to Kafka."""
+
+import logging
+import time
+from collections.abc import Callable
+from functools import partial
+from itertools import chain
+
+import click
+
+from stormdepth.connectors.errors import Unavailable
+from stormdepth.connectors.kafka.publisher import Publisher
+from stormdepth.connectors.kafka.topics import Topics
+from stormdepth.connectors.schedule import envelope
+
+from .. import logs
+from ..board import Board
+from ..cluster import report_kafka
+from ..daemon import Daemon
+from ..options import Options
+from ..page.server import serve
+from . import inputs
+from .output import counted, progress
+
+log = logging.getLogger("stormdepth")
+
+_PROBE_SECONDS = 15
+
+
+def _files(options: Options, connect: Callable[[], Publisher]) -> None:
+    history, messages = inputs.history(options), inputs.stream(options, inputs.curves(options) if options.files else [])
+    publisher = connect()
+    with progress(len(history) + len(messages), "messages") as bar:
+        sent = publisher.send(counted(chain(history, messages), bar))
+    publisher.close()
+    log.info("Sent %s messages to %s", f"{sent:,}", options.topic)
+
+
+def _feed(options: Options, connect: Callable[[], Publisher], daemon: Daemon) -> None:
+    """What Kafka has not confirmed is sent again, before anything newer. The daemon ignores repeats."""
+    board, watcher, publisher = daemon.board, inputs.watcher(options), None
+    if options.listen:
+        log.info("The metrics are at %smetrics", serve(options.listen, board))
+    unsent, next_look, next_probe = [envelope(item) for item in inputs.history(options)], 0.0, 0.0
+    while not daemon.stop.wait(0.05):
+        board.beat("publisher")
+        if time.monotonic() >= next_look:
+            unsent += watcher.look()
+            next_look = time.monotonic() + watcher.pause
+            if watcher.health:
+                board.report_feed(watcher.health)
+        if not unsent and time.monotonic() < next_probe:
+            continue
+        try:
+            publisher = publisher or connect()
+            if unsent:
+                board.metrics.published.inc(publisher.send(unsent))
+                unsent, board.last_message = [], board.clock()
+            else:
+                publisher.probe()
+            next_probe = time.monotonic() + _PROBE_SECONDS
+            report_kafka(board, None)
+            board.wait("start", None)
+        except Unavailable as error:
+            report_kafka(board, error)
+            if publisher:
+                publisher.close()
+            publisher = None
+            daemon.stop.wait(1)
+
+
+def main(options: Options) -> None:
+    source = options.one_of("files", "watch")
+    logs.set_up(options.log_format == "json", daemon=source == "watch")
+    if not options.kafka:
+        raise click.UsageError("Give --kafka HOST:PORT.")
+    if not (source or options.reference):
+        raise click.UsageError("Give FILE arguments, --reference FILE or --watch DIR|URL.")
+    connect = partial(Publisher, inputs.broker(options), Topics(options.topic), options.partitions)
+    if source != "watch":
+        _files(options, connect)
+        return
+    if options.typed("live") or options.typed("ongoing"):
+        raise click.UsageError("--live and --ongoing go with FILE arguments, not with --watch.")
+    inputs.check_watch(options)
+    daemon = Daemon(Board())
+    daemon.serve(partial(_feed, options, connect, daemon))

@@ -1,0 +1,47 @@
+"""`stormdepth replay`: the daemon's loop, with files at one end and standard output at the other."""
+
+import logging
+import threading
+
+from stormdepth.connectors.link import Batch
+from stormdepth.connectors.local import Replay
+from stormdepth.connectors.readers.source import Item
+from stormdepth.connectors.schedule import envelope, identity
+from stormdepth.connectors.times import to_iso
+
+from .. import logs
+from ..board import Board
+from ..loop import Loop
+from ..options import Options
+from . import inputs
+from .output import Printer, counted, progress
+from .tally import Tally
+
+log = logging.getLogger("stormdepth")
+
+
+def _warn_of_hindsight(history: list[Item], items: list[Item], live: bool) -> None:
+    ends = {identity(item.message)[0]: item.end for item in history if item.end is not None}  # they come in order
+    for item in items:
+        first_scored, history_end = item.start if live else item.end, ends.get(identity(item.message)[0])
+        if first_scored is not None and history_end is not None and history_end > first_scored:
+            log.warning(
+                "The history runs to %s, later than %s, so its score has hindsight. --reference-until YEAR avoids that.",
+                *(to_iso(history_end)[:10], item.message.id),
+            )
+            return
+
+
+def main(options: Options) -> None:
+    logs.set_up(options.log_format == "json", daemon=False)
+    settings, history, items = inputs.settings(options), inputs.history(options), inputs.curves(options)
+    _warn_of_hindsight(history, items, options.live)
+    messages, printer, tally = inputs.stream(options, items), Printer(options.format, options.alerts), Tally()
+
+    def emit(batch: Batch) -> None:
+        printer.write(batch.alerts if options.alerts else batch.scores)
+        tally.add(batch)
+
+    with progress(len(messages), "messages") as bar:
+        Loop(settings, Board(), [envelope(item) for item in history]).run(Replay(counted(messages, bar), emit), threading.Event())
+    log.info("%s", tally.summary())

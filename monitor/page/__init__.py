@@ -1,0 +1,1 @@
+"""The daemon's pages and the report of a scan, drawn as SVG on the server."""

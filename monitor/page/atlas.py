@@ -1,0 +1,65 @@
+"""A map under a set of tracks. Longitudes are unwrapped, so a track over the date line is drawn whole."""
+
+import gzip
+import json
+import math
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from stormdepth.core.jit import Floats
+
+from .canvas import Canvas, padded
+
+
+@cache
+def _land() -> list[tuple[Floats, Floats, Floats]]:
+    """Natural Earth's rings, each with its two corners."""
+    packed = files("stormdepth.monitor.page").joinpath("land.json.gz").read_bytes()
+    rings = [np.reshape(ring, (-1, 2)) / 10 for ring in json.loads(gzip.decompress(packed))]
+    return [(ring, ring.min(axis=0), ring.max(axis=0)) for ring in rings]
+
+
+def central_longitude(tracks: list[Floats]) -> float:
+    angles = np.radians(np.concatenate([track[:, 1] for track in tracks] or [np.zeros(1)]))
+    return math.degrees(math.atan2(np.sin(angles).sum(), np.cos(angles).sum()))
+
+
+def unwrapped(track: Floats, centre: float) -> Floats:
+    """(longitude, latitude), with no jump, and on the turn of the globe nearest to `centre`."""
+    longitudes = np.unwrap(track[:, 1], period=360)
+    return np.column_stack([longitudes - 360 * round((longitudes.mean() - centre) / 360), track[:, 0]])
+
+
+def _degrees(value: float, sides: str) -> str:
+    value = (value + 180) % 360 - 180
+    return f"{abs(value):g}°" + ("" if value in (0, -180) else sides[int(value < 0)])
+
+
+def map_of(title: str, width: float, height: float, whole: list[Floats], mostly: list[Floats]) -> Canvas:
+    """A map that holds all of the `whole` tracks and most of the others, true to shape at its middle latitude."""
+    corners = [*whole, np.percentile(np.concatenate(mostly), [2, 98], axis=0)] if mostly else whole
+    points = np.concatenate(corners or [np.zeros((1, 2))])
+    (west, east), (south, north) = padded(points[:, 0]), padded(points[:, 1])
+    squeeze = max(math.cos(math.radians((south + north) / 2)), 0.4)
+    tall = max(north - south, (east - west) * squeeze * height / width, 12)
+    wide, middle = tall * width / height / squeeze, ((west + east) / 2, (south + north) / 2)
+    x, y = (middle[0] - wide / 2, middle[0] + wide / 2), (middle[1] - tall / 2, middle[1] + tall / 2)
+    canvas = Canvas(title, width, height, x, y, style="map")
+    low, high = np.array([x[0] - 1, y[0] - 1]), np.array([x[1] + 1, y[1] + 1])
+    rings, grain = [], np.array([wide / width, tall / height]) * 1.2
+    for turn in range(math.floor((x[0] - 200) / 360), math.ceil((x[1] + 200) / 360) + 1)[:6]:
+        shift = np.array([360.0 * turn, 0])
+        for ring, least, most in _land():
+            if (most + shift > low).all() and (least + shift < high).all():
+                # What lies outside is pressed onto the frame, which keeps the fill right.
+                shown = np.clip(ring + shift, low, high)
+                moved = np.diff(np.round(shown / grain), axis=0, prepend=np.nan) != 0
+                if len(shown := shown[moved.any(axis=1)]) > 2:
+                    rings.append(shown)
+    canvas.lines(rings, "land")
+    step = next((size for size in (5, 10, 20, 30, 60) if wide / size < 9), 90 * math.ceil(wide / 720))
+    meridians, parallels = (range(math.ceil(span[0] / step) * step, math.ceil(span[1]), step) for span in (x, y))
+    canvas.axes([(lon, _degrees(lon, "EW")) for lon in meridians], [(lat, _degrees(lat, "NS")) for lat in parallels if abs(lat) <= 90])
+    return canvas

@@ -1,0 +1,97 @@
+"""What the pages say, as plain data. The JSON routes serve it as it is."""
+
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from stormdepth.connectors.times import to_iso
+
+from .. import words
+from ..board import Board, by_rarity, position
+from ..group import Entry, GroupView
+
+Facts = dict[str, Any]
+
+_STYLES = ("normal", "unusual", "outlier")
+_ROWS, _ALERTS = 200, 20
+_ENDED_ON_MAP, _ENDED_FOR = 3, 7 * 86400
+
+
+def link(group: str, identifier: str) -> str:
+    """Relative, to work behind a proxy. The id is in the query, where even ".." is only text."""
+    return "curve?" + urlencode({"group": group, "id": identifier}, quote_via=quote)
+
+
+def brief(entry: Entry) -> Facts:
+    curve, score = entry.curve, entry.score
+    return {
+        "id": curve.id,
+        "title": words.title(curve),
+        "link": link(curve.group, curve.id),
+        "episode": _STYLES[entry.record.episode.level],
+        "position": position(entry),
+        "score": score,
+    }
+
+
+def live(view: GroupView) -> list[Entry]:
+    return sorted((entry for entry in view.entries.values() if not entry.curve.final), key=by_rarity)
+
+
+def lately_ended(view: GroupView, now: float) -> list[Entry]:
+    """The last few finished curves that are in an episode."""
+    ended = [e for e in view.entries.values() if e.curve.final and e.record.episode.level and e.record.detail]
+    recent = [entry for entry in ended if entry.record.detail and now - entry.record.detail.seen < _ENDED_FOR]
+    return sorted(recent, key=lambda entry: -entry.record.order)[:_ENDED_ON_MAP]
+
+
+def _notices(entry: Entry) -> list[Facts]:
+    notices = entry.record.detail.notices if entry.record.detail else ()
+    return [{"event": notice.event, "at": to_iso(round(notice.at)), "time": notice.time} for notice in reversed(notices)]
+
+
+def _alerts(view: GroupView) -> list[Facts]:
+    noticed = [(e.record.detail.notices[-1].at, e.record.order, e) for e in view.entries.values() if e.record.detail and e.record.detail.notices]
+    return [brief(entry) | _notices(entry)[0] for *_, entry in sorted(noticed, key=lambda row: row[:2], reverse=True)[:_ALERTS]]
+
+
+def health(board: Board) -> Facts:
+    return {
+        "problems": board.not_ready(),
+        "sources": board.sources,
+        "feed": board.feed and {"state": board.feed.state, "detail": board.feed.detail},
+        "lag": sum(board.lag.values()) if "kafka" in board.sources else None,
+        "last_message": board.last_message and to_iso(round(board.last_message)),
+    }
+
+
+def group(view: GroupView) -> Facts:
+    growing = live(view)
+    return {
+        "group": view.name,
+        "geometry": view.geometry,
+        "reference_size": len(view.members),
+        "warming": view.standing is None,
+        "budget": view.rules.budget_for(view.geometry),
+        "boxplots": {kind: plot._asdict() for kind, plot in view.boxplots.items()},
+        "live_count": len(growing),
+        "live": [brief(entry) for entry in growing[:_ROWS]],
+        "alerts": _alerts(view),
+    }
+
+
+def curve(view: GroupView, entry: Entry) -> Facts:
+    """`standing` is where a member is now; its `score` is from when it last changed."""
+    one, detail, standing = entry.curve, entry.record.detail, None
+    if view.standing and entry.record.place is not None:
+        at = view.members.index(one.id)
+        standing = {"amplitude_depth": float(view.standing.amplitude[at]), "phase_depth": float(view.standing.phase[at])}
+    return brief(entry) | {
+        "group": view.name,
+        "geometry": view.geometry,
+        "final": one.final,
+        "standing": standing,
+        "times": [one.time(time) for time in one.samples.times.tolist()],
+        "samples": one.samples.values.tolist(),
+        "life": [{"time": look.time, "p_value": look.p_value, "depth": look.depth} for look in (detail.looks if detail else ())],
+        "alerts": _notices(entry),
+    }
