@@ -130,7 +130,7 @@ def check(message: Message, raw: bytes = b"") -> Curve:
         except ValueError as error:
             raise Refusal("invalid", str(error)) from None
     if geometry == "track":  # with no dates, fixes are taken to be six hours apart
-        wrong = stray_fixes(values, times / 3600 if dated else np.arange(len(times)) * 6.0)
+        wrong = stray_fixes(values, times / 3600 if dated else np.arange(0, 6 * len(times), 6, dtype=np.float64))
         if len(wrong):
             strays, values, times = tuple(times[wrong].tolist()), np.delete(values, wrong, 0), np.delete(times, wrong)
     if message.reference and message.final is False:

@@ -61,8 +61,12 @@ def _gauge(name: str, text: str, labels: str, rows: Iterable[tuple[object, ...]]
 def _group_gauges(groups: list[GroupFigures]) -> Iterator[GaugeMetricFamily]:
     yield _gauge("reference_curves", "Curves in the window.", "group", ((g.name, g.references) for g in groups))
     yield _gauge("live_curves", "Curves that are still growing.", "group", ((g.name, g.live) for g in groups))
-    yield _gauge("warming", "1 while the window is too small to score against.", "group", ((g.name, g.warming) for g in groups))
-    yield _gauge("budget_ratio", "The share of curves expected to be unusual.", "group", ((g.name, g.budget) for g in groups))
+    yield _gauge(
+        "warming", "1 while the window is too small to score against.", "group", ((g.name, g.warming) for g in groups)
+    )
+    yield _gauge(
+        "budget_ratio", "The share of curves expected to be unusual.", "group", ((g.name, g.budget) for g in groups)
+    )
     for name, text, pick in (
         ("whisker", "A curve whose depth is below this is an outlier.", "whiskers"),
         ("median_depth", "The median depth in the window.", "median_depths"),
@@ -73,16 +77,30 @@ def _group_gauges(groups: list[GroupFigures]) -> Iterator[GaugeMetricFamily]:
 
 def _curve_gauges(every: list[CurveFigures]) -> Iterator[GaugeMetricFamily]:
     curves = [((curve.score.group, curve.score.id), curve) for curve in every[:CURVE_SERIES]]
-    yield _gauge("curve_series_omitted", "Live or alerting curves left out, over the cap.", "", [(len(every) - len(curves),)])
-    yield _gauge("curve_info", "A curve's name.", "group id name", ((*key, c.score.name or key[1], 1) for key, c in curves))
+    yield _gauge(
+        "curve_series_omitted", "Live or alerting curves left out, over the cap.", "", [(len(every) - len(curves),)]
+    )
+    yield _gauge(
+        "curve_info", "A curve's name.", "group id name", ((*key, c.score.name or key[1], 1) for key, c in curves)
+    )
     yield _gauge(
         "curve_depth",
         "A curve's depth when it was last scored.",
         "group id kind",
         ((*key, kind, getattr(c.score, f"{kind}_depth")) for key, c in curves for kind in ("amplitude", "phase")),
     )
-    yield _gauge("curve_alerting", "The episode: 0, 1 for unusual, 2 for outlier.", "group id", ((*key, c.alerting) for key, c in curves))
-    yield _gauge("curve_p_value", "The share of references at least as isolated.", "group id", ((*key, c.score.p_value) for key, c in curves))
+    yield _gauge(
+        "curve_alerting",
+        "The episode: 0, 1 for unusual, 2 for outlier.",
+        "group id",
+        ((*key, c.alerting) for key, c in curves),
+    )
+    yield _gauge(
+        "curve_p_value",
+        "The share of references at least as isolated.",
+        "group id",
+        ((*key, c.score.p_value) for key, c in curves),
+    )
     for axis, name in enumerate(("latitude", "longitude")):
         rows = ((*key, curve.position[axis]) for key, curve in curves if curve.position)
         yield _gauge(f"curve_{name}_degrees", f"The {name} of a track's last fix.", "group id", rows)
@@ -100,8 +118,15 @@ class _Gauges(Collector):
         yield _gauge("consumer_lag_messages", "Offsets not yet committed.", "partition", now.lag.items())
         yield _gauge("last_message_timestamp_seconds", "When a message was last handled.", "", [(now.last_message,)])
         if feed := now.feed:
-            yield _gauge("feed_state", "1 for the feed's present state.", "state", ((s, s == feed.state) for s in get_args(FeedState)))
-            yield _gauge("feed_last_success_timestamp_seconds", "When the feed last answered.", "", [(feed.last_success,)])
+            yield _gauge(
+                "feed_state",
+                "1 for the feed's present state.",
+                "state",
+                ((s, s == feed.state) for s in get_args(FeedState)),
+            )
+            yield _gauge(
+                "feed_last_success_timestamp_seconds", "When the feed last answered.", "", [(feed.last_success,)]
+            )
             yield _gauge("feed_unreadable_files", "Files in the feed that cannot be read.", "", [(feed.unreadable,)])
         yield from _group_gauges(now.groups)
         yield from _curve_gauges(now.curves)
@@ -127,7 +152,9 @@ class Metrics:
         self.published = counter("published", "Messages sent to Kafka by a publisher.")
         self.store_failures = counter("store_failures", "Restores and commits that failed, and were tried again.")
         buckets = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
-        self.seconds = Histogram("stormdepth_scoring_seconds", "Time to score one message.", registry=self.registry, buckets=buckets)
+        self.seconds = Histogram(
+            "stormdepth_scoring_seconds", "Time to score one message.", registry=self.registry, buckets=buckets
+        )
         for reason in REASONS:
             self._rejected.labels(reason)
 

@@ -2,7 +2,7 @@
 
 import fcntl
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -44,17 +44,23 @@ class Store:
         except sqlite3.OperationalError as error:  # a full or failing disk, or a lock
             raise Unavailable(f"{self._path}: {error}") from None
         except sqlite3.DatabaseError as error:
-            raise Unusable(f"{self._path} is damaged ({error}); restore a backup, or move it away to start afresh") from None
+            raise Unusable(
+                f"{self._path} is damaged ({error}); restore a backup, or move it away to start afresh"
+            ) from None
 
     def load(self) -> Stored:
         with self._errors():
             self._db.execute("CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, value BLOB NOT NULL)")
-            stored = {msgspec.json.decode(key, type=Key): value for key, value in self._db.execute("SELECT * FROM state")}
+            stored = {
+                msgspec.json.decode(key, type=Key): value for key, value in self._db.execute("SELECT * FROM state")
+            }
             check_format(stored, str(self._path))
             self._db.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 16000000;"
                 "CREATE TABLE IF NOT EXISTS printed (name TEXT PRIMARY KEY, id INTEGER NOT NULL);"
-                + "".join(f"CREATE TABLE IF NOT EXISTS {name} (id INTEGER PRIMARY KEY, body TEXT);" for name in _RESULTS)
+                + "".join(
+                    f"CREATE TABLE IF NOT EXISTS {name} (id INTEGER PRIMARY KEY, body TEXT);" for name in _RESULTS
+                )
             )
         if not stored:
             self.commit(Batch(changes={FORMAT_KEY: {"version": FORMAT_VERSION}}))
@@ -68,7 +74,8 @@ class Store:
                     self._db.execute("DELETE FROM state WHERE key = ?", (encode(key).decode(),))
                 else:
                     self._db.execute("REPLACE INTO state VALUES (?, ?)", (encode(key).decode(), encode(record)))
-            for name, results in zip(_RESULTS, (batch.scores, batch.alerts, batch.rejections), strict=True):
+            outputs: list[Sequence[object]] = [batch.scores, batch.alerts, batch.rejections]
+            for name, results in zip(_RESULTS, outputs, strict=True):
                 self._db.executemany(f"INSERT INTO {name} (body) VALUES (?)", [(encode(r).decode(),) for r in results])
                 self._db.execute(f"DELETE FROM {name} WHERE id <= (SELECT max(id) FROM {name}) - ?", (KEPT_RESULTS,))
 

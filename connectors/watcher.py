@@ -87,7 +87,9 @@ class Watcher:
             listing = self._feed.look()
         except Unavailable as error:
             asked = error.seconds if isinstance(error, Throttled) else 0
-            self.pause = min(max(min(2 * self.pause, 16 * self._interval), asked), max(_LONGEST_BACK_OFF, self._interval))
+            self.pause = min(
+                max(min(2 * self.pause, 16 * self._interval), asked), max(_LONGEST_BACK_OFF, self._interval)
+            )
             self._report("unreachable", str(error), self.health and self.health.last_success)
             return []
         self.pause = self._interval

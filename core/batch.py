@@ -25,7 +25,9 @@ def check_points(points: int | None) -> None:
 def _samples(curve: ArrayLike, kind: type[Geometry]) -> Samples:
     if np.iscomplexobj(curve):
         raise ValueError("numbers must be real")
-    values = np.ma.filled(np.ma.asarray(curve, float), np.nan) if np.ma.isMaskedArray(curve) else np.asarray(curve, float)
+    values = (
+        np.ma.filled(np.ma.asarray(curve, float), np.nan) if np.ma.isMaskedArray(curve) else np.asarray(curve, float)
+    )
     if values.ndim not in (1, 2):
         raise ValueError(f"its shape is {values.shape}, not (samples,) or (samples, dim)")
     values = values[:, None] if values.ndim == 1 else values

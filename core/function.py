@@ -67,7 +67,7 @@ def _open_end(f: Floats, g: Floats, f_roots: Floats, g_roots: Floats, best: Floa
                 wanted, spare = f_roots[i, s] ** 2, g_roots[j, t] ** 2 - f_roots[i, s] ** 2
                 if 0 < spare < g_roots[j, 0] ** 2:  # g can stop just where the heights agree
                     least = min(least, length - spare - 2 * (best[i - 2 * s - 1, j - 2 * t - 1] + wanted))
-    return least
+    return float(least)
 
 
 @jit

@@ -119,7 +119,9 @@ def _fill(typing_context: Any, sides: Any, ring: Any, edges: Any, choice: Any) -
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         v, intp = _Vectors(builder), cgutils.intp_t
-        arrays = [context.make_array(kind)(context, builder, arg) for kind, arg in zip(signature.args, args, strict=True)]
+        arrays = [
+            context.make_array(kind)(context, builder, arg) for kind, arg in zip(signature.args, args, strict=True)
+        ]
         down, ring, edges = (builder.bitcast(array.data, v.floats.as_pointer()) for array in arrays[:3])
         choice = builder.bitcast(arrays[3].data, v.octets.as_pointer())
         _, dim, n, _ = cgutils.unpack_tuple(builder, arrays[0].shape)
@@ -196,7 +198,9 @@ def _workspace(n: int, dim: int) -> tuple[Singles, Singles, Singles, Any]:
 
 
 @jit
-def _retrace(down: Floats, across: Floats, n: int, dim: int, choice: Any, lane: int, i: int, j: int, misfit: Floats) -> float:
+def _retrace(
+    down: Floats, across: Floats, n: int, dim: int, choice: Any, lane: int, i: int, j: int, misfit: Floats
+) -> float:
     """The squared distance along a lane's path to cell (i, j), in float64 and with no cancellation.
 
     `misfit` gets each segment's part of it, for the curve that runs down.

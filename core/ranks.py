@@ -39,7 +39,9 @@ def _select(values: Singles, low: int, high: int, rank: int) -> None:
 
 
 @jit
-def _settle(matrix: Singles, members: Indices, ranks: Any, bands: Singles, counts: Any, edges: Singles, out: Floats) -> int:
+def _settle(
+    matrix: Singles, members: Indices, ranks: Any, bands: Singles, counts: Any, edges: Singles, out: Floats
+) -> int:
     """Read the wanted ranks of every member into `out`, refilling the bands that have lost them."""
     count, width, refills = len(members), bands.shape[2], 0
     values = np.empty(count, np.float32)
@@ -83,7 +85,9 @@ def _remove(matrix: Singles, members: Indices, slot: int, bands: Singles, counts
 
 
 @jit
-def _insert(matrix: Singles, members: Indices, slot: int, ranks: Any, bands: Singles, counts: Any, edges: Singles) -> None:
+def _insert(
+    matrix: Singles, members: Indices, slot: int, ranks: Any, bands: Singles, counts: Any, edges: Singles
+) -> None:
     """Put column `slot` into every member's bands."""
     width = bands.shape[2]
     for row in members:

@@ -45,7 +45,10 @@ def one_row(geometry: Geometry, curve: Floats, bank: Floats, members: Indices) -
 
 
 def all_rows(
-    geometry: Geometry, bank: Floats, keep: Callable[[int, Singles], None], progress: Callable[[int], object] | None = None
+    geometry: Geometry,
+    bank: Floats,
+    keep: Callable[[int, Singles], None],
+    progress: Callable[[int], object] | None = None,
 ) -> None:
     """Align every pair once: `keep(i, row)` gets the distances from curve i to those before it."""
     members = np.arange(len(bank))

@@ -50,7 +50,12 @@ class Window(Generic[K]):
     """
 
     def __init__(
-        self, kind: type[Geometry], capacity: int, warm_up: int = 1, points: int | None = None, origin: Origin | None = None
+        self,
+        kind: type[Geometry],
+        capacity: int,
+        warm_up: int = 1,
+        points: int | None = None,
+        origin: Origin | None = None,
     ) -> None:
         self.kind, self.capacity = kind, capacity
         self.geometry: Geometry | None = None
@@ -149,7 +154,9 @@ class Window(Generic[K]):
         isolation = np.partition(probe.row[:, AHEAD], nearest)[nearest]
         p_value = (1 + int(np.count_nonzero(self.standing().isolation >= isolation))) / (1 + len(self))
         distances = probe.row[:, AHEAD if live else AMPLITUDE]
-        return Verdict(visitor_depth(distances), None if live else visitor_depth(probe.row[:, PHASE]), p_value, distances)
+        return Verdict(
+            visitor_depth(distances), None if live else visitor_depth(probe.row[:, PHASE]), p_value, distances
+        )
 
     def misfits(self, curve: Samples, places: Indices) -> Floats:
         """How badly each of a curve's evenly timed segments matches the members at `places`."""

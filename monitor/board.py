@@ -81,7 +81,8 @@ class Board:
             entry
             for view in views
             for entry in view.entries.values()
-            if not entry.curve.final or (entry.record.episode.level and entry.record.detail and entry.record.detail.seen > since)
+            if not entry.curve.final
+            or (entry.record.episode.level and entry.record.detail and entry.record.detail.seen > since)
         ]
         curves = [
             CurveFigures(entry.score, entry.record.episode.level, position(entry))

@@ -44,7 +44,7 @@ def run(**_: Any) -> None:
 
 @cli.command()
 @click.argument("files", nargs=-1, metavar="[FILE]...")
-@opt.these(opt.KAFKA, opt.TOPIC, *opt.LIVE, *opt.WATCH, opt.LISTEN_ON_REQUEST, *opt.HISTORY, *opt.SELECTION)
+@opt.these(opt.KAFKA, opt.TOPIC, *opt.LIVE, opt.RATE, *opt.WATCH, opt.LISTEN_ON_REQUEST, *opt.HISTORY, *opt.SELECTION)
 @opt.these(*opt.BROKER, *opt.COMMON)
 def publish(**_: Any) -> None:
     """Send files, or a watched folder, to Kafka as messages."""

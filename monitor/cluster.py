@@ -29,7 +29,7 @@ _PROBE_SECONDS = 1.0
 
 def report_kafka(board: Board, fault: Unavailable | None) -> None:
     """Record whether the broker answers, and say so once for each change."""
-    if board.source("kafka", fault and str(fault)):
+    if board.source("kafka", str(fault) if fault else None):
         if fault:
             log.warning("%s. Waiting for it.", fault)
         else:
@@ -43,7 +43,13 @@ class _Worker(NamedTuple):
 
 class Cluster:
     def __init__(
-        self, daemon: Daemon, broker: Broker, topics: Topics, settings: Settings, history: Sequence[Envelope], session_timeout: float
+        self,
+        daemon: Daemon,
+        broker: Broker,
+        topics: Topics,
+        settings: Settings,
+        history: Sequence[Envelope],
+        session_timeout: float,
     ) -> None:
         self._daemon, self._board, self._broker, self._topics = daemon, daemon.board, broker, topics
         self._settings, self._history = settings, history
@@ -91,14 +97,18 @@ class Cluster:
     def _follow_assignment(self) -> None:
         settled, assigned = self._membership.settled.is_set(), self._membership.assigned
         if any(number >= self._partitions for number in assigned):
-            raise self._topics.mismatch({self._topics.curves: max(assigned) + 1, self._topics.beside("state"): self._partitions})
+            raise self._topics.mismatch(
+                {self._topics.curves: max(assigned) + 1, self._topics.beside("state"): self._partitions}
+            )
         for number, worker in list(self._workers.items()):
             if number not in assigned and not worker.stop.is_set():
                 log.info("Giving up partition %d", number)
                 worker.stop.set()
             if not worker.thread.is_alive():
                 del self._workers[number]
-                self._positions = {source: at for source, at in self._positions.copy().items() if source.partition != number}
+                self._positions = {
+                    source: at for source, at in self._positions.copy().items() if source.partition != number
+                }
         for number in sorted(assigned - self._workers.keys()):
             log.info("Taking partition %d of %s", number, self._topics.curves)
             self._start(number)
@@ -113,7 +123,11 @@ class Cluster:
             return Partition(self._broker, self._topics, number, self._partitions, self._note_position)
 
         def may_start() -> bool:  # opening a partition fences its owner, so only its owner should
-            return self._membership.settled.is_set() and number in self._membership.assigned and self._board.sources["kafka"]
+            return (
+                self._membership.settled.is_set()
+                and number in self._membership.assigned
+                and self._board.sources["kafka"]
+            )
 
         loop = Loop(self._settings, self._board, self._history, name)
         work = partial(self._daemon.keep_running, name, loop, connect, stop, may_start)

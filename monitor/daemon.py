@@ -54,7 +54,12 @@ class Daemon:
             raise self._failure
 
     def keep_running(
-        self, name: str, loop: Loop, connect: Callable[[], Link], stop: threading.Event, may_start: Callable[[], bool] = lambda: True
+        self,
+        name: str,
+        loop: Loop,
+        connect: Callable[[], Link],
+        stop: threading.Event,
+        may_start: Callable[[], bool] = lambda: True,
     ) -> None:
         """Run a loop until `stop` is set, each time on a new link and from the stored state."""
         pause, said = 0.5, ""

@@ -6,27 +6,33 @@ _FIRST_LOOK = 32  # ADWIN looks no sooner, and importing it takes a second that 
 
 
 class DriftWatch:
-    """ADWIN on each new curve's depth rank in its window.
+    """ADWIN on two ranks of each new curve in its window: by depth, and by isolation (its p-value).
 
-    While curves come from one distribution the rank is uniform, whatever their units. Once they
-    move away from the window, each arrives at its edge and the mean rank falls.
+    While curves come from one distribution both are uniform, whatever the curves' units. The first
+    falls when curves move away from the middle of the window. The second falls when each is unlike
+    even those just before it, which shows where the first was low all along.
     """
 
     def __init__(self) -> None:
-        self._first: list[float] = []
-        self._adwin: Any = None
+        self._unseen: list[tuple[float, float]] = []
+        self._detectors: list[Any] = []
 
-    def update(self, rank: float) -> bool:
-        if self._adwin is None:
-            self._first.append(rank)
-            if len(self._first) < _FIRST_LOOK:
+    def update(self, depth_rank: float, p_value: float) -> bool:
+        self._unseen.append((depth_rank, p_value))
+        if not self._detectors:
+            if len(self._unseen) < _FIRST_LOOK:
                 return False
             from river.drift import ADWIN
 
-            self._adwin = ADWIN()
-            for early in self._first[:-1]:
-                self._adwin.update(early)
-        before = self._adwin.estimation
-        self._adwin.update(rank)
-        # The rank also rises again once the window has caught up, and that is no news.
-        return bool(self._adwin.drift_detected and self._adwin.estimation < before)
+            self._detectors = [ADWIN(), ADWIN()]
+        fell = False
+        for ranks in self._unseen:
+            for detector, rank in zip(self._detectors, ranks, strict=True):
+                before = detector.estimation
+                detector.update(rank)
+                # A rank rises again once the window has caught up, and that is no news.
+                fell = fell or (detector.drift_detected and detector.estimation < before)
+        self._unseen.clear()
+        if fell:  # start afresh, so that one change is reported once
+            self._detectors = []
+        return fell

@@ -64,9 +64,13 @@ class Group:
         """Raise Refusal unless the curve is of this group's kind."""
         count, dim = curve.samples.values.shape
         if curve.geometry != self.geometry:
-            raise Refusal("geometry", f"group {self.name} holds the geometry {self.geometry}, and this is {curve.geometry}")
+            raise Refusal(
+                "geometry", f"group {self.name} holds the geometry {self.geometry}, and this is {curve.geometry}"
+            )
         if count and dim != (self._dim or dim):
-            raise Refusal("geometry", f"the points of group {self.name} have {self._dim} coordinates, and these have {dim}")
+            raise Refusal(
+                "geometry", f"the points of group {self.name} have {self._dim} coordinates, and these have {dim}"
+            )
         self._dim = dim if count else self._dim
 
     def too_short(self, curve: Curve) -> bool:
@@ -87,7 +91,9 @@ class Group:
     def view(self) -> GroupView:
         warm = len(self.window) >= self.rules.others_needed
         standing, boxplots = (self.window.standing(), self.boxplots()) if warm else (None, {})
-        return GroupView(self.name, self.geometry, self.rules, tuple(self.window.keys), dict(self.entries), standing, boxplots)
+        return GroupView(
+            self.name, self.geometry, self.rules, tuple(self.window.keys), dict(self.entries), standing, boxplots
+        )
 
     def blank(self, curve: Curve, status: Status, summary: str | None = None) -> Score:
         """A score with no figures."""

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from stormdepth.connectors.errors import Refusal
 from stormdepth.connectors.link import Batch, Envelope, Link
 from stormdepth.connectors.messages import decode, digest, encode
-from stormdepth.connectors.results import Place, Rejection, describe
+from stormdepth.connectors.results import Place, Rejection, Score, describe
 
 from . import words
 from .board import Board
@@ -43,7 +43,7 @@ class Loop:
         self.poisoned: Place | None = None  # the message to refuse, when it comes again
         self._settings, self._board, self._history, self._name = settings, board, history, name
         self._drift: dict[str, DriftWatch] = defaultdict(DriftWatch)
-        self._ranks: list[tuple[str, str, float]] = []
+        self._ranks: list[tuple[Score, float]] = []
         self._said: set[tuple[str, str]] = set()
 
     def run(self, link: Link, stop: threading.Event) -> None:
@@ -107,8 +107,8 @@ class Loop:
             self._board.metrics.seconds.observe(time.perf_counter() - started)
         if alert:
             batch.alerts.append(alert)
-        if centrality is not None:
-            self._ranks.append((curve.group, curve.id, centrality))
+        if score and centrality is not None:
+            self._ranks.append((score, centrality))
 
     def _commit(self, scorer: Scorer, link: Link, batch: Batch) -> None:
         expired = scorer.expire(self._board.clock())
@@ -136,14 +136,14 @@ class Loop:
             for kind, plot in view.boxplots.items():
                 if self._first_time(view.name, kind, plot.whisker <= 0 and view.rules.alert_on in (kind, "both")):
                     log.warning(
-                        "The %s whisker of group %s is %.3f, so no curve can be an outlier. Lower --k, or set a --budget.",
+                        "The %s whisker of group %s is %.3f, so no curve can be an outlier. Lower --k.",
                         *(kind, view.name, plot.whisker),
                     )
-        for group, identifier, rank in self._ranks:
-            self._board.metrics.finals.labels(group).inc()
-            if self._drift[group].update(rank):
-                self._board.metrics.drifts.labels(group).inc()
-                log.warning("Drift in group %s, as of %s: new curves keep landing at the edge of the window", group, identifier)
+        for score, rank in self._ranks:
+            self._board.metrics.finals.labels(score.group).inc()
+            if self._drift[score.group].update(rank, score.p_value or 1):
+                self._board.metrics.drifts.labels(score.group).inc()
+                log.warning("Drift in group %s, as of %s: the normal shape itself is moving", score.group, score.id)
 
     def _first_time(self, group: str, what: str, holds: bool) -> bool:
         """Whether a condition has just begun to hold."""

@@ -16,7 +16,9 @@ _NAMES: set[str] = set()
 def option(name: str, text: str, **settings: Any) -> Decorator:
     key = name[2:].replace("-", "_")
     _NAMES.add(key)
-    return click.option(name, help=text, envvar=f"STORMDEPTH_{key.upper()}", show_default="default" in settings, **settings)
+    return click.option(
+        name, help=text, envvar=f"STORMDEPTH_{key.upper()}", show_default="default" in settings, **settings
+    )
 
 
 def flag(name: str, text: str) -> Decorator:
@@ -65,7 +67,11 @@ def _table(path: str, table: Any, allowed: set[str], where: str) -> dict[str, An
         if key not in allowed or isinstance(value, dict):
             hint = "; a secret comes from a variable or a file of its own" if "password" in key else ""
             raise click.UsageError(f"{path}: {name!r} is not an option {where}{hint}")
-        found[key] = [str(part) for part in (value if isinstance(value, list) else [value])] if key == "reference" else str(value)
+        found[key] = (
+            [str(part) for part in (value if isinstance(value, list) else [value])]
+            if key == "reference"
+            else str(value)
+        )
     return found
 
 
@@ -81,7 +87,9 @@ def _load_config(context: click.Context, _: Any, path: str | None) -> None:
     if not isinstance(groups, dict):
         raise click.UsageError(f"{path}: groups should be tables, as in [groups.NA]")
     context.default_map = _table(path, content, _NAMES - {"config"}, "of stormdepth")
-    context.meta["groups"] = {name: _table(path, table, set(RULES), f"of group {name}") for name, table in groups.items()}
+    context.meta["groups"] = {
+        name: _table(path, table, set(RULES), f"of group {name}") for name, table in groups.items()
+    }
 
 
 class Options:
@@ -104,7 +112,9 @@ class Options:
         if len(given) == 2 and self.typed(first) != self.typed(second):
             return first if self.typed(first) else second
         if len(given) == 2:
-            raise click.UsageError(f"Give {' or '.join('FILE' if n == 'files' else f'--{n}' for n in given)}, not both.")
+            raise click.UsageError(
+                f"Give {' or '.join('FILE' if n == 'files' else f'--{n}' for n in given)}, not both."
+            )
         return given[0] if given else None
 
     def rules(self) -> dict[str, Any]:
@@ -113,10 +123,16 @@ class Options:
     def group_rules(self) -> dict[str, dict[str, Any]]:
         """The file's options for single groups, where no flag or variable overrules them."""
         context, from_file = self._context, (ParameterSource.DEFAULT, ParameterSource.DEFAULT_MAP)
-        open_to_file = {p.name: p for p in context.command.params if context.get_parameter_source(p.name or "") in from_file}
+        open_to_file = {
+            p.name: p for p in context.command.params if context.get_parameter_source(p.name or "") in from_file
+        }
         return {
             group: self.rules()
-            | {name: open_to_file[name].type(value, open_to_file[name], context) for name, value in table.items() if name in open_to_file}
+            | {
+                name: open_to_file[name].type(value, open_to_file[name], context)
+                for name, value in table.items()
+                if name in open_to_file
+            }
             for group, table in context.meta.get("groups", {}).items()
         }
 
@@ -126,11 +142,18 @@ _SECONDS = click.FloatRange(0.01, 86400)
 KAFKA = option("--kafka", "The Kafka brokers, with commas between.", type=_Address())
 TOPIC = option("--topic", "The topic of curves.", default="curves")
 STATE = option("--state", "With --watch, the folder that keeps the state across restarts.", metavar="DIR")
-SESSION = option("--session-timeout", "Seconds until a silent daemon loses its partitions.", type=click.FloatRange(1, 1800), default=10.0, metavar="S")
+SESSION = option(
+    "--session-timeout",
+    "Seconds until a silent daemon loses its partitions.",
+    type=click.FloatRange(1, 1800),
+    default=10.0,
+    metavar="S",
+)
 LISTEN = option("--listen", "Where to serve the page and /metrics.", type=_Address(), default="127.0.0.1:9807")
 LISTEN_ON_REQUEST = option("--listen", "With --watch, where to serve /metrics.", type=_Address())
 FORMAT = option("--format", "How to print.", type=click.Choice(["table", "csv", "jsonl"]), default="table")
 EXPIRE = option("--expire-after", "Drop a live curve after this long a silence.", type=_Hours(), default=336)
+RATE = option("--rate", "Send FILE at this many messages a second.", type=click.FloatRange(0.001), metavar="N")
 LIVE = (
     flag("--live", "Send each curve sample by sample, interleaved in time."),
     flag("--ongoing", "Send each curve once, as still growing."),
@@ -148,16 +171,31 @@ SELECTION = (
     option("--since", "Only curves that start in this year or later.", type=int, metavar="YEAR"),
     option("--until", "Only curves that start in this year or earlier.", type=int, metavar="YEAR"),
     option("--group", "Put the curves in this group.", metavar="NAME"),
-    option("--geometry", "What the numbers of a long CSV or .npy file are.", type=click.Choice(["function", "track", "curve", "outline"])),
-    option("--dates", "How to read 03/04/2020, if a file leaves it open.", type=click.Choice(["day-first", "month-first"])),
+    option(
+        "--geometry",
+        "What the numbers of a long CSV or .npy file are.",
+        type=click.Choice(["function", "track", "curve", "outline"]),
+    ),
+    option(
+        "--dates", "How to read 03/04/2020, if a file leaves it open.", type=click.Choice(["day-first", "month-first"])
+    ),
 )
 BATCH_SCORING = (
     option("--k", "The whisker's length, in boxes.", type=float, default=2.0),
     option("--threshold", "An outlier must also be less deep than this share, as in 0.95.", type=float, metavar="P"),
-    option("--budget", "The share of curves to call unusual.  [default: 0.05 for tracks, else 0]", type=float, metavar="B"),
-    option("--points", "Resample to this many.  [default: 50 for tracks, else as given, up to 100]", type=int, metavar="N"),
+    option(
+        "--budget", "The share of curves to call unusual.  [default: 0.05 for tracks, else 0]", type=float, metavar="B"
+    ),
+    option(
+        "--points", "Resample to this many.  [default: 50 for tracks, else as given, up to 100]", type=int, metavar="N"
+    ),
     option("--min-samples", "Fewer is too short.  [default: 8 for tracks, else 2]", type=int, metavar="N"),
-    option("--alert-on", "Which depth makes an outlier.", type=click.Choice(["amplitude", "phase", "both"]), default="amplitude"),
+    option(
+        "--alert-on",
+        "Which depth makes an outlier.",
+        type=click.Choice(["amplitude", "phase", "both"]),
+        default="amplitude",
+    ),
 )
 SCORING = (
     option("--window", "How many finished curves each group keeps.", type=int, default=300, metavar="N"),
@@ -165,13 +203,19 @@ SCORING = (
     *BATCH_SCORING,
 )
 BROKER = (
-    option("--partitions", "For the topic, if it has to be created.", type=click.IntRange(1, 1000), default=1, metavar="N"),
+    option(
+        "--partitions", "For the topic, if it has to be created.", type=click.IntRange(1, 1000), default=1, metavar="N"
+    ),
     option("--compression", "For what is written.", type=click.Choice(["gzip", "snappy", "lz4", "zstd"])),
     flag("--tls", "Connect with TLS."),
     option("--tls-ca", "Trust these certificates. Implies --tls.", metavar="FILE"),
     option("--tls-cert", "The client's certificate. Implies --tls.", metavar="FILE"),
     option("--tls-key", "Its key. A password for it goes in STORMDEPTH_TLS_KEY_PASSWORD.", metavar="FILE"),
-    option("--sasl-mechanism", "Log in with SASL.", type=click.Choice(["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], case_sensitive=False)),
+    option(
+        "--sasl-mechanism",
+        "Log in with SASL.",
+        type=click.Choice(["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], case_sensitive=False),
+    ),
     option("--sasl-username", "The user.", metavar="NAME"),
     option("--sasl-password-file", "Holds the password, unless STORMDEPTH_SASL_PASSWORD does.", metavar="FILE"),
 )

@@ -51,7 +51,7 @@ class Scorer:
             elif key[0] == "curve":
                 records.append(((key[1], key[2]), decoder.decode(value)))
         for identity, known in sorted(records, key=lambda pair: pair[1].order):
-            self._ledger.restore(identity, known, known.detail and decode(bytes(known.detail.message)))
+            self._ledger.restore(identity, known, decode(bytes(known.detail.message)) if known.detail else None)
         self._ledger.trim()
         for group in self._groups.values():
             places = sorted((e.record.place, id_) for id_, e in group.entries.items() if e.record.place is not None)
@@ -96,7 +96,9 @@ class Scorer:
             return Outcome()
         count = len(curve.samples.times)
         shape = curve.samples_digest(count)
-        said = digest(encode([curve.geometry, shape, curve.name, curve.final, curve.reference, curve.dated, curve.strays]))
+        said = digest(
+            encode([curve.geometry, shape, curve.name, curve.final, curve.reference, curve.dated, curve.strays])
+        )
         if known:
             stale = curve.revision is not None and known.revision is not None and curve.revision < known.revision
             if stale or (curve.reference and not known.reference):
@@ -139,7 +141,9 @@ class Scorer:
         if curve.group not in self._groups:
             if len(self._groups) >= limits.GROUPS:
                 raise Refusal("limit", f"there are already {limits.GROUPS:,} groups, which is the limit")
-            self._groups[curve.group] = Group(curve.group, GroupRecord(curve.geometry), self._settings.rules(curve.group))
+            self._groups[curve.group] = Group(
+                curve.group, GroupRecord(curve.geometry), self._settings.rules(curve.group)
+            )
         self._groups[curve.group].admit(curve)
         return self._groups[curve.group]
 
@@ -167,12 +171,16 @@ class Scorer:
         return score, episodes.announce(old.episode, score, event) if event else None
 
 
-def _with_story(record: CurveRecord, old: CurveRecord, score: Score, news: Announcement | None, now: float) -> CurveRecord:
+def _with_story(
+    record: CurveRecord, old: CurveRecord, score: Score, news: Announcement | None, now: float
+) -> CurveRecord:
     """The record with this score and alert added to those that came before."""
     assert record.detail is not None
     looks, notices = (old.detail.looks, old.detail.notices) if old.detail else ((), ())
     if score.p_value is not None and score.amplitude_depth is not None:
-        look = Look(record.count if score.time is None else score.time, round(score.p_value, 5), round(score.amplitude_depth, 5))
+        look = Look(
+            record.count if score.time is None else score.time, round(score.p_value, 5), round(score.amplitude_depth, 5)
+        )
         looks = looks[:-1] if looks and looks[-1].time == look.time else looks
         looks = (*(looks[::2] if len(looks) >= _LOOKS else looks), look)
     if news:

@@ -29,7 +29,9 @@ class Rules:
         if not (isinstance(self.window, int) and 2 <= self.window <= MAX_WINDOW):
             raise ValueError(f"window must be a whole number from 2 to the limit of {MAX_WINDOW:,}, not {self.window}")
         if self.warm_up is not None and not 0 <= self.warm_up < self.window:
-            raise ValueError(f"warm-up must be from 0 to {self.window - 1}, one less than the window, not {self.warm_up}")
+            raise ValueError(
+                f"warm-up must be from 0 to {self.window - 1}, one less than the window, not {self.warm_up}"
+            )
         if self.budget is not None and not 0 <= self.budget < 1:
             raise ValueError(f"budget is a share, from 0 to below 1 as in 0.05, not {self.budget}")
         if self.min_samples is not None and not 1 <= self.min_samples <= limits.SAMPLES:

@@ -12,6 +12,9 @@ def warm_up() -> None:
     scorer = Scorer(Settings(Rules(window=2, min_samples=2)), {})
     for number in range(3):
         numbers: list[float | None] = [0, 1, number]
-        for message in (Message(number, "track", lat=numbers, lon=numbers), Message(number, "function", values=numbers)):
+        for message in (
+            Message(number, "track", lat=numbers, lon=numbers),
+            Message(number, "function", values=numbers),
+        ):
             scorer.step(decode(encode(message)), 0)
     importlib.import_module("river.drift")

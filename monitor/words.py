@@ -44,11 +44,15 @@ def explain(score: Score, curve: Curve, others: int, analogs: Sequence[str], bel
     assert score.p_value is not None and curve.geometry is not None
     share, peers = rarity(score.p_value, others), plural(curve.group, curve.geometry)
     peers = f"the other {others} {peers}" if batch else f"the last {score.reference_size} {peers}"
-    sentences = [f"{'It is' if score.final else 'So far it is'} stranger than {share} of {peers}."]
+    sentences = []
     for kind in below:
         depth, whisker = getattr(score, f"{kind}_depth"), getattr(score, f"{kind}_whisker")
         what = "shape" if kind == "amplitude" else "timing"
         sentences.append(f"Its {what} is an outlier: depth {depth:.3f}, below the whisker at {whisker:.3f}.")
+    if below and score.p_value > 0.1:  # far from most curves, yet not alone
+        sentences.append(f"It has close analogs, though, and by those is stranger than only {share} of {peers}.")
+    else:
+        sentences.append(f"{'It is' if score.final else 'So far it is'} stranger than {share} of {peers}.")
     sentences.append(f"Its nearest analogs are {listing(analogs[:3])}.")
     if score.stretch:
         unit = "" if curve.timed else "sample "
@@ -69,7 +73,10 @@ def left_out(times: Sequence[Time]) -> str:
 
 def headline(alert: Alert) -> str:
     who = f"{alert.name} ({alert.id})" if alert.name else alert.id
-    what = {"raised": "is an outlier" if alert.status == "outlier" else "is unusual", "escalated": "has become an outlier"}
+    what = {
+        "raised": "is an outlier" if alert.status == "outlier" else "is unusual",
+        "escalated": "has become an outlier",
+    }
     verdict = what.get(alert.event, "is ordinary after a revision, and its alert is withdrawn")
     if alert.event == "withdrawn" and alert.p_value is None:
         verdict = "was deleted, and its alert is withdrawn"

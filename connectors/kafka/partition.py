@@ -26,11 +26,19 @@ _BARRIER = ("barrier",)
 
 class Partition(Link):
     def __init__(
-        self, broker: Broker, topics: Topics, number: int, partitions: int, on_position: Callable[[TopicPartition, int], None]
+        self,
+        broker: Broker,
+        topics: Topics,
+        number: int,
+        partitions: int,
+        on_position: Callable[[TopicPartition, int], None],
     ) -> None:
         self._broker, self._topics, self._number, self._partitions = broker, topics, number, partitions
         self._on_position = on_position
-        self._inputs = {"curves": TopicPartition(topics.curves, number), "routed": TopicPartition(topics.beside("routed"), number)}
+        self._inputs = {
+            "curves": TopicPartition(topics.curves, number),
+            "routed": TopicPartition(topics.beside("routed"), number),
+        }
         self._positions: dict[str, int] = {}  # the next offset to hand out, by input
         self._result_partitions: dict[str, int] = {}
         self._producer: Any = None
@@ -76,7 +84,9 @@ class Partition(Link):
                 try:
                     key = msgspec.json.decode(record.key or b"", type=Key)
                 except msgspec.DecodeError:
-                    raise Unusable(f"{state.topic} holds a record that is not stormdepth's, at offset {record.offset}") from None
+                    raise Unusable(
+                        f"{state.topic} holds a record that is not stormdepth's, at offset {record.offset}"
+                    ) from None
                 if record.value is None:
                     stored.pop(key, None)
                 else:
@@ -121,15 +131,25 @@ class Partition(Link):
         for name, source in self._inputs.items():
             at, start = self._positions[name], starts[source]
             if not start <= at <= ends[source]:
-                what = f"{start - at:,} offsets were deleted before they were read" if at < start else "the topic has shrunk"
+                what = (
+                    f"{start - at:,} offsets were deleted before they were read"
+                    if at < start
+                    else "the topic has shrunk"
+                )
                 place: Place = {"topic": source.topic, "partition": source.partition, "offset": at}
-                envelopes.append(Envelope(Refusal("lost", f"{what}; going on from offset {start}"), place, self._mark(name, start)))
+                envelopes.append(
+                    Envelope(Refusal("lost", f"{what}; going on from offset {start}"), place, self._mark(name, start))
+                )
             self._consumer.seek(source, self._positions[name])
         return envelopes
 
     def commit(self, batch: Batch) -> None:
         send, beside = self._producer.send, self._topics.beside
-        offsets = {source: at for name, source in self._inputs.items() if isinstance(at := batch.changes.get(("position", name)), int)}
+        offsets = {
+            source: at
+            for name, source in self._inputs.items()
+            if isinstance(at := batch.changes.get(("position", name)), int)
+        }
         with self._broker.errors():
             self._producer.begin_transaction()
             futures = [
@@ -138,12 +158,20 @@ class Partition(Link):
                 for result in results
             ]
             for rejection in batch.rejections:
-                futures.append(send(beside("rejected"), encode(rejection), partition=self._result_partition(beside("rejected"))))
+                futures.append(
+                    send(beside("rejected"), encode(rejection), partition=self._result_partition(beside("rejected")))
+                )
             for group, envelope in batch.forwards:
                 home = clients.home_partition(group, self._partitions)
-                futures.append(send(beside("routed"), envelope.payload, None, [("origin", encode(envelope.place))], home))
+                futures.append(
+                    send(beside("routed"), envelope.payload, None, [("origin", encode(envelope.place))], home)
+                )
             for key, record in batch.changes.items():
-                futures.append(send(beside("state"), None if record is None else encode(record), encode(key), partition=self._number))
+                futures.append(
+                    send(
+                        beside("state"), None if record is None else encode(record), encode(key), partition=self._number
+                    )
+                )
             clients.commit(self._producer, futures, offsets, self._topics.consumer_group)
         for source, position in offsets.items():
             self._on_position(source, position)

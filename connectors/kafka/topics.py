@@ -50,7 +50,9 @@ def _partition_counts(admin: Any, names: list[str]) -> dict[str, int]:
 
 def _create(admin: Any, wanted: dict[str, dict[str, str]], partitions: int) -> None:
     copies = min(3, len(admin.describe_cluster()["brokers"]))
-    specs = {name: {"num_partitions": partitions, "replication_factor": copies, "configs": c} for name, c in wanted.items()}
+    specs = {
+        name: {"num_partitions": partitions, "replication_factor": copies, "configs": c} for name, c in wanted.items()
+    }
     refused = []
     for topic in admin.create_topics(specs, raise_errors=False)["topics"]:
         error = kafka_errors.for_code(topic["error_code"])
@@ -89,7 +91,9 @@ def prepare(broker: Broker, topics: Topics, partitions: int, daemon: bool) -> in
             if len(counts) < len(wanted):
                 raise Unavailable(f"Kafka at {broker.servers} has not finished creating the topics")
             if daemon:
-                paired = {name: counts[name] for name in (topics.curves, topics.beside("routed"), topics.beside("state"))}
+                paired = {
+                    name: counts[name] for name in (topics.curves, topics.beside("routed"), topics.beside("state"))
+                }
                 if len(set(paired.values())) > 1:
                     raise topics.mismatch(paired)
                 _check_compacted(admin, topics.beside("state"))

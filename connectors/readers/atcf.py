@@ -28,7 +28,9 @@ def _fix(fields: list[str], number: int) -> Fix:
         time = to_seconds(f"{fields[2][:8]}T{fields[2][8:]}{fields[3].zfill(2)}Z")
     except ValueError:
         raise ValueError(f"{fields[2][:20]} {fields[3][:5]}".strip() + " is not a date and time") from None
-    lat, lon = (coordinate(text, sides, 1 if "." in text else 10) for text, sides in zip(fields[6:8], ("NS", "EW"), strict=True))
+    lat, lon = (
+        coordinate(text, sides, 1 if "." in text else 10) for text, sides in zip(fields[6:8], ("NS", "EW"), strict=True)
+    )
     if lat == lon == 0:
         raise ValueError("0N 0W stands for no position")
     return Fix(time, number, lat, lon, fields[10] if len(fields) > 10 else "")

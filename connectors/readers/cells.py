@@ -52,7 +52,9 @@ class Numbers:
         return value
 
 
-_CLOCK = r"(?:[T\s,]+(?:at )?(\d{1,2})(?:[:.]?(\d\d)(?::?(\d\d(?:\.\d+)?))?)?\s*([AP]M)?\s*(Z|UTC|GMT|[-+]\d\d:?\d\d)?)?"
+_CLOCK = (
+    r"(?:[T\s,]+(?:at )?(\d{1,2})(?:[:.]?(\d\d)(?::?(\d\d(?:\.\d+)?))?)?\s*([AP]M)?\s*(Z|UTC|GMT|[-+]\d\d:?\d\d)?)?"
+)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})" + _CLOCK)
 _COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)(?:[T\s_]?(\d\d)(?::?(\d\d)(?::?(\d\d))?)?()(Z)?)?")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)" + _CLOCK)
@@ -119,7 +121,9 @@ def is_day_first(source: Source, cells: Iterable[tuple[int, str]]) -> bool:
     way_out = "say which with --dates day-first or --dates month-first"
     if len(proofs) == 2:
         (line, cell), (other_line, other) = proofs[True], proofs[False]
-        raise source.refuse(f"{cell!r} has the day first, but {other!r} on line {other_line} the month; {way_out}", line)
+        raise source.refuse(
+            f"{cell!r} has the day first, but {other!r} on line {other_line} the month; {way_out}", line
+        )
     if doubt and not proofs:
         raise source.refuse(f"the date {doubt[1]!r} could have the day or the month first; {way_out}", doubt[0])
     return True in proofs

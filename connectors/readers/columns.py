@@ -38,7 +38,7 @@ def time_columns(columns: dict[str, int]) -> list[str]:
         return [role for role in ("year", "month", "day", "hour", "minute", "time") if role in columns]
     if "date" in columns:
         return [role for role in ("date", "time", "hour", "minute") if role in columns]
-    return [role for role in ("time", "step", "hour", "day", "month", "year") if role in columns][:1]
+    return next(([role] for role in ("time", "step", "hour", "day", "month", "year") if role in columns), [])
 
 
 def _clock(cells: dict[str, str]) -> str:
@@ -58,7 +58,9 @@ def time_reader(table: Table, columns: dict[str, int], rows: list[Row]) -> tuple
                 roles = [whole]
     # In a column with 600 or 1200 in it, 30 is half past midnight.
     clock = next((columns[role] for role in ("time", "hour") if role in roles), None)
-    four_digits = len(roles) > 1 and clock is not None and any(c[clock].isdigit() and len(c[clock]) > 2 for _, c in rows)
+    four_digits = (
+        len(roles) > 1 and clock is not None and any(c[clock].isdigit() and len(c[clock]) > 2 for _, c in rows)
+    )
 
     def text(row: list[str]) -> str:
         if len(roles) == 1:

@@ -56,5 +56,7 @@ def read(source: Source) -> Iterator[Item]:
                 source.skip(number, f"skipped the row: {error}")
         else:
             if len(section) - 1 != promised:
-                source.skip(section[0][0], f"the header of {header[1]} promises {promised} rows, not {len(section) - 1}")
+                source.skip(
+                    section[0][0], f"the header of {header[1]} promises {promised} rows, not {len(section) - 1}"
+                )
         yield from storm(source, header[1], header[2].strip(), fixes)

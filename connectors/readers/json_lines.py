@@ -24,7 +24,11 @@ def _texts(source: Source) -> Iterator[tuple[int, str, bytes]]:
             for index, raw in enumerate(msgspec.json.decode(whole, type=list[msgspec.Raw]), 1):
                 yield 0, f"item {index}", bytes(raw)
         else:
-            yield next(n for n, line in enumerate(lines, 1) if line), "the message", bytes(msgspec.json.decode(whole, type=msgspec.Raw))
+            yield (
+                next(n for n, line in enumerate(lines, 1) if line),
+                "the message",
+                bytes(msgspec.json.decode(whole, type=msgspec.Raw)),
+            )
     except (msgspec.DecodeError, RecursionError, StopIteration):
         for number, line in enumerate(lines, 1):
             if line.strip() not in ("", "[", "]"):

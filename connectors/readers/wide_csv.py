@@ -77,11 +77,15 @@ def _axis(table: Table, header: list[str], values: list[int]) -> tuple[list[int]
 
 
 def _label_column(table: Table, header: list[str], columns: dict[str, int], rows: list[Row]) -> int | None:
-    named = [columns[role] for role in ("id", "date", "time", "name", "year", "day", "month", "step") if role in columns]
+    named = [
+        columns[role] for role in ("id", "date", "time", "name", "year", "day", "month", "step") if role in columns
+    ]
     if named:
         return named[0]
     first = [cells[0] for _, cells in rows]
-    if header and (header[0] == "" or simplify(header[0]) == "unnamed0" or (not is_data(header[0]) and is_data(header[-1]))):
+    if header and (
+        header[0] == "" or simplify(header[0]) == "unnamed0" or (not is_data(header[0]) and is_data(header[-1]))
+    ):
         return 0
     return 0 if mostly_dated(first) or not table.is_numeric(0, rows) else None
 
@@ -104,7 +108,9 @@ def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[I
             "it is not a table of curves: wide CSV has a row for each curve, with two or more columns of numbers, "
             "and long CSV has columns for an id, a time and the values"
         )
-    when = next((c for c in (label, columns.get("date")) if c is not None and mostly_dated([r[c] for _, r in rows])), None)
+    when = next(
+        (c for c in (label, columns.get("date")) if c is not None and mostly_dated([r[c] for _, r in rows])), None
+    )
     day_first = when is not None and is_day_first(source, [(line, cells[when]) for line, cells in rows])
     seen: dict[tuple[str, str], int] = {}
     for index, (line, cells) in enumerate(rows):

@@ -51,7 +51,7 @@ def _play(options: Options, daemon: Daemon) -> None:
     stop = to_seconds(STOPS_AT)
     live = [item for item in Unrolled(Selection(since=FIRST_LIVE_SEASON).apply(every)) if (item.end or 0) <= stop]
     log.info(
-        "Learning %d named Atlantic storms from before %d, then following those since, fix by fix. The tracks are NOAA's.",
+        "Learning %d Atlantic storms from before %d, then following those since, fix by fix. Tracks: NOAA.",
         *(len(history), FIRST_LIVE_SEASON),
     )
     log.info("The first run compiles the kernel, which takes some seconds. Watch at %s", address)

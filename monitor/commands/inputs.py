@@ -36,7 +36,9 @@ def settings(options: Options) -> Settings:
 
 
 def selection(options: Options) -> Selection:
-    if options.group is not None and not (0 < len(options.group) <= limits.LABEL_LENGTH and options.group.isprintable()):
+    if options.group is not None and not (
+        0 < len(options.group) <= limits.LABEL_LENGTH and options.group.isprintable()
+    ):
         raise Unusable(f"--group takes a printable name of 1 to {limits.LABEL_LENGTH} characters")
     if None not in (options.since, options.until) and options.since > options.until:
         raise Unusable(f"--since {options.since} is after --until {options.until}")
@@ -107,9 +109,15 @@ def broker(options: Options) -> "Broker":
         try:
             password = Path(options.sasl_password_file).read_text().rstrip("\r\n")
         except (OSError, UnicodeError) as error:
-            raise Unusable(f"--sasl-password-file cannot be read: {getattr(error, 'strerror', 'it is not text')}") from None
-    if (options.sasl_mechanism or options.sasl_username) and not (options.sasl_mechanism and options.sasl_username and password):
-        raise Unusable("SASL needs --sasl-mechanism, --sasl-username, and STORMDEPTH_SASL_PASSWORD or --sasl-password-file")
+            raise Unusable(
+                f"--sasl-password-file cannot be read: {getattr(error, 'strerror', 'it is not text')}"
+            ) from None
+    if (options.sasl_mechanism or options.sasl_username) and not (
+        options.sasl_mechanism and options.sasl_username and password
+    ):
+        raise Unusable(
+            "SASL needs --sasl-mechanism, --sasl-username, and STORMDEPTH_SASL_PASSWORD or --sasl-password-file"
+        )
     return Broker(
         servers=options.kafka,
         tls=options.tls,

@@ -9,10 +9,10 @@ from typing import Any, NoReturn
 from tqdm import tqdm
 
 from stormdepth.connectors.link import Envelope
-from stormdepth.connectors.readers.source import Item
-from stormdepth.connectors.schedule import envelope
 from stormdepth.connectors.messages import encode
+from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.results import Alert, Score
+from stormdepth.connectors.schedule import envelope
 
 from .. import words
 from ..logs import printable
@@ -63,7 +63,11 @@ class Printer:
         if style == "csv":
             self._csv.writerow(self._fields)
         elif style == "table" and not alerts:
-            print(_TABLE.format("id", "group", "name", "time", "final", "status", "depth", "whisker", "p_value", "nearest"))
+            print(
+                _TABLE.format(
+                    "id", "group", "name", "time", "final", "status", "depth", "whisker", "p_value", "nearest"
+                )
+            )
 
     def write(self, results: Sequence[Score]) -> None:
         if not results:
@@ -92,5 +96,7 @@ class Printer:
         figures = map(_figure, (score.amplitude_depth, score.amplitude_whisker, score.p_value))
         nearest = ", ".join(analog.name or analog.id for analog in (score.analogs or ())[:3])
         final = "yes" if score.final else "no"
-        row = printable(_TABLE.format(score.id, score.group, score.name or "-", time, final, score.status, *figures, nearest))
+        row = printable(
+            _TABLE.format(score.id, score.group, score.name or "-", time, final, score.status, *figures, nearest)
+        )
         return row.rstrip() + (f"\n    {printable(score.summary)}" if score.summary else "")

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain
 
@@ -11,6 +11,7 @@ import click
 from stormdepth.connectors.errors import Unavailable
 from stormdepth.connectors.kafka.publisher import Publisher
 from stormdepth.connectors.kafka.topics import Topics
+from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.schedule import envelope
 
 from .. import logs
@@ -27,11 +28,20 @@ log = logging.getLogger("stormdepth")
 _PROBE_SECONDS = 15
 
 
+def _paced(items: Iterable[Item], rate: float) -> Iterator[Item]:
+    start = time.monotonic()
+    for index, item in enumerate(items):
+        time.sleep(max(start + index / rate - time.monotonic(), 0))
+        yield item
+
+
 def _files(options: Options, connect: Callable[[], Publisher]) -> None:
     history, messages = inputs.history(options), inputs.stream(options, inputs.curves(options) if options.files else [])
     publisher = connect()
     with progress(len(history) + len(messages), "messages") as bar:
-        sent = publisher.send(counted(chain(history, messages), bar))
+        sent = publisher.send(
+            counted(chain(history, _paced(messages, options.rate) if options.rate else messages), bar)
+        )
     publisher.close()
     log.info("Sent %s messages to %s", f"{sent:,}", options.topic)
 

@@ -26,7 +26,7 @@ def _warn_of_hindsight(history: list[Item], items: list[Item], live: bool) -> No
         first_scored, history_end = item.start if live else item.end, ends.get(identity(item.message)[0])
         if first_scored is not None and history_end is not None and history_end > first_scored:
             log.warning(
-                "The history runs to %s, later than %s, so its score has hindsight. --reference-until YEAR avoids that.",
+                "The history runs to %s, later than %s, which is scored with hindsight. See --reference-until.",
                 *(to_iso(history_end)[:10], item.message.id),
             )
             return
@@ -43,5 +43,7 @@ def main(options: Options) -> None:
         tally.add(batch)
 
     with progress(len(messages), "messages") as bar:
-        Loop(settings, Board(), [envelope(item) for item in history]).run(Replay(counted(messages, bar), emit), threading.Event())
+        Loop(settings, Board(), [envelope(item) for item in history]).run(
+            Replay(counted(messages, bar), emit), threading.Event()
+        )
     log.info("%s", tally.summary())

@@ -55,7 +55,9 @@ def _on_feed(options: Options, daemon: Daemon) -> None:
 def main(options: Options) -> None:
     logs.set_up(options.log_format == "json", daemon=True)
     if not (source := options.one_of("kafka", "watch")):
-        raise click.UsageError("Give --kafka HOST:PORT or --watch DIR|URL. To see it work with neither, try `stormdepth demo`.")
+        raise click.UsageError(
+            "Give --kafka HOST:PORT or --watch DIR|URL. To see it work with neither, try `stormdepth demo`."
+        )
     daemon = Daemon(Board())
     daemon.serve(lambda: (_on_kafka if source == "kafka" else _on_feed)(options, daemon))
     log.info("Stopped")

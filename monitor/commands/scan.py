@@ -46,7 +46,9 @@ def _judge(name: str, items: list[Item], rules: Rules) -> GroupView:
     for item in items:
         curve = check(revised(item, final=True).message)
         assert curve.geometry is not None
-        group = group or Group(name, GroupRecord(curve.geometry), rules.for_batch(min(len(items), MAX_WINDOW)), batch=True)
+        group = group or Group(
+            name, GroupRecord(curve.geometry), rules.for_batch(min(len(items), MAX_WINDOW)), batch=True
+        )
         try:
             group.admit(curve)
         except Refusal as refusal:
@@ -57,21 +59,32 @@ def _judge(name: str, items: list[Item], rules: Rules) -> GroupView:
     assert group is not None
     members = [curve for curve in curves if not group.too_short(curve)]
     if len(members) > MAX_WINDOW:
-        raise Unusable(f"group {name} has {len(members):,} curves; the limit is {MAX_WINDOW:,}. Split it, or use replay.")
+        raise Unusable(
+            f"group {name} has {len(members):,} curves; the limit is {MAX_WINDOW:,}. Split it, or use replay."
+        )
     with progress(len(members) * (len(members) - 1) // 2, "pairs") as bar:
         group.fill(members, bar.update)
     places = {curve.id: place for place, curve in enumerate(members)}
     for curve in curves:
         score = group.score(curve, places.get(curve.id))
-        record = CurveRecord(0, "", episode=Episode(LEVELS.get(score.status, 0)), detail=Detail(msgspec.Raw(), 0, score))
+        record = CurveRecord(
+            0, "", episode=Episode(LEVELS.get(score.status, 0)), detail=Detail(msgspec.Raw(), 0, score)
+        )
         group.entries[curve.id] = Entry(curve, record)
     return group.view()
 
 
 def _summarise(view: GroupView) -> None:
-    statuses = Counter(entry.score.status for entry in view.entries.values() if entry.score)
-    names = {"outlier": "below the whisker", "unusual": "more unusual", "too_short": "too short", "warming": "with too few peers"}
-    counts = ", ".join(f"{statuses[status]:,} {name}" for status, name in names.items() if statuses[status] or status == "outlier")
+    statuses = Counter[str](entry.score.status for entry in view.entries.values() if entry.score)
+    names = {
+        "outlier": "below the whisker",
+        "unusual": "more unusual",
+        "too_short": "too short",
+        "warming": "with too few peers",
+    }
+    counts = ", ".join(
+        f"{statuses[status]:,} {name}" for status, name in names.items() if statuses[status] or status == "outlier"
+    )
     log.info("Group %s: %s curves; %s.", view.name, f"{len(view.entries):,}", counts)
     for kind, plot in view.boxplots.items():
         if plot.whisker <= 0 and view.rules.alert_on in (kind, "both"):

@@ -32,14 +32,17 @@ class Tally:
     def summary(self) -> str:
         noun = "storm" if all(group in BASINS for group, _ in self._curves) and self._curves else "curve"
         alerts, judged = len(self._raised), len(self._judged)
-        text = f"{len(self._curves):,} {noun}{'s' * (len(self._curves) != 1)}, {judged:,} of them judged; {alerts:,} alerted"
+        curves = f"{len(self._curves):,} {noun}{'s' * (len(self._curves) != 1)}"
+        text = f"{curves}, {judged:,} of them judged; {alerts:,} alerted"
         if judged > 1:
             text += f" ({alerts / judged:.1%})"
         years = [int(self._last[key][:4]) for key in self._judged if key in self._last]
         if noun == "storm" and len(set(years)) > 1:
             seasons = max(years) - min(years) + 1
             text += f", {alerts / seasons:.1f} alerts a season over {seasons} seasons"
-        leads = [to_seconds(self._last[key]) - to_seconds(at) for key, at in self._raised.items() if isinstance(at, str)]
+        leads = [
+            to_seconds(self._last[key]) - to_seconds(at) for key, at in self._raised.items() if isinstance(at, str)
+        ]
         if leads and self._grew:
             text += f". Median lead time: {median(leads) / 3600:.0f} h before the last fix"
         return text + (f". {self._rejected:,} rejected." if self._rejected else ".")

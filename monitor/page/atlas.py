@@ -61,5 +61,8 @@ def map_of(title: str, width: float, height: float, whole: list[Floats], mostly:
     canvas.lines(rings, "land")
     step = next((size for size in (5, 10, 20, 30, 60) if wide / size < 9), 90 * math.ceil(wide / 720))
     meridians, parallels = (range(math.ceil(span[0] / step) * step, math.ceil(span[1]), step) for span in (x, y))
-    canvas.axes([(lon, _degrees(lon, "EW")) for lon in meridians], [(lat, _degrees(lat, "NS")) for lat in parallels if abs(lat) <= 90])
+    canvas.axes(
+        [(lon, _degrees(lon, "EW")) for lon in meridians],
+        [(lat, _degrees(lat, "NS")) for lat in parallels if abs(lat) <= 90],
+    )
     return canvas

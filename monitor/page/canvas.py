@@ -81,7 +81,9 @@ class Canvas:
 
     def dots(self, points: Floats, style: str) -> None:
         if len(points):
-            self.shapes.append(Shape("".join(f"M{x:.1f},{y:.1f}h0" for x, y in self.place(points).tolist()), f"dots {style}"))
+            self.shapes.append(
+                Shape("".join(f"M{x:.1f},{y:.1f}h0" for x, y in self.place(points).tolist()), f"dots {style}")
+            )
 
     def marker(self, point: Floats, style: str, link: str | None = None, title: str | None = None) -> None:
         """Its shape tells the status, so that colour need not."""
@@ -96,10 +98,24 @@ class Canvas:
         for down in (0, -1, 1, -2, 2):
             for start, anchor in ((x + 11, "start"), (x - 11 - size, "end")):
                 at = y + 5 + down * _LINE
-                inside = start >= self.left and start + size * 1.3 <= self.width and _LINE <= at <= self.height - self.bottom - 4
-                if inside and all(abs(at - row) >= _LINE or start > end or start + size < begin for begin, end, row in self._taken):
+                inside = (
+                    start >= self.left
+                    and start + size * 1.3 <= self.width
+                    and _LINE <= at <= self.height - self.bottom - 4
+                )
+                if inside and all(
+                    abs(at - row) >= _LINE or start > end or start + size < begin for begin, end, row in self._taken
+                ):
                     self._taken.append((start, start + size, at))
-                    self.texts.append(Text(round(start + size * (anchor == "end"), 1), round(at, 1), text, f"label {anchor} {style}", link))
+                    self.texts.append(
+                        Text(
+                            round(start + size * (anchor == "end"), 1),
+                            round(at, 1),
+                            text,
+                            f"label {anchor} {style}",
+                            link,
+                        )
+                    )
                     return
 
     def axes(self, xs: Iterable[tuple[float, str]], ys: Iterable[tuple[float, str]]) -> None:
@@ -113,7 +129,9 @@ class Canvas:
             self.rule("grid", y=value)
             at = float(self.place(np.array([self.x[0], value]))[1])
             if 10 < at < self.height - (self.bottom or 30) + 1:
-                self.texts.append(Text(self.left - 6 if self.left else 6, round(at + 4, 1), text, "tick end" if self.left else "tick"))
+                self.texts.append(
+                    Text(self.left - 6 if self.left else 6, round(at + 4, 1), text, "tick end" if self.left else "tick")
+                )
 
     def caption(self, x: str, y: str = "") -> None:
         self.texts.append(Text((self.left + self.width) / 2, self.height - 4, x, "tick middle"))

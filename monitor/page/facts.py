@@ -46,12 +46,21 @@ def lately_ended(view: GroupView, now: float) -> list[Entry]:
 
 def _notices(entry: Entry) -> list[Facts]:
     notices = entry.record.detail.notices if entry.record.detail else ()
-    return [{"event": notice.event, "at": to_iso(round(notice.at)), "time": notice.time} for notice in reversed(notices)]
+    return [
+        {"event": notice.event, "at": to_iso(round(notice.at)), "time": notice.time} for notice in reversed(notices)
+    ]
 
 
 def _alerts(view: GroupView) -> list[Facts]:
-    noticed = [(e.record.detail.notices[-1].at, e.record.order, e) for e in view.entries.values() if e.record.detail and e.record.detail.notices]
-    return [brief(entry) | _notices(entry)[0] for *_, entry in sorted(noticed, key=lambda row: row[:2], reverse=True)[:_ALERTS]]
+    noticed = [
+        (e.record.detail.notices[-1].at, e.record.order, e)
+        for e in view.entries.values()
+        if e.record.detail and e.record.detail.notices
+    ]
+    return [
+        brief(entry) | _notices(entry)[0]
+        for *_, entry in sorted(noticed, key=lambda row: row[:2], reverse=True)[:_ALERTS]
+    ]
 
 
 def health(board: Board) -> Facts:
@@ -84,7 +93,10 @@ def curve(view: GroupView, entry: Entry) -> Facts:
     one, detail, standing = entry.curve, entry.record.detail, None
     if view.standing and entry.record.place is not None:
         at = view.members.index(one.id)
-        standing = {"amplitude_depth": float(view.standing.amplitude[at]), "phase_depth": float(view.standing.phase[at])}
+        standing = {
+            "amplitude_depth": float(view.standing.amplitude[at]),
+            "phase_depth": float(view.standing.phase[at]),
+        }
     return brief(entry) | {
         "group": view.name,
         "geometry": view.geometry,
@@ -92,6 +104,9 @@ def curve(view: GroupView, entry: Entry) -> Facts:
         "standing": standing,
         "times": [one.time(time) for time in one.samples.times.tolist()],
         "samples": one.samples.values.tolist(),
-        "life": [{"time": look.time, "p_value": look.p_value, "depth": look.depth} for look in (detail.looks if detail else ())],
+        "life": [
+            {"time": look.time, "p_value": look.p_value, "depth": look.depth}
+            for look in (detail.looks if detail else ())
+        ],
         "alerts": _notices(entry),
     }

@@ -66,12 +66,16 @@ def _canvas(geometry: str, title: str, bold: list[Floats], faint: list[Floats]) 
         return atlas.map_of(title, _WIDTH, _HEIGHT, bold, faint)
     points = np.concatenate([*bold, *faint] or [np.zeros((1, 2))])
     if geometry == "function":
-        canvas = Canvas(title, _WIDTH, _HEIGHT, (-1, 101), padded([points[:, 1].min(), points[:, 1].max()]), 70, 44, "wide")
+        canvas = Canvas(
+            title, _WIDTH, _HEIGHT, (-1, 104), padded([points[:, 1].min(), points[:, 1].max()]), 70, 44, "wide"
+        )
         canvas.axes([(at, f"{at}%") for at in range(0, 101, 25)], numbered(canvas.y))
         canvas.caption("along the curve")
         return canvas
     reach = 1.08 * max(np.abs(points[:, 1]).max(), np.abs(points[:, 0]).max() * _HEIGHT / _WIDTH, 1e-9)
-    return Canvas(title, _WIDTH, _HEIGHT, (-reach * _WIDTH / _HEIGHT, reach * _WIDTH / _HEIGHT), (-reach, reach), style="wide")
+    return Canvas(
+        title, _WIDTH, _HEIGHT, (-reach * _WIDTH / _HEIGHT, reach * _WIDTH / _HEIGHT), (-reach, reach), style="wide"
+    )
 
 
 def overlay(geometry: str, title: str, shown: Sequence[Shown], references: Sequence[Curve]) -> Canvas:

@@ -16,6 +16,7 @@ from . import facts, plots
 from .overlay import Shown, overlay
 
 _DRAWN = 40
+_MAPPED = 10  # in a report; more tracks than this hide each other
 
 
 def _rarity(score: Score | None) -> str:
@@ -34,7 +35,9 @@ def _place(position: tuple[float, float] | None) -> str:
 @cache
 def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("stormdepth.monitor.page", "templates")
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined)
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
     environment.filters |= {"when": words.when, "rarity": _rarity, "place": _place}
     environment.globals |= {"plural": words.plural}
     return environment
@@ -64,14 +67,18 @@ def overview_page(board: Board, views: Sequence[GroupView], view: GroupView | No
         shown = [_shown(entry) for entry in [*facts.live(view)[:_DRAWN], *facts.lately_ended(view, board.clock())]]
         picture = overlay(view.geometry, "Live and alerting curves over the references", shown, _references(view))
         kinds = [kind for kind in KINDS if view.rules.alert_on in (kind, "both")]
-        values |= {"group": facts.group(view), "picture": picture, "boxplots": [plots.depth_boxplot(view, k, shown) for k in kinds]}
+        values |= {
+            "group": facts.group(view),
+            "picture": picture,
+            "boxplots": [plots.depth_boxplot(view, k, shown) for k in kinds],
+        }
     return _render("overview.html", **values)
 
 
 def curve_page(board: Board, view: GroupView, entry: Entry) -> str:
     score, detail = entry.score, entry.record.detail
     analogs = [(analog, view.entries.get(analog.id)) for analog in (score and score.analogs) or ()]
-    own = _shown(entry, linked=False)._replace(stretch=score and score.stretch)
+    own = _shown(entry, linked=False)._replace(stretch=score.stretch if score else None)
     shown = [own, *(_shown(held)._replace(style="analog") for _, held in analogs if held)]
     return _render(
         "curve.html",
@@ -95,7 +102,7 @@ def report_page(views: Sequence[GroupView], files: Sequence[str]) -> str:
         flagged.sort(key=lambda entry: (-entry.record.episode.level, entry.score and entry.score.amplitude_depth))
         shown = [_shown(entry, linked=False) for entry in flagged]
         outliers = [one for one in shown if one.style == "outlier"]
-        drawn = (outliers or shown)[: 2 * _DRAWN]
+        drawn = shown[:_MAPPED] if view.geometry == "track" else (outliers or shown)[: 2 * _DRAWN]
         sections.append(
             {
                 "view": view,
@@ -103,7 +110,10 @@ def report_page(views: Sequence[GroupView], files: Sequence[str]) -> str:
                 "outliers": len(outliers),
                 "drawn": len(drawn),
                 "picture": overlay(view.geometry, "The outliers over the other curves", drawn, _references(view)),
-                "plots": [*(plots.depth_boxplot(view, kind, shown) for kind in KINDS), plots.amplitude_and_phase(view, shown)],
+                "plots": [
+                    *(plots.depth_boxplot(view, kind, shown) for kind in KINDS),
+                    plots.amplitude_and_phase(view, shown),
+                ],
             }
         )
     return _render("report.html", sections=sections, files=files)

@@ -57,7 +57,9 @@ def life(looks: Sequence[Look], budget: float) -> Canvas | None:
     canvas.axes(ticks, [(-math.log10(share), f"{100 * share:g}%") for share in shares])
     if budget:
         canvas.rule("limit", y=-math.log10(budget))
-        canvas.label(np.array([canvas.x[0], -math.log10(budget) + 0.07 * top]), f"unusual: {100 * budget:g}% or rarer", "")
+        canvas.label(
+            np.array([canvas.x[0], -math.log10(budget) + 0.07 * top]), f"unusual: {100 * budget:g}% or rarer", ""
+        )
     canvas.lines([np.column_stack([times, rarity])], "curve normal")
     return canvas
 

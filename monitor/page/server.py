@@ -127,6 +127,8 @@ def serve(address: str, board: Board) -> str:
     try:
         server = _Server(host.strip("[]"), int(port), board)
     except (OSError, UnicodeError, TypeError) as error:
-        raise Unusable(f"cannot listen on {address}: {getattr(error, 'strerror', error)}; choose another with --listen") from None
+        raise Unusable(
+            f"cannot listen on {address}: {getattr(error, 'strerror', error)}; choose another with --listen"
+        ) from None
     threading.Thread(target=server.serve_forever, name="http", daemon=True).start()
     return f"http://{host or '127.0.0.1'}:{server.server_address[1]}/"

@@ -1,0 +1,49 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The three folders under their installed names, for mypy and import-linter.
+LINKS := build/src/stormdepth
+
+.PHONY: demo install test lint soak bench study dashboards
+
+demo: install
+	$(BIN)/stormdepth demo $(ARGS)
+
+install: .venv/installed
+
+test: lint
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/installed-test $(LINKS)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PYTHONPATH=build/src $(BIN)/lint-imports --no-cache
+
+# The failure tests at full length.
+soak: .venv/installed-test
+	$(BIN)/pytest --long -s tests/endurance
+
+bench: .venv/installed-bench
+	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+study: .venv/installed-bench
+	$(BIN)/python benchmarks/study.py $(ARGS)
+
+dashboards: .venv/installed-test
+	$(BIN)/python deploy/grafana/generate.py
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@ .venv/installed
+
+$(LINKS):
+	mkdir -p $@
+	ln -s ../../../core ../../../connectors ../../../monitor $@

@@ -1,0 +1,27 @@
+# Replace the two webhooks with your mail, chat or pager. Start Alertmanager with
+# --data.retention=1440h: it forgets what it has sent after that long, 120h by default, and sends it again.
+route:
+  receiver: operators
+  group_by: [alertname]
+  routes:
+    # One notification for each storm, and one more only if it becomes an outlier.
+    - matchers: ['alertname=~"StormdepthUnusualCurve|StormdepthOutlier"']
+      receiver: forecasters
+      group_by: [group, id]
+      group_wait: 10s
+      group_interval: 1m
+      repeat_interval: 1000h
+
+inhibit_rules:
+  - source_matchers: ['alertname="StormdepthOutlier"']
+    target_matchers: ['alertname="StormdepthUnusualCurve"']
+    equal: [group, id]
+
+receivers:
+  - name: forecasters
+    webhook_configs:
+      - url: http://127.0.0.1:5001/forecasters
+        send_resolved: false
+  - name: operators
+    webhook_configs:
+      - url: http://127.0.0.1:5001/operators

@@ -1,0 +1,209 @@
+"""Write the dashboards in deploy/grafana/dashboards. Run `make dashboards` after any change here."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from grafana_foundation_sdk.builders import common, dashboard, geomap, prometheus, stat, table, timeseries
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.models import common as kinds
+from grafana_foundation_sdk.models import dashboard as models
+from grafana_foundation_sdk.models.geomap import TooltipMode
+from grafana_foundation_sdk.models.prometheus import PromQueryFormat
+
+SOURCE = kinds.DataSourceRef(type_val="prometheus", uid="${datasource}")
+GROUP = 'group=~"$group"'
+STORM = f'{GROUP}, id="$storm"'
+JOB = 'job=~"stormdepth.*"'
+NAMES = f"max by (group, id, name) (stormdepth_curve_info{{{GROUP}}})"
+
+
+def named(metric: str, selector: str = GROUP) -> str:
+    """A curve's figure with its name. All such queries have the same labels, so their tables merge."""
+    return f"max by (group, id) (stormdepth_{metric}{{{selector}}}) * on (group, id) group_right () {NAMES}"
+
+
+def panel(kind: Any, title: str, span: int, height: int = 8) -> Any:
+    return kind.Panel().title(title).datasource(SOURCE).span(span).height(height)
+
+
+def over_time(into: Any, queries: dict[str, str]) -> Any:
+    """Add range queries, by legend."""
+    for letter, (legend, expression) in zip("ABCDEF", queries.items(), strict=False):
+        into.with_target(prometheus.Dataquery().ref_id(letter).expr(expression).legend_format(legend).range())
+    return into
+
+
+def as_rows(into: Any, columns: dict[str, str]) -> Any:
+    """Add instant queries, merged into one row for each curve and one column for each query."""
+    renames = {}
+    for letter, (column, expression) in zip("ABCDEF", columns.items(), strict=False):
+        into.with_target(prometheus.Dataquery().ref_id(letter).expr(expression).instant().format(PromQueryFormat.TABLE))
+        renames[f"Value #{letter}"] = column
+    options = {"renameByName": renames, "excludeByName": {"Time": True}}
+    return transformed(transformed(into, "merge", {}), "organize", options)
+
+
+def transformed(into: Any, name: str, options: dict[str, Any]) -> Any:
+    return into.with_transformation(models.DataTransformerConfig(id_val=name, options=options))
+
+
+def steps(*pairs: tuple[float | None, str]) -> Any:
+    levels = [models.Threshold(value=value, color=colour) for value, colour in pairs]
+    return dashboard.ThresholdsConfig().mode(models.ThresholdsMode.ABSOLUTE).steps(levels)
+
+
+def graph(title: str, unit: str, queries: dict[str, str], span: int = 12) -> Any:
+    legend = common.VizLegendOptions().show_legend(True)
+    return over_time(panel(timeseries, title, span).unit(unit).legend(legend), queries)
+
+
+def figure(title: str, expression: str, legend: str = "", unit: str = "short") -> Any:
+    query = prometheus.Dataquery().ref_id("A").expr(expression).legend_format(legend or title).instant()
+    last = common.ReduceDataOptions().calcs(["lastNotNull"])
+    return panel(stat, title, 6, 4).unit(unit).reduce_options(last).thresholds(steps((None, "text"))).with_target(query)
+
+
+def world(title: str, layer: str, style: dict[str, Any]) -> Any:
+    place = (
+        common.FrameGeometrySource()
+        .mode(kinds.FrameGeometrySourceMode.COORDS)
+        .latitude("latitude")
+        .longitude("longitude")
+    )
+    return (
+        panel(geomap, title, 12, 13)
+        .basemap(common.MapLayerOptions().type("default").name("Basemap"))
+        .view(geomap.MapViewConfig().id("fit").all_layers(True).zoom(4).padding(15))
+        .controls(geomap.ControlsOptions().show_zoom(True).show_attribution(True))
+        .tooltip(geomap.TooltipOptions().mode(TooltipMode.DETAILS))
+        .layers(
+            [common.MapLayerOptions().type(layer).name(title).location(place).tooltip(True).config({"style": style})]
+        )
+    )
+
+
+def variable(name: str, query: str) -> Any:
+    chooser = dashboard.QueryVariable(name).label(name.capitalize()).datasource(SOURCE).query(query)
+    return chooser.refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED).sort(models.VariableSort.ALPHABETICAL_ASC)
+
+
+def board(title: str, panels: list[Any], *variables: Any) -> Any:
+    made = dashboard.Dashboard(f"stormdepth: {title}").uid(f"stormdepth-{title.lower()}").tags(["stormdepth"])
+    made.timezone("utc").refresh("30s").with_variable(
+        dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus")
+    )
+    groups = (
+        variable("group", "label_values(stormdepth_reference_curves, group)")
+        .multi(True)
+        .include_all(True)
+        .all_value(".*")
+    )
+    for one in (groups, *variables):
+        made.with_variable(one)
+    for number, one in enumerate(panels, 1):
+        made.with_panel(one.id(number))
+    return made
+
+
+def storms() -> Any:
+    # A storm too young to judge has no p-value yet, and is drawn as ordinary.
+    p_value = f"({named('curve_p_value')}) or {NAMES}"
+    markers = {
+        "size": {"fixed": 9},
+        "opacity": 0.9,
+        "color": {"field": "p_value"},
+        "text": {"mode": "field", "field": "name"},
+        "textConfig": {"fontSize": 13, "offsetY": -17},
+    }
+    position = {axis: f"curve_{axis}_degrees" for axis in ("latitude", "longitude")}
+    live = as_rows(
+        world("Live storms by rarity", "markers", markers),
+        {axis: named(m) for axis, m in position.items()} | {"p_value": p_value},
+    )
+    live.thresholds(steps((None, "red"), (0.02, "orange"), (0.05, "blue")))
+    live.color_scheme(dashboard.FieldColor().mode(models.FieldColorModeId.THRESHOLDS))
+    route = world("Route of $storm", "route", {"size": {"fixed": 3}, "opacity": 1, "color": {"fixed": "blue"}})
+    route.description("Positions as Prometheus scraped them. The daemon's own page has the whole track.")
+    over_time(route, {axis: f"max(stormdepth_{metric}{{{STORM}}})" for axis, metric in position.items()})
+    depth = f'{GROUP}, kind="amplitude"'
+    ranking = {
+        "p_value": p_value,
+        "depth": named("curve_depth", depth),
+        "alerting (1 unusual, 2 outlier)": named("curve_alerting"),
+    }
+    return board(
+        "Storms",
+        [
+            figure("Live", f"sum(stormdepth_live_curves{{{GROUP}}})"),
+            figure("Alerting", f"count(stormdepth_curve_alerting{{{GROUP}}} > 0) or vector(0)"),
+            figure("References", f"max by (group) (stormdepth_reference_curves{{{GROUP}}})", "{{group}}"),
+            figure(
+                "Alerts raised", f'round(sum(increase(stormdepth_alerts_total{{{GROUP}, event="raised"}}[$__range])))'
+            ),
+            live,
+            transformed(route, "joinByField", {"byField": "Time", "mode": "inner"}),
+            graph(
+                "Depth against the whisker",
+                "none",
+                {
+                    "{{name}}": named("curve_depth", depth),
+                    "whisker of {{group}}": f"max by (group) (stormdepth_whisker{{{depth}}})",
+                    "newest finished in {{group}}": f"max by (group) (stormdepth_last_depth{{{depth}}})",
+                },
+            ),
+            graph("Rarity: lower is stranger", "percentunit", {"{{name}}": named("curve_p_value")}),
+            transformed(
+                as_rows(panel(table, "Live and alerting", 12), ranking), "sortBy", {"sort": [{"field": "p_value"}]}
+            ),
+            graph(
+                "Alerts",
+                "short",
+                {"{{event}}": f"sum by (event) (increase(stormdepth_alerts_total{{{GROUP}}}[$__rate_interval]))"},
+            ),
+        ],
+        variable("storm", f"label_values(stormdepth_curve_latitude_degrees{{{GROUP}}}, id)"),
+    ).time("now-14d", "now")
+
+
+def operations() -> Any:
+    def rate(metric: str, by: str) -> str:
+        return f"sum by ({by}) (rate(stormdepth_{metric}[$__rate_interval]))"
+
+    def up(title: str, expression: str, legend: str) -> Any:
+        return figure(title, expression, legend, "bool_yes_no").thresholds(steps((None, "red"), (1, "green")))
+
+    buckets = rate("scoring_seconds_bucket", "le")
+    return board(
+        "Operations",
+        [
+            up("Ready", "min(stormdepth_ready)", "ready"),
+            up("Source up", "min by (source) (stormdepth_source_up)", "{{source}}"),
+            figure("Since the last message", "time() - max(stormdepth_last_message_timestamp_seconds)", unit="s"),
+            figure("Failed commits", "round(sum(increase(stormdepth_store_failures_total[$__range])))"),
+            graph("Throughput", "ops", {"{{status}}": rate(f"curves_total{{{GROUP}}}", "status")}),
+            graph(
+                "Time to score",
+                "s",
+                {"median": f"histogram_quantile(0.5, {buckets})", "99%": f"histogram_quantile(0.99, {buckets})"},
+            ),
+            graph("Lag", "short", {"partition {{partition}}": "max by (partition) (stormdepth_consumer_lag_messages)"}),
+            graph("Rejections", "ops", {"{{reason}}": rate("rejected_total", "reason")}),
+            graph("Memory", "bytes", {"{{instance}}": f"process_resident_memory_bytes{{{JOB}}}"}, 8),
+            graph(
+                "CPU", "percentunit", {"{{instance}}": f"rate(process_cpu_seconds_total{{{JOB}}}[$__rate_interval])"}, 8
+            ),
+            graph("Pairs aligned", "ops", {"{{instance}}": rate("distances_total", "instance")}, 8),
+        ],
+    ).time("now-6h", "now")
+
+
+def render() -> dict[str, str]:
+    """Each dashboard's file name and text."""
+    plain = {f"{make.__name__}.json": json.loads(JSONEncoder().encode(make().build())) for make in (storms, operations)}
+    return {name: json.dumps(content, indent=2, sort_keys=True) + "\n" for name, content in plain.items()}
+
+
+if __name__ == "__main__":
+    for name, text in render().items():
+        (Path(__file__).parent / "dashboards" / name).write_text(text)
