@@ -77,8 +77,8 @@ def digest(data: bytes) -> str:
 
 
 encode = msgspec.json.encode
-_decoder = msgspec.json.Decoder(Message)
-_STRING = re.compile(rb'"(?:[^"\\]|\\.)*+(?:"|\\?\Z)', re.DOTALL)
+_decoders = {strict: msgspec.json.Decoder(Message, strict=strict) for strict in (True, False)}
+STRING = re.compile(rb'"(?:[^"\\]|\\.)*+(?:"|\\?\Z)', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
@@ -90,7 +90,7 @@ def check_size(raw: bytes) -> None:
 def _check_bytes(raw: bytes) -> None:
     check_size(raw)
     if raw.count(b"[") + raw.count(b"{") > limits.NESTING:
-        brackets = np.frombuffer(_STRING.sub(b"", raw).translate(None, _NOT_BRACKETS), np.uint8)
+        brackets = np.frombuffer(STRING.sub(b"", raw).translate(None, _NOT_BRACKETS), np.uint8)
         if np.cumsum(np.where((brackets == ord("[")) | (brackets == ord("{")), 1, -1)).max(initial=0) > limits.NESTING:
             raise Refusal("too_large", f"the message is nested deeper than the limit of {limits.NESTING}")
     try:
@@ -99,11 +99,11 @@ def _check_bytes(raw: bytes) -> None:
         raise Refusal("malformed", f"the message is not UTF-8, at byte {error.start}") from None
 
 
-def parse(raw: bytes) -> Message:
-    """Check a message's syntax and types."""
+def parse(raw: bytes, strict: bool = True) -> Message:
+    """Check a message's syntax and types. Unless `strict`, numbers may be in quotes."""
     _check_bytes(raw)
     try:
-        return _decoder.decode(raw)
+        return _decoders[strict].decode(raw)
     except msgspec.ValidationError as error:
         raise Refusal("invalid", str(error)) from None
     except msgspec.DecodeError as error:

@@ -44,6 +44,12 @@ class _Sent(msgspec.Struct, frozen=True):
     final: bool
 
 
+class _News(NamedTuple):
+    item: Item
+    sent: _Sent
+    turn: int  # its place among all the items, file after file
+
+
 @dataclass
 class _File:
     digest: str = ""
@@ -72,6 +78,7 @@ class Watcher:
         self.pause = self._interval  # before the next look
         self._files: dict[str, _File] = {}
         self._versions: dict[Identity, list[Item]] = {}
+        self._turns: dict[Identity, list[int]] = {}
         self._sent: dict[Identity, _Sent] = {}
         self._unsettled: set[Identity] = set()  # those with something to send, now or in time
         self._doubted: dict[Identity, float] = {}
@@ -95,12 +102,12 @@ class Watcher:
         self.pause = self._interval
         if self._absorb(listing, now):
             self._gather()
-        news, envelopes, marks = list[Item](), list[Envelope](), dict[int, _Sent]()
-        for key in [key for key in self._versions if key in self._unsettled] if self._unsettled else []:
-            for item, sent in self._news(key, now):
-                news.append(item)
-                marks[id(item)] = self._sent[key] = sent
-        for item in in_order(news):
+        news = [one for key in self._unsettled & self._versions.keys() for one in self._news(key, now)]
+        news.sort(key=lambda one: one.turn)
+        marks = {id(one.item): one.sent for one in news}
+        envelopes = []
+        for item in in_order([one.item for one in news]):
+            self._sent[identity(item.message)] = marks[id(item)]
             envelopes.append(envelope(item, (("sent", *identity(item.message)), marks[id(item)])))
         for key in self._unsettled - self._versions.keys():
             if key not in self._sent or self._has_waited(key, now):
@@ -142,9 +149,10 @@ class Watcher:
 
     def _gather(self) -> None:
         versions: dict[Identity, list[Item]] = defaultdict(list)
-        for file in self._files.values():
-            for item in file.items:
-                versions[identity(item.message)].append(item)
+        self._turns = defaultdict(list)
+        for turn, item in enumerate(item for file in self._files.values() for item in file.items):
+            versions[identity(item.message)].append(item)
+            self._turns[identity(item.message)].append(turn)
         for key, items in versions.items():
             if len(items) > 1 and items[-1].storm:  # snapshots of one storm, in several files
                 items[:] = by_end(items)
@@ -159,7 +167,7 @@ class Watcher:
         del self._doubted[key]
         return True
 
-    def _news(self, key: Identity, now: float) -> list[tuple[Item, _Sent]]:
+    def _news(self, key: Identity, now: float) -> list[_News]:
         versions, sent = self._versions[key], self._sent.get(key)
         digests, last = [digest(encode(item.message)) for item in versions], len(versions) - 1
         newest = versions[last]
@@ -184,7 +192,8 @@ class Watcher:
         for index in range(first, last + 1):
             item = versions[index]
             done = final if index == last else not _is_live(item)
-            news.append((revised(item, final=None if done else False), _Sent(digests[index], index, item.end, done)))
+            mark = _Sent(digests[index], index, item.end, done)
+            news.append(_News(revised(item, final=None if done else False), mark, self._turns[key][index]))
         return news
 
     def _state(self, now: float) -> tuple[FeedState, str]:

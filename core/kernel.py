@@ -227,18 +227,36 @@ def _retrace(
 
 
 @jit
-def _cosines(choice: Any, n: int, back: Any, at: Any, cosines: Floats) -> None:
+def _chord(n: int) -> int:
+    """The rows and columns that one chord of a path spans, at least.
+
+    A path follows a gentle warp as a staircase, whose slopes would double a small phase distance. So
+    the phase is measured along chords of about sqrt(n) segments, which tend to the true warp as n grows.
+    """
+    return 2 * int(sqrt(n))
+
+
+@jit
+def _cosines(choice: Any, n: int, back: Any, walk: Any, cosines: Floats) -> None:
     """The integral of the root slope of every lane's warp. The lanes walk in step, to overlap their loads."""
+    chord, moving = _chord(n), 1
+    at, codes, rows, columns = walk[0], walk[1], walk[2], walk[3]
     for lane in range(LANES):
         at[lane], cosines[lane] = (n * (n + 1) + n) * LANES + lane, 0.0
-    moving = np.uint8(1)
     while moving:
-        moving = np.uint8(0)
+        moving = 0
         for lane in range(LANES):
             code = np.uint8(choice[at[lane]] & _CODE)
             at[lane] -= back[code]
-            cosines[lane] += _GAINS[code]
-            moving = np.uint8(moving | code)
+            codes[lane] = code
+            rows[lane] += _STEPS[code, 0]
+            columns[lane] += _STEPS[code, 1]
+            moving |= code
+        for lane in range(LANES):
+            ends = (rows[lane] + columns[lane] >= chord) | (codes[lane] == 0)
+            cosines[lane] += sqrt(np.float32(rows[lane] * columns[lane] * ends))
+            rows[lane] *= not ends
+            columns[lane] *= not ends
 
 
 @jit
@@ -269,7 +287,7 @@ def align_row(curve: Floats, bank: Floats, members: Indices, n: int, dim: int, m
     sides, ring, edges, choice = _workspace(n, dim)
     out = np.empty((len(members), 4), np.float32)
     norms, least, ends = np.zeros((2, LANES)), np.zeros((2, LANES)), np.zeros((2, LANES), np.intp)
-    own_side, at, back = np.zeros(LANES, np.int32), np.zeros(LANES, np.uint32), np.zeros(len(_STEPS), np.uint32)
+    own_side, walk, back = np.zeros(LANES, np.int32), np.zeros((4, LANES), np.uint32), np.zeros(len(_STEPS), np.uint32)
     cosines, misfit = np.zeros(LANES), np.zeros(n)
     for code in range(len(_STEPS)):
         back[code] = (_STEPS[code, 0] * (n + 1) + _STEPS[code, 1]) * LANES
@@ -290,7 +308,7 @@ def align_row(curve: Floats, bank: Floats, members: Indices, n: int, dim: int, m
                 flat[1, k, lane] = own if own_side[lane] else other
         _fill(sides, ring, edges, choice)
         _open_ends(sides, edges, norms, least, ends, cosines)
-        _cosines(choice, n, back, at, cosines)
+        _cosines(choice, n, back, walk, cosines)
         for lane in range(count):
             place, side = start + lane, own_side[lane]
             a, b = norms[0, lane], norms[1, lane]
@@ -325,14 +343,14 @@ def align_row(curve: Floats, bank: Floats, members: Indices, n: int, dim: int, m
 def align_turned(fixed: Floats, moved: Floats, starts: Indices, rotations: Floats) -> tuple[Floats, Floats]:
     """Warp each `moved[p]` onto `fixed[p]`, once for every trial start and rotation.
 
-    Curves have the shape (dim + 1, segments), where the last row is the roots of the segments'
-    durations. Returns, along each trial's warp, the unrotated cross products and the phase's cosine.
+    Curves have the shape (dim + 1, segments), where the last row is the segments' shares
+    of the time. Returns, along each trial's warp, the unrotated cross products and the phase's cosine.
     """
     pairs, trials = starts.shape
     dim, n = fixed.shape[1] - 1, fixed.shape[2]
     sides, ring, edges, choice = _workspace(n, dim)
     cross, cosines = np.zeros((pairs, trials, dim, dim)), np.zeros((pairs, trials))
-    matched, turned = np.zeros((dim + 1, n)), np.zeros(n)
+    matched, turned, chord = np.zeros((dim, n)), np.zeros(n), _chord(n)
     for first in range(0, pairs * trials, LANES):
         count = min(LANES, pairs * trials - first)
         for lane in range(count):
@@ -352,22 +370,28 @@ def align_turned(fixed: Floats, moved: Floats, starts: Indices, rotations: Float
             p, t = divmod(first + lane, trials)
             matched[:] = 0.0
             i = j = n
+            spanned, own_time, other_time = 0, 0.0, 0.0
             while i and j:
                 code = choice[(i * (n + 1) + j) * LANES + lane] & _CODE
                 for piece in range(_FIRST_PIECE[code], _FIRST_PIECE[code + 1]):
                     row, column = i - 1 - _PIECES[piece, 0], j - 1 - _PIECES[piece, 1] + starts[p, t]
                     column -= n if column >= n else 0
-                    for d in range(dim + 1):
+                    for d in range(dim):
                         matched[d, row] += _SHARES[piece] * _GAINS[code] * moved[p, d, column]
-                i, j = i - _STEPS[code, 0], j - _STEPS[code, 1]
+                for _ in range(_STEPS[code, 0]):
+                    i, spanned, own_time = i - 1, spanned + 1, own_time + fixed[p, dim, i - 1]
+                for _ in range(_STEPS[code, 1]):
+                    j, spanned = j - 1, spanned + 1
+                    other_time += moved[p, dim, j + starts[p, t] - (n if j + starts[p, t] >= n else 0)]
+                if spanned >= chord or not (i and j):
+                    cosines[p, t] += sqrt(own_time * other_time)
+                    spanned, own_time, other_time = 0, 0.0, 0.0
             for d in range(dim):
                 for e in range(dim):
                     total = 0.0
                     for k in range(n):
                         total += fixed[p, d, k] * matched[e, k]
                     cross[p, t, d, e] = total
-            for k in range(n):
-                cosines[p, t] += fixed[p, dim, k] * matched[dim, k]
     return cross, cosines
 
 

@@ -69,7 +69,7 @@ class Curve(Geometry):
         knots = np.interp(np.linspace(0, arc[-1], self.points), arc, times)
         knots[0] = times[0]
         encoded = encode_steps(steps, ROOTS + steps.size + len(steps))
-        encoded[-len(steps) :] = np.sqrt(np.maximum(np.diff(knots), 0) / (times[-1] - times[0]))
+        encoded[-len(steps) :] = np.maximum(np.diff(knots), 0) / (times[-1] - times[0])
         return encoded
 
     def row(self, curve: Floats, bank: Floats, members: Indices) -> Singles:

@@ -1,6 +1,7 @@
 """The `stormdepth` command: its options, and its exit codes. The work is in `commands`, imported only when wanted."""
 
 import importlib
+import io
 import os
 import signal
 import sys
@@ -90,6 +91,8 @@ def _exit_code() -> int:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # results are UTF-8, whatever the locale
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     code = _exit_code()
     try:
         sys.stdout.flush()

@@ -144,7 +144,8 @@ class Cluster:
             try:
                 with self._broker.errors():
                     consumer = consumer or self._broker.consumer()
-                    ends = consumer.end_offsets(list(positions) or [TopicPartition(self._topics.curves, 0)], 4000)
+                    sources = list(positions) or [TopicPartition(self._topics.curves, 0)]
+                    ends = {source: clients.end_of(consumer, source, 4) for source in sources}
             except Unavailable as error:
                 clients.close(consumer)
                 consumer = None

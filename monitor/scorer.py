@@ -179,7 +179,9 @@ def _with_story(
     looks, notices = (old.detail.looks, old.detail.notices) if old.detail else ((), ())
     if score.p_value is not None and score.amplitude_depth is not None:
         look = Look(
-            record.count if score.time is None else score.time, round(score.p_value, 5), round(score.amplitude_depth, 5)
+            float(record.count) if score.time is None else score.time,
+            round(score.p_value, 5),
+            round(score.amplitude_depth, 5),
         )
         looks = looks[:-1] if looks and looks[-1].time == look.time else looks
         looks = (*(looks[::2] if len(looks) >= _LOOKS else looks), look)

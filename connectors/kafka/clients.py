@@ -6,6 +6,7 @@ This is the only file that touches the library's internals.
 import logging
 import ssl
 import time
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -82,8 +83,16 @@ class Broker:
         """Turn the library's errors into ours. Missing rights are named, and waited for like an outage."""
         try:
             yield
-        except kafka_errors.KafkaError as error:
-            cause = _complaint.text if "bootstrap" in str(error) and time.monotonic() - _complaint.at < 10 else error
+        except Exception as error:
+            cause = str(error)
+            if not isinstance(error, kafka_errors.KafkaError):
+                # Under faults the library also slips into KeyError and the like. A fresh client mends that too.
+                modules = [frame.f_globals["__name__"] for frame, _ in traceback.walk_tb(error.__traceback__)]
+                if not any(module.startswith("kafka.") for module in modules):
+                    raise
+                cause = repr(error)
+            elif "bootstrap" in cause and time.monotonic() - _complaint.at < 10:
+                cause = _complaint.text
             text = f"Kafka at {self.servers}: {cause}"
             raise Unavailable(text.replace(self.sasl_password, "***") if self.sasl_password else text) from None
 
@@ -143,6 +152,15 @@ def close(client: Any) -> None:
                 client._client.close()
         elif client is not None:
             client.close()
+
+
+def start_of(consumer: Any, source: TopicPartition) -> int:
+    """Asked about several partitions at once, the library raises KeyError if one has no known leader."""
+    return int(consumer.beginning_offsets([source])[source])
+
+
+def end_of(consumer: Any, source: TopicPartition, seconds: float = TIMEOUT) -> int:
+    return int(consumer.end_offsets([source], int(seconds * 1000))[source])
 
 
 def confirm(producer: Any, futures: list[Any]) -> None:

@@ -59,9 +59,8 @@ class Partition(Link):
             elif (before := msgspec.json.decode(stored[FORMAT_KEY])["partitions"]) != self._partitions:
                 raise self._topics.mismatch({"the stored state": before, self._topics.curves: self._partitions})
             self._consumer.assign(list(self._inputs.values()))
-            starts = self._consumer.beginning_offsets(list(self._inputs.values()))
             for name, source in self._inputs.items():
-                self._positions[name] = int(stored.get(("position", name), starts[source]))
+                self._positions[name] = int(stored.get(("position", name)) or clients.start_of(self._consumer, source))
                 self._consumer.seek(source, self._positions[name])
                 self._on_position(source, self._positions[name])
         return stored
@@ -73,7 +72,7 @@ class Partition(Link):
         barrier = self._producer.send(state.topic, b"{}", encode(_BARRIER), partition=self._number)
         clients.commit(self._producer, [barrier], {}, self._topics.consumer_group)
         self._consumer.assign([state])
-        self._consumer.seek(state, self._consumer.beginning_offsets([state])[state])
+        self._consumer.seek(state, clients.start_of(self._consumer, state))
         stored: dict[Key, bytes] = {}
         end, deadline = barrier.get(TIMEOUT).offset, time.monotonic() + TIMEOUT
         while time.monotonic() < deadline:
@@ -126,11 +125,10 @@ class Partition(Link):
         sources, envelopes = list(self._inputs.values()), []
         clients.close(self._consumer)
         self._consumer = self._broker.consumer(max_poll_records=1000)
-        starts, ends = self._consumer.beginning_offsets(sources), self._consumer.end_offsets(sources)
         self._consumer.assign(sources)
         for name, source in self._inputs.items():
-            at, start = self._positions[name], starts[source]
-            if not start <= at <= ends[source]:
+            at, start = self._positions[name], clients.start_of(self._consumer, source)
+            if not start <= at <= clients.end_of(self._consumer, source):
                 what = (
                     f"{start - at:,} offsets were deleted before they were read"
                     if at < start

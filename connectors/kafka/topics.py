@@ -12,7 +12,12 @@ from .clients import RECORD_BYTES, Broker, close
 
 _ROOMY = {"max.message.bytes": str(RECORD_BYTES)}
 # Only closed segments are compacted, so they are kept short, and with them the restore.
-_COMPACTED = {"cleanup.policy": "compact", "segment.bytes": str(16 * 2**20), "segment.ms": "3600000"}
+_COMPACTED = {
+    "cleanup.policy": "compact",
+    "segment.bytes": str(16 * 2**20),
+    "segment.ms": "3600000",
+    "delete.retention.ms": "3600000",
+}
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ _FILE_NAME = re.compile(r"b([a-z]{2}\d\d)(\d{4})[^/\\]*$", re.IGNORECASE)
 
 
 def recognises(source: Source) -> bool:
-    return any(_ROW.match(line) or _VITALS.match(line) for line in source.head)
+    just_begun = len(source.lines) == 1 and bool(re.match(r"[A-Z]{2}, \d\d,", source.lines[0]))
+    return just_begun or any(_ROW.match(line) or _VITALS.match(line) for line in source.head)
 
 
 def _fix(fields: list[str], number: int) -> Fix:

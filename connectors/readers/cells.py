@@ -3,8 +3,9 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
+from functools import partial
 
 from ..times import to_seconds
 from .source import Source
@@ -14,6 +15,8 @@ MISSING = {"", "-", "--", ".", "?", "na", "n/a", "n.a.", "nan", "null", "none", 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _WITH_COMMA = re.compile(r"[-+]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?")
+_SPACED = re.compile(r"[-+]?\d{1,3}([ ']\d{3})+([.,]\d+)?")
+_ACCOUNTANTS = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 
 
 def _plain(text: str) -> str:
@@ -22,8 +25,16 @@ def _plain(text: str) -> str:
     return text.strip()
 
 
-def looks_numeric(text: str) -> bool:
-    text = _plain(text).removesuffix("%").strip()
+def _bare(cell: str) -> str:
+    """A number without its per cent sign or its spaces between thousands, and with its minus in front."""
+    text = _plain(cell).removesuffix("%").strip()
+    if text[-1:] in (")", "-") and (negative := _ACCOUNTANTS.fullmatch(text)):
+        text = f"-{negative[1] or negative[2]}"
+    return re.sub("[ ']", "", text) if _SPACED.fullmatch(text) else text
+
+
+def looks_numeric(cell: str) -> bool:
+    text = _bare(cell)
     return bool(_NUMBER.fullmatch(text) or _GROUPED.fullmatch(text) or _WITH_COMMA.fullmatch(text))
 
 
@@ -31,7 +42,7 @@ class Numbers:
     """Reads the numbers of one file, in which a comma marks either decimals or thousands."""
 
     def __init__(self, cells: Iterable[str], separator: str) -> None:
-        commas = {_plain(cell).strip("%°NSEW ") for cell in cells if "," in cell}
+        commas = {_bare(cell).strip("°NSEW ") for cell in cells if "," in cell}
         decimals = [cell for cell in commas if _WITH_COMMA.fullmatch(cell)]
         thousands = sum(bool(_GROUPED.fullmatch(cell)) for cell in commas)
         # Where 1,234 could be either, the separator tells: decimal commas come with semicolons.
@@ -39,10 +50,9 @@ class Numbers:
 
     def read(self, cell: str) -> float:
         """NaN for a missing value. Raises ValueError for anything else that is not a finite number."""
-        text = _plain(cell)
-        if text.lower() in MISSING:
+        if cell.strip().lower() in MISSING:
             return math.nan
-        text = text.removesuffix("%").strip()
+        text = _bare(cell)
         if self._decimal_comma and _WITH_COMMA.fullmatch(text):
             text = text.replace(".", "").replace(",", ".")
         elif "," in text and _GROUPED.fullmatch(text):
@@ -50,6 +60,12 @@ class Numbers:
         if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text)):
             raise ValueError(f"{cell[:30]!r} is not a number")
         return value
+
+    def read_or_nan(self, cell: str) -> float:
+        try:
+            return self.read(cell)
+        except ValueError:
+            return math.nan
 
 
 _CLOCK = (
@@ -60,6 +76,11 @@ _COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)(?:[T\s_]?(\d\d)(?::?(\d\d)(?::?(
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)" + _CLOCK)
 _DAY_NAME = re.compile(r"(?:[A-Z]{3,9},? )?(\d{1,2})[-. ]+([A-Z]{3})[A-Z]*[-., ]+(\d{4}|\d\d)" + _CLOCK)
 _NAME_DAY = re.compile(r"(?:[A-Z]{3,9},? )?([A-Z]{3})[A-Z]*[-. ]+(\d{1,2})[-, ]+(\d{4}|\d\d)" + _CLOCK)
+_COUNTS = [
+    ("a spreadsheet's days since 1900", 3000, 80_000, 25569, 86400),
+    ("seconds since 1970", 1e8, 5e9, 0, 1),
+    ("milliseconds since 1970", 1e11, 5e12, 0, 1e-3),
+]
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 
 
@@ -103,6 +124,23 @@ def looks_dated(cell: str) -> bool:
 def mostly_dated(cells: list[str]) -> bool:
     sample = [cell for cell in cells[:: max(1, len(cells) // 200)] if cell.lower() not in MISSING]
     return sum(map(looks_dated, sample)) > 0.5 * len(sample)
+
+
+def counted_dates(source: Source, line: int, numbers: list[float]) -> Callable[[float], float] | None:
+    """How to make dates of a column that should hold them but holds numbers, if their size says so."""
+    known = sorted(number for number in numbers if not math.isnan(number))
+    for what, low, high, origin, unit in _COUNTS:
+        if known and low <= known[len(known) // 2] <= high:
+            source.skip(line, f"the times are numbers, and are read as {what}")
+            return partial(_count_to_seconds, origin, unit)
+    return None
+
+
+def _count_to_seconds(origin: float, unit: float, number: float) -> float:
+    seconds = (number - origin) * unit
+    if not abs(seconds) < 6e10:
+        raise ValueError(f"{number:g} is not a date")
+    return round(seconds / 60) * 60.0 if unit > 1 else seconds  # a spreadsheet's fractions of a day are inexact
 
 
 def is_day_first(source: Source, cells: Iterable[tuple[int, str]]) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from .cells import MISSING, is_day_first, looks_numeric, mostly_dated, read_date
+from .cells import MISSING, counted_dates, is_day_first, looks_numeric, mostly_dated, read_date
 from .table import Row, Table, simplify
 
 # Earlier names win.
@@ -80,6 +80,10 @@ def time_reader(table: Table, columns: dict[str, int], rows: list[Row]) -> tuple
 
     texts = [text(cells) for _, cells in rows]
     if not mostly_dated(texts) and 2 * sum(map(looks_numeric, texts[:200])) > len(texts[:200]):
+        if "lat" in columns or roles == ["date"]:
+            numbers = [table.numbers.read_or_nan(cell) for cell in texts[:200]]
+            if to_date := counted_dates(table.source, rows[0][0], numbers):
+                return lambda row: to_date(number(row)), True
         return number, False
     day_first = is_day_first(table.source, zip((line for line, _ in rows), texts, strict=True))
     return lambda row: read_date(text(row), day_first), True

@@ -12,7 +12,8 @@ _ROW = re.compile(r"\d{8}\s*,\s*\d{1,4}\s*,[^,]*,[^,]*,\s*[\d.]+[NS]")
 
 
 def recognises(source: Source) -> bool:
-    return any(_HEADER.match(line) for line in source.head) and any(_ROW.match(line) for line in source.head)
+    just_begun = len(source.head) <= 2
+    return any(map(_HEADER.match, source.head)) and (just_begun or any(map(_ROW.match, source.head)))
 
 
 def _fix(line: str, number: int) -> Fix:

@@ -1,12 +1,17 @@
 """Messages in a file: one to a line, or a JSON array of them, or just one."""
 
+import re
 from collections.abc import Iterator
 
 import msgspec
 
+from .. import limits
 from ..errors import Refusal
-from ..messages import check, parse
+from ..messages import STRING, check, parse
 from .source import Item, Source
+
+_SLIP = re.compile(rb"NaN|,(?=\s*+[\]}])")
+_STRING_OR_SLIP = re.compile(STRING.pattern + b"|" + _SLIP.pattern, re.DOTALL)
 
 
 def recognises(source: Source) -> bool:
@@ -15,10 +20,19 @@ def recognises(source: Source) -> bool:
     return in_array or any(line.startswith("{") for line in source.head[:5])
 
 
+def _mended(text: bytes) -> bytes:
+    """JSON as Python and people write it: NaN for a missing sample, and a comma after the last item."""
+    if not _SLIP.search(text):
+        return text
+    return _STRING_OR_SLIP.sub(lambda found: {b'"': found[0], b"N": b"null"}.get(found[0][:1], b""), text)
+
+
 def _texts(source: Source) -> Iterator[tuple[int, str, bytes]]:
     """Each message's line, what to call it, and its text."""
     lines = ["" if line.lstrip().startswith(("```", "#", "//")) else line.strip(" \t\x1e") for line in source.lines]
     whole = "\n".join(lines).strip().encode()
+    if len(whole) < limits.MESSAGE_BYTES or whole.startswith(b"["):
+        whole = _mended(whole)
     try:
         if whole.startswith(b"["):
             for index, raw in enumerate(msgspec.json.decode(whole, type=list[msgspec.Raw]), 1):
@@ -32,7 +46,7 @@ def _texts(source: Source) -> Iterator[tuple[int, str, bytes]]:
     except (msgspec.DecodeError, RecursionError, StopIteration):
         for number, line in enumerate(lines, 1):
             if line.strip() not in ("", "[", "]"):
-                yield number, "the line", line.removesuffix(",").encode()
+                yield number, "the line", _mended(line.removesuffix(",").encode())
 
 
 def read(source: Source) -> Iterator[Item]:
@@ -40,7 +54,7 @@ def read(source: Source) -> Iterator[Item]:
         raise source.refuse("it is NHC's list of current storms, which has no tracks; use their b-decks")
     for number, what, text in _texts(source):
         try:
-            message = parse(text)
+            message = parse(text, strict=False)
             curve = check(message)
         except Refusal as refusal:
             source.skip(number, f"skipped {what}: {refusal}")

@@ -8,14 +8,18 @@ from msgspec.structs import replace
 
 from ..times import to_iso
 from .arrays import to_message
+from .cells import MISSING
 from .columns import time_columns, time_reader
 from .source import Item
-from .table import Table
+from .table import Table, is_data
 
 
-def _roles(columns: dict[str, int]) -> dict[str, int]:
-    """Columns without the usual names are taken in order: the id, then the time."""
-    roles = {"id": columns.get("id", columns.get("name", 0))} | columns
+def _roles(table: Table, columns: dict[str, int]) -> dict[str, int]:
+    """Without the usual names, the id is the first column of text, or else the first of all, and the time is the next."""
+    free = [column for column in range(min(table.width, 50)) if column not in columns.values()]
+    rows = [cells for _, cells in table.rows[:20] if len(cells) >= table.width]
+    texts = [c for c in free if all(row[c].lower() not in MISSING and not is_data(row[c]) for row in rows)]
+    roles = {"id": columns.get("name", next(iter(texts), 0))} | columns
     times = {role: roles[role] for role in time_columns(roles) if roles[role] != roles["id"]}
     labels = {role: roles[role] for role in ("id", "name", "group") if role in roles}
     return labels | (times or {"time": roles["id"] + 1})
@@ -23,7 +27,7 @@ def _roles(columns: dict[str, int]) -> dict[str, int]:
 
 def recognises(table: Table, columns: dict[str, int]) -> bool:
     """A table is long if its ids repeat, and its times do not repeat within an id."""
-    roles = _roles(columns)
+    roles = _roles(table, columns)
     clock = [roles[role] for role in time_columns(roles)]
     rows = [cells for _, cells in table.rows if len(cells) > max(2, roles["id"], *clock)]
     ids = {cells[roles["id"]] for cells in rows}
@@ -37,7 +41,7 @@ def recognises(table: Table, columns: dict[str, int]) -> bool:
 
 
 def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[Item]:
-    source, roles = table.source, _roles(columns)
+    source, roles = table.source, _roles(table, columns)
     header = header or [f"column {index + 1}" for index in range(table.width)]
     rows = list(table.body(header, 1 + max(roles.values())))
     time_of, dated = time_reader(table, roles, rows)

@@ -14,7 +14,7 @@ from ..messages import Time
 from ..times import to_iso
 from .arrays import to_message
 from .cells import is_day_first, looks_dated, looks_numeric, mostly_dated, read_date
-from .columns import find_columns
+from .columns import find_columns, time_reader
 from .source import Item
 from .table import Row, Table, is_data, simplify
 
@@ -31,23 +31,27 @@ def _numeric_header(table: Table) -> list[str]:
         return []
     if all(map(looks_dated, titles)) and not any(map(looks_dated, below[0][1][1:])):
         return first
-    steps = [_steps(table, cells[1:]) for _, cells in table.rows[:6]]
-    rising = len(steps[0]) > 0 and bool((steps[0] > 0).all())
-    # Either its corner is a title, or it counts up evenly and the rows below do not.
-    titled = first[0] == "" or bool(find_columns(first[:1])) or (not is_data(first[0]) and is_data(below[0][1][0]))
-    even = [len(step) > 1 and np.ptp(step) <= 0.02 * abs(step[0]) for step in steps]
-    return first if (titled and (rising or bool(first[0]))) or (rising and even[0] and not any(even[1:])) else []
+    top, *rest = (_numbers(table, cells) for _, cells in table.rows[:6])
+    rising = len(top) > 1 and bool((np.diff(top) > 0).all())
+    if (first[0] == "" and rising) or find_columns(first[:1]) or (not is_data(first[0]) and is_data(below[0][1][0])):
+        return first  # its corner is a title
+    if rising and len(top) > 2 and any(neat(top) and not all(map(neat, rest)) for neat in (_is_even, _is_whole)):
+        table.source.skip(table.rows[0][0], "this row is read as a header, which gives the samples' positions")
+        return first
+    return []
 
 
-def _steps(table: Table, cells: list[str]) -> Floats:
-    return np.diff([_number(table, cell) for cell in cells if looks_numeric(cell)])
+def _numbers(table: Table, cells: list[str]) -> Floats:
+    return np.array([table.numbers.read_or_nan(cell) for cell in cells if looks_numeric(cell)]).clip(-1e100, 1e100)
 
 
-def _number(table: Table, cell: str) -> float:
-    try:
-        return table.numbers.read(cell)
-    except ValueError:
-        return math.nan
+def _is_even(numbers: Floats) -> bool:
+    steps = np.diff(numbers)
+    return len(steps) > 1 and bool(np.ptp(steps) <= 0.02 * abs(steps[0]))
+
+
+def _is_whole(numbers: Floats) -> bool:
+    return bool((numbers == numbers.round()).all())
 
 
 def _axis(table: Table, header: list[str], values: list[int]) -> tuple[list[int], list[Time | None] | None]:
@@ -69,7 +73,7 @@ def _axis(table: Table, header: list[str], values: list[int]) -> tuple[list[int]
         except ValueError as error:
             raise table.source.refuse(f"in the header, {error}") from None
     else:
-        positions = [_number(table, title) for title in titles]
+        positions = [table.numbers.read_or_nan(title) for title in titles]
     order = sorted(zip(positions, values, strict=True))
     if not all(a[0] < b[0] for a, b in pairwise(order)) or math.isnan(sum(positions)):
         return values, None
@@ -90,6 +94,11 @@ def _label_column(table: Table, header: list[str], columns: dict[str, int], rows
     return 0 if mostly_dated(first) or not table.is_numeric(0, rows) else None
 
 
+def _holds_dates(rows: list[Row], column: int, columns: dict[str, int]) -> bool:
+    cells = [row[column] for _, row in rows]
+    return mostly_dated(cells) or (column == columns.get("date") and looks_numeric(cells[0]))
+
+
 def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[Item]:
     source = table.source
     if numeric := _numeric_header(table):
@@ -108,14 +117,12 @@ def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[I
             "it is not a table of curves: wide CSV has a row for each curve, with two or more columns of numbers, "
             "and long CSV has columns for an id, a time and the values"
         )
-    when = next(
-        (c for c in (label, columns.get("date")) if c is not None and mostly_dated([r[c] for _, r in rows])), None
-    )
-    day_first = when is not None and is_day_first(source, [(line, cells[when]) for line, cells in rows])
+    when = next((c for c in (label, columns.get("date")) if c is not None and _holds_dates(rows, c, columns)), None)
+    date_of, dated = time_reader(table, {"date": when}, rows) if when is not None else (None, False)
     seen: dict[tuple[str, str], int] = {}
     for index, (line, cells) in enumerate(rows):
         try:
-            date = None if when is None else read_date(cells[when], day_first)
+            date = date_of(cells) if date_of and dated else None
         except ValueError as error:
             source.skip(line, f"skipped the row: {error}")
             continue

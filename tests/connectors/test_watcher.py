@@ -1,0 +1,199 @@
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from support.curves import Monitor, plain_storm, write_lines
+
+from stormdepth.connectors.feeds import Folder, Web
+from stormdepth.connectors.messages import encode
+from stormdepth.connectors.readers import read_file
+from stormdepth.connectors.schedule import Selection, in_order
+from stormdepth.connectors.times import to_seconds
+from stormdepth.connectors.watcher import Watcher
+
+HOUR = 3600
+
+
+def deck(fixes, status="TS"):
+    rows = [
+        f"AL, 07, 202109{12 + k // 4}{k % 4 * 6:02}, , BEST, 0, {120 + 5 * k}N, {400 + 9 * k}W, 35, 1000, "
+        for k in range(fixes)
+    ]
+    return ("TS,\n".join(rows) + f"{status},\n").encode()
+
+
+class Watch:
+    """A watcher on an injected clock, which starts at the last of twelve fixes."""
+
+    def __init__(self, feed):
+        self.now, self.marks = to_seconds("2021-09-14T18:00"), {}
+        self.watcher = Watcher(feed, Selection(), 48 * HOUR, clock=lambda: self.now)
+
+    def look(self, hours=0):
+        self.now += hours * HOUR
+        envelopes = self.watcher.look() + self.watcher.look()  # a fresh file is read once it is seen at rest
+        self.marks |= dict(envelope.mark for envelope in envelopes)
+        return [json.loads(envelope.payload) for envelope in envelopes if envelope.payload]
+
+    def sent(self, hours=0):
+        return [(len(message["lat"]), message.get("final", True)) for message in self.look(hours)]
+
+    @property
+    def state(self):
+        return self.watcher.health.state
+
+
+@pytest.fixture
+def watch(tmp_path):
+    return Watch(Folder(str(tmp_path)))
+
+
+def test_a_storm_is_sent_when_it_changes_and_once_more_when_it_goes_dormant(watch, tmp_path):
+    assert (watch.sent(), watch.state) == ([], "quiet")
+    (tmp_path / "a.dat").write_bytes(deck(12))
+    assert (watch.sent(), watch.state) == ([(12, False)], "active")
+    (tmp_path / "a.dat").write_bytes(deck(12).replace(b"1000", b"999"))
+    assert (watch.sent(13), watch.state) == ([], "stale")
+    assert (watch.sent(35), watch.state) == ([(12, True)], "quiet")
+    assert watch.sent(100) == []
+
+
+def test_silence_after_a_storm_has_died_is_not_stale(watch, tmp_path):
+    (tmp_path / "a.dat").write_bytes(deck(12, "EX"))
+    assert (watch.sent(20), watch.state) == ([(12, False)], "active")
+
+
+def test_a_half_written_file_sends_nothing(watch, tmp_path):
+    whole = deck(12)
+    (tmp_path / "a.dat").write_bytes(whole)
+    watch.look()
+    for size in range(0, len(whole) - 22, 7):
+        (tmp_path / "a.dat").write_bytes(whole[:size])
+        assert watch.sent() == []
+    (tmp_path / "a.dat").write_bytes(deck(13))
+    assert watch.sent() == [(13, False)]
+
+
+def test_a_number_cut_short_is_not_believed_at_once(watch, tmp_path):
+    (tmp_path / "a.csv").write_text("id,time,lat,lon\na,2021-09-14,10,-45.5\na,2021-09-15,11,-4")
+    assert watch.sent() == []
+    assert watch.sent(0.01) == [(2, False)]
+
+
+def test_a_fix_that_is_really_withdrawn_goes_in_the_end(watch, tmp_path):
+    (tmp_path / "a.dat").write_bytes(deck(12))
+    watch.look()
+    (tmp_path / "a.dat").write_bytes(deck(11))
+    assert (watch.sent(), watch.sent(0.2)) == ([], [(11, False)])
+
+
+def test_a_log_of_messages_goes_on_from_where_it_was_even_after_a_restart(watch, tmp_path):
+    messages = [{"id": "ab"[k % 2], "values": [k, 1]} for k in range(6)]
+    write_lines(tmp_path / "log.jsonl", messages[:4])
+    assert watch.look() == messages[:4]
+    write_lines(tmp_path / "log.jsonl", messages)
+    restarted = Watch(Folder(str(tmp_path)))
+    restarted.watcher.restore({key: encode(mark) for key, mark in watch.marks.items()})
+    assert watch.look() == restarted.look() == messages[4:]
+
+
+def test_the_position_of_a_curve_that_is_gone_is_let_go(watch, tmp_path):
+    file = write_lines(tmp_path / "a.jsonl", [plain_storm()])
+    watch.look()
+    file.unlink()
+    assert watch.look() + watch.look(1) == []
+    assert list(watch.marks.values()) == [None]
+
+
+def test_gert_goes_dormant_and_revives_as_one_storm_and_an_outage_finishes_nothing(data, atlantic, tmp_path):
+    folder, monitor = tmp_path / "btk", Monitor(budget=0.1)
+    past = in_order(Selection(1990, 2022).apply(read_file(atlantic)))
+    monitor.send(*(json.loads(encode(item.message)) | {"reference": True} for item in past))
+    folder.mkdir()
+    watch = Watch(Folder(str(folder)))
+    for snapshot in sorted(data.glob("atcf/live/al062023/*.dat")):
+        end = read_file(snapshot)[0].end
+        if snapshot.stem == "014":
+            assert end - watch.now == 234 * HOUR
+            folder.rename(tmp_path / "away")
+            assert (watch.look(100), watch.state) == ([], "unreachable")
+            (tmp_path / "away").rename(folder)
+            assert monitor.send(*watch.look()).final and "AL062023" in monitor.members()
+        (folder / "bal062023.dat").write_bytes(snapshot.read_bytes())
+        watch.now = end
+        for message in watch.look():
+            assert not monitor.send(message).final and "AL062023" not in monitor.members()
+    monitor.send(*watch.look(48))
+    assert {score["id"] for score in monitor.scores} == {"AL062023"}
+    assert [score["final"] for score in monitor.scores].count(True) == 2
+    assert monitor.members().count("AL062023") == 1
+    assert [event for _, event in monitor.events] in ([], ["raised"])
+
+
+class Site(BaseHTTPRequestHandler):
+    """A directory listing like NHC's. `server.faults` spoils the answer for a path."""
+
+    def do_GET(self):
+        server = self.server
+        links = "".join(f'<a href="{name}">x</a>' for name in [*server.files, "?C=M;O=A", "../", "/elsewhere/b.dat"])
+        body = server.files.get(self.path.removeprefix("/btk/"), f"<title>Index of /btk</title>{links}".encode())
+        fault, tag = server.faults.get(self.path), f'"{hash(body)}"'
+        if fault == "page":
+            body, tag = b"<html><a href='help'>We are down for maintenance</a></html>", '"page"'
+        status = fault if isinstance(fault, int) else 304 if self.headers["If-None-Match"] == tag and not fault else 200
+        server.asked.append((self.path, status))
+        if fault == "hang":
+            server.released.wait(10)
+            return
+        self.send_response(status)
+        for header in (("ETag", tag), ("Retry-After", "2000"), ("Content-Length", str(len(body) * (status == 200)))):
+            self.send_header(*header)
+        self.end_headers()
+        self.wfile.write(body[: len(body) // 2] if fault == "cut" else body * (status == 200))
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def site():
+    with ThreadingHTTPServer(("127.0.0.1", 0), Site) as server:
+        server.files, server.faults, server.asked, server.released = (
+            {"bal072021.dat": deck(12)},
+            {},
+            [],
+            threading.Event(),
+        )
+        server.watch = Watch(Web(f"http://127.0.0.1:{server.server_port}/btk/", timeout=1))
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.released.set()
+        server.shutdown()
+
+
+def test_a_listing_is_polled_with_conditional_requests(site):
+    assert site.watch.sent() == [(12, False)]
+    assert site.asked == [("/btk/", 200), ("/btk/bal072021.dat", 200), ("/btk/", 304), ("/btk/bal072021.dat", 304)]
+    site.files["bal072021.dat"] = deck(13)
+    assert site.watch.sent() == [(13, False)]
+
+
+@pytest.mark.parametrize("fault", [500, 404, "page", "cut", "hang"])
+@pytest.mark.parametrize("path", ["/btk/", "/btk/bal072021.dat"])
+def test_a_failing_server_finishes_no_storm(site, path, fault):
+    site.watch.look()
+    site.faults[path] = fault
+    assert site.watch.sent(100) == []
+    assert site.watch.state == ("stale" if (fault, path[-1]) == ("page", "t") else "unreachable")
+    site.faults.clear()
+    assert site.watch.sent() == [(12, True)]
+
+
+def test_polling_backs_off_and_heeds_retry_after(site):
+    pauses = []
+    for fault in (500, 500, None, 429):
+        site.faults["/btk/"] = fault
+        site.watch.watcher.look()
+        pauses.append(site.watch.watcher.pause)
+    assert pauses == [600, 1200, 300, 2000]

@@ -1,0 +1,86 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import naive
+from support.curves import path
+
+from stormdepth.core import kernel, pairwise_distances, rows
+from stormdepth.core.geometry import Samples
+from stormdepth.core.track import Track
+
+NO_MISFITS = np.zeros((0, 0))
+
+
+def encoded(curves):
+    steps = np.diff(curves, axis=1)
+    return np.array([kernel.encode_steps(one, 2 + one.size) for one in steps])
+
+
+@pytest.mark.parametrize(("points", "dim"), [(2, 1), (3, 2), (12, 1), (15, 2), (9, 3), (8, 5)])
+def test_the_kernel_agrees_with_its_naive_twin(points, dim):
+    random = np.random.default_rng(points)
+    curves = (random.normal(0.3, 1, (20, points, dim)) * random.uniform(0.3, 3, (20, 1, 1))).cumsum(axis=1)
+    bank = encoded(curves)
+    row = kernel.align_row(bank[0], bank, np.arange(1, 20), points - 1, dim, NO_MISFITS)
+    twin = np.array([naive.lattice(curves[0], other) for other in curves[1:]])
+    assert row[:, [0, 2, 3]] == pytest.approx(twin[:, [0, 2, 3]], rel=1e-3, abs=1e-6)
+    # Skips tie, so their order in a path depends on which curve runs down the lattice.
+    turned = [naive.lattice(other, curves[0])[1] for other in curves[1:]]
+    assert row[:, 1] == pytest.approx(np.where(bank[1:, 0] < bank[0, 0], turned, twin[:, 1]), abs=1e-5)
+
+
+def test_near_copies_do_not_drown_in_float32():
+    random = np.random.default_rng(0)
+    curve = random.normal(size=(15, 2)).cumsum(axis=0)
+    near = curve + random.normal(0, 1e-5, curve.shape)
+    bank = encoded(np.array([curve, near]))
+    row = kernel.align_row(bank[0], bank, np.array([1]), 14, 2, NO_MISFITS)
+    assert row[0, 0] == pytest.approx(naive.lattice(curve, near)[0], rel=1e-3)
+
+
+def test_misfits_add_up_to_the_open_end_distance_and_lie_where_the_curves_differ():
+    straight = np.column_stack([np.arange(21.0), np.zeros(21)])
+    bent = straight.copy()
+    bent[12:15, 1] = 2
+    bank, misfits = encoded(np.array([bent, straight])), np.zeros((1, 20))
+    row = kernel.align_row(bank[0], bank, np.array([1]), 20, 2, misfits)
+    assert misfits.sum() == pytest.approx(row[0, kernel.AHEAD] ** 2, rel=1e-5)
+    assert set(np.argsort(misfits[0])[-2:]) == {11, 14}
+
+
+@pytest.mark.parametrize("geometry", ["function", "track", "curve", "outline"])
+def test_distances_are_symmetric_to_the_bit_even_with_ties(geometry):
+    curves = np.random.default_rng(0).integers(0, 3, (20, 24, 1 if geometry == "function" else 2))
+    choices = {"origin": (1, 1)} if geometry == "track" else {}
+    forward, backward = (np.array(pairwise_distances(c, geometry, **choices)) for c in (curves, curves[::-1]))
+    assert (forward == backward[:, ::-1, ::-1]).all()
+
+
+def test_a_result_depends_on_neither_its_lane_nor_the_threads(monkeypatch):
+    random, geometry = np.random.default_rng(0), Track(50, 2, (20, -50))
+    bank = np.array([geometry.encode(Samples(path(random), np.arange(30.0))) for _ in range(70)])
+    alone = np.concatenate([geometry.row(bank[0], bank, np.array([k])) for k in range(70)])
+    for threads in (1, 2, 3):
+        monkeypatch.setattr(rows, "_threads", lambda cells, threads=threads: threads)
+        order = random.permutation(70)
+        assert (rows.one_row(geometry, bank[0], bank, order) == alone[order]).all()
+
+
+def test_compiled_code_is_cached_and_a_cache_from_another_cpu_is_not_used(tmp_path):
+    script = (
+        "from stormdepth.core import elastic_distance, kernel\n"
+        "d = elastic_distance([[0, 0], [1, 3], [2, 1]], [[0, 0], [2, 1], [2, 4]], 'track')[0]\n"
+        "print(d, len(kernel.align_row.stats.cache_hits))"
+    )
+
+    def run(**more):
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)} | more
+        distance, hits = subprocess.check_output([sys.executable, "-c", script], env=env, text=True).split()
+        return float(distance), int(hits)
+
+    first, again, other = run(), run(), run(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
+    assert (first[1], again[1], other[1]) == (0, 1, 0)
+    assert other[0] == pytest.approx(first[0], rel=1e-4)

@@ -1,0 +1,54 @@
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support.curves import path, wave
+
+from stormdepth.core import elastic_depths
+from stormdepth.core.function import Function
+from stormdepth.core.geometry import Samples
+from stormdepth.core.ranks import RankedMatrix, nearest_rank
+from stormdepth.core.track import Track
+from stormdepth.core.window import Window
+
+
+def samples(values):
+    return Samples(np.reshape(values, (len(values), -1)).astype(float), np.arange(len(values), dtype=float))
+
+
+@settings(max_examples=60)
+@given(st.integers(2, 120), st.sampled_from([1, 2, 5, 10_000]), st.floats(-0.05, 0.05), st.integers(0, 999))
+def test_bands_give_the_same_ranks_as_sorting(capacity, levels, trend, seed):
+    random, ranked, members = np.random.default_rng(seed), RankedMatrix(capacity), []
+    for step in range(250):
+        if members and (len(members) == capacity or random.random() < 0.2):
+            gone = members.pop(random.integers(len(members)) * (random.random() < 0.3))
+            ranked.remove(np.array(members, np.intp), gone)
+        slot = min(set(range(capacity)) - set(members))
+        row = np.abs(random.integers(0, levels, (len(members), 4)) + round(trend * step * levels)).astype(np.float32)
+        ranked.insert(np.array(members, np.intp), slot, row)
+        members.append(slot)
+        if random.random() < 0.8:  # history is loaded without a look in between
+            rows = np.sort(ranked.matrix[np.ix_(members, members)].astype(float), axis=1)
+            nearest = min(nearest_rank(len(members)), len(members) - 1)
+            expected = [*np.median(rows[..., :2], axis=1).T, rows[:, nearest, 2]]
+            assert (ranked.statistics(np.array(members)) == expected).all()
+
+
+def test_a_new_curve_reads_only_a_few_old_rows():
+    random, window = np.random.default_rng(0), Window(Function, 400)
+    for key in range(1200):
+        window.put(key, samples(wave(random, 12)))
+        window.standing()
+    assert window._ranked.refills / 1200 < 12  # of 1,200 bands, three of them its own
+
+
+def test_tracks_wait_for_their_centre_but_never_for_more_than_a_rows_work():
+    random, window, tracks = np.random.default_rng(0), Window(Track, 50, warm_up=30), []
+    for key in range(70):
+        before = window.pairs
+        tracks.append(path(random))
+        window.put(key, samples(tracks[-1]))
+        assert window.pairs - before <= 50
+    assert window.pairs == sum(min(count, 49) for count in range(70))
+    batch = elastic_depths(tracks[20:], "track", origin=window.geometry.origin)
+    assert (np.array(window.standing()[:2]) == batch).all()

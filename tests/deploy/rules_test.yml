@@ -1,0 +1,149 @@
+# For `promtool test rules`: each rule firing, and silent on a case that comes close.
+rule_files: [../../deploy/prometheus/rules.yml]
+evaluation_interval: 1m
+tests:
+  - name: curves
+    interval: 1m
+    input_series:
+      - {series: 'stormdepth_curve_alerting{group="NA", id="a&\"b", instance="d:1"}', values: "0x4 1x20 2x20"}
+      - {series: 'stormdepth_curve_p_value{group="NA", id="a&\"b", instance="d:1"}', values: "0.02x50"}
+      - {series: 'stormdepth_curve_info{group="NA", id="a&\"b", name="Five", instance="d:1"}', values: "1x15 stale"}
+      - {series: 'stormdepth_curve_info{group="NA", id="a&\"b", name="Don", instance="d:1", page="https://storms.example"}', values: "_x16 1x40"}
+    alert_rule_test:
+      - {eval_time: 3m, alertname: StormdepthUnusualCurve}
+      - eval_time: 6m
+        alertname: StormdepthUnusualCurve
+        exp_alerts:
+          - exp_labels: {severity: warning, group: NA, id: 'a&"b'}
+            exp_annotations:
+              summary: Five (a&"b) is unusual
+              description: Only 2% of the references in group NA are as far from their nearest analogs.
+              link: http://d:1/curve?group=NA&id=a%26%22b
+              runbook: docs/runbook.md#stormdepthunusualcurve
+      - {eval_time: 20m, alertname: StormdepthOutlier}
+      - eval_time: 30m
+        alertname: StormdepthOutlier
+        exp_alerts:
+          - exp_labels: {severity: critical, group: NA, id: 'a&"b'}
+            exp_annotations:
+              summary: Don (a&"b) is an outlier
+              description: Its elastic depth has fallen below the whisker of group NA.
+              link: https://storms.example/curve?group=NA&id=a%26%22b
+              runbook: docs/runbook.md#stormdepthoutlier
+
+  - name: references
+    interval: 1m
+    input_series:
+      - {series: 'stormdepth_warming{group="WP"}', values: "1x100"}
+      - {series: 'stormdepth_live_curves{group="WP"}', values: "0x30 1x70"}
+      - {series: 'stormdepth_whisker{group="WP", kind="amplitude"}', values: "0.01x30 0x70"}
+      - {series: 'stormdepth_drifts_total{group="WP"}', values: "0x30 1x70"}
+      - {series: 'stormdepth_budget_ratio{group="NA"}', values: "0.05x100"}
+      - {series: 'stormdepth_live_curves{group="NA"}', values: "2x100"}
+      - {series: 'stormdepth_finished_curves_total{group="NA"}', values: "0+10x100"}
+      - {series: 'stormdepth_alerts_total{group="NA", event="raised"}', values: "0+1x30 40+9x69"}
+    alert_rule_test:
+      - {eval_time: 30m, alertname: StormdepthGroupWarming}
+      - {eval_time: 30m, alertname: StormdepthWhiskerAtZero}
+      - {eval_time: 30m, alertname: StormdepthDrift}
+      - {eval_time: 30m, alertname: StormdepthAlertRateHigh}
+      - eval_time: 60m
+        alertname: StormdepthGroupWarming
+        exp_alerts:
+          - exp_labels: {severity: warning, group: WP}
+            exp_annotations:
+              summary: Live curves in group WP are not being judged
+              description: The group has too few references. Load its history with --reference.
+              runbook: docs/runbook.md#stormdepthgroupwarming
+      - eval_time: 60m
+        alertname: StormdepthWhiskerAtZero
+        exp_alerts:
+          - exp_labels: {severity: warning, group: WP}
+            exp_annotations:
+              summary: No curve in group WP can be an outlier
+              description: The amplitude whisker is at or below zero, and every depth is above that.
+              runbook: docs/runbook.md#stormdepthwhiskeratzero
+      - eval_time: 60m
+        alertname: StormdepthDrift
+        exp_alerts:
+          - exp_labels: {severity: info, group: WP}
+            exp_annotations:
+              summary: The normal shape in group WP is moving
+              description: New curves keep landing at the edge of the reference set.
+              runbook: docs/runbook.md#stormdepthdrift
+      - eval_time: 60m
+        alertname: StormdepthAlertRateHigh
+        exp_alerts:
+          - exp_labels: {severity: warning, group: NA}
+            exp_annotations:
+              summary: Group NA alerts far more often than its budget
+              description: Over four times the budgeted share of the last week's curves raised an alert.
+              runbook: docs/runbook.md#stormdepthalertratehigh
+
+  - name: operations
+    interval: 1m
+    input_series:
+      - {series: 'up{job="stormdepth", instance="d:1"}', values: "1x28 0 1 0x40"}
+      - {series: 'up{job="stormdepth-publisher", instance="never:1"}', values: "0x70"}
+      - {series: 'stormdepth_source_up{instance="d:2", source="kafka"}', values: "1x24 0x45"}
+      - {series: 'stormdepth_ready{instance="d:2"}', values: "1x24 0x45"}
+      - {series: 'stormdepth_ready{instance="d:3"}', values: "1x24 0x45"}
+      - {series: 'stormdepth_feed_state{instance="d:3", state="quiet"}', values: "1x30 0x40"}
+      - {series: 'stormdepth_feed_state{instance="d:3", state="stale"}', values: "0x30 1x40"}
+      - {series: 'stormdepth_consumer_lag_messages{instance="d:3", partition="0"}', values: "900-20x30 300+50x40"}
+      - {series: 'stormdepth_rejected_total{reason="invalid"}', values: "4x60 5x10"}
+    alert_rule_test:
+      - {eval_time: 30m, alertname: StormdepthDown}
+      - {eval_time: 30m, alertname: StormdepthSourceDown}
+      - {eval_time: 30m, alertname: StormdepthNotReady}
+      - {eval_time: 30m, alertname: StormdepthFeedStale}
+      - {eval_time: 30m, alertname: StormdepthLagGrowing}
+      - {eval_time: 30m, alertname: StormdepthRejectedMessages}
+      - eval_time: 65m
+        alertname: StormdepthDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: stormdepth, instance: "d:1"}
+            exp_annotations:
+              summary: stormdepth is down
+              description: Prometheus cannot scrape d:1, so storms may be going unjudged.
+              runbook: docs/runbook.md#stormdepthdown
+      - eval_time: 65m
+        alertname: StormdepthSourceDown
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: "d:2", source: kafka}
+            exp_annotations:
+              summary: d:2 cannot reach its source, kafka
+              description: It is waiting, and will go on by itself. /-/ready gives the cause.
+              runbook: docs/runbook.md#stormdepthsourcedown
+      - eval_time: 65m
+        alertname: StormdepthNotReady
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: "d:3"}
+            exp_annotations:
+              summary: d:3 is up but not scoring
+              description: Its source answers, but it cannot restore or commit its state. /-/ready gives the cause.
+              runbook: docs/runbook.md#stormdepthnotready
+      - eval_time: 65m
+        alertname: StormdepthFeedStale
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: "d:3", state: stale}
+            exp_annotations:
+              summary: The feed of d:3 is stale
+              description: It answers, but a live storm's file is unreadable, or no live storm has had a fix for 12 hours.
+              runbook: docs/runbook.md#stormdepthfeedstale
+      - eval_time: 65m
+        alertname: StormdepthLagGrowing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: "d:3", partition: "0"}
+            exp_annotations:
+              summary: d:3 is falling behind on partition 0
+              description: Messages arrive faster than they are scored.
+              runbook: docs/runbook.md#stormdepthlaggrowing
+      - eval_time: 65m
+        alertname: StormdepthRejectedMessages
+        exp_alerts:
+          - exp_labels: {severity: warning, reason: invalid}
+            exp_annotations:
+              summary: Messages are being rejected as invalid
+              description: The log and the rejected topic give each one's position and cause.
+              runbook: docs/runbook.md#stormdepthrejectedmessages

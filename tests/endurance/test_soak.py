@@ -1,0 +1,39 @@
+"""Ever new ids, for longer than anything remembers them."""
+
+import sys
+
+import numpy as np
+import psutil
+from support.curves import wave
+from support.processes import STORMDEPTH, get, until
+
+# The short form shrinks the memory of ids, so that it fills within seconds.
+SHRUNK = (
+    "from stormdepth.connectors import limits, prometheus; from stormdepth.monitor import cli, ledger\n"
+    "limits.REMEMBERED_IDS, ledger.KEPT_ALERTS, prometheus.CURVE_SERIES = 2000, 50, 20\n"
+    "cli.main()"
+)
+
+
+def test_a_soak_leaves_everything_flat(programs, broker, topic, long):
+    total, held = (200_000, 100_000 + 1000 + 300) if long else (15_000, 2000 + 50 + 300)
+    launcher = (STORMDEPTH,) if long else (sys.executable, "-c", SHRUNK)
+    daemon = programs.daemon("--kafka", broker.address, "--topic", topic, launcher=launcher).ready()
+    process, random, readings = psutil.Process(daemon.process.pid), np.random.default_rng(0), []
+    step = total // 20
+    for done in range(step, total + 1, step):
+        curves = (wave(random, 12, 1.5 + 2 * (random.random() < 0.02)).round(3).tolist() for _ in range(step))
+        broker.send(topic, [{"id": f"curve-{done + k}", "values": values} for k, values in enumerate(curves)])
+        until(lambda done=done: daemon.metric("curves_total") == done, "the scores", 300)
+        series = sum(not line.startswith("#") for line in get(daemon.url + "/metrics")[1].splitlines())
+        files = (broker.folder / f"data/{topic}.state-0").glob("*.log")
+        stored = sum(file.stat().st_size for file in files) >> 20
+        readings.append(
+            (done, process.memory_info().rss >> 20, process.num_threads(), process.num_fds(), series, stored)
+        )
+    print("\nmessages, MiB, threads, files, series, MiB of state topic", *readings, sep="\n")
+    _, memory, threads, files, series, _ = np.array(readings[12:]).T
+    assert np.ptp(memory) <= 0.03 * memory[0] and np.ptp(threads) == 0 and np.ptp(files) <= 2 and np.ptp(series) == 0
+    state = {record.key(): record.value() for record in broker.records(f"{topic}.state")}
+    assert held - 100 <= sum(value is not None for value in state.values()) <= held + 10
+    assert not long or min(reading[-1] for reading in readings[-5:]) < 120  # of about 300 MiB written

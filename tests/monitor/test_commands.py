@@ -1,0 +1,133 @@
+import csv
+import io
+import json
+import os
+import re
+
+import numpy as np
+import pytest
+from models import draw
+from support.curves import history, odd_storm, plain_storm, write_lines
+from support.processes import cli, get, results, until
+
+from stormdepth.core import depth_outliers, elastic_depths
+
+NASTY = '=HYPERLINK("x")\x1b[2J\nforged'
+
+
+@pytest.fixture
+def past(tmp_path):
+    return write_lines(tmp_path / "past.jsonl", history())
+
+
+def test_replay_goes_in_the_order_in_which_curves_end_and_a_file_twice_changes_nothing(tmp_path):
+    file = write_lines(tmp_path / "storms.jsonl", history(40)[::-1])
+    assert [score["id"] for score in results("replay", file, file)] == [f"past-{k}" for k in range(40)]
+
+
+def test_a_live_replay_knows_nothing_of_the_future(tmp_path):
+    storms, cutoff = [*history(45), odd_storm()], "2019-08-10"
+    early = [
+        s | {name: s[name][:count] for name in ("times", "lat", "lon")} | {"final": count == len(s["lat"])}
+        for s in storms
+        if (count := sum(t < cutoff for t in s["times"]))
+    ]
+    whole, part = (results("replay", "--live", write_lines(tmp_path / "s.jsonl", these)) for these in (storms, early))
+    assert sorted(part, key=str) == sorted((score for score in whole if score["time"] < cutoff), key=str)
+    assert any(score["p_value"] for score in part)
+    assert [score["time"] for score in whole] == sorted(score["time"] for score in whole)
+
+
+def test_ongoing_against_history_and_the_warning_of_hindsight(past, tmp_path):
+    today = write_lines(tmp_path / "today.jsonl", [odd_storm(name="Nadine")])
+    done = cli("replay", "--reference", past, "--ongoing", "--alerts", today)
+    assert "Nadine (odd) is an outlier, as of 13 Aug 2020 06:00 UTC" in done.stdout
+    assert "hindsight" not in done.stderr
+    assert "hindsight" in cli("replay", "--reference", today, past).stderr
+    assert "hindsight" not in cli("replay", "--reference", today, "--reference-until", 2019, past).stderr
+
+
+def test_users_text_stays_text_in_every_format(tmp_path):
+    file = write_lines(
+        tmp_path / "a.jsonl", [plain_storm(name=NASTY + "é"), {"id": NASTY, "group": "NA", "values": [1]}]
+    )
+    table = cli("replay", file, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert "\x1b" not in table.stdout + table.stderr and len(table.stdout.splitlines()) == 2
+    (row,) = csv.DictReader(io.StringIO(cli("replay", "--format", "csv", file).stdout))
+    assert row["name"].startswith("'=HYPERLINK")
+    assert results("replay", file)[0]["name"] == NASTY + "é"
+
+
+def test_flags_beat_variables_which_beat_the_file_and_its_groups(past, tmp_path):
+    other = write_lines(tmp_path / "other.jsonl", history(group="EP"))
+    (tmp_path / "c.toml").write_text("window = 11\nwarm-up = 5\nsession_timeout = 9\n[groups.EP]\nwindow = 12\n")
+
+    def sizes(*flags, **variables):
+        scores = results("replay", "--config", tmp_path / "c.toml", *flags, past, other, env=os.environ | variables)
+        return {score["group"]: score["reference_size"] for score in scores}
+
+    assert sizes() == {"NA": 11, "EP": 12}
+    assert sizes(STORMDEPTH_WINDOW="13") == {"NA": 13, "EP": 13}
+    assert sizes("--window", 14, STORMDEPTH_WINDOW="13") == {"NA": 14, "EP": 14}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("replay nowhere.txt", "nowhere.txt: No such file"),
+        ("replay .", "Is a directory"),
+        ("replay --window 20001 past.jsonl", "limit of 20,000"),
+        ("replay --window 10 --warm-up 10 past.jsonl", "--warm-up must be from 0 to 9"),
+        ("replay --points 1001 past.jsonl", "--points must be"),
+        ("replay --k nan past.jsonl", "--k must be"),
+        ("replay --budget 5 past.jsonl", "as in 0.05"),
+        ("replay --live --ongoing past.jsonl", "not both"),
+        ("replay --config past.jsonl past.jsonl", "past.jsonl: Invalid statement"),
+        ("replay --config typo.toml past.jsonl", "'windw' is not an option"),
+        ("scan past.jsonl --report past.jsonl", "would overwrite"),
+        ("run", "Give --kafka"),
+        ("run --kafka nowhere", "HOST:PORT"),
+        ("run --watch nowhere", "no such folder"),
+        ("run --watch http://user:secret@127.0.0.1:1/", "may not hold a user name"),
+        ("run --kafka 127.0.0.1:1 --sasl-mechanism PLAIN", "SASL needs"),
+        ("run --kafka 127.0.0.1:1 --topic a/b", "--topic may have"),
+        ("publish past.jsonl", "Give --kafka"),
+    ],
+)
+def test_a_mistake_exits_with_2_and_its_cause(arguments, cause, past, tmp_path):
+    (tmp_path / "typo.toml").write_text("windw = 5")
+    done = cli(*arguments.split(), code=2, cwd=tmp_path)
+    assert cause in done.stderr and "secret" not in done.stderr
+
+
+def test_logs_can_be_json(tmp_path):
+    (tmp_path / "a.jsonl").write_text('oops\n{"id": "a", "values": [1, 2]}\n')
+    lines = [
+        json.loads(line) for line in cli("replay", "--log-format", "json", tmp_path / "a.jsonl").stderr.splitlines()
+    ]
+    assert lines[0]["level"] == "warning" and "a.jsonl:1" in lines[0]["message"]
+
+
+def test_scan_is_the_librarys_batch_and_its_report_stands_alone(tmp_path):
+    curves = draw(np.random.default_rng(0), 1)
+    np.save(tmp_path / "model.npy", curves)
+    scores = results("scan", tmp_path / "model.npy", "--k", 1.8, "--report", tmp_path / "out.html")
+    amplitude, phase = elastic_depths(curves)
+    assert [(score["amplitude_depth"], score["phase_depth"]) for score in scores] == list(
+        zip(amplitude, phase, strict=True)
+    )
+    assert [score["status"] == "outlier" for score in scores] == depth_outliers(amplitude, 1.8).tolist()
+    report = (tmp_path / "out.html").read_text()
+    assert report.count("<svg") == 4 and "model:99" in report
+    assert re.findall(r'(?:src|href)="([^"]*)', report) == ["data:,"]
+
+
+def test_the_demo_speaks_in_words_and_keeps_serving(programs):
+    demo = programs.daemon(command="demo")
+    until(lambda: "The map is at" in demo.log, "the replay")
+    assert re.search(
+        r"Nadine .* is unusual, as of .*\n +So far it is stranger than \d+% of the last 300 Atlantic storms", demo.out
+    )
+    assert "Season 2023" in demo.log and demo.url in demo.log
+    assert "Franklin" in get(demo.url)[1]
+    demo.stop()

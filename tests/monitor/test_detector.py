@@ -1,0 +1,88 @@
+import pickle
+from functools import partial
+
+import numpy as np
+import pytest
+from river import anomaly, checks, compose
+from support.curves import history, odd_storm, plain_storm, wave
+
+from stormdepth.core import elastic_depths, window
+from stormdepth.monitor import ElasticDepthDetector
+
+
+def labelled(count=120):
+    random = np.random.default_rng(0)
+    odd = np.arange(count) % 15 == 14
+    return [({"values": wave(random, cycles=4 if one else 1.5).tolist(), "final": True}, int(one)) for one in odd]
+
+
+def trained(**options):
+    detector = ElasticDepthDetector(**options)
+    for x, _ in labelled(50):
+        detector.learn_one(x)
+    return detector
+
+
+def test_rivers_own_checks_pass_on_curves(monkeypatch):
+    """River's data set for detectors is tabular, so curves stand in for it."""
+    monkeypatch.setattr(checks, "_yield_datasets", lambda model, scale=1: [labelled(120 * scale)])
+    detector = ElasticDepthDetector(window=40)
+    names = {check.__name__ for check in checks.yield_checks(detector)}
+    assert len(names - detector._unit_test_skips()) > 20 and detector._unit_test_skips() < names
+    checks.check_estimator(detector)
+
+
+def test_the_score_is_one_minus_the_batch_depth_and_leaves_no_trace():
+    detector, new = trained(window=30), wave(np.random.default_rng(9))
+    before = pickle.dumps(detector)
+    score = detector.score_one({"values": new})
+    assert score == 1 - elastic_depths([*(x["values"] for x, _ in labelled(50)[20:]), new])[0][-1]
+    assert pickle.dumps(detector) == before
+    assert pickle.loads(before).score_one({"values": new}) == score
+    assert detector.clone().score_one({"values": new}) == 0
+
+
+def test_scoring_then_learning_costs_one_row_and_learns_the_same(monkeypatch):
+    detector, plain, rows = trained(window=30), trained(window=30), []
+
+    def counting(real, geometry, curve, bank, members):
+        rows.append(len(members))
+        return real(geometry, curve, bank, members)
+
+    first, second = (x for x, _ in labelled(62)[60:])
+    plain.learn_one(first)
+    monkeypatch.setattr(window, "one_row", partial(counting, window.one_row))
+    detector.score_one(first)
+    detector.learn_one(first)
+    assert rows == [30]
+    assert (detector._group.window.standing().amplitude == plain._group.window.standing().amplitude).all()
+    assert detector.score_one(second) == plain.score_one(second)
+
+
+def test_in_a_pipeline_and_under_a_quantile_filter():
+    def rename(x):
+        return {"values": x["signal"]}
+
+    model = compose.FuncTransformer(rename) | anomaly.QuantileFilter(ElasticDepthDetector(), q=0.9)
+    flags = []
+    for x, y in labelled(200):
+        score = model.score_one({"signal": x["values"]})
+        flags.append((y, model["QuantileFilter"].classify(score)))
+        model.learn_one({"signal": x["values"]})
+    assert all(flag for y, flag in flags[60:] if y)
+    assert np.mean([flag for y, flag in flags[60:] if not y]) < 0.1
+
+
+def test_tracks_and_refusals():
+    detector = ElasticDepthDetector()
+    for storm in history():
+        detector.learn_one(storm)
+    assert (
+        detector.score_one(odd_storm())
+        > detector.score_one(plain_storm())
+        > detector.score_one(plain_storm(final=False))
+    )
+    with pytest.raises(ValueError, match="holds the geometry track"):
+        detector.learn_one({"values": [1, 2]})
+    with pytest.raises(ValueError, match="lat and lon, or values, or points"):
+        detector.score_one({"x": 1})

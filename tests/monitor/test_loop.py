@@ -1,0 +1,156 @@
+"""The commit order, drift, logs and the board, with links that fail on request."""
+
+import json
+import logging
+import threading
+
+import numpy as np
+import pytest
+from models import draw
+from support.curves import history, odd_storm, stream, undisturbed, wave
+
+from stormdepth.connectors import limits, prometheus
+from stormdepth.connectors.errors import Unavailable
+from stormdepth.connectors.link import Envelope, Link
+from stormdepth.connectors.messages import encode
+from stormdepth.monitor import loop
+from stormdepth.monitor.board import Board
+from stormdepth.monitor.daemon import Daemon
+from stormdepth.monitor.group import Group
+from stormdepth.monitor.logs import RateLimit
+from stormdepth.monitor.loop import Loop
+from stormdepth.monitor.page.server import route
+from stormdepth.monitor.settings import Rules, Settings
+
+
+class Memory(Link):
+    """A store in a dict. `faults` fails the nth commit, "before" it takes effect or "after"."""
+
+    def __init__(self, messages, faults=(), stored=None):
+        self.messages, self.faults, self.stored = messages, dict(faults), stored or {}
+        self.results, self.rejections, self.commits, self.stop = [], [], 0, threading.Event()
+
+    def open(self):
+        self.position = int(self.stored.get(("position",), 0))
+        return dict(self.stored)
+
+    def poll(self):
+        numbers = range(self.position, min(self.position + 20, len(self.messages)))
+        if not numbers:
+            self.stop.set()
+        self.position = numbers.stop
+        return [Envelope(encode(self.messages[k]), {"offset": k}, (("position",), k + 1)) for k in numbers]
+
+    def commit(self, batch):
+        self.commits += 1
+        if self.faults.get(self.commits) != "before":
+            self.stored = {
+                k: v for k, v in (self.stored | {k: v and encode(v) for k, v in batch.changes.items()}).items() if v
+            }
+            self.results += json.loads(encode(batch.scores))
+            self.rejections += batch.rejections
+        if self.commits in self.faults:
+            raise Unavailable("the store failed")
+
+
+def run(link, board=None, past=(), **rules):
+    board = board or Board()
+    references = [Envelope(encode(message), {}, None, "NA") for message in past]
+    Daemon(board).keep_running("test", Loop(Settings(Rules(**rules)), board, references), lambda: link, link.stop)
+    return board
+
+
+def count(board, name, **labels):
+    return board.metrics.registry.get_sample_value(f"stormdepth_{name}", labels)
+
+
+def test_a_failed_commit_loses_and_repeats_nothing_whether_or_not_it_took_effect():
+    messages = stream(150, groups=2)
+    link = Memory(messages, {2: "before", 5: "after"})
+    assert count(run(link), "store_failures_total") == 2
+    assert link.results == undisturbed(messages).scores
+
+
+def test_a_message_that_breaks_the_scorer_is_rejected_and_spoils_nothing(monkeypatch):
+    messages, real = history(50), Group.score
+    expected = undisturbed(messages[:45] + messages[46:]).scores
+    monkeypatch.setattr(Group, "score", lambda self, curve: 1 / 0 if curve.id == "past-45" else real(self, curve))
+    link = Memory(messages)
+    run(link)
+    assert [(one.reason, one.position) for one in link.rejections] == [("internal", {"offset": 45})]
+    assert link.results == expected
+
+
+def test_history_is_not_loaded_again_even_when_its_ids_are_forgotten(monkeypatch):
+    monkeypatch.setattr(limits, "REMEMBERED_IDS", 5)
+    past, first = history(reference=True), Memory([odd_storm()])
+    run(first, past=past, window=10)
+    again = Memory([odd_storm()], stored=first.stored)
+    run(again, past=past, window=10)
+    assert again.commits == 0
+
+
+def watched(messages, board, stored=None, **rules):
+    link = Memory(messages, stored=stored)
+    Loop(Settings(Rules(**rules)), board).run(link, link.stop)
+    return link
+
+
+def test_a_finished_alert_stays_in_the_metrics_for_15_minutes_across_restarts():
+    now, messages = [0.0], [*history(reference=True), odd_storm()]
+    stored = watched(messages, Board(lambda: now[0])).stored
+    board, now[0] = Board(lambda: now[0]), 890
+    watched(messages, board, stored)
+    assert count(board, "curve_alerting", group="NA", id="odd") == 2
+    now[0] = 910
+    assert count(board, "curve_alerting", group="NA", id="odd") is None
+
+
+def test_curve_series_are_capped_with_the_alerting_first(monkeypatch):
+    monkeypatch.setattr(prometheus, "CURVE_SERIES", 3)
+    board, live = Board(), [storm | {"id": f"a{k}", "final": False} for k, storm in enumerate(history(9))]
+    watched([*history(reference=True), *live, odd_storm("z", final=False)], board)
+    assert (count(board, "curve_series_omitted"), count(board, "curve_alerting", group="NA", id="z")) == (7, 2)
+
+
+def test_health_fails_only_when_a_loop_is_stuck():
+    now = [0.0]
+    board = Board(lambda: now[0])
+    board.beat("loop")
+    board.source("kafka", "it is down")
+    assert (route(board, "/-/healthy").status, route(board, "/-/ready").body) == (200, "it is down\n")
+    now[0] = 601
+    assert route(board, "/-/healthy").status == 503
+
+
+def test_a_whisker_at_zero_is_said_once(caplog):
+    watched([{"id": k, "values": [0, 1e6 * (k % 7) ** 4 + k]} for k in range(90)], Board(), k=50)
+    assert caplog.text.count("no curve can be an outlier") == 1
+
+
+@pytest.mark.parametrize("model", [1, 3])
+def test_no_drift_in_5000_curves_from_one_model(model):
+    curves, board = draw(np.random.default_rng(model), model, 5000, 0), Board()
+    watched([{"id": k, "values": curve.tolist()} for k, curve in enumerate(curves)], board)
+    assert (count(board, "finished_curves_total", group="default"), count(board, "drifts_total", group="default")) == (
+        4970,
+        0,
+    )
+
+
+def test_drift_when_the_model_changes(caplog):
+    random, board = np.random.default_rng(0), Board()
+    watched([{"id": k, "values": wave(random, cycles=1.5 + (k >= 600)).tolist()} for k in range(1000)], board)
+    assert count(board, "drifts_total", group="default") == 1
+    assert "Drift in group default, as of 6" in caplog.text
+
+
+def test_repeats_in_the_log_are_limited_and_counted():
+    now = [0.0]
+    limit = RateLimit(lambda: now[0])
+    lines = [
+        logging.makeLogRecord({"name": loop.log.name, "pathname": "a", "lineno": 1, "levelno": 30}) for _ in range(26)
+    ]
+    assert sum(map(limit.filter, lines[:25])) == 10
+    now[0] = 61
+    assert limit.filter(lines[25]) and lines[25].dropped == 15

@@ -1,0 +1,125 @@
+"""Seeded curves and messages, and a scorer that takes dicts."""
+
+import json
+from collections import defaultdict
+from datetime import UTC, datetime, timedelta
+
+import msgspec
+import numpy as np
+
+from stormdepth.connectors.messages import decode, encode
+from stormdepth.monitor.scorer import Scorer
+from stormdepth.monitor.settings import Rules, Settings
+
+START = datetime(2020, 8, 1, tzinfo=UTC)
+
+
+def wave(random, samples=30, cycles=1.5):
+    t = np.linspace(0, 1, samples) ** random.uniform(0.8, 1.25)
+    return random.uniform(0.8, 1.2) * np.sin(2 * np.pi * cycles * t) + random.normal(1, 0.2) * t
+
+
+def path(random, fixes=30, loops=0.0, lon=-40.0):
+    """A storm that runs west and recurves, as (latitude, longitude)."""
+    heading = (
+        np.pi
+        - np.linspace(0, random.uniform(0.8, 2.2) + 2 * np.pi * loops, fixes)
+        + random.normal(0, 0.08, fixes).cumsum()
+    )
+    steps = random.uniform(0.9, 1.2) * np.column_stack([np.sin(heading), np.cos(heading)])
+    fixes = steps.cumsum(axis=0) + np.array([random.uniform(12, 20), lon + random.uniform(-5, 5)])
+    fixes[:, 1] = (fixes[:, 1] + 180) % 360 - 180
+    return fixes.round(2)
+
+
+def track(identifier, fixes, start=START, **fields):
+    times = [(start + timedelta(hours=6 * k)).strftime("%Y-%m-%dT%H:%M:%SZ") for k in range(len(fixes))]
+    return {
+        "id": identifier,
+        "group": "NA",
+        "times": times,
+        "lat": fixes[:, 0].tolist(),
+        "lon": fixes[:, 1].tolist(),
+    } | fields
+
+
+def history(count=60, seed=0, lon=-40.0, **fields):
+    random = np.random.default_rng(seed)
+    return [track(f"past-{k}", path(random, lon=lon), START - timedelta(days=400 - k), **fields) for k in range(count)]
+
+
+def odd_storm(identifier="odd", lon=-40.0, **fields):
+    return track(identifier, path(np.random.default_rng(1), 50, loops=2.5, lon=lon), **fields)
+
+
+def plain_storm(identifier="plain", **fields):
+    return track(identifier, path(np.random.default_rng(2))[:20], **fields)
+
+
+def stream(count, groups=6, seed=0):
+    """Undated messages of every kind, each of which changes something: live, final, revised, odd and deleted."""
+    random, messages = np.random.default_rng(seed), []
+    while len(messages) < count:
+        number, odd = len(messages), random.random() < 0.08
+        group = int(random.integers(groups))
+        head = {"id": f"c{number}", "group": f"g{group}"}
+
+        def body(samples, odd, group=group):
+            if group % 2:
+                return {"values": wave(random, cycles=4 if odd else 1.5)[:samples].round(4).tolist()}
+            fixes = path(random, loops=2 * odd)[:samples]
+            return {"lat": fixes[:, 0].tolist(), "lon": fixes[:, 1].tolist()}
+
+        if random.random() < 0.3:
+            messages.append(head | body(20, odd) | {"final": False})
+        messages.append(head | body(30, odd))
+        if random.random() < (0.5 if odd else 0.05):
+            messages.append(head | (body(30, False) if random.random() < 0.7 else {"deleted": True}))
+    return messages[:count]
+
+
+def write_lines(file, messages):
+    """Written whole, as a careful writer would."""
+    partial = file.with_name(f".{file.name}")
+    partial.write_text("".join(json.dumps(message) + "\n" for message in messages))
+    return partial.rename(file)
+
+
+def by_group(results):
+    groups = defaultdict(list)
+    for result in results:
+        groups[result["group"]].append(result)
+    return dict(groups)
+
+
+class Monitor:
+    """The scoring step, with a dict for a store."""
+
+    def __init__(self, stored=None, **rules):
+        self.stored, self.scores, self.alerts, self.now = dict(stored or {}), [], [], 0.0
+        self.scorer = Scorer(Settings(Rules(**rules)), self.stored)
+
+    def send(self, *messages):
+        """Returns the last message's score, if it had one."""
+        for message in messages:
+            score, alert, _ = self.scorer.step(decode(json.dumps(message).encode()), self.now)
+            self.scores += [msgspec.json.decode(encode(score))] if score else []
+            self.alerts += [msgspec.json.decode(encode(alert))] if alert else []
+        for key, record in self.scorer.drain()[0].items():
+            self.stored.pop(key, None)
+            if record is not None:
+                self.stored[key] = encode(record)
+        return score
+
+    def members(self, group="NA"):
+        return list(self.scorer.view(group).members)
+
+    @property
+    def events(self):
+        return [(alert["id"], alert["event"]) for alert in self.alerts]
+
+
+def undisturbed(messages, **rules):
+    monitor = Monitor(**rules)
+    monitor.send(*messages)
+    return monitor

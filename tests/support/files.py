@@ -1,0 +1,72 @@
+"""One storm, in every form that a file can take."""
+
+import gzip
+import io
+import json
+from datetime import datetime
+
+import numpy as np
+
+TIMES = [f"2021-09-{day}T{hour}:00:00Z" for day in ("12", "13") for hour in ("00", "06", "18")]
+LAT, LON = [12.5, 13.0, 13.6, 14.2, 15.0, 16.1], [-40.5, -41.5, -42.7, -43.9, -45.0, -45.8]
+FIXES = [(datetime.fromisoformat(time), lat, lon) for time, lat, lon in zip(TIMES, LAT, LON, strict=True)]
+
+
+def rows(head, row):
+    return "".join(f"{line}\n" for line in [*head.splitlines(), *(row(*fix) for fix in FIXES)])
+
+
+HURDAT = rows(
+    "AL072021,   MINA,  7,\n20210911, 1800,  , LO, 12.0N,  39.0W, 20",
+    lambda t, lat, lon: f"{t:%Y%m%d, %H%M},  , TS, {lat}N,  {-lon}W,  35, -999,",
+)
+DECK = rows(
+    "AL, 07, 2021091118,   , BEST,   0, 120N,  390W,  20, 1009, DB,",
+    lambda t, lat, lon: (
+        f"AL, 07, {t:%Y%m%d%H},   , BEST, 0, {lat * 10:.0f}N, {-lon * 10:.0f}W, 35, 1000, TS,{' 0,' * 16} MINA, M,"
+    ),
+)
+CSV = rows("id,name,time,lat,lon", lambda t, lat, lon: f"AL072021,Mina,{t:%Y-%m-%d %H:%M},{lat},{lon}")
+FORMS = {
+    "hurdat2": HURDAT,
+    "deck": DECK,
+    "deck of padded, repeated rows": "".join(line * 2 for line in DECK.replace(" 0,", "\0,").splitlines(True)),
+    "csv": CSV,
+    "gzip": gzip.compress(HURDAT.encode()),
+    "utf-16": CSV.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "european": rows(
+        "Export of tracks\n\nStorm ID;Name;Date;Time;Latitude (°N);Longitude (°E)",
+        lambda t, lat, lon: f"al072021;MINA;{t:%d/%m/%Y;%H:%M};{lat};{lon}".replace(".", ","),
+    ).encode("cp1252"),
+    "american": rows(
+        "Name,ATCF_ID,DateTime,Lat,Long", lambda t, lat, lon: f"Mina,AL072021,{t:%m/%d/%y %I:%M %p},{lat}N,{-lon} W"
+    ),
+    "parts": rows(
+        "id,name,year,month,day,hour,lat,lon",
+        lambda t, lat, lon: f"AL072021,Mina,2021,9,{t.day},{t.hour},{lat},{lon + 360}",
+    ),
+    "clock": rows(
+        "id,name,date,time,lat,Lon (W)", lambda t, lat, lon: f"AL072021,Mina,{t:%Y%m%d},{t.hour * 100},{lat},{-lon}"
+    ),
+    "serial": rows(
+        "id,name,time,lat,lon", lambda t, lat, lon: f"AL072021,Mina,{t.timestamp() / 86400 + 25569},{lat},{lon}"
+    ),
+    "named month": rows(
+        "id,name,time,lat,lon", lambda t, lat, lon: f'AL072021,Mina,"{t:%b %d, %Y %H:%M} UTC",{lat},{lon}'
+    ),
+    "ibtracs": rows(
+        "SID,BASIN,NAME,ISO_TIME,NATURE,LAT,LON,TRACK_TYPE,IFLAG,USA_ATCF_ID\n , , , , ,degrees_north,degrees_east, , , \n"
+        "S1,NA,MINA,2021-09-12 03:00:00,TS,12.7,-41,main,P__,AL072021\n"
+        "S2,NA,MINA,2021-09-12 06:00:00,TS,19,-41,spur-merge,O__,AL072021",
+        lambda t, lat, lon: f"S1,NA,MINA,{t:%Y-%m-%d %H:%M:%S},TS,{lat},{lon},main,O__,AL072021",
+    ),
+    "json": json.dumps(
+        [{"id": "AL072021", "group": "NA", "name": "Mina", "times": TIMES, "lat": LAT, "lon": LON}], indent=1
+    ),
+}
+
+
+def saved(array):
+    file = io.BytesIO()
+    np.save(file, array)
+    return file.getvalue()

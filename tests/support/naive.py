@@ -1,0 +1,70 @@
+"""Slow, obvious twins of the kernels."""
+
+from functools import cache
+from itertools import pairwise
+from math import acos, gcd, sqrt
+
+import numpy as np
+
+STEPS = [(a, b) for a in range(1, 5) for b in range(1, 5) if gcd(a, b) == 1] + [(1, 0), (0, 1)]
+
+
+def roots(points):
+    steps = np.diff(np.reshape(points, (len(points), -1)), axis=0)
+    lengths = np.linalg.norm(steps, axis=1, keepdims=True)
+    return np.divide(steps, np.sqrt(lengths), out=np.zeros_like(steps), where=lengths > 0)
+
+
+def lattice(f, g):
+    """Amplitude, phase, f to g's best beginning, and g to f's, for two curves of equally many points."""
+    p, q = roots(f), roots(g)
+    n = len(p)
+
+    def gain(i, j, a, b):
+        """Cut a step into a * b equal pieces: each lies within one segment of both curves."""
+        return sum(p[i - a + k // b] @ q[j - b + k // a] for k in range(a * b)) / sqrt(a * b) if a * b else 0.0
+
+    @cache
+    def best(i, j):
+        """The largest inner product up to a cell, and the step that reaches it."""
+        if i == 0 or j == 0:
+            return 0.0, None
+        return max((best(i - a, j - b)[0] + gain(i, j, a, b), (a, b)) for a, b in STEPS if a <= i and b <= j)
+
+    cosine, here, corner = 0.0, np.array([n, n]), np.array([n, n])
+    while here.all():
+        here = here - best(*here)[1]
+        if (corner - here).sum() >= 2 * int(sqrt(n)) or not here.all():
+            cosine, corner = cosine + sqrt((corner - here).prod()) / n, here
+
+    def distance(i, j):
+        return sqrt(max((p[:i] ** 2).sum() + (q[:j] ** 2).sum() - 2 * best(i, j)[0], 0))
+
+    ends = range(1, n + 1)
+    return (
+        distance(n, n),
+        acos(min(cosine, 1)),
+        min(distance(n, j) for j in ends),
+        min(distance(i, n) for i in ends),
+    )
+
+
+def exact_amplitude(f, g):
+    """Try every way to cut two functions at their turning points, matching the rises or the falls of each part."""
+
+    def totals(values):
+        heights = []
+        for step in (b - a for a, b in pairwise(values) if a != b):
+            if heights and (heights[-1] > 0) == (step > 0):
+                heights[-1] += step
+            else:
+                heights.append(step)
+        return np.cumsum([[0, 0]] + [[max(height, 0), max(-height, 0)] for height in heights], axis=0)
+
+    f, g = totals(f), totals(g)
+    best = np.zeros((len(f), len(g)))
+    for i in range(1, len(f)):
+        for j in range(1, len(g)):
+            last_parts = np.sqrt(((f[i] - f[:i])[:, None] * (g[j] - g[:j])[None]).max(axis=2))
+            best[i, j] = max(best[i - 1, j], best[i, j - 1], (best[:i, :j] + last_parts).max())
+    return sqrt(max(f[-1].sum() + g[-1].sum() - 2 * best[-1, -1], 0))

@@ -1,0 +1,130 @@
+"""Real programs, started by the tests and ended by them."""
+
+import json
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+ROOT = Path(__file__).parents[2]
+STORMDEPTH = str(Path(sys.executable).with_name("stormdepth"))
+_given_ports = set()
+
+
+def need(program, package):
+    return shutil.which(program) or pytest.skip(f"{program} is missing: install the package {package}")
+
+
+def free_port():
+    while True:
+        with socket.create_server(("127.0.0.1", 0)) as server:
+            port = server.getsockname()[1]
+        if port not in _given_ports:
+            _given_ports.add(port)
+            return port
+
+
+def until(condition, what, seconds=90):
+    """Wait for a condition, and return its value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what() if callable(what) else what}"
+        time.sleep(0.05)
+    return value
+
+
+def get(url):
+    """The status and the text. The status is 0 if nothing answers."""
+    try:
+        with urllib.request.urlopen(url, timeout=10) as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        with error:
+            return error.code, error.read().decode()
+    except OSError:
+        return 0, ""
+
+
+def cli(*arguments, code=0, **more):
+    done = subprocess.run(
+        [STORMDEPTH, *map(str, arguments)], capture_output=True, encoding="utf-8", timeout=300, **more
+    )
+    assert done.returncode == code, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def results(*arguments, **more):
+    return [json.loads(line) for line in cli(*arguments, "--format", "jsonl", **more).stdout.split("\n") if line]
+
+
+class Program:
+    def __init__(self, command, stem, **more):
+        self._out, self._err, self.url = stem.with_suffix(".out"), stem.with_suffix(".err"), None
+        with self._out.open("w") as out, self._err.open("w") as err:
+            self.process = subprocess.Popen(list(map(str, command)), **{"stdout": out, "stderr": err} | more)
+
+    @property
+    def out(self):
+        return self._out.read_text()
+
+    @property
+    def log(self):
+        return self._err.read_text()
+
+    def printed(self):
+        return [json.loads(line) for line in self.out.split("\n")[:-1]]
+
+    def status(self, path):
+        return get(self.url + path)[0]
+
+    def ready(self):
+        until(lambda: self.process.poll() is not None or self.status("/-/ready") == 200, lambda: f"ready\n{self.log}")
+        assert self.process.poll() is None, self.log
+        return self
+
+    def metric(self, name, **labels):
+        """The sum over the series that have these labels, or None if there is none."""
+        families = text_string_to_metric_families(get(self.url + "/metrics")[1])
+        samples = [sample for family in families for sample in family.samples if sample.name == f"stormdepth_{name}"]
+        values = [sample.value for sample in samples if labels.items() <= sample.labels.items()]
+        return sum(values) if values else None
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def stop(self):
+        self.process.terminate()
+        assert self.process.wait(10) == 0, self.log
+        assert "Traceback" not in self.log
+
+
+class Programs:
+    def __init__(self, folder):
+        self.folder, self._started = folder, []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for program in self._started:
+            program.kill()
+            print(program.log[-1500:])
+
+    def start(self, *command, **more):
+        self._started.append(Program(command, self.folder / f"program-{len(self._started)}", **more))
+        return self._started[-1]
+
+    def daemon(self, *arguments, command="run", launcher=(STORMDEPTH,), port=None, **more):
+        address = f"127.0.0.1:{port or free_port()}"
+        program = self.start(*launcher, command, "--listen", address, *arguments, **more)
+        program.url = f"http://{address}"
+        return program
