@@ -34,7 +34,7 @@ REACH = 4  # the steepest step: 4 segments of one curve against 1 of the other
 # Code 0 ends a path. Codes 1 and 2 are the skips, in which a segment matches nothing.
 _SLOPES = [(a, b) for a in range(1, REACH + 1) for b in range(1, REACH + 1) if gcd(a, b) == 1]
 STEPS = [(0, 0), (0, 1), (1, 0), *sorted(_SLOPES, key=lambda step: (max(step), -min(step), step), reverse=True)]
-_CODE, _MIDDLE = 15, 8
+_CODE, _MIDDLE, _SKIPS = 15, 8, 2
 _BASE = 1 + _MIDDLE * 2.0**-23  # scores lie in [1, 2], where floats are evenly spaced
 _OUTSIDE = -100.0
 _CANCELS = 0.005  # a squared distance under this share of the energies is worked out again in float64
@@ -232,6 +232,7 @@ def _chord(n: int) -> int:
 
     A path follows a gentle warp as a staircase, whose slopes would double a small phase distance. So
     the phase is measured along chords of about sqrt(n) segments, which tend to the true warp as n grows.
+    A lone skip is a stair too. The rest of a run of skips is a real pause, and stays out of the chord.
     """
     return 2 * int(sqrt(n))
 
@@ -248,9 +249,10 @@ def _cosines(choice: Any, n: int, back: Any, walk: Any, cosines: Floats) -> None
         for lane in range(LANES):
             code = np.uint8(choice[at[lane]] & _CODE)
             at[lane] -= back[code]
+            counts = (code > _SKIPS) | (code != codes[lane])
+            rows[lane] += _STEPS[code, 0] * counts
+            columns[lane] += _STEPS[code, 1] * counts
             codes[lane] = code
-            rows[lane] += _STEPS[code, 0]
-            columns[lane] += _STEPS[code, 1]
             moving |= code
         for lane in range(LANES):
             ends = (rows[lane] + columns[lane] >= chord) | (codes[lane] == 0)
@@ -370,7 +372,7 @@ def align_turned(fixed: Floats, moved: Floats, starts: Indices, rotations: Float
             p, t = divmod(first + lane, trials)
             matched[:] = 0.0
             i = j = n
-            spanned, own_time, other_time = 0, 0.0, 0.0
+            spanned, own_time, other_time, last = 0, 0.0, 0.0, 0
             while i and j:
                 code = choice[(i * (n + 1) + j) * LANES + lane] & _CODE
                 for piece in range(_FIRST_PIECE[code], _FIRST_PIECE[code + 1]):
@@ -378,11 +380,12 @@ def align_turned(fixed: Floats, moved: Floats, starts: Indices, rotations: Float
                     column -= n if column >= n else 0
                     for d in range(dim):
                         matched[d, row] += _SHARES[piece] * _GAINS[code] * moved[p, d, column]
-                for _ in range(_STEPS[code, 0]):
-                    i, spanned, own_time = i - 1, spanned + 1, own_time + fixed[p, dim, i - 1]
-                for _ in range(_STEPS[code, 1]):
-                    j, spanned = j - 1, spanned + 1
-                    other_time += moved[p, dim, j + starts[p, t] - (n if j + starts[p, t] >= n else 0)]
+                if code > _SKIPS or code != last:
+                    for k in range(i - _STEPS[code, 0], i):
+                        spanned, own_time = spanned + 1, own_time + fixed[p, dim, k]
+                    for k in range(j - _STEPS[code, 1] + starts[p, t], j + starts[p, t]):
+                        spanned, other_time = spanned + 1, other_time + moved[p, dim, k - n if k >= n else k]
+                i, j, last = i - _STEPS[code, 0], j - _STEPS[code, 1], code
                 if spanned >= chord or not (i and j):
                     cosines[p, t] += sqrt(own_time * other_time)
                     spanned, own_time, other_time = 0, 0.0, 0.0

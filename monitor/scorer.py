@@ -162,7 +162,7 @@ class Scorer:
     @staticmethod
     def _judge(group: Group, curve: Curve, old: CurveRecord) -> tuple[Score, Announcement | None]:
         if curve.geometry is None:
-            score = group.blank(curve, "too_short", "Deleted.")
+            score = group.blank(curve, "too_short", "Deleted by its sender.")
             event: Event | None = "withdrawn" if old.episode.level else None
         else:
             score = group.score(curve)

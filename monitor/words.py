@@ -73,11 +73,10 @@ def left_out(times: Sequence[Time]) -> str:
 
 def headline(alert: Alert) -> str:
     who = f"{alert.name} ({alert.id})" if alert.name else alert.id
-    what = {
-        "raised": "is an outlier" if alert.status == "outlier" else "is unusual",
-        "escalated": "has become an outlier",
-    }
-    verdict = what.get(alert.event, "is ordinary after a revision, and its alert is withdrawn")
-    if alert.event == "withdrawn" and alert.p_value is None:
-        verdict = "was deleted, and its alert is withdrawn"
+    if alert.event == "withdrawn":
+        verdict = "no longer alerts" if alert.p_value is None else "is ordinary after a revision, and no longer alerts"
+    elif alert.event == "escalated":
+        verdict = "has become an outlier"
+    else:
+        verdict = "is an outlier" if alert.status == "outlier" else "is unusual"
     return f"{who} {verdict}" + (f", as of {when(alert.time, year=True)}." if isinstance(alert.time, str) else ".")

@@ -42,8 +42,8 @@ def atlantic(data):
 
 
 @pytest.fixture
-def programs(tmp_path):
-    with Programs(tmp_path) as started:
+def programs(tmp_path, long):
+    with Programs(tmp_path, quiet=long) as started:
         yield started
 
 

@@ -20,6 +20,8 @@ _ACCOUNTANTS = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 
 
 def _plain(text: str) -> str:
+    if len(text) > 64:  # no number or date is so long, and the patterns would take quadratic time to see it
+        return "too long"
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("\u2212", "-").replace("\u2013", "-")
     return text.strip()
@@ -109,6 +111,10 @@ def read_date(cell: str, day_first: bool = False) -> float:
     except (ValueError, OverflowError):
         pass
     raise ValueError(f"{cell[:40]!r} is not a date")
+
+
+def looks_angular(cell: str) -> bool:
+    return bool(re.fullmatch(r"[\d.,]+\s*°?\s*[NSEW]", _plain(cell)))
 
 
 def looks_dated(cell: str) -> bool:

@@ -15,7 +15,7 @@ from .table import Table, is_data
 
 
 def _roles(table: Table, columns: dict[str, int]) -> dict[str, int]:
-    """Without the usual names, the id is the first column of text, or else the first of all, and the time is the next."""
+    """Without the usual names, the id is the first column of text (else column 0), and the time is the next."""
     free = [column for column in range(min(table.width, 50)) if column not in columns.values()]
     rows = [cells for _, cells in table.rows[:20] if len(cells) >= table.width]
     texts = [c for c in free if all(row[c].lower() not in MISSING and not is_data(row[c]) for row in rows)]

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
 
-from .cells import MISSING, Numbers, looks_dated, looks_numeric
+from .cells import MISSING, Numbers, looks_angular, looks_dated, looks_numeric
 from .source import Source
 
 Row = tuple[int, list[str]]  # its line, and its cells
@@ -61,7 +61,7 @@ def _separator(source: Source) -> str:
 
 
 def is_data(cell: str) -> bool:
-    return looks_numeric(cell) or looks_dated(cell) or bool(re.fullmatch(r"[\d.,]+\s*°?\s*[NSEW]", cell))
+    return looks_numeric(cell) or looks_dated(cell) or looks_angular(cell)
 
 
 def simplify(title: str) -> str:

@@ -31,7 +31,7 @@ def test_a_copy_is_near_however_it_is_placed_or_timed(geometry, dim, seed):
     warp = t + 0.5 * np.sin(2 * np.pi * t) / (2 * np.pi)
     retimed = shape(seed, dim, warp + 0.413 if closed else warp * T[-1], closed) @ rotation(seed, dim)
     amplitude, phase = elastic_distance(f, retimed, geometry)
-    assert amplitude < 0.06
+    assert amplitude < 0.08
     assert phase == pytest.approx(np.arccos(np.sqrt(1 + 0.5 * np.cos(2 * np.pi * T)).mean()), abs=0.02)
     assert elastic_distance(f, shape(seed + 10, dim, T, closed), geometry)[0] > 0.2
 

@@ -1,8 +1,8 @@
 """Damaged messages and files give a result or a named refusal, quickly and in little memory."""
 
 import gzip
-import json
 import logging
+import random
 import resource
 import signal
 import warnings
@@ -11,8 +11,6 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import psutil
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from support.curves import history, plain_storm, undisturbed
 from support.files import FORMS, saved
 
@@ -52,20 +50,13 @@ SCRAPS = [
     b" " * 3000,
     b"1," * 3000,
 ]
-EDITS = st.lists(
-    st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 4, 40, 10**6]), st.sampled_from(SCRAPS) | st.binary(max_size=3)),
-    min_size=1,
-    max_size=5,
-)
-NUMBERS = (
-    st.none() | st.sampled_from([0, 1, 90, -90, 180, 360, 1e50, -1e50, 1e-160, 5e-324, 1e308]) | st.floats(-90, 90)
-)
+EXTREMES = [0, 1, 90, -90, 180, 360, 1e50, -1e50, 1e-160, 5e-324, 1e308]
 
 
-def damaged(data, edits):
-    for share, length, scrap in edits:
-        at = int(share * len(data))
-        data = data[:at] + scrap + data[at + length :]
+def damaged(dice, data):
+    for _ in range(dice.randint(1, 4)):
+        at, scrap = dice.randint(0, len(data)), dice.choice(SCRAPS) if dice.random() < 0.7 else dice.randbytes(2)
+        data = data[:at] + scrap + data[at + dice.choice([0, 0, 1, 4, 40, len(data)]) :]
     return data
 
 
@@ -74,7 +65,7 @@ def capped(seconds=20, megabytes=1500):
     """A guard against a hang or a blow-up, far above what any case needs."""
 
     def too_slow(*_):
-        raise KeyboardInterrupt("over the cap on time")
+        pytest.fail("over the cap on time")
 
     before, handler = resource.getrlimit(resource.RLIMIT_AS), signal.signal(signal.SIGALRM, too_slow)
     resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + (megabytes << 20), before[1]))
@@ -102,71 +93,54 @@ def read_or_refuse(data):
 
 
 def test_damaged_files(long):
-    @settings(max_examples=40_000 if long else 2500)
-    @given(st.sampled_from(FILES), EDITS, st.booleans())
-    def check(file, edits, packed):
-        read_or_refuse(gzip.compress(damaged(file, edits)) if packed else damaged(file, edits))
-
-    check()
+    dice = random.Random(0)
+    for _ in range(40_000 if long else 2500):
+        data = damaged(dice, dice.choice(FILES))
+        read_or_refuse(gzip.compress(data) if dice.random() < 0.1 else data)
 
 
 @pytest.mark.parametrize(
     "unit", [b'"', b'"\n', b"[", b'{"', b",", b" ", b"1", b"1,", b"\\", b"\r", b"a,1\n", b"1 ", b"("], ids=str
 )
-@pytest.mark.parametrize("start", [b"", b'{"id":"', b"id,time,lat,lon\na,1,2,3\n", b"AL012020,A,1,\n"], ids=str)
+@pytest.mark.parametrize(
+    "start", [b"", b'{"id":"', b"id,time,lat,lon\na,1,2,3\n", b"AL012020,A,1,\n", b"a,b\n1,2"], ids=str
+)
 def test_long_runs_of_one_thing(start, unit):
-    data = start + unit * (200_000 // len(unit))
+    data = start + unit * (200_000 // len(unit)) + b"x"
     read_or_refuse(data)
     with capped(), suppress(Refusal):
         decode(data)
 
 
-@st.composite
-def extremes(draw):
-    count = draw(st.integers(0, 9))
-    column = st.lists(NUMBERS, min_size=count, max_size=count)
-    kind = draw(st.sampled_from(["function", "track", "curve", "outline"]))
-    message = {
-        "id": draw(st.sampled_from("abcdef")),
-        "group": kind,
-        "final": draw(st.booleans()),
-        "closed": kind == "outline",
-    }
-    if draw(st.booleans()):
-        message["times"] = sorted(
-            draw(st.lists(NUMBERS.filter(lambda x: x is not None), min_size=count, max_size=count, unique=True))
-        )
+def extreme(dice):
+    """A well-formed message, with numbers at the edges of what floats and the globe allow."""
+    count, kind = dice.randint(0, 9), dice.choice(["function", "track", "curve", "outline"])
+    pool = [*dice.sample(EXTREMES, dice.randint(1, 3)), *(dice.uniform(-90, 90) for _ in range(dice.choice([0, 5])))]
+    x, y = (dice.choices(pool + [None] * dice.randint(0, 1), k=count) for _ in range(2))
+    message = {"id": dice.choice("abcdef"), "group": kind, "final": dice.random() < 0.7, "closed": kind == "outline"}
+    if dice.random() < 0.3:
+        message["times"] = sorted(dice.sample(EXTREMES[:-1], count))
     if kind == "function":
-        return message | {"values": draw(column)}
-    x, y = draw(column), draw(column)
+        return message | {"values": x}
     return message | ({"lat": x, "lon": y} if kind == "track" else {"points": list(zip(x, y, strict=True))})
 
 
 def test_no_message_spoils_a_window_or_a_page(long):
-    monitor, board = undisturbed(history(5), window=4, warm_up=1, min_samples=1, points=9, budget=0.5), Board()
-    monitor.send(*({"id": k, "group": "curve", "points": [[0, 0], [1, k], [3, 1]]} for k in range(3)))  # compiles
-    broken = EDITS.map(lambda edits: damaged(json.dumps(plain_storm()).encode(), edits))
-
-    @settings(max_examples=20_000 if long else 1200)
-    @given(broken | extremes().map(encode))
-    def check(raw):
+    dice, board = random.Random(0), Board()
+    monitor = undisturbed(history(5), window=4, warm_up=1, min_samples=1, points=9, budget=0.5)
+    for number in range(40_000 if long else 3000):
+        raw = encode(extreme(dice)) if number % 3 else damaged(dice, encode(plain_storm()))
         with capped(60):
             try:
                 curve = decode(raw)
                 score = monitor.scorer.step(curve, 0).score
             except Refusal as refusal:
                 assert refusal.reason in REASONS and str(refusal)
-                return
+                continue
             view = monitor.scorer.view(curve.group)
-            assert view.standing is None or np.isfinite(view.standing).all()
-            assert (
-                not score
-                or not score.p_value
-                or np.isfinite([score.amplitude_depth, *(a.distance for a in score.analogs)]).all()
-            )
-            if curve.id in view.entries and len(raw) % 4 == 0:
-                assert "nan," not in pages.curve_page(board, view, view.entries[curve.id]) + pages.overview_page(
-                    board, [view], view
-                )
-
-    check()
+            assert view.standing is None or np.isfinite(view.standing).all(), raw
+            if score and score.p_value:
+                assert np.isfinite([score.amplitude_depth, *(analog.distance for analog in score.analogs)]).all(), raw
+            if curve.id in view.entries and dice.random() < 0.08:
+                drawn = pages.curve_page(board, view, view.entries[curve.id]) + pages.overview_page(board, [view], view)
+                assert "nan," not in drawn, raw

@@ -36,7 +36,8 @@ def guarded(tmp_path_factory):
             *("ssl.keystore.type=PEM", f"ssl.keystore.location={folder}/both.pem"),
             *("ssl.truststore.type=PEM", f"ssl.truststore.location={folder}/cert.pem", "ssl.client.auth=required"),
             "sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
-            f'listener.name.sasl_ssl.plain.sasl.jaas.config={modules}.plain.PlainLoginModule required user_boss="{PASSWORD}" user_clerk="{PASSWORD}";',
+            f"listener.name.sasl_ssl.plain.sasl.jaas.config={modules}.plain.PlainLoginModule required "
+            f'user_boss="{PASSWORD}" user_clerk="{PASSWORD}";',
             *(
                 f"listener.name.sasl_ssl.scram-sha-{bits}.sasl.jaas.config={modules}.scram.ScramLoginModule required;"
                 for bits in (256, 512)

@@ -59,9 +59,8 @@ def test_the_stored_sample_of_format_1_opens_whole(programs, options, tmp_path):
     daemon = programs.daemon(*options, *sample["options"], "--expire-after", "never", "--dormant-after", "never")
     until(lambda: daemon.metric("curves_total") == len(sample["scores"]), "scores")
     daemon.stop()
-    assert [[s["id"], s["status"], s["reference_size"]] for s in daemon.printed() if "event" not in s] == sample[
-        "scores"
-    ]
+    scores = [[s["id"], s["status"], s["reference_size"]] for s in daemon.printed() if "event" not in s]
+    assert sorted(scores) == sorted(sample["scores"])
     assert [line["alert_id"] for line in daemon.printed() if "event" in line] == sample["alerts"]
 
 

@@ -55,7 +55,8 @@ FORMS = {
         "id,name,time,lat,lon", lambda t, lat, lon: f'AL072021,Mina,"{t:%b %d, %Y %H:%M} UTC",{lat},{lon}'
     ),
     "ibtracs": rows(
-        "SID,BASIN,NAME,ISO_TIME,NATURE,LAT,LON,TRACK_TYPE,IFLAG,USA_ATCF_ID\n , , , , ,degrees_north,degrees_east, , , \n"
+        "SID,BASIN,NAME,ISO_TIME,NATURE,LAT,LON,TRACK_TYPE,IFLAG,USA_ATCF_ID\n"
+        " , , , , ,degrees_north,degrees_east, , , \n"
         "S1,NA,MINA,2021-09-12 03:00:00,TS,12.7,-41,main,P__,AL072021\n"
         "S2,NA,MINA,2021-09-12 06:00:00,TS,19,-41,spur-merge,O__,AL072021",
         lambda t, lat, lon: f"S1,NA,MINA,{t:%Y-%m-%d %H:%M:%S},TS,{lat},{lon},main,O__,AL072021",

@@ -31,11 +31,14 @@ def lattice(f, g):
             return 0.0, None
         return max((best(i - a, j - b)[0] + gain(i, j, a, b), (a, b)) for a, b in STEPS if a <= i and b <= j)
 
-    cosine, here, corner = 0.0, np.array([n, n]), np.array([n, n])
+    cosine, here, chord, last = 0.0, np.array([n, n]), np.zeros(2), None
     while here.all():
-        here = here - best(*here)[1]
-        if (corner - here).sum() >= 2 * int(sqrt(n)) or not here.all():
-            cosine, corner = cosine + sqrt((corner - here).prod()) / n, here
+        step = best(*here)[1]
+        if min(step) or step != last:  # of a run of skips, only the first is part of a chord
+            chord += step
+        here, last = here - step, step
+        if chord.sum() >= 2 * int(sqrt(n)) or not here.all():
+            cosine, chord = cosine + sqrt(chord.prod()) / n, np.zeros(2)
 
     def distance(i, j):
         return sqrt(max((p[:i] ** 2).sum() + (q[:j] ** 2).sum() - 2 * best(i, j)[0], 0))

@@ -108,8 +108,8 @@ class Program:
 
 
 class Programs:
-    def __init__(self, folder):
-        self.folder, self._started = folder, []
+    def __init__(self, folder, quiet=False):
+        self.folder, self._quiet, self._started = folder, quiet, []
 
     def __enter__(self):
         return self
@@ -117,7 +117,8 @@ class Programs:
     def __exit__(self, *_):
         for program in self._started:
             program.kill()
-            print(program.log[-1500:])
+            if not self._quiet:  # pytest shows it if the test has failed
+                print(program.log[-1500:])
 
     def start(self, *command, **more):
         self._started.append(Program(command, self.folder / f"program-{len(self._started)}", **more))

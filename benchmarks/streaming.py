@@ -1,0 +1,162 @@
+"""The scoring step, the commands, and the way through Kafka."""
+
+import json
+import os
+import subprocess
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+from bench import cores, in_turns, many_storms, report, seconds
+from confluent_kafka import Consumer, Producer, TopicPartition
+from support.curves import write_lines
+from support.kafka import Broker
+from support.processes import STORMDEPTH, Programs, cli, until
+
+from stormdepth.connectors.messages import decode, encode
+from stormdepth.connectors.readers import read_file
+from stormdepth.monitor.records import CurveRecord, Detail, GroupRecord
+from stormdepth.monitor.scorer import Scorer
+from stormdepth.monitor.settings import Rules, Settings
+
+
+def _full_scorer(window):
+    stored = {("group", "NA"): encode(GroupRecord("track"))}
+    for order, storm in enumerate(many_storms(window), 1):
+        stored["curve", "NA", storm["id"]] = encode(CurveRecord(order, "", place=order, detail=Detail(storm, 0)))
+    return Scorer(Settings(Rules(window=window)), stored)
+
+
+def step():
+    """From a message's bytes to its score's, with every incremental update, on one core."""
+    messages = iter([encode(storm) for storm in many_storms(8000)])
+
+    def steps(scorer):
+        for _ in range(100):
+            encode(scorer.step(decode(next(messages)), 0).score)
+        scorer.drain()
+
+    small, start = _full_scorer(1000), time.perf_counter()
+    large = _full_scorer(10_000)
+    report("Restoring a window of 10,000, on two cores", f"{time.perf_counter() - start:.0f} s")
+    window = small._groups["NA"].window
+    curves = [window.geometry.encode(decode(encode(storm)).samples) for storm in many_storms(100)]
+    with cores(1):
+        for _ in range(10):  # until the bands are refilled at their steady rate
+            steps(small), steps(large)
+        row, whole, big = in_turns(
+            lambda: [window.geometry.row(curve, window._bank, window._slots[1:]) for curve in curves],
+            lambda: steps(small),
+            lambda: steps(large),
+            rounds=11,
+        )
+    report(
+        "A scoring step against its bare row, at 1,000",
+        f"{whole / row:.2f} times ({whole * 10:.2f} ms, {row * 10:.2f} ms)",
+        "at most 1.5",
+        whole / row <= 1.5,
+    )
+    report(
+        "A scoring step at 10,000 against one at 1,000",
+        f"{big / whole:.1f} times ({big * 10:.1f} ms)",
+        "at most 12",
+        big / whole <= 12,
+    )
+
+
+def scan():
+    with tempfile.TemporaryDirectory() as folder:
+        file, taken = write_lines(Path(folder) / "storms.jsonl", many_storms(8000)), {}
+        for count in (1, 2):
+            with cores(count):
+                taken[count] = seconds(lambda: cli("scan", "--format", "jsonl", file))
+    ratio = taken[1] / taken[2]
+    report(
+        "Two cores against one: `scan` of 8,000 tracks, start to end",
+        f"{ratio:.2f} times ({taken[2]:.0f} s)",
+        "1.7",
+        ratio >= 1.7,
+    )
+
+
+def memory():
+    for window in (300, 10_000):
+        with tempfile.TemporaryDirectory() as name, Programs(folder := Path(name), quiet=True) as programs:
+            (folder / "in").mkdir()
+            past = write_lines(folder / "past.jsonl", many_storms(window))
+            write_lines(folder / "in/new.jsonl", many_storms(500))
+            daemon = programs.daemon("--watch", folder / "in", "--reference", past, "--window", window)
+            until(lambda daemon=daemon: daemon.metric("curves_total") == 500 or time.sleep(1), "the scores", 900)
+            status = Path(f"/proc/{daemon.process.pid}/status").read_text()
+        peak, limit = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6, 400 + 14 * window**2 / 1e6
+        report(
+            f"The daemon's peak memory at a window of {window:,}",
+            f"{peak:,.0f} MB",
+            f"under {limit:,.0f} MB",
+            peak < limit,
+        )
+
+
+def start():
+    (helped,) = in_turns(lambda: cli("--help"))
+    report("`stormdepth --help`", f"{helped:.2f} s", "under 0.3 s", helped < 0.3)
+    if folder := os.environ.get("STORMDEPTH_TEST_DATA"):
+        (read,) = in_turns(lambda: read_file(Path(folder) / "hurdat2/atlantic-1851-2024.txt"))
+        report("Reading the Atlantic HURDAT2 file", f"{read:.2f} s", "under 1 s", read < 1)
+    with tempfile.TemporaryDirectory() as cache:
+        demo = seconds(
+            lambda: cli("demo", "--exit", "--listen", "127.0.0.1:0", env=os.environ | {"NUMBA_CACHE_DIR": cache})
+        )
+    report("`stormdepth demo --exit`, from a cold compile", f"{demo:.0f} s", "under 30 s", demo < 30)
+
+
+def _rate(arrivals):
+    """Messages a second, once start-up is over."""
+    return (len(arrivals) - 2000) / (arrivals[-1] - arrivals[1999])
+
+
+def kafka():
+    storms, paced = many_storms(10_000), many_storms(4000)
+    with tempfile.TemporaryDirectory() as name, Programs(folder := Path(name), quiet=True) as programs:
+        options = "--window", "1000", "--reference", write_lines(folder / "past.jsonl", many_storms(1000))
+        command = [STORMDEPTH, "replay", "--format", "jsonl", *options, write_lines(folder / "new.jsonl", storms)]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as replay:
+            replayed = _rate([time.perf_counter() for _ in replay.stdout])
+        broker = Broker(programs).start().wait()
+        programs.daemon("--kafka", broker.address, *options).ready()
+        consumer = Consumer(broker.settings(group_id="bench", isolation_level="read_committed", fetch_wait_max_ms=100))
+        consumer.assign([TopicPartition("curves.scores", 0, 0)])
+
+        def arrivals(count):
+            return [consumer.poll(60).error() or time.perf_counter() for _ in range(count)]
+
+        broker.send("curves", sorted(storms, key=lambda storm: storm["times"][-1]))  # in replay's order
+        rate = _rate(arrivals(len(storms)))
+        report(
+            "Through Kafka against `replay`, at 1,000",
+            f"{rate / replayed:.0%} ({rate:.0f} and {replayed:.0f} a second)",
+            "70%",
+            rate >= 0.7 * replayed,
+        )
+        producer, sent = Producer(broker.settings(linger_ms=0)), []
+
+        def send():
+            begun = time.perf_counter()
+            for number, storm in enumerate(paced):
+                time.sleep(max(begun + 2 * number / rate - time.perf_counter(), 0))
+                sent.append(time.perf_counter())
+                producer.produce("curves", json.dumps(storm))
+            producer.flush()
+
+        producer.list_topics("curves")
+        threading.Thread(target=send).start()
+        middle, slow = np.percentile(np.array(arrivals(len(paced))) - sent, [50, 99]) * 1e3
+        consumer.close()
+        report(
+            "Message to score at half that rate",
+            f"99% within {slow:.0f} ms (median {middle:.0f} ms)",
+            "under 250 ms",
+            slow < 250,
+        )
