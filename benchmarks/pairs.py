@@ -99,7 +99,8 @@ def share():
         taken = min(seconds(lambda: geometry.row(bank[0], bank, members)) for _ in range(300))
     work, cell = peak.cell_work(), taken / (len(members) / kernel.LANES * 49**2)
     limit = max(count / rate for count, rate in zip(work, rates, strict=True))
-    detail = f"{work[0]} loads at {rates[0] / 1e9:.1f} and {work[1]} multiply-adds at {rates[1] / 1e9:.1f} a ns; {cell * 1e9:.1f} ns a cell"
+    detail = f"{work[0]} loads at {rates[0] / 1e9:.1f} and {work[1]} multiply-adds at {rates[1] / 1e9:.1f} a ns"
+    detail += f"; {cell * 1e9:.1f} ns a cell"
     report("The kernel's share of the core's limit", f"{limit / cell:.0%} ({detail})", "70%", limit / cell >= 0.7)
 
 
