@@ -240,12 +240,12 @@ def _chord(n: int) -> int:
 @jit
 def _cosines(choice: Any, n: int, back: Any, walk: Any, cosines: Floats) -> None:
     """The integral of the root slope of every lane's warp. The lanes walk in step, to overlap their loads."""
-    chord, moving = _chord(n), 1
+    chord, moving = _chord(n), np.intp(1)
     at, codes, rows, columns = walk[0], walk[1], walk[2], walk[3]
     for lane in range(LANES):
         at[lane], cosines[lane] = (n * (n + 1) + n) * LANES + lane, 0.0
     while moving:
-        moving = 0
+        moving = np.intp(0)
         for lane in range(LANES):
             code = np.uint8(choice[at[lane]] & _CODE)
             at[lane] -= back[code]
@@ -253,7 +253,7 @@ def _cosines(choice: Any, n: int, back: Any, walk: Any, cosines: Floats) -> None
             rows[lane] += _STEPS[code, 0] * counts
             columns[lane] += _STEPS[code, 1] * counts
             codes[lane] = code
-            moving |= code
+            moving |= np.intp(code)
         for lane in range(LANES):
             ends = (rows[lane] + columns[lane] >= chord) | (codes[lane] == 0)
             cosines[lane] += sqrt(np.float32(rows[lane] * columns[lane] * ends))

@@ -16,7 +16,8 @@ SHRUNK = (
 
 
 def test_a_soak_leaves_everything_flat(programs, broker, topic, long):
-    total, held = (200_000, 100_000 + 1000 + 300) if long else (15_000, 2000 + 50 + 300)
+    # The table of ids grows once more, by 9 MiB, after 175,000 insertions. The long form runs well past that.
+    total, held = (300_000, 100_000 + 1000 + 300) if long else (15_000, 2000 + 50 + 300)
     launcher = (STORMDEPTH,) if long else (sys.executable, "-c", SHRUNK)
     daemon = programs.daemon("--kafka", broker.address, "--topic", topic, launcher=launcher).ready()
     process, random, readings = psutil.Process(daemon.process.pid), np.random.default_rng(0), []
@@ -37,4 +38,4 @@ def test_a_soak_leaves_everything_flat(programs, broker, topic, long):
     assert np.ptp(memory) <= 0.03 * memory[0] and np.ptp(threads) <= 1 and np.ptp(files) <= 2 and np.ptp(series) == 0
     state = {record.key(): record.value() for record in broker.records(f"{topic}.state")}
     assert held - 100 <= sum(value is not None for value in state.values()) <= held + 10
-    assert not long or min(reading[-1] for reading in readings[-5:]) < 120  # of about 300 MiB written
+    assert not long or min(reading[-1] for reading in readings[-5:]) < 120
