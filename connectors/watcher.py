@@ -4,28 +4,29 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import Literal, NamedTuple
 
 import msgspec
 
-from .errors import Unavailable, Unusable
-from .feeds import Feed, Listing, Throttled
+from .errors import Unavailable
+from .feeds import Feed, Throttled
 from .link import Envelope, Stored
 from .messages import digest, encode
-from .readers import NothingToScore, read_source
-from .readers.source import Item, Source
+from .readers.source import Item
 from .schedule import Selection, by_end, envelope, identity, in_order, revised
+from .shelf import Shelf
 
 log = logging.getLogger("stormdepth.feed")
 
 STALE_AFTER = 12 * 3600  # agencies add a fix every 6 hours, and post it up to 3 hours late
-_CUT_NUMBER_WAIT = 30  # seconds that a file ending in mid-number must rest before it is believed
-_SHORTER_WAIT = 600  # and a curve that has lost its end, or vanished
+_SHORTER_WAIT = 600  # seconds before believing that a curve has lost its end, or vanished
 _LONGEST_BACK_OFF = 3600
 
 FeedState = Literal["active", "quiet", "stale", "unreachable"]
-Identity = tuple[str, str]
+# One curve's versions in one file: its group, its id and the file's name. A storm's snapshots can be put in
+# order by their fixes, so all its files make one series, with "" for the name.
+Series = tuple[str, ...]
 
 
 class FeedHealth(NamedTuple):
@@ -50,12 +51,12 @@ class _News(NamedTuple):
     turn: int  # its place among all the items, file after file
 
 
-@dataclass
-class _File:
-    digest: str = ""
-    items: list[Item] = field(default_factory=list)
-    fault: str | None = None
-    resting: tuple[float, bytes] | None = None
+def _series(item: Item) -> Series:
+    return *identity(item.message), "" if item.storm else PurePath(str(item.place["file"])).name
+
+
+def _digest(item: Item) -> str:
+    return digest(encode(item.message))
 
 
 def _is_live(item: Item) -> bool:
@@ -73,18 +74,18 @@ class Watcher:
     ) -> None:
         """`dormant_after` and `interval` are in seconds."""
         self.health: FeedHealth | None = None
-        self._feed, self._selection, self._dormant_after, self._clock = feed, selection, dormant_after, clock
+        self._feed, self._shelf, self._dormant_after, self._clock = feed, Shelf(selection), dormant_after, clock
         self._interval = interval or feed.interval
         self.pause = self._interval  # before the next look
-        self._files: dict[str, _File] = {}
-        self._versions: dict[Identity, list[Item]] = {}
-        self._turns: dict[Identity, list[int]] = {}
-        self._sent: dict[Identity, _Sent] = {}
-        self._unsettled: set[Identity] = set()  # those with something to send, now or in time
-        self._doubted: dict[Identity, float] = {}
+        self._versions: dict[Series, list[Item]] = {}
+        self._turns: dict[Series, list[int]] = {}
+        self._foremost: dict[tuple[str, ...], Series] = {}  # by group and id, the series that ends last
+        self._sent: dict[Series, _Sent] = {}
+        self._unsettled: set[Series] = set()  # those with something to send, now or in time
+        self._doubted: dict[Series, float] = {}
 
     def restore(self, stored: Stored) -> None:
-        self._sent = {(k[1], k[2]): msgspec.json.decode(v, type=_Sent) for k, v in stored.items() if k[0] == "sent"}
+        self._sent = {k[1:]: msgspec.json.decode(v, type=_Sent) for k, v in stored.items() if k[0] == "sent"}
         self._unsettled = set(self._sent)
 
     def look(self) -> list[Envelope]:
@@ -100,15 +101,16 @@ class Watcher:
             self._report("unreachable", str(error), self.health and self.health.last_success)
             return []
         self.pause = self._interval
-        if self._absorb(listing, now):
+        envelopes = []
+        if self._shelf.absorb(listing, now):
             self._gather()
+            envelopes += self._follow_renames()
         news = [one for key in self._unsettled & self._versions.keys() for one in self._news(key, now)]
         news.sort(key=lambda one: one.turn)
         marks = {id(one.item): one.sent for one in news}
-        envelopes = []
         for item in in_order([one.item for one in news]):
-            self._sent[identity(item.message)] = marks[id(item)]
-            envelopes.append(envelope(item, (("sent", *identity(item.message)), marks[id(item)])))
+            self._sent[_series(item)] = marks[id(item)]
+            envelopes.append(envelope(item, (("sent", *_series(item)), marks[id(item)])))
         for key in self._unsettled - self._versions.keys():
             if key not in self._sent or self._has_waited(key, now):
                 self._unsettled.remove(key)
@@ -117,42 +119,12 @@ class Watcher:
         self._report(*self._state(now), now)
         return envelopes
 
-    def _absorb(self, listing: Listing, now: float) -> bool:
-        """Read what has changed. A file that has gone bad keeps its last good content."""
-        changed = bool(self._files.keys() - listing.keys())
-        self._files = {name: self._files.get(name) or _File() for name in listing}
-        for name, content in listing.items():
-            file = self._files[name]
-            if isinstance(content, Unavailable):
-                file.digest = ""
-                self._fault(file, str(content))
-            elif content is not None and (fresh := digest(content)) != file.digest:
-                cut = content[-1:].isdigit() or content[-1:] in (b".", b"-")
-                file.digest, file.resting = fresh, (now + cut * _CUT_NUMBER_WAIT, content)
-            if file.resting and now >= file.resting[0]:
-                data, file.resting, changed = file.resting[1], None, True
-                try:
-                    file.items = self._selection.apply(read_source(Source(name, data, self._selection.hints)))
-                    file.fault = None
-                except NothingToScore as nothing:
-                    log.info("%s", nothing)
-                    file.items, file.fault = [], None
-                except Unusable as error:
-                    self._fault(file, str(error))
-        return changed
-
-    @staticmethod
-    def _fault(file: _File, why: str) -> None:
-        if why != file.fault:
-            log.warning("Passing over a file until it changes. %s", why)
-        file.fault = why
-
     def _gather(self) -> None:
-        versions: dict[Identity, list[Item]] = defaultdict(list)
+        versions: dict[Series, list[Item]] = defaultdict(list)
         self._turns = defaultdict(list)
-        for turn, item in enumerate(item for file in self._files.values() for item in file.items):
-            versions[identity(item.message)].append(item)
-            self._turns[identity(item.message)].append(turn)
+        for turn, item in enumerate(item for file in self._shelf.files.values() for item in file.items):
+            versions[_series(item)].append(item)
+            self._turns[_series(item)].append(turn)
         for key, items in versions.items():
             if len(items) > 1 and items[-1].storm:  # snapshots of one storm, in several files
                 items[:] = by_end(items)
@@ -160,20 +132,33 @@ class Watcher:
                 self._unsettled.add(key)
         self._unsettled |= self._versions.keys() - versions.keys()
         self._versions = dict(versions)
+        ends = sorted((items[-1].end or 0, self._turns[key][-1], key) for key, items in versions.items())
+        self._foremost = {key[:2]: key for *_, key in ends}
 
-    def _has_waited(self, key: Identity, now: float) -> bool:
+    def _follow_renames(self) -> list[Envelope]:
+        """A log that is rotated is not new: its curves go on from where they were under the old name."""
+        gone = {key[:2]: sent for key, sent in self._sent.items() if key not in self._versions}
+        marks = []
+        for key in self._versions.keys() - self._sent.keys() if gone else ():
+            if (sent := gone.get(key[:2])) and sent.digest in map(_digest, self._versions[key]):
+                self._sent[key] = sent
+                marks.append(Envelope(None, {}, (("sent", *key), sent)))
+        return marks
+
+    def _has_waited(self, key: Series, now: float) -> bool:
         if now - self._doubted.setdefault(key, now) < _SHORTER_WAIT:
             return False
         del self._doubted[key]
         return True
 
-    def _news(self, key: Identity, now: float) -> list[_News]:
+    def _news(self, key: Series, now: float) -> list[_News]:
         versions, sent = self._versions[key], self._sent.get(key)
-        digests, last = [digest(encode(item.message)) for item in versions], len(versions) - 1
+        digests, last = [_digest(item) for item in versions], len(versions) - 1
         newest = versions[last]
-        source = self._files[str(newest.place["file"])]
+        source = self._shelf.file_of(newest)
         ended = newest.end is not None and self._dormant_after is not None and now - newest.end >= self._dormant_after
-        final = not _is_live(newest) or (ended and not source.fault and not source.resting)
+        outdated = self._foremost[key[:2]] != key  # another file has more of the curve
+        final = not _is_live(newest) or (ended and not (outdated or source.fault or source.resting))
         if sent is None:
             first = last if newest.storm else 0
         elif sent.digest in digests:
@@ -186,7 +171,7 @@ class Watcher:
                 return []
             first = last
         self._doubted.pop(key, None)
-        if final or newest.end is None or (first > last and sent and sent.final):
+        if final or outdated or newest.end is None or (first > last and sent and sent.final):
             self._unsettled.remove(key)
         news = []
         for index in range(first, last + 1):
@@ -202,7 +187,7 @@ class Watcher:
         if not live:
             return "quiet", "no storm is live"
         for item in live:
-            if fault := self._files[str(item.place["file"])].fault:
+            if fault := self._shelf.file_of(item).fault:
                 return "stale", fault
         age = now - max(item.end or now for item in live)
         if age > STALE_AFTER and not all(item.spent for item in live):
@@ -213,4 +198,6 @@ class Watcher:
         if not self.health or state != self.health.state:
             level = logging.WARNING if state in ("stale", "unreachable") else logging.INFO
             log.log(level, "The feed %s is %s: %s", self._feed.name, state, detail)
-        self.health = FeedHealth(state, detail, last_success, sum(bool(file.fault) for file in self._files.values()))
+        self.health = FeedHealth(
+            state, detail, last_success, sum(bool(file.fault) for file in self._shelf.files.values())
+        )

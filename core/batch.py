@@ -22,7 +22,13 @@ def check_points(points: int | None) -> None:
         raise ValueError(f"points must be a whole number from 2 to {MAX_POINTS}, not {points!r}")
 
 
+def _unframed(data: Any) -> Any:
+    """A pandas frame or series as an array, with NaN for its missing values."""
+    return data.to_numpy(na_value=np.nan) if hasattr(data, "iloc") else data
+
+
 def _samples(curve: ArrayLike, kind: type[Geometry]) -> Samples:
+    curve = _unframed(curve)
     if np.iscomplexobj(curve):
         raise ValueError("numbers must be real")
     values = (
@@ -48,7 +54,7 @@ def _encode(curves: Curves, geometry: str, points: int | None, origin: Origin | 
         if geometry != "track" or np.shape(origin) != (2,):
             raise ValueError("origin is a (latitude, longitude), and only for tracks")
         kind.check(np.array([origin], float))
-    for index, curve in enumerate(np.asarray(curves) if hasattr(curves, "to_numpy") else curves):
+    for index, curve in enumerate(_unframed(curves)):
         try:
             checked.append(_samples(curve, kind))
             if (dim := checked[-1].values.shape[1]) != checked[0].values.shape[1]:

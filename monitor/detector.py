@@ -25,7 +25,7 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "isoformat"):
         return value.isoformat()
     if hasattr(value, "__array__"):
-        array = np.asarray(value)
+        array = np.asanyarray(value)  # a masked value becomes None
         if array.dtype.kind == "M":
             return np.datetime_as_string(array).tolist()
         return _plain(array.tolist()) if array.dtype == object and array.ndim else array.tolist()

@@ -24,7 +24,7 @@ def plural(group: str, geometry: str) -> str:
 
 def when(time: Time | None, year: bool = False) -> str:
     if not isinstance(time, str):
-        return "" if time is None else f"{time:g}"
+        return "" if time is None else f"{time:.15g}"
     moment = to_datetime(to_seconds(time))
     return f"{moment.day} {moment:%b}{f' {moment.year}' if year else ''} {moment:%H:%M} UTC"
 
@@ -49,7 +49,7 @@ def explain(score: Score, curve: Curve, others: int, analogs: Sequence[str], bel
         depth, whisker = getattr(score, f"{kind}_depth"), getattr(score, f"{kind}_whisker")
         what = "shape" if kind == "amplitude" else "timing"
         sentences.append(f"Its {what} is an outlier: depth {depth:.3f}, below the whisker at {whisker:.3f}.")
-    if below and score.p_value > 0.1:  # far from most curves, yet not alone
+    if below and score.p_value > 0.1 and share != "all":  # far from most curves, yet not alone
         sentences.append(f"It has close analogs, though, and by those is stranger than only {share} of {peers}.")
     else:
         sentences.append(f"{'It is' if score.final else 'So far it is'} stranger than {share} of {peers}.")
@@ -62,7 +62,7 @@ def explain(score: Score, curve: Curve, others: int, analogs: Sequence[str], bel
 
 def no_history(group: str, others: int, needed: int) -> str:
     have = "no history" if not others else f"only {others} of the {needed} references that it needs"
-    return f"Not judged: group {group} has {have}. Load finished curves with --reference FILE."
+    return f"Not judged: group {group} has {have}. Load that group's past with --reference FILE."
 
 
 def left_out(times: Sequence[Time]) -> str:

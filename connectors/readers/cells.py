@@ -110,7 +110,7 @@ def read_date(cell: str, day_first: bool = False) -> float:
             return _seconds(match[3], match[1], match[2], *match.groups()[3:])
     except (ValueError, OverflowError):
         pass
-    raise ValueError(f"{cell[:40]!r} is not a date")
+    raise ValueError(f"{cell[:40]!r} is not a date or a time")
 
 
 def looks_angular(cell: str) -> bool:

@@ -9,25 +9,26 @@ from msgspec.structs import replace
 from ..times import to_iso
 from .arrays import to_message
 from .cells import MISSING
-from .columns import time_columns, time_reader
+from .columns import bookkeeping, time_columns, time_reader
 from .source import Item
 from .table import Table, is_data
 
 
-def _roles(table: Table, columns: dict[str, int]) -> dict[str, int]:
-    """Without the usual names, the id is the first column of text (else column 0), and the time is the next."""
-    free = [column for column in range(min(table.width, 50)) if column not in columns.values()]
+def _roles(table: Table, header: list[str], columns: dict[str, int]) -> dict[str, int]:
+    """Without the usual names, the id is the first column of text (else the first), and the time is the next."""
+    useful = sorted(set(range(min(table.width, 50))) - bookkeeping(table, header)) or [0]
+    free = [column for column in useful if column not in columns.values()]
     rows = [cells for _, cells in table.rows[:20] if len(cells) >= table.width]
     texts = [c for c in free if all(row[c].lower() not in MISSING and not is_data(row[c]) for row in rows)]
-    roles = {"id": columns.get("name", next(iter(texts), 0))} | columns
+    roles = {"id": columns.get("name", next(iter(texts), useful[0]))} | columns
     times = {role: roles[role] for role in time_columns(roles) if roles[role] != roles["id"]}
     labels = {role: roles[role] for role in ("id", "name", "group") if role in roles}
     return labels | (times or {"time": roles["id"] + 1})
 
 
-def recognises(table: Table, columns: dict[str, int]) -> bool:
+def recognises(table: Table, header: list[str], columns: dict[str, int]) -> bool:
     """A table is long if its ids repeat, and its times do not repeat within an id."""
-    roles = _roles(table, columns)
+    roles = _roles(table, header, columns)
     clock = [roles[role] for role in time_columns(roles)]
     rows = [cells for _, cells in table.rows if len(cells) > max(2, roles["id"], *clock)]
     ids = {cells[roles["id"]] for cells in rows}
@@ -41,17 +42,16 @@ def recognises(table: Table, columns: dict[str, int]) -> bool:
 
 
 def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[Item]:
-    source, roles = table.source, _roles(table, columns)
+    source, roles = table.source, _roles(table, header, columns)
     header = header or [f"column {index + 1}" for index in range(table.width)]
     rows = list(table.body(header, 1 + max(roles.values())))
     time_of, dated = time_reader(table, roles, rows)
-    values = [
-        column
-        for column, title in enumerate(header)
-        if title and column not in roles.values() and table.is_numeric(column, rows)
-    ]
+    aside = {*roles.values(), *bookkeeping(table, header)}
+    values = [column for column in range(len(header)) if column not in aside and table.is_numeric(column, rows)]
     if not values:
         raise source.refuse("it has an id and a time, but no column of numbers")
+    named = ", ".join(repr(header[column]) for column in values[:8])
+    source.layout = f"a sample in each row, with the id in {header[roles['id']]!r} and the numbers in {named}"
     curves: dict[tuple[str, str], dict[float, list[float]]] = defaultdict(dict)
     firsts: dict[tuple[str, str], tuple[int, str]] = {}
     for line, cells in rows:

@@ -59,6 +59,7 @@ class Source:
 
     def __post_init__(self) -> None:
         self.problems: list[tuple[int, str]] = []
+        self.layout = ""  # how a table was understood, for its owner to check
         self.passed_over: list[str] = []  # sound content that is left out by design, such as invests
         if self.data[:2] == b"\x1f\x8b":
             self.data = self._unpack()
@@ -120,6 +121,8 @@ class Source:
         self.problems.append((line, why[:300]))
 
     def report(self) -> None:
+        if self.layout:
+            log.info("%s: read as %s", self.name, self.layout)
         for line, why in sorted(self.problems):
             log.warning("%s: %s", describe(self.place(line)), why)
         if self.passed_over:

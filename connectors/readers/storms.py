@@ -24,7 +24,7 @@ _GROUPS = {"AL": "NA", "EP": "EP", "CP": "EP", "WP": "WP", "IO": "NI", "SL": "SA
 _ATCF_ID = re.compile(r"([A-Z]{2})(\d\d)(\d{4})")
 _NAMELESS = {"", "UNNAMED", "NOT_NAMED", "NOT NAMED", "NONAME", "INVEST"}
 
-_TROPICAL = {"TD", "TS", "HU", "HR", "TY", "ST", "TC", "SD", "SS"}
+_UNSTATED = {"", "NR", "MX", "XX", "NA", "NAN"}
 _NOT_TROPICAL = {"EX", "ET", "LO", "DB", "WV", "DS", "MD", "PT", "IN"}
 _LONGEST_GAP = 60 * 86400  # a fix this far from all the others has a mistyped date
 
@@ -65,11 +65,11 @@ def is_invest(identifier: str) -> bool:
 
 
 def _is_tropical(status: str) -> bool | None:
-    """None where the status does not say."""
+    """None where the status does not say. Agencies have many words for a tropical storm, and few for the rest."""
     status = status.strip().upper()
-    if status in _NOT_TROPICAL or re.search("EXTRA|POST|LOW|WAVE|DISTURB|REMNANT", status):
+    if status in _NOT_TROPICAL or re.search("EXTRA|POST|LOW|WAVE|DISTURB|REMNANT|INVEST|POTENTIAL", status):
         return False
-    return True if status in _TROPICAL or re.search("TROPICAL|HURRICANE|TYPHOON", status) else None
+    return None if status in _UNSTATED else True
 
 
 def _in_order(source: Source, fixes: list[Fix]) -> list[Fix]:

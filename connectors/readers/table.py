@@ -109,3 +109,7 @@ class Table:
         filled = [cells[column] for _, cells in rows if column < len(cells) and cells[column].lower() not in MISSING]
         sample = filled[:: max(1, len(filled) // 50)]
         return 2 * sum(map(looks_numeric, sample)) > len(sample)
+
+    def counts_rows(self, column: int) -> bool:
+        cells = [row[column] if column < len(row) else "" for _, row in self.rows[:200]]
+        return len(cells) >= 4 and any(cells == [str(k + first) for k in range(len(cells))] for first in (0, 1))

@@ -25,13 +25,15 @@ def read(source: Source) -> Iterator[Item]:
     if header and len(header) == table.width - 1 and all(cells[-1] for _, cells in table.rows[:50]):
         header = ["", *header]  # R leaves its row names without a title
     columns = find_columns(header)
+    if "lat" in columns and "lon" in columns and not time_columns(columns) and len(header) >= len(columns) + 8:
+        return wide_csv.read(table, header, columns)  # stations, each with its place and its curve
     if "lat" in columns and "lon" in columns:
         if not time_columns(columns):
             raise source.refuse("it has latitude and longitude, but no column named time or date", line)
         return track_csv.read(table, header, columns)
     if "lat" in columns or "lon" in columns:
         raise source.refuse(f"it has no column named {'longitude' if 'lat' in columns else 'latitude'}", line)
-    if long_csv.recognises(table, columns):
+    if long_csv.recognises(table, header, columns):
         return long_csv.read(table, header, columns)
     return wide_csv.read(table, header, columns)
 

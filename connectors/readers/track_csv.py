@@ -34,6 +34,10 @@ def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[I
     source, titles = table.source, [simplify(title) for title in header]
     extras = ("usaatcfid", "atcfid", "usastatus", "iflag", "tracktype")
     columns = columns | {title: titles.index(title) for title in extras if title in titles}
+    if "id" in columns and table.counts_rows(columns["id"]):
+        del columns["id"]  # it numbers the fixes, not the tracks
+    if "id" not in columns and "name" not in columns:
+        source.skip(0, "no column is named id or name, so all the rows are read as one track")
     needed = 1 + max(columns[role] for role in ("lat", "lon", "id", *time_columns(columns)) if role in columns)
     rows = [(line, cells[: max(columns.values()) + 1]) for line, cells in table.body(header, needed)]
     time_of, dated = time_reader(table, columns, rows)

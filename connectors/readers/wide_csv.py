@@ -14,13 +14,12 @@ from ..messages import Time
 from ..times import to_iso
 from .arrays import to_message
 from .cells import is_day_first, looks_dated, looks_numeric, mostly_dated, read_date
-from .columns import find_columns, time_reader
+from .columns import bookkeeping, find_columns, time_reader
 from .source import Item
 from .table import Row, Table, is_data, simplify
 
 _TERM = re.compile(r"(\d+(?:\.\d+)?)[\s_-]*(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)", re.IGNORECASE)
 _DAYS = {"d": 1, "w": 7, "m": 365 / 12, "y": 365}
-_ABOUT_THE_CURVE = {"label", "class", "target", "category", "unnamed0"}
 
 
 def _numeric_header(table: Table) -> list[str]:
@@ -87,11 +86,11 @@ def _label_column(table: Table, header: list[str], columns: dict[str, int], rows
     if named:
         return named[0]
     first = [cells[0] for _, cells in rows]
-    if header and (
-        header[0] == "" or simplify(header[0]) == "unnamed0" or (not is_data(header[0]) and is_data(header[-1]))
-    ):
+    if header and not is_data(header[0]) and is_data(header[-1]) and simplify(header[0]) not in ("label", "class"):
         return 0
-    return 0 if mostly_dated(first) or not table.is_numeric(0, rows) else None
+    numbered = table.counts_rows(0) or header[:1] == [""]
+    texts = [c for c in range(min(2, len(rows[0][1]))) if (c == 0 or numbered) and not table.is_numeric(c, rows)]
+    return 0 if mostly_dated(first) else next(iter(texts), 0 if numbered else None)
 
 
 def _holds_dates(rows: list[Row], column: int, columns: dict[str, int]) -> bool:
@@ -107,10 +106,11 @@ def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[I
     titles = header or [f"column {index + 1}" for index in range(max(len(cells) for _, cells in table.rows))]
     if len(titles) * len(table.rows) > 100 * len(source.data):
         raise source.refuse("its rows differ too much in length to be a table")
-    rows = list(table.body(titles, 2))
+    if not (rows := list(table.body(titles, 2))):
+        return
     label = _label_column(table, header, columns, rows)
-    aside = {label, *columns.values()}
-    values = [c for c, title in enumerate(titles) if c not in aside and simplify(title) not in _ABOUT_THE_CURVE]
+    aside = {label, *columns.values(), *bookkeeping(table, titles)}
+    values = [column for column in range(len(titles)) if column not in aside]
     values, times = _axis(table, titles, [column for column in values if table.is_numeric(column, rows)])
     if len(values) < 2:
         raise source.refuse(
@@ -119,6 +119,9 @@ def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[I
         )
     when = next((c for c in (label, columns.get("date")) if c is not None and _holds_dates(rows, c, columns)), None)
     date_of, dated = time_reader(table, {"date": when}, rows) if when is not None else (None, False)
+    source.layout = f"a function in each row: {len(values)} values, {titles[values[0]]!r} to {titles[values[-1]]!r}"
+    if label is not None and label == columns.get("time") and not dated and when is None:
+        source.skip(rows[0][0], "each row is read as a curve; if each column is one, transpose the table")
     seen: dict[tuple[str, str], int] = {}
     for index, (line, cells) in enumerate(rows):
         try:

@@ -94,7 +94,7 @@ class Printer:
             return f"{score.event:<9} {in_words(score)}"
         time = score.time[:16].replace("T", " ") if isinstance(score.time, str) else words.when(score.time) or "-"
         figures = map(_figure, (score.amplitude_depth, score.amplitude_whisker, score.p_value))
-        nearest = ", ".join(analog.name or analog.id for analog in (score.analogs or ())[:3])
+        nearest = ", ".join(f"{one.name} ({one.id})" if one.name else one.id for one in (score.analogs or ())[:3])
         final = "yes" if score.final else "no"
         row = printable(
             _TABLE.format(score.id, score.group, score.name or "-", time, final, score.status, *figures, nearest)

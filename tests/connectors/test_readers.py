@@ -134,6 +134,43 @@ def test_wide_and_long_tables(text, ids, times):
     ]
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        (",id,t0,t1,t2", "{k},c{k},{k}.5,7,1"),
+        ("Unnamed: 0,sample_id,t0,t1,t2", "{k},c{k},{k}.5,7,1"),
+        ("X,station,V1,V2,V3,label", "{k},c{k},{k}.5,7,1,0"),
+        ("Unnamed: 0,id,time,value,label", "9,c{k},0,{k}.5,1\n9,c{k},1,7,1\n9,c{k},2,1,1"),
+    ],
+)
+def test_row_numbers_and_labels_are_never_samples(header, row, caplog):
+    caplog.set_level("INFO")
+    messages = read("\n".join([header, *(row.format(k=k) for k in range(6))]))
+    assert [(message.id, message.values) for message in messages] == [(f"c{k}", [k + 0.5, 7, 1]) for k in range(6)]
+    assert "file: read as a" in caplog.text
+
+
+def test_a_long_table_may_have_numbers_for_ids():
+    rows = "".join(f"{k},{100 + k // 3},{k % 3},{k}.5\n" for k in range(6))
+    assert [(m.id, m.values) for m in read(",sensor,time,value\n" + rows)] == [
+        ("100", [0.5, 1.5, 2.5]),
+        ("101", [3.5, 4.5, 5.5]),
+    ]
+
+
+def test_only_a_status_known_not_to_be_tropical_trims_a_track():
+    statuses = ["Tropical Wave", "Cat 1", "Depression", "Tropical Storm", "Low"]
+    rows = "".join(f"{k},Laura,2020-08-2{k},{k},5,{status}\n" for k, status in enumerate(statuses))
+    (storm,) = read("id,hurricane,date,lat,lon,status\n" + rows)
+    assert (storm.id, storm.lat) == ("Laura", [1, 2, 3, 4])
+
+
+def test_a_guess_at_a_tables_layout_is_said(caplog):
+    read("time,lat,lon\n2020-08-20,1,5\n")
+    read("time,a,b\n0.1,1,5\n0.2,3,4\n")
+    assert "read as one track" in caplog.text and "transpose" in caplog.text
+
+
 def test_a_doubtful_date_is_settled_by_the_option():
     assert read("Date,a,b\n01/02/2020,1,2\n", dates="day-first")[0].id == "2020-02-01"
 

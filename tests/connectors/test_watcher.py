@@ -98,6 +98,29 @@ def test_a_log_of_messages_goes_on_from_where_it_was_even_after_a_restart(watch,
     assert watch.look() == restarted.look() == messages[4:]
 
 
+def test_a_later_file_has_the_last_word_whatever_its_name(watch, tmp_path):
+    for name, message in (("9", {"values": [1]}), ("10", {"values": [2]}), ("0", {"deleted": True})):
+        write_lines(tmp_path / name, [{"id": "a"} | message])
+        assert watch.look() == [{"id": "a"} | message]
+
+
+def test_a_rotated_log_is_not_sent_again(watch, tmp_path):
+    file = write_lines(tmp_path / "log", [{"id": "a", "values": [k]} for k in range(3)])
+    watch.look()
+    file.rename(tmp_path / "log.1")
+    assert watch.look() + watch.look(1) == []
+
+
+def test_an_outdated_file_does_not_finish_a_curve(watch, tmp_path):
+    for name, count in (("z", 8), ("a", 9)):
+        times = [f"2021-09-14T{hour:02}:00Z" for hour in range(count)]
+        write_lines(
+            tmp_path / name, [{"id": "a", "final": False, "times": times, "lat": [1] * count, "lon": [1] * count}]
+        )
+        assert watch.sent() == [(count, False)]
+    assert watch.sent(100) == [(9, True)]
+
+
 def test_the_position_of_a_curve_that_is_gone_is_let_go(watch, tmp_path):
     file = write_lines(tmp_path / "a.jsonl", [plain_storm()])
     watch.look()

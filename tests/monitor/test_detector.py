@@ -73,6 +73,13 @@ def test_in_a_pipeline_and_under_a_quantile_filter():
     assert np.mean([flag for y, flag in flags[60:] if not y]) < 0.1
 
 
+def test_a_masked_value_is_missing():
+    values = wave(np.random.default_rng(9))
+    values[5] = -9999
+    masked = np.ma.masked_equal(values, -9999)
+    assert trained().score_one({"values": masked}) == trained().score_one({"values": masked.filled(np.nan)}) < 0.3
+
+
 def test_tracks_and_refusals():
     detector = ElasticDepthDetector()
     for storm in history():

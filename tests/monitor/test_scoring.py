@@ -171,7 +171,7 @@ def test_a_bad_fix_is_not_an_odd_storm(monitor):
 
 
 def test_a_live_storm_with_no_history_names_the_option():
-    assert "no history. Load finished curves with --reference" in Monitor().send(plain_storm(final=False)).summary
+    assert "no history. Load that group's past with --reference" in Monitor().send(plain_storm(final=False)).summary
 
 
 def test_phase_alerts_are_on_request():
