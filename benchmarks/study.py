@@ -56,7 +56,7 @@ def ours(sets, model):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=200)
-    parser.add_argument("--peer-draws", type=int, default=8, help="each takes fdasrsf about 15 s a model")
+    parser.add_argument("--peer-draws", type=int, default=6, help="each takes fdasrsf about 3 minutes of one core")
     count, few = (options := parser.parse_args()).draws, options.peer_draws
     pool = ProcessPoolExecutor()
     phase_sets = [sines_and_cosines(np.random.default_rng(number), squared=True) for number in range(count)]
@@ -107,6 +107,7 @@ def main():
     t, wave = np.linspace(0, 1, 50), lambda t: np.sin(4 * np.pi * t)
     row("True", [np.arccos(2 * np.expm1(bend / 2) / np.sqrt(bend * np.expm1(bend))) for bend in bends])
     row("stormdepth", [elastic_distance(wave(t), wave(np.expm1(bend * t) / np.expm1(bend)))[1] for bend in bends])
+    pool.shutdown()
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ from .settings import Settings
 log = logging.getLogger("stormdepth")
 alert_log = logging.getLogger("stormdepth.alerts")
 
-_BATCH_SECONDS = 0.2  # of scoring, before its results are committed
+_BATCH_SECONDS = 0.6  # of scoring a backlog, before its results are committed
 _EXCERPT = 500
 
 

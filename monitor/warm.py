@@ -1,5 +1,6 @@
 """Pay for compiling and importing before the first message, so that it is not late."""
 
+import gc
 import importlib
 
 from stormdepth.connectors.messages import Message, decode, encode
@@ -18,3 +19,5 @@ def warm_up() -> None:
         ):
             scorer.step(decode(encode(message)), 0)
     importlib.import_module("river.drift")
+    gc.collect()
+    gc.freeze()  # or each full collection walks the compiler's objects, and stalls scoring

@@ -130,7 +130,7 @@ class Broker:
             max_request_size=RECORD_BYTES,
             batch_size=2**18,
             linger_ms=20,  # a flush does not wait for it
-            retry_backoff_ms=20,
+            retry_backoff_ms=5,  # paid by each transaction that closely follows another
             max_block_ms=int(TIMEOUT * 1000),
             delivery_timeout_ms=int(TIMEOUT * 1000),
             metrics_enabled=False,

@@ -95,17 +95,27 @@ class Partition(Link):
 
     def poll(self) -> list[Envelope]:
         with self._broker.errors():
+            envelopes: list[Envelope] = []
             try:
-                fetched = self._consumer.poll(200)
+                envelopes += self._fetch(200)
+                if 0 < len(envelopes) < 100:  # these were fetched before the last commit, and more have come since
+                    envelopes += self._fetch(5)
             except kafka_errors.OffsetOutOfRangeError:
-                return self._gaps()
-            envelopes = []
-            for name, source in self._inputs.items():
-                envelopes += [self._envelope(name, record) for record in fetched.get(source, ())]
-                # Transaction markers take offsets too. Left behind, they would count as lag, and later as lost.
-                if not fetched and (position := self._consumer.position(source, 0) or 0) > self._positions[name]:
-                    envelopes.append(Envelope(None, {}, self._mark(name, position)))
-            return envelopes
+                return envelopes + self._gaps()
+            return envelopes or self._markers()
+
+    def _fetch(self, milliseconds: int) -> list[Envelope]:
+        fetched = self._consumer.poll(milliseconds)
+        return [
+            self._envelope(name, record) for name, source in self._inputs.items() for record in fetched.get(source, ())
+        ]
+
+    def _markers(self) -> list[Envelope]:
+        """Transaction markers take offsets too. Left behind, they would count as lag, and later as lost."""
+        positions = {name: self._consumer.position(source, 0) or 0 for name, source in self._inputs.items()}
+        return [
+            Envelope(None, {}, self._mark(name, at)) for name, at in positions.items() if at > self._positions[name]
+        ]
 
     def _mark(self, name: str, position: int) -> tuple[Key, int]:
         self._positions[name] = position
