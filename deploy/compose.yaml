@@ -1,6 +1,4 @@
-# docker compose -f deploy/compose.yaml up --build
-name: stormdepth
-
+# docker compose -p stormdepth -f deploy/compose.yaml up --build
 x-stormdepth: &stormdepth
   build:
     context: ..

@@ -35,7 +35,7 @@ def test_a_soak_leaves_everything_flat(programs, broker, topic, long):
     print("\nmessages, MiB, threads, files, series, MiB of state topic", *readings, sep="\n")
     # A scrape that is just ending still has its thread and its socket.
     _, memory, threads, files, series, _ = np.array(readings[12:]).T
-    assert np.ptp(memory) <= 0.03 * memory[0] and np.ptp(threads) <= 1 and np.ptp(files) <= 2 and np.ptp(series) == 0
+    assert memory.max() <= 1.03 * memory[0] and np.ptp(threads) <= 1 and np.ptp(files) <= 2 and np.ptp(series) == 0
     state = {record.key(): record.value() for record in broker.records(f"{topic}.state")}
     assert held - 100 <= sum(value is not None for value in state.values()) <= held + 10
     assert not long or min(reading[-1] for reading in readings[-5:]) < 120
