@@ -35,10 +35,12 @@ def recognises(table: Table, header: list[str], columns: dict[str, int]) -> bool
     samples = {(cells[roles["id"]], *(cells[column] for column in clock)) for cells in rows}
     if "id" in columns and time_columns(columns):
         return len(ids) < len(rows)
-    # With no names to go by, a wide table whose first column is a class must not pass for long.
-    times = {sample[1:] for sample in samples}
-    shared = bool(time_columns(columns)) or 1.5 * len(times) <= len(rows)
-    return 2 * len(ids) <= len(rows) and len(samples) > 0.95 * len(rows) and shared
+    # With no name for the id, a wide table with a column of classes or notes must not pass for long.
+    shared_times = 1.5 * len({sample[1:] for sample in samples}) <= len(rows)
+    aside = {*roles.values(), *bookkeeping(table, header)}
+    values = sum(table.is_numeric(c, table.rows[:50]) for c in range(min(table.width, 50)) if c not in aside)
+    narrow = bool(time_columns(columns)) and values <= (3 if len(ids) > 1 else 1)
+    return 2 * len(ids) <= len(rows) and len(samples) > 0.95 * len(rows) and (shared_times or narrow)
 
 
 def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[Item]:

@@ -150,6 +150,11 @@ def test_row_numbers_and_labels_are_never_samples(header, row, caplog):
     assert "file: read as a" in caplog.text
 
 
+def test_a_column_of_notes_does_not_make_a_wide_table_long():
+    messages = read("Date,a,b,note\n" + "".join(f"2020-01-1{k},{k},5,checked\n" for k in range(6)))
+    assert [(message.id, message.values) for message in messages] == [(f"2020-01-1{k}", [k, 5]) for k in range(6)]
+
+
 def test_a_long_table_may_have_numbers_for_ids():
     rows = "".join(f"{k},{100 + k // 3},{k % 3},{k}.5\n" for k in range(6))
     assert [(m.id, m.values) for m in read(",sensor,time,value\n" + rows)] == [
