@@ -25,7 +25,7 @@ def _clearly_ordinary(score: Score, group: Group) -> bool:
         return False
     for kind, plot in group.boxplots().items():
         depth, margin = getattr(score, f"{kind}_depth"), _CLEAR_OF_WHISKER * (plot.median - plot.whisker)
-        if group.rules.alert_on in (kind, "both") and (depth is None or depth < plot.whisker + margin):
+        if group.rules.alerts_on(kind) and (depth is None or depth < plot.whisker + margin):
             return False
     return score.p_value > min(_CLEAR_BUDGETS * group.budget, (1 + group.budget) / 2)
 

@@ -131,7 +131,7 @@ class Group:
         below = [
             kind
             for kind, depth in depths.items()
-            if self.rules.alert_on in (kind, "both") and depth is not None and depth < boxplots[kind].whisker
+            if self.rules.alerts_on(kind) and depth is not None and depth < boxplots[kind].whisker
         ]
         status: Status = "outlier" if below else "unusual" if verdict.p_value <= self.budget else "normal"
         nearest = _nearest(verdict, place)

@@ -134,7 +134,7 @@ class Loop:
                 log.warning("%s: %s", score.name or score.id, score.summary)
         for view in views:
             for kind, plot in view.boxplots.items():
-                if self._first_time(view.name, kind, plot.whisker <= 0 and view.rules.alert_on in (kind, "both")):
+                if self._first_time(view.name, kind, plot.whisker <= 0 and view.rules.alerts_on(kind)):
                     log.warning(
                         "The %s whisker of group %s is %.3f, so no curve can be an outlier. Lower --k.",
                         *(kind, view.name, plot.whisker),

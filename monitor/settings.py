@@ -41,6 +41,10 @@ class Rules:
     def others_needed(self) -> int:
         return min(30, self.window - 1) if self.warm_up is None else max(self.warm_up, 1)
 
+    def alerts_on(self, kind: str) -> bool:
+        """Whether this kind of depth can make an outlier."""
+        return self.alert_on in (kind, "both")
+
     def budget_for(self, geometry: str) -> float:
         return self.budget if self.budget is not None else 0.05 if geometry == "track" else 0.0
 

@@ -87,7 +87,7 @@ def _summarise(view: GroupView) -> None:
     )
     log.info("Group %s: %s curves; %s.", view.name, f"{len(view.entries):,}", counts)
     for kind, plot in view.boxplots.items():
-        if plot.whisker <= 0 and view.rules.alert_on in (kind, "both"):
+        if plot.whisker <= 0 and view.rules.alerts_on(kind):
             log.warning("Its %s whisker is %.3f, so no curve can be an outlier. Lower --k.", kind, plot.whisker)
 
 

@@ -66,7 +66,7 @@ def overview_page(board: Board, views: Sequence[GroupView], view: GroupView | No
     if view:
         shown = [_shown(entry) for entry in [*facts.live(view)[:_DRAWN], *facts.lately_ended(view, board.clock())]]
         picture = overlay(view.geometry, "Live and alerting curves over the references", shown, _references(view))
-        kinds = [kind for kind in KINDS if view.rules.alert_on in (kind, "both")]
+        kinds = [kind for kind in KINDS if view.rules.alerts_on(kind)]
         values |= {
             "group": facts.group(view),
             "picture": picture,
