@@ -74,7 +74,7 @@ class Daemon:
                     loop.run(connect(), stop)
                 except Poisoned as poisoned:
                     log.exception("%s. It will be rejected, and the state restored.", poisoned)
-                    loop.poisoned = poisoned.place
+                    loop.poisoned.append(poisoned.place)
                 except Unavailable as error:
                     self.board.metrics.store_failures.inc()
                     self.board.wait(name, f"{name}: {error}")

@@ -40,7 +40,7 @@ class Poisoned(Exception):
 
 class Loop:
     def __init__(self, settings: Settings, board: Board, history: Sequence[Envelope] = (), name: str = "main") -> None:
-        self.poisoned: Place | None = None  # the message to refuse, when it comes again
+        self.poisoned: list[Place] = []  # the messages to refuse, when they come again
         self._settings, self._board, self._history, self._name = settings, board, history, name
         self._drift: dict[str, DriftWatch] = defaultdict(DriftWatch)
         self._ranks: list[tuple[Score, float]] = []
@@ -89,7 +89,7 @@ class Loop:
         try:
             if isinstance(payload, Refusal):
                 raise payload
-            if envelope.place == self.poisoned:
+            if envelope.place in self.poisoned:
                 raise Refusal("internal", "scoring this message failed; the daemon's log has the details")
             curve = decode(payload)
             if not link.owns(curve.group):

@@ -81,6 +81,22 @@ def test_a_message_that_breaks_the_scorer_is_rejected_and_spoils_nothing(monkeyp
     assert link.results == expected
 
 
+def test_two_such_messages_in_one_batch_do_not_take_turns_for_ever(monkeypatch):
+    real, failures = Group.score, []
+
+    def score(self, curve):
+        if curve.id in ("past-3", "past-4") and len(failures) < 10:
+            failures.append(curve.id)
+            raise ZeroDivisionError
+        return real(self, curve)
+
+    monkeypatch.setattr(Group, "score", score)
+    link = Memory(history(6))
+    run(link)
+    assert failures == ["past-3", "past-4"]
+    assert [one.position for one in link.rejections] == [{"offset": 3}, {"offset": 4}]
+
+
 def test_history_is_not_loaded_again_even_when_its_ids_are_forgotten(monkeypatch):
     monkeypatch.setattr(limits, "REMEMBERED_IDS", 5)
     past, first = history(reference=True), Memory([odd_storm()])
