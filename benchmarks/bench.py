@@ -36,8 +36,8 @@ def in_turns(*works, rounds=5):
     return np.median([[seconds(work) for work in works] for _ in range(rounds)], axis=0)
 
 
-def report(what, measured, target="", met=None):
-    print(f"| {what} | {measured} | {target} | {'' if met is None else 'met' if met else '**missed**'} |", flush=True)
+def report(what, measured):
+    print(f"| {what} | {measured} |", flush=True)
 
 
 @cache

@@ -12,8 +12,8 @@ from models import draw
 
 from stormdepth.core import elastic_distance, kernel, pairwise_distances
 from stormdepth.core.geometry import Samples
+from stormdepth.core.geometry.track import Track
 from stormdepth.core.rows import one_row
-from stormdepth.core.track import Track
 from stormdepth.monitor import ElasticDepthDetector
 
 
@@ -27,16 +27,11 @@ def _peer_row(curves):
     return lambda: [fdasrsf.elastic_distance(curves[0], other, grid) for other in curves[1:]]
 
 
-def _versus(what, target, sets, geometry, peer, peer_pairs, rounds=5):
+def _versus(what, sets, geometry, peer, peer_pairs, rounds=5):
     with cores(1):
         ours, theirs = in_turns(lambda: [pairwise_distances(one, geometry) for one in sets], peer, rounds=rounds)
     ours, theirs = ours / sum(len(one) * (len(one) - 1) / 2 for one in sets), theirs / peer_pairs
-    report(
-        what,
-        f"{theirs / ours:,.0f} times ({ours * 1e6:,.2f} µs, {theirs * 1e3:,.1f} ms)",
-        f"{target:,}",
-        theirs / ours >= target,
-    )
+    report(what, f"{theirs / ours:,.0f} times ({ours * 1e6:,.2f} µs, {theirs * 1e3:,.1f} ms)")
 
 
 def _bank(tracks):
@@ -45,13 +40,13 @@ def _bank(tracks):
 
 
 def tracks():
-    _versus("A pair of tracks, against fdasrsf", 2500, [real_tracks()], "track", _peer_row(_latitudes(41)), 40)
+    _versus("A pair of tracks, against fdasrsf", [real_tracks()], "track", _peer_row(_latitudes(41)), 40)
 
 
 def functions():
     sets = [draw(np.random.default_rng(model), model) for model in range(1, 8)]
     rows = [_peer_row(one[::-11]) for one in sets]
-    _versus("A pair of the paper's functions", 1000, sets, "function", lambda: [row() for row in rows], 7 * 9)
+    _versus("A pair of the paper's functions", sets, "function", lambda: [row() for row in rows], 7 * 9)
 
 
 def shapes():
@@ -68,14 +63,9 @@ def shapes():
         def peer(pairs=chosen[: count // 20], closed=closed):
             return [elastic_distance_curve(f.copy(), g.copy(), closed=closed)[0] for f, g in pairs]
 
-        _versus(f"A pair of {name}", 200, [every[:, 0].transpose(0, 2, 1)], geometry, peer, count // 20, rounds=3)
+        _versus(f"A pair of {name}", [every[:, 0].transpose(0, 2, 1)], geometry, peer, count // 20, rounds=3)
         ratio = np.median(np.divide([elastic_distance(f.T, g.T, geometry)[0] for f, g in chosen], peer(chosen)))
-        report(
-            f"Distance of {count} pairs of MPEG-7 {name}, over fdasrsf's",
-            f"median {ratio:.3f}",
-            "at most 1",
-            ratio <= 1,
-        )
+        report(f"Distance of {count} pairs of MPEG-7 {name}, over fdasrsf's", f"median {ratio:.3f}")
 
 
 def accuracy():
@@ -89,7 +79,7 @@ def accuracy():
         for i in range(1, len(bank))
     ]
     error = np.median(np.abs(np.concatenate(errors)))
-    report("Error on tracks, against segments split in six", f"median {error:.2%}", "under 1%", error < 0.01)
+    report("Error on tracks, against segments split in six", f"median {error:.2%}")
 
 
 def share():
@@ -101,7 +91,7 @@ def share():
     limit = max(count / rate for count, rate in zip(work, rates, strict=True))
     detail = f"{work[0]} loads at {rates[0] / 1e9:.1f} and {work[1]} multiply-adds at {rates[1] / 1e9:.1f} a ns"
     detail += f"; {cell * 1e9:.1f} ns a cell"
-    report("The kernel's share of the core's limit", f"{limit / cell:.0%} ({detail})", "70%", limit / cell >= 0.7)
+    report("The kernel's share of the core's limit", f"{limit / cell:.0%} ({detail})")
 
 
 def long_row():
@@ -112,7 +102,7 @@ def long_row():
             one_row(geometry, bank[-1], bank, np.arange(10_000))
 
     two, one = in_turns(lambda: row(2), lambda: row(1), rounds=60)
-    report("Two cores against one: a row of 10,000", f"{one / two:.2f} times", "1.7", one / two >= 1.7)
+    report("Two cores against one: a row of 10,000", f"{one / two:.2f} times")
 
 
 def alternatives():

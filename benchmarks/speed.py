@@ -24,7 +24,7 @@ def main():
     width = "512 (AVX-512)" if features.get("avx512f") else "256 (AVX2)" if features.get("avx2") else "128"
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"{model[1] if model else 'CPU'} ({binding.get_host_cpu_name()}); vector bits: {width}\n")
-    print("| What | Measured | Target | |\n| --- | --- | --- | --- |")
+    print("| What | Measured |\n| --- | --- |")
     for part in PARTS:
         if part.__name__ in (sys.argv[1:] or names):
             part()

@@ -2,30 +2,29 @@
 
 import re
 from codecs import BOM_UTF8
-from dataclasses import dataclass
-from hashlib import blake2b
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import reduce
+from operator import or_
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import numpy as np
 
-from stormdepth.core.geometries import GEOMETRIES
-from stormdepth.core.geometry import MAX_MAGNITUDE, Samples
+from stormdepth.core.geometry import GEOMETRIES, MAX_MAGNITUDE, Geometry, Samples, TooLarge
 from stormdepth.core.jit import Floats
-from stormdepth.core.strays import stray_fixes
+from stormdepth.core.model import Curve, Version
+from stormdepth.core.times import to_seconds
 
 from . import limits
 from .errors import Refusal
-from .times import to_iso, to_seconds
 
 DEFAULT_GROUP = "default"
-
-Numbers = list[float | None]
-Time = str | float
+SAMPLE_FIELDS = tuple(dict.fromkeys(field for kind in GEOMETRIES.values() for field in kind.fields))
 
 
-class Message(msgspec.Struct, omit_defaults=True):
-    """A message as it is written. A field that is null counts as left out."""
+class _Common(msgspec.Struct, omit_defaults=True):
+    """A message as it is written, but for the lists of samples. A field that is null counts as left out."""
 
     id: str | int
     group: str | int | None = None
@@ -36,44 +35,28 @@ class Message(msgspec.Struct, omit_defaults=True):
     deleted: bool | None = None
     closed: bool | None = None
     times: list[str | float | None] | None = None
-    lat: Numbers | None = None
-    lon: Numbers | None = None
-    values: Numbers | None = None
-    points: list[Numbers | None] | None = None
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Curve:
-    """A message that has been checked. Its samples leave out the missing ones and the stray fixes."""
-
-    id: str
-    group: str
-    name: str | None
-    final: bool
-    revision: float | None
-    reference: bool
-    geometry: str | None  # None for a deletion
-    samples: Samples
-    timed: bool
-    dated: bool
-    strays: tuple[float, ...]  # the times of the fixes left out
-    raw: bytes
-
-    def time(self, at: float) -> Time:
-        """A time on this curve's axis, as its sender wrote times."""
-        return to_iso(at) if self.dated else float(at)
-
-    @property
-    def last_time(self) -> Time | None:
-        return self.time(self.samples.times[-1]) if self.timed and len(self.samples.times) else None
-
-    def samples_digest(self, count: int) -> str:
-        """A digest of the first `count` samples."""
-        return digest(self.samples.values[:count].tobytes() + self.samples.times[:count].tobytes())
+def _list_type(field: str) -> Any:
+    """A list whose entries may be null, or whatever any geometry puts in this field."""
+    entry = reduce(or_, (kind.fields[field] for kind in GEOMETRIES.values() if field in kind.fields))
+    return list[entry | None] | None  # type: ignore[valid-type]
 
 
-def digest(data: bytes) -> str:
-    return blake2b(data, digest_size=12).hexdigest()
+if TYPE_CHECKING:
+    Message = _Common
+else:  # each geometry brings its own lists
+    Message = msgspec.defstruct("Message", [(name, _list_type(name), None) for name in SAMPLE_FIELDS], bases=(_Common,))
+
+
+def to_message(kind: type[Geometry], rows: Sequence[Sequence[float | None]], **fields: Any) -> Message:
+    """The message for a curve with one row for each sample."""
+    lists: dict[str, Any] = dict(kind.to_lists(rows))
+    return Message(closed=kind.closed or None, **lists, **fields)
+
+
+def version_of(message: Message) -> Version:
+    return Version(message.revision, bool(message.reference))
 
 
 encode = msgspec.json.encode
@@ -112,6 +95,12 @@ def parse(raw: bytes, strict: bool = True) -> Message:
 
 
 def decode(raw: bytes) -> Curve:
+    """From a message's bytes to a curve. Raises Refusal.
+
+    >>> curve = decode(b'{"id": 7, "values": [1, null, 3]}')
+    >>> curve.id, curve.geometry.name, curve.samples.times
+    ('7', 'function', array([0., 2.]))
+    """
     raw = raw.removeprefix(BOM_UTF8)
     return check(parse(raw), raw)
 
@@ -125,13 +114,9 @@ def check(message: Message, raw: bytes = b"") -> Curve:
         present = ~(np.isnan(values).any(axis=1) | np.isnan(times))
         values, times = values[present], times[present]
     if geometry:
-        try:
-            GEOMETRIES[geometry].check(values)
-        except ValueError as error:
-            raise Refusal("invalid", str(error)) from None
-    if geometry == "track":  # with no dates, fixes are taken to be six hours apart
-        wrong = stray_fixes(values, times / 3600 if dated else np.arange(0, 6 * len(times), 6, dtype=np.float64))
-        if len(wrong):
+        with _as_refusal():
+            geometry.check(values)
+        if len(wrong := geometry.strays(values, times / 3600 if dated else None)):
             strays, values, times = tuple(times[wrong].tolist()), np.delete(values, wrong, 0), np.delete(times, wrong)
     if message.reference and message.final is False:
         raise Refusal("invalid", "a reference is history, and cannot be live")
@@ -142,8 +127,7 @@ def check(message: Message, raw: bytes = b"") -> Curve:
         group=DEFAULT_GROUP if message.group is None else _label("group", message.group),
         name=None if message.name in (None, "") else _label("name", message.name),
         final=message.final is not False,
-        revision=message.revision,
-        reference=bool(message.reference),
+        version=version_of(message),
         geometry=geometry,
         samples=Samples(values, times),
         timed=message.times is not None,
@@ -162,40 +146,29 @@ def _label(field: str, value: object) -> str:
     return text
 
 
-def _geometry(message: Message) -> tuple[str | None, Floats]:
-    lists = {"lat": message.lat, "lon": message.lon, "values": message.values, "points": message.points}
-    given: dict[str, list[Any]] = {field: items for field, items in lists.items() if items is not None}
+@contextmanager
+def _as_refusal() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise Refusal("too_large" if isinstance(error, TooLarge) else "invalid", str(error)) from None
+
+
+def _geometry(message: Message) -> tuple[type[Geometry] | None, Floats]:
+    given = {field: items for field in SAMPLE_FIELDS if (items := getattr(message, field)) is not None}
     for field, items in given.items():
         if len(items) > limits.SAMPLES:
             raise Refusal("too_large", f"{field} has {len(items):,} samples; the limit is {limits.SAMPLES:,}")
-    match list(given), bool(message.deleted):
-        case [], True:
-            return None, np.zeros((0, 1))
-        case _, True:
+    if message.deleted:
+        if given:
             raise Refusal("invalid", f"a deletion has no geometry, but this one has {' and '.join(given)}")
-        case ["values"], _:
-            return "function", np.array(given["values"], float).reshape(-1, 1)
-        case ["lat", "lon"], _:
-            if len(given["lat"]) != len(given["lon"]):
-                raise Refusal("invalid", f"lat has {len(given['lat'])} samples and lon has {len(given['lon'])}")
-            return "track", np.array([given["lat"], given["lon"]], float).T.copy()
-        case ["points"], _:
-            return "outline" if message.closed else "curve", _points(given["points"])
-    found = " and ".join(given) or "none of them"
-    raise Refusal("invalid", f"a message has lat and lon, or values, or points; this one has {found}")
-
-
-def _points(points: list[Numbers | None]) -> Floats:
-    dim = next((len(point) for point in points if point is not None), 2)
-    try:
-        GEOMETRIES["curve"].check(np.zeros((0, dim)))
-    except ValueError as error:
-        raise Refusal("too_large" if dim > 2 else "invalid", str(error)) from None
-    for index, point in enumerate(points):
-        if point is not None and len(point) != dim:
-            raise Refusal("invalid", f"points[{index}] has {len(point)} coordinates, and those before it have {dim}")
-    missing: Numbers = [None] * dim
-    return np.array([point or missing for point in points], float).reshape(-1, dim)
+        return None, np.zeros((0, 1))
+    for kind in reversed(GEOMETRIES.values()):
+        if kind.claims(given, bool(message.closed)):
+            with _as_refusal():
+                return kind, kind.from_lists(given)
+    forms = ", or ".join(dict.fromkeys(" and ".join(kind.fields) for kind in GEOMETRIES.values()))
+    raise Refusal("invalid", f"a message has {forms}; this one has {' and '.join(given) or 'none of them'}")
 
 
 def _times(written: list[str | float | None] | None, count: int) -> tuple[Floats, bool]:

@@ -9,9 +9,10 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from .link import Batch
-from .results import Event, Score, Status
-from .watcher import FeedHealth, FeedState
+from stormdepth.core.model import Event, Score, Status
+
+from .feeds.watcher import FeedHealth, FeedState
+from .transport import Batch
 
 CURVE_SERIES = 500  # curves with series of their own
 REASONS = ("malformed", "invalid", "too_large", "geometry", "limit", "lost", "internal")
@@ -20,6 +21,8 @@ disable_created_metrics()
 
 
 class GroupFigures(NamedTuple):
+    """What the gauges show of one group. The mappings are by kind of depth."""
+
     name: str
     references: int
     budget: float
@@ -31,6 +34,8 @@ class GroupFigures(NamedTuple):
 
 
 class CurveFigures(NamedTuple):
+    """What the gauges show of one live or alerting curve."""
+
     score: Score
     alerting: int
     position: tuple[float, float] | None
@@ -107,6 +112,8 @@ def _curve_gauges(every: list[CurveFigures]) -> Iterator[GaugeMetricFamily]:
 
 
 class _Gauges(Collector):
+    """Turns the daemon's figures into gauges at each scrape."""
+
     def __init__(self, read: Callable[[], Figures]) -> None:
         self._read, self._version = read, version("stormdepth")
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import msgspec
 
 from .errors import Unavailable, Unusable
-from .link import FORMAT_KEY, FORMAT_VERSION, Batch, Key, Stored, check_format
 from .messages import encode
+from .transport import FORMAT_KEY, FORMAT_VERSION, Batch, Key, Stored, check_format
 
 KEPT_RESULTS = 100_000  # of each kind
 _RESULTS = ("scores", "alerts", "rejected")
@@ -32,6 +32,8 @@ def lock(folder: Path) -> object:
 
 
 class Store:
+    """The records and the latest results, changed together in one transaction."""
+
     def __init__(self, folder: Path) -> None:
         self._path = folder / "state.db"
         with self._errors():

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .depth import boxplot, check_boxplot
-from .geometries import GEOMETRIES
-from .geometry import MAX_POINTS, Geometry, Origin, Samples
+from .geometry import GEOMETRIES, MAX_POINTS, Geometry, Origin, Samples
 from .jit import Floats, Singles
 from .kernel import AMPLITUDE, PHASE
 from .rows import all_rows
@@ -51,7 +50,7 @@ def _encode(curves: Curves, geometry: str, points: int | None, origin: Origin | 
     kind, checked = GEOMETRIES[geometry], list[Samples]()
     check_points(points)
     if origin is not None:
-        if geometry != "track" or np.shape(origin) != (2,):
+        if not kind.geographic or np.shape(origin) != (2,):
             raise ValueError("origin is a (latitude, longitude), and only for tracks")
         kind.check(np.array([origin], float))
     for index, curve in enumerate(_unframed(curves)):

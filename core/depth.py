@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats
+from .jit import Floats, Singles
 
 
 class Boxplot(NamedTuple):
@@ -14,13 +14,27 @@ class Boxplot(NamedTuple):
     median: float
     deepest: float
 
+    @property
+    def can_flag(self) -> bool:
+        """Depths are positive, so none is below a whisker that has fallen to zero."""
+        return self.whisker > 0
 
-def depth_of(median_distance: float) -> float:
-    return 1 / (1 + median_distance)
+
+def visitor_depth(distances: Singles) -> float:
+    """The depth of a curve outside the window. As for a member, the median includes its zero distance to itself.
+
+    >>> visitor_depth(np.array([1, 3], np.float32))
+    0.5
+    """
+    return 1 / (1 + float(np.median(np.append(0.0, distances))))
 
 
 def boxplot(depths: Floats, k: float, threshold: float | None = None) -> Boxplot:
-    """With a `threshold` p, the whisker is also no higher than the (1 - p) quantile of the depths."""
+    """With a `threshold` p, the whisker is also no higher than the (1 - p) quantile of the depths.
+
+    >>> boxplot(np.array([0.125, 0.5, 0.625]), k=2)
+    Boxplot(whisker=0.25, median=0.5, deepest=0.625)
+    """
     half = len(depths) // 2
     split = np.partition(depths, half)
     median = float(split[half] if len(depths) % 2 else (split[:half].max() + split[half]) / 2)

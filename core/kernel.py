@@ -23,7 +23,7 @@ from numba.extending import intrinsic
 
 from .jit import Floats, Indices, Singles, jit
 
-KEY, NORM, ROOTS = 0, 1, 2  # places in an encoded curve
+KEY, NORM, ROOTS = 0, 1, 2  # indices in an encoded curve
 AMPLITUDE, PHASE, AHEAD, BEHIND = range(4)  # columns of a row of distances
 
 LANES = 16
@@ -285,6 +285,12 @@ def align_row(curve: Floats, bank: Floats, members: Indices, n: int, dim: int, m
 
     AHEAD is the open-end distance from the curve to the member, and BEHIND the reverse. If `misfits`
     has a row for each member, it gets each of the curve's segments' part in the square of AHEAD.
+
+    A run east differs from one that then turns north, but is exactly how that one began:
+
+    >>> east, turn = (encode_steps(np.array(steps), ROOTS + 4) for steps in ([[0.5, 0], [0.5, 0]], [[1.0, 0], [0, 1]]))
+    >>> align_row(east, turn[None], np.arange(1), 2, 2, np.zeros((0, 0)))[0, [AMPLITUDE, AHEAD]].round(3)
+    array([1., 0.], dtype=float32)
     """
     sides, ring, edges, choice = _workspace(n, dim)
     out = np.empty((len(members), 4), np.float32)
@@ -312,12 +318,12 @@ def align_row(curve: Floats, bank: Floats, members: Indices, n: int, dim: int, m
         _open_ends(sides, edges, norms, least, ends, cosines)
         _cosines(choice, n, back, walk, cosines)
         for lane in range(count):
-            place, side = start + lane, own_side[lane]
+            index, side = start + lane, own_side[lane]
             a, b = norms[0, lane], norms[1, lane]
             squared, cosine = a * a + b * b - 2 * a * b * edges[0, n - 1, lane], cosines[lane] / n
             small = _CANCELS * (a * a + b * b)
             if min(squared, least[0, lane], least[1, lane]) < small or len(misfits):
-                other_curve = bank[members[place]]
+                other_curve = bank[members[index]]
                 down, across = (other_curve, curve) if side else (curve, other_curve)
                 for end in range(3):
                     i, j = (ends[0, lane] if end == 1 else n), (ends[1, lane] if end == 2 else n)
@@ -328,16 +334,16 @@ def align_row(curve: Floats, bank: Floats, members: Indices, n: int, dim: int, m
                         squared = exact
                 if len(misfits):
                     for k in range(n):
-                        misfits[place, k] = misfit[k]
+                        misfits[index, k] = misfit[k]
                 unwarped = 0.0
                 for k in range(ROOTS, ROOTS + n * dim):
                     unwarped += (a * down[k] - b * across[k]) ** 2
                 if unwarped <= squared:
                     squared, cosine = unwarped, 1.0
-            out[place, AMPLITUDE] = sqrt(squared)
-            out[place, PHASE] = acos(min(cosine, 1.0))
-            out[place, AHEAD] = sqrt(min(least[1 - side, lane], squared))
-            out[place, BEHIND] = sqrt(min(least[side, lane], squared))
+            out[index, AMPLITUDE] = sqrt(squared)
+            out[index, PHASE] = acos(min(cosine, 1.0))
+            out[index, AHEAD] = sqrt(min(least[1 - side, lane], squared))
+            out[index, BEHIND] = sqrt(min(least[side, lane], squared))
     return out
 
 
@@ -400,7 +406,11 @@ def align_turned(fixed: Floats, moved: Floats, starts: Indices, rotations: Float
 
 @jit
 def encode_steps(steps: Floats, width: int) -> Floats:
-    """Encode a curve from its steps, of shape (segments, dim), leaving zeros up to `width`."""
+    """Encode a curve from its steps, of shape (segments, dim), leaving zeros up to `width`.
+
+    >>> encode_steps(np.array([[9.0, 0], [0, 16]]), ROOTS + 4)[NORM:]  # the root of its length, then x's, then y's
+    array([5. , 0.6, 0. , 0. , 0.8])
+    """
     n, dim = steps.shape
     curve = np.zeros(width)
     lengths, total = np.zeros(n), 0.0

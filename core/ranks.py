@@ -45,8 +45,8 @@ def _settle(
     """Read the wanted ranks of every member into `out`, refilling the bands that have lost them."""
     count, width, refills = len(members), bands.shape[2], 0
     values = np.empty(count, np.float32)
-    for place in range(count):
-        row = members[place]
+    for index in range(count):
+        row = members[index]
         for kind in range(KINDS):
             first, last = ranks[kind, 0], ranks[kind, 1]
             below = counts[row, kind, _BELOW]
@@ -66,7 +66,7 @@ def _settle(
                 counts[row, kind, _BELOW], counts[row, kind, _LENGTH] = below, length
                 edges[row, kind, 0], edges[row, kind, 1] = bands[row, kind, 0], bands[row, kind, length - 1]
                 refills += 1
-            out[kind, place] = (np.float64(bands[row, kind, first - below]) + bands[row, kind, last - below]) / 2
+            out[kind, index] = (np.float64(bands[row, kind, first - below]) + bands[row, kind, last - below]) / 2
     return refills
 
 
@@ -122,15 +122,19 @@ def _insert(
 @jit
 def write_row(matrix: Singles, members: Indices, slot: int, row: Singles) -> None:
     """Store the kernel's `row` as both the row and the column of `slot`."""
-    for place in range(len(members)):
-        other = members[place]
+    for index in range(len(members)):
+        other = members[index]
         for kind in range(KINDS):
-            matrix[slot, other, kind] = row[place, kind]
-            matrix[other, slot, kind] = row[place, kind + (kind == KINDS - 1)]
+            matrix[slot, other, kind] = row[index, kind]
+            matrix[other, slot, kind] = row[index, kind + (kind == KINDS - 1)]
 
 
 def nearest_rank(references: int) -> int:
-    """Isolation is the distance to the m-th nearest reference, with m 2% of the window, rounded up."""
+    """Isolation is the distance to the m-th nearest reference, with m 2% of the window, rounded up.
+
+    >>> nearest_rank(30), nearest_rank(300)
+    (1, 6)
+    """
     return -(-references // 50)
 
 

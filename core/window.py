@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from .depth import depth_of
+from .depth import visitor_depth
 from .geometry import Geometry, Origin, Samples
 from .jit import Floats, Indices, Singles
 from .kernel import AHEAD, AMPLITUDE, PHASE
@@ -26,13 +26,6 @@ class Standing(NamedTuple):
     isolation: Floats
 
 
-class Probe(NamedTuple):
-    """A curve with its distances to the members, good until the window changes."""
-
-    encoded: Floats
-    row: Singles
-
-
 class Verdict(NamedTuple):
     """Where one curve stands. `distances` are to the members, and open-ended for a live curve."""
 
@@ -42,11 +35,22 @@ class Verdict(NamedTuple):
     distances: Singles
 
 
+def curves_to_fit(kind: type[Geometry], capacity: int, warm_up: int) -> int:
+    """Tracks wait for `warm_up` curves to find their centre, or for fewer if their pairs would cost over a full row."""
+    return max(1, min(warm_up, capacity, isqrt(2 * capacity))) if kind.needs_sample else 1
+
+
 class Window(Generic[K]):
     """The latest `capacity` curves by key. Depths always equal those of the batch algorithm on them.
 
-    The geometry's choices are made from the first curves and then kept. Tracks wait for several, to
-    find their centre: for `warm_up` of them, or fewer if their pairs would cost more than one full row.
+    The geometry's choices are made from the first curves and then kept.
+
+    >>> from .geometry import GEOMETRIES
+    >>> window = Window(GEOMETRIES["function"], capacity=3)
+    >>> for height in (25.0, 1.0, 4.0, 9.0):
+    ...     window.put(height, Samples(np.c_[[0, height]], np.arange(2.0)))
+    >>> window.keys, window.standing().amplitude
+    ([1.0, 4.0, 9.0], array([0.5, 0.5, 0.5]))
     """
 
     def __init__(
@@ -62,7 +66,7 @@ class Window(Generic[K]):
         self.keys: list[K] = []
         self.pairs = 0  # aligned so far
         self._choices = points, origin
-        self._wait_for = max(1, min(warm_up, capacity, isqrt(2 * capacity))) if kind.needs_sample and not origin else 1
+        self._wait_for = 1 if origin else curves_to_fit(kind, capacity, warm_up)
         self._waiting: dict[K, Samples] = {}
         self._slots: Indices = np.zeros(0, np.intp)
         self._free = list(range(capacity - 1, -1, -1))
@@ -93,41 +97,35 @@ class Window(Generic[K]):
         all_rows(geometry, encoded, lambda i, row: write_row(self._ranked.matrix, self._slots[:i], i, row), progress)
         self.pairs += len(self) * (len(self) - 1) // 2
 
-    def put(self, key: K, curve: Samples, probe: Probe | None = None) -> K | None:
-        """Add a curve, or replace it where it stands. Returns the key that this pushed out, if any.
-
-        With the `probe` of the same curve, nothing is aligned.
-        """
+    def put(self, key: K, curve: Samples) -> None:
+        """Add a curve, pushing out the oldest if need be, or replace it where it stands."""
         if self.geometry is None:
             self.fill({**self._waiting, key: curve}.items())
-            return None
-        place, evicted = len(self), None
+            return
+        index = self.index(key) if key in self else min(len(self), self.capacity - 1)
         if key in self or len(self) == self.capacity:
-            gone = self.index(key) if key in self else 0
-            place, evicted = (gone, None) if key in self else (place - 1, self.keys[0])
-            self.remove(self.keys[gone])
-            probe = probe and Probe(probe.encoded, np.delete(probe.row, gone, axis=0))
-        probe = probe or self.probe(curve)
+            self.remove(key if key in self else self.keys[0])
+        encoded, row = self._align(curve)
         slot = self._slot_of[key] = self._free.pop()
-        self._bank[slot] = probe.encoded
-        self._ranked.insert(self._slots, slot, probe.row)
-        self._slots = np.concatenate((self._slots[:place], [slot], self._slots[place:]))
-        self.keys.insert(place, key)
+        self._bank[slot] = encoded
+        self._ranked.insert(self._slots, slot, row)
+        self._slots = np.concatenate((self._slots[:index], [slot], self._slots[index:]))
+        self.keys.insert(index, key)
         self._standing = None
-        return evicted
 
     def remove(self, key: K) -> None:
-        place = self.index(key)
-        del self.keys[place]
+        index = self.index(key)
+        del self.keys[index]
         if self._waiting.pop(key, None) is None:
             slot = self._slot_of.pop(key)
-            self._slots = np.concatenate((self._slots[:place], self._slots[place + 1 :]))
+            self._slots = np.concatenate((self._slots[:index], self._slots[index + 1 :]))
             self._ranked.remove(self._slots, slot)
             self._free.append(slot)
             self._standing = None
 
     def index(self, key: K) -> int:
-        return len(self) - 1 if self.keys[-1] == key else self.keys.index(key)
+        """How many members are older than this one."""
+        return int((self._slots == self._slot_of[key]).argmax()) if key in self._slot_of else self.keys.index(key)
 
     def standing(self) -> Standing:
         if self._standing is None:
@@ -135,34 +133,28 @@ class Window(Generic[K]):
             self._standing = Standing(1 / (1 + amplitude), 1 / (1 + phase), isolation)
         return self._standing
 
-    def probe(self, curve: Samples) -> Probe:
-        """Align a curve with every member."""
+    def _align(self, curve: Samples) -> tuple[Floats, Singles]:
+        """The curve's encoding, and its distances to every member."""
         assert self.geometry is not None
         encoded = self.geometry.encode(curve)
         self.pairs += len(self._slots)
-        return Probe(encoded, one_row(self.geometry, encoded, self._bank, self._slots))
+        return encoded, one_row(self.geometry, encoded, self._bank, self._slots)
 
-    def judge_member(self, place: int) -> Verdict:
+    def judge_member(self, index: int) -> Verdict:
         amplitude, phase, isolation = self.standing()
-        p_value = int(np.count_nonzero(isolation >= isolation[place])) / len(self)
-        distances = self._ranked.matrix[self._slots[place], :, AMPLITUDE][self._slots]
-        return Verdict(float(amplitude[place]), float(phase[place]), p_value, distances)
+        p_value = int(np.count_nonzero(isolation >= isolation[index])) / len(self)
+        distances = self._ranked.matrix[self._slots[index], :, AMPLITUDE][self._slots]
+        return Verdict(float(amplitude[index]), float(phase[index]), p_value, distances)
 
-    def judge_visitor(self, probe: Probe, live: bool) -> Verdict:
-        """Judge a curve that stays outside. As for a member, its medians include its zero distance to itself."""
-        nearest = nearest_rank(len(self)) - 1
-        isolation = np.partition(probe.row[:, AHEAD], nearest)[nearest]
+    def judge_visitor(self, curve: Samples, live: bool) -> Verdict:
+        """Judge a curve that stays outside."""
+        row, nearest = self._align(curve)[1], nearest_rank(len(self)) - 1
+        isolation = np.partition(row[:, AHEAD], nearest)[nearest]
         p_value = (1 + int(np.count_nonzero(self.standing().isolation >= isolation))) / (1 + len(self))
-        distances = probe.row[:, AHEAD if live else AMPLITUDE]
-        return Verdict(
-            visitor_depth(distances), None if live else visitor_depth(probe.row[:, PHASE]), p_value, distances
-        )
+        distances = row[:, AHEAD if live else AMPLITUDE]
+        return Verdict(visitor_depth(distances), None if live else visitor_depth(row[:, PHASE]), p_value, distances)
 
-    def misfits(self, curve: Samples, places: Indices) -> Floats:
-        """How badly each of a curve's evenly timed segments matches the members at `places`."""
+    def misfits(self, curve: Samples, indices: Indices) -> Floats:
+        """How badly each of a curve's evenly timed segments matches the members at `indices`."""
         assert self.geometry is not None
-        return self.geometry.misfits(self.geometry.encode(curve), self._bank, self._slots[places])
-
-
-def visitor_depth(distances: Singles) -> float:
-    return depth_of(float(np.median(np.append(0.0, distances))))
+        return self.geometry.misfits(self.geometry.encode(curve), self._bank, self._slots[indices])

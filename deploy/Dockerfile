@@ -8,7 +8,7 @@ RUN python -m venv /opt/stormdepth && /opt/stormdepth/bin/pip install --no-cache
 
 FROM python:3.12.11-slim-bookworm
 COPY --from=build /opt/stormdepth /opt/stormdepth
-COPY monitor/demo-storms.csv.gz /usr/share/stormdepth/
+COPY monitor/data/demo-storms.csv.gz /usr/share/stormdepth/
 RUN useradd --uid 10001 --no-create-home stormdepth \
     && install -d -o stormdepth /var/cache/stormdepth /var/lib/stormdepth
 

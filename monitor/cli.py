@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from . import options as opt
+from .commands import options as opt
 
 
 def _carry_out(command: str) -> None:
@@ -73,7 +73,7 @@ def scan(**_: Any) -> None:
 def _exit_code() -> int:
     from stormdepth.connectors.errors import Unavailable, Unusable
 
-    from .logs import fail
+    from .runtime.logs import fail
 
     try:
         return int(cli.main(standalone_mode=False) or 0)

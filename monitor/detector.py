@@ -1,5 +1,6 @@
 """Elastic depth as a river anomaly detector."""
 
+from collections import deque
 from collections.abc import Hashable
 from typing import Any
 
@@ -7,15 +8,22 @@ import msgspec
 import numpy as np
 from river import base
 
-from stormdepth.connectors.messages import Curve, Message, check
+from stormdepth.connectors.messages import DEFAULT_GROUP, SAMPLE_FIELDS, Message, check
+from stormdepth.core.depth import visitor_depth
+from stormdepth.core.geometry import GEOMETRIES, Geometry, Samples
+from stormdepth.core.jit import Floats
 from stormdepth.core.kernel import AHEAD, AMPLITUDE
-from stormdepth.core.window import Probe, visitor_depth
+from stormdepth.core.model import Curve
+from stormdepth.core.rows import one_row
+from stormdepth.core.window import curves_to_fit
 
-from .group import Group
-from .records import GroupRecord
-from .settings import Rules
+from .scoring import pickle_migration
+from .scoring.admission import Admission
+from .scoring.settings import Rules
 
-_FIELDS = ("values", "lat", "lon", "points", "closed", "times", "final")
+PICKLE_VERSION = 2
+_FIELDS = (*SAMPLE_FIELDS, "closed", "times", "final")
+_OWN = {"window", "points", "_rules", "_admission", "_geometry", "_curves", "_bank", "_encoded"}
 
 
 def _plain(value: Any) -> Any:
@@ -37,7 +45,7 @@ class ElasticDepthDetector(base.AnomalyDetector):
 
     A sample is a dict with a message's geometry fields: `values`, or `lat` and `lon`, or `points` (and
     `closed`), with `times` if need be. The first curve learned fixes the geometry. Scoring a curve
-    and then learning it costs one row of distances.
+    costs one row of distances, and learning it none.
 
     Parameters
     ----------
@@ -64,12 +72,38 @@ class ElasticDepthDetector(base.AnomalyDetector):
         self.window = window
         self.points = points
         self._rules = Rules(window=window, points=points, min_samples=2)
-        self._group: Group | None = None
-        self._learned = 0
-        self._last: tuple[str, Probe] | None = None  # the row of the curve just scored
+        self._admission: Admission | None = None
+        self._geometry: Geometry | None = None  # None until there are enough curves to fit it to
+        self._curves: deque[Samples | Floats] = deque(maxlen=window)  # release 1's pickles have only encodings
+        self._bank, self._encoded = np.zeros((0, 0)), 0  # a ring of the curves' encodings, and how many it has had
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_last": None}
+        """Plain values and arrays, so that no pickle depends on how the classes inside are arranged."""
+        held, fitted = self._admission, self._geometry
+        return {
+            "version": PICKLE_VERSION,
+            "options": {"window": self.window, "points": self.points},
+            "geometry": held and {"name": held.geometry.name, "dim": held.dim},
+            "fitted": fitted and {"points": fitted.points, "dim": fitted.dim, "origin": fitted.origin},
+            "curves": [one._asdict() if isinstance(one, Samples) else {"encoded": one} for one in self._curves],
+            "attributes": {name: value for name, value in vars(self).items() if name not in _OWN},  # a subclass's
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = state if "version" in state else pickle_migration.from_release_1(state)
+        if state["version"] > PICKLE_VERSION:
+            raise ValueError(
+                f"this pickle has version {state['version']}, and this release reads up to {PICKLE_VERSION}; "
+                "upgrade stormdepth"
+            )
+        ElasticDepthDetector.__init__(self, **state["options"])
+        vars(self).update(state["attributes"])
+        if state["geometry"]:
+            kind = GEOMETRIES[state["geometry"]["name"]]
+            self._admission = Admission(DEFAULT_GROUP, kind, state["geometry"]["dim"])
+            self._curves.extend(one["encoded"] if "encoded" in one else Samples(**one) for one in state["curves"])
+            if state["fitted"]:
+                self._start_bank(kind(**state["fitted"]))
 
     def _unit_test_skips(self) -> set[str]:
         return {
@@ -85,30 +119,33 @@ class ElasticDepthDetector(base.AnomalyDetector):
             curve = check(msgspec.convert(fields | {"id": "curve"}, Message))
         except msgspec.ValidationError as error:
             raise ValueError(str(error)) from None
-        if self._group is not None:
-            self._group.admit(curve)
+        if self._admission:
+            self._admission.admit(curve)
         return curve
+
+    def _start_bank(self, geometry: Geometry) -> None:
+        encoded = [geometry.encode(one) if isinstance(one, Samples) else one for one in self._curves]
+        self._geometry, self._bank, self._encoded = geometry, np.zeros((self.window, len(encoded[0]))), len(encoded)
+        self._bank[: len(encoded)] = encoded
 
     def score_one(self, x: dict[Hashable, Any]) -> float:
         """In [0, 1]; higher is stranger. It is 0 if there is nothing to go by, or the curve is too short."""
-        curve, group = self._curve(x), self._group
-        if group is None or group.window.geometry is None or group.too_short(curve):
+        curve, geometry = self._curve(x), self._geometry
+        if geometry is None or self._rules.too_short(curve):
             return 0.0
-        shape = curve.samples_digest(len(curve.samples.times))
-        if self._last is None or self._last[0] != shape:
-            pairs = group.window.pairs
-            self._last = shape, group.window.probe(curve.samples)
-            group.window.pairs = pairs  # scoring leaves no trace, not even in a pickle
-        return 1 - visitor_depth(self._last[1].row[:, AMPLITUDE if curve.final else AHEAD])
+        row = one_row(geometry, geometry.encode(curve.samples), self._bank, np.arange(len(self._curves)))
+        return 1 - visitor_depth(row[:, AMPLITUDE if curve.final else AHEAD])
 
     def learn_one(self, x: dict[Hashable, Any]) -> None:
         """A curve that is too short, or marked `"final": False`, is not learned."""
         curve = self._curve(x)
-        assert curve.geometry is not None
-        group = self._group or Group("default", GroupRecord(curve.geometry), self._rules)
-        if not curve.final or group.too_short(curve):
+        kind = curve.geometry
+        if kind is None or not curve.final or self._rules.too_short(curve):
             return
-        group.admit(curve)
-        scored = self._last is not None and self._last[0] == curve.samples_digest(len(curve.samples.times))
-        group.window.put(str(self._learned), curve.samples, self._last[1] if scored and self._last else None)
-        self._group, self._learned, self._last = group, self._learned + 1, None
+        self._admission = self._admission or Admission(DEFAULT_GROUP, kind, curve.samples.values.shape[1])
+        self._curves.append(curve.samples)
+        if self._geometry:
+            self._bank[self._encoded % self.window] = self._geometry.encode(curve.samples)
+            self._encoded += 1
+        elif len(self._curves) >= curves_to_fit(kind, self.window, self._rules.others_needed):
+            self._start_bank(kind.fit([one for one in self._curves if isinstance(one, Samples)], self.points))

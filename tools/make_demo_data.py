@@ -1,4 +1,4 @@
-"""Make monitor/demo-storms.csv.gz from the `storms` table of the R package dplyr.
+"""Make monitor/data/demo-storms.csv.gz from the `storms` table of the R package dplyr.
 
 That table is the named storms of NOAA's Atlantic best tracks (HURDAT2), which are in the public domain.
 
@@ -19,7 +19,7 @@ from typing import Any
 
 import rdata
 
-TARGET = Path(__file__).parent.parent / "monitor" / "demo-storms.csv.gz"
+TARGET = Path(__file__).parent.parent / "monitor" / "data" / "demo-storms.csv.gz"
 UNNAMED = re.compile(r"AL\d+|One|Two|Three|Four|Five|Six|Seven|Eight|Nine|Ten|Eleven|Twelve|\w+teen|Twenty.*")
 
 

@@ -1,4 +1,4 @@
-"""A daemon's place in the consumer group, which says which partitions it should work on.
+"""A daemon's membership of the consumer group, which says which partitions it should work on.
 
 The member reads no messages. It has a thread to itself and polls without pause, so a long restore or
 a slow batch cannot cost the daemon its partitions, and no finished join is dropped between polls.
@@ -15,6 +15,8 @@ from .topics import Topics
 
 
 class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
+    """Stays in the consumer group, and knows which partitions it has been given."""
+
     def __init__(self, broker: Broker, topics: Topics, session_timeout: float) -> None:
         self.assigned: frozenset[int] = frozenset()
         self.settled = threading.Event()  # clear while the group is sharing out its partitions

@@ -1,6 +1,6 @@
-"""One partition's link: its input, its share of the state topic, and one transaction for each batch.
+"""One partition's transport: its input, its share of the state topic, and one transaction for each batch.
 
-Each partition has a transactional id of its own. Opening the link fences whoever held that id and
+Each partition has a transactional id of its own. Opening the transport fences whoever held that id and
 aborts what they left open; only then is the state read, input position included. So exactness does not
 rest on the consumer group, which only decides who should try.
 """
@@ -14,9 +14,8 @@ from kafka import TopicPartition
 from kafka import errors as kafka_errors
 
 from ..errors import Refusal, Unavailable, Unusable
-from ..link import FORMAT_KEY, FORMAT_VERSION, Batch, Envelope, Key, Link, Stored, check_format
 from ..messages import encode
-from ..results import Place
+from ..transport import FORMAT_KEY, FORMAT_VERSION, Batch, Envelope, Key, Location, Stored, Transport, check_format
 from . import clients
 from .clients import TIMEOUT, Broker
 from .topics import Topics
@@ -24,7 +23,9 @@ from .topics import Topics
 _BARRIER = ("barrier",)
 
 
-class Partition(Link):
+class Partition(Transport):
+    """The transport for one partition, and so for the groups that live in it."""
+
     def __init__(
         self,
         broker: Broker,
@@ -122,13 +123,13 @@ class Partition(Link):
         return ("position", name), position
 
     def _envelope(self, name: str, record: Any) -> Envelope:
-        place: Place = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
+        location: Location = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
         if name == "routed" and (origin := dict(record.headers).get("origin")):
-            place = msgspec.json.decode(origin)
+            location = msgspec.json.decode(origin)
         payload = record.value
         if payload is None:
             payload = Refusal("malformed", 'the record has no value; to remove a curve, send "deleted": true')
-        return Envelope(payload, place, self._mark(name, record.offset + 1))
+        return Envelope(payload, location, self._mark(name, record.offset + 1))
 
     def _gaps(self) -> list[Envelope]:
         """Report where a position lies outside what Kafka now holds, and go on from the first message there is."""
@@ -144,9 +145,11 @@ class Partition(Link):
                     if at < start
                     else "the topic has shrunk"
                 )
-                place: Place = {"topic": source.topic, "partition": source.partition, "offset": at}
+                location: Location = {"topic": source.topic, "partition": source.partition, "offset": at}
                 envelopes.append(
-                    Envelope(Refusal("lost", f"{what}; going on from offset {start}"), place, self._mark(name, start))
+                    Envelope(
+                        Refusal("lost", f"{what}; going on from offset {start}"), location, self._mark(name, start)
+                    )
                 )
             self._consumer.seek(source, self._positions[name])
         return envelopes
@@ -172,7 +175,7 @@ class Partition(Link):
             for group, envelope in batch.forwards:
                 home = clients.home_partition(group, self._partitions)
                 futures.append(
-                    send(beside("routed"), envelope.payload, None, [("origin", encode(envelope.place))], home)
+                    send(beside("routed"), envelope.payload, None, [("origin", encode(envelope.location))], home)
                 )
             for key, record in batch.changes.items():
                 futures.append(

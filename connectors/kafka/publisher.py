@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ..link import Envelope
+from ..transport import Envelope
 from . import clients
 from .clients import Broker
 from .topics import Topics, prepare
@@ -12,6 +12,8 @@ _IN_FLIGHT_BYTES = 4 * 2**20  # the producer's own buffer has no limit
 
 
 class Publisher:
+    """A producer that returns only when Kafka has confirmed all that it was given."""
+
     def __init__(self, broker: Broker, topics: Topics, partitions: int) -> None:
         self._broker, self._topics, self._partitions = broker, topics, partitions
         self.probe()

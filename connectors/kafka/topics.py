@@ -22,6 +22,8 @@ _COMPACTED = {
 
 @dataclass(frozen=True)
 class Topics:
+    """The names of the topics and the consumer group, all derived from the input topic's."""
+
     curves: str
 
     def __post_init__(self) -> None:

@@ -5,14 +5,31 @@ from pathlib import Path
 from .. import limits
 from ..errors import Refusal, Unusable
 from ..messages import check, check_size, encode
-from . import atcf, hurdat2, json_lines, npy, tables
+from . import json_lines, npy, tables
 from .source import Hints, Item, Source
+from .storms import atcf, hurdat2
 
-_READERS = (npy, json_lines, hurdat2, atcf, tables)
+# The first to recognise a file reads it. `tables` takes nearly any text, so it stays last.
+_READERS = (
+    npy,
+    json_lines,
+    hurdat2,
+    atcf,
+    tables,
+)
 
 
 class NothingToScore(Unusable):
     """The file is sound, but holds only what is left out by design, such as an invest."""
+
+
+def _checked(item: Item) -> Item:
+    """Every reader's messages are checked here, once. Raises Refusal."""
+    curve = check(item.message)
+    check_size(encode(item.message))
+    if item.verbatim and curve.dated and len(times := curve.samples.times):
+        return item._replace(start=float(times[0]), end=float(times[-1]))
+    return item
 
 
 def read_source(source: Source) -> list[Item]:
@@ -25,11 +42,9 @@ def read_source(source: Source) -> list[Item]:
     items = []
     for item in reader.read(source):
         try:
-            check(item.message)
-            check_size(encode(item.message))
-            items.append(item)
+            items.append(_checked(item))
         except Refusal as refusal:
-            source.skip(int(item.place["line"]), f"skipped {str(item.message.id)[:60]}: {refusal}")
+            source.skip(int(item.location["line"]), f"skipped {item.verbatim or str(item.message.id)[:60]}: {refusal}")
     if items:
         source.report()
         return items

@@ -7,7 +7,7 @@ import msgspec
 
 from .. import limits
 from ..errors import Refusal
-from ..messages import STRING, check, parse
+from ..messages import STRING, parse
 from .source import Item, Source
 
 _SLIP = re.compile(rb"NaN|,(?=\s*+[\]}])")
@@ -54,11 +54,6 @@ def read(source: Source) -> Iterator[Item]:
         raise source.refuse("it is NHC's list of current storms, which has no tracks; use their b-decks")
     for number, what, text in _texts(source):
         try:
-            message = parse(text, strict=False)
-            curve = check(message)
+            yield Item(parse(text, strict=False), source.location(number), verbatim=what)
         except Refusal as refusal:
             source.skip(number, f"skipped {what}: {refusal}")
-            continue
-        times = curve.samples.times
-        start, end = (float(times[0]), float(times[-1])) if curve.dated and len(times) else (None, None)
-        yield Item(message, source.place(number), start, end)

@@ -10,7 +10,7 @@ from numpy.lib import format as npy_format
 from stormdepth.core.geometry import MAX_DIMENSIONS
 from stormdepth.core.jit import Floats
 
-from .arrays import to_message
+from .arrays import array_message
 from .source import Item, Source
 
 
@@ -47,4 +47,4 @@ def read(source: Source) -> Iterator[Item]:
     if array.shape[2] > MAX_DIMENSIONS:
         raise source.refuse(f"its samples have {array.shape[2]} coordinates; the limit is {MAX_DIMENSIONS}")
     for index, samples in enumerate(array):
-        yield Item(to_message(source, source.row_id(index), samples), source.place(0))
+        yield Item(array_message(source, source.row_id(index), samples), source.location(0))

@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 from .. import limits
 from ..errors import Unusable
 from ..messages import Message
-from ..results import Place, describe
+from ..transport import Location, describe
 
 log = logging.getLogger("stormdepth.read")
 
@@ -42,11 +42,12 @@ class Item(NamedTuple):
     """A message from a file. `start` and `end` are in seconds since 1970, if it is dated."""
 
     message: Message
-    place: Place
+    location: Location
     start: float | None = None
     end: float | None = None
     storm: bool = False  # from a storm file, which cannot say whether the track has ended
     spent: bool = False  # its last fix is no longer tropical, so updates may stop
+    verbatim: str = ""  # for a message that stood in the file as one, what to call it: "the line", "item 3"
 
 
 @dataclass
@@ -106,7 +107,7 @@ class Source:
         """The first lines that hold anything, by which readers know their files."""
         return [line.strip() for line in self.lines[:200] if line.strip() and not line.startswith("```")][:40]
 
-    def place(self, line: int) -> Place:
+    def location(self, line: int) -> Location:
         return {"file": self.name, "line": line}
 
     def row_id(self, index: int) -> str:
@@ -124,10 +125,10 @@ class Source:
         if self.layout:
             log.info("%s: read as %s", self.name, self.layout)
         for line, why in sorted(self.problems):
-            log.warning("%s: %s", describe(self.place(line)), why)
+            log.warning("%s: %s", describe(self.location(line)), why)
         if self.passed_over:
             more = f" and {len(self.passed_over) - 3} more" if len(self.passed_over) > 3 else ""
             log.info("%s: left out %s%s", self.name, "; ".join(self.passed_over[:3]), more)
 
     def refuse(self, why: str, line: int = 0) -> Unusable:
-        return Unusable(f"{describe(self.place(line))}: {why}")
+        return Unusable(f"{describe(self.location(line))}: {why}")

@@ -65,7 +65,7 @@ def figure(title: str, expression: str, legend: str = "", unit: str = "short") -
 
 
 def world(title: str, layer: str, style: dict[str, Any]) -> Any:
-    place = (
+    location = (
         common.FrameGeometrySource()
         .mode(kinds.FrameGeometrySourceMode.COORDS)
         .latitude("latitude")
@@ -78,7 +78,7 @@ def world(title: str, layer: str, style: dict[str, Any]) -> Any:
         .controls(geomap.ControlsOptions().show_zoom(True).show_attribution(True))
         .tooltip(geomap.TooltipOptions().mode(TooltipMode.DETAILS))
         .layers(
-            [common.MapLayerOptions().type(layer).name(title).location(place).tooltip(True).config({"style": style})]
+            [common.MapLayerOptions().type(layer).name(title).location(location).tooltip(True).config({"style": style})]
         )
     )
 
@@ -88,7 +88,7 @@ def variable(name: str, query: str) -> Any:
     return chooser.refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED).sort(models.VariableSort.ALPHABETICAL_ASC)
 
 
-def board(title: str, panels: list[Any], *variables: Any) -> Any:
+def assemble(title: str, panels: list[Any], *variables: Any) -> Any:
     made = dashboard.Dashboard(f"stormdepth: {title}").uid(f"stormdepth-{title.lower()}").tags(["stormdepth"])
     made.timezone("utc").refresh("30s").with_variable(
         dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus")
@@ -132,7 +132,7 @@ def storms() -> Any:
         "depth": named("curve_depth", depth),
         "alerting (1 unusual, 2 outlier)": named("curve_alerting"),
     }
-    return board(
+    return assemble(
         "Storms",
         [
             figure("Live", f"sum(stormdepth_live_curves{{{GROUP}}})"),
@@ -174,7 +174,7 @@ def operations() -> Any:
         return figure(title, expression, legend, "bool_yes_no").thresholds(steps((None, "red"), (1, "green")))
 
     buckets = rate("scoring_seconds_bucket", "le")
-    return board(
+    return assemble(
         "Operations",
         [
             up("Ready", "min(stormdepth_ready)", "ready"),

@@ -7,20 +7,19 @@ from importlib.resources import files
 from tqdm import tqdm
 
 from stormdepth.connectors.errors import Unusable
-from stormdepth.connectors.link import Batch
-from stormdepth.connectors.local import Replay
+from stormdepth.connectors.playback import Replay, Selection, Unrolled, envelope, in_order, revised
 from stormdepth.connectors.readers import read_source
 from stormdepth.connectors.readers.source import Item, Source
-from stormdepth.connectors.schedule import Selection, Unrolled, envelope, in_order, revised
-from stormdepth.connectors.times import to_datetime, to_seconds
+from stormdepth.connectors.transport import Batch
+from stormdepth.core.times import to_datetime, to_seconds
 
-from .. import logs
-from ..board import Board
-from ..daemon import Daemon
-from ..loop import Loop
-from ..options import Options
 from ..page.server import serve
+from ..runtime import logs
+from ..runtime.daemon import Daemon
+from ..runtime.loop import Loop
+from ..runtime.snapshots import Snapshots
 from . import inputs
+from .options import Options
 from .output import counted, in_words, progress
 from .tally import Tally
 
@@ -32,21 +31,21 @@ STOPS_AT = "2023-09-06T12:00:00Z"
 
 
 def storms() -> list[Item]:
-    return read_source(Source("demo", files("stormdepth.monitor").joinpath("demo-storms.csv.gz").read_bytes()))
+    return read_source(Source("demo", files("stormdepth.monitor").joinpath("data/demo-storms.csv.gz").read_bytes()))
 
 
-def _listen(options: Options, board: Board) -> str:
+def _listen(options: Options, snapshots: Snapshots) -> str:
     try:
-        return serve(options.listen, board)
+        return serve(options.listen, snapshots)
     except Unusable:
         if options.typed("listen"):
             raise
-        return serve("127.0.0.1:0", board)  # the usual port is taken, and any will do for a demo
+        return serve("127.0.0.1:0", snapshots)  # the usual port is taken, and any will do for a demo
 
 
 def _play(options: Options, daemon: Daemon) -> None:
-    settings, board, every = inputs.settings(options), daemon.board, storms()
-    address, tally, seasons = _listen(options, board), Tally(), set[str]()
+    settings, snapshots, every = inputs.settings(options), daemon.snapshots, storms()
+    address, tally, seasons = _listen(options, snapshots), Tally(), set[str]()
     history = [revised(item, reference=True) for item in in_order(Selection(until=FIRST_LIVE_SEASON - 1).apply(every))]
     stop = to_seconds(STOPS_AT)
     live = [item for item in Unrolled(Selection(since=FIRST_LIVE_SEASON).apply(every)) if (item.end or 0) <= stop]
@@ -65,9 +64,11 @@ def _play(options: Options, daemon: Daemon) -> None:
             seasons.add(season)
             log.info("Season %s of %d to %s", season, FIRST_LIVE_SEASON, STOPS_AT[:4])
 
-    board.wait("start", None)
+    snapshots.health.wait("start", None)
     with progress(len(live), "fixes") as bar:
-        Loop(settings, board, [envelope(item) for item in history]).run(Replay(counted(live, bar), emit), daemon.stop)
+        Loop(settings, snapshots, [envelope(item) for item in history]).run(
+            Replay(counted(live, bar), emit), daemon.stop
+        )
     log.info("%s", tally.summary())
     if options.exit:
         log.info("Run it without --exit to see the map at %s", address)
@@ -76,10 +77,10 @@ def _play(options: Options, daemon: Daemon) -> None:
     log.info("Paused on %s, with storms at sea. Ctrl-C ends the demo.", f"{moment.day} {moment:%B %Y}")
     log.info("The map is at %s and the metrics at %smetrics", address, address)
     while not daemon.stop.wait(1):
-        board.beat("main")
+        snapshots.health.beat("main")
 
 
 def main(options: Options) -> None:
     logs.set_up(options.log_format == "json", daemon=False)
-    daemon = Daemon(Board())
+    daemon = Daemon(Snapshots())
     daemon.serve(lambda: _play(options, daemon))

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Unusable
 from stormdepth.connectors.feeds import open_feed
+from stormdepth.connectors.feeds.watcher import Watcher
+from stormdepth.connectors.playback import Selection, Unrolled, in_order, revised
 from stormdepth.connectors.readers import NothingToScore, read_file
 from stormdepth.connectors.readers.source import Hints, Item
-from stormdepth.connectors.schedule import Selection, Unrolled, in_order, revised
-from stormdepth.connectors.watcher import Watcher
 
-from ..options import Options
-from ..settings import Rules, Settings
+from ..scoring.settings import Rules, Settings
+from .options import Options
 
 if TYPE_CHECKING:
     from stormdepth.connectors.kafka.clients import Broker

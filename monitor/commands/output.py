@@ -8,14 +8,14 @@ from typing import Any, NoReturn
 
 from tqdm import tqdm
 
-from stormdepth.connectors.link import Envelope
 from stormdepth.connectors.messages import encode
+from stormdepth.connectors.playback import envelope
 from stormdepth.connectors.readers.source import Item
-from stormdepth.connectors.results import Alert, Score
-from stormdepth.connectors.schedule import envelope
+from stormdepth.connectors.transport import Envelope
+from stormdepth.core.model import Alert, Score
 
-from .. import words
-from ..logs import printable
+from ..runtime.logs import printable
+from ..scoring import words
 
 _TABLE = "{:<14} {:<5} {:<12} {:<17} {:<5} {:<9} {:>6} {:>7} {:>7}  {}"
 
@@ -57,6 +57,8 @@ def in_words(alert: Alert) -> str:
 
 
 class Printer:
+    """Prints scores or alerts as a table, CSV or JSON lines, with the header first."""
+
     def __init__(self, style: str, alerts: bool) -> None:
         self._style, self._fields = style, (Alert if alerts else Score).__struct_fields__
         self._csv = csv.writer(sys.stdout, lineterminator="\n")

@@ -11,16 +11,16 @@ import click
 from stormdepth.connectors.errors import Unavailable
 from stormdepth.connectors.kafka.publisher import Publisher
 from stormdepth.connectors.kafka.topics import Topics
+from stormdepth.connectors.playback import envelope
 from stormdepth.connectors.readers.source import Item
-from stormdepth.connectors.schedule import envelope
 
-from .. import logs
-from ..board import Board
-from ..cluster import report_kafka
-from ..daemon import Daemon
-from ..options import Options
 from ..page.server import serve
+from ..runtime import logs
+from ..runtime.cluster import report_kafka
+from ..runtime.daemon import Daemon
+from ..runtime.snapshots import Snapshots
 from . import inputs
+from .options import Options
 from .output import counted, progress
 
 log = logging.getLogger("stormdepth")
@@ -48,31 +48,31 @@ def _files(options: Options, connect: Callable[[], Publisher]) -> None:
 
 def _feed(options: Options, connect: Callable[[], Publisher], daemon: Daemon) -> None:
     """What Kafka has not confirmed is sent again, before anything newer. The daemon ignores repeats."""
-    board, watcher, publisher = daemon.board, inputs.watcher(options), None
+    snapshots, watcher, publisher = daemon.snapshots, inputs.watcher(options), None
     if options.listen:
-        log.info("The metrics are at %smetrics", serve(options.listen, board))
-    unsent, next_look, next_probe = [envelope(item) for item in inputs.history(options)], 0.0, 0.0
+        log.info("The metrics are at %smetrics", serve(options.listen, snapshots))
+    unsent, next_poll, next_probe = [envelope(item) for item in inputs.history(options)], 0.0, 0.0
     while not daemon.stop.wait(0.05):
-        board.beat("publisher")
-        if time.monotonic() >= next_look:
-            unsent += watcher.look()
-            next_look = time.monotonic() + watcher.pause
+        snapshots.health.beat("publisher")
+        if time.monotonic() >= next_poll:
+            unsent += watcher.poll()
+            next_poll = time.monotonic() + watcher.pause
             if watcher.health:
-                board.report_feed(watcher.health)
+                snapshots.health.report_feed(watcher.health)
         if not unsent and time.monotonic() < next_probe:
             continue
         try:
             publisher = publisher or connect()
             if unsent:
-                board.metrics.published.inc(publisher.send(unsent))
-                unsent, board.last_message = [], board.clock()
+                snapshots.metrics.published.inc(publisher.send(unsent))
+                unsent, snapshots.health.last_message = [], snapshots.clock()
             else:
                 publisher.probe()
             next_probe = time.monotonic() + _PROBE_SECONDS
-            report_kafka(board, None)
-            board.wait("start", None)
+            report_kafka(snapshots, None)
+            snapshots.health.wait("start", None)
         except Unavailable as error:
-            report_kafka(board, error)
+            report_kafka(snapshots, error)
             if publisher:
                 publisher.close()
             publisher = None
@@ -93,5 +93,5 @@ def main(options: Options) -> None:
     if options.typed("live") or options.typed("ongoing"):
         raise click.UsageError("--live and --ongoing go with FILE arguments, not with --watch.")
     inputs.check_watch(options)
-    daemon = Daemon(Board())
+    daemon = Daemon(Snapshots())
     daemon.serve(partial(_feed, options, connect, daemon))

@@ -3,17 +3,16 @@
 import logging
 import threading
 
-from stormdepth.connectors.link import Batch
-from stormdepth.connectors.local import Replay
+from stormdepth.connectors.playback import Replay, envelope, identity
 from stormdepth.connectors.readers.source import Item
-from stormdepth.connectors.schedule import envelope, identity
-from stormdepth.connectors.times import to_iso
+from stormdepth.connectors.transport import Batch
+from stormdepth.core.times import to_iso
 
-from .. import logs
-from ..board import Board
-from ..loop import Loop
-from ..options import Options
+from ..runtime import logs
+from ..runtime.loop import Loop
+from ..runtime.snapshots import Snapshots
 from . import inputs
+from .options import Options
 from .output import Printer, counted, progress
 from .tally import Tally
 
@@ -43,7 +42,7 @@ def main(options: Options) -> None:
         tally.add(batch)
 
     with progress(len(messages), "messages") as bar:
-        Loop(settings, Board(), [envelope(item) for item in history]).run(
+        Loop(settings, Snapshots(), [envelope(item) for item in history]).run(
             Replay(counted(messages, bar), emit), threading.Event()
         )
     log.info("%s", tally.summary())

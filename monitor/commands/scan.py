@@ -7,19 +7,20 @@ from pathlib import Path
 import msgspec
 
 from stormdepth.connectors.errors import Refusal, Unusable
-from stormdepth.connectors.messages import Curve, check
+from stormdepth.connectors.messages import check, version_of
+from stormdepth.connectors.playback import identity, revised
 from stormdepth.connectors.readers.source import Item
-from stormdepth.connectors.results import describe
-from stormdepth.connectors.schedule import identity, revised
+from stormdepth.connectors.transport import describe
+from stormdepth.core.model import Curve, Version
 from stormdepth.core.window import MAX_WINDOW
 
-from .. import logs
-from ..episodes import LEVELS
-from ..group import Entry, Group, GroupView
-from ..options import Options
-from ..records import CurveRecord, Detail, Episode, GroupRecord
-from ..settings import Rules
+from ..runtime import logs
+from ..scoring import episodes
+from ..scoring.group import Entry, Group, GroupView
+from ..scoring.records import CurveRecord, Detail, Episode, GroupRecord
+from ..scoring.settings import Rules
 from . import inputs
+from .options import Options
 from .output import Printer, progress
 
 log = logging.getLogger("stormdepth")
@@ -27,14 +28,13 @@ log = logging.getLogger("stormdepth")
 
 def _latest(items: list[Item]) -> dict[str, list[Item]]:
     """By group, the last word on each curve."""
-    last: dict[tuple[str, str], Item] = {}
+    last: dict[tuple[str, str], tuple[Version, Item]] = {}
     for item in items:
         held = last.get(identity(item.message))
-        revisions = held and held.message.revision, item.message.revision
-        if revisions[0] is None or revisions[1] is None or revisions[1] >= revisions[0]:
-            last[identity(item.message)] = item
+        if version := version_of(item.message).over(held[0] if held else None):
+            last[identity(item.message)] = version, item
     groups = defaultdict(list)
-    for (group, _), item in last.items():
+    for (group, _), (_, item) in last.items():
         if not item.message.deleted:
             groups[group].append(item)
     return groups
@@ -47,29 +47,26 @@ def _judge(name: str, items: list[Item], rules: Rules) -> GroupView:
         curve = check(revised(item, final=True).message)
         assert curve.geometry is not None
         group = group or Group(
-            name, GroupRecord(curve.geometry), rules.for_batch(min(len(items), MAX_WINDOW)), batch=True
+            name, GroupRecord(curve.geometry.name), rules.for_batch(min(len(items), MAX_WINDOW)), batch=True
         )
         try:
-            group.admit(curve)
+            group.admission.admit(curve)
         except Refusal as refusal:
-            log.warning("%s: skipped %s: %s", describe(item.place), curve.id, refusal)
+            log.warning("%s: skipped %s: %s", describe(item.location), curve.id, refusal)
             continue
         curves.append(curve)
-        group.entries[curve.id] = Entry(curve, CurveRecord(0, ""))
     assert group is not None
-    members = [curve for curve in curves if not group.too_short(curve)]
+    members = [curve for curve in curves if not rules.too_short(curve)]
     if len(members) > MAX_WINDOW:
         raise Unusable(
             f"group {name} has {len(members):,} curves; the limit is {MAX_WINDOW:,}. Split it, or use replay."
         )
     with progress(len(members) * (len(members) - 1) // 2, "pairs") as bar:
         group.fill(members, bar.update)
-    places = {curve.id: place for place, curve in enumerate(members)}
     for curve in curves:
-        score = group.score(curve, places.get(curve.id))
-        record = CurveRecord(
-            0, "", episode=Episode(LEVELS.get(score.status, 0)), detail=Detail(msgspec.Raw(), 0, score)
-        )
+        score, opinions = group.score(curve)
+        episode, _ = episodes.advance(Episode(), score, opinions)
+        record = CurveRecord(0, "", episode=episode, detail=Detail(msgspec.Raw(), 0, score))
         group.entries[curve.id] = Entry(curve, record)
     return group.view()
 
@@ -86,9 +83,8 @@ def _summarise(view: GroupView) -> None:
         f"{statuses[status]:,} {name}" for status, name in names.items() if statuses[status] or status == "outlier"
     )
     log.info("Group %s: %s curves; %s.", view.name, f"{len(view.entries):,}", counts)
-    for kind, plot in view.boxplots.items():
-        if plot.whisker <= 0 and view.rules.alerts_on(kind):
-            log.warning("Its %s whisker is %.3f, so no curve can be an outlier. Lower --k.", kind, plot.whisker)
+    for warning in view.whisker_warnings().values():
+        log.warning("%s", warning)
 
 
 def main(options: Options) -> None:

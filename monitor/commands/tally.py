@@ -2,12 +2,14 @@
 
 from statistics import median
 
-from stormdepth.connectors.link import Batch
-from stormdepth.connectors.readers.storms import BASINS
-from stormdepth.connectors.times import to_seconds
+from stormdepth.connectors.readers.storms.tracks import BASINS
+from stormdepth.connectors.transport import Batch
+from stormdepth.core.times import to_seconds
 
 
 class Tally:
+    """Follows the committed batches of a replay, to sum them up at its end."""
+
     def __init__(self) -> None:
         self._curves: set[tuple[str, str]] = set()
         self._judged: set[tuple[str, str]] = set()

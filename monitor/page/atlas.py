@@ -8,6 +8,7 @@ from importlib.resources import files
 
 import numpy as np
 
+from stormdepth.core.geometry.sphere import wrap_longitude
 from stormdepth.core.jit import Floats
 
 from .canvas import Canvas, padded
@@ -33,8 +34,8 @@ def unwrapped(track: Floats, centre: float) -> Floats:
 
 
 def _degrees(value: float, sides: str) -> str:
-    value = (value + 180) % 360 - 180
-    return f"{abs(value):g}°" + ("" if value in (0, -180) else sides[int(value < 0)])
+    value = wrap_longitude(value)
+    return f"{abs(value):g}°" + ("" if abs(value) in (0, 180) else sides[int(value < 0)])
 
 
 def map_of(title: str, width: float, height: float, whole: list[Floats], mostly: list[Floats]) -> Canvas:

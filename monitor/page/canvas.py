@@ -21,6 +21,8 @@ _MARKERS = {
 
 
 class Shape(NamedTuple):
+    """One SVG path."""
+
     path: str
     style: str
     link: str | None = None
@@ -28,6 +30,8 @@ class Shape(NamedTuple):
 
 
 class Text(NamedTuple):
+    """One SVG text."""
+
     x: float
     y: float
     text: str
@@ -51,6 +55,8 @@ def padded(values: Iterable[float], share: float = 0.06) -> Range:
 
 @dataclass
 class Canvas:
+    """One figure. It takes points in the data's units, within the ranges `x` and `y`."""
+
     title: str  # what a screen reader says
     width: float
     height: float
@@ -63,13 +69,13 @@ class Canvas:
     texts: list[Text] = field(default_factory=list)
     _taken: list[tuple[float, float, float]] = field(default_factory=list)
 
-    def place(self, points: Floats) -> Floats:
+    def project(self, points: Floats) -> Floats:
         origin, size = np.array([self.x[0], self.y[0]]), np.array([self.x[1] - self.x[0], self.y[1] - self.y[0]])
         room = np.array([self.width - self.left, self.bottom - self.height])
         return np.asarray((np.asarray(points, float) - origin) / size * room + [self.left, self.height - self.bottom])
 
     def path(self, points: Floats) -> str:
-        return "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in self.place(points).tolist()) if len(points) else ""
+        return "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in self.project(points).tolist()) if len(points) else ""
 
     def lines(self, lines: Iterable[Floats], style: str, link: str | None = None, title: str | None = None) -> None:
         if path := "".join(map(self.path, lines)):
@@ -82,19 +88,19 @@ class Canvas:
     def dots(self, points: Floats, style: str) -> None:
         if len(points):
             self.shapes.append(
-                Shape("".join(f"M{x:.1f},{y:.1f}h0" for x, y in self.place(points).tolist()), f"dots {style}")
+                Shape("".join(f"M{x:.1f},{y:.1f}h0" for x, y in self.project(points).tolist()), f"dots {style}")
             )
 
     def marker(self, point: Floats, style: str, link: str | None = None, title: str | None = None) -> None:
         """Its shape tells the status, so that colour need not."""
         outline = _MARKERS.get(style, _MARKERS["normal"])
-        x, y = self.place(point).tolist()
+        x, y = self.project(point).tolist()
         self.shapes.append(Shape(f"M{x:.1f},{y:.1f}{outline}", f"marker {style}", link, title))
 
     def label(self, point: Floats, text: str, style: str, link: str | None = None) -> None:
-        """Write beside a point, in the first free place. With none, the marker's tooltip has to do."""
+        """Write beside a point, in the first free spot. With none, the marker's tooltip has to do."""
         text = text if len(text) <= 24 else text[:23] + "…"
-        (x, y), size = self.place(point).tolist(), _LETTER * len(text)
+        (x, y), size = self.project(point).tolist(), _LETTER * len(text)
         for down in (0, -1, 1, -2, 2):
             for start, anchor in ((x + 11, "start"), (x - 11 - size, "end")):
                 at = y + 5 + down * _LINE
@@ -122,12 +128,12 @@ class Canvas:
         """Grid lines with their labels, in the margins if there are any."""
         for value, text in xs:
             self.rule("grid", x=value)
-            at = float(self.place(np.array([value, self.y[0]]))[0])
+            at = float(self.project(np.array([value, self.y[0]]))[0])
             if 28 < at < self.width - 28:
                 self.texts.append(Text(round(at, 1), self.height - max(self.bottom - 16, 6), text, "tick middle"))
         for value, text in ys:
             self.rule("grid", y=value)
-            at = float(self.place(np.array([self.x[0], value]))[1])
+            at = float(self.project(np.array([self.x[0], value]))[1])
             if 10 < at < self.height - (self.bottom or 30) + 1:
                 self.texts.append(
                     Text(self.left - 6 if self.left else 6, round(at + 4, 1), text, "tick end" if self.left else "tick")

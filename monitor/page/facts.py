@@ -3,11 +3,11 @@
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from stormdepth.connectors.times import to_iso
+from stormdepth.core.times import to_iso
 
-from .. import words
-from ..board import Board, by_rarity, position
-from ..group import Entry, GroupView
+from ..runtime.snapshots import Snapshots, by_rarity, position
+from ..scoring import words
+from ..scoring.group import Entry, GroupView
 
 Facts = dict[str, Any]
 
@@ -16,7 +16,7 @@ _ROWS, _ALERTS = 200, 20
 _ENDED_ON_MAP, _ENDED_FOR = 3, 7 * 86400
 
 
-def link(group: str, identifier: str) -> str:
+def curve_url(group: str, identifier: str) -> str:
     """Relative, to work behind a proxy. The id is in the query, where even ".." is only text."""
     return "curve?" + urlencode({"group": group, "id": identifier}, quote_via=quote)
 
@@ -26,7 +26,7 @@ def brief(entry: Entry) -> Facts:
     return {
         "id": curve.id,
         "title": words.title(curve),
-        "link": link(curve.group, curve.id),
+        "link": curve_url(curve.group, curve.id),
         "episode": _STYLES[entry.record.episode.level],
         "position": position(entry),
         "score": score,
@@ -44,32 +44,31 @@ def lately_ended(view: GroupView, now: float) -> list[Entry]:
     return sorted(recent, key=lambda entry: -entry.record.order)[:_ENDED_ON_MAP]
 
 
-def _notices(entry: Entry) -> list[Facts]:
-    notices = entry.record.detail.notices if entry.record.detail else ()
-    return [
-        {"event": notice.event, "at": to_iso(round(notice.at)), "time": notice.time} for notice in reversed(notices)
-    ]
+def _past_alerts(entry: Entry) -> list[Facts]:
+    alerts = entry.record.detail.past_alerts if entry.record.detail else ()
+    return [{"event": alert.event, "at": to_iso(round(alert.at)), "time": alert.time} for alert in reversed(alerts)]
 
 
 def _alerts(view: GroupView) -> list[Facts]:
-    noticed = [
-        (e.record.detail.notices[-1].at, e.record.order, e)
+    alerted = [
+        (e.record.detail.past_alerts[-1].at, e.record.order, e)
         for e in view.entries.values()
-        if e.record.detail and e.record.detail.notices
+        if e.record.detail and e.record.detail.past_alerts
     ]
     return [
-        brief(entry) | _notices(entry)[0]
-        for *_, entry in sorted(noticed, key=lambda row: row[:2], reverse=True)[:_ALERTS]
+        brief(entry) | _past_alerts(entry)[0]
+        for *_, entry in sorted(alerted, key=lambda row: row[:2], reverse=True)[:_ALERTS]
     ]
 
 
-def health(board: Board) -> Facts:
+def health(snapshots: Snapshots) -> Facts:
+    now = snapshots.health
     return {
-        "problems": board.not_ready(),
-        "sources": board.sources,
-        "feed": board.feed and {"state": board.feed.state, "detail": board.feed.detail},
-        "lag": sum(board.lag.values()) if "kafka" in board.sources else None,
-        "last_message": board.last_message and to_iso(round(board.last_message)),
+        "problems": now.not_ready(),
+        "sources": now.sources,
+        "feed": now.feed and {"state": now.feed.state, "detail": now.feed.detail},
+        "lag": sum(now.lag.values()) if "kafka" in now.sources else None,
+        "last_message": now.last_message and to_iso(round(now.last_message)),
     }
 
 
@@ -77,7 +76,7 @@ def group(view: GroupView) -> Facts:
     growing = live(view)
     return {
         "group": view.name,
-        "geometry": view.geometry,
+        "geometry": view.geometry.name,
         "reference_size": len(view.members),
         "warming": view.standing is None,
         "budget": view.rules.budget_for(view.geometry),
@@ -91,7 +90,7 @@ def group(view: GroupView) -> Facts:
 def curve(view: GroupView, entry: Entry) -> Facts:
     """`standing` is where a member is now; its `score` is from when it last changed."""
     one, detail, standing = entry.curve, entry.record.detail, None
-    if view.standing and entry.record.place is not None:
+    if view.standing and entry.record.entered is not None:
         at = view.members.index(one.id)
         standing = {
             "amplitude_depth": float(view.standing.amplitude[at]),
@@ -99,14 +98,14 @@ def curve(view: GroupView, entry: Entry) -> Facts:
         }
     return brief(entry) | {
         "group": view.name,
-        "geometry": view.geometry,
+        "geometry": view.geometry.name,
         "final": one.final,
         "standing": standing,
         "times": [one.time(time) for time in one.samples.times.tolist()],
         "samples": one.samples.values.tolist(),
         "life": [
-            {"time": look.time, "p_value": look.p_value, "depth": look.depth}
-            for look in (detail.looks if detail else ())
+            {"time": past.time, "p_value": past.p_value, "depth": past.depth}
+            for past in (detail.past_scores if detail else ())
         ],
-        "alerts": _notices(entry),
+        "alerts": _past_alerts(entry),
     }

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stormdepth.connectors.messages import Curve
-from stormdepth.connectors.results import Stretch
-from stormdepth.connectors.times import to_seconds
+from stormdepth.core.geometry import Geometry
 from stormdepth.core.jit import Floats
+from stormdepth.core.model import Curve, Stretch
+from stormdepth.core.times import to_seconds
 
 from . import atlas
 from .canvas import Canvas, numbered, padded
@@ -19,6 +19,8 @@ _LABELS = 12
 
 
 class Shown(NamedTuple):
+    """A curve that is drawn boldly, with a marker and a label."""
+
     curve: Curve
     style: str  # a status, or "analog"
     label: str
@@ -51,21 +53,21 @@ def _posed(curve: Curve) -> Floats:
     if len(axes) == 2 and np.linalg.det(axes) < 0:  # never a mirror image
         axes[:, 1] *= -1
     flat = points @ axes / (np.sqrt((points**2).sum(axis=1).mean()) or 1)
-    return np.vstack([flat, flat[:1]]) if curve.geometry == "outline" else np.asarray(flat)
+    return np.vstack([flat, flat[:1]]) if curve.geometry and curve.geometry.closed else np.asarray(flat)
 
 
-def _projection(geometry: str, curves: Sequence[Curve]) -> Callable[[Curve], Floats]:
-    if geometry == "track":
+def _projection(geometry: type[Geometry], curves: Sequence[Curve]) -> Callable[[Curve], Floats]:
+    if geometry.drawing == "map":
         centre = atlas.central_longitude([curve.samples.values for curve in curves])
         return lambda curve: atlas.unwrapped(curve.samples.values, centre)
-    return _graph if geometry == "function" else _posed
+    return _graph if geometry.drawing == "graph" else _posed
 
 
-def _canvas(geometry: str, title: str, bold: list[Floats], faint: list[Floats]) -> Canvas:
-    if geometry == "track":
+def _canvas(geometry: type[Geometry], title: str, bold: list[Floats], faint: list[Floats]) -> Canvas:
+    if geometry.drawing == "map":
         return atlas.map_of(title, _WIDTH, _HEIGHT, bold, faint)
     points = np.concatenate([*bold, *faint] or [np.zeros((1, 2))])
-    if geometry == "function":
+    if geometry.drawing == "graph":
         canvas = Canvas(
             title, _WIDTH, _HEIGHT, (-1, 104), padded([points[:, 1].min(), points[:, 1].max()]), 70, 44, "wide"
         )
@@ -78,8 +80,8 @@ def _canvas(geometry: str, title: str, bold: list[Floats], faint: list[Floats]) 
     )
 
 
-def overlay(geometry: str, title: str, shown: Sequence[Shown], references: Sequence[Curve]) -> Canvas:
-    """The first of `shown` is drawn on top, and has the first choice of a place for its label."""
+def overlay(geometry: type[Geometry], title: str, shown: Sequence[Shown], references: Sequence[Curve]) -> Canvas:
+    """The first of `shown` is drawn on top, and has the first choice of a spot for its label."""
     shown = [one for one in shown if len(one.curve.samples.times)]
     references = references[:: -(-len(references) // _FAINT) or 1]
     project = _projection(geometry, [*(one.curve for one in shown), *references])

@@ -6,12 +6,12 @@ from typing import Any
 
 import jinja2
 
-from stormdepth.connectors.messages import Curve
-from stormdepth.connectors.results import Score
+from stormdepth.core.model import Curve, Score
 
-from .. import words
-from ..board import Board
-from ..group import KINDS, Entry, GroupView
+from ..runtime.snapshots import Snapshots
+from ..scoring import words
+from ..scoring.group import Entry, GroupView
+from ..scoring.judges.shape import KINDS
 from . import facts, plots
 from .overlay import Shown, overlay
 
@@ -25,7 +25,7 @@ def _rarity(score: Score | None) -> str:
     return f"stranger than {words.rarity(score.p_value, max(score.reference_size - score.final, 1))}"
 
 
-def _place(position: tuple[float, float] | None) -> str:
+def _coordinates(position: tuple[float, float] | None) -> str:
     if position is None:
         return ""
     lat, lon = position
@@ -38,7 +38,7 @@ def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=loader, autoescape=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters |= {"when": words.when, "rarity": _rarity, "place": _place}
+    environment.filters |= {"when": words.when, "rarity": _rarity, "coordinates": _coordinates}
     environment.globals |= {"plural": words.plural}
     return environment
 
@@ -61,13 +61,14 @@ def _references(view: GroupView) -> list[Curve]:
     return [view.entries[member].curve for member in view.members]
 
 
-def overview_page(board: Board, views: Sequence[GroupView], view: GroupView | None) -> str:
-    values: dict[str, Any] = {"health": facts.health(board), "names": [one.name for one in views], "group": None}
+def overview_page(snapshots: Snapshots, views: Sequence[GroupView], view: GroupView | None) -> str:
+    values: dict[str, Any] = {"health": facts.health(snapshots), "names": [one.name for one in views], "group": None}
     if view:
-        shown = [_shown(entry) for entry in [*facts.live(view)[:_DRAWN], *facts.lately_ended(view, board.clock())]]
+        shown = [_shown(entry) for entry in [*facts.live(view)[:_DRAWN], *facts.lately_ended(view, snapshots.clock())]]
         picture = overlay(view.geometry, "Live and alerting curves over the references", shown, _references(view))
         kinds = [kind for kind in KINDS if view.rules.alerts_on(kind)]
         values |= {
+            "view": view,
             "group": facts.group(view),
             "picture": picture,
             "boxplots": [plots.depth_boxplot(view, k, shown) for k in kinds],
@@ -75,24 +76,25 @@ def overview_page(board: Board, views: Sequence[GroupView], view: GroupView | No
     return _render("overview.html", **values)
 
 
-def curve_page(board: Board, view: GroupView, entry: Entry) -> str:
+def curve_page(snapshots: Snapshots, view: GroupView, entry: Entry) -> str:
     score, detail = entry.score, entry.record.detail
     analogs = [(analog, view.entries.get(analog.id)) for analog in (score and score.analogs) or ()]
     own = _shown(entry, linked=False)._replace(stretch=score.stretch if score else None)
     shown = [own, *(_shown(held)._replace(style="analog") for _, held in analogs if held)]
     return _render(
         "curve.html",
-        health=facts.health(board),
+        health=facts.health(snapshots),
+        view=view,
         curve=facts.curve(view, entry),
         analogs=[(analog, held and facts.brief(held)) for analog, held in analogs],
         picture=overlay(view.geometry, "The curve with its analogs", shown, [] if analogs else _references(view)),
-        life=plots.life(detail.looks if detail else (), view.rules.budget_for(view.geometry)),
+        life=plots.life(detail.past_scores if detail else (), view.rules.budget_for(view.geometry)),
         boxplot=plots.depth_boxplot(view, "amplitude", [own]),
     )
 
 
-def missing_page(board: Board) -> str:
-    return _render("missing.html", health=facts.health(board))
+def missing_page(snapshots: Snapshots) -> str:
+    return _render("missing.html", health=facts.health(snapshots))
 
 
 def report_page(views: Sequence[GroupView], files: Sequence[str]) -> str:
@@ -102,7 +104,7 @@ def report_page(views: Sequence[GroupView], files: Sequence[str]) -> str:
         flagged.sort(key=lambda entry: (-entry.record.episode.level, entry.score and entry.score.amplitude_depth))
         shown = [_shown(entry, linked=False) for entry in flagged]
         outliers = [one for one in shown if one.style == "outlier"]
-        drawn = shown[:_MAPPED] if view.geometry == "track" else (outliers or shown)[: 2 * _DRAWN]
+        drawn = shown[:_MAPPED] if view.geometry.drawing == "map" else (outliers or shown)[: 2 * _DRAWN]
         sections.append(
             {
                 "view": view,

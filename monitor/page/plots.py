@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stormdepth.connectors.times import to_datetime, to_seconds
+from stormdepth.core.times import to_datetime, to_seconds
 
-from ..group import GroupView
-from ..records import Look
+from ..scoring.group import GroupView
+from ..scoring.records import PastScore
 from .canvas import Canvas, numbered, padded, round_numbers
 from .overlay import Shown
 
@@ -31,7 +31,7 @@ def depth_boxplot(view: GroupView, kind: str, shown: Sequence[Shown]) -> Canvas 
     box = [[plot.median, 0.58], [plot.deepest, 0.58], [plot.deepest, 0.8], [plot.median, 0.8], [plot.median, 0.58]]
     canvas.lines([np.array(box)], "box")
     canvas.lines([np.array([[max(plot.whisker, span[0]), 0.69], [plot.median, 0.69]])], "whisker")
-    if plot.whisker > 0:
+    if plot.can_flag:
         canvas.rule("limit", x=plot.whisker)
     canvas.label(np.array([max(plot.whisker, span[0]), 0.91]), f"whisker {plot.whisker:.3f}", "")
     for one, depth in reversed(marked):
@@ -39,13 +39,13 @@ def depth_boxplot(view: GroupView, kind: str, shown: Sequence[Shown]) -> Canvas 
     return canvas
 
 
-def life(looks: Sequence[Look], budget: float) -> Canvas | None:
-    """The p-value at each look, on a log scale that puts rarer higher."""
-    if len(looks) < 2:
+def life(scores: Sequence[PastScore], budget: float) -> Canvas | None:
+    """The p-value of each score, on a log scale that puts rarer higher."""
+    if len(scores) < 2:
         return None
-    dated = all(isinstance(look.time, str) for look in looks)
-    times = [to_seconds(look.time) if isinstance(look.time, str) else look.time for look in looks]
-    rarity = [-math.log10(look.p_value) for look in looks]
+    dated = all(isinstance(score.time, str) for score in scores)
+    times = [to_seconds(score.time) if isinstance(score.time, str) else score.time for score in scores]
+    rarity = [-math.log10(score.p_value) for score in scores]
     top = max(*rarity, -math.log10(budget or 0.05)) + 0.25
     canvas = Canvas("Rarity over its life", 380, 220, padded(times), (-0.08, top), 46, 24)
     ticks = numbered(canvas.x, 3)

@@ -6,11 +6,11 @@ import pytest
 from support.curves import Monitor, plain_storm, write_lines
 
 from stormdepth.connectors.feeds import Folder, Web
+from stormdepth.connectors.feeds.watcher import Watcher
 from stormdepth.connectors.messages import encode
+from stormdepth.connectors.playback import Selection, in_order
 from stormdepth.connectors.readers import read_file
-from stormdepth.connectors.schedule import Selection, in_order
-from stormdepth.connectors.times import to_seconds
-from stormdepth.connectors.watcher import Watcher
+from stormdepth.core.times import to_seconds
 
 HOUR = 3600
 
@@ -30,14 +30,14 @@ class Watch:
         self.now, self.marks = to_seconds("2021-09-14T18:00"), {}
         self.watcher = Watcher(feed, Selection(), 48 * HOUR, clock=lambda: self.now)
 
-    def look(self, hours=0):
+    def poll(self, hours=0):
         self.now += hours * HOUR
-        envelopes = self.watcher.look() + self.watcher.look()  # a fresh file is read once it is seen at rest
+        envelopes = self.watcher.poll() + self.watcher.poll()  # a fresh file is read once it is seen at rest
         self.marks |= dict(envelope.mark for envelope in envelopes)
         return [json.loads(envelope.payload) for envelope in envelopes if envelope.payload]
 
     def sent(self, hours=0):
-        return [(len(message["lat"]), message.get("final", True)) for message in self.look(hours)]
+        return [(len(message["lat"]), message.get("final", True)) for message in self.poll(hours)]
 
     @property
     def state(self):
@@ -67,7 +67,7 @@ def test_silence_after_a_storm_has_died_is_not_stale(watch, tmp_path):
 def test_a_half_written_file_sends_nothing(watch, tmp_path):
     whole = deck(12)
     (tmp_path / "a.dat").write_bytes(whole)
-    watch.look()
+    watch.poll()
     for size in range(0, len(whole) - 22, 7):
         (tmp_path / "a.dat").write_bytes(whole[:size])
         assert watch.sent() == []
@@ -83,7 +83,7 @@ def test_a_number_cut_short_is_not_believed_at_once(watch, tmp_path):
 
 def test_a_fix_that_is_really_withdrawn_goes_in_the_end(watch, tmp_path):
     (tmp_path / "a.dat").write_bytes(deck(12))
-    watch.look()
+    watch.poll()
     (tmp_path / "a.dat").write_bytes(deck(11))
     assert (watch.sent(), watch.sent(0.2)) == ([], [(11, False)])
 
@@ -91,24 +91,24 @@ def test_a_fix_that_is_really_withdrawn_goes_in_the_end(watch, tmp_path):
 def test_a_log_of_messages_goes_on_from_where_it_was_even_after_a_restart(watch, tmp_path):
     messages = [{"id": "ab"[k % 2], "values": [k, 1]} for k in range(6)]
     write_lines(tmp_path / "log.jsonl", messages[:4])
-    assert watch.look() == messages[:4]
+    assert watch.poll() == messages[:4]
     write_lines(tmp_path / "log.jsonl", messages)
     restarted = Watch(Folder(str(tmp_path)))
     restarted.watcher.restore({key: encode(mark) for key, mark in watch.marks.items()})
-    assert watch.look() == restarted.look() == messages[4:]
+    assert watch.poll() == restarted.poll() == messages[4:]
 
 
 def test_a_later_file_has_the_last_word_whatever_its_name(watch, tmp_path):
     for name, message in (("9", {"values": [1]}), ("10", {"values": [2]}), ("0", {"deleted": True})):
         write_lines(tmp_path / name, [{"id": "a"} | message])
-        assert watch.look() == [{"id": "a"} | message]
+        assert watch.poll() == [{"id": "a"} | message]
 
 
 def test_a_rotated_log_is_not_sent_again(watch, tmp_path):
     file = write_lines(tmp_path / "log", [{"id": "a", "values": [k]} for k in range(3)])
-    watch.look()
+    watch.poll()
     file.rename(tmp_path / "log.1")
-    assert watch.look() + watch.look(1) == []
+    assert watch.poll() + watch.poll(1) == []
 
 
 def test_an_outdated_file_does_not_finish_a_curve(watch, tmp_path):
@@ -123,9 +123,9 @@ def test_an_outdated_file_does_not_finish_a_curve(watch, tmp_path):
 
 def test_the_position_of_a_curve_that_is_gone_is_let_go(watch, tmp_path):
     file = write_lines(tmp_path / "a.jsonl", [plain_storm()])
-    watch.look()
+    watch.poll()
     file.unlink()
-    assert watch.look() + watch.look(1) == []
+    assert watch.poll() + watch.poll(1) == []
     assert list(watch.marks.values()) == [None]
 
 
@@ -140,14 +140,14 @@ def test_gert_goes_dormant_and_revives_as_one_storm_and_an_outage_finishes_nothi
         if snapshot.stem == "014":
             assert end - watch.now == 234 * HOUR
             folder.rename(tmp_path / "away")
-            assert (watch.look(100), watch.state) == ([], "unreachable")
+            assert (watch.poll(100), watch.state) == ([], "unreachable")
             (tmp_path / "away").rename(folder)
-            assert monitor.send(*watch.look()).final and "AL062023" in monitor.members()
+            assert monitor.send(*watch.poll()).final and "AL062023" in monitor.members()
         (folder / "bal062023.dat").write_bytes(snapshot.read_bytes())
         watch.now = end
-        for message in watch.look():
+        for message in watch.poll():
             assert not monitor.send(message).final and "AL062023" not in monitor.members()
-    monitor.send(*watch.look(48))
+    monitor.send(*watch.poll(48))
     assert {score["id"] for score in monitor.scores} == {"AL062023"}
     assert [score["final"] for score in monitor.scores].count(True) == 2
     assert monitor.members().count("AL062023") == 1
@@ -205,7 +205,7 @@ def test_a_listing_is_polled_with_conditional_requests(site):
 @pytest.mark.parametrize("fault", [500, 404, "page", "cut", "hang"])
 @pytest.mark.parametrize("path", ["/btk/", "/btk/bal072021.dat"])
 def test_a_failing_server_finishes_no_storm(site, path, fault):
-    site.watch.look()
+    site.watch.poll()
     site.faults[path] = fault
     assert site.watch.sent(100) == []
     assert site.watch.state == ("stale" if (fault, path[-1]) == ("page", "t") else "unreachable")
@@ -217,6 +217,6 @@ def test_polling_backs_off_and_heeds_retry_after(site):
     pauses = []
     for fault in (500, 500, None, 429):
         site.faults["/btk/"] = fault
-        site.watch.watcher.look()
+        site.watch.watcher.poll()
         pauses.append(site.watch.watcher.pause)
     assert pauses == [600, 1200, 300, 2000]

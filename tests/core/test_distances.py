@@ -4,10 +4,10 @@ from support import naive
 from support.curves import path, wave
 
 from stormdepth.core import depth_outliers, elastic_depths, elastic_distance, pairwise_distances
-from stormdepth.core.function import Function
 from stormdepth.core.geometry import Samples
+from stormdepth.core.geometry.function import Function
+from stormdepth.core.geometry.resample import resample
 from stormdepth.core.kernel import AHEAD, BEHIND
-from stormdepth.core.resample import resample
 
 T = np.linspace(0, 1, 100)
 

@@ -9,7 +9,7 @@ from support.curves import path
 
 from stormdepth.core import kernel, pairwise_distances, rows
 from stormdepth.core.geometry import Samples
-from stormdepth.core.track import Track
+from stormdepth.core.geometry.track import Track
 
 NO_MISFITS = np.zeros((0, 0))
 

@@ -4,10 +4,10 @@ from hypothesis import strategies as st
 from support.curves import path, wave
 
 from stormdepth.core import elastic_depths
-from stormdepth.core.function import Function
 from stormdepth.core.geometry import Samples
+from stormdepth.core.geometry.function import Function
+from stormdepth.core.geometry.track import Track
 from stormdepth.core.ranks import RankedMatrix, nearest_rank
-from stormdepth.core.track import Track
 from stormdepth.core.window import Window
 
 
@@ -27,7 +27,7 @@ def test_bands_give_the_same_ranks_as_sorting(capacity, levels, trend, seed):
         row = np.abs(random.integers(0, levels, (len(members), 4)) + round(trend * step * levels)).astype(np.float32)
         ranked.insert(np.array(members, np.intp), slot, row)
         members.append(slot)
-        if random.random() < 0.8:  # history is loaded without a look in between
+        if random.random() < 0.8:  # history is loaded without a reading in between
             rows = np.sort(ranked.matrix[np.ix_(members, members)].astype(float), axis=1)
             nearest = min(nearest_rank(len(members)), len(members) - 1)
             expected = [*np.median(rows[..., :2], axis=1).T, rows[:, nearest, 2]]

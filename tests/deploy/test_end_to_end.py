@@ -3,14 +3,12 @@
 import json
 import re
 import threading
-import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
-from urllib.parse import urlencode
 
 import pytest
 from support.curves import history, odd_storm, plain_storm, write_lines
-from support.processes import ROOT, Programs, cli, free_port, get, need, until
+from support.processes import ROOT, Programs, ask, cli, free_port, get, need, until
 
 DEPLOY = ROOT / "deploy"
 
@@ -52,18 +50,13 @@ def stack(broker, tmp_path_factory):
             "--rules.alert.resend-delay=1s",
         )
 
-        def ask(path, **query):
-            status, text = get(f"http://127.0.0.1:{ports['9090']}/api/v1/{path}?{urlencode(query)}")
-            assert status in (0, 200, 503), text
-            return json.loads(text)["data"]["result"] if status == 200 else []
-
         def publish(*messages):
             cli("publish", *on, write_lines(folder / "now.jsonl", messages))
 
-        until(lambda: ask("query", query="stormdepth_ready == 1"), "a first scrape")
+        until(lambda: ask(ports["9090"], "query", query="stormdepth_ready == 1"), "a first scrape")
         publish(odd_storm("AL052020", name="Five", final=False), plain_storm(name="Plain", final=False))
         until(lambda: hook.received, "a notification")
-        yield SimpleNamespace(ask=ask, publish=publish, hook=hook, daemon=daemon, alertmanager=ports["9093"])
+        yield SimpleNamespace(publish=publish, hook=hook, daemon=daemon, alertmanager=ports["9093"])
         hook.shutdown()
 
 
@@ -79,46 +72,3 @@ def test_an_odd_storm_notifies_once_with_its_name_and_link_and_an_ordinary_one_n
     ]
     status, page = get(notified[0][1]["link"])
     assert status == 200 and "<h1>Edouard 2020" in page
-
-
-@pytest.mark.parametrize("name", ["storms", "operations"])
-def test_every_query_of_a_dashboard_gives_what_its_panel_needs(stack, name):
-    board = json.loads((DEPLOY / f"grafana/dashboards/{name}.json").read_text())
-    values = {"$group": "NA", "$storm": "AL052020", "$__rate_interval": "5m", "$__range": "1h"}
-
-    def filled(text):
-        return re.sub(r"\$\w+", lambda found: values[found[0]], text)
-
-    for variable in board["templating"]["list"][1:]:
-        selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
-        assert values[f"${variable['name']}"] in {
-            row["metric"][label] for row in stack.ask("query", query=filled(selector))
-        }
-    for panel in board["panels"]:
-        frames, now = {}, time.time()
-        for target in panel["targets"]:
-            span = {} if target["instant"] else {"start": now - 60, "end": now, "step": 1}
-            rows = frames[target["refId"]] = stack.ask(
-                "query_range" if span else "query", query=filled(target["expr"]), **span
-            )
-            assert rows, (panel["title"], target["expr"])
-            assert all((row.get("value") or row["values"][-1])[1] != "NaN" for row in rows), target["expr"]
-            assert all(
-                label in row["metric"]
-                for row in rows
-                for label in re.findall(r"{{(\w+)}}", target.get("legendFormat", ""))
-            )
-        steps = {step["id"]: step["options"] for step in panel.get("transformations", [])}
-        fields = {target.get("legendFormat") for target in panel["targets"]}
-        if "merge" in steps:  # rows merge only if all queries have the same labels
-            keys = [sorted(tuple(sorted(row["metric"].items())) for row in rows) for rows in frames.values()]
-            assert all(one == keys[0] for one in keys) and len(set(keys[0])) == len(keys[0]) > 1
-            assert set(steps["organize"]["renameByName"]) == {f"Value #{letter}" for letter in frames}
-            fields = {*steps["organize"]["renameByName"].values(), *dict(keys[0][0])}
-        if "joinByField" in steps:  # a route is one series of each coordinate, at the same times
-            (lat,), (lon,) = frames.values()
-            assert [time for time, _ in lat["values"]] == [time for time, _ in lon["values"]]
-        if panel["type"] == "geomap":
-            layer = json.dumps(panel["options"]["layers"])
-            assert {"latitude", "longitude", *re.findall(r'"field": "(\w+)"', layer)} <= fields
-            assert float((frames["A"][0].get("value") or frames["A"][0]["values"][-1])[1]) == odd_storm()["lat"][-1]

@@ -16,12 +16,12 @@ from support.files import FORMS, saved
 
 from stormdepth.connectors.errors import Refusal, Unusable
 from stormdepth.connectors.messages import decode, encode
+from stormdepth.connectors.playback import Selection, Unrolled
 from stormdepth.connectors.prometheus import REASONS
 from stormdepth.connectors.readers import read_source
 from stormdepth.connectors.readers.source import Source
-from stormdepth.connectors.schedule import Selection, Unrolled
-from stormdepth.monitor.board import Board
 from stormdepth.monitor.page import pages
+from stormdepth.monitor.runtime.snapshots import Snapshots
 
 FILES = [form.encode() if isinstance(form, str) else form for form in FORMS.values()] + [
     b"Date,1 Mo,3 Mo,1 Yr\n4/30/19,2.43,2.44,2.39\n4/29/19,2.45,,2.42\n",
@@ -126,7 +126,7 @@ def extreme(dice):
 
 
 def test_no_message_spoils_a_window_or_a_page(long):
-    dice, board = random.Random(0), Board()
+    dice, snapshots = random.Random(0), Snapshots()
     monitor = undisturbed(history(5), window=4, warm_up=1, min_samples=1, points=9, budget=0.5)
     for number in range(40_000 if long else 3000):
         raw = encode(extreme(dice)) if number % 3 else damaged(dice, encode(plain_storm()))
@@ -142,5 +142,7 @@ def test_no_message_spoils_a_window_or_a_page(long):
             if score and score.p_value:
                 assert np.isfinite([score.amplitude_depth, *(analog.distance for analog in score.analogs)]).all(), raw
             if curve.id in view.entries and dice.random() < 0.08:
-                drawn = pages.curve_page(board, view, view.entries[curve.id]) + pages.overview_page(board, [view], view)
+                drawn = pages.curve_page(snapshots, view, view.entries[curve.id]) + pages.overview_page(
+                    snapshots, [view], view
+                )
                 assert "nan," not in drawn, raw

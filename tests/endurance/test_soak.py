@@ -9,8 +9,9 @@ from support.processes import STORMDEPTH, get, until
 
 # The short form shrinks the memory of ids, so that it fills within seconds.
 SHRUNK = (
-    "from stormdepth.connectors import limits, prometheus; from stormdepth.monitor import cli, ledger\n"
-    "limits.REMEMBERED_IDS, ledger.KEPT_ALERTS, prometheus.CURVE_SERIES = 2000, 50, 20\n"
+    "from stormdepth.connectors import limits, prometheus; from stormdepth.monitor import cli\n"
+    "from stormdepth.monitor.scoring import known_curves\n"
+    "limits.REMEMBERED_IDS, known_curves.KEPT_ALERTS, prometheus.CURVE_SERIES = 2000, 50, 20\n"
     "cli.main()"
 )
 

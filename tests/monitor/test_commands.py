@@ -79,6 +79,7 @@ def test_flags_beat_variables_which_beat_the_file_and_its_groups(past, tmp_path)
         ("replay --window 20001 past.jsonl", "limit of 20,000"),
         ("replay --window 10 --warm-up 10 past.jsonl", "--warm-up must be from 0 to 9"),
         ("replay --points 1001 past.jsonl", "--points must be"),
+        ("replay --geometry blob past.jsonl", "'blob' is not one of 'track', 'function'"),
         ("replay --k nan past.jsonl", "--k must be"),
         ("replay --budget 5 past.jsonl", "as in 0.05"),
         ("replay --live --ongoing past.jsonl", "not both"),
@@ -120,6 +121,12 @@ def test_scan_is_the_librarys_batch_and_its_report_stands_alone(tmp_path):
     report = (tmp_path / "out.html").read_text()
     assert report.count("<svg") == 4 and "model:99" in report
     assert re.findall(r'(?:src|href)="([^"]*)', report) == ["data:,"]
+
+
+def test_scan_and_replay_agree_on_which_message_stands(tmp_path):
+    versions = [{"revision": 5}, {}, {"revision": 3}, {"reference": True}]
+    file = write_lines(tmp_path / "a.jsonl", [plain_storm(name=str(k), **one) for k, one in enumerate(versions)])
+    assert results("scan", file)[-1]["name"] == results("replay", file)[-1]["name"] == "1"
 
 
 def test_the_demo_speaks_in_words_and_keeps_serving(programs):

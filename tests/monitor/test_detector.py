@@ -1,12 +1,14 @@
 import pickle
-from functools import partial
+import re
 
 import numpy as np
 import pytest
+from release1.surface import go_on
 from river import anomaly, checks, compose
 from support.curves import history, odd_storm, plain_storm, wave
 
-from stormdepth.core import elastic_depths, window
+from stormdepth.core import elastic_depths
+from stormdepth.core.geometry.function import Function
 from stormdepth.monitor import ElasticDepthDetector
 
 
@@ -45,18 +47,40 @@ def test_the_score_is_one_minus_the_batch_depth_and_leaves_no_trace():
 def test_scoring_then_learning_costs_one_row_and_learns_the_same(monkeypatch):
     detector, plain, rows = trained(window=30), trained(window=30), []
 
-    def counting(real, geometry, curve, bank, members):
+    def counting(geometry, curve, bank, members, real=Function.row):
         rows.append(len(members))
         return real(geometry, curve, bank, members)
 
     first, second = (x for x, _ in labelled(62)[60:])
     plain.learn_one(first)
-    monkeypatch.setattr(window, "one_row", partial(counting, window.one_row))
+    monkeypatch.setattr(Function, "row", counting)
     detector.score_one(first)
     detector.learn_one(first)
     assert rows == [30]
-    assert (detector._group.window.standing().amplitude == plain._group.window.standing().amplitude).all()
+    assert pickle.dumps(detector) == pickle.dumps(plain)
     assert detector.score_one(second) == plain.score_one(second)
+
+
+class Tagged(ElasticDepthDetector):
+    def __init__(self, tag):
+        super().__init__(window=5)
+        self.tag = tag
+
+
+@pytest.mark.parametrize("learned", [0, 3, 60])
+def test_a_pickle_names_no_inner_class_and_goes_on_as_the_original_does(learned):
+    detector = ElasticDepthDetector(window=20)
+    for storm in history(learned):
+        detector.learn_one(storm)
+    stored = pickle.dumps(detector)
+    assert re.findall(rb"stormdepth[\w.]*", stored) == [b"stormdepth.monitor.detector"]
+    assert go_on(pickle.loads(stored), history(30, seed=1)) == go_on(detector, history(30, seed=1))
+
+
+def test_a_subclass_keeps_its_attributes_and_a_newer_pickle_is_refused():
+    assert pickle.loads(pickle.dumps(Tagged("mine"))).tag == "mine"
+    with pytest.raises(ValueError, match="version 3, and this release reads up to 2"):
+        trained().__setstate__(trained().__getstate__() | {"version": 3})
 
 
 def test_in_a_pipeline_and_under_a_quantile_filter():

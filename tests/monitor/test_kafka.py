@@ -40,7 +40,7 @@ def test_the_atlantic_through_kafka_equals_its_replay(programs, broker, topic, o
     daemon.stop()
 
 
-def test_bad_messages_are_rejected_with_their_places_and_the_next_is_scored(programs, broker, topic, on):
+def test_bad_messages_are_rejected_with_their_positions_and_the_next_is_scored(programs, broker, topic, on):
     broker.create(topic, max_message_bytes=2_000_000)
     largest = json.dumps(plain_storm("largest", pad="")).encode()
     bad = [b"\xff\xfe", None, b"\x01" * 1_000_000, b" " * 1_500_000, {"id": "x", "group": "NA", "values": [1, 2]}]

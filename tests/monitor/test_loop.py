@@ -1,4 +1,4 @@
-"""The commit order, drift, logs and the board, with links that fail on request."""
+"""The commit order, drift, logs and the snapshots, with transports that fail on request."""
 
 import json
 import logging
@@ -11,19 +11,19 @@ from support.curves import history, odd_storm, stream, undisturbed, wave
 
 from stormdepth.connectors import limits, prometheus
 from stormdepth.connectors.errors import Unavailable
-from stormdepth.connectors.link import Envelope, Link
 from stormdepth.connectors.messages import encode
-from stormdepth.monitor import loop
-from stormdepth.monitor.board import Board
-from stormdepth.monitor.daemon import Daemon
-from stormdepth.monitor.group import Group
-from stormdepth.monitor.logs import RateLimit
-from stormdepth.monitor.loop import Loop
+from stormdepth.connectors.transport import Envelope, Transport
 from stormdepth.monitor.page.server import route
-from stormdepth.monitor.settings import Rules, Settings
+from stormdepth.monitor.runtime import loop
+from stormdepth.monitor.runtime.daemon import Daemon
+from stormdepth.monitor.runtime.logs import RateLimit
+from stormdepth.monitor.runtime.loop import Loop
+from stormdepth.monitor.runtime.snapshots import Snapshots
+from stormdepth.monitor.scoring.group import Group
+from stormdepth.monitor.scoring.settings import Rules, Settings
 
 
-class Memory(Link):
+class Memory(Transport):
     """A store in a dict. `faults` fails the nth commit, "before" it takes effect or "after"."""
 
     def __init__(self, messages, faults=(), stored=None):
@@ -53,48 +53,52 @@ class Memory(Link):
             raise Unavailable("the store failed")
 
 
-def run(link, board=None, past=(), **rules):
-    board = board or Board()
+def run(transport, snapshots=None, past=(), **rules):
+    snapshots = snapshots or Snapshots()
     references = [Envelope(encode(message), {}, None, "NA") for message in past]
-    Daemon(board).keep_running("test", Loop(Settings(Rules(**rules)), board, references), lambda: link, link.stop)
-    return board
+    Daemon(snapshots).keep_running(
+        "test", Loop(Settings(Rules(**rules)), snapshots, references), lambda: transport, transport.stop
+    )
+    return snapshots
 
 
-def count(board, name, **labels):
-    return board.metrics.registry.get_sample_value(f"stormdepth_{name}", labels)
+def count(snapshots, name, **labels):
+    return snapshots.metrics.registry.get_sample_value(f"stormdepth_{name}", labels)
 
 
 def test_a_failed_commit_loses_and_repeats_nothing_whether_or_not_it_took_effect():
     messages = stream(150, groups=2)
-    link = Memory(messages, {2: "before", 5: "after"})
-    assert count(run(link), "store_failures_total") == 2
-    assert link.results == undisturbed(messages).scores
+    transport = Memory(messages, {2: "before", 5: "after"})
+    assert count(run(transport), "store_failures_total") == 2
+    assert transport.results == undisturbed(messages).scores
 
 
 def test_a_message_that_breaks_the_scorer_is_rejected_and_spoils_nothing(monkeypatch):
     messages, real = history(50), Group.score
     expected = undisturbed(messages[:45] + messages[46:]).scores
-    monkeypatch.setattr(Group, "score", lambda self, curve: 1 / 0 if curve.id == "past-45" else real(self, curve))
-    link = Memory(messages)
-    run(link)
-    assert [(one.reason, one.position) for one in link.rejections] == [("internal", {"offset": 45})]
-    assert link.results == expected
+    monkeypatch.setattr(
+        Group, "score", lambda self, curve, revised: 1 / 0 if curve.id == "past-45" else real(self, curve, revised)
+    )
+    transport = Memory(messages)
+    run(transport)
+    assert [(one.reason, one.position) for one in transport.rejections] == [("internal", {"offset": 45})]
+    assert transport.results == expected
 
 
 def test_two_such_messages_in_one_batch_do_not_take_turns_for_ever(monkeypatch):
     real, failures = Group.score, []
 
-    def score(self, curve):
+    def score(self, curve, revised):
         if curve.id in ("past-3", "past-4") and len(failures) < 10:
             failures.append(curve.id)
             raise ZeroDivisionError
-        return real(self, curve)
+        return real(self, curve, revised)
 
     monkeypatch.setattr(Group, "score", score)
-    link = Memory(history(6))
-    run(link)
+    transport = Memory(history(6))
+    run(transport)
     assert failures == ["past-3", "past-4"]
-    assert [one.position for one in link.rejections] == [{"offset": 3}, {"offset": 4}]
+    assert [one.position for one in transport.rejections] == [{"offset": 3}, {"offset": 4}]
 
 
 def test_history_is_not_loaded_again_even_when_its_ids_are_forgotten(monkeypatch):
@@ -106,58 +110,61 @@ def test_history_is_not_loaded_again_even_when_its_ids_are_forgotten(monkeypatch
     assert again.commits == 0
 
 
-def watched(messages, board, stored=None, **rules):
-    link = Memory(messages, stored=stored)
-    Loop(Settings(Rules(**rules)), board).run(link, link.stop)
-    return link
+def watched(messages, snapshots, stored=None, **rules):
+    transport = Memory(messages, stored=stored)
+    Loop(Settings(Rules(**rules)), snapshots).run(transport, transport.stop)
+    return transport
 
 
 def test_a_finished_alert_stays_in_the_metrics_for_15_minutes_across_restarts():
     now, messages = [0.0], [*history(reference=True), odd_storm()]
-    stored = watched(messages, Board(lambda: now[0])).stored
-    board, now[0] = Board(lambda: now[0]), 890
-    watched(messages, board, stored)
-    assert count(board, "curve_alerting", group="NA", id="odd") == 2
+    stored = watched(messages, Snapshots(lambda: now[0])).stored
+    snapshots, now[0] = Snapshots(lambda: now[0]), 890
+    watched(messages, snapshots, stored)
+    assert count(snapshots, "curve_alerting", group="NA", id="odd") == 2
     now[0] = 910
-    assert count(board, "curve_alerting", group="NA", id="odd") is None
+    assert count(snapshots, "curve_alerting", group="NA", id="odd") is None
 
 
 def test_curve_series_are_capped_with_the_alerting_first(monkeypatch):
     monkeypatch.setattr(prometheus, "CURVE_SERIES", 3)
-    board, live = Board(), [storm | {"id": f"a{k}", "final": False} for k, storm in enumerate(history(9))]
-    watched([*history(reference=True), *live, odd_storm("z", final=False)], board)
-    assert (count(board, "curve_series_omitted"), count(board, "curve_alerting", group="NA", id="z")) == (7, 2)
+    snapshots, live = Snapshots(), [storm | {"id": f"a{k}", "final": False} for k, storm in enumerate(history(9))]
+    watched([*history(reference=True), *live, odd_storm("z", final=False)], snapshots)
+    assert (count(snapshots, "curve_series_omitted"), count(snapshots, "curve_alerting", group="NA", id="z")) == (7, 2)
 
 
 def test_health_fails_only_when_a_loop_is_stuck():
     now = [0.0]
-    board = Board(lambda: now[0])
-    board.beat("loop")
-    board.source("kafka", "it is down")
-    assert (route(board, "/-/healthy").status, route(board, "/-/ready").body) == (200, "it is down\n")
+    snapshots = Snapshots(lambda: now[0])
+    snapshots.health.beat("loop")
+    snapshots.health.source("kafka", "it is down")
+    assert (route(snapshots, "/-/healthy").status, route(snapshots, "/-/ready").body) == (200, "it is down\n")
     now[0] = 601
-    assert route(board, "/-/healthy").status == 503
+    assert route(snapshots, "/-/healthy").status == 503
 
 
 def test_a_whisker_at_zero_is_said_once(caplog):
-    watched([{"id": k, "values": [0, 1e6 * (k % 7) ** 4 + k]} for k in range(90)], Board(), k=50)
+    watched([{"id": k, "values": [0, 1e6 * (k % 7) ** 4 + k]} for k in range(90)], Snapshots(), k=50)
     assert caplog.text.count("no curve can be an outlier") == 1
 
 
 @pytest.mark.parametrize("model", [1, 3])
 def test_no_drift_in_5000_curves_from_one_model(model):
-    curves, board = draw(np.random.default_rng(model), model, 5000, 0), Board()
-    watched([{"id": k, "values": curve.tolist()} for k, curve in enumerate(curves)], board)
-    assert (count(board, "finished_curves_total", group="default"), count(board, "drifts_total", group="default")) == (
+    curves, snapshots = draw(np.random.default_rng(model), model, 5000, 0), Snapshots()
+    watched([{"id": k, "values": curve.tolist()} for k, curve in enumerate(curves)], snapshots)
+    assert (
+        count(snapshots, "finished_curves_total", group="default"),
+        count(snapshots, "drifts_total", group="default"),
+    ) == (
         4970,
         0,
     )
 
 
 def test_drift_when_the_model_changes(caplog):
-    random, board = np.random.default_rng(0), Board()
-    watched([{"id": k, "values": wave(random, cycles=1.5 + (k >= 600)).tolist()} for k in range(1000)], board)
-    assert count(board, "drifts_total", group="default") == 1
+    random, snapshots = np.random.default_rng(0), Snapshots()
+    watched([{"id": k, "values": wave(random, cycles=1.5 + (k >= 600)).tolist()} for k in range(1000)], snapshots)
+    assert count(snapshots, "drifts_total", group="default") == 1
     assert "Drift in group default, as of 6" in caplog.text
 
 

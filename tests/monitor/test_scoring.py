@@ -7,6 +7,9 @@ from support.curves import Monitor, history, odd_storm, path, plain_storm, strea
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Refusal
 from stormdepth.core import depth_outliers, elastic_depths
+from stormdepth.monitor.scoring.episodes import advance
+from stormdepth.monitor.scoring.judges.base import Opinion
+from stormdepth.monitor.scoring.records import Episode
 
 ACTIONS = st.lists(
     st.tuples(
@@ -53,9 +56,9 @@ def test_after_every_message_depths_and_whiskers_are_those_of_the_batch(actions,
             whisker = min(whisker, np.quantile(depths, 1 - threshold)) if threshold else whisker
             assert (getattr(view.standing, kind) == depths).all() and view.boxplots[kind].whisker == whisker
             if score and key in window and len(window) > 1 and kind == "amplitude":
-                place = view.members.index(key)
-                assert (score.amplitude_depth, score.amplitude_whisker) == (depths[place], whisker)
-                assert (score.status == "outlier") == depth_outliers(depths, threshold=threshold)[place]
+                index = view.members.index(key)
+                assert (score.amplitude_depth, score.amplitude_whisker) == (depths[index], whisker)
+                assert (score.status == "outlier") == depth_outliers(depths, threshold=threshold)[index]
 
 
 @pytest.fixture
@@ -149,6 +152,35 @@ def test_revisions_round_the_threshold_do_not_flap():
     monitor.send(*(track("edge", fixes + random.normal(0, 0.008, fixes.shape), final=False) for _ in range(60)))
     assert {score["status"] for score in monitor.scores} == {"normal", "unusual"}
     assert monitor.events == [("edge", "raised")]
+
+
+def test_an_episode_follows_its_findings():
+    score, episode, said = Monitor().send(plain_storm()), Episode(), []
+    stands, outlier, near, gone = Opinion(level=1), Opinion(level=2), Opinion(), Opinion(gone=True)
+    for first, second in [
+        (gone, None),
+        (near, stands),  # raised
+        (None, near),
+        (stands, stands),  # a new finding
+        (outlier, gone),  # a higher level
+        (near, stands),  # the second is back, which is no news
+        (gone, near),
+        (gone, gone),
+        (near, stands),
+    ]:
+        episode, alert = advance(episode, score, {"first": first, "second": second})
+        said.append((episode.level, alert and alert.alert_id[9:]))
+    assert said == [
+        (0, None),
+        (1, "raised/1"),
+        (1, None),
+        (1, "escalated/1"),
+        (2, "escalated/2"),
+        (2, None),
+        (1, None),
+        (0, "withdrawn/1"),
+        (1, "raised/2"),
+    ]
 
 
 def test_an_alert_explains_itself(monitor):

@@ -13,7 +13,7 @@ from support.curves import history, odd_storm, plain_storm, undisturbed, write_l
 from support.kafka import Broker
 from support.processes import Programs, until
 
-from stormdepth.connectors.link import FORMAT_VERSION
+from stormdepth.connectors.transport import FORMAT_VERSION
 
 STEM = Path(__file__).parent / f"format-{FORMAT_VERSION}"
 OPTIONS = ["--window", "12", "--warm-up", "8"]

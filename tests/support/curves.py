@@ -8,8 +8,8 @@ import msgspec
 import numpy as np
 
 from stormdepth.connectors.messages import decode, encode
-from stormdepth.monitor.scorer import Scorer
-from stormdepth.monitor.settings import Rules, Settings
+from stormdepth.monitor.scoring.scorer import Scorer
+from stormdepth.monitor.scoring.settings import Rules, Settings
 
 START = datetime(2020, 8, 1, tzinfo=UTC)
 

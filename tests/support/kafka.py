@@ -97,7 +97,6 @@ def three_brokers(programs):
             "offsets.topic.replication.factor=3",
             "transaction.state.log.replication.factor=3",
             "transaction.state.log.min.isr=2",
-            "min.insync.replicas=2",
             "broker.session.timeout.ms=4000",
             "broker.heartbeat.interval.ms=500",
             port=port,

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 import urllib.error
+import urllib.parse
 import urllib.request
 from pathlib import Path
 
@@ -50,6 +51,13 @@ def get(url):
             return error.code, error.read().decode()
     except OSError:
         return 0, ""
+
+
+def ask(port, path, **query):
+    """The result of a query to Prometheus. It is empty until that has started."""
+    status, text = get(f"http://127.0.0.1:{port}/api/v1/{path}?{urllib.parse.urlencode(query)}")
+    assert status in (0, 200, 503), text
+    return json.loads(text)["data"]["result"] if status == 200 else []
 
 
 def cli(*arguments, code=0, **more):

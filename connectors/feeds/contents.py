@@ -1,0 +1,67 @@
+"""The last good content of each file in a feed."""
+
+import logging
+from dataclasses import dataclass, field
+
+from stormdepth.core.model import digest
+
+from ..errors import Unavailable, Unusable
+from ..playback import Selection
+from ..readers import NothingToScore, read_source
+from ..readers.source import Item, Source
+from .base import Listing
+
+log = logging.getLogger("stormdepth.feed")
+
+_CUT_NUMBER_WAIT = 30  # seconds that a file ending in mid-number must rest before it is believed
+
+
+@dataclass
+class File:
+    """One file's last good curves, what is wrong with it now, and any new content that is not yet believed."""
+
+    digest: str = ""
+    items: list[Item] = field(default_factory=list)
+    fault: str | None = None
+    resting: tuple[float, bytes] | None = None
+
+
+class Contents:
+    """A feed's files by name, each parsed only when it changes."""
+
+    def __init__(self, selection: Selection) -> None:
+        self.files: dict[str, File] = {}
+        self._selection = selection
+
+    def file_of(self, item: Item) -> File:
+        return self.files[str(item.location["file"])]
+
+    def absorb(self, listing: Listing, now: float) -> bool:
+        """Read what has changed, and say if anything has. A file that has gone bad keeps its last good content."""
+        changed = bool(self.files.keys() - listing.keys())
+        self.files = {name: self.files.get(name) or File() for name in listing}
+        for name, content in listing.items():
+            file = self.files[name]
+            if isinstance(content, Unavailable):
+                file.digest = ""
+                self._fault(file, str(content))
+            elif content is not None and (fresh := digest(content)) != file.digest:
+                cut = content[-1:].isdigit() or content[-1:] in (b".", b"-")
+                file.digest, file.resting = fresh, (now + cut * _CUT_NUMBER_WAIT, content)
+            if file.resting and now >= file.resting[0]:
+                data, file.resting, changed = file.resting[1], None, True
+                try:
+                    file.items = self._selection.apply(read_source(Source(name, data, self._selection.hints)))
+                    file.fault = None
+                except NothingToScore as nothing:
+                    log.info("%s", nothing)
+                    file.items, file.fault = [], None
+                except Unusable as error:
+                    self._fault(file, str(error))
+        return changed
+
+    @staticmethod
+    def _fault(file: File, why: str) -> None:
+        if why != file.fault:
+            log.warning("Passing over a file until it changes. %s", why)
+        file.fault = why

@@ -1,0 +1,211 @@
+"""Turn a feed's changing files into messages: only what is new, and never what is half-written."""
+
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import PurePath
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from stormdepth.core.model import digest
+
+from ..errors import Unavailable
+from ..messages import encode
+from ..playback import Selection, by_end, envelope, identity, in_order, revised
+from ..readers.source import Item
+from ..transport import Envelope, Stored
+from .base import Feed, Throttled
+from .contents import Contents
+
+log = logging.getLogger("stormdepth.feed")
+
+STALE_AFTER = 12 * 3600  # agencies add a fix every 6 hours, and post it up to 3 hours late
+_SHORTER_WAIT = 600  # seconds before believing that a curve has lost its end, or vanished
+_LONGEST_BACK_OFF = 3600
+
+FeedState = Literal["active", "quiet", "stale", "unreachable"]
+# One curve's versions in one file: its group, its id and the file's name. A storm's snapshots can be put in
+# order by their fixes, so all its files make one series, with "" for the name.
+Series = tuple[str, ...]
+
+
+class FeedHealth(NamedTuple):
+    """How the last poll went. `unreadable` counts files."""
+
+    state: FeedState
+    detail: str
+    last_success: float | None
+    unreadable: int
+
+
+class _Sent(msgspec.Struct, frozen=True):
+    """The last version of a curve that was sent: the watcher's position in its input."""
+
+    digest: str
+    index: int
+    end: float | None
+    final: bool
+
+
+class _News(NamedTuple):
+    """A version to send, with the record that it has been sent."""
+
+    item: Item
+    sent: _Sent
+    turn: int  # its rank among all the items, file after file
+
+
+def _series(item: Item) -> Series:
+    return *identity(item.message), "" if item.storm else PurePath(str(item.location["file"])).name
+
+
+def _digest(item: Item) -> str:
+    return digest(encode(item.message))
+
+
+def _is_live(item: Item) -> bool:
+    return item.storm or item.message.final is False
+
+
+class Watcher:
+    """Knows what has been sent of each curve in a feed, and when a silent storm has ended."""
+
+    def __init__(
+        self,
+        feed: Feed,
+        selection: Selection,
+        dormant_after: float | None,
+        interval: float | None = None,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        """`dormant_after` and `interval` are in seconds."""
+        self.health: FeedHealth | None = None
+        self._feed, self._contents, self._dormant_after, self._clock = feed, Contents(selection), dormant_after, clock
+        self._interval = interval or feed.interval
+        self.pause = self._interval  # before the next poll
+        self._versions: dict[Series, list[Item]] = {}
+        self._turns: dict[Series, list[int]] = {}
+        self._foremost: dict[tuple[str, ...], Series] = {}  # by group and id, the series that ends last
+        self._sent: dict[Series, _Sent] = {}
+        self._unsettled: set[Series] = set()  # those with something to send, now or in time
+        self._doubted: dict[Series, float] = {}
+
+    def restore(self, stored: Stored) -> None:
+        self._sent = {k[1:]: msgspec.json.decode(v, type=_Sent) for k, v in stored.items() if k[0] == "sent"}
+        self._unsettled = set(self._sent)
+
+    def poll(self) -> list[Envelope]:
+        """Poll the feed once. If that fails nothing is sent, so an outage finishes no storm."""
+        now = self._clock()
+        try:
+            listing = self._feed.poll()
+        except Unavailable as error:
+            asked = error.seconds if isinstance(error, Throttled) else 0
+            self.pause = min(
+                max(min(2 * self.pause, 16 * self._interval), asked), max(_LONGEST_BACK_OFF, self._interval)
+            )
+            self._report("unreachable", str(error), self.health and self.health.last_success)
+            return []
+        self.pause = self._interval
+        envelopes = []
+        if self._contents.absorb(listing, now):
+            self._gather()
+            envelopes += self._follow_renames()
+        news = [one for key in self._unsettled & self._versions.keys() for one in self._news(key, now)]
+        news.sort(key=lambda one: one.turn)
+        marks = {id(one.item): one.sent for one in news}
+        for item in in_order([one.item for one in news]):
+            self._sent[_series(item)] = marks[id(item)]
+            envelopes.append(envelope(item, (("sent", *_series(item)), marks[id(item)])))
+        for key in self._unsettled - self._versions.keys():
+            if key not in self._sent or self._has_waited(key, now):
+                self._unsettled.remove(key)
+                self._sent.pop(key, None)
+                envelopes.append(Envelope(None, {}, (("sent", *key), None)))
+        self._report(*self._state(now), now)
+        return envelopes
+
+    def _gather(self) -> None:
+        versions: dict[Series, list[Item]] = defaultdict(list)
+        self._turns = defaultdict(list)
+        for turn, item in enumerate(item for file in self._contents.files.values() for item in file.items):
+            versions[_series(item)].append(item)
+            self._turns[_series(item)].append(turn)
+        for key, items in versions.items():
+            if len(items) > 1 and items[-1].storm:  # snapshots of one storm, in several files
+                items[:] = by_end(items)
+            if items != self._versions.get(key):
+                self._unsettled.add(key)
+        self._unsettled |= self._versions.keys() - versions.keys()
+        self._versions = dict(versions)
+        ends = sorted((items[-1].end or 0, self._turns[key][-1], key) for key, items in versions.items())
+        self._foremost = {key[:2]: key for *_, key in ends}
+
+    def _follow_renames(self) -> list[Envelope]:
+        """A log that is rotated is not new: its curves go on from where they were under the old name."""
+        gone = {key[:2]: sent for key, sent in self._sent.items() if key not in self._versions}
+        marks = []
+        for key in self._versions.keys() - self._sent.keys() if gone else ():
+            if (sent := gone.get(key[:2])) and sent.digest in map(_digest, self._versions[key]):
+                self._sent[key] = sent
+                marks.append(Envelope(None, {}, (("sent", *key), sent)))
+        return marks
+
+    def _has_waited(self, key: Series, now: float) -> bool:
+        if now - self._doubted.setdefault(key, now) < _SHORTER_WAIT:
+            return False
+        del self._doubted[key]
+        return True
+
+    def _news(self, key: Series, now: float) -> list[_News]:
+        versions, sent = self._versions[key], self._sent.get(key)
+        digests, last = [_digest(item) for item in versions], len(versions) - 1
+        newest = versions[last]
+        source = self._contents.file_of(newest)
+        ended = newest.end is not None and self._dormant_after is not None and now - newest.end >= self._dormant_after
+        outdated = self._foremost[key[:2]] != key  # another file has more of the curve
+        final = not _is_live(newest) or (ended and not (outdated or source.fault or source.resting))
+        if sent is None:
+            first = last if newest.storm else 0
+        elif sent.digest in digests:
+            same = digests[sent.index : sent.index + 1] == [sent.digest]
+            first = 1 + (sent.index if same else last - digests[::-1].index(sent.digest))
+            first = min(first, last) if final and not sent.final else first
+        else:
+            shorter = last < sent.index if None in (newest.end, sent.end) else (newest.end or 0) < (sent.end or 0)
+            if shorter and not self._has_waited(key, now):
+                return []
+            first = last
+        self._doubted.pop(key, None)
+        if final or outdated or newest.end is None or (first > last and sent and sent.final):
+            self._unsettled.remove(key)
+        news = []
+        for index in range(first, last + 1):
+            item = versions[index]
+            done = final if index == last else not _is_live(item)
+            mark = _Sent(digests[index], index, item.end, done)
+            news.append(_News(revised(item, final=None if done else False), mark, self._turns[key][index]))
+        return news
+
+    def _state(self, now: float) -> tuple[FeedState, str]:
+        waiting = (key for key in self._unsettled if key in self._versions and key in self._sent)
+        live = [self._versions[key][-1] for key in waiting if not self._sent[key].final]
+        if not live:
+            return "quiet", "no storm is live"
+        for item in live:
+            if fault := self._contents.file_of(item).fault:
+                return "stale", fault
+        age = now - max(item.end or now for item in live)
+        if age > STALE_AFTER and not all(item.spent for item in live):
+            return "stale", f"{len(live)} live, but the newest fix is {age / 3600:.0f} hours old"
+        return "active", f"{len(live)} live"
+
+    def _report(self, state: FeedState, detail: str, last_success: float | None) -> None:
+        if not self.health or state != self.health.state:
+            level = logging.WARNING if state in ("stale", "unreachable") else logging.INFO
+            log.log(level, "The feed %s is %s: %s", self._feed.name, state, detail)
+        self.health = FeedHealth(
+            state, detail, last_success, sum(bool(file.fault) for file in self._contents.files.values())
+        )

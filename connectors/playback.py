@@ -1,0 +1,113 @@
+"""From files to a stream of messages: which curves, in what order, whole or sample by sample."""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from stormdepth.core.times import to_datetime, to_seconds
+
+from .messages import DEFAULT_GROUP, SAMPLE_FIELDS, Message, encode
+from .readers.source import Hints, Item
+from .transport import Batch, Envelope, Key, Transport
+
+_SAMPLED = ("times", *SAMPLE_FIELDS)
+
+
+class Selection(NamedTuple):
+    """Which of a file's curves are wanted, and in what group. Years go by a curve's first time."""
+
+    since: int | None = None
+    until: int | None = None
+    group: str | None = None
+    hints: Hints = Hints()
+
+    def apply(self, items: Iterable[Item]) -> list[Item]:
+        """A curve with no date is kept: no year speaks against it."""
+        chosen = [item for item in items if item.start is None or self._has_year(to_datetime(item.start).year)]
+        return [revised(item, group=self.group) for item in chosen] if self.group else chosen
+
+    def _has_year(self, year: int) -> bool:
+        return (self.since is None or year >= self.since) and (self.until is None or year <= self.until)
+
+
+def revised(item: Item, **changes: object) -> Item:
+    return item._replace(message=replace(item.message, **changes))
+
+
+def identity(message: Message) -> tuple[str, str]:
+    return DEFAULT_GROUP if message.group is None else str(message.group), str(message.id)
+
+
+def envelope(item: Item, mark: tuple[Key, object] | None = None) -> Envelope:
+    return Envelope(encode(item.message), item.location, mark, identity(item.message)[0])
+
+
+def by_end(items: Sequence[Item]) -> list[Item]:
+    """Dated curves in the order in which they end. The others stay where they are."""
+    dated = iter(sorted((item for item in items if item.end is not None), key=lambda item: item.end or 0))
+    return [item if item.end is None else next(dated) for item in items]
+
+
+def in_order(items: Sequence[Item]) -> list[Item]:
+    """As `by_end`, but the messages about one curve keep their order, so that the last word stays last."""
+    versions: dict[tuple[str, str], deque[Item]] = defaultdict(deque)
+    for item in items:
+        versions[identity(item.message)].append(item)
+    return [versions[identity(item.message)].popleft() for item in by_end(items)]
+
+
+def _length(message: Message) -> int:
+    return max(len(getattr(message, field) or ()) for field in _SAMPLED)
+
+
+class Unrolled:
+    """Every curve as it grew: live at each sample and as it was given at its last, interleaved in time."""
+
+    def __init__(self, items: Sequence[Item]) -> None:
+        timed, untimed = list[tuple[float, int, int, int]](), list[tuple[float, int, int, int]]()
+        self._items = in_order(items)
+        self._versions = Counter(identity(item.message) for item in items)
+        grown: dict[tuple[str, str], float | None] = {}
+        for index, item in enumerate(self._items):
+            message, length = item.message, _length(item.message)
+            # A curve that comes again is a revision, and history is not watched: neither grows.
+            whole = identity(message) in grown or message.reference or not length
+            dated = item.end is not None and any(isinstance(time, str) for time in message.times or ())
+            now = grown.get(identity(message), item.start)
+            for count in [length] if whole else range(1, length + 1):
+                if dated and message.times and isinstance(time := message.times[count - 1], str):
+                    now = max(to_seconds(time), now if whole and now is not None else float("-inf"))
+                (untimed if now is None else timed).append((now or 0.0, index, count, length))
+            grown[identity(message)] = now
+        self._order = sorted(timed) + untimed
+
+    def __len__(self) -> int:
+        return len(self._order)
+
+    def __iter__(self) -> Iterator[Item]:
+        for now, index, count, length in self._order:
+            item = self._items[index]
+            changes: dict[str, object] = {}
+            if count < length:
+                changes = {name: part[:count] for name in _SAMPLED if (part := getattr(item.message, name))}
+                changes["final"] = False
+                item = item._replace(end=None if item.end is None else now)
+            if item.message.revision is None and self._versions[identity(item.message)] == 1:
+                changes["revision"] = count  # so that playing a file again changes nothing
+            yield revised(item, **changes)
+
+
+class Replay(Transport):
+    """Messages from memory, and results to a function. Nothing is stored."""
+
+    def __init__(self, envelopes: Iterable[Envelope], emit: Callable[[Batch], None]) -> None:
+        self._envelopes, self._emit = iter(envelopes), emit
+
+    def poll(self) -> list[Envelope] | None:
+        return list(islice(self._envelopes, 200)) or None
+
+    def commit(self, batch: Batch) -> None:
+        self._emit(batch)

@@ -1,0 +1,1 @@
+"""Readers of the agencies' storm formats. All hand their fixes to `tracks.storm`."""

@@ -1,0 +1,96 @@
+"""The one interface between the scoring loop and the world: where messages come from and results go."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import msgspec
+
+from stormdepth.core.model import Alert, Score
+
+from .errors import Refusal, Unusable
+
+FORMAT_VERSION = 1  # of the records that both stores hold
+FORMAT_KEY = ("format",)
+
+Key = tuple[str, ...]
+Stored = Mapping[Key, bytes]
+Location = dict[str, str | int]  # where a message came from: topic, partition and offset, or file and line
+
+
+def describe(location: Location) -> str:
+    if "file" in location:
+        return f"{location['file']}:{location['line']}" if location.get("line") else str(location["file"])
+    return ", ".join(f"{key} {value}" for key, value in location.items())
+
+
+class Rejection(msgspec.Struct, frozen=True):
+    """Why a message was not scored, and where it is."""
+
+    reason: str
+    detail: str
+    position: Location
+    excerpt: str  # the message's beginning only, so that a rejection always fits where the message did not
+
+
+class Envelope(NamedTuple):
+    """A message, with the record that says that it has been read. With no payload it only moves the position."""
+
+    payload: bytes | Refusal | None
+    location: Location
+    mark: tuple[Key, object] | None = None
+    group: str = ""  # known beforehand only for messages from files
+
+
+@dataclass
+class Batch:
+    """What is committed together or not at all. In `changes`, None deletes a record."""
+
+    scores: list[Score] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+    rejections: list[Rejection] = field(default_factory=list)
+    forwards: list[tuple[str, Envelope]] = field(default_factory=list)  # by group, for another owner
+    changes: dict[Key, object] = field(default_factory=dict)
+
+
+class Transport(ABC):
+    """A source of messages, with the store that their results are committed to.
+
+    Any method may raise Unavailable. The transport is then closed, and a new one restores from the store.
+    """
+
+    def open(self) -> Stored:
+        """Take sole charge of the stored state, and return it."""
+        return {}
+
+    def owns(self, group: str) -> bool:
+        return True
+
+    @abstractmethod
+    def poll(self) -> list[Envelope] | None:
+        """The next messages, after a short wait at most. None means that there will be no more."""
+
+    @abstractmethod
+    def commit(self, batch: Batch) -> None: ...
+
+    def close(self) -> None:  # noqa: B027
+        """Let go of connections and files. Never raises."""
+
+
+class _Format(msgspec.Struct):
+    """The record that gives a store's format."""
+
+    version: int
+
+
+def check_format(stored: Stored, where: str) -> None:
+    try:
+        version = msgspec.json.decode(stored[FORMAT_KEY], type=_Format).version if stored else FORMAT_VERSION
+    except (KeyError, msgspec.DecodeError):
+        raise Unusable(f"{where} holds something that is not stormdepth's state") from None
+    if version > FORMAT_VERSION:
+        raise Unusable(
+            f"{where} has state format {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade stormdepth, or restore a backup made before the upgrade."
+        )

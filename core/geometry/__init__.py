@@ -1,0 +1,16 @@
+"""The kinds of curve. Where several claim a message, the last in the list has it."""
+
+from .base import MAX_DIMENSIONS, MAX_MAGNITUDE, MAX_POINTS, Geometry, Origin, Samples, TooLarge
+from .function import Function
+from .shape import OpenCurve, Outline
+from .track import Track
+
+__all__ = ["GEOMETRIES", "MAX_DIMENSIONS", "MAX_MAGNITUDE", "MAX_POINTS", "Geometry", "Origin", "Samples", "TooLarge"]
+
+_LISTED = (
+    Track,
+    Function,
+    OpenCurve,
+    Outline,
+)
+GEOMETRIES: dict[str, type[Geometry]] = {kind.name: kind for kind in _LISTED}

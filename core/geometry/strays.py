@@ -1,0 +1,34 @@
+"""Find the fixes of a track that are mistakes: a dropped digit, a flipped hemisphere."""
+
+import numpy as np
+
+from ..jit import Floats, Indices
+from .sphere import kilometres, unit_vectors
+
+_TOP_SPEED = 140.0  # km/h; the fastest storms, racing off as extratropical lows, come close
+_END_SPEED = 180.0  # a first or last fix has one neighbour to speak against it, so it gets more benefit
+_SLACK_KM = 300.0  # fixes minutes apart can disagree by this much
+
+
+def stray_fixes(degrees: Floats, hours: Floats) -> Indices:
+    """The indices of lone positions that no storm could reach and return from.
+
+    The rest of the track must be at a storm's pace there, so fast things such as aircraft are left alone.
+
+    >>> stray_fixes(np.array([[20.0, -60], [21, -61], [-22, -62], [23, -63], [24, -64]]), 6.0 * np.arange(5))
+    array([2])
+    """
+    points, gaps = unit_vectors(degrees), hours[1:] - hours[:-1]
+    legs = kilometres(points[1:], points[:-1])
+    wild = legs > np.maximum(_TOP_SPEED * gaps, _SLACK_KM)
+    if len(points) < 3 or not wild.any():
+        return np.zeros(0, np.intp)
+    direct = kilometres(points[2:], points[:-2])
+    stray = np.zeros(len(points), bool)
+    stray[1:-1] = wild[:-1] & wild[1:] & (direct < _TOP_SPEED * (gaps[:-1] + gaps[1:]))
+    stray[1:-1] &= direct < 0.75 * np.minimum(legs[:-1], legs[1:])  # it did come back
+    speeds = legs / gaps
+    for end, inner in ((0, 1), (-1, -2)):
+        stray[end] = wild[end] and not wild[inner] and speeds[end] > max(_END_SPEED, 3 * speeds[inner])
+    beside = np.append(stray[1:], False) | np.append(False, stray[:-1])
+    return np.flatnonzero(stray & ~beside)

@@ -1,0 +1,86 @@
+"""Tracks on the unit sphere, compared after parallel transport to one point."""
+
+from collections.abc import Sequence
+from math import asin, atan2, cos, degrees, hypot, radians, sin, sqrt
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ..jit import Floats, Indices, jit
+from ..kernel import ROOTS, encode_steps
+from .base import Geometry, Origin, Samples
+from .resample import resample
+from .sphere import unit_vectors
+from .strays import stray_fixes
+
+
+@jit
+def _transported_steps(path: Floats, lat: float, lon: float) -> Floats:
+    """Each step of a path, carried along a great circle to (lat, lon), as east and north there."""
+    centre = cos(lat) * cos(lon), cos(lat) * sin(lon), sin(lat)
+    east, north = (-sin(lon), cos(lon), 0.0), (-sin(lat) * cos(lon), -sin(lat) * sin(lon), cos(lat))
+    for k in range(len(path)):  # interpolation cuts through the sphere
+        radius = max(sqrt(path[k, 0] ** 2 + path[k, 1] ** 2 + path[k, 2] ** 2), 1e-300)
+        for d in range(3):
+            path[k, d] /= radius
+    steps = np.zeros((len(path) - 1, 2))
+    for k in range(len(steps)):
+        chord = sqrt((path[k + 1, 0] - path[k, 0]) ** 2 + (path[k + 1, 1] - path[k, 1]) ** 2
+                     + (path[k + 1, 2] - path[k, 2]) ** 2)  # fmt: skip
+        if chord < 1e-14:  # rounding, where a storm stood still
+            continue
+        middle = max(sqrt(max(4 - chord * chord, 0.0)), 1e-8)
+        along = gap = 0.0
+        for d in range(3):
+            along += (path[k + 1, d] - path[k, d]) * centre[d]
+            gap += ((path[k + 1, d] + path[k, d]) / middle + centre[d]) ** 2
+        for d in range(3):  # v - 2 <v, c> (p + c) / |p + c|^2, where c has no east or north
+            moved = path[k + 1, d] - path[k, d]
+            moved -= 2 * along * (path[k + 1, d] + path[k, d]) / middle / max(gap, 1e-24)
+            steps[k, 0] += moved * east[d]
+            steps[k, 1] += moved * north[d]
+        stretch = 2 * asin(min(chord / 2, 1.0)) / max(hypot(steps[k, 0], steps[k, 1]), 1e-300)
+        steps[k, 0] *= stretch
+        steps[k, 1] *= stretch
+    return steps
+
+
+class Track(Geometry):
+    """Latitude and longitude in degrees. Where a track lies matters little; its heading and length do."""
+
+    name = "track"
+    fields: ClassVar = {"lat": float, "lon": float}
+    plural = "tracks"
+    drawing = "map"
+    geographic = True
+    budget = 0.05
+    min_samples = 8
+    needs_sample = True
+
+    @classmethod
+    def strays(cls, values: Floats, hours: Floats | None) -> Indices:
+        """With no dates, fixes are taken to be six hours apart."""
+        return stray_fixes(values, np.arange(0, 6 * len(values), 6, dtype=np.float64) if hours is None else hours)
+
+    @classmethod
+    def fit(cls, curves: Sequence[Samples], points: int | None = None, origin: Origin | None = None) -> Self:
+        if origin is None:
+            x, y, z = unit_vectors(np.concatenate([curve.values for curve in curves])).mean(axis=0)
+            origin = round(degrees(atan2(z, hypot(x, y))), 6), round(degrees(atan2(y, x)), 6)
+        return cls(points or 50, 2, origin)
+
+    @classmethod
+    def check(cls, values: Floats) -> None:
+        if values.shape[1] != 2:
+            raise ValueError(f"a track has two columns, latitude and longitude, not {values.shape[1]}")
+        lat, lon = np.abs(values).max(axis=0, initial=0)
+        for column, (name, largest, limit) in enumerate([("latitude", lat, 90), ("longitude", lon, 360)]):
+            if not largest <= limit:
+                worst = values[np.abs(values[:, column]).argmax(), column]
+                raise ValueError(f"{name} {worst:g} is not between -{limit} and {limit}")
+
+    def encode(self, curve: Samples) -> Floats:
+        assert self.origin is not None
+        path = resample(unit_vectors(curve.values), curve.times, self.points)
+        steps = _transported_steps(path, radians(self.origin[0]), radians(self.origin[1]))
+        return encode_steps(steps, ROOTS + steps.size)

@@ -1,0 +1,119 @@
+"""The domain's types: a curve comes in, and a score and perhaps an alert go out."""
+
+from dataclasses import dataclass
+from hashlib import blake2b
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from .geometry import Geometry, Samples
+from .times import to_iso
+
+Time = str | float
+Status = Literal["too_short", "warming", "outlier", "unusual", "normal"]
+Event = Literal["raised", "escalated", "withdrawn"]
+
+
+def digest(data: bytes) -> str:
+    return blake2b(data, digest_size=12).hexdigest()
+
+
+class Version(NamedTuple):
+    """What decides between two messages about one curve."""
+
+    revision: float | None = None
+    reference: bool = False
+
+    def over(self, held: "Version | None") -> "Version | None":
+        """The version that stands once this one has replaced `held`, or None if it must not.
+
+        The later message wins, unless its revision is lower, or it is history and the other was not.
+
+        >>> Version(2).over(Version(3)) is Version(reference=True).over(Version()) is None
+        True
+        >>> Version().over(Version(3))
+        Version(revision=3, reference=False)
+        """
+        if held is None:
+            return self
+        if self.reference and not held.reference:
+            return None
+        if self.revision is None:
+            return Version(held.revision, self.reference)
+        return self if held.revision is None or self.revision >= held.revision else None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Curve:
+    """A message that has been checked. Its samples leave out the missing ones and the stray fixes."""
+
+    id: str
+    group: str
+    name: str | None
+    final: bool
+    version: Version
+    geometry: type[Geometry] | None  # None for a deletion
+    samples: Samples
+    timed: bool
+    dated: bool
+    strays: tuple[float, ...]  # the times of the fixes left out
+    raw: bytes
+
+    @property
+    def geographic(self) -> bool:
+        return self.geometry is not None and self.geometry.geographic
+
+    def time(self, at: float) -> Time:
+        """A time on this curve's axis, as its sender wrote times."""
+        return to_iso(at) if self.dated else float(at)
+
+    @property
+    def last_time(self) -> Time | None:
+        return self.time(self.samples.times[-1]) if self.timed and len(self.samples.times) else None
+
+    def samples_digest(self, count: int) -> str:
+        """A digest of the first `count` samples."""
+        return digest(self.samples.values[:count].tobytes() + self.samples.times[:count].tobytes())
+
+
+class Analog(msgspec.Struct, frozen=True, gc=False):
+    """A reference that is near a curve in shape."""
+
+    id: str
+    name: str | None
+    distance: float
+
+
+class Stretch(msgspec.Struct, frozen=True, gc=False):
+    """The part of a curve that matches its analogs worst. With no times, these count samples from 0."""
+
+    start: Time
+    end: Time
+
+
+class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
+    """What is said of one message. docs/messages.md gives each field. New ones go last: this is the order in CSV."""
+
+    id: str
+    group: str
+    name: str | None
+    final: bool
+    time: Time | None
+    status: Status
+    reference_size: int
+    amplitude_depth: float | None = None
+    phase_depth: float | None = None
+    amplitude_whisker: float | None = None
+    phase_whisker: float | None = None
+    p_value: float | None = None
+    analogs: tuple[Analog, ...] | None = None
+    stretch: Stretch | None = None
+    left_out: tuple[Time, ...] = ()
+    summary: str | None = None
+
+
+class Alert(Score, frozen=True, kw_only=True, gc=False):
+    """A score that raised, escalated or withdrew its curve's episode."""
+
+    event: Event
+    alert_id: str

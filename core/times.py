@@ -1,0 +1,37 @@
+"""Times in messages: ISO 8601 outside, seconds since 1970 inside."""
+
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_HOURS = {hour * 3600.0: f"T{hour:02}:00:00Z" for hour in range(24)}
+_FIRST, _LAST = ((datetime(year, 1, 2, tzinfo=UTC) - _EPOCH).total_seconds() for year in (1, 9999))
+
+
+def to_seconds(text: str) -> float:
+    """Raises ValueError unless `text` is ISO 8601. It is UTC unless it says otherwise.
+
+    >>> to_iso(to_seconds("2012-10-03T01:00-05:00"))
+    '2012-10-03T06:00:00Z'
+    """
+    moment = datetime.fromisoformat(text)
+    seconds = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    if not _FIRST <= seconds <= _LAST:
+        raise ValueError("the year is out of range")
+    return seconds
+
+
+def to_datetime(seconds: float) -> datetime:
+    return _EPOCH + timedelta(seconds=seconds)
+
+
+@lru_cache(maxsize=4096)
+def _day(days: float) -> str:
+    return to_datetime(days * 86400).date().isoformat()
+
+
+def to_iso(seconds: float) -> str:
+    days, rest = divmod(seconds, 86400)
+    if rest in _HOURS:  # nearly every fix, and a season's files have very many
+        return _day(days) + _HOURS[rest]
+    return to_datetime(seconds).isoformat()[:-6] + "Z"

@@ -1,0 +1,1 @@
+"""The loop that reads, scores and commits, and what keeps it running."""

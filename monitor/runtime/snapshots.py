@@ -1,0 +1,85 @@
+"""What a daemon shows of itself. Loops post committed state here; the page and the metrics read it."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable
+
+from stormdepth.connectors.prometheus import CurveFigures, Figures, GroupFigures, Metrics
+from stormdepth.core.geometry.sphere import wrap_longitude
+
+from ..scoring.group import Entry, GroupView
+from .health import Health
+
+ALERT_SHOWN = 15 * 60  # seconds for which a finished curve's alert stays in the metrics
+
+
+class Snapshots:
+    """Every group as of its last commit, with the daemon's health and its metrics."""
+
+    def __init__(self, clock: Callable[[], float] = time.time) -> None:
+        self.clock = clock
+        self.health = Health(clock)
+        self.metrics = Metrics(self._figures)
+        self._lock = threading.Lock()
+        self._groups: dict[str, dict[str, GroupView]] = {}  # by the loop that owns them
+
+    def post(self, loop: str, views: Iterable[GroupView]) -> None:
+        fresh = {view.name: view for view in views}
+        with self._lock:
+            shown = self._groups.setdefault(loop, {})
+            for name in fresh.keys() - shown.keys():
+                self.metrics.start_group(name)
+            shown.update(fresh)
+
+    def leave(self, loop: str) -> None:
+        with self._lock:
+            self._groups.pop(loop, None)
+        self.health.leave(loop)
+
+    def groups(self) -> list[GroupView]:
+        with self._lock:
+            views = {name: view for shown in self._groups.values() for name, view in shown.items()}
+        return [views[name] for name in sorted(views)]
+
+    def _figures(self) -> Figures:
+        views, since = self.groups(), self.clock() - ALERT_SHOWN
+        shown = [
+            entry
+            for view in views
+            for entry in view.entries.values()
+            if not entry.curve.final
+            or (entry.record.episode.level and entry.record.detail and entry.record.detail.seen > since)
+        ]
+        curves = [
+            CurveFigures(entry.score, entry.record.episode.level, position(entry))
+            for entry in sorted(shown, key=by_rarity)
+            if entry.score
+        ]
+        groups, health = [_group_figures(view) for view in views], self.health
+        ready = not health.not_ready()
+        return Figures(groups, curves, health.sources, health.lag, health.feed, ready, health.last_message)
+
+
+def by_rarity(entry: Entry) -> tuple[int, float, str]:
+    p_value = entry.score and entry.score.p_value
+    return -entry.record.episode.level, p_value or 2.0, entry.curve.id
+
+
+def position(entry: Entry) -> tuple[float, float] | None:
+    if not entry.curve.geographic or not len(entry.curve.samples.values):
+        return None
+    lat, lon = entry.curve.samples.values[-1].tolist()
+    return lat, wrap_longitude(lon)
+
+
+def _group_figures(view: GroupView) -> GroupFigures:
+    return GroupFigures(
+        name=view.name,
+        references=len(view.members),
+        budget=view.rules.budget_for(view.geometry),
+        live=sum(not entry.curve.final for entry in view.entries.values()),
+        warming=view.standing is None,
+        whiskers={kind: plot.whisker for kind, plot in view.boxplots.items()},
+        median_depths={kind: plot.median for kind, plot in view.boxplots.items()},
+        last_depths={kind: float(getattr(view.standing, kind)[-1]) for kind in view.boxplots},
+    )

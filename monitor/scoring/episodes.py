@@ -1,0 +1,33 @@
+"""When findings become alerts. A curve has one episode, not one alert for each fix."""
+
+from urllib.parse import quote
+
+from msgspec.structs import asdict, replace
+
+from stormdepth.core.model import Alert, Event, Score
+
+from .group import Opinions
+from .records import Episode
+
+
+def advance(episode: Episode, score: Score, opinions: Opinions) -> tuple[Episode, Alert | None]:
+    """The episode after a score, and the alert that this calls for.
+
+    The first finding raises an episode. One that is new to it, or a higher level, escalates it. It is
+    withdrawn when all have gone. A finding with no judge, as after a deletion, has gone.
+    """
+    before = episode.levels
+    levels = {finding: level if finding in opinions else 0 for finding, level in before.items()}
+    for finding, opinion in opinions.items():
+        if opinion and (opinion.level or finding in levels):
+            levels[finding] = 0 if opinion.gone else max(opinion.level, levels.get(finding, 0))
+    if levels == before:
+        return episode, None
+    level = max(levels.values())
+    after = replace(episode, level=level, findings=levels if level else None)
+    if level and level <= episode.level and levels.keys() == before.keys():
+        return after, None  # one of several has gone, or has come back
+    event: Event = "withdrawn" if not level else "escalated" if episode.level else "raised"
+    occurrence = getattr(episode, event) + 1
+    alert_id = "/".join([quote(score.group, safe=""), quote(score.id, safe=""), event, str(occurrence)])
+    return replace(after, **{event: occurrence}), Alert(**asdict(score), event=event, alert_id=alert_id)

@@ -1,0 +1,128 @@
+"""One group: its window of references, and the judges that score a curve against it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from stormdepth.core.depth import Boxplot
+from stormdepth.core.geometry import GEOMETRIES, Geometry
+from stormdepth.core.model import Curve, Score, Status
+from stormdepth.core.window import Standing
+
+from . import judges, words
+from .admission import Admission
+from .judges.base import OUTLIER, Opinion, Peers, Progress
+from .judges.shape import Shape
+from .records import CurveRecord, GroupRecord
+from .settings import Rules
+
+_LEFT_OUT = 20  # named in a score
+
+Opinions = Mapping[str, Opinion | None]  # by finding
+
+
+class Entry(NamedTuple):
+    """A curve that is held whole."""
+
+    curve: Curve
+    record: CurveRecord
+
+    @property
+    def score(self) -> Score | None:
+        return self.record.detail.score if self.record.detail else None
+
+
+class GroupView(NamedTuple):
+    """A group at one moment. It never changes, so other threads may read it."""
+
+    name: str
+    geometry: type[Geometry]
+    rules: Rules
+    members: Sequence[str]  # oldest first
+    entries: dict[str, Entry]
+    standing: Standing | None  # None while the group is warming
+    boxplots: dict[str, Boxplot]
+
+    def whisker_warnings(self) -> dict[str, str]:
+        """By kind of depth, a warning for each whisker that should make outliers and cannot."""
+        return {
+            kind: f"The {kind} whisker of group {self.name} is {plot.whisker:.3f}, "
+            "so no curve can be an outlier. Lower --k."
+            for kind, plot in self.boxplots.items()
+            if self.rules.alerts_on(kind) and not plot.can_flag
+        }
+
+
+class Group:
+    """Decides who is in the window, tells the judges, and puts their opinions together."""
+
+    def __init__(self, name: str, record: GroupRecord, rules: Rules, batch: bool = False) -> None:
+        self.name, self.geometry, self.rules = name, GEOMETRIES[record.geometry], rules
+        self.admission = Admission(name, self.geometry, record.dim)
+        self.members: dict[str, Curve] = {}  # oldest first
+        self.entries: dict[str, Entry] = {}
+        self._peers = Peers(name, self.geometry, rules, record, self.members, batch)
+        self._judges = [judge(self._peers) for judge in judges.JUDGES if judge.serves(self.geometry, rules)]
+        (self.shape,) = (judge for judge in self._judges if isinstance(judge, Shape))
+
+    def record(self) -> GroupRecord:
+        fitted = self.shape.window.geometry
+        choices = (fitted.points, fitted.origin) if fitted else self.shape.choices
+        return GroupRecord(self.geometry.name, self.admission.dim, *choices)
+
+    def view(self) -> GroupView:
+        warm = len(self.members) >= self.rules.others_needed
+        standing, boxplots = (self.shape.window.standing(), self.shape.boxplots()) if warm else (None, {})
+        return GroupView(
+            self.name, self.geometry, self.rules, tuple(self.members), dict(self.entries), standing, boxplots
+        )
+
+    def fill(self, curves: Iterable[Curve], progress: Progress = None) -> None:
+        """Load an empty window, oldest curve first."""
+        self.members |= {curve.id: curve for curve in curves}
+        for judge in self._judges:
+            judge.fill(progress)
+
+    def add(self, curve: Curve) -> str | None:
+        """Put a curve in the window, or replace it where it stands. Returns the id that this pushed out, if any."""
+        evicted = None
+        if curve.id not in self.members and len(self.members) == self.rules.window:
+            self.remove(evicted := next(iter(self.members)))
+        self.members[curve.id] = curve
+        for judge in self._judges:
+            judge.add(curve)
+        return evicted
+
+    def remove(self, identifier: str) -> None:
+        del self.members[identifier]
+        for judge in self._judges:
+            judge.remove(identifier)
+
+    def score(self, curve: Curve, revised: bool = False) -> tuple[Score, Opinions]:
+        """Ask every judge, with the window as it stands."""
+        if curve.geometry is None:
+            return self._score(curve, "too_short", [Opinion(words="Deleted by its sender.")]), {}
+        opinions = {judge.finding: judge.judge(curve, revised) for judge in self._judges}
+        given = [opinion for opinion in opinions.values() if opinion]
+        others, needed = self._peers.others(curve), self.rules.others_needed
+        if others < needed and not curve.final:
+            given.append(Opinion(words=words.no_history(self.name, others, needed)))
+        status: Status = "too_short" if self.rules.too_short(curve) else "warming" if others < needed else "normal"
+        if level := max((opinion.level for opinion in given), default=0):
+            status = "outlier" if level == OUTLIER else "unusual"
+        return self._score(curve, status, given), opinions
+
+    def _score(self, curve: Curve, status: Status, opinions: list[Opinion]) -> Score:
+        left_out = tuple(curve.time(time) for time in curve.strays[:_LEFT_OUT])
+        sentences = [*(opinion.words for opinion in opinions), words.left_out(left_out) if left_out else ""]
+        return Score(
+            id=curve.id,
+            group=curve.group,
+            name=curve.name,
+            final=curve.final,
+            time=curve.last_time,
+            status=status,
+            reference_size=len(self.members),
+            left_out=left_out,
+            summary=" ".join(filter(None, sentences)) or None,
+            **{field: figure for opinion in opinions for field, figure in opinion.figures.items()},
+        )

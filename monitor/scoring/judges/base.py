@@ -1,0 +1,76 @@
+"""What every judge provides: an opinion of one side of a curve, beside its group's window."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+from stormdepth.core.geometry import Geometry
+from stormdepth.core.model import Curve
+
+from ..records import GroupRecord
+from ..settings import Rules
+
+UNUSUAL, OUTLIER = 1, 2  # the levels of a finding
+
+Progress = Callable[[int], object] | None
+
+
+def clear_of(budget: float, p_value: float) -> bool:
+    """Whether a p-value is so far over its budget that a finding can go without flapping.
+
+    >>> clear_of(0.05, 0.14), clear_of(0.05, 0.16), clear_of(0.5, 0.8)
+    (False, True, True)
+    """
+    return p_value > min(3 * budget, (1 + budget) / 2)
+
+
+class Peers(NamedTuple):
+    """What a judge knows of its group. The group keeps `members` up to date."""
+
+    name: str
+    geometry: type[Geometry]
+    rules: Rules
+    stored: GroupRecord
+    members: Mapping[str, Curve]  # the window, oldest first
+    batch: bool  # in a scan, where the window is all the curves and not the latest
+
+    def others(self, curve: Curve) -> int:
+        return len(self.members) - (curve.id in self.members)
+
+
+class Opinion(NamedTuple):
+    """One judge's part of a score."""
+
+    figures: Mapping[str, Any] = {}  # fields of the score
+    level: int = 0  # above 0, the judge's finding stands
+    words: str = ""
+    gone: bool = False  # the finding, if the curve had it, has clearly gone
+
+
+class Judge(ABC):
+    """Keeps what it needs of each member of one group, and does no I/O."""
+
+    finding: ClassVar[str]
+
+    def __init__(self, peers: Peers) -> None:
+        self.peers = peers
+
+    @classmethod
+    def serves(cls, geometry: type[Geometry], rules: Rules) -> bool:
+        """Whether a group with this geometry and these options has this judge."""
+        return True
+
+    def fill(self, progress: Progress) -> None:
+        """Take up all the members at once, at a restore or in a scan."""
+        for curve in self.peers.members.values():
+            self.add(curve)
+
+    def add(self, curve: Curve) -> None:  # noqa: B027
+        """A curve has entered the window, or replaced the member with its id."""
+
+    def remove(self, identifier: str) -> None:  # noqa: B027
+        """A member has left."""
+
+    @abstractmethod
+    def judge(self, curve: Curve, revised: bool) -> Opinion | None:
+        """None if the curve cannot be judged. `revised` says that samples already seen have changed."""

@@ -1,0 +1,125 @@
+"""The shape judge: the whole curve's depth against the whisker, and its isolation against the budget."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from stormdepth.core.depth import Boxplot, boxplot
+from stormdepth.core.jit import Indices, Singles
+from stormdepth.core.model import Analog, Curve, Stretch
+from stormdepth.core.window import Standing, Window
+
+from .. import words
+from .base import OUTLIER, UNUSUAL, Judge, Opinion, Peers, Progress, clear_of
+
+KINDS = ("amplitude", "phase")
+_ANALOGS = 5
+_STRETCH = 0.2  # of a curve's life
+_CLEAR_OF_WHISKER = 0.25  # for a finding to go, depth must be this share of the way from the whisker to the median
+
+Depths = Mapping[str, float | None]  # by kind
+
+
+class Shape(Judge):
+    """Keeps the distances between all members. A new curve costs one row of them."""
+
+    finding = "shape"
+
+    def __init__(self, peers: Peers) -> None:
+        super().__init__(peers)
+        rules, stored = peers.rules, peers.stored
+        self.choices = rules.points or stored.points, stored.origin
+        self.window = Window[str](peers.geometry, rules.window, rules.others_needed, *self.choices)
+        self._budget = rules.budget_for(peers.geometry)
+        self._plotted: tuple[Standing, dict[str, Boxplot]] | None = None
+
+    def fill(self, progress: Progress) -> None:
+        self.window.fill(((key, curve.samples) for key, curve in self.peers.members.items()), progress)
+
+    def add(self, curve: Curve) -> None:
+        self.window.put(curve.id, curve.samples)
+
+    def remove(self, identifier: str) -> None:
+        self.window.remove(identifier)
+
+    def boxplots(self) -> dict[str, Boxplot]:
+        standing = self.window.standing()
+        if self._plotted is None or self._plotted[0] is not standing:
+            k, threshold = self.peers.rules.k, self.peers.rules.threshold
+            self._plotted = standing, {kind: boxplot(getattr(standing, kind), k, threshold) for kind in KINDS}
+        return self._plotted[1]
+
+    def judge(self, curve: Curve, revised: bool) -> Opinion | None:
+        """A member is judged as one of the window, and any other curve as a visitor."""
+        window, rules = self.window, self.peers.rules
+        if rules.too_short(curve) or self.peers.others(curve) < rules.others_needed:
+            return None
+        index = window.index(curve.id) if curve.id in window else None
+        verdict = window.judge_visitor(curve.samples, not curve.final) if index is None else window.judge_member(index)
+        plots, depths = self.boxplots(), {"amplitude": verdict.amplitude, "phase": verdict.phase}
+        nearest = _nearest(verdict.distances, index)
+        analogs = [self.peers.members[window.keys[at]] for at in nearest]
+        distances = verdict.distances[nearest].tolist()
+        figures = {
+            "amplitude_depth": verdict.amplitude,
+            "phase_depth": verdict.phase,
+            "amplitude_whisker": plots["amplitude"].whisker,
+            "phase_whisker": plots["phase"].whisker,
+            "p_value": verdict.p_value,
+            "analogs": tuple(Analog(one.id, one.name, far) for one, far in zip(analogs, distances, strict=True)),
+        }
+        below = {
+            kind: depth
+            for kind, depth in depths.items()
+            if rules.alerts_on(kind) and depth is not None and depth < plots[kind].whisker
+        }
+        if not below and verdict.p_value > self._budget:
+            # Growth alone never clears a finding: the odd part is still there.
+            return Opinion(figures, gone=revised and self._clearly_ordinary(verdict.p_value, depths))
+        stretch = self._stretch(curve, nearest)
+        said = self._explain(curve, verdict.p_value, below, analogs, stretch)
+        return Opinion(figures | {"stretch": stretch}, OUTLIER if below else UNUSUAL, said)
+
+    def _clearly_ordinary(self, p_value: float, depths: Depths) -> bool:
+        for kind, plot in self.boxplots().items():
+            depth, margin = depths[kind], _CLEAR_OF_WHISKER * (plot.median - plot.whisker)
+            if self.peers.rules.alerts_on(kind) and (depth is None or depth < plot.whisker + margin):
+                return False
+        return clear_of(self._budget, p_value)
+
+    def _stretch(self, curve: Curve, nearest: Indices) -> Stretch | None:
+        """The fifth of a curve's life that holds most of its misfit, widened to the samples round it."""
+        if not self.peers.geometry.open_ended:
+            return None
+        misfits, times = self.window.misfits(curve.samples, nearest), curve.samples.times
+        width = max(1, round(_STRETCH * len(misfits)))
+        first = int(np.convolve(misfits, np.ones(width), "valid").argmax())
+        start, end = times[0] + (times[-1] - times[0]) * np.array([first, first + width]) / len(misfits)
+        low, high = np.searchsorted(times, start, "right") - 1, min(int(np.searchsorted(times, end)), len(times) - 1)
+        return Stretch(curve.time(times[low]), curve.time(times[high]))
+
+    def _explain(self, curve: Curve, p_value: float, below: Depths, analogs: list[Curve], worst: Stretch | None) -> str:
+        """`below` holds the depths that are under their whiskers."""
+        others, noun = self.peers.others(curve), words.plural(self.peers.name, self.peers.geometry)
+        peers = f"the other {others} {noun}" if self.peers.batch else f"the last {len(self.window)} {noun}"
+        share, sentences = words.rarity(p_value, others), []
+        for kind, depth in below.items():
+            what, whisker = "shape" if kind == "amplitude" else "timing", self.boxplots()[kind].whisker
+            sentences.append(f"Its {what} is an outlier: depth {depth:.3f}, below the whisker at {whisker:.3f}.")
+        if below and p_value > 0.1 and share != "all":  # far from most curves, yet not alone
+            sentences.append(f"It has close analogs, though, and by those is stranger than only {share} of {peers}.")
+        else:
+            sentences.append(f"{'It is' if curve.final else 'So far it is'} stranger than {share} of {peers}.")
+        sentences.append(f"Its nearest analogs are {words.listing([words.title(one) for one in analogs[:3]])}.")
+        if worst:
+            unit = "" if curve.timed else "sample "
+            sentences.append(f"It matches them worst from {unit}{words.when(worst.start)} to {words.when(worst.end)}.")
+        return " ".join(sentences)
+
+
+def _nearest(distances: Singles, own: int | None) -> Indices:
+    """The indices of the nearest other members. Of equals, the older comes first."""
+    last = min(_ANALOGS, len(distances) - 1)
+    close = np.flatnonzero(distances <= np.partition(distances, last)[last])
+    close = close[np.argsort(distances[close], kind="stable")]
+    return np.asarray(close[close != own][:_ANALOGS])

@@ -1,0 +1,79 @@
+"""The stored state, format 1. Both stores hold these records as JSON, under keys like ("curve", group, id).
+
+A later release must read what this one wrote: add fields with defaults, or raise FORMAT_VERSION.
+"""
+
+import msgspec
+
+from stormdepth.core.model import Event, Score, Time, Version
+
+HISTORY_KEY = ("history",)  # a digest of the reference files that have been loaded
+
+
+class GroupRecord(msgspec.Struct, frozen=True):
+    """The choices that a group keeps for good. The distance matrix is not stored: it is rebuilt."""
+
+    geometry: str
+    dim: int | None = None
+    points: int | None = None
+    origin: tuple[float, float] | None = None
+
+
+class Episode(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """A curve's alerts. `level` is 0, 1 for unusual or 2 for outlier. Events are counted to number their ids."""
+
+    level: int = 0
+    raised: int = 0
+    escalated: int = 0
+    withdrawn: int = 0
+    findings: dict[str, int] | None = None  # each one's highest level in the open episode, or 0 once it has gone
+
+    @property
+    def levels(self) -> dict[str, int]:
+        """An open episode that names no finding is from when shape was the only judge."""
+        return self.findings or ({"shape": self.level} if self.level else {})
+
+
+class PastScore(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """One score in a curve's life."""
+
+    time: Time
+    p_value: float
+    depth: float
+
+
+class PastAlert(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """One alert in a curve's life. `at` is by the wall clock, and `time` by the curve's."""
+
+    event: Event
+    at: float
+    time: Time | None
+
+
+class Detail(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+    """Kept while a curve is in the window, live, or among the latest to have alerted."""
+
+    message: msgspec.Raw
+    seen: float
+    score: Score | None = None
+    past_scores: tuple[PastScore, ...] = msgspec.field(default=(), name="looks")
+    past_alerts: tuple[PastAlert, ...] = msgspec.field(default=(), name="notices")
+
+
+class CurveRecord(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+    """All that is remembered about one id. `order` and `entered` are readings of one rising counter."""
+
+    order: int
+    digest: str  # of all that a message says, so that a repeat is known
+    count: int = 0
+    shape: str = ""  # a digest of the `count` samples, so that growth is told from revision
+    revision: int | float | None = None
+    reference: bool = False
+    learned: bool = False  # it entered the window, and has not revived since
+    entered: int | None = msgspec.field(default=None, name="place")  # set while it is in the window
+    episode: Episode = Episode()
+    detail: Detail | None = None
+
+    @property
+    def version(self) -> Version:
+        return Version(self.revision, self.reference)

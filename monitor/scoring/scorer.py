@@ -1,0 +1,181 @@
+"""The scoring step: a curve in; a score, an alert and changes of state out. It does no I/O."""
+
+from typing import NamedTuple
+
+import msgspec
+from msgspec.structs import replace
+
+from stormdepth.connectors import limits
+from stormdepth.connectors.errors import Refusal, Unusable
+from stormdepth.connectors.messages import decode, encode
+from stormdepth.connectors.transport import Key, Stored
+from stormdepth.core.model import Alert, Curve, Score, digest
+
+from . import episodes
+from .group import Group, GroupView
+from .judges.base import Progress
+from .known_curves import Identity, KnownCurves
+from .records import CurveRecord, Detail, GroupRecord, PastAlert, PastScore
+from .settings import Settings
+
+_PAST_SCORES = 200  # kept of one curve's life
+_PAST_ALERTS = 10
+_UNKNOWN = CurveRecord(order=0, digest="")
+
+
+class Outcome(NamedTuple):
+    """What one message led to. A repeat, a stale revision and history lead to nothing."""
+
+    score: Score | None = None
+    alert: Alert | None = None
+    centrality: float | None = None  # for a curve new to the window, the share of members less deep
+
+
+class Scorer:
+    """All the groups of one store. It starts from the stored records, and hands back those that change."""
+
+    def __init__(self, settings: Settings, stored: Stored, progress: Progress = None) -> None:
+        self._settings = settings
+        self._groups: dict[str, Group] = {}
+        self._saved: dict[str, GroupRecord] = {}
+        self._known = KnownCurves(self._groups)
+        try:
+            self._restore(stored, progress)
+        except (msgspec.DecodeError, Refusal, KeyError) as error:
+            raise Unusable(f"the stored state is damaged ({error!r}); restore it from a backup") from None
+
+    def _restore(self, stored: Stored, progress: Progress) -> None:
+        records: list[tuple[Identity, CurveRecord]] = []
+        decoder = msgspec.json.Decoder(CurveRecord)
+        for key, value in stored.items():
+            if key[0] == "group":
+                record = self._saved[key[1]] = msgspec.json.decode(value, type=GroupRecord)
+                self._groups[key[1]] = Group(key[1], record, self._settings.rules(key[1]))
+            elif key[0] == "curve":
+                records.append(((key[1], key[2]), decoder.decode(value)))
+        for identity, known in sorted(records, key=lambda pair: pair[1].order):
+            self._known.restore(identity, known, decode(bytes(known.detail.message)) if known.detail else None)
+        self._known.trim()
+        for group in self._groups.values():
+            members = sorted(
+                (e.record.entered, id_) for id_, e in group.entries.items() if e.record.entered is not None
+            )
+            for _, identifier in members[: -group.rules.window]:  # the window is smaller than it was
+                self._known.evict((group.name, identifier))
+            group.fill([group.entries[identifier].curve for _, identifier in members[-group.rules.window :]], progress)
+        self._known.touched |= self._groups.keys()
+
+    @property
+    def pairs(self) -> int:
+        return sum(group.shape.window.pairs for group in self._groups.values())
+
+    def drain(self) -> tuple[dict[Key, object], set[str]]:
+        """The records that have changed since the last call, and the groups that they are in."""
+        changes, touched = self._known.changes, self._known.touched
+        self._known.changes, self._known.touched = {}, set()
+        for name in touched:
+            if (record := self._groups[name].record()) != self._saved.get(name):
+                changes["group", name] = self._saved[name] = record
+        return changes, touched
+
+    def view(self, group: str) -> GroupView:
+        return self._groups[group].view()
+
+    def expire(self, now: float) -> list[Identity]:
+        """Drop the live curves that have been silent for too long. They are not learned."""
+        expired = []
+        for key in self._known.live:
+            record = self._known.get(key)
+            if record and record.detail and now - record.detail.seen < self._settings.expire_after:
+                break
+            expired.append(key)
+        for key in expired:
+            self._known.release(key)
+        return expired
+
+    def step(self, curve: Curve, now: float) -> Outcome:
+        """Raises Refusal before it has changed anything."""
+        key = curve.group, curve.id
+        known = self._known.get(key) if curve.group in self._groups else None
+        version = curve.version.over(known.version if known else None)
+        if version is None or (known is None and curve.geometry is None):
+            return Outcome()
+        count = len(curve.samples.times)
+        shape = curve.samples_digest(count)
+        said = _digest(curve, shape)
+        if known and said == known.digest:
+            if version.revision != known.revision:
+                self._known.amend(key, revision=version.revision)
+            return Outcome()
+        old, group = known or _UNKNOWN, self._admit(curve)
+        entered, learned = self._learn(group, curve, old)
+        score, alert, episode, detail = None, None, old.episode, Detail(msgspec.Raw(curve.raw), now)
+        if not version.reference:
+            score, opinions = group.score(curve, bool(episode.level) and curve.samples_digest(old.count) != old.shape)
+            episode, alert = episodes.advance(episode, score, opinions)
+            detail = _with_story(detail, old.detail, count, score, alert)
+        record = CurveRecord(
+            order=self._known.tick(),
+            digest=said,
+            count=count,
+            shape=shape,
+            revision=version.revision,
+            reference=version.reference,
+            learned=learned,
+            entered=entered,
+            episode=episode,
+            detail=detail,
+        )
+        self._known.write(key, record, curve if curve.geometry else None)
+        if entered in (None, old.entered) or score is None or score.amplitude_depth is None:
+            return Outcome(score, alert)
+        less_deep = int((group.shape.window.standing().amplitude < score.amplitude_depth).sum())
+        return Outcome(score, alert, less_deep / len(group.members))
+
+    def _admit(self, curve: Curve) -> Group:
+        if curve.geometry is None:
+            return self._groups[curve.group]
+        live = self._known.live
+        if not curve.final and len(live) >= limits.LIVE_CURVES and (curve.group, curve.id) not in live:
+            raise Refusal("limit", f"there are already {limits.LIVE_CURVES:,} live curves, which is the limit")
+        if curve.group not in self._groups:
+            if len(self._groups) >= limits.GROUPS:
+                raise Refusal("limit", f"there are already {limits.GROUPS:,} groups, which is the limit")
+            self._groups[curve.group] = Group(
+                curve.group, GroupRecord(curve.geometry.name), self._settings.rules(curve.group)
+            )
+        self._groups[curve.group].admission.admit(curve)
+        return self._groups[curve.group]
+
+    def _learn(self, group: Group, curve: Curve, old: CurveRecord) -> tuple[int | None, bool]:
+        """Put the curve in or out of its window. Returns when it entered, and whether it has been learned."""
+        if not curve.final or group.rules.too_short(curve):
+            if old.entered is not None:
+                group.remove(curve.id)
+            return None, False
+        if old.learned and old.entered is None:  # its turn in the window is over
+            return None, True
+        if (evicted := group.add(curve)) is not None:
+            self._known.evict((group.name, evicted))
+        return old.entered or self._known.tick(), True
+
+
+def _digest(curve: Curve, shape: str) -> str:
+    """Of all that a message says. Stored digests depend on this list."""
+    geometry = curve.geometry and curve.geometry.name
+    return digest(
+        encode([geometry, shape, curve.name, curve.final, curve.version.reference, curve.dated, curve.strays])
+    )
+
+
+def _with_story(detail: Detail, old: Detail | None, count: int, score: Score, alert: Alert | None) -> Detail:
+    """The detail with this score and alert added to those that came before."""
+    scores, alerts = (old.past_scores, old.past_alerts) if old else ((), ())
+    if score.p_value is not None and score.amplitude_depth is not None:
+        time = float(count) if score.time is None else score.time
+        scores = scores[:-1] if scores and scores[-1].time == time else scores
+        latest = PastScore(time, round(score.p_value, 5), round(score.amplitude_depth, 5))
+        scores = (*(scores[::2] if len(scores) >= _PAST_SCORES else scores), latest)
+    if alert:
+        alerts = (*alerts[1 - _PAST_ALERTS :], PastAlert(alert.event, detail.seen, score.time))
+    return replace(detail, score=score, past_scores=scores, past_alerts=alerts)

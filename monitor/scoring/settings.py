@@ -1,0 +1,74 @@
+"""The scoring options, for all groups and group by group."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from stormdepth.connectors import limits
+from stormdepth.core.batch import check_points
+from stormdepth.core.depth import check_boxplot
+from stormdepth.core.geometry import Geometry
+from stormdepth.core.model import Curve
+from stormdepth.core.window import MAX_WINDOW
+
+
+@dataclass(frozen=True)
+class Rules:
+    """One group's options. Raises ValueError if they make no sense."""
+
+    window: int = 300
+    warm_up: int | None = None
+    k: float = 2.0
+    threshold: float | None = None
+    budget: float | None = None
+    points: int | None = None
+    min_samples: int | None = None
+    alert_on: Literal["amplitude", "phase", "both"] = "amplitude"
+
+    def __post_init__(self) -> None:
+        check_boxplot(self.k, self.threshold)
+        check_points(self.points)
+        if not (isinstance(self.window, int) and 2 <= self.window <= MAX_WINDOW):
+            raise ValueError(f"window must be a whole number from 2 to the limit of {MAX_WINDOW:,}, not {self.window}")
+        if self.warm_up is not None and not 0 <= self.warm_up < self.window:
+            raise ValueError(
+                f"warm-up must be from 0 to {self.window - 1}, one less than the window, not {self.warm_up}"
+            )
+        if self.budget is not None and not 0 <= self.budget < 1:
+            raise ValueError(f"budget is a share, from 0 to below 1 as in 0.05, not {self.budget}")
+        if self.min_samples is not None and not 1 <= self.min_samples <= limits.SAMPLES:
+            raise ValueError(f"min-samples must be from 1 to {limits.SAMPLES:,}, not {self.min_samples}")
+
+    @property
+    def others_needed(self) -> int:
+        return min(30, self.window - 1) if self.warm_up is None else max(self.warm_up, 1)
+
+    def alerts_on(self, kind: str) -> bool:
+        """Whether this kind of depth can make an outlier."""
+        return self.alert_on in (kind, "both")
+
+    def budget_for(self, geometry: type[Geometry]) -> float:
+        return geometry.budget if self.budget is None else self.budget
+
+    def too_short(self, curve: Curve) -> bool:
+        """Whether there is too little of a curve for a shape, and so for the window."""
+        kind, values = curve.geometry, curve.samples.values
+        if kind is None or len(values) < (self.min_samples or kind.min_samples):
+            return True
+        return not (kind.has_shape(values) and (curve.final or kind.open_ended))
+
+    def for_batch(self, size: int) -> "Rules":
+        """The rules under which `size` curves are all judged against each other."""
+        return replace(self, window=max(size, 3), warm_up=2)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The rules of every group, and what holds for them all."""
+
+    default: Rules = field(default_factory=Rules)
+    groups: Mapping[str, Rules] = field(default_factory=dict)
+    expire_after: float = 14 * 86400  # seconds of silence after which a live curve is dropped
+
+    def rules(self, group: str) -> Rules:
+        return self.groups.get(group, self.default)
