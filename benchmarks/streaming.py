@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -93,6 +94,20 @@ def start():
             lambda: cli("demo", "--exit", "--listen", "127.0.0.1:0", env=os.environ | {"NUMBA_CACHE_DIR": cache})
         )
     report("`stormdepth demo --exit`, from a cold compile", f"{demo:.0f} s")
+
+
+def judges():
+    """Whole commands on the Atlantic file, at the defaults and with the shape judge alone."""
+    if not (folder := os.environ.get("STORMDEPTH_TEST_DATA")):
+        return report("The judges' cost", "not run: STORMDEPTH_TEST_DATA is not set")
+    atlantic, deck = (Path(folder) / name for name in ("hurdat2/atlantic-1851-2024.txt", "atcf/b-decks/bal052023.dat"))
+    for what, arguments in {
+        "The Atlantic from 1960, fix by fix": ("--live", "--since", 1960, "--reference-until", 1959, atlantic),
+        "The whole Atlantic file as history, then one storm": ("--ongoing", deck),
+    }.items():
+        command = partial(cli, "replay", "--format", "jsonl", "--reference", atlantic, *arguments)
+        on, off = in_turns(command, partial(command, "--motion-budget", 0), rounds=3)
+        report(f"{what}, against the shape judge alone", f"{on / off:.2f} times ({on:.1f} s, {off:.1f} s)")
 
 
 def _rate(arrivals):

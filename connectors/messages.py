@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from stormdepth.core.geometry import GEOMETRIES, MAX_MAGNITUDE, Geometry, Samples, TooLarge
 from stormdepth.core.jit import Floats
@@ -17,6 +18,7 @@ from stormdepth.core.model import Curve, Version
 from stormdepth.core.times import to_seconds
 
 from . import limits
+from .channels import ABSENT, as_lists, read_channels, write_channels
 from .errors import Refusal
 
 DEFAULT_GROUP = "default"
@@ -35,6 +37,7 @@ class _Common(msgspec.Struct, omit_defaults=True):
     deleted: bool | None = None
     closed: bool | None = None
     times: list[str | float | None] | None = None
+    channels: msgspec.Raw = ABSENT  # left as it came, since no form of it may get a message refused
 
 
 def _list_type(field: str) -> Any:
@@ -110,14 +113,17 @@ def check(message: Message, raw: bytes = b"") -> Curve:
     geometry, values = _geometry(message)
     times, dated = _times(message.times if geometry else None, len(values))
     strays: tuple[float, ...] = ()
+    ignored: list[str] = []
+    channels = read_channels(message.channels, len(values), ignored) if geometry and geometry.geographic else None
     if np.isnan(values).any() or np.isnan(times).any():
-        present = ~(np.isnan(values).any(axis=1) | np.isnan(times))
-        values, times = values[present], times[present]
+        kept = np.flatnonzero(~(np.isnan(values).any(axis=1) | np.isnan(times)))
+        values, times, channels = values[kept], times[kept], channels and channels.select(kept)
     if geometry:
         with _as_refusal():
             geometry.check(values)
         if len(wrong := geometry.strays(values, times / 3600 if dated else None)):
-            strays, values, times = tuple(times[wrong].tolist()), np.delete(values, wrong, 0), np.delete(times, wrong)
+            strays, kept = tuple(times[wrong].tolist()), np.delete(np.arange(len(times)), wrong)
+            values, times, channels = values[kept], times[kept], channels and channels.select(kept)
     if message.reference and message.final is False:
         raise Refusal("invalid", "a reference is history, and cannot be live")
     if message.revision is not None and abs(message.revision) >= 2**63:
@@ -133,8 +139,22 @@ def check(message: Message, raw: bytes = b"") -> Curve:
         timed=message.times is not None,
         dated=dated,
         strays=strays,
+        channels=channels,
+        ignored=tuple(ignored),
         raw=raw,
     )
+
+
+def with_channels_of(lender: Curve, curve: Curve) -> bytes | None:
+    """A curve's message with another's channels, at the times that both have. None if that would add nothing."""
+    if lender.channels is None or not (lender.is_dated_track and curve.is_dated_track):
+        return None
+    message, lists = parse(curve.raw), as_lists(lender.channels)
+    index = {time: at for at, time in enumerate(lender.samples.times.tolist())}
+    found = [index.get(to_seconds(time)) if isinstance(time, str) else None for time in message.times or ()]
+    lent = write_channels({name: [at if at is None else part[at] for at in found] for name, part in lists.items()})
+    raw = encode(replace(message, channels=lent))
+    return raw if lent and len(raw) <= limits.MESSAGE_BYTES else None
 
 
 def _label(field: str, value: object) -> str:

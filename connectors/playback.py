@@ -2,13 +2,15 @@
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
 from stormdepth.core.times import to_datetime, to_seconds
 
+from .channels import as_lists, read_channels, write_channels
 from .messages import DEFAULT_GROUP, SAMPLE_FIELDS, Message, encode
 from .readers.source import Hints, Item
 from .transport import Batch, Envelope, Key, Transport
@@ -63,6 +65,12 @@ def _length(message: Message) -> int:
     return max(len(getattr(message, field) or ()) for field in _SAMPLED)
 
 
+def _channel_lists(message: Message) -> dict[str, list[Any]]:
+    """Those that can be cut with the samples. What is wrong with the rest is said of the whole message."""
+    channels = read_channels(message.channels, _length(message), [])
+    return as_lists(channels) if channels else {}
+
+
 class Unrolled:
     """Every curve as it grew: live at each sample and as it was given at its last, interleaved in time."""
 
@@ -88,11 +96,13 @@ class Unrolled:
         return len(self._order)
 
     def __iter__(self) -> Iterator[Item]:
+        channels = lru_cache(maxsize=256)(lambda index: _channel_lists(self._items[index].message))
         for now, index, count, length in self._order:
             item = self._items[index]
             changes: dict[str, object] = {}
             if count < length:
                 changes = {name: part[:count] for name in _SAMPLED if (part := getattr(item.message, name))}
+                changes["channels"] = write_channels({name: part[:count] for name, part in channels(index).items()})
                 changes["final"] = False
                 item = item._replace(end=None if item.end is None else now)
             if item.message.revision is None and self._versions[identity(item.message)] == 1:

@@ -1,6 +1,6 @@
 """The metrics. Gauges are read from the daemon at scrape time, so none can go stale."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import NamedTuple, get_args
@@ -21,11 +21,12 @@ disable_created_metrics()
 
 
 class GroupFigures(NamedTuple):
-    """What the gauges show of one group. The mappings are by kind of depth."""
+    """What the gauges show of one group. Whiskers and depths are by kind of depth."""
 
     name: str
     references: int
     budget: float
+    budgets: Mapping[str, float]  # by finding
     live: int
     warming: bool
     whiskers: Mapping[str, float]
@@ -38,6 +39,7 @@ class CurveFigures(NamedTuple):
 
     score: Score
     alerting: int
+    findings: Sequence[str]  # those of its episode
     position: tuple[float, float] | None
 
 
@@ -72,6 +74,12 @@ def _group_gauges(groups: list[GroupFigures]) -> Iterator[GaugeMetricFamily]:
     yield _gauge(
         "budget_ratio", "The share of curves expected to be unusual.", "group", ((g.name, g.budget) for g in groups)
     )
+    yield _gauge(
+        "finding_budget_ratio",
+        "The share of curves expected to have a finding.",
+        "group finding",
+        ((g.name, *pair) for g in groups for pair in g.budgets.items()),
+    )
     for name, text, pick in (
         ("whisker", "A curve whose depth is below this is an outlier.", "whiskers"),
         ("median_depth", "The median depth in the window.", "median_depths"),
@@ -99,6 +107,12 @@ def _curve_gauges(every: list[CurveFigures]) -> Iterator[GaugeMetricFamily]:
         "The episode: 0, 1 for unusual, 2 for outlier.",
         "group id",
         ((*key, c.alerting) for key, c in curves),
+    )
+    yield _gauge(
+        "curve_finding",
+        "1 while the finding is part of the episode.",
+        "group id finding",
+        ((*key, finding, 1) for key, c in curves for finding in c.findings),
     )
     yield _gauge(
         "curve_p_value",

@@ -56,7 +56,7 @@ class Store:
             stored = {
                 msgspec.json.decode(key, type=Key): value for key, value in self._db.execute("SELECT * FROM state")
             }
-            check_format(stored, str(self._path))
+            marked = check_format(stored, str(self._path))
             self._db.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 16000000;"
                 "CREATE TABLE IF NOT EXISTS printed (name TEXT PRIMARY KEY, id INTEGER NOT NULL);"
@@ -64,7 +64,7 @@ class Store:
                     f"CREATE TABLE IF NOT EXISTS {name} (id INTEGER PRIMARY KEY, body TEXT);" for name in _RESULTS
                 )
             )
-        if not stored:
+        if not marked:
             self.commit(Batch(changes={FORMAT_KEY: {"version": FORMAT_VERSION}}))
         return stored
 

@@ -11,7 +11,7 @@ from stormdepth.core.model import Alert, Score
 
 from .errors import Refusal, Unusable
 
-FORMAT_VERSION = 1  # of the records that both stores hold
+FORMAT_VERSION = 2  # of the records that both stores hold
 FORMAT_KEY = ("format",)
 
 Key = tuple[str, ...]
@@ -84,9 +84,10 @@ class _Format(msgspec.Struct):
     version: int
 
 
-def check_format(stored: Stored, where: str) -> None:
+def check_format(stored: Stored, where: str) -> bool:
+    """Whether the store has this release's format. If not, it is empty or older, and must be marked before use."""
     try:
-        version = msgspec.json.decode(stored[FORMAT_KEY], type=_Format).version if stored else FORMAT_VERSION
+        version = msgspec.json.decode(stored[FORMAT_KEY], type=_Format).version if stored else 0
     except (KeyError, msgspec.DecodeError):
         raise Unusable(f"{where} holds something that is not stormdepth's state") from None
     if version > FORMAT_VERSION:
@@ -94,3 +95,4 @@ def check_format(stored: Stored, where: str) -> None:
             f"{where} has state format {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade stormdepth, or restore a backup made before the upgrade."
         )
+    return version == FORMAT_VERSION

@@ -427,3 +427,14 @@ def encode_steps(steps: Floats, width: int) -> Floats:
                 curve[ROOTS + d * n + k] = root
                 curve[KEY] += root * sqrt(2.0 + d * n + k)
     return curve
+
+
+@jit
+def encode_runs(steps: Floats, ends: Indices, n: int, width: int) -> Floats:
+    """For each of `ends`, the `n` steps before it, encoded as a curve."""
+    rows = np.zeros((len(ends), width))
+    for row in range(len(ends)):
+        curve = encode_steps(steps[ends[row] - n : ends[row]], width)
+        for k in range(width):
+            rows[row, k] = curve[k]
+    return rows

@@ -2,16 +2,23 @@
 
 from dataclasses import dataclass
 from hashlib import blake2b
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 from .geometry import Geometry, Samples
+from .jit import Floats
 from .times import to_iso
 
 Time = str | float
 Status = Literal["too_short", "warming", "outlier", "unusual", "normal"]
 Event = Literal["raised", "escalated", "withdrawn"]
+Stage = Literal["tropical", "subtropical", "extratropical", "other"]
+Manoeuvre = Literal["loop", "hairpin", "stall", "equatorward", "eastward"]
+
+STAGES: tuple[Stage, ...] = get_args(Stage)
 
 
 def digest(data: bytes) -> str:
@@ -43,6 +50,32 @@ class Version(NamedTuple):
         return self if held.revision is None or self.revision >= held.revision else None
 
 
+class Channels(NamedTuple):
+    """What else is known at each sample, with NaN where it is not. A stage is its index in STAGES."""
+
+    stage: Floats
+    wind: Floats  # kt
+    pressure: Floats  # hPa
+
+    def select(self, kept: NDArray[np.intp]) -> "Channels":
+        return Channels(self.stage[kept], self.wind[kept], self.pressure[kept])
+
+
+def is_tropical(channels: Channels | None, count: int) -> NDArray[np.bool_]:
+    """Which of `count` fixes are tropical or subtropical. A stage holds until the next; before any, all count.
+
+    >>> stage = np.array([np.nan, STAGES.index("subtropical"), STAGES.index("other"), np.nan])
+    >>> is_tropical(Channels(stage, stage, stage), 4)
+    array([ True,  True, False, False])
+    """
+    if channels is None:
+        return np.ones(count, bool)
+    stage = channels.stage
+    if (unknown := np.isnan(stage)).any():
+        stage = stage[np.maximum.accumulate(np.where(unknown, 0, np.arange(count)))]
+    return ~(stage > STAGES.index("subtropical"))
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Curve:
     """A message that has been checked. Its samples leave out the missing ones and the stray fixes."""
@@ -57,11 +90,21 @@ class Curve:
     timed: bool
     dated: bool
     strays: tuple[float, ...]  # the times of the fixes left out
+    channels: Channels | None
+    ignored: tuple[str, ...]  # the parts of the message that were of the wrong form, each with the cause
     raw: bytes
 
     @property
     def geographic(self) -> bool:
         return self.geometry is not None and self.geometry.geographic
+
+    @property
+    def is_dated_track(self) -> bool:
+        return self.geographic and self.dated and len(self.samples.times) > 0
+
+    @property
+    def tropical(self) -> NDArray[np.bool_]:
+        return is_tropical(self.channels, len(self.samples.times))
 
     def time(self, at: float) -> Time:
         """A time on this curve's axis, as its sender wrote times."""
@@ -91,6 +134,24 @@ class Stretch(msgspec.Struct, frozen=True, gc=False):
     end: Time
 
 
+class Motion(msgspec.Struct, frozen=True, gc=False):
+    """A track's strangest 72 hours so far. `now` is the p-value of its latest, if those are judged."""
+
+    p_value: float
+    start: Time
+    end: Time
+    manoeuvre: Manoeuvre | None
+    now: float | None
+
+
+class Precedent(msgspec.Struct, frozen=True, gc=False):
+    """A past storm, and the time at which it was like this one is now."""
+
+    id: str
+    name: str | None
+    time: Time
+
+
 class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     """What is said of one message. docs/messages.md gives each field. New ones go last: this is the order in CSV."""
 
@@ -110,6 +171,13 @@ class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     stretch: Stretch | None = None
     left_out: tuple[Time, ...] = ()
     summary: str | None = None
+    findings: tuple[str, ...] = ()
+    latitude: float | None = None
+    longitude: float | None = None
+    wind: float | None = None
+    stage: Stage | None = None
+    motion: Motion | None = None
+    precedents: tuple[Precedent, ...] | None = None
 
 
 class Alert(Score, frozen=True, kw_only=True, gc=False):
@@ -117,3 +185,4 @@ class Alert(Score, frozen=True, kw_only=True, gc=False):
 
     event: Event
     alert_id: str
+    finding: str

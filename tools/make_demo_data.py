@@ -37,7 +37,7 @@ def load_table(folder: Path, name: str) -> Any:
 
 def main() -> None:
     warnings.simplefilter("ignore")  # of R classes that have no Python twin
-    lines, last, label = ["id,name,basin,time,lat,lon,status"], None, ""
+    lines, last, label = ["id,name,basin,time,lat,lon,status,wind (kt),pressure (hPa)"], None, ""
     for row in load_table(Path(sys.argv[1]), "storms").itertuples():
         if UNNAMED.fullmatch(row.name):  # an unnamed depression, listed by its number
             continue
@@ -46,7 +46,8 @@ def main() -> None:
             same_storm = last and last[0] == row.name and (year - last[1]) * 12 + month - last[2] <= 1
             label = label if same_storm else f"{row.name.upper()}-{year}"
             time = f"{year}-{month:02}-{day:02}T{hour:02}:00Z"
-            lines.append(f"{label},{row.name},NA,{time},{row.lat:.1f},{row.long:.1f},{row.status}")
+            strength = f"{row.status},{row.wind},{row.pressure}"
+            lines.append(f"{label},{row.name},NA,{time},{row.lat:.1f},{row.long:.1f},{strength}")
         last = row.name, year, month, day, hour
     TARGET.write_bytes(gzip.compress("\n".join([*lines, ""]).encode(), mtime=0))
     print(f"{len(lines) - 1} fixes, {TARGET.stat().st_size} bytes")

@@ -54,11 +54,11 @@ class Partition(Transport):
             self._producer.init_transactions()
             self._consumer = self._broker.consumer(max_poll_records=1000)
             stored = self._restore()
-            check_format(stored, f"partition {self._number} of {self._topics.beside('state')}")
-            if not stored:
-                self.commit(Batch(changes={FORMAT_KEY: {"version": FORMAT_VERSION, "partitions": self._partitions}}))
-            elif (before := msgspec.json.decode(stored[FORMAT_KEY])["partitions"]) != self._partitions:
+            marked = check_format(stored, f"partition {self._number} of {self._topics.beside('state')}")
+            if stored and (before := msgspec.json.decode(stored[FORMAT_KEY])["partitions"]) != self._partitions:
                 raise self._topics.mismatch({"the stored state": before, self._topics.curves: self._partitions})
+            if not marked:
+                self.commit(Batch(changes={FORMAT_KEY: {"version": FORMAT_VERSION, "partitions": self._partitions}}))
             self._consumer.assign(list(self._inputs.values()))
             for name, source in self._inputs.items():
                 self._positions[name] = int(stored.get(("position", name)) or clients.start_of(self._consumer, source))

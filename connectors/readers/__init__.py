@@ -2,7 +2,10 @@
 
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from .. import limits
+from ..channels import ABSENT
 from ..errors import Refusal, Unusable
 from ..messages import check, check_size, encode
 from . import json_lines, npy, tables
@@ -23,9 +26,12 @@ class NothingToScore(Unusable):
     """The file is sound, but holds only what is left out by design, such as an invest."""
 
 
-def _checked(item: Item) -> Item:
+def _checked(source: Source, item: Item) -> Item:
     """Every reader's messages are checked here, once. Raises Refusal."""
     curve = check(item.message)
+    if item.message.channels and len(encode(item.message)) > limits.MESSAGE_BYTES:
+        item = item._replace(message=replace(item.message, channels=ABSENT))
+        source.skip(int(item.location["line"]), f"left out the channels of {curve.id}, which make it too large")
     check_size(encode(item.message))
     if item.verbatim and curve.dated and len(times := curve.samples.times):
         return item._replace(start=float(times[0]), end=float(times[-1]))
@@ -42,7 +48,7 @@ def read_source(source: Source) -> list[Item]:
     items = []
     for item in reader.read(source):
         try:
-            items.append(_checked(item))
+            items.append(_checked(source, item))
         except Refusal as refusal:
             source.skip(int(item.location["line"]), f"skipped {item.verbatim or str(item.message.id)[:60]}: {refusal}")
     if items:

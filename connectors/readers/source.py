@@ -32,10 +32,11 @@ _FOREIGN = {
 
 
 class Hints(NamedTuple):
-    """What a file may not say for itself."""
+    """What a file may not say for itself, and what is wanted of it."""
 
     geometry: str | None = None
     dates: Literal["day-first", "month-first"] | None = None
+    invests: bool = False  # keep them
 
 
 class Item(NamedTuple):

@@ -4,10 +4,18 @@ route:
   receiver: operators
   group_by: [alertname]
   routes:
-    # One notification for each storm, and one more only if it becomes an outlier.
+    # One notification for a storm's shape, and one more only if it becomes an outlier. Alertmanager knows what
+    # it has sent by a route's matchers and groups, so a change to those notifies again of every open alert.
     - matchers: ['alertname=~"StormdepthUnusualCurve|StormdepthOutlier"']
       receiver: forecasters
       group_by: [group, id]
+      group_wait: 10s
+      group_interval: 1m
+      repeat_interval: 1000h
+    # And one for each of its other findings.
+    - matchers: ['finding=~".+"']
+      receiver: forecasters
+      group_by: [group, id, finding]
       group_wait: 10s
       group_interval: 1m
       repeat_interval: 1000h

@@ -1,10 +1,16 @@
 groups:
-  # These alerts carry the group and the id alone. A storm that is renamed, or that moves to another
+  # These alerts carry only the group, the id and the finding. A storm that is renamed, or that moves to another
   # daemon, is then still the same alert. Its name and its link are looked up for the annotations.
   - name: stormdepth-curves
     rules:
       - alert: StormdepthUnusualCurve
-        expr: max by (group, id) (stormdepth_curve_alerting) == 1
+        # Not for an episode whose findings all have rules of their own.
+        expr: >-
+          max by (group, id) (stormdepth_curve_alerting) == 1
+          unless on (group, id) (
+            stormdepth_curve_finding{finding=~"motion"}
+            unless on (group, id) stormdepth_curve_finding{finding!~"motion"}
+          )
         keep_firing_for: 10m # through a restart
         labels:
           severity: warning
@@ -31,6 +37,19 @@ groups:
           description: Its elastic depth has fallen below the whisker of group {{ $labels.group }}.
           link: *link
           runbook: docs/runbook.md#stormdepthoutlier
+
+      - alert: StormdepthUnusualMotion
+        expr: max by (group, id, finding) (stormdepth_curve_finding{finding="motion"})
+        keep_firing_for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{ with printf "stormdepth_curve_info{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "name" }}{{ end }}
+            ({{ $labels.id }}) is moving unusually
+          description: Few references in group {{ $labels.group }} ever moved as strangely in 72 hours. Its page says how.
+          link: *link
+          runbook: docs/runbook.md#stormdepthunusualmotion
 
   - name: stormdepth-references
     rules:
@@ -60,7 +79,11 @@ groups:
           sum by (group) (increase(stormdepth_alerts_total{event="raised"}[7d])) >= 5
           and
           sum by (group) (increase(stormdepth_alerts_total{event="raised"}[7d]))
-          > 4 * clamp_min(max by (group) (stormdepth_budget_ratio), 0.02)
+          > 4 * clamp_min(
+            sum by (group) (max by (group, finding) (stormdepth_finding_budget_ratio))
+            or max by (group) (stormdepth_budget_ratio),
+            0.02
+          )
           * (sum by (group) (increase(stormdepth_finished_curves_total[7d])) + max by (group) (stormdepth_live_curves))
         for: 15m
         labels:

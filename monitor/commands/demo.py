@@ -69,7 +69,8 @@ def _play(options: Options, daemon: Daemon) -> None:
         Loop(settings, snapshots, [envelope(item) for item in history]).run(
             Replay(counted(live, bar), emit), daemon.stop
         )
-    log.info("%s", tally.summary())
+    for line in tally.summary():
+        log.info("%s", line)
     if options.exit:
         log.info("Run it without --exit to see the map at %s", address)
         return

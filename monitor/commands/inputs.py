@@ -42,7 +42,9 @@ def selection(options: Options) -> Selection:
         raise Unusable(f"--group takes a printable name of 1 to {limits.LABEL_LENGTH} characters")
     if None not in (options.since, options.until) and options.since > options.until:
         raise Unusable(f"--since {options.since} is after --until {options.until}")
-    return Selection(options.since, options.until, options.group, Hints(options.geometry, options.dates))
+    return Selection(
+        options.since, options.until, options.group, Hints(options.geometry, options.dates, options.invests)
+    )
 
 
 def _read(paths: Sequence[str], hints: Hints) -> Iterator[Item]:
@@ -82,7 +84,7 @@ def stream(options: Options, items: list[Item]) -> list[Item] | Unrolled:
 
 def history(options: Options) -> list[Item]:
     """The curves of the --reference files. Those with no group of their own take that of --group."""
-    hints = selection(options).hints
+    hints = selection(options).hints._replace(invests=False)
     items = Selection(until=options.reference_until).apply(_read(options.reference, hints))
     if options.reference and not items:
         log.warning("No reference starts in or before %s", options.reference_until)

@@ -9,7 +9,7 @@ from click.core import ParameterSource
 
 Decorator = Callable[[Any], Any]
 
-RULES = ("window", "warm_up", "k", "threshold", "budget", "points", "min_samples", "alert_on")
+RULES = ("window", "warm_up", "k", "threshold", "budget", "points", "min_samples", "alert_on", "motion_budget")
 _NAMES: set[str] = set()
 
 
@@ -194,12 +194,22 @@ SELECTION = (
     option(
         "--dates", "How to read 03/04/2020, if a file leaves it open.", type=click.Choice(["day-first", "month-first"])
     ),
+    flag("--invests", "Keep invests, which are judged and never learned."),
 )
 BATCH_SCORING = (
     option("--k", "The whisker's length, in boxes.", type=float, default=2.0),
     option("--threshold", "An outlier must also be less deep than this share, as in 0.95.", type=float, metavar="P"),
     option(
-        "--budget", "The share of curves to call unusual.  [default: 0.05 for tracks, else 0]", type=float, metavar="B"
+        "--budget",
+        "The share of curves to call unusual in shape.  [default: 0.05 for tracks, else 0]",
+        type=float,
+        metavar="B",
+    ),
+    option(
+        "--motion-budget",
+        "The share of dated tracks to call unusual in motion; 0 is off.  [default: twice --budget]",
+        type=float,
+        metavar="B",
     ),
     option(
         "--points", "Resample to this many.  [default: 50 for tracks, else as given, up to 100]", type=int, metavar="N"

@@ -12,12 +12,13 @@ from stormdepth.connectors.messages import encode
 from stormdepth.connectors.playback import envelope
 from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.transport import Envelope
-from stormdepth.core.model import Alert, Score
+from stormdepth.core.model import Alert, Motion, Score
 
 from ..runtime.logs import printable
 from ..scoring import words
 
 _TABLE = "{:<14} {:<5} {:<12} {:<17} {:<5} {:<9} {:>6} {:>7} {:>7}  {}"
+_PARTS = {"motion": Motion.__struct_fields__}
 
 
 def progress(total: int, unit: str) -> "tqdm[NoReturn]":
@@ -51,19 +52,33 @@ def _figure(value: float | None) -> str:
     return "-" if value is None else f"{value:.3f}"
 
 
+def _columns(alerts: bool) -> list[tuple[str, str]]:
+    """Each CSV column's field, and its part of that if the field has a column for each. Released columns never move."""
+    fields = list(Score.__struct_fields__)
+    if alerts:
+        fields[fields.index("findings") : fields.index("findings")] = Alert.__struct_fields__[len(fields) :]
+    return [(field, part) for field in fields for part in _PARTS.get(field, ("",))]
+
+
+def _with_summary(line: str, score: Score) -> str:
+    summary = textwrap.fill(
+        printable(score.summary or ""), 100, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
+    )
+    return f"{printable(line).rstrip()}\n{summary}".rstrip()
+
+
 def in_words(alert: Alert) -> str:
-    explanation = textwrap.fill(printable(alert.summary or ""), 100, initial_indent="    ", subsequent_indent="    ")
-    return f"{printable(words.headline(alert))}\n{explanation}".rstrip()
+    return _with_summary(words.headline(alert), alert)
 
 
 class Printer:
     """Prints scores or alerts as a table, CSV or JSON lines, with the header first."""
 
     def __init__(self, style: str, alerts: bool) -> None:
-        self._style, self._fields = style, (Alert if alerts else Score).__struct_fields__
+        self._style, self._columns = style, _columns(alerts)
         self._csv = csv.writer(sys.stdout, lineterminator="\n")
         if style == "csv":
-            self._csv.writerow(self._fields)
+            self._csv.writerow(f"{field}_{part}" if part else field for field, part in self._columns)
         elif style == "table" and not alerts:
             print(
                 _TABLE.format(
@@ -87,8 +102,11 @@ class Printer:
             "analogs": ";".join(analog.id for analog in result.analogs or ()),
             "stretch": f"{result.stretch.start}/{result.stretch.end}" if result.stretch else "",
             "left_out": ";".join(map(str, result.left_out)),
+            "findings": ";".join(result.findings),
+            "precedents": ";".join(precedent.id for precedent in result.precedents or ()),
         }
-        return [_cell(flat.get(field, getattr(result, field))) for field in self._fields]
+        values = ((flat.get(field, getattr(result, field)), part) for field, part in self._columns)
+        return [_cell(value and getattr(value, part) if part else value) for value, part in values]
 
     @staticmethod
     def _table_row(score: Score) -> str:
@@ -98,7 +116,5 @@ class Printer:
         figures = map(_figure, (score.amplitude_depth, score.amplitude_whisker, score.p_value))
         nearest = ", ".join(f"{one.name} ({one.id})" if one.name else one.id for one in (score.analogs or ())[:3])
         final = "yes" if score.final else "no"
-        row = printable(
-            _TABLE.format(score.id, score.group, score.name or "-", time, final, score.status, *figures, nearest)
-        )
-        return row.rstrip() + (f"\n    {printable(score.summary)}" if score.summary else "")
+        row = _TABLE.format(score.id, score.group, score.name or "-", time, final, score.status, *figures, nearest)
+        return _with_summary(row, score)

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 
 from stormdepth.connectors.playback import Replay, envelope, identity
 from stormdepth.connectors.readers.source import Item
@@ -11,12 +12,15 @@ from stormdepth.core.times import to_iso
 from ..runtime import logs
 from ..runtime.loop import Loop
 from ..runtime.snapshots import Snapshots
+from ..scoring import words
 from . import inputs
 from .options import Options
 from .output import Printer, counted, progress
 from .tally import Tally
 
 log = logging.getLogger("stormdepth")
+
+_RECENT = 48 * 3600  # seconds, as long as a watched storm stays live by default
 
 
 def _warn_of_hindsight(history: list[Item], items: list[Item], live: bool) -> None:
@@ -31,10 +35,22 @@ def _warn_of_hindsight(history: list[Item], items: list[Item], live: bool) -> No
             return
 
 
+def _hint_at_ongoing(items: list[Item]) -> None:
+    for item in items:
+        if item.storm and item.end is not None and time.time() - item.end < _RECENT:
+            log.warning(
+                "%s has a fix as late as %s, and is scored as a storm that has ended. If it has not, give --ongoing.",
+                *(item.message.id, words.when(to_iso(item.end))),
+            )
+            return
+
+
 def main(options: Options) -> None:
     logs.set_up(options.log_format == "json", daemon=False)
     settings, history, items = inputs.settings(options), inputs.history(options), inputs.curves(options)
     _warn_of_hindsight(history, items, options.live)
+    if options.one_of("live", "ongoing") != "ongoing":
+        _hint_at_ongoing(items)
     messages, printer, tally = inputs.stream(options, items), Printer(options.format, options.alerts), Tally()
 
     def emit(batch: Batch) -> None:
@@ -45,4 +61,5 @@ def main(options: Options) -> None:
         Loop(settings, Snapshots(), [envelope(item) for item in history]).run(
             Replay(counted(messages, bar), emit), threading.Event()
         )
-    log.info("%s", tally.summary())
+    for line in tally.summary():
+        log.info("%s", line)

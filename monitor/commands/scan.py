@@ -54,9 +54,11 @@ def _judge(name: str, items: list[Item], rules: Rules) -> GroupView:
         except Refusal as refusal:
             log.warning("%s: skipped %s: %s", describe(item.location), curve.id, refusal)
             continue
+        for fault in curve.ignored:
+            log.warning("%s: in %s, ignored %s", describe(item.location), curve.id, fault)
         curves.append(curve)
     assert group is not None
-    members = [curve for curve in curves if not rules.too_short(curve)]
+    members = [curve for curve in curves if rules.learns(curve)]
     if len(members) > MAX_WINDOW:
         raise Unusable(
             f"group {name} has {len(members):,} curves; the limit is {MAX_WINDOW:,}. Split it, or use replay."

@@ -28,6 +28,7 @@ def brief(entry: Entry) -> Facts:
         "title": words.title(curve),
         "link": curve_url(curve.group, curve.id),
         "episode": _STYLES[entry.record.episode.level],
+        "findings": entry.record.episode.standing,
         "position": position(entry),
         "score": score,
     }

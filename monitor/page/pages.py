@@ -26,10 +26,7 @@ def _rarity(score: Score | None) -> str:
 
 
 def _coordinates(position: tuple[float, float] | None) -> str:
-    if position is None:
-        return ""
-    lat, lon = position
-    return f"{abs(lat):.1f}°{'NS'[lat < 0]} {abs(lon):.1f}°{'EW'[lon < 0]}"
+    return words.coordinates(*position) if position else ""
 
 
 @cache
@@ -85,6 +82,7 @@ def curve_page(snapshots: Snapshots, view: GroupView, entry: Entry) -> str:
         "curve.html",
         health=facts.health(snapshots),
         view=view,
+        held=entry.curve,
         curve=facts.curve(view, entry),
         analogs=[(analog, held and facts.brief(held)) for analog, held in analogs],
         picture=overlay(view.geometry, "The curve with its analogs", shown, [] if analogs else _references(view)),
@@ -101,7 +99,9 @@ def report_page(views: Sequence[GroupView], files: Sequence[str]) -> str:
     sections = []
     for view in views:
         flagged = [entry for entry in view.entries.values() if entry.record.episode.level]
-        flagged.sort(key=lambda entry: (-entry.record.episode.level, entry.score and entry.score.amplitude_depth))
+        flagged.sort(
+            key=lambda entry: (-entry.record.episode.level, (entry.score and entry.score.amplitude_depth) or 2)
+        )
         shown = [_shown(entry, linked=False) for entry in flagged]
         outliers = [one for one in shown if one.style == "outlier"]
         drawn = shown[:_MAPPED] if view.geometry.drawing == "map" else (outliers or shown)[: 2 * _DRAWN]

@@ -76,5 +76,6 @@ def amplitude_and_phase(view: GroupView, shown: Sequence[Shown]) -> Canvas | Non
     canvas.rule("limit", x=whiskers[0])
     canvas.rule("limit", y=whiskers[1])
     for one in reversed(shown):
-        canvas.marker(points[view.members.index(one.curve.id)], one.style, one.link, one.label)
+        if (score := view.entries[one.curve.id].score) and score.amplitude_depth and score.phase_depth:
+            canvas.marker(np.array([score.amplitude_depth, score.phase_depth]), one.style, one.link, one.label)
     return canvas

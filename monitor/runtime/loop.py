@@ -11,9 +11,9 @@ from collections import defaultdict, deque
 from collections.abc import Sequence
 
 from stormdepth.connectors.errors import Refusal
-from stormdepth.connectors.messages import decode, encode
+from stormdepth.connectors.messages import decode
 from stormdepth.connectors.transport import Batch, Envelope, Location, Rejection, Transport, describe
-from stormdepth.core.model import Score, digest
+from stormdepth.core.model import Score
 
 from ..scoring import words
 from ..scoring.drift import DriftWatch
@@ -21,6 +21,7 @@ from ..scoring.group import GroupView
 from ..scoring.records import HISTORY_KEY
 from ..scoring.scorer import Scorer
 from ..scoring.settings import Settings
+from .history import unloaded
 from .snapshots import Snapshots
 
 log = logging.getLogger("stormdepth")
@@ -58,7 +59,8 @@ class Loop:
             snapshots.health.wait(name, f"{name}: restoring the state")
             stored = transport.open()
             scorer = Scorer(self._settings, stored, lambda _: snapshots.health.beat(name))
-            pending, counted = deque(self._unloaded(transport, stored.get(HISTORY_KEY))), 0
+            own = [envelope for envelope in self._history if transport.owns(envelope.group)]
+            pending, counted = deque(unloaded(own, stored.get(HISTORY_KEY), scorer)), 0
             del stored
             while not stop.is_set():
                 batch, deadline = Batch(), time.monotonic() + _BATCH_SECONDS
@@ -77,12 +79,6 @@ class Loop:
         finally:
             transport.close()
 
-    def _unloaded(self, transport: Transport, loaded: bytes | None) -> list[Envelope]:
-        """The history, unless it is what was loaded before: its ids may have been forgotten since."""
-        own = [envelope for envelope in self._history if transport.owns(envelope.group)]
-        stamp = digest(b"\n".join(envelope.payload for envelope in own if isinstance(envelope.payload, bytes)))
-        return [*own, Envelope(None, {}, (HISTORY_KEY, stamp))] if own and encode(stamp) != loaded else []
-
     def _handle(self, envelope: Envelope, scorer: Scorer, transport: Transport, batch: Batch) -> None:
         payload, started = envelope.payload, time.perf_counter()
         if envelope.mark:
@@ -99,6 +95,8 @@ class Loop:
             if not transport.owns(curve.group):
                 batch.forwards.append((curve.group, envelope))
                 return
+            for fault in curve.ignored:
+                log.warning("%s: in %s, ignored %s", describe(envelope.location), curve.id, fault)
             score, alert, centrality = scorer.step(curve, now)
         except Refusal as refusal:
             excerpt = payload[:_EXCERPT].decode(errors="replace") if isinstance(payload, bytes) else ""

@@ -51,7 +51,7 @@ class Snapshots:
             or (entry.record.episode.level and entry.record.detail and entry.record.detail.seen > since)
         ]
         curves = [
-            CurveFigures(entry.score, entry.record.episode.level, position(entry))
+            CurveFigures(entry.score, entry.record.episode.level, entry.record.episode.standing, position(entry))
             for entry in sorted(shown, key=by_rarity)
             if entry.score
         ]
@@ -61,8 +61,9 @@ class Snapshots:
 
 
 def by_rarity(entry: Entry) -> tuple[int, float, str]:
-    p_value = entry.score and entry.score.p_value
-    return -entry.record.episode.level, p_value or 2.0, entry.curve.id
+    score = entry.score
+    p_values = [score.p_value, score.motion.p_value if score.motion else None] if score else []
+    return -entry.record.episode.level, min(filter(None, p_values), default=2.0), entry.curve.id
 
 
 def position(entry: Entry) -> tuple[float, float] | None:
@@ -77,6 +78,7 @@ def _group_figures(view: GroupView) -> GroupFigures:
         name=view.name,
         references=len(view.members),
         budget=view.rules.budget_for(view.geometry),
+        budgets=view.budgets,
         live=sum(not entry.curve.final for entry in view.entries.values()),
         warming=view.standing is None,
         whiskers={kind: plot.whisker for kind, plot in view.boxplots.items()},

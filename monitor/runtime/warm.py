@@ -6,16 +6,23 @@ import importlib
 from stormdepth.connectors.messages import decode, encode, to_message
 from stormdepth.core.geometry.function import Function
 from stormdepth.core.geometry.track import Track
+from stormdepth.core.neighbours import NEIGHBOURS
+from stormdepth.core.stretches import STEP
+from stormdepth.core.times import to_iso
 
 from ..scoring.scorer import Scorer
 from ..scoring.settings import Rules, Settings
 
 
 def warm_up() -> None:
-    scorer = Scorer(Settings(Rules(window=2, min_samples=2)), {})
-    for number in range(3):
-        for kind, rows in ((Track, [(0, 0), (1, 1), (number, number)]), (Function, [(0,), (1,), (number,)])):
-            scorer.step(decode(encode(to_message(kind, rows, id=number, group=kind.name))), 0)
+    """Enough dated tracks for every judge to speak, and a few functions."""
+    scorer = Scorer(Settings(Rules(window=NEIGHBOURS + 2, min_samples=2)), {})
+    times = [to_iso(step * STEP) for step in range(15)]
+    for number in range(NEIGHBOURS + 2):
+        fixes = [(step * step * number / 999, step) for step in range(len(times))]
+        track = to_message(Track, fixes, id=number, group="tracks", times=times, final=number <= NEIGHBOURS)
+        for message in (track, to_message(Function, [(0,), (1,), (number,)], id=number)):
+            scorer.step(decode(encode(message)), 0)
     importlib.import_module("river.drift")
     gc.collect()
     gc.freeze()  # or each full collection walks the compiler's objects, and stalls scoring

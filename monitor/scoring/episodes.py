@@ -28,6 +28,10 @@ def advance(episode: Episode, score: Score, opinions: Opinions) -> tuple[Episode
     if level and level <= episode.level and levels.keys() == before.keys():
         return after, None  # one of several has gone, or has come back
     event: Event = "withdrawn" if not level else "escalated" if episode.level else "raised"
+    # Of several that changed at once, the gravest is named.
+    changed = [finding for finding in levels if levels[finding] != before.get(finding)]
+    news = [finding for finding in changed if finding not in before or levels[finding] > episode.level]
+    cause = max(news or changed, key=levels.__getitem__)
     occurrence = getattr(episode, event) + 1
     alert_id = "/".join([quote(score.group, safe=""), quote(score.id, safe=""), event, str(occurrence)])
-    return replace(after, **{event: occurrence}), Alert(**asdict(score), event=event, alert_id=alert_id)
+    return replace(after, **{event: occurrence}), Alert(**asdict(score), event=event, alert_id=alert_id, finding=cause)

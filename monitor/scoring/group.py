@@ -10,8 +10,10 @@ from stormdepth.core.window import Standing
 
 from . import judges, words
 from .admission import Admission
-from .judges.base import OUTLIER, Opinion, Peers, Progress
+from .briefing import Precedents, Situation
+from .judges.base import OUTLIER, Contributor, Opinion, Peers, Progress
 from .judges.shape import Shape
+from .peaks import Peaks
 from .records import CurveRecord, GroupRecord
 from .settings import Rules
 
@@ -41,6 +43,7 @@ class GroupView(NamedTuple):
     entries: dict[str, Entry]
     standing: Standing | None  # None while the group is warming
     boxplots: dict[str, Boxplot]
+    budgets: Mapping[str, float]  # by finding
 
     def whisker_warnings(self) -> dict[str, str]:
         """By kind of depth, a warning for each whisker that should make outliers and cannot."""
@@ -60,9 +63,12 @@ class Group:
         self.admission = Admission(name, self.geometry, record.dim)
         self.members: dict[str, Curve] = {}  # oldest first
         self.entries: dict[str, Entry] = {}
-        self._peers = Peers(name, self.geometry, rules, record, self.members, batch)
+        self.peaks = Peaks()
+        self._peers = Peers(name, self.geometry, rules, record, self.members, batch, self.peaks)
         self._judges = [judge(self._peers) for judge in judges.JUDGES if judge.serves(self.geometry, rules)]
         (self.shape,) = (judge for judge in self._judges if isinstance(judge, Shape))
+        self._briefing = [one(self._peers) for one in (Situation, Precedents) if one.serves(self.geometry, rules)]
+        self._contributors: list[Contributor] = [*self._judges, *self._briefing]
 
     def record(self) -> GroupRecord:
         fitted = self.shape.window.geometry
@@ -72,15 +78,16 @@ class Group:
     def view(self) -> GroupView:
         warm = len(self.members) >= self.rules.others_needed
         standing, boxplots = (self.shape.window.standing(), self.shape.boxplots()) if warm else (None, {})
+        budgets = {judge.finding: judge.budget for judge in self._judges}
         return GroupView(
-            self.name, self.geometry, self.rules, tuple(self.members), dict(self.entries), standing, boxplots
+            self.name, self.geometry, self.rules, tuple(self.members), dict(self.entries), standing, boxplots, budgets
         )
 
     def fill(self, curves: Iterable[Curve], progress: Progress = None) -> None:
         """Load an empty window, oldest curve first."""
         self.members |= {curve.id: curve for curve in curves}
-        for judge in self._judges:
-            judge.fill(progress)
+        for contributor in self._contributors:
+            contributor.fill(progress)
 
     def add(self, curve: Curve) -> str | None:
         """Put a curve in the window, or replace it where it stands. Returns the id that this pushed out, if any."""
@@ -88,21 +95,27 @@ class Group:
         if curve.id not in self.members and len(self.members) == self.rules.window:
             self.remove(evicted := next(iter(self.members)))
         self.members[curve.id] = curve
-        for judge in self._judges:
-            judge.add(curve)
+        self.peaks.drop(curve.id)
+        for contributor in self._contributors:
+            contributor.add(curve)
         return evicted
 
     def remove(self, identifier: str) -> None:
         del self.members[identifier]
-        for judge in self._judges:
-            judge.remove(identifier)
+        self.peaks.drop(identifier)
+        for contributor in self._contributors:
+            contributor.remove(identifier)
 
     def score(self, curve: Curve, revised: bool = False) -> tuple[Score, Opinions]:
         """Ask every judge, with the window as it stands."""
         if curve.geometry is None:
             return self._score(curve, "too_short", [Opinion(words="Deleted by its sender.")]), {}
         opinions = {judge.finding: judge.judge(curve, revised) for judge in self._judges}
-        given = [opinion for opinion in opinions.values() if opinion]
+        briefing = [one.judge(curve, revised) for one in self._briefing]
+        judged = sorted(filter(None, opinions.values()), key=lambda opinion: not opinion.level)
+        # The words go from the situation, through the findings and then the other judges, to the precedents.
+        given = [opinion for opinion in (*briefing[:1], *judged, *briefing[1:]) if opinion]
+        given.append(Opinion({"findings": tuple(name for name, one in opinions.items() if one and one.level)}))
         others, needed = self._peers.others(curve), self.rules.others_needed
         if others < needed and not curve.final:
             given.append(Opinion(words=words.no_history(self.name, others, needed)))
@@ -113,7 +126,11 @@ class Group:
 
     def _score(self, curve: Curve, status: Status, opinions: list[Opinion]) -> Score:
         left_out = tuple(curve.time(time) for time in curve.strays[:_LEFT_OUT])
-        sentences = [*(opinion.words for opinion in opinions), words.left_out(left_out) if left_out else ""]
+        sentences = [
+            *(opinion.words for opinion in opinions),
+            words.left_out(left_out) if left_out else "",
+            words.ignored(curve.ignored),
+        ]
         return Score(
             id=curve.id,
             group=curve.group,

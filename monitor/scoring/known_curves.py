@@ -62,13 +62,13 @@ class KnownCurves:
     def evict(self, key: Identity) -> None:
         """The curve has left its window."""
         if key in self._alerted:
-            self.amend(key, entered=None)
+            self.amend(key, entered=None, peaks=None)
         else:
             self.release(key)
 
     def release(self, key: Identity) -> None:
         record = self._groups[key[0]].entries[key[1]].record
-        self.write(key, replace(record, order=self.tick(), entered=None), None)
+        self.write(key, replace(record, order=self.tick(), entered=None, peaks=None), None)
 
     def trim(self) -> None:
         while len(self._alerted) > KEPT_ALERTS:

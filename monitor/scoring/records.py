@@ -1,6 +1,7 @@
-"""The stored state, format 1. Both stores hold these records as JSON, under keys like ("curve", group, id).
+"""The stored state, format 2. Both stores hold these records as JSON, under keys like ("curve", group, id).
 
-A later release must read what this one wrote: add fields with defaults, or raise FORMAT_VERSION.
+A later release must read what this one wrote: add fields with defaults, and raise FORMAT_VERSION if an older
+release would lose them. Format 1 lacks `peaks` and `findings`.
 """
 
 import msgspec
@@ -30,8 +31,12 @@ class Episode(msgspec.Struct, frozen=True, array_like=True, gc=False):
 
     @property
     def levels(self) -> dict[str, int]:
-        """An open episode that names no finding is from when shape was the only judge."""
+        """In format 1, shape was the only judge."""
         return self.findings or ({"shape": self.level} if self.level else {})
+
+    @property
+    def standing(self) -> list[str]:
+        return [finding for finding, level in self.levels.items() if level]
 
 
 class PastScore(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -73,6 +78,7 @@ class CurveRecord(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     entered: int | None = msgspec.field(default=None, name="place")  # set while it is in the window
     episode: Episode = Episode()
     detail: Detail | None = None
+    peaks: dict[str, float] | None = None  # a member's, by finding
 
     @property
     def version(self) -> Version:

@@ -7,12 +7,12 @@ from msgspec.structs import replace
 
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Refusal, Unusable
-from stormdepth.connectors.messages import decode, encode
+from stormdepth.connectors.messages import decode, encode, with_channels_of
 from stormdepth.connectors.transport import Key, Stored
 from stormdepth.core.model import Alert, Curve, Score, digest
 
 from . import episodes
-from .group import Group, GroupView
+from .group import Entry, Group, GroupView
 from .judges.base import Progress
 from .known_curves import Identity, KnownCurves
 from .records import CurveRecord, Detail, GroupRecord, PastAlert, PastScore
@@ -62,8 +62,19 @@ class Scorer:
             )
             for _, identifier in members[: -group.rules.window]:  # the window is smaller than it was
                 self._known.evict((group.name, identifier))
-            group.fill([group.entries[identifier].curve for _, identifier in members[-group.rules.window :]], progress)
+            entries = [group.entries[identifier] for _, identifier in members[-group.rules.window :]]
+            for entry in entries:
+                group.peaks.restore(entry.curve.id, entry.record.peaks or {})
+            group.fill((entry.curve for entry in entries), progress)
+            self._save_peaks(group)
         self._known.touched |= self._groups.keys()
+
+    def _save_peaks(self, group: Group) -> None:
+        for member, peaks in group.peaks.drain().items():
+            self._known.amend((group.name, member), peaks=peaks)
+
+    def is_member(self, key: Identity) -> bool:
+        return key[0] in self._groups and key[1] in self._groups[key[0]].members
 
     @property
     def pairs(self) -> int:
@@ -98,11 +109,13 @@ class Scorer:
         key = curve.group, curve.id
         known = self._known.get(key) if curve.group in self._groups else None
         version = curve.version.over(known.version if known else None)
+        if version is None and curve.version.reference and self.is_member(key):
+            self._lend_channels(self._groups[curve.group], curve)
         if version is None or (known is None and curve.geometry is None):
             return Outcome()
         count = len(curve.samples.times)
         shape = curve.samples_digest(count)
-        said = _digest(curve, shape)
+        said, without_channels = _digests(curve, shape)
         if known and said == known.digest:
             if version.revision != known.revision:
                 self._known.amend(key, revision=version.revision)
@@ -112,7 +125,12 @@ class Scorer:
         score, alert, episode, detail = None, None, old.episode, Detail(msgspec.Raw(curve.raw), now)
         if not version.reference:
             score, opinions = group.score(curve, bool(episode.level) and curve.samples_digest(old.count) != old.shape)
-            episode, alert = episodes.advance(episode, score, opinions)
+            if curve.final and old.digest == without_channels != said:
+                # After an upgrade a feed's finished storms all come again like this. That is no news, and
+                # their old alerts must not return to the metrics either.
+                detail = replace(detail, seen=old.detail.seen if old.detail else 0.0)
+            else:
+                episode, alert = episodes.advance(episode, score, opinions)
             detail = _with_story(detail, old.detail, count, score, alert)
         record = CurveRecord(
             order=self._known.tick(),
@@ -127,10 +145,22 @@ class Scorer:
             detail=detail,
         )
         self._known.write(key, record, curve if curve.geometry else None)
+        self._save_peaks(group)
         if entered in (None, old.entered) or score is None or score.amplitude_depth is None:
             return Outcome(score, alert)
         less_deep = int((group.shape.window.standing().amplitude < score.amplitude_depth).sum())
         return Outcome(score, alert, less_deep / len(group.members))
+
+    def _lend_channels(self, group: Group, history: Curve) -> None:
+        """History never overwrites a member that was watched, but fills in the channels that it was stored without."""
+        curve, record = group.entries[history.id]
+        if curve.channels is None and record.detail and (raw := with_channels_of(history, curve)):
+            group.add(curve := decode(raw))
+            group.entries[curve.id] = Entry(curve, record)
+            self._known.amend(
+                (group.name, curve.id), detail=replace(record.detail, message=msgspec.Raw(raw)), peaks=None
+            )
+            self._save_peaks(group)
 
     def _admit(self, curve: Curve) -> Group:
         if curve.geometry is None:
@@ -149,7 +179,7 @@ class Scorer:
 
     def _learn(self, group: Group, curve: Curve, old: CurveRecord) -> tuple[int | None, bool]:
         """Put the curve in or out of its window. Returns when it entered, and whether it has been learned."""
-        if not curve.final or group.rules.too_short(curve):
+        if not group.rules.learns(curve):
             if old.entered is not None:
                 group.remove(curve.id)
             return None, False
@@ -160,12 +190,12 @@ class Scorer:
         return old.entered or self._known.tick(), True
 
 
-def _digest(curve: Curve, shape: str) -> str:
-    """Of all that a message says. Stored digests depend on this list."""
-    geometry = curve.geometry and curve.geometry.name
-    return digest(
-        encode([geometry, shape, curve.name, curve.final, curve.version.reference, curve.dated, curve.strays])
-    )
+def _digests(curve: Curve, shape: str) -> tuple[str, str]:
+    """Of all that a message says, and of the part that release 1 read. Stored digests depend on this order."""
+    geometry, reference = curve.geometry and curve.geometry.name, curve.version.reference
+    first = encode([geometry, shape, curve.name, curve.final, reference, curve.dated, curve.strays])
+    later = [*(part.tobytes() for part in curve.channels or ()), *(fault.encode() for fault in curve.ignored)]
+    return digest(b"".join([first, *later])), digest(first)
 
 
 def _with_story(detail: Detail, old: Detail | None, count: int, score: Score, alert: Alert | None) -> Detail:

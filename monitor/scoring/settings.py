@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from stormdepth.connectors import limits
+from stormdepth.connectors.readers.storms.tracks import is_invest
 from stormdepth.core.batch import check_points
 from stormdepth.core.depth import check_boxplot
 from stormdepth.core.geometry import Geometry
@@ -24,6 +25,7 @@ class Rules:
     points: int | None = None
     min_samples: int | None = None
     alert_on: Literal["amplitude", "phase", "both"] = "amplitude"
+    motion_budget: float | None = None
 
     def __post_init__(self) -> None:
         check_boxplot(self.k, self.threshold)
@@ -34,8 +36,9 @@ class Rules:
             raise ValueError(
                 f"warm-up must be from 0 to {self.window - 1}, one less than the window, not {self.warm_up}"
             )
-        if self.budget is not None and not 0 <= self.budget < 1:
-            raise ValueError(f"budget is a share, from 0 to below 1 as in 0.05, not {self.budget}")
+        for name, budget in (("budget", self.budget), ("motion-budget", self.motion_budget)):
+            if budget is not None and not 0 <= budget < 1:
+                raise ValueError(f"{name} is a share, from 0 to below 1 as in 0.05, not {budget}")
         if self.min_samples is not None and not 1 <= self.min_samples <= limits.SAMPLES:
             raise ValueError(f"min-samples must be from 1 to {limits.SAMPLES:,}, not {self.min_samples}")
 
@@ -49,6 +52,14 @@ class Rules:
 
     def budget_for(self, geometry: type[Geometry]) -> float:
         return geometry.budget if self.budget is None else self.budget
+
+    def motion_budget_for(self, geometry: type[Geometry]) -> float:
+        return min(2 * self.budget_for(geometry), 0.99) if self.motion_budget is None else self.motion_budget
+
+    def learns(self, curve: Curve) -> bool:
+        """Whether a curve belongs in the window. An invest does only if it is sent as history."""
+        invest = curve.geographic and not curve.version.reference and is_invest(curve.id)
+        return curve.final and not invest and not self.too_short(curve)
 
     def too_short(self, curve: Curve) -> bool:
         """Whether there is too little of a curve for a shape, and so for the window."""

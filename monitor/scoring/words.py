@@ -8,6 +8,17 @@ from stormdepth.core.geometry import Geometry
 from stormdepth.core.model import Alert, Curve, Time
 from stormdepth.core.times import to_datetime, to_seconds
 
+MANOEUVRES = {
+    "loop": "a loop",
+    "hairpin": "a hairpin turn",
+    "stall": "a stall",
+    "equatorward": "a run toward the equator",
+    "eastward": "a run to the east",
+}
+_POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+_HEADLINES = {"shape": "is unusual", "motion": "is moving unusually"}
+_PAST_HEADLINES = {"motion": "moved unusually"}
+
 
 def title(curve: Curve) -> str:
     """Storms' names come round again, so they get their year."""
@@ -25,6 +36,36 @@ def when(time: Time | None, year: bool = False) -> str:
         return "" if time is None else f"{time:.15g}"
     moment = to_datetime(to_seconds(time))
     return f"{moment.day} {moment:%b}{f' {moment.year}' if year else ''} {moment:%H:%M} UTC"
+
+
+def day(time: Time) -> str:
+    moment = to_datetime(to_seconds(str(time)))
+    return f"{moment.day} {moment:%b}"
+
+
+def span(start: Time, end: Time) -> str:
+    return f"from {when(start).removesuffix(' UTC')} to {when(end)}"
+
+
+def coordinates(lat: float, lon: float) -> str:
+    return f"{abs(lat):.1f}°{'NS'[lat < 0]} {abs(lon):.1f}°{'EW'[lon < 0]}"
+
+
+def compass(east: float, north: float) -> str:
+    """The nearest of eight directions.
+
+    >>> compass(5, -4), compass(-9, 1)
+    ('south-east', 'west')
+    """
+    return _POINTS[round(math.atan2(east, north) / (math.pi / 4)) % 8]
+
+
+def only(count: int, rare: bool) -> str:
+    return "none" if not count else f"only {count}" if rare else str(count)
+
+
+def ignored(faults: Sequence[str]) -> str:
+    return " ".join(f"Ignored {fault}." for fault in faults)
 
 
 def listing(parts: Sequence[str]) -> str:
@@ -55,9 +96,10 @@ def left_out(times: Sequence[Time]) -> str:
 def headline(alert: Alert) -> str:
     who = f"{alert.name} ({alert.id})" if alert.name else alert.id
     if alert.event == "withdrawn":
-        verdict = "no longer alerts" if alert.p_value is None else "is ordinary after a revision, and no longer alerts"
-    elif alert.event == "escalated":
-        verdict = "has become an outlier"
+        verdict = "no longer alerts"
+    elif alert.finding == "shape" and alert.status == "outlier":
+        verdict = "has become an outlier" if alert.event == "escalated" else "is an outlier"
     else:
-        verdict = "is an outlier" if alert.status == "outlier" else "is unusual"
+        headlines = _HEADLINES | _PAST_HEADLINES if alert.final else _HEADLINES
+        verdict = headlines.get(alert.finding, f"is unusual in its {alert.finding}")
     return f"{who} {verdict}" + (f", as of {when(alert.time, year=True)}." if isinstance(alert.time, str) else ".")

@@ -75,3 +75,30 @@ def test_a_lone_impossible_fix_is_left_out(at, slip):
 def test_an_aircraft_keeps_its_fixes():
     zigzag = np.column_stack([20.0 * (np.arange(10) % 2), np.arange(10.0)])
     assert not curve(**track("a", zigzag)).strays
+
+
+@pytest.mark.parametrize(
+    "junk",
+    [
+        b"7",
+        b'"x"',
+        b"[[1]]",
+        b'{"wind": 5}',
+        b'{"wind": [1e999, 1]}',
+        b'{"wind": [1]}',
+        b'{"stage": [1, 2]}',
+        b'{"stage": ["HU", "TS"]}',
+        b'{"wind": ["\\u00e9", true]}',
+    ],
+)
+def test_channels_of_the_wrong_form_never_get_a_message_refused(junk):
+    read = decode(b'{"id": "a", "lat": [1, 2], "lon": [3, 4], "channels": ' + junk + b"}")
+    assert read.channels is None and read.ignored[0].startswith("channels")
+
+
+def test_channels_stay_with_their_fixes_and_one_bad_list_costs_only_itself():
+    storm = track("a", path(np.random.default_rng(0), 8), channels={"wind": list(range(8)), "stage": [], "other": 1})
+    storm["lat"][1], storm["lat"][5] = None, -storm["lat"][5]
+    read = curve(**storm)
+    assert read.channels.wind.tolist() == [0, 2, 3, 4, 6, 7]
+    assert read.ignored == ("channels.stage: it has 0 entries for 8 samples",)

@@ -53,7 +53,9 @@ def test_a_storm_is_sent_when_it_changes_and_once_more_when_it_goes_dormant(watc
     assert (watch.sent(), watch.state) == ([], "quiet")
     (tmp_path / "a.dat").write_bytes(deck(12))
     assert (watch.sent(), watch.state) == ([(12, False)], "active")
-    (tmp_path / "a.dat").write_bytes(deck(12).replace(b"1000", b"999"))
+    (tmp_path / "a.dat").write_bytes(deck(12).replace(b" 35,", b" 40,"))
+    assert watch.sent() == [(12, False)]
+    (tmp_path / "a.dat").write_bytes(deck(12).replace(b" 35,", b"  40,"))
     assert (watch.sent(13), watch.state) == ([], "stale")
     assert (watch.sent(35), watch.state) == ([(12, True)], "quiet")
     assert watch.sent(100) == []
@@ -151,7 +153,8 @@ def test_gert_goes_dormant_and_revives_as_one_storm_and_an_outage_finishes_nothi
     assert {score["id"] for score in monitor.scores} == {"AL062023"}
     assert [score["final"] for score in monitor.scores].count(True) == 2
     assert monitor.members().count("AL062023") == 1
-    assert [event for _, event in monitor.events] in ([], ["raised"])
+    assert [event for _, event in monitor.events] in ([], ["raised"], ["raised", "escalated"])
+    assert len({alert["finding"] for alert in monitor.alerts}) == len(monitor.alerts)
 
 
 class Site(BaseHTTPRequestHandler):

@@ -31,6 +31,44 @@ tests:
               link: https://storms.example/curve?group=NA&id=a%26%22b
               runbook: docs/runbook.md#stormdepthoutlier
 
+  - name: findings
+    interval: 1m
+    input_series:
+      - {series: 'stormdepth_curve_alerting{group="NA", id="a", instance="d:1"}', values: "0x4 1x40"}
+      - {series: 'stormdepth_curve_finding{group="NA", id="a", finding="motion", instance="d:1"}', values: "_x5 1x40"}
+      - {series: 'stormdepth_curve_finding{group="NA", id="a", finding="shape", instance="d:1"}', values: "_x20 1x25"}
+      - {series: 'stormdepth_curve_p_value{group="NA", id="a", instance="d:1"}', values: "0.02x50"}
+      - {series: 'stormdepth_curve_info{group="NA", id="a", name="Don", instance="d:1"}', values: "1x50"}
+      # Three curves in ten alert, which is over four times the budget for shape but not for all the findings.
+      - {series: 'stormdepth_budget_ratio{group="NA"}', values: "0.05x50"}
+      - {series: 'stormdepth_finding_budget_ratio{group="NA", finding="shape"}', values: "0.05x50"}
+      - {series: 'stormdepth_finding_budget_ratio{group="NA", finding="motion"}', values: "0.1x50"}
+      - {series: 'stormdepth_live_curves{group="NA"}', values: "2x50"}
+      - {series: 'stormdepth_finished_curves_total{group="NA"}', values: "0+10x50"}
+      - {series: 'stormdepth_alerts_total{group="NA", event="raised"}', values: "0+3x50"}
+    alert_rule_test:
+      - {eval_time: 3m, alertname: StormdepthUnusualMotion}
+      - {eval_time: 10m, alertname: StormdepthUnusualCurve}
+      - {eval_time: 40m, alertname: StormdepthAlertRateHigh}
+      - eval_time: 10m
+        alertname: StormdepthUnusualMotion
+        exp_alerts:
+          - exp_labels: {severity: warning, group: NA, id: a, finding: motion}
+            exp_annotations:
+              summary: Don (a) is moving unusually
+              description: Few references in group NA ever moved as strangely in 72 hours. Its page says how.
+              link: http://d:1/curve?group=NA&id=a
+              runbook: docs/runbook.md#stormdepthunusualmotion
+      - eval_time: 25m
+        alertname: StormdepthUnusualCurve
+        exp_alerts:
+          - exp_labels: {severity: warning, group: NA, id: a}
+            exp_annotations:
+              summary: Don (a) is unusual
+              description: Only 2% of the references in group NA are as far from their nearest analogs.
+              link: http://d:1/curve?group=NA&id=a
+              runbook: docs/runbook.md#stormdepthunusualcurve
+
   - name: references
     interval: 1m
     input_series:

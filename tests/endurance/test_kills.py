@@ -6,12 +6,13 @@ import time
 from functools import partial
 
 import pytest
-from support.curves import by_group, stream, undisturbed, write_lines
+from support.curves import by_group, mixed, stream, undisturbed, write_lines
 from support.kafka import Broker, three_brokers
 from support.processes import get, until
 from support.stores import stored_results
 
 QUICK = "--session-timeout", 2, "--window", 100
+NEVER = "--dormant-after", "never"
 
 
 def parts(messages, count):
@@ -26,6 +27,7 @@ def send(broker, topic, messages):
 def assert_undisturbed(broker, topic, messages):
     expected = undisturbed(messages, window=100)
     assert len(expected.scores) == len(messages) and len(expected.alerts) > 10
+    assert any("motion" in alert["findings"] for alert in expected.alerts)
     assert by_group(broker.read(f"{topic}.scores", len(messages))) == by_group(expected.scores)
     assert by_group(broker.read(f"{topic}.alerts", len(expected.alerts))) == by_group(expected.alerts)
     assert broker.read(f"{topic}.rejected") == []
@@ -57,7 +59,7 @@ def size(long):
 
 
 def test_kills_on_kafka(programs, broker, topic, size):
-    messages = stream(size[0])
+    messages = mixed(size[0])
     broker.create(topic, partitions=2)
     start = partial(programs.daemon, "--kafka", broker.address, "--topic", topic, *QUICK)
     kill_at_random(start, lambda part: send(broker, topic, part), messages, size[1])
@@ -67,23 +69,24 @@ def test_kills_on_kafka(programs, broker, topic, size):
 
 
 def test_kills_on_sqlite(programs, tmp_path, size):
-    messages, state = stream(size[0]), tmp_path / "state"
+    messages, state = mixed(size[0]), tmp_path / "state"
     (tmp_path / "in").mkdir()
 
     def start():
-        return programs.daemon("--watch", tmp_path / "in", "--state", state, "--poll", 0.01, *QUICK)
+        return programs.daemon("--watch", tmp_path / "in", "--state", state, "--poll", 0.01, *NEVER, *QUICK)
 
     def feed(part):
         write_lines(tmp_path / f"in/{messages.index(part[0]):06}.jsonl", part)
 
     last, expected = kill_at_random(start, feed, messages, size[1]), undisturbed(messages, window=100)
+    assert any("motion" in alert["findings"] for alert in expected.alerts)
     until(lambda: len(stored_results(state)) >= len(messages), "all the scores")
     last.stop()
     assert (stored_results(state), stored_results(state, "alerts")) == (expected.scores, expected.alerts)
 
 
 def test_a_broker_that_is_down_at_the_start_and_dies_later(programs, topic, size, long):
-    broker, messages = Broker(programs), stream(size[0])
+    broker, messages = Broker(programs), mixed(size[0])
     options = "--kafka", broker.address, "--topic", topic, *QUICK
     daemon, first, second = programs.daemon(*options), *parts(messages, 2)
     until(lambda: daemon.metric("source_up") == 0, "the outage to show")
@@ -106,7 +109,7 @@ def test_a_broker_that_is_down_at_the_start_and_dies_later(programs, topic, size
 
 
 def test_the_loss_of_one_broker_of_three(programs, topic, size):
-    brokers, messages = three_brokers(programs), stream(size[0])
+    brokers, messages = three_brokers(programs), mixed(size[0])
     daemon = programs.daemon("--kafka", brokers[0].servers, "--topic", topic, "--partitions", 3, *QUICK).ready()
     first, second = parts(messages, 2)
     send(brokers[0], topic, first)
@@ -119,7 +122,7 @@ def test_the_loss_of_one_broker_of_three(programs, topic, size):
 
 @pytest.mark.parametrize("fate", ["killed", "frozen"])
 def test_two_daemons_on_four_partitions(programs, broker, topic, size, fate):
-    messages = stream(size[0], groups=12)
+    messages = mixed(size[0], groups=12)
     broker.create(topic, partitions=4)
     unlucky, other = (programs.daemon("--kafka", broker.address, "--topic", topic, *QUICK) for _ in range(2))
 

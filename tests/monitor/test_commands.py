@@ -3,11 +3,13 @@ import io
 import json
 import os
 import re
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 from models import draw
 from support.curves import history, odd_storm, plain_storm, write_lines
+from support.files import DECK
 from support.processes import cli, get, results, until
 
 from stormdepth.core import depth_outliers, elastic_depths
@@ -47,6 +49,19 @@ def test_ongoing_against_history_and_the_warning_of_hindsight(past, tmp_path):
     assert "hindsight" not in cli("replay", "--reference", today, "--reference-until", 2019, past).stderr
 
 
+def test_a_recent_deck_without_ongoing_gets_a_hint(tmp_path):
+    now = datetime.now(UTC)
+    (tmp_path / "new.dat").write_text(
+        f"AL, 07, {now - timedelta(hours=7):%Y%m%d%H}, , BEST, 0, 120N, 390W, 35, 1000, TS,\n"
+    )
+    (tmp_path / "old.dat").write_text(DECK)
+    assert "If it has not, give --ongoing" in cli("replay", tmp_path / "new.dat").stderr
+    assert (
+        "--ongoing"
+        not in cli("replay", "--ongoing", tmp_path / "new.dat").stderr + cli("replay", tmp_path / "old.dat").stderr
+    )
+
+
 def test_users_text_stays_text_in_every_format(tmp_path):
     file = write_lines(
         tmp_path / "a.jsonl", [plain_storm(name=NASTY + "é"), {"id": NASTY, "group": "NA", "values": [1]}]
@@ -81,6 +96,7 @@ def test_flags_beat_variables_which_beat_the_file_and_its_groups(past, tmp_path)
         ("replay --points 1001 past.jsonl", "--points must be"),
         ("replay --geometry blob past.jsonl", "'blob' is not one of 'track', 'function'"),
         ("replay --k nan past.jsonl", "--k must be"),
+        ("replay --motion-budget 1 past.jsonl", "--motion-budget is a share"),
         ("replay --budget 5 past.jsonl", "as in 0.05"),
         ("replay --live --ongoing past.jsonl", "not both"),
         ("replay --config past.jsonl past.jsonl", "past.jsonl: Invalid statement"),
@@ -132,8 +148,10 @@ def test_scan_and_replay_agree_on_which_message_stands(tmp_path):
 def test_the_demo_speaks_in_words_and_keeps_serving(programs):
     demo = programs.daemon(command="demo")
     until(lambda: "The map is at" in demo.log, "the replay")
+    said = demo.out.replace("\n    ", " ")
+    assert re.search(r"Nadine .* is moving unusually, as of .* only \d+ of the last 300 Atlantic storms ever", said)
     assert re.search(
-        r"Nadine .* is unusual, as of .*\n +So far it is stranger than \d+% of the last 300 Atlantic storms", demo.out
+        r"Nadine .* is unusual, as of .* So far it is stranger than \d+% of the last 300 Atlantic storms", said
     )
     assert "Season 2023" in demo.log and demo.url in demo.log
     assert "Franklin" in get(demo.url)[1]

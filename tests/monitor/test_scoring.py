@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.curves import Monitor, history, odd_storm, path, plain_storm, stream, track, undisturbed, wave
+from support.curves import Monitor, cut, history, mixed, odd_storm, path, plain_storm, track, undisturbed, wave
 
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Refusal
@@ -63,11 +63,7 @@ def test_after_every_message_depths_and_whiskers_are_those_of_the_batch(actions,
 
 @pytest.fixture
 def monitor():
-    return undisturbed(history(reference=True))
-
-
-def cut(message, count, **fields):
-    return message | {name: message[name][:count] for name in ("times", "lat", "lon")} | {"final": False} | fields
+    return undisturbed(history(reference=True), motion_budget=0)
 
 
 def test_history_is_learned_in_silence_and_never_overwrites(monitor):
@@ -144,7 +140,7 @@ def test_only_a_revision_that_clearly_undoes_an_alert_withdraws_it(monitor):
 
 def test_revisions_round_the_threshold_do_not_flap():
     random = np.random.default_rng(0)
-    monitor = undisturbed(history(200, reference=True), budget=0.1, k=9)
+    monitor = undisturbed(history(200, reference=True), budget=0.1, k=9, motion_budget=0)
     probe = undisturbed(history(200, reference=True))
     fixes = min(
         (path(random) for _ in range(60)), key=lambda one: abs(probe.send(track("x", one, final=False)).p_value - 0.09)
@@ -169,17 +165,17 @@ def test_an_episode_follows_its_findings():
         (near, stands),
     ]:
         episode, alert = advance(episode, score, {"first": first, "second": second})
-        said.append((episode.level, alert and alert.alert_id[9:]))
+        said.append((episode.level, alert and f"{alert.finding} {alert.alert_id[9:]}"))
     assert said == [
         (0, None),
-        (1, "raised/1"),
+        (1, "second raised/1"),
         (1, None),
-        (1, "escalated/1"),
-        (2, "escalated/2"),
+        (1, "first escalated/1"),
+        (2, "first escalated/2"),
         (2, None),
         (1, None),
-        (0, "withdrawn/1"),
-        (1, "raised/2"),
+        (0, "second withdrawn/1"),
+        (1, "second raised/2"),
     ]
 
 
@@ -271,15 +267,16 @@ def test_groups_and_remembered_ids_are_bounded(monkeypatch):
 
 def test_a_restart_at_any_point_changes_no_result(monkeypatch):
     monkeypatch.setattr(limits, "REMEMBERED_IDS", 20)
-    messages, rules = stream(400, groups=2), {"window": 25, "warm_up": 10}
+    messages, rules = mixed(600, groups=2), {"window": 35, "warm_up": 10}
     whole, parts = undisturbed(messages, **rules), [Monitor(**rules)]
-    for start in range(0, 400, 7):
+    for start in range(0, 600, 7):
         parts.append(Monitor(parts[-1].stored, **rules))
         parts[-1].send(*messages[start : start + 7])
     assert [score for part in parts for score in part.scores] == whole.scores
     assert [alert for part in parts for alert in part.alerts] == whole.alerts
     assert parts[-1].stored == whole.stored
     assert {alert["event"] for alert in whole.alerts} >= {"raised", "withdrawn"}
+    assert {alert["finding"] for alert in whole.alerts} >= {"shape", "motion"}
 
 
 @pytest.mark.parametrize(

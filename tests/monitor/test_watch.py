@@ -68,9 +68,9 @@ def test_a_newer_format_or_a_damaged_file_is_refused(options, tmp_path):
     (tmp_path / "state").mkdir()
     file = shutil.copy(ROOT / "tests/samples/format-1.db", tmp_path / "state/state.db")
     with closing(sqlite3.connect(file)) as db, db:
-        db.execute("""UPDATE state SET value = CAST('{"version": 2}' AS BLOB) WHERE key = '["format"]'""")
+        db.execute("""UPDATE state SET value = CAST('{"version": 3}' AS BLOB) WHERE key = '["format"]'""")
     assert (
-        "state format 2, and this release reads up to 1"
+        "state format 3, and this release reads up to 2"
         in cli("run", *options, "--listen", "127.0.0.1:0", code=2).stderr
     )
     file.write_bytes(b"not a database" * 100)

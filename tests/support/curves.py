@@ -56,6 +56,49 @@ def plain_storm(identifier="plain", **fields):
     return track(identifier, path(np.random.default_rng(2))[:20], **fields)
 
 
+def cut(message, count, **fields):
+    """The track as it stood after so many fixes."""
+    lists = {name: message[name][:count] for name in ("times", "lat", "lon")}
+    if "channels" in message:
+        lists["channels"] = {name: part[:count] for name, part in message["channels"].items()}
+    return message | lists | {"final": False} | fields
+
+
+def fixes_of(message):
+    return np.array([message["lat"], message["lon"]]).T
+
+
+def with_loop(fixes, at=15):
+    """The same track, but for a circle of 48 hours after one fix."""
+    turns = np.linspace(0, 2 * np.pi, 9)[1:]
+    return np.insert(fixes, at + 1, fixes[at] + 1.2 * np.column_stack([np.sin(turns), 1 - np.cos(turns)]), axis=0)
+
+
+def looping_storm(identifier="looping", **fields):
+    """An ordinary storm that loops from its fix 15 to its fix 23."""
+    return track(identifier, with_loop(fixes_of(history()[7])), **fields)
+
+
+def season(count, seed=0):
+    """Dated storms with channels, in two basins, each of whose messages changes something."""
+    random, messages = np.random.default_rng(seed), []
+    while len(messages) < count:
+        fixes, number = path(random, 22), len(messages)
+        fixes = with_loop(fixes, 8) if random.random() < 0.1 else fixes
+        wind = (25 + 5 * random.integers(-1, 3, len(fixes)).cumsum()).clip(15, 160).tolist()
+        channels = {"stage": ["tropical"] * (len(fixes) - 3) + ["extratropical"] * 3, "wind": wind}
+        storm = track(
+            f"s{number}", fixes, START + timedelta(days=10 * number), group=f"basin-{number % 2}", channels=channels
+        )
+        messages += [*(cut(storm, 17 + k) for k in range(random.integers(3))), storm]
+    return messages[:count]
+
+
+def mixed(count, groups=6):
+    """`stream` and `season`, in turns."""
+    return [one for pair in zip(stream(count // 2, groups), season(count // 2), strict=True) for one in pair]
+
+
 def stream(count, groups=6, seed=0):
     """Undated messages of every kind, each of which changes something: live, final, revised, odd and deleted."""
     random, messages = np.random.default_rng(seed), []

@@ -71,3 +71,31 @@ def exact_amplitude(f, g):
             last_parts = np.sqrt(((f[i] - f[:i])[:, None] * (g[j] - g[:j])[None]).max(axis=2))
             best[i, j] = max(best[i - 1, j], best[i, j - 1], (best[:i, :j] + last_parts).max())
     return sqrt(max(f[-1].sum() + g[-1].sum() - 2 * best[-1, -1], 0))
+
+
+def stretches(hours, lat, lon, segments=12):
+    """Each stretch of a track with no gaps: its end, its centre, and its points on a plane, in km."""
+    grid = np.arange(hours[0], hours[-1] + 1e-6, 6)
+    lat, lon = np.radians([np.interp(grid, hours, lat), np.interp(grid, hours, np.unwrap(lon, period=360))])
+    steps = 6371 * np.column_stack([np.diff(lon) * np.cos((lat[1:] + lat[:-1]) / 2), np.diff(lat)])
+    plane = np.vstack([[0, 0], steps.cumsum(axis=0)])
+    for end in range(segments, len(grid)):
+        part = slice(end - segments, end + 1)
+        a, b = lat[part].mean(), lon[part].mean()
+        yield grid[end], np.array([np.cos(a) * np.cos(b), np.cos(a) * np.sin(b), np.sin(a)]), plane[part]
+
+
+def strangeness(stretch, members, amplitude):
+    """Novelty plus bend. `members` has each member's stretches, and `amplitude` aligns two sets of points."""
+
+    def length(points):
+        return np.linalg.norm(np.diff(points, axis=0), axis=1).sum()
+
+    _, centre, points = stretch
+    radius = sorted(min(np.linalg.norm(at - centre) for _, at, _ in member) for member in members)[:30][-1]
+    best = [
+        min(amplitude(points, other) / sqrt((length(points) + length(other)) / 2 + 200) for other in near)
+        for member in members
+        if (near := [other for _, at, other in member if np.linalg.norm(at - centre) <= radius])
+    ]
+    return sorted(best)[5] + (length(points) - np.linalg.norm(points[-1] - points[0])) / (length(points) + 200)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from stormdepth.core.times import to_datetime, to_seconds
 
 from ..source import Item, Source
-from .tracks import Fix, atcf_id, coordinate, seasons, storm
+from .tracks import Fix, atcf_id, coordinate, measure, seasons, storm
 
 _ROW = re.compile(r"[A-Za-z]{2}\s*,\s*\d{1,2}\s*,\s*\d{10}\s*,[^,]*,\s*\w+\s*,")
 _VITALS = re.compile(r"[A-Z]{3,4} +\d\d[A-Z] .* \d{8} \d{4} \d{3}[NS] \d{4}[EW]")
@@ -35,7 +35,7 @@ def _fix(fields: list[str], number: int) -> Fix:
     )
     if lat == lon == 0:
         raise ValueError("0N 0W stands for no position")
-    return Fix(time, number, lat, lon, fields[10] if len(fields) > 10 else "")
+    return Fix(time, number, lat, lon, fields[10] if len(fields) > 10 else "", *map(measure, fields[8:10]))
 
 
 def _season(source: Source, code: str, first: Fix) -> int:

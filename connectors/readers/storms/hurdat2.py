@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from stormdepth.core.times import to_seconds
 
 from ..source import Item, Source
-from .tracks import Fix, coordinate, storm
+from .tracks import Fix, coordinate, measure, storm
 
 _HEADER = re.compile(r"\s*([A-Za-z]{2}\d{6})\s*,([^,]*),\s*(\d{1,6})[\s,]*$")
 _ROW = re.compile(r"\d{8}\s*,\s*\d{1,4}\s*,[^,]*,[^,]*,\s*[\d.]+[NS]")
@@ -18,7 +18,7 @@ def recognises(source: Source) -> bool:
 
 
 def _fix(line: str, number: int) -> Fix:
-    fields = line.split(",", 6)
+    fields = line.split(",", 8)
     if len(fields) < 6:
         raise ValueError("it has too few fields")
     day, clock = fields[0].strip(), fields[1].strip().zfill(4)
@@ -26,7 +26,8 @@ def _fix(line: str, number: int) -> Fix:
         time = to_seconds(f"{day}T{clock}Z")
     except ValueError:
         raise ValueError(f"{day[:20]} {clock[:20]} is not a date and time") from None
-    return Fix(time, number, coordinate(fields[4], "NS"), coordinate(fields[5], "EW"), fields[3])
+    strength = map(measure, fields[6:8])
+    return Fix(time, number, coordinate(fields[4], "NS"), coordinate(fields[5], "EW"), fields[3], *strength)
 
 
 def _sections(source: Source) -> Iterator[list[tuple[int, str]]]:

@@ -4,12 +4,15 @@ import re
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import pairwise
+from math import nan
 from typing import NamedTuple
 
 from stormdepth.core.geometry.sphere import wrap_longitude
 from stormdepth.core.geometry.track import Track
+from stormdepth.core.model import Stage
 from stormdepth.core.times import to_iso
 
+from ...channels import RANGES, write_channels
 from ...messages import to_message
 from ..source import Item, Source
 
@@ -28,7 +31,9 @@ _ATCF_ID = re.compile(r"([A-Z]{2})(\d\d)(\d{4})")
 _NAMELESS = {"", "UNNAMED", "NOT_NAMED", "NOT NAMED", "NONAME", "INVEST"}
 
 _UNSTATED = {"", "NR", "MX", "XX", "NA", "NAN"}
-_NOT_TROPICAL = {"EX", "ET", "LO", "DB", "WV", "DS", "MD", "PT", "IN"}
+_TROPICAL = ("tropical", "subtropical")
+_NOT_TROPICAL = {"LO", "DB", "WV", "DS", "MD", "PT", "IN"}
+_NO_VALUE = {"wind": (999, 9999), "pressure": (9999,)}  # beside zero and less
 _LONGEST_GAP = 60 * 86400  # a fix this far from all the others has a mistyped date
 
 
@@ -40,6 +45,8 @@ class Fix(NamedTuple):
     lat: float
     lon: float
     status: str = ""
+    wind: float = nan  # kt
+    pressure: float = nan  # hPa
 
 
 @lru_cache(maxsize=8192)
@@ -66,15 +73,52 @@ def atcf_id(text: str) -> str | None:
 
 
 def is_invest(identifier: str) -> bool:
-    return int(identifier[2:4]) >= 80
+    """Whether this is the ATCF id of a disturbance that is only being watched."""
+    return atcf_id(identifier) is not None and identifier.strip()[2] == "9"
 
 
-def _is_tropical(status: str) -> bool | None:
-    """None where the status does not say. Agencies have many words for a tropical storm, and few for the rest."""
+def is_storm(identifier: str) -> bool:
+    """Of an ATCF id: the numbers 80 to 89 are for exercises, and the rest above for invests."""
+    return int(identifier[2:4]) < 80
+
+
+def measure(text: str) -> float:
+    """A wind or a pressure, which a row can do without."""
+    try:
+        return float(text)
+    except ValueError:
+        return nan
+
+
+@lru_cache(maxsize=256)
+def stage_of(status: str) -> Stage | None:
+    """None where the status does not say. Agencies have many words for a tropical storm, and few for the rest.
+
+    >>> [stage_of(status) for status in ("HU", "SS", "Extratropical cyclone", "tropical wave", "NR")]
+    ['tropical', 'subtropical', 'extratropical', 'other', None]
+    """
     status = status.strip().upper()
-    if status in _NOT_TROPICAL or re.search("EXTRA|POST|LOW|WAVE|DISTURB|REMNANT|INVEST|POTENTIAL", status):
-        return False
-    return None if status in _UNSTATED else True
+    if status in ("EX", "ET") or "EXTRA" in status:
+        return "extratropical"
+    if status in _NOT_TROPICAL or re.search("POST|LOW|WAVE|DISTURB|REMNANT|INVEST|POTENTIAL", status):
+        return "other"
+    if status in ("SD", "SS") or re.search("SUB.?TROP", status):
+        return "subtropical"
+    return None if status in _UNSTATED else "tropical"
+
+
+def _channel(source: Source, name: str, fixes: list[Fix]) -> list[float | None]:
+    (low, high, unit), values = RANGES[name], list[float | None]()
+    for fix in fixes:
+        value = getattr(fix, name)
+        if not value > 0 or value in _NO_VALUE[name]:
+            values.append(None)
+        elif low <= value <= high:
+            values.append(int(value) if value % 1 == 0 else value)
+        else:
+            source.skip(fix.line, f"left out the {name}: {value:g} is not from {low} to {high} {unit}")
+            values.append(None)
+    return values
 
 
 def _in_order(source: Source, fixes: list[Fix]) -> list[Fix]:
@@ -116,21 +160,26 @@ def storm(
 ) -> Iterator[Item]:
     """The track, unless it is one that is left out. `basins` gives a basin or group by line."""
     identifier = atcf_id(label)
-    if identifier and (is_invest(identifier) or name.upper() == "EXERCISE"):
-        source.passed_over.append(f"{identifier}, an invest or exercise")
+    invest = is_invest(label)
+    if invest and not source.hints.invests:
+        source.passed_over.append(f"{identifier}, an invest (--invests keeps those)")
+        return
+    if identifier and (not (invest or is_storm(identifier)) or name.upper() == "EXERCISE"):
+        source.passed_over.append(f"{identifier}, an exercise")
         return
     fixes = _in_order(source, fixes)
     if not fixes:
         return
     if dated:
         fixes = _without_lone_dates(source, fixes)
-    kinds = {status: _is_tropical(status) for status in {fix.status for fix in fixes}}
-    wanted = True if True in kinds.values() else None
-    first = next((index for index, fix in enumerate(fixes) if kinds[fix.status] is wanted), None)
+    stages = [stage_of(fix.status) for fix in fixes]
+    wanted = _TROPICAL if any(stage in _TROPICAL for stage in stages) else (None,)
+    first = 0 if invest else next((index for index, stage in enumerate(stages) if stage in wanted), None)
     if first is None:
         source.passed_over.append(f"{identifier or label}, which has no tropical or subtropical fix")
         return
     fixes = fixes[first:]
+    channels = {"stage": stages[first:]} | {name: _channel(source, name, fixes) for name in RANGES}
     message = to_message(
         Track,
         [(fix.lat, fix.lon) for fix in fixes],
@@ -138,6 +187,7 @@ def storm(
         group=_group(identifier, (basins or {}).get(fixes[0].line), fixes[0]),
         name=None if name.upper() in _NAMELESS else name.title() if name.isupper() else name,
         times=[to_iso(fix.time) if dated else fix.time for fix in fixes],
+        channels=write_channels(channels),
     )
     start, end = (fixes[0].time, fixes[-1].time) if dated else (None, None)
-    yield Item(message, source.location(fixes[0].line), start, end, dated, kinds[fixes[-1].status] is False)
+    yield Item(message, source.location(fixes[0].line), start, end, dated, stages[-1] not in (None, *_TROPICAL))

@@ -1,11 +1,14 @@
 """Delimited text. The header decides the layout: `wide`, `long`, or the `fixes` of tracks."""
 
+import re
 from collections.abc import Iterator
 
 from ..source import Item, Source
 from . import fixes, long, wide
 from .columns import find_columns, time_columns
 from .grid import Table
+
+_PER_SECOND = re.compile(r"(?<=[sh])(\^|\*\*)?[-⁻][1¹]$")
 
 
 def recognises(source: Source) -> bool:
@@ -21,6 +24,7 @@ def read(source: Source) -> Iterator[Item]:
     )
     if header:
         header = [header[0].lstrip("# "), *header[1:]]
+        table.units = next((cells for at, cells in table.above if at > line and _is_units(cells)), [])
         table.rows = [row for row in table.above if row[0] > line and not _is_units(row[1])] + table.rows
     if header and len(header) == table.width - 1 and all(cells[-1] for _, cells in table.rows[:50]):
         header = ["", *header]  # R leaves its row names without a title
@@ -39,4 +43,5 @@ def read(source: Source) -> Iterator[Item]:
 
 
 def _is_units(cells: list[str]) -> bool:
-    return not any(character.isdigit() for cell in cells for character in cell[1:])
+    """They have no digits, but for a lone 1 and the power in "m s-1"."""
+    return not any(character.isdigit() for cell in cells for character in _PER_SECOND.sub("", cell)[1:])

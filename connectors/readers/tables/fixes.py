@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from stormdepth.core.times import to_datetime
 
 from ..source import Item
-from ..storms.tracks import Fix, atcf_id, check_degrees, is_invest, seasons, storm
+from ..storms.tracks import Fix, atcf_id, check_degrees, is_storm, seasons, storm
 from .cells import MISSING, Numbers
 from .columns import time_columns, time_reader
 from .grid import Table, simplify
+from .strength import find_strength, read_strength
 
 _ANGLE = re.compile(r"(?P<before>[NSEW])?\s*(?P<number>.*?)\s*[°º]?\s*(?P<after>[NSEW])?", re.DOTALL)
 
@@ -40,7 +41,8 @@ def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[I
     if "id" not in columns and "name" not in columns:
         source.skip(0, "no column is named id or name, so all the rows are read as one track")
     needed = 1 + max(columns[role] for role in ("lat", "lon", "id", *time_columns(columns)) if role in columns)
-    rows = [(line, cells[: max(columns.values()) + 1]) for line, cells in table.body(header, needed)]
+    rows = list(table.body(header, needed))
+    strength, by_line = find_strength(table, header, rows), dict(rows)
     time_of, dated = time_reader(table, columns, rows)
     ibtracs = "sid" in titles and "isotime" in titles
     lat, lon = columns["lat"], columns["lon"]
@@ -70,7 +72,7 @@ def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[I
         tracks[label].append(Fix(time, line, *position, status))
         names[label], basins[line] = cell["name"] or names.get(label, ""), cell["group"]
         identifier = atcf_id(cell["usaatcfid"] or cell["atcfid"])
-        if identifier and (label not in official or is_invest(official[label])):
+        if identifier and (label not in official or not is_storm(official[label])):
             official[label] = identifier
     taken = set[str]()
     for label, fixes in tracks.items():
@@ -78,7 +80,10 @@ def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[I
         identifier = label if identifier in taken else identifier  # two tracks must not replace each other
         taken.add(identifier)
         for suffix, part in _by_season(fixes) if dated and not atcf_id(identifier) else [("", fixes)]:
-            yield from storm(source, identifier + suffix, names[label], part, basins, dated)
+            own = [(fix.line, by_line[fix.line]) for fix in part]
+            winds, pressures = (read_strength(table, channel, found, own) for channel, found in strength.items())
+            whole = [fix._replace(wind=w, pressure=p) for fix, w, p in zip(part, winds, pressures, strict=True)]
+            yield from storm(source, identifier + suffix, names[label], whole, basins, dated)
 
 
 def _by_season(fixes: list[Fix]) -> list[tuple[str, list[Fix]]]:

@@ -81,6 +81,7 @@ class Table:
         self.width = max(widths, key=lambda width: width * widths[width])
         first = next((index for index, (_, cells) in enumerate(rows) if self._starts_data(cells)), 0)
         self.above, self.rows = rows[:first], rows[first:]
+        self.units: list[str] = []  # the row under the header, if that gives units
 
     def _starts_data(self, cells: list[str]) -> bool:
         filled = [cell for cell in cells if cell.lower() not in MISSING]

@@ -1,8 +1,10 @@
-"""The judges. A score lists its findings, and says their words, in this order."""
+"""The judges. A score lists its findings in this order."""
 
 from .base import Judge
+from .motion import Motion
 from .shape import Shape
 
 JUDGES: tuple[type[Judge], ...] = (
     Shape,
-)  # fmt: skip
+    Motion,
+)

@@ -7,6 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.model import Curve
 
+from .. import words
+from ..peaks import Peaks
 from ..records import GroupRecord
 from ..settings import Rules
 
@@ -33,13 +35,18 @@ class Peers(NamedTuple):
     stored: GroupRecord
     members: Mapping[str, Curve]  # the window, oldest first
     batch: bool  # in a scan, where the window is all the curves and not the latest
+    peaks: Peaks
 
     def others(self, curve: Curve) -> int:
         return len(self.members) - (curve.id in self.members)
 
+    def named(self, count: int) -> str:
+        """As in "the last 300 Atlantic storms"."""
+        return f"the {'other' if self.batch else 'last'} {count} {words.plural(self.name, self.geometry)}"
+
 
 class Opinion(NamedTuple):
-    """One judge's part of a score."""
+    """One part of a score."""
 
     figures: Mapping[str, Any] = {}  # fields of the score
     level: int = 0  # above 0, the judge's finding stands
@@ -47,17 +54,15 @@ class Opinion(NamedTuple):
     gone: bool = False  # the finding, if the curve had it, has clearly gone
 
 
-class Judge(ABC):
-    """Keeps what it needs of each member of one group, and does no I/O."""
-
-    finding: ClassVar[str]
+class Contributor(ABC):
+    """Gives one part of its group's scores. It keeps what it needs of each member, and does no I/O."""
 
     def __init__(self, peers: Peers) -> None:
         self.peers = peers
 
     @classmethod
     def serves(cls, geometry: type[Geometry], rules: Rules) -> bool:
-        """Whether a group with this geometry and these options has this judge."""
+        """Whether a group with this geometry and these options has it."""
         return True
 
     def fill(self, progress: Progress) -> None:
@@ -73,4 +78,15 @@ class Judge(ABC):
 
     @abstractmethod
     def judge(self, curve: Curve, revised: bool) -> Opinion | None:
-        """None if the curve cannot be judged. `revised` says that samples already seen have changed."""
+        """None if it has nothing to say. `revised` says that samples already seen have changed."""
+
+
+class Judge(Contributor):
+    """A contributor that says how rare one side of a curve is, and whose finding can raise an alert."""
+
+    finding: ClassVar[str]
+
+    @property
+    def budget(self) -> float:
+        """The share of curves that are expected to have its finding at some time."""
+        return self.peers.rules.budget_for(self.peers.geometry)

@@ -30,7 +30,6 @@ class Shape(Judge):
         rules, stored = peers.rules, peers.stored
         self.choices = rules.points or stored.points, stored.origin
         self.window = Window[str](peers.geometry, rules.window, rules.others_needed, *self.choices)
-        self._budget = rules.budget_for(peers.geometry)
         self._plotted: tuple[Standing, dict[str, Boxplot]] | None = None
 
     def fill(self, progress: Progress) -> None:
@@ -73,7 +72,7 @@ class Shape(Judge):
             for kind, depth in depths.items()
             if rules.alerts_on(kind) and depth is not None and depth < plots[kind].whisker
         }
-        if not below and verdict.p_value > self._budget:
+        if not below and verdict.p_value > self.budget:
             # Growth alone never clears a finding: the odd part is still there.
             return Opinion(figures, gone=revised and self._clearly_ordinary(verdict.p_value, depths))
         stretch = self._stretch(curve, nearest)
@@ -85,7 +84,7 @@ class Shape(Judge):
             depth, margin = depths[kind], _CLEAR_OF_WHISKER * (plot.median - plot.whisker)
             if self.peers.rules.alerts_on(kind) and (depth is None or depth < plot.whisker + margin):
                 return False
-        return clear_of(self._budget, p_value)
+        return clear_of(self.budget, p_value)
 
     def _stretch(self, curve: Curve, nearest: Indices) -> Stretch | None:
         """The fifth of a curve's life that holds most of its misfit, widened to the samples round it."""
@@ -100,8 +99,8 @@ class Shape(Judge):
 
     def _explain(self, curve: Curve, p_value: float, below: Depths, analogs: list[Curve], worst: Stretch | None) -> str:
         """`below` holds the depths that are under their whiskers."""
-        others, noun = self.peers.others(curve), words.plural(self.peers.name, self.peers.geometry)
-        peers = f"the other {others} {noun}" if self.peers.batch else f"the last {len(self.window)} {noun}"
+        others = self.peers.others(curve)
+        peers = self.peers.named(others if self.peers.batch else len(self.window))
         share, sentences = words.rarity(p_value, others), []
         for kind, depth in below.items():
             what, whisker = "shape" if kind == "amplitude" else "timing", self.boxplots()[kind].whisker

@@ -1,0 +1,76 @@
+"""A message's `channels`. Release 1 ignored that name, so whatever it holds costs a warning and never the message."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from stormdepth.core.jit import Floats
+from stormdepth.core.model import STAGES, Channels
+
+ABSENT = msgspec.Raw()
+RANGES = {"wind": (0, 300, "kt"), "pressure": (800, 1100, "hPa")}
+
+_lists = msgspec.json.Decoder(dict[str, msgspec.Raw] | None)
+_words = msgspec.json.Decoder(list[str | None] | None)
+_numbers = msgspec.json.Decoder(list[float | None] | None, strict=False)
+_CODES: dict[str | None, float] = {None: np.nan} | {stage: float(code) for code, stage in enumerate(STAGES)}
+
+
+def write_channels(lists: Mapping[str, list[Any]]) -> msgspec.Raw:
+    """A list with nothing in it is left out."""
+    known = {name: entries for name, entries in lists.items() if entries.count(None) < len(entries)}
+    return msgspec.Raw(msgspec.json.encode(known)) if known else ABSENT
+
+
+def as_lists(channels: Channels) -> dict[str, list[Any]]:
+    """The reverse of `read_channels`, ready for `write_channels`."""
+    lists = {name: [None if x != x else x for x in part.tolist()] for name, part in channels._asdict().items()}
+    return lists | {"stage": [code if code is None else STAGES[int(code)] for code in lists["stage"]]}
+
+
+def _channel(name: str, raw: msgspec.Raw, count: int, faults: list[str]) -> Floats | None:
+    entries: Any = (_words if name == "stage" else _numbers).decode(raw)
+    if entries is None:
+        return None
+    if len(entries) != count:
+        raise ValueError(f"it has {len(entries)} entries for {count} samples")
+    if name == "stage":
+        values = np.array([_CODES.get(entry, -1) for entry in entries], float)
+        wrong, wanted = values < 0, f"one of {', '.join(STAGES)}"
+    else:
+        values, (low, high, unit) = np.array(entries, float), RANGES[name]
+        wrong, wanted = (values < low) | (values > high), f"from {low} to {high} {unit}"
+    if wrong.any():
+        first, more = int(wrong.argmax()), int(wrong.sum()) - 1
+        others = f" and {more} more" if more else ""
+        faults.append(f"channels.{name}[{first}]{others}: {str(entries[first])[:30]!r} is not {wanted}")
+        values[wrong] = np.nan
+    return values
+
+
+def read_channels(raw: msgspec.Raw, count: int, faults: list[str]) -> Channels | None:
+    """None if they say nothing. What is ignored is added to `faults`: an entry, a list, or the whole field.
+
+    >>> faults = []
+    >>> read_channels(msgspec.Raw(b'{"wind": [35, -99], "stage": ["tropical"]}'), 2, faults).wind
+    array([35., nan])
+    >>> faults
+    ['channels.stage: it has 1 entries for 2 samples', "channels.wind[1]: '-99.0' is not from 0 to 300 kt"]
+    """
+    try:
+        lists = (_lists.decode(raw) if raw else None) or {}
+    except ValueError as error:
+        faults.append(f"channels: {error}")
+        return None
+    if not lists:
+        return None
+    table = np.full((len(Channels._fields), count), np.nan)
+    for row, name in enumerate(Channels._fields):
+        try:
+            if name in lists and (values := _channel(name, lists[name], count, faults)) is not None:
+                table[row] = values
+        except ValueError as error:
+            faults.append(f"channels.{name}: {error}")
+    return None if np.isnan(table).all() else Channels(*table)

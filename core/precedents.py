@@ -1,0 +1,83 @@
+"""The moments at which past storms were most like this one is now, and what they did next."""
+
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .geometry.sphere import unit_vectors
+from .jit import Floats, Indices, jit
+from .neighbours import StretchBank, best_of_each
+from .stretches import AGE, EAST, FIX, LAT, LON, NORTH, POINT, TIME, X, Z, cut, velocity
+
+SEGMENTS = 4  # 24 h are matched; more gains nothing
+NEAREST, KEPT = 80, 10
+AHEAD = (4, 8, 12)  # steps: 24, 48 and 72 h
+_KM_A_COST, _DAYS_A_COST = 200.0, 300.0  # of velocity, in km a step, and of the time of year
+_YEAR = 365.2425
+
+# A moment's own columns, before a stretch's last five: its time, its velocity, where it had got to at each of AHEAD
+# (NaN once its track has ended), and whether within the last of those it recurved, and had died.
+_TIME, _EAST, _NORTH, _MOVES, _RECURVED, _DIED = X - 11, X - 10, X - 9, slice(X - 8, X - 2), X - 2, X - 1
+
+
+class Precedents(NamedTuple):
+    """The best moments, best first, each of a different member."""
+
+    keys: list[str]
+    times: list[float]
+    moves: Floats  # (precedent, each of AHEAD, km east and north)
+    recurved: int
+    died: int
+
+    def mean_moves(self) -> Floats:
+        """Over those that were still tracked. NaN where none was."""
+        tracked = (~np.isnan(self.moves)).sum(axis=0)
+        return np.asarray(np.nansum(self.moves, axis=0) / np.where(tracked, tracked, np.nan))
+
+
+def moments(path: Floats, tropical: NDArray[np.bool_]) -> Floats:
+    """A member's rows for the bank: each point that has a day behind it. `tropical` has an entry for each fix."""
+    stretches = cut(path, SEGMENTS)
+    now, steps = stretches[:, POINT].astype(np.intp), path[:, EAST : NORTH + 1]
+    stretches[:, X : Z + 1] = unit_vectors(path[now, LAT : LON + 1])  # a moment is where its stretch ends
+    later = np.minimum(now[:, None] + np.arange(1, AHEAD[-1] + 1), len(path) - 1)
+    tracked = path[later, AGE] - path[now, AGE, None] == np.arange(1, AHEAD[-1] + 1)
+    coming = np.where(tracked[..., None], steps[later], np.nan)
+    pace, halves = (steps[now] + steps[now - 1]) / 2, coming[:, 1:] + coming[:, :-1]
+    poleward = halves[..., 1] * np.sign(path[now, LAT, None]) > 0
+    recurved = (pace[:, 0] <= 0) & ((halves[..., 0] > 0) & poleward).any(axis=1)
+    died = ~(tracked[:, -1] & tropical[path[later[:, -1], FIX].astype(np.intp)])
+    moves = coming.cumsum(axis=1)[:, np.subtract(AHEAD, 1)].reshape(len(now), 2 * len(AHEAD))
+    return np.column_stack([stretches[:, :X], path[now, TIME], pace, moves, recurved, died, stretches[:, X:]])
+
+
+@jit
+def _plain_costs(bank: Floats, rows: Indices, now: float, east: float, north: float) -> Floats:
+    """The part of each moment's cost that is its velocity and its time of year."""
+    costs = np.empty(len(rows))
+    for k in range(len(rows)):
+        years = (bank[rows[k], _TIME] - now) / (86400 * _YEAR)
+        faster = sqrt((bank[rows[k], _EAST] - east) ** 2 + (bank[rows[k], _NORTH] - north) ** 2)
+        costs[k] = faster / _KM_A_COST + abs(years - np.rint(years)) * _YEAR / _DAYS_A_COST
+    return costs
+
+
+def precedents(bank: StretchBank, path: Floats, key: str) -> Precedents:
+    """For the end of a path of at least one step. One that is under a day old is matched without its shape."""
+    rows, members = bank.near(unit_vectors(path[-1:, LAT : LON + 1].copy())[0], NEAREST, key)
+    costs = _plain_costs(bank.rows, rows, path[-1, TIME], *velocity(path))
+    if len(path) > SEGMENTS:
+        costs += bank.distances(cut(path[-1 - SEGMENTS :], SEGMENTS, path[-2, TIME])[0], rows)
+    best = best_of_each(costs, members)
+    keys = [bank.keys[member] for member in members[best].tolist()]
+    chosen = sorted(zip(costs[best].tolist(), keys, rows[best].tolist(), strict=True))[:KEPT]
+    kept = bank.rows[[row for *_, row in chosen]]
+    return Precedents(
+        keys=[one for _, one, _ in chosen],
+        times=kept[:, _TIME].tolist(),
+        moves=kept[:, _MOVES].reshape(len(kept), len(AHEAD), 2),
+        recurved=int(kept[:, _RECURVED].sum()),
+        died=int(kept[:, _DIED].sum()),
+    )
