@@ -22,6 +22,7 @@ from stormdepth.monitor.scoring.settings import Rules
 
 ATLANTIC, PACIFIC = "hurdat2/atlantic-1851-2024.txt", "hurdat2/pacific-1949-2024.txt"
 DAY, BUDGET = 86400, 0.1
+FAMOUS = ("AL252005", "EP202015", "EP182023", "AL142024")  # Wilma, Patricia, Otis and Milton
 TROPICAL = ("tropical", "subtropical")
 
 
@@ -124,7 +125,18 @@ def main(data):
     atlantic = fix_by_fix(data / ATLANTIC, 1960)
     print_timely(atlantic, data / ATLANTIC, manoeuvres(data / "manoeuvres-atlantic.csv"))
     print_rates("Atlantic from 1960", atlantic)
-    print_rates("Pacific from 1985", fix_by_fix(data / PACIFIC, 1985))
+    pacific = fix_by_fix(data / PACIFIC, 1985)
+    print_rates("Pacific from 1985", pacific)
+    for name, lives in (("Atlantic", atlantic), ("Pacific", pacific)):
+        recent = {key: life for key, life in lives.items() if int(key[4:]) >= 1990}
+        print(f"{name} storms from 1990 with an intensity finding: {rates(recent)['intensity'][0]:.1%}")
+    for life in ((atlantic | pacific)[key] for key in FAMOUS):
+        first = next(score for score in life if "intensity" in score["findings"])
+        peak = max(life, key=lambda score: score["wind"])
+        hours = (peak["at"] - first["at"]) / 3600
+        print(
+            f"{peak['name']}: found at {first['wind']:.0f} kt, {hours:.0f} h before its peak of {peak['wind']:.0f} kt"
+        )
 
 
 if __name__ == "__main__":

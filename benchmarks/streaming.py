@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from bench import cores, in_turns, many_storms, report, seconds
+from bench import cores, in_turns, many_storms, real_storms, report, seconds
 from confluent_kafka import Consumer, Producer, TopicPartition
 from support.curves import write_lines
 from support.kafka import Broker
@@ -22,12 +22,14 @@ from stormdepth.monitor.scoring.records import CurveRecord, Detail, GroupRecord
 from stormdepth.monitor.scoring.scorer import Scorer
 from stormdepth.monitor.scoring.settings import Rules, Settings
 
+SAMPLED = ("times", "lat", "lon")
 
-def _full_scorer(window):
+
+def _full_scorer(window, **rules):
     stored = {("group", "NA"): encode(GroupRecord("track"))}
     for order, storm in enumerate(many_storms(window), 1):
         stored["curve", "NA", storm["id"]] = encode(CurveRecord(order, "", entered=order, detail=Detail(storm, 0)))
-    return Scorer(Settings(Rules(window=window)), stored)
+    return Scorer(Settings(Rules(window=window, **rules)), stored)
 
 
 def step():
@@ -106,8 +108,31 @@ def judges():
         "The whole Atlantic file as history, then one storm": ("--ongoing", deck),
     }.items():
         command = partial(cli, "replay", "--format", "jsonl", "--reference", atlantic, *arguments)
-        on, off = in_turns(command, partial(command, "--motion-budget", 0), rounds=3)
+        on, off = in_turns(command, partial(command, "--motion-budget", 0, "--intensity-budget", 0), rounds=3)
         report(f"{what}, against the shape judge alone", f"{on / off:.2f} times ({on:.1f} s, {off:.1f} s)")
+
+
+def ensemble():
+    """Real storms at their 20th fix. Members are the real rest of each track for 5 days, each pushed off it."""
+    scorer, random, plain, whole = _full_scorer(300), np.random.default_rng(0), [], []
+    for number, storm in enumerate([storm for storm in real_storms() if len(storm.lat) >= 40][:40]):
+        now = {"id": number, "group": "NA", "final": False} | {key: getattr(storm, key)[:20] for key in SAMPLED}
+        members = [
+            {"name": f"EE{k:02}" if k else "OFCL", "times": storm.times[20:40], "channels": {"wind": [50] * 20}}
+            | {key: (getattr(storm, key)[20:40] + random.normal(0, 0.2, 20).cumsum()).tolist() for key in SAMPLED[1:]}
+            for k in range(52)
+        ]
+        plain.append(encode(now))
+        whole.append(encode(now | {"name": "With", "forecast": {"issued": storm.times[19], "members": members}}))
+
+    def steps(messages):
+        return lambda: [encode(scorer.step(decode(message), 0).score) for message in messages]
+
+    with cores(1):
+        alone, many = in_turns(steps(plain), steps(whole)) / len(plain) * 1e3
+    report(
+        "A live fix with 51 members, against one with none", f"{many / alone:.1f} times ({many:.1f} ms, {alone:.1f} ms)"
+    )
 
 
 def _rate(arrivals):

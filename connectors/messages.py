@@ -2,8 +2,7 @@
 
 import re
 from codecs import BOM_UTF8
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import reduce
 from operator import or_
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from stormdepth.core.geometry import GEOMETRIES, MAX_MAGNITUDE, Geometry, Samples, TooLarge
+from stormdepth.core.geometry import GEOMETRIES, Geometry
 from stormdepth.core.jit import Floats
 from stormdepth.core.model import Curve, Version
 from stormdepth.core.times import to_seconds
@@ -20,6 +19,8 @@ from stormdepth.core.times import to_seconds
 from . import limits
 from .channels import ABSENT, as_lists, read_channels, write_channels
 from .errors import Refusal
+from .forecasts import read_forecast
+from .samples import as_refusal, sound_samples
 
 DEFAULT_GROUP = "default"
 SAMPLE_FIELDS = tuple(dict.fromkeys(field for kind in GEOMETRIES.values() for field in kind.fields))
@@ -37,7 +38,9 @@ class _Common(msgspec.Struct, omit_defaults=True):
     deleted: bool | None = None
     closed: bool | None = None
     times: list[str | float | None] | None = None
-    channels: msgspec.Raw = ABSENT  # left as it came, since no form of it may get a message refused
+    # These are left as they came, since no form of them may get a message refused.
+    channels: msgspec.Raw = ABSENT
+    forecast: msgspec.Raw = ABSENT
 
 
 def _list_type(field: str) -> Any:
@@ -111,19 +114,13 @@ def decode(raw: bytes) -> Curve:
 def check(message: Message, raw: bytes = b"") -> Curve:
     """Check a message's meaning. Raises Refusal."""
     geometry, values = _geometry(message)
-    times, dated = _times(message.times if geometry else None, len(values))
-    strays: tuple[float, ...] = ()
     ignored: list[str] = []
-    channels = read_channels(message.channels, len(values), ignored) if geometry and geometry.geographic else None
-    if np.isnan(values).any() or np.isnan(times).any():
-        kept = np.flatnonzero(~(np.isnan(values).any(axis=1) | np.isnan(times)))
-        values, times, channels = values[kept], times[kept], channels and channels.select(kept)
-    if geometry:
-        with _as_refusal():
-            geometry.check(values)
-        if len(wrong := geometry.strays(values, times / 3600 if dated else None)):
-            strays, kept = tuple(times[wrong].tolist()), np.delete(np.arange(len(times)), wrong)
-            values, times, channels = values[kept], times[kept], channels and channels.select(kept)
+    geographic = geometry is not None and geometry.geographic
+    channels = read_channels(message.channels, len(values), ignored) if geographic else None
+    samples, channels, dated, strays = sound_samples(geometry, values, message.times if geometry else None, channels)
+    forecast = None
+    if geographic and message.final is False:  # a storm that has ended has no outlook
+        forecast = read_forecast(message.forecast, dated and len(samples.times) > 0, ignored)
     if message.reference and message.final is False:
         raise Refusal("invalid", "a reference is history, and cannot be live")
     if message.revision is not None and abs(message.revision) >= 2**63:
@@ -135,11 +132,12 @@ def check(message: Message, raw: bytes = b"") -> Curve:
         final=message.final is not False,
         version=version_of(message),
         geometry=geometry,
-        samples=Samples(values, times),
+        samples=samples,
         timed=message.times is not None,
         dated=dated,
         strays=strays,
         channels=channels,
+        forecast=forecast,
         ignored=tuple(ignored),
         raw=raw,
     )
@@ -166,14 +164,6 @@ def _label(field: str, value: object) -> str:
     return text
 
 
-@contextmanager
-def _as_refusal() -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise Refusal("too_large" if isinstance(error, TooLarge) else "invalid", str(error)) from None
-
-
 def _geometry(message: Message) -> tuple[type[Geometry] | None, Floats]:
     given = {field: items for field in SAMPLE_FIELDS if (items := getattr(message, field)) is not None}
     for field, items in given.items():
@@ -185,30 +175,7 @@ def _geometry(message: Message) -> tuple[type[Geometry] | None, Floats]:
         return None, np.zeros((0, 1))
     for kind in reversed(GEOMETRIES.values()):
         if kind.claims(given, bool(message.closed)):
-            with _as_refusal():
+            with as_refusal():
                 return kind, kind.from_lists(given)
     forms = ", or ".join(dict.fromkeys(" and ".join(kind.fields) for kind in GEOMETRIES.values()))
     raise Refusal("invalid", f"a message has {forms}; this one has {' and '.join(given) or 'none of them'}")
-
-
-def _times(written: list[str | float | None] | None, count: int) -> tuple[Floats, bool]:
-    if written is None:
-        return np.arange(count, dtype=float), False
-    if len(written) != count:
-        raise Refusal("invalid", f"there are {len(written)} times for {count} samples")
-    dated = any(isinstance(time, str) for time in written)
-    seconds: list[Any] = list(written)
-    if dated:
-        for index, time in enumerate(seconds):
-            try:
-                seconds[index] = None if time is None else to_seconds(time)
-            except (ValueError, TypeError, OverflowError):
-                raise Refusal("invalid", f"times[{index}], {str(time)[:40]!r}, is not an ISO 8601 time") from None
-    times = np.array(seconds, float)
-    known = np.flatnonzero(~np.isnan(times))
-    present = times[known]
-    if np.abs(present).max(initial=0) > MAX_MAGNITUDE:
-        raise Refusal("invalid", f"times must be at most {MAX_MAGNITUDE:g} in size")
-    if (back := present[1:] <= present[:-1]).any():
-        raise Refusal("invalid", f"times must rise, but times[{known[back.argmax() + 1]}] is not after the one before")
-    return times, dated

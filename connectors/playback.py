@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
+from stormdepth.core.model import FORECAST_LIFE
 from stormdepth.core.times import to_datetime, to_seconds
 
-from .channels import as_lists, read_channels, write_channels
+from .channels import ABSENT, as_lists, read_channels, write_channels
 from .messages import DEFAULT_GROUP, SAMPLE_FIELDS, Message, encode
 from .readers.source import Hints, Item
-from .transport import Batch, Envelope, Key, Transport
+from .readers.storms.tracks import atcf_id
+from .transport import Batch, Envelope, Key, Transport, describe
 
 _SAMPLED = ("times", *SAMPLE_FIELDS)
 
@@ -41,6 +43,47 @@ def revised(item: Item, **changes: object) -> Item:
 
 def identity(message: Message) -> tuple[str, str]:
     return DEFAULT_GROUP if message.group is None else str(message.group), str(message.id)
+
+
+class Decks:
+    """The a-decks among some items, to be joined to their storms by id."""
+
+    def __init__(self, items: Iterable[Item]) -> None:
+        self._by_code: dict[str, list[Item]] = defaultdict(list)
+        for item in items:
+            if item.cycles:
+                self._by_code[str(item.message.id)[:4]].append(item)
+
+    def of(self, storm: Item) -> list[Item]:
+        """A deck's rows lack the id's year, so its dates stand in for that."""
+        identifier = atcf_id(str(storm.message.id)) if self._by_code else None
+        if identifier is None or storm.start is None or storm.end is None:
+            return []
+        decks = self._by_code.get(identifier[:4], [])
+        return [deck for deck in decks if deck.cycles and deck.cycles.overlaps(storm.start, storm.end)]
+
+    def joined(self, storm: Item) -> Item:
+        """Of several decks for one storm, the one with the latest cycle counts."""
+        cycles = [deck.cycles for deck in self.of(storm) if deck.cycles]
+        return storm._replace(cycles=max(reversed(cycles), key=lambda one: one.times[0])) if cycles else storm
+
+    def without_storm(self, storms: Iterable[Item]) -> list[str]:
+        """For each deck that none of these storms has, what is missing."""
+        used = {id(deck) for storm in storms for deck in self.of(storm)}
+        return [
+            f"{describe(deck.location)}: it is an a-deck, which holds forecasts for {deck.message.id} and not its "
+            f"track. Give the track too, as in the b-deck b{str(deck.message.id).lower()}.dat."
+            for decks in self._by_code.values()
+            for deck in decks
+            if id(deck) not in used
+        ]
+
+
+def with_forecast(item: Item, lead: float = FORECAST_LIFE) -> Item:
+    """A storm with the latest cycle issued up to `lead` seconds after its last fix, unless it has its own forecast."""
+    if item.cycles is None or item.end is None or item.message.forecast:
+        return item
+    return revised(item, forecast=item.cycles.forecast(item.end, item.end + lead))
 
 
 def envelope(item: Item, mark: tuple[Key, object] | None = None) -> Envelope:
@@ -72,7 +115,10 @@ def _channel_lists(message: Message) -> dict[str, list[Any]]:
 
 
 class Unrolled:
-    """Every curve as it grew: live at each sample and as it was given at its last, interleaved in time."""
+    """Every curve as it grew: live at each sample and as it was given at its last, interleaved in time.
+
+    Each fix has the latest forecast issued by then.
+    """
 
     def __init__(self, items: Sequence[Item]) -> None:
         timed, untimed = list[tuple[float, int, int, int]](), list[tuple[float, int, int, int]]()
@@ -103,11 +149,12 @@ class Unrolled:
             if count < length:
                 changes = {name: part[:count] for name in _SAMPLED if (part := getattr(item.message, name))}
                 changes["channels"] = write_channels({name: part[:count] for name, part in channels(index).items()})
-                changes["final"] = False
+                changes |= {"final": False, "forecast": ABSENT}  # its own forecast is from its last fix
                 item = item._replace(end=None if item.end is None else now)
             if item.message.revision is None and self._versions[identity(item.message)] == 1:
                 changes["revision"] = count  # so that playing a file again changes nothing
-            yield revised(item, **changes)
+            item = revised(item, **changes)
+            yield with_forecast(item, lead=0) if item.message.final is False else item
 
 
 class Replay(Transport):

@@ -18,6 +18,8 @@ Event = Literal["raised", "escalated", "withdrawn"]
 Stage = Literal["tropical", "subtropical", "extratropical", "other"]
 Manoeuvre = Literal["loop", "hairpin", "stall", "equatorward", "eastward"]
 
+ENSEMBLE = 10  # members; fewer say too little
+FORECAST_LIFE = 24 * 3600  # a forecast that is farther behind the last fix is not judged
 STAGES: tuple[Stage, ...] = get_args(Stage)
 
 
@@ -61,19 +63,37 @@ class Channels(NamedTuple):
         return Channels(self.stage[kept], self.wind[kept], self.pressure[kept])
 
 
-def is_tropical(channels: Channels | None, count: int) -> NDArray[np.bool_]:
-    """Which of `count` fixes are tropical or subtropical. A stage holds until the next; before any, all count.
+def stages(samples: Samples, channels: Channels | None) -> Floats:
+    return channels.stage if channels else np.full(len(samples.times), np.nan)
+
+
+def is_tropical(stage: Floats) -> NDArray[np.bool_]:
+    """Which fixes are tropical or subtropical. A stage holds until the next; before any, all count.
 
     >>> stage = np.array([np.nan, STAGES.index("subtropical"), STAGES.index("other"), np.nan])
-    >>> is_tropical(Channels(stage, stage, stage), 4)
+    >>> is_tropical(stage)
     array([ True,  True, False, False])
     """
-    if channels is None:
-        return np.ones(count, bool)
-    stage = channels.stage
     if (unknown := np.isnan(stage)).any():
-        stage = stage[np.maximum.accumulate(np.where(unknown, 0, np.arange(count)))]
+        stage = stage[np.maximum.accumulate(np.where(unknown, 0, np.arange(len(stage))))]
     return ~(stage > STAGES.index("subtropical"))
+
+
+class ForecastTrack(NamedTuple):
+    """One member of a forecast."""
+
+    name: str
+    samples: Samples
+    channels: Channels | None
+
+
+class Forecast(NamedTuple):
+    """Where a storm is expected to go. `digest` tells one forecast from another."""
+
+    issued: float
+    official: ForecastTrack | None
+    members: tuple[ForecastTrack, ...]  # the others
+    digest: str
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -91,6 +111,7 @@ class Curve:
     dated: bool
     strays: tuple[float, ...]  # the times of the fixes left out
     channels: Channels | None
+    forecast: Forecast | None  # of a live, dated track
     ignored: tuple[str, ...]  # the parts of the message that were of the wrong form, each with the cause
     raw: bytes
 
@@ -104,7 +125,7 @@ class Curve:
 
     @property
     def tropical(self) -> NDArray[np.bool_]:
-        return is_tropical(self.channels, len(self.samples.times))
+        return is_tropical(stages(self.samples, self.channels))
 
     def time(self, at: float) -> Time:
         """A time on this curve's axis, as its sender wrote times."""
@@ -144,6 +165,27 @@ class Motion(msgspec.Struct, frozen=True, gc=False):
     now: float | None
 
 
+class Intensity(msgspec.Struct, frozen=True, gc=False):
+    """A storm's greatest gain of wind in 24 hours so far, in kt. `now` is the p-value of its latest."""
+
+    p_value: float
+    start: Time
+    end: Time
+    gain: float
+    now: float | None
+
+
+class Outlook(msgspec.Struct, frozen=True, gc=False):
+    """The official forecast's strangest 72 hours, and how many of the other members that were judged are `odd`."""
+
+    issued: Time
+    p_value: float | None
+    start: Time | None
+    end: Time | None
+    members: int
+    odd: int
+
+
 class Precedent(msgspec.Struct, frozen=True, gc=False):
     """A past storm, and the time at which it was like this one is now."""
 
@@ -177,6 +219,8 @@ class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     wind: float | None = None
     stage: Stage | None = None
     motion: Motion | None = None
+    intensity: Intensity | None = None
+    outlook: Outlook | None = None
     precedents: tuple[Precedent, ...] | None = None
 
 

@@ -179,6 +179,8 @@ class StretchBank:
 
         Stretches are aligned in the order of their ceilings, until the rest cannot win. That is one or two of them.
         """
+        if not len(stretches):
+            return None
         count, best = min(NEIGHBOURS, self.others(key)), (floor, 1)
         ceilings = _ceilings(stretches, self.rows, self._centres, self._without(key), count, 2 * self.segments)
         ceilings += stretches[:, BEND] + _SLACK

@@ -19,12 +19,23 @@ class Throttled(Unavailable):
         self.seconds = seconds
 
 
+def longer_pause(pause: float, interval: float, error: Unavailable) -> float:
+    """After a failure: double the last, up to 16 intervals, or what the server asked for. An hour is the most."""
+    asked = error.seconds if isinstance(error, Throttled) else 0
+    return min(max(min(2 * pause, 16 * interval), asked), max(3600, interval))
+
+
 class Feed(ABC):
     """A folder of files that change, wherever it is."""
 
     name: str  # fit for logs: it has no query, which might hold a token
     interval: float  # the default seconds between polls
+    fault: str | None = None  # why a part of it cannot be read, though the rest can
 
     @abstractmethod
     def poll(self) -> Listing:
         """Raises Unavailable if the folder itself cannot be read."""
+
+    def reaches(self, name: str) -> bool:
+        """Whether the last poll got as far as this file's folder."""
+        return True

@@ -13,17 +13,16 @@ from stormdepth.core.model import digest
 
 from ..errors import Unavailable
 from ..messages import encode
-from ..playback import Selection, by_end, envelope, identity, in_order, revised
+from ..playback import Decks, Selection, by_end, envelope, identity, in_order, revised, with_forecast
 from ..readers.source import Item
 from ..transport import Envelope, Stored
-from .base import Feed, Throttled
+from .base import Feed, longer_pause
 from .contents import Contents
 
 log = logging.getLogger("stormdepth.feed")
 
 STALE_AFTER = 12 * 3600  # agencies add a fix every 6 hours, and post it up to 3 hours late
 _SHORTER_WAIT = 600  # seconds before believing that a curve has lost its end, or vanished
-_LONGEST_BACK_OFF = 3600
 
 FeedState = Literal["active", "quiet", "stale", "unreachable"]
 # One curve's versions in one file: its group, its id and the file's name. A storm's snapshots can be put in
@@ -77,19 +76,18 @@ class Watcher:
         feed: Feed,
         selection: Selection,
         dormant_after: float | None,
-        interval: float | None = None,
         clock: Callable[[], float] = time.time,
     ) -> None:
-        """`dormant_after` and `interval` are in seconds."""
+        """`dormant_after` is in seconds."""
         self.health: FeedHealth | None = None
         self._feed, self._contents, self._dormant_after, self._clock = feed, Contents(selection), dormant_after, clock
-        self._interval = interval or feed.interval
-        self.pause = self._interval  # before the next poll
+        self.pause = self._feed.interval  # before the next poll
         self._versions: dict[Series, list[Item]] = {}
         self._turns: dict[Series, list[int]] = {}
         self._foremost: dict[tuple[str, ...], Series] = {}  # by group and id, the series that ends last
         self._sent: dict[Series, _Sent] = {}
         self._unsettled: set[Series] = set()  # those with something to send, now or in time
+        self._decks, self._alone = Decks(()), set[str]()  # and what has been said of those with no storm
         self._doubted: dict[Series, float] = {}
 
     def restore(self, stored: Stored) -> None:
@@ -102,13 +100,10 @@ class Watcher:
         try:
             listing = self._feed.poll()
         except Unavailable as error:
-            asked = error.seconds if isinstance(error, Throttled) else 0
-            self.pause = min(
-                max(min(2 * self.pause, 16 * self._interval), asked), max(_LONGEST_BACK_OFF, self._interval)
-            )
+            self.pause = longer_pause(self.pause, self._feed.interval, error)
             self._report("unreachable", str(error), self.health and self.health.last_success)
             return []
-        self.pause = self._interval
+        self.pause = self._feed.interval
         envelopes = []
         if self._contents.absorb(listing, now):
             self._gather()
@@ -124,13 +119,22 @@ class Watcher:
                 self._unsettled.remove(key)
                 self._sent.pop(key, None)
                 envelopes.append(Envelope(None, {}, (("sent", *key), None)))
-        self._report(*self._state(now), now)
+        if self._feed.fault:
+            self._report("unreachable", self._feed.fault, self.health and self.health.last_success)
+        else:
+            self._report(*self._state(now), now)
         return envelopes
 
     def _gather(self) -> None:
         versions: dict[Series, list[Item]] = defaultdict(list)
         self._turns = defaultdict(list)
-        for turn, item in enumerate(item for file in self._contents.files.values() for item in file.items):
+        every = [item for file in self._contents.files.values() for item in file.items]
+        curves, self._decks = [item for item in every if not item.cycles], Decks(every)
+        alone = set(self._decks.without_storm(curves))
+        for missing in sorted(alone - self._alone):
+            log.warning("%s", missing)
+        self._alone = alone
+        for turn, item in enumerate(curves):
             versions[_series(item)].append(item)
             self._turns[_series(item)].append(turn)
         for key, items in versions.items():
@@ -161,12 +165,15 @@ class Watcher:
 
     def _news(self, key: Series, now: float) -> list[_News]:
         versions, sent = self._versions[key], self._sent.get(key)
-        digests, last = [_digest(item) for item in versions], len(versions) - 1
-        newest = versions[last]
+        newest, last = versions[-1], len(versions) - 1
         source = self._contents.file_of(newest)
         ended = newest.end is not None and self._dormant_after is not None and now - newest.end >= self._dormant_after
         outdated = self._foremost[key[:2]] != key  # another file has more of the curve
-        final = not _is_live(newest) or (ended and not (outdated or source.fault or source.resting))
+        unsure = source.fault or source.resting or not self._feed.reaches(str(newest.location["file"]))
+        final = not _is_live(newest) or (ended and not (outdated or unsure))
+        if _is_live(newest) and not ended:
+            versions = [*versions[:last], with_forecast(self._decks.joined(newest))]
+        digests = [_digest(item) for item in versions]
         if sent is None:
             first = last if newest.storm else 0
         elif sent.digest in digests:

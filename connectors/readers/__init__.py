@@ -10,13 +10,14 @@ from ..errors import Refusal, Unusable
 from ..messages import check, check_size, encode
 from . import json_lines, npy, tables
 from .source import Hints, Item, Source
-from .storms import atcf, hurdat2
+from .storms import adeck, atcf, hurdat2
 
 # The first to recognise a file reads it. `tables` takes nearly any text, so it stays last.
 _READERS = (
     npy,
     json_lines,
     hurdat2,
+    adeck,
     atcf,
     tables,
 )
@@ -48,7 +49,7 @@ def read_source(source: Source) -> list[Item]:
     items = []
     for item in reader.read(source):
         try:
-            items.append(_checked(source, item))
+            items.append(item if item.cycles else _checked(source, item))
         except Refusal as refusal:
             source.skip(int(item.location["line"]), f"skipped {item.verbatim or str(item.message.id)[:60]}: {refusal}")
     if items:

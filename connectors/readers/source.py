@@ -12,6 +12,7 @@ from pathlib import PurePath
 from typing import Literal, NamedTuple
 
 from .. import limits
+from ..cycles import Cycles
 from ..errors import Unusable
 from ..messages import Message
 from ..transport import Location, describe
@@ -37,6 +38,7 @@ class Hints(NamedTuple):
     geometry: str | None = None
     dates: Literal["day-first", "month-first"] | None = None
     invests: bool = False  # keep them
+    forecasts: bool = False  # a-decks are of use
 
 
 class Item(NamedTuple):
@@ -49,6 +51,7 @@ class Item(NamedTuple):
     storm: bool = False  # from a storm file, which cannot say whether the track has ended
     spent: bool = False  # its last fix is no longer tropical, so updates may stop
     verbatim: str = ""  # for a message that stood in the file as one, what to call it: "the line", "item 3"
+    cycles: Cycles | None = None  # forecasts for the storm. Straight from an a-deck, the message has only its id.
 
 
 @dataclass
@@ -83,12 +86,17 @@ class Source:
             raise self.refuse(f"it is a damaged gzip file ({error})") from None
 
     @cached_property
-    def lines(self) -> list[str]:
-        """The text, in whichever encoding it has. If the last line was ended, an empty one follows."""
-        text = self._text().replace("\0", " ").replace("\x1a", "").replace("\ufeff", "")
-        return re.sub(r"\r+\n?", "\n", text).split("\n") if "\r" in text else text.split("\n")
+    def text(self) -> str:
+        """The content, in whichever encoding and with whichever line ends it has."""
+        text = self._decoded().replace("\0", " ").replace("\x1a", "").replace("\ufeff", "")
+        return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
-    def _text(self) -> str:
+    @cached_property
+    def lines(self) -> list[str]:
+        """If the last line was ended, an empty one follows."""
+        return self.text.split("\n")
+
+    def _decoded(self) -> str:
         data, head = self.data, self.data[:200]
         if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
             return data.decode("utf-32", "replace")
@@ -106,7 +114,9 @@ class Source:
     @cached_property
     def head(self) -> list[str]:
         """The first lines that hold anything, by which readers know their files."""
-        return [line.strip() for line in self.lines[:200] if line.strip() and not line.startswith("```")][:40]
+        return [
+            line.strip() for line in self.text.split("\n", 200)[:200] if line.strip() and not line.startswith("```")
+        ][:40]
 
     def location(self, line: int) -> Location:
         return {"file": self.name, "line": line}

@@ -8,8 +8,8 @@ groups:
         expr: >-
           max by (group, id) (stormdepth_curve_alerting) == 1
           unless on (group, id) (
-            stormdepth_curve_finding{finding=~"motion"}
-            unless on (group, id) stormdepth_curve_finding{finding!~"motion"}
+            stormdepth_curve_finding{finding=~"motion|intensity|outlook"}
+            unless on (group, id) stormdepth_curve_finding{finding!~"motion|intensity|outlook"}
           )
         keep_firing_for: 10m # through a restart
         labels:
@@ -51,6 +51,32 @@ groups:
           link: *link
           runbook: docs/runbook.md#stormdepthunusualmotion
 
+      - alert: StormdepthRapidIntensification
+        expr: max by (group, id, finding) (stormdepth_curve_finding{finding="intensity"})
+        keep_firing_for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{ with printf "stormdepth_curve_info{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "name" }}{{ end }}
+            ({{ $labels.id }}) is strengthening unusually fast
+          description: Few references in group {{ $labels.group }} ever gained as much wind in 24 hours.
+          link: *link
+          runbook: docs/runbook.md#stormdepthrapidintensification
+
+      - alert: StormdepthOutlook
+        expr: max by (group, id, finding) (stormdepth_curve_finding{finding="outlook"})
+        keep_firing_for: 10m
+        labels:
+          severity: info
+        annotations:
+          summary: >-
+            {{ with printf "stormdepth_curve_info{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "name" }}{{ end }}
+            ({{ $labels.id }}) is forecast to move unusually
+          description: It has not been observed. The official forecast, or half of an ensemble, would be rare in group {{ $labels.group }}.
+          link: *link
+          runbook: docs/runbook.md#stormdepthoutlook
+
   - name: stormdepth-references
     rules:
       - alert: StormdepthGroupWarming
@@ -73,14 +99,14 @@ groups:
           description: The amplitude whisker is at or below zero, and every depth is above that.
           runbook: docs/runbook.md#stormdepthwhiskeratzero
 
-      # A group with no budget is held to 2%.
+      # A group with no budget is held to 2%. An outlook foresees a motion finding, and has no budget of its own.
       - alert: StormdepthAlertRateHigh
         expr: >-
           sum by (group) (increase(stormdepth_alerts_total{event="raised"}[7d])) >= 5
           and
           sum by (group) (increase(stormdepth_alerts_total{event="raised"}[7d]))
           > 4 * clamp_min(
-            sum by (group) (max by (group, finding) (stormdepth_finding_budget_ratio))
+            sum by (group) (max by (group, finding) (stormdepth_finding_budget_ratio{finding!="outlook"}))
             or max by (group) (stormdepth_budget_ratio),
             0.02
           )

@@ -2,11 +2,15 @@
 
 import logging
 import sys
+from collections import defaultdict
 from importlib.resources import files
 
+import msgspec
 from tqdm import tqdm
 
+from stormdepth.connectors.cycles import Cycles
 from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.forecasts import WrittenForecast, WrittenMember
 from stormdepth.connectors.playback import Replay, Selection, Unrolled, envelope, in_order, revised
 from stormdepth.connectors.readers import read_source
 from stormdepth.connectors.readers.source import Item, Source
@@ -30,8 +34,20 @@ FIRST_LIVE_SEASON = 2012
 STOPS_AT = "2023-09-06T12:00:00Z"
 
 
+def _bundled(name: str) -> Source:
+    return Source(name, files("stormdepth.monitor").joinpath(f"data/{name}").read_bytes())
+
+
 def storms() -> list[Item]:
-    return read_source(Source("demo", files("stormdepth.monitor").joinpath("data/demo-storms.csv.gz").read_bytes()))
+    """The latest of them come with NHC's official forecasts."""
+    cycles: dict[str | int, dict[float, list[WrittenMember]]] = defaultdict(dict)
+    lines = msgspec.json.Decoder(tuple[str, WrittenForecast]).decode_lines(_bundled("demo-forecasts.jsonl.gz").data)
+    for identifier, forecast in lines:
+        cycles[identifier][to_seconds(forecast.issued)] = forecast.members
+    return [
+        item._replace(cycles=Cycles(own, own.__getitem__)) if (own := cycles.get(item.message.id)) else item
+        for item in read_source(_bundled("demo-storms.csv.gz"))
+    ]
 
 
 def _listen(options: Options, snapshots: Snapshots) -> str:
@@ -50,7 +66,7 @@ def _play(options: Options, daemon: Daemon) -> None:
     stop = to_seconds(STOPS_AT)
     live = [item for item in Unrolled(Selection(since=FIRST_LIVE_SEASON).apply(every)) if (item.end or 0) <= stop]
     log.info(
-        "Learning %d Atlantic storms from before %d, then following those since, fix by fix. Tracks: NOAA.",
+        "Learning %d Atlantic storms from before %d, then following those since, fix by fix. Data: NOAA.",
         *(len(history), FIRST_LIVE_SEASON),
     )
     log.info("The first run compiles the kernel, which takes some seconds. Watch at %s", address)

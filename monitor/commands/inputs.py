@@ -10,7 +10,7 @@ from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Unusable
 from stormdepth.connectors.feeds import open_feed
 from stormdepth.connectors.feeds.watcher import Watcher
-from stormdepth.connectors.playback import Selection, Unrolled, in_order, revised
+from stormdepth.connectors.playback import Decks, Selection, Unrolled, in_order, revised, with_forecast
 from stormdepth.connectors.readers import NothingToScore, read_file
 from stormdepth.connectors.readers.source import Hints, Item
 
@@ -61,10 +61,16 @@ def _read(paths: Sequence[str], hints: Hints) -> Iterator[Item]:
         log.info("%s", one)
 
 
-def curves(options: Options) -> list[Item]:
-    """The chosen curves of the FILE arguments, in file order."""
+def curves(options: Options, forecasts: bool = True) -> list[Item]:
+    """The chosen curves of the FILE arguments, in file order, each with its a-deck if `forecasts` are of use."""
     chosen = selection(options)
-    items = chosen.apply(_read(options.files, chosen.hints))
+    every = list(_read(options.files, chosen.hints._replace(forecasts=forecasts)))
+    tracks, decks = [item for item in every if not item.cycles], Decks(every)
+    for missing in decks.without_storm(tracks):
+        if not tracks:
+            raise Unusable(missing)
+        log.warning("%s", missing)
+    items = [decks.joined(item) for item in chosen.apply(tracks)]
     if not items:
         log.warning("No curve starts in the years of --since and --until")
     elif (options.since or options.until) and any(item.start is None for item in items):
@@ -78,8 +84,10 @@ def stream(options: Options, items: list[Item]) -> list[Item] | Unrolled:
         case "live":
             return Unrolled(items)
         case "ongoing":
-            return [item if item.message.reference else revised(item, final=False) for item in in_order(items)]
-    return in_order(items)
+            items = [item if item.message.reference else revised(item, final=False) for item in items]
+    if any(item.cycles and item.message.final is not False for item in items):
+        log.warning("The forecasts of a storm that has ended are not judged. Give --ongoing or --live.")
+    return [with_forecast(item) if item.message.final is False else item for item in in_order(items)]
 
 
 def history(options: Options) -> list[Item]:
@@ -93,14 +101,17 @@ def history(options: Options) -> list[Item]:
 
 
 def watcher(options: Options) -> Watcher:
-    return Watcher(open_feed(options.watch), selection(options), 3600 * options.dormant_after, options.poll)
+    chosen = selection(options)
+    chosen = chosen._replace(hints=chosen.hints._replace(forecasts=True))
+    return Watcher(open_feed(options.watch, options.poll), chosen, 3600 * options.dormant_after)
 
 
 def check_watch(options: Options) -> None:
     """A folder that is missing at the start is a slip. One that goes missing later is an outage."""
     watcher(options)
-    if "://" not in options.watch and not Path(options.watch).is_dir():
-        raise Unusable(f"--watch {options.watch}: there is no such folder")
+    for target in options.watch:
+        if "://" not in target and not Path(target).is_dir():
+            raise Unusable(f"--watch {target}: there is no such folder")
 
 
 def broker(options: Options) -> "Broker":

@@ -9,7 +9,18 @@ from click.core import ParameterSource
 
 Decorator = Callable[[Any], Any]
 
-RULES = ("window", "warm_up", "k", "threshold", "budget", "points", "min_samples", "alert_on", "motion_budget")
+RULES = (
+    "window",
+    "warm_up",
+    "k",
+    "threshold",
+    "budget",
+    "points",
+    "min_samples",
+    "alert_on",
+    "motion_budget",
+    "intensity_budget",
+)
 _NAMES: set[str] = set()
 
 
@@ -45,6 +56,13 @@ class _Address(click.ParamType):  # type: ignore[type-arg]
             if not (colon and port.isdecimal() and int(port) < 65536) or set(host) & set("/@ "):
                 self.fail("it should be HOST:PORT, as in 127.0.0.1:9092", param, ctx)
         return str(value)
+
+
+class _Feed(click.types.StringParamType):
+    """A folder or a URL. A variable holds just one, spaces and all."""
+
+    name = "DIR|URL"
+    envvar_list_splitter = "\n"
 
 
 class _Hours(click.ParamType):  # type: ignore[type-arg]
@@ -84,7 +102,7 @@ def _table(path: str, table: Any, allowed: set[str], where: str) -> dict[str, An
             raise click.UsageError(f"{path}: {name!r} is not an option {where}{hint}")
         found[key] = (
             [str(part) for part in (value if isinstance(value, list) else [value])]
-            if key == "reference"
+            if key in ("reference", "watch")
             else str(value)
         )
     return found
@@ -174,7 +192,12 @@ LIVE = (
     flag("--ongoing", "Send each curve once, as still growing."),
 )
 WATCH = (
-    option("--watch", "A folder, or an HTTP directory listing, of files that change.", metavar="DIR|URL"),
+    option(
+        "--watch",
+        "A folder, or an HTTP directory listing, of files that change. May be repeated.",
+        type=_Feed(),
+        multiple=True,
+    ),
     option("--dormant-after", "Send a storm as final once its last fix is this old.", type=_Hours(), default=48),
     option("--poll", "Seconds between polls.  [default: 1 for a folder, 300 for a URL]", type=_SECONDS, metavar="S"),
 )
@@ -208,6 +231,12 @@ BATCH_SCORING = (
     option(
         "--motion-budget",
         "The share of dated tracks to call unusual in motion; 0 is off.  [default: twice --budget]",
+        type=float,
+        metavar="B",
+    ),
+    option(
+        "--intensity-budget",
+        "The share of storms to call unusual in their gain of wind; 0 is off.  [default: --budget]",
         type=float,
         metavar="B",
     ),

@@ -12,13 +12,13 @@ from stormdepth.connectors.messages import encode
 from stormdepth.connectors.playback import envelope
 from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.transport import Envelope
-from stormdepth.core.model import Alert, Motion, Score
+from stormdepth.core.model import Alert, Intensity, Motion, Outlook, Score
 
 from ..runtime.logs import printable
 from ..scoring import words
 
 _TABLE = "{:<14} {:<5} {:<12} {:<17} {:<5} {:<9} {:>6} {:>7} {:>7}  {}"
-_PARTS = {"motion": Motion.__struct_fields__}
+_PARTS = {kind.__name__.lower(): kind.__struct_fields__ for kind in (Motion, Intensity, Outlook)}
 
 
 def progress(total: int, unit: str) -> "tqdm[NoReturn]":

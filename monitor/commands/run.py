@@ -43,8 +43,8 @@ def _on_feed(options: Options, daemon: Daemon) -> None:
         Path(options.state) if options.state else None,
     )
     inputs.check_watch(options)
-    if folder and folder.resolve() == Path(options.watch).resolve():
-        raise click.UsageError("--state needs a folder of its own, not the one that is watched.")
+    if folder and folder.resolve() in [Path(target).resolve() for target in options.watch]:
+        raise click.UsageError("--state needs a folder of its own, not one that is watched.")
     claim = folder and lock(folder)
     log.info("The page and /metrics are at %s", serve(options.listen, snapshots))
     if not claim:

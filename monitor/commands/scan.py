@@ -17,6 +17,7 @@ from stormdepth.core.window import MAX_WINDOW
 from ..runtime import logs
 from ..scoring import episodes
 from ..scoring.group import Entry, Group, GroupView
+from ..scoring.judges.base import Past
 from ..scoring.records import CurveRecord, Detail, Episode, GroupRecord
 from ..scoring.settings import Rules
 from . import inputs
@@ -66,7 +67,7 @@ def _judge(name: str, items: list[Item], rules: Rules) -> GroupView:
     with progress(len(members) * (len(members) - 1) // 2, "pairs") as bar:
         group.fill(members, bar.update)
     for curve in curves:
-        score, opinions = group.score(curve)
+        score, opinions = group.score(curve, Past())
         episode, _ = episodes.advance(Episode(), score, opinions)
         record = CurveRecord(0, "", episode=episode, detail=Detail(msgspec.Raw(), 0, score))
         group.entries[curve.id] = Entry(curve, record)
@@ -85,7 +86,7 @@ def _summarise(view: GroupView) -> None:
         f"{statuses[status]:,} {name}" for status, name in names.items() if statuses[status] or status == "outlier"
     )
     log.info("Group %s: %s curves; %s.", view.name, f"{len(view.entries):,}", counts)
-    for warning in view.whisker_warnings().values():
+    for warning in view.warnings.values():
         log.warning("%s", warning)
 
 
@@ -96,7 +97,10 @@ def main(options: Options) -> None:
         raise Unusable(f"--report {report}: {'that is a folder' if report.is_dir() else 'there is no such folder'}")
     if report and report.resolve() in [Path(file).resolve() for file in options.files]:
         raise Unusable(f"--report {report} would overwrite a file that is being read")
-    views = [_judge(name, items, settings.rules(name)) for name, items in _latest(inputs.curves(options)).items()]
+    views = [
+        _judge(name, items, settings.rules(name))
+        for name, items in _latest(inputs.curves(options, forecasts=False)).items()
+    ]
     if report:  # first, since `| head` ends the command in the middle of its printing
         from ..page.pages import report_page
 

@@ -27,7 +27,7 @@ def unloaded(history: list[Envelope], loaded: bytes | None, scorer: Scorer) -> l
     if not history or encode(stamp := _stamp(payloads)) == loaded:
         return []
     if loaded:
-        bare = [replace(parse(payload), channels=ABSENT) for payload in payloads]
+        bare = [replace(parse(payload), channels=ABSENT, forecast=ABSENT) for payload in payloads]
         if encode(_stamp(map(encode, bare))) == loaded:
             history = [one for one, message in zip(history, bare, strict=True) if scorer.is_member(identity(message))]
     return [*history, Envelope(None, {}, (HISTORY_KEY, stamp))]

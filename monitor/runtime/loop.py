@@ -49,7 +49,8 @@ class Loop:
         self._settings, self._snapshots, self._history, self._name = settings, snapshots, history, name
         self._drift: dict[str, DriftWatch] = defaultdict(DriftWatch)
         self._ranks: list[tuple[Score, float]] = []
-        self._said: set[tuple[str, str]] = set()
+        self._warned: dict[str, set[str]] = {}  # by group, the causes that hold and have been logged
+        self._said_warming: set[str] = set()
 
     def run(self, transport: Transport, stop: threading.Event) -> None:
         """Work until the transport's messages end or `stop` is set. The transport is closed after, whatever happens."""
@@ -132,21 +133,15 @@ class Loop:
         for alert in batch.alerts:
             alert_log.info("%s", f"{words.headline(alert)} {alert.summary or ''}".rstrip())
         for score in batch.scores:
-            if score.status == "warming" and not score.final and self._first_time(score.group, "warming", True):
+            if score.status == "warming" and not score.final and score.group not in self._said_warming:
+                self._said_warming.add(score.group)
                 log.warning("%s: %s", score.name or score.id, score.summary)
         for view in views:
-            warnings = view.whisker_warnings()
-            for kind in view.boxplots:
-                if self._first_time(view.name, kind, kind in warnings):
-                    log.warning("%s", warnings[kind])
+            for cause in view.warnings.keys() - self._warned.get(view.name, ()):
+                log.warning("%s", view.warnings[cause])
+            self._warned[view.name] = set(view.warnings)
         for score, rank in self._ranks:
             self._snapshots.metrics.finals.labels(score.group).inc()
             if self._drift[score.group].update(rank, score.p_value or 1):
                 self._snapshots.metrics.drifts.labels(score.group).inc()
                 log.warning("Drift in group %s, as of %s: the normal shape itself is moving", score.group, score.id)
-
-    def _first_time(self, group: str, what: str, holds: bool) -> bool:
-        """Whether a condition has just begun to hold."""
-        fresh = holds and (group, what) not in self._said
-        (self._said.add if holds else self._said.discard)((group, what))
-        return fresh

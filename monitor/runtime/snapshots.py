@@ -62,7 +62,7 @@ class Snapshots:
 
 def by_rarity(entry: Entry) -> tuple[int, float, str]:
     score = entry.score
-    p_values = [score.p_value, score.motion.p_value if score.motion else None] if score else []
+    p_values = [one.p_value for one in (score, score.motion, score.intensity, score.outlook) if one] if score else []
     return -entry.record.episode.level, min(filter(None, p_values), default=2.0), entry.curve.id
 
 

@@ -13,7 +13,7 @@ from stormdepth.core.neighbours import StretchBank
 from stormdepth.core.stretches import STEP, follow, lately, velocity
 
 from . import words
-from .judges.base import Contributor, Opinion, Peers
+from .judges.base import Contributor, Opinion, Past, Peers
 from .judges.motion import SEGMENTS
 from .settings import Rules
 
@@ -28,7 +28,7 @@ class Situation(Contributor):
     def serves(cls, geometry: type[Geometry], rules: Rules) -> bool:
         return geometry.geographic
 
-    def judge(self, curve: Curve, revised: bool) -> Opinion | None:
+    def judge(self, curve: Curve, past: Past) -> Opinion | None:
         if not len(curve.samples.times):
             return None
         lat, lon = curve.samples.values[-1].tolist()
@@ -94,7 +94,7 @@ class Precedents(Contributor):
         path = lately(curve.samples)
         return precedents.precedents(self._bank, path, curve.id) if len(path) > 1 else None
 
-    def judge(self, curve: Curve, revised: bool) -> Opinion | None:
+    def judge(self, curve: Curve, past: Past) -> Opinion | None:
         if curve.final or (found := self.find(curve)) is None:
             return None
         members = [self.peers.members[key] for key in found.keys]

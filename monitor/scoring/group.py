@@ -11,7 +11,7 @@ from stormdepth.core.window import Standing
 from . import judges, words
 from .admission import Admission
 from .briefing import Precedents, Situation
-from .judges.base import OUTLIER, Contributor, Opinion, Peers, Progress
+from .judges.base import OUTLIER, Contributor, Judge, Opinion, Past, Peers, Progress
 from .judges.shape import Shape
 from .peaks import Peaks
 from .records import CurveRecord, GroupRecord
@@ -44,15 +44,7 @@ class GroupView(NamedTuple):
     standing: Standing | None  # None while the group is warming
     boxplots: dict[str, Boxplot]
     budgets: Mapping[str, float]  # by finding
-
-    def whisker_warnings(self) -> dict[str, str]:
-        """By kind of depth, a warning for each whisker that should make outliers and cannot."""
-        return {
-            kind: f"The {kind} whisker of group {self.name} is {plot.whisker:.3f}, "
-            "so no curve can be an outlier. Lower --k."
-            for kind, plot in self.boxplots.items()
-            if self.rules.alerts_on(kind) and not plot.can_flag
-        }
+    warnings: Mapping[str, str]  # by cause
 
 
 class Group:
@@ -64,8 +56,11 @@ class Group:
         self.members: dict[str, Curve] = {}  # oldest first
         self.entries: dict[str, Entry] = {}
         self.peaks = Peaks()
-        self._peers = Peers(name, self.geometry, rules, record, self.members, batch, self.peaks)
-        self._judges = [judge(self._peers) for judge in judges.JUDGES if judge.serves(self.geometry, rules)]
+        self._judges: list[Judge] = []
+        self._peers = Peers(name, self.geometry, rules, record, self.members, batch, self.peaks, self._judges)
+        for judge in judges.JUDGES:
+            if judge.serves(self.geometry, rules):
+                self._judges.append(judge(self._peers))
         (self.shape,) = (judge for judge in self._judges if isinstance(judge, Shape))
         self._briefing = [one(self._peers) for one in (Situation, Precedents) if one.serves(self.geometry, rules)]
         self._contributors: list[Contributor] = [*self._judges, *self._briefing]
@@ -79,9 +74,9 @@ class Group:
         warm = len(self.members) >= self.rules.others_needed
         standing, boxplots = (self.shape.window.standing(), self.shape.boxplots()) if warm else (None, {})
         budgets = {judge.finding: judge.budget for judge in self._judges}
-        return GroupView(
-            self.name, self.geometry, self.rules, tuple(self.members), dict(self.entries), standing, boxplots, budgets
-        )
+        warnings = {cause: text for judge in self._judges for cause, text in judge.warnings().items()}
+        members, entries = tuple(self.members), dict(self.entries)
+        return GroupView(self.name, self.geometry, self.rules, members, entries, standing, boxplots, budgets, warnings)
 
     def fill(self, curves: Iterable[Curve], progress: Progress = None) -> None:
         """Load an empty window, oldest curve first."""
@@ -106,12 +101,12 @@ class Group:
         for contributor in self._contributors:
             contributor.remove(identifier)
 
-    def score(self, curve: Curve, revised: bool = False) -> tuple[Score, Opinions]:
+    def score(self, curve: Curve, past: Past) -> tuple[Score, Opinions]:
         """Ask every judge, with the window as it stands."""
         if curve.geometry is None:
             return self._score(curve, "too_short", [Opinion(words="Deleted by its sender.")]), {}
-        opinions = {judge.finding: judge.judge(curve, revised) for judge in self._judges}
-        briefing = [one.judge(curve, revised) for one in self._briefing]
+        opinions = {judge.finding: judge.judge(curve, past) for judge in self._judges}
+        briefing = [one.judge(curve, past) for one in self._briefing]
         judged = sorted(filter(None, opinions.values()), key=lambda opinion: not opinion.level)
         # The words go from the situation, through the findings and then the other judges, to the precedents.
         given = [opinion for opinion in (*briefing[:1], *judged, *briefing[1:]) if opinion]

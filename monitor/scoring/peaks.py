@@ -1,7 +1,8 @@
 """Each member's peak for a judge, and where a new value ranks among them."""
 
-from bisect import bisect_left, insort
+from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
+from math import inf
 from typing import NamedTuple
 
 
@@ -24,6 +25,8 @@ class Ranking:
     ...     ranking.put(str(member), peak)
     >>> ranking.rank(45, "visitor"), ranking.rank(45, "2").p_value  # a tie counts against the curve
     (Rank(reached=3, others=4), 0.75)
+    >>> ranking.bar(0.1), ranking.bar(0.2), ranking.bar(0.4)
+    (inf, 60, 45)
     """
 
     def __init__(self) -> None:
@@ -45,6 +48,12 @@ class Ranking:
         if key in self.of:
             return Rank(reached - (self.of[key] >= value), len(self.rising) - 1)
         return Rank(reached, len(self.rising))
+
+    def bar(self, budget: float) -> float:
+        """What the value of a curve outside the window must exceed, for its p-value to be within the budget."""
+        count = len(self.rising)
+        allowed = bisect_right(range(count), budget, key=lambda reached: Rank(reached, count).p_value)
+        return self.rising[-allowed] if allowed else inf
 
 
 class Peaks:

@@ -1,7 +1,7 @@
 """The stored state, format 2. Both stores hold these records as JSON, under keys like ("curve", group, id).
 
 A later release must read what this one wrote: add fields with defaults, and raise FORMAT_VERSION if an older
-release would lose them. Format 1 lacks `peaks` and `findings`.
+release would lose them. Format 1 lacks `peaks`, `notes` and `findings`.
 """
 
 import msgspec
@@ -79,6 +79,7 @@ class CurveRecord(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     episode: Episode = Episode()
     detail: Detail | None = None
     peaks: dict[str, float] | None = None  # a member's, by finding
+    notes: dict[str, dict[str, float]] | None = None  # the judges' own, by finding
 
     @property
     def version(self) -> Version:

@@ -13,7 +13,7 @@ from stormdepth.core.model import Alert, Curve, Score, digest
 
 from . import episodes
 from .group import Entry, Group, GroupView
-from .judges.base import Progress
+from .judges.base import Past, Progress
 from .known_curves import Identity, KnownCurves
 from .records import CurveRecord, Detail, GroupRecord, PastAlert, PastScore
 from .settings import Settings
@@ -123,8 +123,11 @@ class Scorer:
         old, group = known or _UNKNOWN, self._admit(curve)
         entered, learned = self._learn(group, curve, old)
         score, alert, episode, detail = None, None, old.episode, Detail(msgspec.Raw(curve.raw), now)
+        notes: dict[str, dict[str, float]] = {}
         if not version.reference:
-            score, opinions = group.score(curve, bool(episode.level) and curve.samples_digest(old.count) != old.shape)
+            revised = bool(episode.level) and curve.samples_digest(old.count) != old.shape
+            score, opinions = group.score(curve, Past(revised, old.notes or {}))
+            notes = {finding: dict(one.note) for finding, one in opinions.items() if one and one.note}
             if curve.final and old.digest == without_channels != said:
                 # After an upgrade a feed's finished storms all come again like this. That is no news, and
                 # their old alerts must not return to the metrics either.
@@ -143,6 +146,7 @@ class Scorer:
             entered=entered,
             episode=episode,
             detail=detail,
+            notes=notes or None,
         )
         self._known.write(key, record, curve if curve.geometry else None)
         self._save_peaks(group)
@@ -195,6 +199,7 @@ def _digests(curve: Curve, shape: str) -> tuple[str, str]:
     geometry, reference = curve.geometry and curve.geometry.name, curve.version.reference
     first = encode([geometry, shape, curve.name, curve.final, reference, curve.dated, curve.strays])
     later = [*(part.tobytes() for part in curve.channels or ()), *(fault.encode() for fault in curve.ignored)]
+    later += [curve.forecast.digest.encode()] if curve.forecast else []
     return digest(b"".join([first, *later])), digest(first)
 
 

@@ -26,6 +26,7 @@ class Rules:
     min_samples: int | None = None
     alert_on: Literal["amplitude", "phase", "both"] = "amplitude"
     motion_budget: float | None = None
+    intensity_budget: float | None = None
 
     def __post_init__(self) -> None:
         check_boxplot(self.k, self.threshold)
@@ -36,7 +37,12 @@ class Rules:
             raise ValueError(
                 f"warm-up must be from 0 to {self.window - 1}, one less than the window, not {self.warm_up}"
             )
-        for name, budget in (("budget", self.budget), ("motion-budget", self.motion_budget)):
+        budgets = {
+            "budget": self.budget,
+            "motion-budget": self.motion_budget,
+            "intensity-budget": self.intensity_budget,
+        }
+        for name, budget in budgets.items():
             if budget is not None and not 0 <= budget < 1:
                 raise ValueError(f"{name} is a share, from 0 to below 1 as in 0.05, not {budget}")
         if self.min_samples is not None and not 1 <= self.min_samples <= limits.SAMPLES:
@@ -55,6 +61,9 @@ class Rules:
 
     def motion_budget_for(self, geometry: type[Geometry]) -> float:
         return min(2 * self.budget_for(geometry), 0.99) if self.motion_budget is None else self.motion_budget
+
+    def intensity_budget_for(self, geometry: type[Geometry]) -> float:
+        return self.budget_for(geometry) if self.intensity_budget is None else self.intensity_budget
 
     def learns(self, curve: Curve) -> bool:
         """Whether a curve belongs in the window. An invest does only if it is sent as history."""

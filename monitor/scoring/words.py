@@ -16,8 +16,13 @@ MANOEUVRES = {
     "eastward": "a run to the east",
 }
 _POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
-_HEADLINES = {"shape": "is unusual", "motion": "is moving unusually"}
-_PAST_HEADLINES = {"motion": "moved unusually"}
+_HEADLINES = {
+    "shape": "is unusual",
+    "motion": "is moving unusually",
+    "intensity": "is strengthening unusually fast",
+    "outlook": "is forecast to move unusually",
+}
+_PAST_HEADLINES = {"motion": "moved unusually", "intensity": "strengthened unusually fast"}
 
 
 def title(curve: Curve) -> str:
@@ -38,7 +43,7 @@ def when(time: Time | None, year: bool = False) -> str:
     return f"{moment.day} {moment:%b}{f' {moment.year}' if year else ''} {moment:%H:%M} UTC"
 
 
-def day(time: Time) -> str:
+def day(time: Time | None) -> str:
     moment = to_datetime(to_seconds(str(time)))
     return f"{moment.day} {moment:%b}"
 

@@ -36,6 +36,8 @@ tests:
     input_series:
       - {series: 'stormdepth_curve_alerting{group="NA", id="a", instance="d:1"}', values: "0x4 1x40"}
       - {series: 'stormdepth_curve_finding{group="NA", id="a", finding="motion", instance="d:1"}', values: "_x5 1x40"}
+      - {series: 'stormdepth_curve_finding{group="NA", id="a", finding="intensity", instance="d:1"}', values: "_x12 1x30"}
+      - {series: 'stormdepth_curve_finding{group="NA", id="a", finding="outlook", instance="d:1"}', values: "_x12 1x30"}
       - {series: 'stormdepth_curve_finding{group="NA", id="a", finding="shape", instance="d:1"}', values: "_x20 1x25"}
       - {series: 'stormdepth_curve_p_value{group="NA", id="a", instance="d:1"}', values: "0.02x50"}
       - {series: 'stormdepth_curve_info{group="NA", id="a", name="Don", instance="d:1"}', values: "1x50"}
@@ -48,7 +50,7 @@ tests:
       - {series: 'stormdepth_alerts_total{group="NA", event="raised"}', values: "0+3x50"}
     alert_rule_test:
       - {eval_time: 3m, alertname: StormdepthUnusualMotion}
-      - {eval_time: 10m, alertname: StormdepthUnusualCurve}
+      - {eval_time: 18m, alertname: StormdepthUnusualCurve}
       - {eval_time: 40m, alertname: StormdepthAlertRateHigh}
       - eval_time: 10m
         alertname: StormdepthUnusualMotion
@@ -59,6 +61,26 @@ tests:
               description: Few references in group NA ever moved as strangely in 72 hours. Its page says how.
               link: http://d:1/curve?group=NA&id=a
               runbook: docs/runbook.md#stormdepthunusualmotion
+      - {eval_time: 10m, alertname: StormdepthRapidIntensification}
+      - eval_time: 18m
+        alertname: StormdepthRapidIntensification
+        exp_alerts:
+          - exp_labels: {severity: warning, group: NA, id: a, finding: intensity}
+            exp_annotations:
+              summary: Don (a) is strengthening unusually fast
+              description: Few references in group NA ever gained as much wind in 24 hours.
+              link: http://d:1/curve?group=NA&id=a
+              runbook: docs/runbook.md#stormdepthrapidintensification
+      - {eval_time: 10m, alertname: StormdepthOutlook}
+      - eval_time: 18m
+        alertname: StormdepthOutlook
+        exp_alerts:
+          - exp_labels: {severity: info, group: NA, id: a, finding: outlook}
+            exp_annotations:
+              summary: Don (a) is forecast to move unusually
+              description: It has not been observed. The official forecast, or half of an ensemble, would be rare in group NA.
+              link: http://d:1/curve?group=NA&id=a
+              runbook: docs/runbook.md#stormdepthoutlook
       - eval_time: 25m
         alertname: StormdepthUnusualCurve
         exp_alerts:

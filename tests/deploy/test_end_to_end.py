@@ -3,11 +3,23 @@
 import json
 import re
 import threading
+from datetime import datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
 
 import pytest
-from support.curves import history, odd_storm, plain_storm, write_lines
+from support.curves import (
+    cut,
+    fixes_of,
+    forecast,
+    history,
+    member,
+    odd_storm,
+    plain_storm,
+    track,
+    with_loop,
+    write_lines,
+)
 from support.processes import ROOT, Programs, ask, cli, free_port, get, need, until
 
 DEPLOY = ROOT / "deploy"
@@ -34,7 +46,12 @@ def stack(broker, tmp_path_factory):
         for file in ("prometheus/prometheus.yml", "prometheus/rules.yml", "alertmanager/alertmanager.yml"):
             text = re.sub(r"(?<=127\.0\.0\.1:)\d+", lambda found: str(ports[found[0]]), (DEPLOY / file).read_text())
             (folder / file.split("/")[1]).write_text(re.sub(r"((?<!repeat)_interval|group_wait): \w+", r"\1: 1s", text))
-        daemon = programs.daemon(*on, "--reference", write_lines(folder / "past.jsonl", history()), port=ports["9807"])
+        daemon = programs.daemon(
+            *on,
+            "--reference",
+            write_lines(folder / "past.jsonl", history(channels={"wind": [30] * 30})),
+            port=ports["9807"],
+        )
         programs.start(
             alertmanager,
             f"--config.file={folder}/alertmanager.yml",
@@ -60,15 +77,26 @@ def stack(broker, tmp_path_factory):
         hook.shutdown()
 
 
-def test_an_odd_storm_notifies_once_with_its_name_and_link_and_an_ordinary_one_never(stack):
+def test_a_storm_notifies_once_for_each_finding_with_its_name_and_link_and_an_ordinary_one_never(stack):
+    def notified():
+        return [(path, alert) for path, body in stack.hook.received for alert in body["alerts"]]
+
+    until(lambda: len(notified()) >= 2, "the first two findings")
     stack.publish(odd_storm("AL052020", name="Edouard", final=False))
     until(lambda: "Edouard" in get(f"http://127.0.0.1:{stack.alertmanager}/api/v2/alerts")[1], "the new name to arrive")
-    stack.publish(odd_storm("AL062020", name="Fay", final=False))  # by its notification, a repeat would have come
+    stack.publish(odd_storm("AL052020", name="Edouard", final=False, channels={"wind": [30] * 45 + [99] * 5}))
+    until(lambda: len(notified()) >= 3, "the third")
+    fay = cut(history()[5], 12, id="AL062020", name="Fay")
+    looping = fay | track("AL062020", with_loop(fixes_of(history()[5])), datetime.fromisoformat(fay["times"][0]))
+    stack.publish(forecast(looping, 12, member("OFCL", looping, 12)))  # by its notification, a repeat would have come
     until(lambda: "Fay" in json.dumps(stack.hook.received), "the second storm")
-    notified = [(path, alert["annotations"]) for path, body in stack.hook.received for alert in body["alerts"]]
-    assert [(path, said["summary"]) for path, said in notified] == [
-        ("/forecasters", "Five (AL052020) is an outlier"),
-        ("/forecasters", "Fay (AL062020) is an outlier"),
+    assert sorted(
+        (path, alert["annotations"]["summary"], alert["labels"]["severity"]) for path, alert in notified()
+    ) == [
+        ("/forecasters", "Edouard (AL052020) is strengthening unusually fast", "warning"),
+        ("/forecasters", "Fay (AL062020) is forecast to move unusually", "info"),
+        ("/forecasters", "Five (AL052020) is an outlier", "critical"),
+        ("/forecasters", "Five (AL052020) is moving unusually", "warning"),
     ]
-    status, page = get(notified[0][1]["link"])
+    status, page = get(notified()[0][1]["annotations"]["link"])
     assert status == 200 and "<h1>Edouard 2020" in page

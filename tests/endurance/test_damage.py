@@ -3,23 +3,28 @@
 import gzip
 import logging
 import random
+import re
 import resource
 import signal
 import warnings
 from contextlib import contextmanager, suppress
 
+import msgspec
 import numpy as np
 import psutil
 import pytest
-from support.curves import history, plain_storm, undisturbed
-from support.files import FORMS, saved
+from support.curves import forecast, history, member, plain_storm, season, undisturbed
+from support.files import FORMS, a_deck, saved
 
 from stormdepth.connectors.errors import Refusal, Unusable
+from stormdepth.connectors.forecasts import read_forecast
 from stormdepth.connectors.messages import decode, encode
 from stormdepth.connectors.playback import Selection, Unrolled
 from stormdepth.connectors.prometheus import REASONS
 from stormdepth.connectors.readers import read_source
-from stormdepth.connectors.readers.source import Source
+from stormdepth.connectors.readers.source import Hints, Source
+from stormdepth.core.model import STAGES, Score
+from stormdepth.core.times import to_iso
 from stormdepth.monitor.page import pages
 from stormdepth.monitor.runtime.snapshots import Snapshots
 
@@ -29,6 +34,8 @@ FILES = [form.encode() if isinstance(form, str) else form for form in FORMS.valu
     b"id,2020-01-01,2020-01-02\na,1,2\nb,3,4\n",
     b"id,t,x,y\na,0,0,0\na,1,1,0\nb,0,1,2\nb,1,1,3\n",
     saved(np.ones((2, 5, 2))),
+    b"id,time,lat,lon,status,wind (m/s),pres\na,2020-08-01,10,-40,TS,20,1000\na,2020-08-02,11,-41,EX,30 kt,990\n",
+    a_deck(forecast(plain_storm(), 17, member("OFCL", plain_storm(), 17), member("AP01", plain_storm(), 18))).encode(),
 ]
 SCRAPS = [
     b"",
@@ -84,10 +91,15 @@ def capped(seconds=20, megabytes=1500):
 def read_or_refuse(data):
     with capped():
         try:
-            items = Selection(since=1).apply(read_source(Source("file", data)))
+            items = Selection(since=1).apply(read_source(Source("file", data, Hints(forecasts=True))))
         except Unusable as refusal:
             assert str(refusal).startswith("file")
             return
+        for cycles in (item.cycles for item in items if item.cycles):
+            faults = []
+            read_forecast(cycles.forecast(cycles.times[0], cycles.times[0]), True, faults)
+            assert not faults
+        items = [item for item in items if not item.cycles]
         for item in Unrolled(items[:3]) if len(data) < 3000 else items:
             decode(encode(item.message))
 
@@ -146,3 +158,31 @@ def test_no_message_spoils_a_window_or_a_page(long):
                     snapshots, [view], view
                 )
                 assert "nan," not in drawn, raw
+
+
+def test_no_dated_track_channel_or_forecast_breaks_a_judge(long):
+    dice, monitor = random.Random(0), undisturbed(season(200), window=35, min_samples=1, budget=0.3)
+    sound = [encode(message) for message in season(40, seed=1)]
+
+    def wild(count):
+        hours = np.cumsum(dice.choices([1 / 3600, 3, 6, 6, 6, 24, 25, 1e5], k=count)) + dice.choice([-4e5, 0, 4e5])
+        pools = [
+            dice.choices([*values, None], k=dice.randint(1, 3)) for values in ([0, 90, -90, 20], [0, 180, -360, 179.9])
+        ]
+        channels = {"wind": dice.choices([0, 24, 300, None], k=count), "stage": dice.choices([*STAGES, None], k=count)}
+        lat, lon = (dice.choices(pool, k=count) for pool in pools)
+        return {"times": [to_iso(round(3600 * hour)) for hour in hours], "lat": lat, "lon": lon, "channels": channels}
+
+    for number in range(20_000 if long else 1500):
+        message = wild(dice.randint(0, 30)) | {
+            "id": dice.choice("abc"),
+            "group": "basin-0",
+            "final": dice.random() < 0.3,
+        }
+        members = [wild(dice.randint(0, 20)) | {"name": name} for name in ("OFCL", "AP01")]
+        message["forecast"] = {"issued": [to_iso(0), *message["times"]][-1], "members": members}
+        raw = encode(message) if number % 3 else damaged(dice, dice.choice(sound))
+        with capped(60), suppress(Refusal):
+            score = monitor.scorer.step(decode(raw), 0).score
+            assert score is None or not re.search(r"\bnan\b", score.summary or "") or "Ignored" in score.summary, raw
+            assert score is None or msgspec.json.decode(encode(score), type=Score) == score, raw

@@ -12,6 +12,7 @@ from support.processes import get, until
 from support.stores import stored_results
 
 QUICK = "--session-timeout", 2, "--window", 100
+FINDINGS = {"shape", "motion", "intensity", "outlook"}
 NEVER = "--dormant-after", "never"
 
 
@@ -27,7 +28,7 @@ def send(broker, topic, messages):
 def assert_undisturbed(broker, topic, messages):
     expected = undisturbed(messages, window=100)
     assert len(expected.scores) == len(messages) and len(expected.alerts) > 10
-    assert any("motion" in alert["findings"] for alert in expected.alerts)
+    assert {finding for alert in expected.alerts for finding in alert["findings"]} == FINDINGS
     assert by_group(broker.read(f"{topic}.scores", len(messages))) == by_group(expected.scores)
     assert by_group(broker.read(f"{topic}.alerts", len(expected.alerts))) == by_group(expected.alerts)
     assert broker.read(f"{topic}.rejected") == []
@@ -79,7 +80,7 @@ def test_kills_on_sqlite(programs, tmp_path, size):
         write_lines(tmp_path / f"in/{messages.index(part[0]):06}.jsonl", part)
 
     last, expected = kill_at_random(start, feed, messages, size[1]), undisturbed(messages, window=100)
-    assert any("motion" in alert["findings"] for alert in expected.alerts)
+    assert {finding for alert in expected.alerts for finding in alert["findings"]} == FINDINGS
     until(lambda: len(stored_results(state)) >= len(messages), "all the scores")
     last.stop()
     assert (stored_results(state), stored_results(state, "alerts")) == (expected.scores, expected.alerts)

@@ -153,6 +153,7 @@ def test_the_demo_speaks_in_words_and_keeps_serving(programs):
     assert re.search(
         r"Nadine .* is unusual, as of .* So far it is stranger than \d+% of the last 300 Atlantic storms", said
     )
+    assert "is strengthening unusually fast" in said and "The official forecast of 1 Sep 06:00 UTC makes a" in said
     assert "Season 2023" in demo.log and demo.url in demo.log
     assert "Franklin" in get(demo.url)[1]
     demo.stop()

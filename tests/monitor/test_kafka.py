@@ -123,8 +123,8 @@ def test_changes_that_the_state_cannot_follow_are_refused(programs, broker, topi
     assert "set it to compact" in cli("run", *on, "--topic", f"{topic}-2", "--listen", "127.0.0.1:0", code=2).stderr
 
 
-def load_sample(broker, topic, change=lambda value: value):
-    sample = json.loads((ROOT / "tests/samples/format-1.json").read_text())
+def load_sample(broker, topic, change=lambda value: value, version=1):
+    sample = json.loads((ROOT / f"tests/samples/format-{version}.json").read_text())
     broker.create(topic)
     broker.create(f"{topic}.state", cleanup_policy="compact")
     keys = iter(key for key, _ in sample["kafka"])
@@ -135,12 +135,15 @@ def load_sample(broker, topic, change=lambda value: value):
     return sample
 
 
-def test_the_stored_sample_of_format_1_opens_whole(programs, broker, topic, on):
-    sample = load_sample(broker, topic)
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_stored_sample_of_each_format_opens_whole(programs, broker, topic, on, version):
+    sample = load_sample(broker, topic, version=version)
     programs.daemon(*on, *sample["options"], "--expire-after", "never").ready()
     scores = broker.read(f"{topic}.scores", len(sample["scores"]))
     assert [[score["id"], score["status"], score["reference_size"]] for score in scores] == sample["scores"]
     assert [alert["alert_id"] for alert in broker.read(f"{topic}.alerts")] == sample["alerts"]
+    formats = [record.value() for record in broker.records(f"{topic}.state") if record.key() == b'["format"]']
+    assert json.loads(formats[-1]) == {"version": 2, "partitions": 1}
 
 
 def test_a_newer_format_is_refused(broker, topic, on):

@@ -77,7 +77,7 @@ def test_a_message_that_breaks_the_scorer_is_rejected_and_spoils_nothing(monkeyp
     messages, real = history(50), Group.score
     expected = undisturbed(messages[:45] + messages[46:]).scores
     monkeypatch.setattr(
-        Group, "score", lambda self, curve, revised: 1 / 0 if curve.id == "past-45" else real(self, curve, revised)
+        Group, "score", lambda self, curve, past: 1 / 0 if curve.id == "past-45" else real(self, curve, past)
     )
     transport = Memory(messages)
     run(transport)
@@ -88,11 +88,11 @@ def test_a_message_that_breaks_the_scorer_is_rejected_and_spoils_nothing(monkeyp
 def test_two_such_messages_in_one_batch_do_not_take_turns_for_ever(monkeypatch):
     real, failures = Group.score, []
 
-    def score(self, curve, revised):
+    def score(self, curve, past):
         if curve.id in ("past-3", "past-4") and len(failures) < 10:
             failures.append(curve.id)
             raise ZeroDivisionError
-        return real(self, curve, revised)
+        return real(self, curve, past)
 
     monkeypatch.setattr(Group, "score", score)
     transport = Memory(history(6))

@@ -3,29 +3,83 @@
 import json
 import re
 import shutil
-from datetime import datetime, timedelta
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import outlook
+import precedents
 import pytest
+import storms
 from support.curves import write_lines
 from support.processes import cli, results, until
 
+from stormdepth.connectors.messages import encode
 from stormdepth.connectors.readers import read_file
 
 
-@pytest.mark.parametrize(("name", "since"), [("atlantic-1851-2024.txt", 1920), ("pacific-1949-2024.txt", 1980)])
-def test_the_budget_holds_fix_by_fix(name, since, data):
-    done = cli("replay", "--live", "--since", since, "--format", "jsonl", data / "hurdat2" / name)
-    scores = [json.loads(line) for line in done.stdout.splitlines()]
-    judged, last = [score for score in scores if score["p_value"]], {score["id"]: score["time"] for score in scores}
-    first = {score["id"]: score["time"] for score in reversed(judged) if score["p_value"] <= 0.05}
-    assert 0.03 <= len(first) / len({score["id"] for score in judged}) <= 0.08
-    assert re.search(r"storms, .* alerts a season .* lead time: \d+ h", done.stderr)
-    for storm in ("AL142012", "AL132018", "AL172020") if since == 1920 else ():  # Nadine, Leslie, Paulette
-        assert datetime.fromisoformat(last[storm]) - datetime.fromisoformat(first[storm]) >= timedelta(hours=48)
+@pytest.fixture(scope="module")
+def basins(data):
+    """Each storm's scores, fix by fix with the defaults."""
+    with ThreadPoolExecutor() as pool:
+        return list(pool.map(storms.fix_by_fix, (data / storms.ATLANTIC, data / storms.PACIFIC), (1960, 1985)))
 
 
-def test_dons_snapshots_raise_him_exactly_once(programs, data, atlantic, tmp_path):
+def test_the_budgets_hold_fix_by_fix(basins):
+    for lives in basins:
+        judged = [life for life in lives.values() if any(score["p_value"] for score in life)]
+        assert 0.03 <= np.mean([any((score["p_value"] or 1) <= 0.05 for score in life) for life in judged]) <= 0.08
+        assert 0.08 <= storms.rates(lives)["motion"][0] <= 0.12
+        assert (
+            0.03
+            <= storms.rates({key: life for key, life in lives.items() if key[4:] >= "1990"})["intensity"][0]
+            <= 0.07
+        )
+
+
+def test_alerts_come_in_time(basins, data, atlantic):
+    lives, labels = basins[0], storms.manoeuvres(data / "manoeuvres-atlantic.csv")
+    timely = {name: len(storms.timely(over, labels)) for name, over in storms.detectors(lives, atlantic).items()}
+    assert timely["Motion"] >= 56 and timely["Motion"] == max(timely.values())
+    assert storms.rates(lives)["motion"][2] < 0.65
+    for life in (lives[key] for key in ("AL142012", "AL132018", "AL172020")):  # Nadine, Leslie, Paulette
+        assert life[-1]["at"] - next(score["at"] for score in life if "shape" in score["findings"]) >= 48 * 3600
+    for life in ((lives | basins[1])[key] for key in storms.FAMOUS):
+        assert "intensity" in max(life, key=lambda score: score["wind"])["findings"]
+
+
+def test_precedents_beat_persistence(atlantic):
+    _, (ours, persistence) = precedents.trial(atlantic)
+    assert ours[-1] < 0.85 * persistence[-1]
+
+
+def test_the_official_forecast_foresees_motion_findings(data):
+    _, moved, foretold, leads = outlook.trial(data)
+    assert len(leads) >= 0.8 * moved and np.median(leads) >= 48 and len(leads) >= foretold / 2
+
+
+def test_no_real_ensemble_raises_an_outlook(data, tmp_path):
+    """Bret has no b-deck here, so his track is the archive's."""
+    bret = [
+        json.loads(encode(item.message)) for item in read_file(data / storms.ATLANTIC) if item.message.id == "AL032023"
+    ]
+    files = [*data.glob("atcf/a-decks/*202?.dat.gz"), write_lines(tmp_path / "bret.jsonl", bret)]
+    files += [data / f"atcf/b-decks/{name}.dat" for name in ("bal012021", "bep102021")]
+    history = "--reference", data / storms.ATLANTIC, "--reference", data / storms.PACIFIC, "--reference-until", 2020
+    lives = storms.replay("--live", *history, *files)
+    assert len(lives) == 3
+    for life in lives.values():
+        judged = [score for score in life if score["outlook"] and score["outlook"]["members"] >= 10]
+        assert len({score["outlook"]["issued"] for score in judged}) >= 5
+        assert not any("outlook" in score["findings"] for score in life)
+
+
+def test_miltons_working_decks_alert_before_his_peak(data, atlantic):
+    decks = sorted(data.glob("atcf/live/al142024/*.dat"))
+    first, *_ = results("replay", "--ongoing", "--alerts", "--reference", atlantic, "--reference-until", 2023, *decks)
+    assert (first["finding"], first["name"]) == ("intensity", "Milton") and first["wind"] < 155
+
+
+def test_dons_snapshots_alert_once_for_each_finding(programs, data, atlantic, tmp_path):
     (tmp_path / "btk").mkdir()
     options = (
         "--dormant-after",
@@ -45,7 +99,8 @@ def test_dons_snapshots_raise_him_exactly_once(programs, data, atlantic, tmp_pat
         message = read_file(snapshot)[0].message
         sent, previous = sent + (message != previous), message
         until(lambda sent=sent: daemon.metric("curves_total") == sent, snapshot.name)
-    assert [line["alert_id"] for line in daemon.printed() if "event" in line] == ["NA/AL052023/raised/1"]
+    alerts = [(line["event"], line["finding"]) for line in daemon.printed() if "event" in line]
+    assert alerts == [("raised", "motion"), ("escalated", "shape")]
     assert daemon.metric("curve_alerting", id="AL052023") == 1
 
 

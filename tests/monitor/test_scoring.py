@@ -276,7 +276,7 @@ def test_a_restart_at_any_point_changes_no_result(monkeypatch):
     assert [alert for part in parts for alert in part.alerts] == whole.alerts
     assert parts[-1].stored == whole.stored
     assert {alert["event"] for alert in whole.alerts} >= {"raised", "withdrawn"}
-    assert {alert["finding"] for alert in whole.alerts} >= {"shape", "motion"}
+    assert {alert["finding"] for alert in whole.alerts} == {"shape", "motion", "intensity", "outlook"}
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """`run --watch`, with its state in SQLite."""
 
 import json
+import os
 import resource
 import shutil
 import socket
@@ -17,6 +18,16 @@ from support.stores import stored_results
 def options(tmp_path):
     (tmp_path / "in").mkdir()
     return "--watch", tmp_path / "in", "--state", tmp_path / "state", "--poll", 0.05
+
+
+def test_one_folder_can_still_come_from_a_variable_or_the_file(programs, tmp_path):
+    (folder := tmp_path / "my decks").mkdir()
+    (tmp_path / "c.toml").write_text(f'watch = "{folder}"')
+    for daemon in (
+        programs.daemon(env=os.environ | {"STORMDEPTH_WATCH": str(folder)}),
+        programs.daemon("--config", tmp_path / "c.toml"),
+    ):
+        until(lambda daemon=daemon: f"The feed {folder} is quiet" in daemon.log, lambda daemon=daemon: daemon.log)
 
 
 def test_two_daemons_cannot_share_a_state_folder(programs, options):
@@ -51,10 +62,11 @@ def test_slow_clients_hold_up_neither_scoring_nor_scrapes(programs, options, tmp
         client.close()
 
 
-def test_the_stored_sample_of_format_1_opens_whole(programs, options, tmp_path):
-    sample = json.loads((ROOT / "tests/samples/format-1.json").read_text())
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_stored_sample_of_each_format_opens_whole(programs, options, tmp_path, version):
+    sample = json.loads((ROOT / f"tests/samples/format-{version}.json").read_text())
     (tmp_path / "state").mkdir()
-    shutil.copy(ROOT / "tests/samples/format-1.db", tmp_path / "state/state.db")
+    shutil.copy(ROOT / f"tests/samples/format-{version}.db", tmp_path / "state/state.db")
     write_lines(tmp_path / "in/1.jsonl", sample["before"] + sample["after"])
     daemon = programs.daemon(*options, *sample["options"], "--expire-after", "never", "--dormant-after", "never")
     until(lambda: daemon.metric("curves_total") == len(sample["scores"]), "scores")

@@ -30,7 +30,8 @@ def assert_holds(now, then, where=""):
 
 
 def test_flags():
-    assert_holds(surface.flags(), SURFACE["flags"])
+    for flag, then in SURFACE["flags"].items():  # one that took a single value may come to take several
+        assert_holds(surface.flags()[flag], {key: value for key, value in then.items() if value or key != "many"}, flag)
     for flag, values in SURFACE["choices"].items():
         for value in values:
             surface.accepts(*flag.split(), value)

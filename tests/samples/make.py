@@ -9,24 +9,39 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from support.curves import history, odd_storm, plain_storm, undisturbed, write_lines
+from support.curves import (
+    fixes_of,
+    forecast,
+    history,
+    member,
+    odd_storm,
+    plain_storm,
+    track,
+    undisturbed,
+    with_loop,
+    write_lines,
+)
 from support.kafka import Broker
 from support.processes import Programs, until
 
 from stormdepth.connectors.transport import FORMAT_VERSION
 
 STEM = Path(__file__).parent / f"format-{FORMAT_VERSION}"
-OPTIONS = ["--window", "12", "--warm-up", "8"]
+OPTIONS = ["--window", "32", "--warm-up", "8"]
 SQUARE = {"group": "shapes", "closed": True, "points": [[0, 0], [1, 0], [1, 1], [0, 1]]}
+PAST = history(36, channels={"stage": ["tropical"] * 30, "wind": list(range(30, 60))})
+PLAIN = track("foretold", fixes_of(PAST[5]))
 BEFORE = [
-    *history(4, reference=True),
-    *history(15)[4:],
+    *(storm | {"reference": True} for storm in PAST[:4]),
+    *PAST[4:],
+    forecast(PLAIN, 12, member("OFCL", track("", with_loop(fixes_of(PLAIN))), 12)),
     odd_storm(final=False, revision=3),
     {"id": "yield", "values": [1, 2, 4]},
     SQUARE | {"id": "square"},
 ]
 AFTER = [
-    history(15)[1] | {"reference": True},  # it has left the window, and is remembered
+    PAST[1] | {"reference": True},  # it has left the window, and is remembered
+    forecast(PLAIN, 13, member("OFCL", PLAIN, 13)),  # its outlook ends
     odd_storm(final=False, revision=2, name="Stale"),
     odd_storm(revision=4),  # its episode is open already
     plain_storm(),
@@ -38,7 +53,7 @@ AFTER = [
 
 def main():
     assert not STEM.with_suffix(".json").exists(), "this format has its sample"
-    before, whole = (undisturbed(messages, window=12, warm_up=8) for messages in (BEFORE, BEFORE + AFTER))
+    before, whole = (undisturbed(messages, window=32, warm_up=8) for messages in (BEFORE, BEFORE + AFTER))
     with tempfile.TemporaryDirectory() as name, Programs(folder := Path(name)) as programs:
         (folder / "in").mkdir()
         write_lines(folder / "in/1.jsonl", BEFORE)

@@ -79,8 +79,19 @@ def looping_storm(identifier="looping", **fields):
     return track(identifier, with_loop(fixes_of(history()[7])), **fields)
 
 
+def member(name, storm, count, wind=50):
+    """The five days of a storm after so many fixes, as one member of a forecast."""
+    lists = {field: storm[field][count : count + 20] for field in ("times", "lat", "lon")}
+    return {"name": name, "channels": {"wind": [wind] * len(lists["lat"])}} | lists
+
+
+def forecast(storm, count, *members):
+    """A live storm, with a forecast issued at its last fix."""
+    return cut(storm, count, forecast={"issued": storm["times"][count - 1], "members": list(members)})
+
+
 def season(count, seed=0):
-    """Dated storms with channels, in two basins, each of whose messages changes something."""
+    """Dated storms with channels and forecasts, in two basins, each of whose messages changes something."""
     random, messages = np.random.default_rng(seed), []
     while len(messages) < count:
         fixes, number = path(random, 22), len(messages)
@@ -90,7 +101,10 @@ def season(count, seed=0):
         storm = track(
             f"s{number}", fixes, START + timedelta(days=10 * number), group=f"basin-{number % 2}", channels=channels
         )
-        messages += [*(cut(storm, 17 + k) for k in range(random.integers(3))), storm]
+        messages += [
+            *(forecast(storm, 9 + 8 * k, member("OFCL", storm, 9 + 8 * k)) for k in range(random.integers(3))),
+            storm,
+        ]
     return messages[:count]
 
 

@@ -71,3 +71,26 @@ def saved(array):
     file = io.BytesIO()
     np.save(file, array)
     return file.getvalue()
+
+
+def _deck_row(cycle, technique, time, lat, lon, wind, status):
+    hours = round((datetime.fromisoformat(time) - datetime.fromisoformat(cycle)).total_seconds() / 3600)
+    position = f"{lat * 10:.0f}N, {-lon * 10:.0f}W"
+    return (
+        f"AL, 07, {datetime.fromisoformat(cycle):%Y%m%d%H}, {technique}, {hours:3}, {position}, {wind}, 1000, {status},"
+    )
+
+
+def b_deck(message):
+    fixes = zip(message["times"], message["lat"], message["lon"], strict=True)
+    return "".join(f"{_deck_row(time, '  , BEST', time, lat, lon, 50, 'TS')}\n" for time, lat, lon in fixes)
+
+
+def a_deck(message):
+    """One cycle, with each row repeated for two radii of wind."""
+    return "".join(
+        f"{_deck_row(message['forecast']['issued'], '03, ' + member['name'], *fix, 'XX')} {radius}, NEQ,\n"
+        for member in message["forecast"]["members"]
+        for fix in zip(member["times"], member["lat"], member["lon"], member["channels"]["wind"], strict=True)
+        for radius in (34, 50)
+    )

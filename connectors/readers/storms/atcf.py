@@ -1,4 +1,4 @@
-"""ATCF best-track decks (b-decks). Forecast decks and TC vitals are known, to be refused by name."""
+"""ATCF best-track decks (b-decks). TC vitals are known, to be refused by name."""
 
 import re
 from collections import defaultdict
@@ -9,14 +9,14 @@ from stormdepth.core.times import to_datetime, to_seconds
 from ..source import Item, Source
 from .tracks import Fix, atcf_id, coordinate, measure, seasons, storm
 
-_ROW = re.compile(r"[A-Za-z]{2}\s*,\s*\d{1,2}\s*,\s*\d{10}\s*,[^,]*,\s*\w+\s*,")
+ROW = re.compile(r"[A-Za-z]{2}\s*,\s*\d{1,2}\s*,\s*\d{10}\s*,[^,]*,\s*\w+\s*,")
 _VITALS = re.compile(r"[A-Z]{3,4} +\d\d[A-Z] .* \d{8} \d{4} \d{3}[NS] \d{4}[EW]")
-_FILE_NAME = re.compile(r"b([a-z]{2}\d\d)(\d{4})[^/\\]*$", re.IGNORECASE)
+_FILE_NAME = re.compile(r"[ab]([a-z]{2}\d\d)(\d{4})[^/\\]*$", re.IGNORECASE)
 
 
 def recognises(source: Source) -> bool:
     just_begun = len(source.lines) == 1 and bool(re.match(r"[A-Z]{2}, \d\d,", source.lines[0]))
-    return just_begun or any(_ROW.match(line) or _VITALS.match(line) for line in source.head)
+    return just_begun or any(ROW.match(line) or _VITALS.match(line) for line in source.head)
 
 
 def _fix(fields: list[str], number: int) -> Fix:
@@ -30,17 +30,23 @@ def _fix(fields: list[str], number: int) -> Fix:
         time = to_seconds(f"{fields[2][:8]}T{fields[2][8:]}{fields[3].zfill(2)}Z")
     except ValueError:
         raise ValueError(f"{fields[2][:20]} {fields[3][:5]}".strip() + " is not a date and time") from None
-    lat, lon = (
-        coordinate(text, sides, 1 if "." in text else 10) for text, sides in zip(fields[6:8], ("NS", "EW"), strict=True)
-    )
-    if lat == lon == 0:
+    if not (fix := fix_at(time, fields, number)):
         raise ValueError("0N 0W stands for no position")
+    return fix
+
+
+def fix_at(time: float, fields: list[str], number: int) -> Fix | None:
+    """What a row of either kind of deck says of the storm. None if it gives no position. Raises ValueError."""
+    lat = coordinate(fields[6], "NS", 1 if "." in fields[6] else 10)
+    lon = coordinate(fields[7], "EW", 1 if "." in fields[7] else 10)
+    if lat == lon == 0:
+        return None
     return Fix(time, number, lat, lon, fields[10] if len(fields) > 10 else "", *map(measure, fields[8:10]))
 
 
-def _season(source: Source, code: str, first: Fix) -> int:
+def season_of(source: Source, code: str, first: float) -> int:
     """The year in a storm's id, which its rows do not give."""
-    start, number = to_datetime(first.time), int(code[2:])
+    start, number = to_datetime(first), int(code[2:])
     year = start.year
     if code[:2] == "SH":  # the season runs from July, and is named for the year in which it ends
         year += start.month >= 7 or (start.month == 6 and number == 1)
@@ -57,12 +63,10 @@ def read(source: Source) -> Iterator[Item]:
         raise source.refuse("it holds TC vitals, which are not read; use the storm's b-deck")
     decks: dict[str, list[Fix]] = defaultdict(list)
     names: dict[int, str] = {}
-    forecasts = 0
     for number, line in enumerate(source.lines, 1):
         if not line.strip(", \t"):
             continue
         fields = [field.strip() for field in line.split(",", 28)]
-        forecasts += bool(_ROW.match(line.strip())) and fields[4].upper() != "BEST"
         try:
             fix = _fix(fields, number)
             if not (code := atcf_id(f"{fields[0]}{fields[1].zfill(2)}0000")):
@@ -73,10 +77,8 @@ def read(source: Source) -> Iterator[Item]:
         decks[code[:4]].append(fix)
         if len(fields) > 28 and fields[27]:
             names[number] = fields[27]
-    if forecasts > sum(map(len, decks.values())):
-        raise source.refuse("it is an a-deck, which holds forecasts and not a track; use the storm's b-deck")
     for code, all_fixes in decks.items():
         for fixes in seasons(all_fixes):
             name = next((names[fix.line] for fix in reversed(fixes) if fix.line in names), "")
-            season = _season(source, code, fixes[min(1, len(fixes) - 1)])
+            season = season_of(source, code, fixes[min(1, len(fixes) - 1)].time)
             yield from storm(source, f"{code}{season:04}", name, fixes)

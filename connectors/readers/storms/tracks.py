@@ -1,11 +1,13 @@
 """The rules that all storm readers share, so that history in one format serves live storms in another."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import pairwise
 from math import nan
 from typing import NamedTuple
+
+import msgspec
 
 from stormdepth.core.geometry.sphere import wrap_longitude
 from stormdepth.core.geometry.track import Track
@@ -35,6 +37,8 @@ _TROPICAL = ("tropical", "subtropical")
 _NOT_TROPICAL = {"LO", "DB", "WV", "DS", "MD", "PT", "IN"}
 _NO_VALUE = {"wind": (999, 9999), "pressure": (9999,)}  # beside zero and less
 _LONGEST_GAP = 60 * 86400  # a fix this far from all the others has a mistyped date
+
+Skip = Callable[[int, str], None]  # takes a line, and what is wrong with it
 
 
 class Fix(NamedTuple):
@@ -107,7 +111,7 @@ def stage_of(status: str) -> Stage | None:
     return None if status in _UNSTATED else "tropical"
 
 
-def _channel(source: Source, name: str, fixes: list[Fix]) -> list[float | None]:
+def _channel(skip: Skip, name: str, fixes: list[Fix]) -> list[float | None]:
     (low, high, unit), values = RANGES[name], list[float | None]()
     for fix in fixes:
         value = getattr(fix, name)
@@ -116,9 +120,14 @@ def _channel(source: Source, name: str, fixes: list[Fix]) -> list[float | None]:
         elif low <= value <= high:
             values.append(int(value) if value % 1 == 0 else value)
         else:
-            source.skip(fix.line, f"left out the {name}: {value:g} is not from {low} to {high} {unit}")
+            skip(fix.line, f"left out the {name}: {value:g} is not from {low} to {high} {unit}")
             values.append(None)
     return values
+
+
+def channels_of(fixes: list[Fix], skip: Skip) -> msgspec.Raw:
+    stages = [stage_of(fix.status) for fix in fixes]
+    return write_channels({"stage": stages} | {name: _channel(skip, name, fixes) for name in RANGES})
 
 
 def _in_order(source: Source, fixes: list[Fix]) -> list[Fix]:
@@ -179,7 +188,6 @@ def storm(
         source.passed_over.append(f"{identifier or label}, which has no tropical or subtropical fix")
         return
     fixes = fixes[first:]
-    channels = {"stage": stages[first:]} | {name: _channel(source, name, fixes) for name in RANGES}
     message = to_message(
         Track,
         [(fix.lat, fix.lon) for fix in fixes],
@@ -187,7 +195,7 @@ def storm(
         group=_group(identifier, (basins or {}).get(fixes[0].line), fixes[0]),
         name=None if name.upper() in _NAMELESS else name.title() if name.isupper() else name,
         times=[to_iso(fix.time) if dated else fix.time for fix in fixes],
-        channels=write_channels(channels),
+        channels=channels_of(fixes, source.skip),
     )
     start, end = (fixes[0].time, fixes[-1].time) if dated else (None, None)
     yield Item(message, source.location(fixes[0].line), start, end, dated, stages[-1] not in (None, *_TROPICAL))

@@ -36,6 +36,7 @@ class Peers(NamedTuple):
     members: Mapping[str, Curve]  # the window, oldest first
     batch: bool  # in a scan, where the window is all the curves and not the latest
     peaks: Peaks
+    judges: "list[Judge]"  # those that are listed earlier
 
     def others(self, curve: Curve) -> int:
         return len(self.members) - (curve.id in self.members)
@@ -45,6 +46,13 @@ class Peers(NamedTuple):
         return f"the {'other' if self.batch else 'last'} {count} {words.plural(self.name, self.geometry)}"
 
 
+class Past(NamedTuple):
+    """What is known of a curve from its earlier messages."""
+
+    revised: bool = False  # samples that were already seen have changed
+    notes: Mapping[str, Mapping[str, float]] = {}  # the judges' own, by finding
+
+
 class Opinion(NamedTuple):
     """One part of a score."""
 
@@ -52,6 +60,7 @@ class Opinion(NamedTuple):
     level: int = 0  # above 0, the judge's finding stands
     words: str = ""
     gone: bool = False  # the finding, if the curve had it, has clearly gone
+    note: Mapping[str, float] | None = None  # to be stored, and handed back with the curve's next message
 
 
 class Contributor(ABC):
@@ -77,8 +86,8 @@ class Contributor(ABC):
         """A member has left."""
 
     @abstractmethod
-    def judge(self, curve: Curve, revised: bool) -> Opinion | None:
-        """None if it has nothing to say. `revised` says that samples already seen have changed."""
+    def judge(self, curve: Curve, past: Past) -> Opinion | None:
+        """None if it has nothing to say."""
 
 
 class Judge(Contributor):
@@ -90,3 +99,7 @@ class Judge(Contributor):
     def budget(self) -> float:
         """The share of curves that are expected to have its finding at some time."""
         return self.peers.rules.budget_for(self.peers.geometry)
+
+    def warnings(self) -> dict[str, str]:
+        """By cause, what keeps it from doing its job in this group."""
+        return {}

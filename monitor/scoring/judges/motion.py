@@ -16,7 +16,7 @@ from stormdepth.core.stretches import AGE, FIX, POINT, TIME, cut, follow
 from .. import words
 from ..peaks import Rank
 from ..settings import Rules
-from .base import UNUSUAL, Judge, Opinion, Peers, Progress, clear_of
+from .base import UNUSUAL, Judge, Opinion, Past, Peers, Progress, clear_of
 
 SEGMENTS = 12  # 72 h
 _REMEMBERED = 256  # curves
@@ -97,7 +97,7 @@ class Motion(Judge):
         """A storm with no stretch to judge never was strange."""
         if len(self.bank.keys) >= NEIGHBOURS:
             for key, judged in self._without_peak.items():
-                found = self.bank.strangest(judged, key) if len(judged) else None
+                found = self.bank.strangest(judged, key)
                 self.peers.peaks.put(self.finding, key, found[0] if found else 0.0)
                 if progress:
                     progress(0)  # a sign of life
@@ -107,7 +107,7 @@ class Motion(Judge):
         warm = self.peers.others(curve) >= self.peers.rules.others_needed
         return warm and curve.is_dated_track and self.bank.others(curve.id) >= NEIGHBOURS
 
-    def judge(self, curve: Curve, revised: bool) -> Opinion | None:
+    def judge(self, curve: Curve, past: Past) -> Opinion | None:
         if not self.can_judge(curve):
             return self._too_few(curve)
         stretches = Stretches.of(curve.samples, curve.tropical)

@@ -10,7 +10,7 @@ from stormdepth.core.model import Analog, Curve, Stretch
 from stormdepth.core.window import Standing, Window
 
 from .. import words
-from .base import OUTLIER, UNUSUAL, Judge, Opinion, Peers, Progress, clear_of
+from .base import OUTLIER, UNUSUAL, Judge, Opinion, Past, Peers, Progress, clear_of
 
 KINDS = ("amplitude", "phase")
 _ANALOGS = 5
@@ -48,7 +48,16 @@ class Shape(Judge):
             self._plotted = standing, {kind: boxplot(getattr(standing, kind), k, threshold) for kind in KINDS}
         return self._plotted[1]
 
-    def judge(self, curve: Curve, revised: bool) -> Opinion | None:
+    def warnings(self) -> dict[str, str]:
+        warm = len(self.window) >= self.peers.rules.others_needed
+        return {
+            kind: f"The {kind} whisker of group {self.peers.name} is {plot.whisker:.3f}, "
+            "so no curve can be an outlier. Lower --k."
+            for kind, plot in (self.boxplots().items() if warm else ())
+            if self.peers.rules.alerts_on(kind) and not plot.can_flag
+        }
+
+    def judge(self, curve: Curve, past: Past) -> Opinion | None:
         """A member is judged as one of the window, and any other curve as a visitor."""
         window, rules = self.window, self.peers.rules
         if rules.too_short(curve) or self.peers.others(curve) < rules.others_needed:
@@ -74,7 +83,7 @@ class Shape(Judge):
         }
         if not below and verdict.p_value > self.budget:
             # Growth alone never clears a finding: the odd part is still there.
-            return Opinion(figures, gone=revised and self._clearly_ordinary(verdict.p_value, depths))
+            return Opinion(figures, gone=past.revised and self._clearly_ordinary(verdict.p_value, depths))
         stretch = self._stretch(curve, nearest)
         said = self._explain(curve, verdict.p_value, below, analogs, stretch)
         return Opinion(figures | {"stretch": stretch}, OUTLIER if below else UNUSUAL, said)

@@ -1,0 +1,72 @@
+"""From a message's lists to the samples that can be used."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stormdepth.core.geometry import MAX_MAGNITUDE, Geometry, Samples, TooLarge
+from stormdepth.core.jit import Floats
+from stormdepth.core.model import Channels
+from stormdepth.core.times import to_seconds
+
+from .errors import Refusal
+
+
+class Sound(NamedTuple):
+    """What is left of a curve without its missing samples and its strays, whose times are given."""
+
+    samples: Samples
+    channels: Channels | None
+    dated: bool
+    strays: tuple[float, ...]
+
+
+@contextmanager
+def as_refusal() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise Refusal("too_large" if isinstance(error, TooLarge) else "invalid", str(error)) from None
+
+
+def sound_samples(
+    kind: type[Geometry] | None, values: Floats, written: list[str | float | None] | None, channels: Channels | None
+) -> Sound:
+    """`written` are the times as the message has them. Raises Refusal."""
+    times, dated = _times(written, len(values))
+    strays: tuple[float, ...] = ()
+    if np.isnan(values).any() or np.isnan(times).any():
+        kept = np.flatnonzero(~(np.isnan(values).any(axis=1) | np.isnan(times)))
+        values, times, channels = values[kept], times[kept], channels and channels.select(kept)
+    if kind:
+        with as_refusal():
+            kind.check(values)
+        if len(wrong := kind.strays(values, times / 3600 if dated else None)):
+            strays, kept = tuple(times[wrong].tolist()), np.delete(np.arange(len(times)), wrong)
+            values, times, channels = values[kept], times[kept], channels and channels.select(kept)
+    return Sound(Samples(values, times), channels, dated, strays)
+
+
+def _times(written: list[str | float | None] | None, count: int) -> tuple[Floats, bool]:
+    if written is None:
+        return np.arange(count, dtype=float), False
+    if len(written) != count:
+        raise Refusal("invalid", f"there are {len(written)} times for {count} samples")
+    dated = any(isinstance(time, str) for time in written)
+    seconds: list[Any] = list(written)
+    if dated:
+        for index, time in enumerate(seconds):
+            try:
+                seconds[index] = None if time is None else to_seconds(time)
+            except (ValueError, TypeError, OverflowError):
+                raise Refusal("invalid", f"times[{index}], {str(time)[:40]!r}, is not an ISO 8601 time") from None
+    times = np.array(seconds, float)
+    known = np.flatnonzero(~np.isnan(times))
+    present = times[known]
+    if np.abs(present).max(initial=0) > MAX_MAGNITUDE:
+        raise Refusal("invalid", f"times must be at most {MAX_MAGNITUDE:g} in size")
+    if (back := present[1:] <= present[:-1]).any():
+        raise Refusal("invalid", f"times must rise, but times[{known[back.argmax() + 1]}] is not after the one before")
+    return times, dated
