@@ -11,7 +11,7 @@ import precedents
 import pytest
 import storms
 from support.curves import write_lines
-from support.processes import cli, results, until
+from support.processes import ROOT, cli, results, until
 
 from stormdepth.connectors.messages import encode
 from stormdepth.connectors.readers import read_file
@@ -77,6 +77,12 @@ def test_miltons_working_decks_alert_before_his_peak(data, atlantic):
     decks = sorted(data.glob("atcf/live/al142024/*.dat"))
     first, *_ = results("replay", "--ongoing", "--alerts", "--reference", atlantic, "--reference-until", 2023, *decks)
     assert (first["finding"], first["name"]) == ("intensity", "Milton") and first["wind"] < 155
+
+
+def test_the_forecasters_page_ends_in_the_alert_that_its_command_gives(atlantic):
+    command, alert = re.findall(r"(?s)```\w+\n(.*?)```", (ROOT / "docs/forecaster.md").read_text())[-2:]
+    done = cli(*(atlantic if word == "hurdat2.txt" else word for word in command.split()[1:]))
+    assert alert in done.stdout and re.search(r"motion: \d+ \(.*%\); at a median \d+% of life, and", done.stderr)
 
 
 def test_dons_snapshots_alert_once_for_each_finding(programs, data, atlantic, tmp_path):
