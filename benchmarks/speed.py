@@ -13,7 +13,7 @@ from llvmlite import binding
 PARTS = [
     *(pairs.tracks, pairs.functions, pairs.shapes, pairs.accuracy, pairs.share, pairs.long_row),
     *(streaming.scan, streaming.step, streaming.kafka, streaming.memory, streaming.start, streaming.judges),
-    *(streaming.ensemble, pairs.alternatives),
+    *(streaming.ensemble, streaming.page, pairs.alternatives),
 ]
 
 

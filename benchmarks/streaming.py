@@ -1,5 +1,6 @@
 """The scoring step, the commands, and the way through Kafka."""
 
+import itertools
 import json
 import os
 import subprocess
@@ -12,9 +13,9 @@ from pathlib import Path
 import numpy as np
 from bench import cores, in_turns, many_storms, real_storms, report, seconds
 from confluent_kafka import Consumer, Producer, TopicPartition
-from support.curves import write_lines
+from support.curves import cut, write_lines
 from support.kafka import Broker
-from support.processes import STORMDEPTH, Programs, cli, until
+from support.processes import STORMDEPTH, Programs, cli, get, until
 
 from stormdepth.connectors.messages import decode, encode
 from stormdepth.connectors.readers import read_file
@@ -23,13 +24,21 @@ from stormdepth.monitor.scoring.scorer import Scorer
 from stormdepth.monitor.scoring.settings import Rules, Settings
 
 SAMPLED = ("times", "lat", "lon")
+GONE = dict.fromkeys(SAMPLED) | {"deleted": True}
 
 
-def _full_scorer(window, **rules):
+def _full_scorer(window):
+    """As at a restart. The members' peaks are made up, since they do not change the time."""
+
+    def peaks(order):
+        return {"motion": 1.8 * order / window}
+
     stored = {("group", "NA"): encode(GroupRecord("track"))}
     for order, storm in enumerate(many_storms(window), 1):
-        stored["curve", "NA", storm["id"]] = encode(CurveRecord(order, "", entered=order, detail=Detail(storm, 0)))
-    return Scorer(Settings(Rules(window=window, **rules)), stored)
+        stored["curve", "NA", storm["id"]] = encode(
+            CurveRecord(order, "", entered=order, detail=Detail(storm, 0), peaks=peaks(order))
+        )
+    return Scorer(Settings(Rules(window=window)), stored)
 
 
 def step():
@@ -112,27 +121,74 @@ def judges():
         report(f"{what}, against the shape judge alone", f"{on / off:.2f} times ({on:.1f} s, {off:.1f} s)")
 
 
-def ensemble():
-    """Real storms at their 20th fix. Members are the real rest of each track for 5 days, each pushed off it."""
-    scorer, random, plain, whole = _full_scorer(300), np.random.default_rng(0), [], []
-    for number, storm in enumerate([storm for storm in real_storms() if len(storm.lat) >= 40][:40]):
+def _with_ensembles(count):
+    """Real storms at their 20th fix, each plain and with members: the real next five days, pushed off the track."""
+    random = np.random.default_rng(0)
+    for number, storm in enumerate([storm for storm in real_storms() if len(storm.lat) >= 40][:count]):
         now = {"id": number, "group": "NA", "final": False} | {key: getattr(storm, key)[:20] for key in SAMPLED}
         members = [
             {"name": f"EE{k:02}" if k else "OFCL", "times": storm.times[20:40], "channels": {"wind": [50] * 20}}
             | {key: (getattr(storm, key)[20:40] + random.normal(0, 0.2, 20).cumsum()).tolist() for key in SAMPLED[1:]}
             for k in range(52)
         ]
-        plain.append(encode(now))
-        whole.append(encode(now | {"name": "With", "forecast": {"issued": storm.times[19], "members": members}}))
+        yield now, now | {"forecast": {"issued": storm.times[19], "members": members}}
+
+
+def ensemble():
+    """Each message is a new storm's first, so that nothing is known of it."""
+    scorer, names = Scorer(Settings(), {}), itertools.count()
+    for storm in real_storms():
+        scorer.step(decode(encode(storm)), 0)
+    plain, whole = zip(*_with_ensembles(40), strict=True)
 
     def steps(messages):
-        return lambda: [encode(scorer.step(decode(message), 0).score) for message in messages]
+        rounds = iter([[encode(message | {"id": next(names)}) for message in messages] for _ in range(6)])
+        return lambda: [encode(scorer.step(decode(message), 0).score) for message in next(rounds)]
 
     with cores(1):
         alone, many = in_turns(steps(plain), steps(whole)) / len(plain) * 1e3
     report(
         "A live fix with 51 members, against one with none", f"{many / alone:.1f} times ({many:.1f} ms, {alone:.1f} ms)"
     )
+
+
+def page():
+    """A daemon with a window of 2,000, and 20 live storms with 51 members each."""
+    live = [message for _, message in _with_ensembles(20)]
+    with tempfile.TemporaryDirectory() as name, Programs(folder := Path(name), quiet=True) as programs:
+        (folder / "in").mkdir()
+        past = write_lines(folder / "past.jsonl", many_storms(2000))
+        write_lines(folder / "in/0.jsonl", live)
+        options = "--reference", past, "--window", 2000, "--dormant-after", "never", "--poll", 0.01
+        daemon = programs.daemon("--watch", folder / "in", *options)
+        until(lambda: daemon.metric("curves_total") == len(live) or time.sleep(1), "the scores", 900)
+        paths = {"front": "/", "a storm's": "/curve?id=0", "search": "/search?q=20", "history's": "/curve?id=2000-7"}
+        taken = {what: max(seconds(partial(get, daemon.url + path)) for _ in range(5)) for what, path in paths.items()}
+        report(
+            "The slowest of five answers, at 2,000 with 20 ensembles",
+            ", ".join(f"{k} {v:.2f} s" for k, v in taken.items()),
+        )
+        batches = iter(range(1, 99))
+
+        def score(reading):
+            """Ten readers refresh a storm's page and the front page every five seconds, as pages do."""
+            number, done = next(batches), threading.Event()
+
+            def read():
+                for path in itertools.cycle(["/", "/curve?id=0"]):
+                    if done.wait(max(0.5 - seconds(partial(get, daemon.url + path)), 0)):
+                        return
+
+            reader, before = threading.Thread(target=read if reading else None), daemon.metric("curves_total")
+            fixes = [cut(storm, 20, id=f"{number}-{k}") for k, storm in enumerate(many_storms(250))]
+            write_lines(folder / f"in/{number}.jsonl", [one for fix in fixes for one in (fix, fix | GONE)])
+            reader.start()
+            until(lambda: daemon.metric("curves_total") == before + 500 or time.sleep(0.2), "the scores", 900)
+            done.set()
+            reader.join()
+
+        quiet, read = in_turns(partial(score, False), partial(score, True), rounds=3)
+        report("Scoring there with ten pages open, against none", f"{read / quiet:.2f} times")
 
 
 def _rate(arrivals):

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from stormdepth.core.model import FORECAST_LIFE
+from stormdepth.core.model import FORECAST_LIFE, Version
 from stormdepth.core.times import to_datetime, to_seconds
 
 from .channels import ABSENT, as_lists, read_channels, write_channels
-from .messages import DEFAULT_GROUP, SAMPLE_FIELDS, Message, encode
+from .messages import DEFAULT_GROUP, SAMPLE_FIELDS, Message, encode, version_of
 from .readers.source import Hints, Item
 from .readers.storms.tracks import atcf_id
 from .transport import Batch, Envelope, Key, Transport, describe
@@ -102,6 +102,16 @@ def in_order(items: Sequence[Item]) -> list[Item]:
     for item in items:
         versions[identity(item.message)].append(item)
     return [versions[identity(item.message)].popleft() for item in by_end(items)]
+
+
+def last_words(items: Iterable[Item]) -> list[Item]:
+    """Of each curve, the message that stands at the end, unless that deletes it."""
+    last: dict[tuple[str, str], tuple[Version, Item]] = {}
+    for item in items:
+        held = last.get(identity(item.message))
+        if version := version_of(item.message).over(held[0] if held else None):
+            last[identity(item.message)] = version, item
+    return [item for _, item in last.values() if not item.message.deleted]
 
 
 def _length(message: Message) -> int:

@@ -148,7 +148,9 @@ class _Gauges(Collector):
             yield _gauge(
                 "feed_last_success_timestamp_seconds", "When the feed last answered.", "", [(feed.last_success,)]
             )
-            yield _gauge("feed_unreadable_files", "Files in the feed that cannot be read.", "", [(feed.unreadable,)])
+            yield _gauge(
+                "feed_unreadable_files", "Files in the feed that cannot be read.", "", [(len(feed.unreadable),)]
+            )
         yield from _group_gauges(now.groups)
         yield from _curve_gauges(now.curves)
 

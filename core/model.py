@@ -67,16 +67,20 @@ def stages(samples: Samples, channels: Channels | None) -> Floats:
     return channels.stage if channels else np.full(len(samples.times), np.nan)
 
 
+def held_stages(stage: Floats) -> Floats:
+    """A stage holds until the next that is given."""
+    unknown = np.isnan(stage)
+    return stage[np.maximum.accumulate(np.where(unknown, 0, np.arange(len(stage))))] if unknown.any() else stage
+
+
 def is_tropical(stage: Floats) -> NDArray[np.bool_]:
-    """Which fixes are tropical or subtropical. A stage holds until the next; before any, all count.
+    """Which fixes are tropical or subtropical. Before any stage is given, all count.
 
     >>> stage = np.array([np.nan, STAGES.index("subtropical"), STAGES.index("other"), np.nan])
     >>> is_tropical(stage)
     array([ True,  True, False, False])
     """
-    if (unknown := np.isnan(stage)).any():
-        stage = stage[np.maximum.accumulate(np.where(unknown, 0, np.arange(len(stage))))]
-    return ~(stage > STAGES.index("subtropical"))
+    return ~(held_stages(stage) > STAGES.index("subtropical"))
 
 
 class ForecastTrack(NamedTuple):

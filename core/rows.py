@@ -34,6 +34,11 @@ def _map(work: Callable[[T], R], jobs: Sequence[T], threads: int) -> Iterator[R]
     return map(work, jobs) if threads == 1 else _pool(os.getpid(), _threads(2**62)).map(work, jobs)
 
 
+def spread(work: Callable[[T], R], jobs: Sequence[T], cells: int) -> Iterator[R]:
+    """The results in order, from as many cores as work of about so many lattice cells is worth."""
+    return _map(work, jobs, _threads(cells))
+
+
 def one_row(geometry: Geometry, curve: Floats, bank: Floats, members: Indices) -> Singles:
     """`geometry.row`, in parallel if it is long."""
     threads = _threads(len(members) * geometry.pair_cost)

@@ -70,6 +70,19 @@ def lately(track: Samples) -> Floats:
     return path[-1 - int(path[-1, AGE]) :]
 
 
+def walk(start: Floats, steps: Floats) -> Floats:
+    """The latitudes and longitudes that steps east and north lead through, from a `start` that is included.
+
+    >>> walk(np.array([60.0, 179]), np.array([[111.2, 0], [0, -111.2]])).round(2)
+    array([[ 60., 179.],
+           [ 60., 181.],
+           [ 59., 181.]])
+    """
+    east, north = np.degrees(steps.T / EARTH_KM)
+    lat = np.append(start[0], start[0] + north.cumsum()).clip(-89, 89)
+    return np.column_stack([lat, start[1] + np.append(0, (east / np.cos(np.radians(lat[1:] + lat[:-1]) / 2)).cumsum())])
+
+
 def velocity(path: Floats) -> tuple[float, float]:
     """East and north, in km a step, over the last 12 hours of a path, or over its only step."""
     steps = path[1:][-2:].tolist()

@@ -1,6 +1,7 @@
 """The rolling reference set, in which a new curve costs one row of distances."""
 
 from collections.abc import Callable, Hashable, Iterable
+from functools import cached_property
 from math import isqrt
 from typing import Generic, NamedTuple, TypeVar
 
@@ -72,8 +73,11 @@ class Window(Generic[K]):
         self._free = list(range(capacity - 1, -1, -1))
         self._slot_of: dict[K, int] = {}
         self._bank = np.zeros((0, 0))
-        self._ranked = RankedMatrix(capacity)
         self._standing: Standing | None = None
+
+    @cached_property
+    def _ranked(self) -> RankedMatrix:
+        return RankedMatrix(self.capacity)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -94,6 +98,9 @@ class Window(Generic[K]):
         self._waiting = {}
         self._bank = np.zeros((self.capacity, encoded.shape[1]))
         self._bank[: len(encoded)] = encoded
+        self._align_all(geometry, encoded, progress)
+
+    def _align_all(self, geometry: Geometry, encoded: Floats, progress: Callable[[int], object] | None) -> None:
         all_rows(geometry, encoded, lambda i, row: write_row(self._ranked.matrix, self._slots[:i], i, row), progress)
         self.pairs += len(self) * (len(self) - 1) // 2
 
@@ -143,8 +150,10 @@ class Window(Generic[K]):
     def judge_member(self, index: int) -> Verdict:
         amplitude, phase, isolation = self.standing()
         p_value = int(np.count_nonzero(isolation >= isolation[index])) / len(self)
-        distances = self._ranked.matrix[self._slots[index], :, AMPLITUDE][self._slots]
-        return Verdict(float(amplitude[index]), float(phase[index]), p_value, distances)
+        return Verdict(float(amplitude[index]), float(phase[index]), p_value, self._distances(index))
+
+    def _distances(self, index: int) -> Singles:
+        return self._ranked.matrix[self._slots[index], :, AMPLITUDE][self._slots]
 
     def judge_visitor(self, curve: Samples, live: bool) -> Verdict:
         """Judge a curve that stays outside."""
@@ -158,3 +167,18 @@ class Window(Generic[K]):
         """How badly each of a curve's evenly timed segments matches the members at `indices`."""
         assert self.geometry is not None
         return self.geometry.misfits(self.geometry.encode(curve), self._bank, self._slots[indices])
+
+
+class WindowCopy(Window[K]):
+    """A window whose members' figures are known, and that will not change. It aligns a row only when asked for one."""
+
+    def __init__(self, kind: type[Geometry], points: int | None, origin: Origin | None, standing: Standing) -> None:
+        super().__init__(kind, len(standing.amplitude), points=points, origin=origin)
+        self._standing = standing
+
+    def _align_all(self, geometry: Geometry, encoded: Floats, progress: Callable[[int], object] | None) -> None:
+        pass
+
+    def _distances(self, index: int) -> Singles:
+        assert self.geometry is not None
+        return one_row(self.geometry, self._bank[self._slots[index]], self._bank, self._slots)[:, AMPLITUDE]

@@ -45,15 +45,16 @@ services:
     command: [run, --kafka, "kafka:19092"]
     ports: ["127.0.0.1:9807:9807"]
 
-  # Replays the demo's storms from 2020 on, a fix every two seconds. For real storms, use
-  # [publish, --kafka, "kafka:19092", --reference, FILE, --watch, URL].
+  # Replays the demo's storms from 2020 on, a fix for each scrape. For real storms, use
+  # [publish, --kafka, "kafka:19092", --reference, FILE, --watch, URL, --listen, "0.0.0.0:9808"].
   publisher:
     <<: *stormdepth
     restart: on-failure
     healthcheck:
       disable: true
     command: >-
-      publish --kafka kafka:19092 --live --rate 0.5 --since 2020 /usr/share/stormdepth/demo-storms.csv.gz
+      publish --kafka kafka:19092 --live --rate 0.2 --listen 0.0.0.0:9808 --since 2020
+      /usr/share/stormdepth/demo-storms.csv.gz
       --reference /usr/share/stormdepth/demo-storms.csv.gz --reference-until 2019
 
   prometheus:
@@ -77,7 +78,7 @@ services:
     environment:
       PROMETHEUS_URL: http://prometheus:9090
       GF_AUTH_ANONYMOUS_ENABLED: "true"
-      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/stormdepth/dashboards/storms.json
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/stormdepth/dashboards/replay.json
     volumes:
       - ./grafana/provisioning:/etc/grafana/provisioning:ro
       - ./grafana/dashboards:/etc/stormdepth/dashboards:ro

@@ -1,10 +1,12 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 from support.kafka import Broker
-from support.processes import Programs
+from support.processes import Programs, need
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -56,3 +58,23 @@ def broker(tmp_path_factory):
 @pytest.fixture
 def topic(request):
     return "".join(letter if letter.isalnum() else "-" for letter in request.node.name)[5:100]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium-browser") or need("chromium", "chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+
+
+@pytest.fixture
+def page(browser):
+    page, troubles = browser.new_page(), []
+    page.on("pageerror", troubles.append)
+    page.on(
+        "request",
+        lambda request: request.url.startswith(("http://127.0.0.1:", "file:", "data:")) or troubles.append(request.url),
+    )
+    yield page
+    page.close()
+    assert not troubles

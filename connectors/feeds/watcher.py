@@ -10,11 +10,13 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from stormdepth.core.model import digest
+from stormdepth.core.times import to_iso
 
 from ..errors import Unavailable
 from ..messages import encode
 from ..playback import Decks, Selection, by_end, envelope, identity, in_order, revised, with_forecast
 from ..readers.source import Item
+from ..readers.storms.tracks import is_invest
 from ..transport import Envelope, Stored
 from .base import Feed, longer_pause
 from .contents import Contents
@@ -23,6 +25,9 @@ log = logging.getLogger("stormdepth.feed")
 
 STALE_AFTER = 12 * 3600  # agencies add a fix every 6 hours, and post it up to 3 hours late
 _SHORTER_WAIT = 600  # seconds before believing that a curve has lost its end, or vanished
+_MISSED_FOR = 14 * 86400  # at the most
+_PAST_SEASON = 60 * 86400
+_OF_THE_PAST = "from a past season, as --dormant-after allows. The newest fix is of"
 
 FeedState = Literal["active", "quiet", "stale", "unreachable"]
 # One curve's versions in one file: its group, its id and the file's name. A storm's snapshots can be put in
@@ -31,12 +36,13 @@ Series = tuple[str, ...]
 
 
 class FeedHealth(NamedTuple):
-    """How the last poll went. `unreadable` counts files."""
+    """How the last poll went."""
 
     state: FeedState
     detail: str
     last_success: float | None
-    unreadable: int
+    unreadable: tuple[str, ...] = ()  # each such file, with the cause
+    past_season: bool = False  # it is stale only because old storms are being kept live
 
 
 class _Sent(msgspec.Struct, frozen=True):
@@ -46,6 +52,7 @@ class _Sent(msgspec.Struct, frozen=True):
     index: int
     end: float | None
     final: bool
+    file: str = ""
 
 
 class _News(NamedTuple):
@@ -115,9 +122,10 @@ class Watcher:
             self._sent[_series(item)] = marks[id(item)]
             envelopes.append(envelope(item, (("sent", *_series(item)), marks[id(item)])))
         for key in self._unsettled - self._versions.keys():
-            if key not in self._sent or self._has_waited(key, now):
+            if key not in self._sent or (self._has_waited(key, now) and not self._is_missed(key, now)):
                 self._unsettled.remove(key)
                 self._sent.pop(key, None)
+                self._doubted.pop(key, None)
                 envelopes.append(Envelope(None, {}, (("sent", *key), None)))
         if self._feed.fault:
             self._report("unreachable", self._feed.fault, self.health and self.health.last_success)
@@ -158,10 +166,14 @@ class Watcher:
         return marks
 
     def _has_waited(self, key: Series, now: float) -> bool:
-        if now - self._doubted.setdefault(key, now) < _SHORTER_WAIT:
+        return now - self._doubted.setdefault(key, now) >= _SHORTER_WAIT
+
+    def _is_missed(self, key: Series, now: float) -> bool:
+        """Whether a live track has gone from the feed. An invest does so when it is numbered, and that is no fault."""
+        sent = self._sent[key]
+        if sent.final or sent.end is None or key[:2] in self._foremost or is_invest(key[1]):
             return False
-        del self._doubted[key]
-        return True
+        return now - self._doubted.setdefault(key, now) < min(self._dormant_after or _MISSED_FOR, _MISSED_FOR)
 
     def _news(self, key: Series, now: float) -> list[_News]:
         versions, sent = self._versions[key], self._sent.get(key)
@@ -192,19 +204,25 @@ class Watcher:
         for index in range(first, last + 1):
             item = versions[index]
             done = final if index == last else not _is_live(item)
-            mark = _Sent(digests[index], index, item.end, done)
+            mark = _Sent(digests[index], index, item.end, done, str(item.location["file"]))
             news.append(_News(revised(item, final=None if done else False), mark, self._turns[key][index]))
         return news
 
     def _state(self, now: float) -> tuple[FeedState, str]:
         waiting = (key for key in self._unsettled if key in self._versions and key in self._sent)
         live = [self._versions[key][-1] for key in waiting if not self._sent[key].final]
+        for key in sorted(key for key in self._unsettled & self._sent.keys() if self._is_missed(key, now)):
+            file = self._sent[key].file or "its file"
+            what = "no longer has" if file in self._contents.files else "is gone, and with it"
+            return "stale", f"{file} {what} the live storm {key[1]}"
         if not live:
             return "quiet", "no storm is live"
         for item in live:
             if fault := self._contents.file_of(item).fault:
                 return "stale", fault
         age = now - max(item.end or now for item in live)
+        if age > _PAST_SEASON:
+            return "stale", f"{len(live)} live, {_OF_THE_PAST} {to_iso(now - age)[:10]}"
         if age > STALE_AFTER and not all(item.spent for item in live):
             return "stale", f"{len(live)} live, but the newest fix is {age / 3600:.0f} hours old"
         return "active", f"{len(live)} live"
@@ -213,6 +231,5 @@ class Watcher:
         if not self.health or state != self.health.state:
             level = logging.WARNING if state in ("stale", "unreachable") else logging.INFO
             log.log(level, "The feed %s is %s: %s", self._feed.name, state, detail)
-        self.health = FeedHealth(
-            state, detail, last_success, sum(bool(file.fault) for file in self._contents.files.values())
-        )
+        unreadable = tuple(file.fault for file in self._contents.files.values() if file.fault)
+        self.health = FeedHealth(state, detail, last_success, unreadable, _OF_THE_PAST in detail)

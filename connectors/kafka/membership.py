@@ -4,6 +4,7 @@ The member reads no messages. It has a thread to itself and polls without pause,
 a slow batch cannot cost the daemon its partitions, and no finished join is dropped between polls.
 """
 
+import re
 import threading
 from typing import Any
 
@@ -17,7 +18,9 @@ from .topics import Topics
 class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     """Stays in the consumer group, and knows which partitions it has been given."""
 
-    def __init__(self, broker: Broker, topics: Topics, session_timeout: float) -> None:
+    def __init__(self, broker: Broker, topics: Topics, session_timeout: float, page: str) -> None:
+        """`page` is the HOST:PORT that this daemon serves on. The others learn it from its client id."""
+        self._client_id = f"stormdepth@{page}"
         self.assigned: frozenset[int] = frozenset()
         self.settled = threading.Event()  # clear while the group is sharing out its partitions
         self._broker, self._topics, self._session_ms = broker, topics, int(session_timeout * 1000)
@@ -28,6 +31,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         try:
             with self._broker.errors():
                 self._consumer = self._broker.consumer(
+                    client_id=self._client_id,
                     group_id=self._topics.consumer_group,
                     session_timeout_ms=self._session_ms,
                     heartbeat_interval_ms=min(self._session_ms // 4, 1000),
@@ -42,6 +46,19 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         finally:
             clients.close(self._consumer)
             self.on_partitions_lost(())
+
+    def others(self, admin: Any) -> dict[str, list[int]]:
+        """The partitions of the group's other members, by the HOST:PORT of their pages. Raises Unavailable."""
+        with self._broker.errors():
+            members = admin.describe_groups([self._topics.consumer_group])[self._topics.consumer_group]["members"]
+        found: dict[str, list[int]] = {}
+        for member in members:
+            topics = member["member_assignment"]["assigned_partitions"] if member["member_assignment"] else []
+            numbers = [number for topic in topics for number in topic["partitions"] if number not in self.assigned]
+            if numbers and (page := re.fullmatch(r"stormdepth@([\w.:\[\]-]*):(\d+)", member["client_id"])):
+                host = member["client_host"].lstrip("/") if page[1] in ("", "0.0.0.0", "[::]") else page[1]
+                found.setdefault(f"{host}:{page[2]}", []).extend(sorted(numbers))
+        return found
 
     # These run on the consumer's own thread, where nothing may block.
 

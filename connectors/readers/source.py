@@ -41,6 +41,14 @@ class Hints(NamedTuple):
     forecasts: bool = False  # a-decks are of use
 
 
+class Axes(NamedTuple):
+    """A table's own titles: of its times, of its values, and of each sample's time where each has a column."""
+
+    time: str = ""
+    value: str = ""
+    titles: tuple[tuple[float, str], ...] = ()
+
+
 class Item(NamedTuple):
     """A message from a file. `start` and `end` are in seconds since 1970, if it is dated."""
 
@@ -52,6 +60,7 @@ class Item(NamedTuple):
     spent: bool = False  # its last fix is no longer tropical, so updates may stop
     verbatim: str = ""  # for a message that stood in the file as one, what to call it: "the line", "item 3"
     cycles: Cycles | None = None  # forecasts for the storm. Straight from an a-deck, the message has only its id.
+    axes: Axes = Axes()
 
 
 @dataclass

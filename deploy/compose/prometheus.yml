@@ -16,3 +16,7 @@ scrape_configs:
       - targets: ["stormdepth:9807"]
         labels:
           page: http://127.0.0.1:9807
+
+  - job_name: stormdepth-publisher
+    static_configs:
+      - targets: ["publisher:9808"]

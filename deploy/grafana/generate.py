@@ -106,22 +106,25 @@ def assemble(title: str, panels: list[Any], *variables: Any) -> Any:
     return made
 
 
-def storms() -> Any:
-    # A storm too young to judge has no p-value yet, and is drawn as ordinary.
+def storms(title: str = "Storms", since: str = "14d", step: str | None = None) -> Any:
+    """`step` is the shortest between two points, in place of the data source's 15 s."""
+    # A storm too young to judge has no p-value yet, and is listed as ordinary.
     p_value = f"({named('curve_p_value')}) or {NAMES}"
     markers = {
+        # With a text and no symbol, Grafana leaves out the layer that draws the markers.
+        "symbol": {"mode": "fixed", "fixed": "img/icons/marker/circle.svg"},
         "size": {"fixed": 9},
         "opacity": 0.9,
-        "color": {"field": "p_value"},
+        "color": {"field": "alerting"},
         "text": {"mode": "field", "field": "name"},
         "textConfig": {"fontSize": 13, "offsetY": -17},
     }
     position = {axis: f"curve_{axis}_degrees" for axis in ("latitude", "longitude")}
     live = as_rows(
-        world("Live storms by rarity", "markers", markers),
-        {axis: named(m) for axis, m in position.items()} | {"p_value": p_value},
+        world("Live and alerting storms", "markers", markers),
+        {axis: named(m) for axis, m in position.items()} | {"alerting": named("curve_alerting")},
     )
-    live.thresholds(steps((None, "red"), (0.02, "orange"), (0.05, "blue")))
+    live.thresholds(steps((None, "blue"), (1, "orange"), (2, "red")))
     live.color_scheme(dashboard.FieldColor().mode(models.FieldColorModeId.THRESHOLDS))
     route = world("Route of $storm", "route", {"size": {"fixed": 3}, "opacity": 1, "color": {"fixed": "blue"}})
     route.description("Positions as Prometheus scraped them. The daemon's own page has the whole track.")
@@ -132,38 +135,58 @@ def storms() -> Any:
         "depth": named("curve_depth", depth),
         "alerting (1 unusual, 2 outlier)": named("curve_alerting"),
     }
-    return assemble(
-        "Storms",
-        [
-            figure("Live", f"sum(stormdepth_live_curves{{{GROUP}}})"),
-            figure("Alerting", f"count(stormdepth_curve_alerting{{{GROUP}}} > 0) or vector(0)"),
-            figure("References", f"max by (group) (stormdepth_reference_curves{{{GROUP}}})", "{{group}}"),
-            figure(
-                "Alerts raised", f'round(sum(increase(stormdepth_alerts_total{{{GROUP}, event="raised"}}[$__range])))'
-            ),
-            live,
-            transformed(route, "joinByField", {"byField": "Time", "mode": "inner"}),
-            graph(
-                "Depth against the whisker",
-                "none",
-                {
-                    "{{name}}": named("curve_depth", depth),
-                    "whisker of {{group}}": f"max by (group) (stormdepth_whisker{{{depth}}})",
-                    "newest finished in {{group}}": f"max by (group) (stormdepth_last_depth{{{depth}}})",
-                },
-            ),
-            graph("Rarity: lower is stranger", "percentunit", {"{{name}}": named("curve_p_value")}),
-            transformed(
-                as_rows(panel(table, "Live and alerting", 12), ranking), "sortBy", {"sort": [{"field": "p_value"}]}
-            ),
-            graph(
-                "Alerts",
-                "short",
-                {"{{event}}": f"sum by (event) (increase(stormdepth_alerts_total{{{GROUP}}}[$__rate_interval]))"},
-            ),
-        ],
-        variable("storm", f"label_values(stormdepth_curve_latitude_degrees{{{GROUP}}}, id)"),
-    ).time("now-14d", "now")
+    findings = (
+        f"max by (group, id, finding) (stormdepth_curve_finding{{{GROUP}}}) * on (group, id) group_left (name) {NAMES}"
+    )
+    standing = prometheus.Dataquery().ref_id("A").expr(findings).instant().format(PromQueryFormat.TABLE)
+    panels = [
+        figure("Live", f"sum(stormdepth_live_curves{{{GROUP}}})"),
+        figure("Alerting", f"count(stormdepth_curve_alerting{{{GROUP}}} > 0) or vector(0)"),
+        figure("References", f"max by (group) (stormdepth_reference_curves{{{GROUP}}})", "{{group}}"),
+        figure("Alerts raised", f'round(sum(increase(stormdepth_alerts_total{{{GROUP}, event="raised"}}[$__range])))'),
+        live,
+        transformed(route, "joinByField", {"byField": "Time", "mode": "inner"}),
+        transformed(
+            panel(table, "Findings", 12).with_target(standing).no_value("None"),
+            "organize",
+            {
+                "excludeByName": {"Time": True, "Value": True},
+                "indexByName": {"name": 0, "finding": 1, "group": 2, "id": 3},
+            },
+        ),
+        graph(
+            "Curves with each finding",
+            "short",
+            {"{{finding}}": f"count by (finding) (stormdepth_curve_finding{{{GROUP}}})"},
+        ),
+        graph(
+            "Depth against the whisker",
+            "none",
+            {
+                "{{name}}": named("curve_depth", depth),
+                "whisker of {{group}}": f"max by (group) (stormdepth_whisker{{{depth}}})",
+                "newest finished in {{group}}": f"max by (group) (stormdepth_last_depth{{{depth}}})",
+            },
+        ),
+        graph("Rarity of shape: lower is stranger", "percentunit", {"{{name}}": named("curve_p_value")}),
+        transformed(
+            as_rows(panel(table, "Live and alerting", 12), ranking), "sortBy", {"sort": [{"field": "p_value"}]}
+        ),
+        graph(
+            "Alerts",
+            "short",
+            {"{{event}}": f"sum by (event) (increase(stormdepth_alerts_total{{{GROUP}}}[$__rate_interval]))"},
+        ),
+    ]
+    for one in panels if step else ():
+        one.interval(step)
+    chooser = variable("storm", f"label_values(stormdepth_curve_latitude_degrees{{{GROUP}}}, id)")
+    return assemble(title, panels, chooser).time(f"now-{since}", "now")
+
+
+def replay() -> Any:
+    """The same, for a replay in which a storm lives for minutes."""
+    return storms("Replay", "15m", "5s").refresh("5s")
 
 
 def operations() -> Any:
@@ -189,18 +212,22 @@ def operations() -> Any:
             ),
             graph("Lag", "short", {"partition {{partition}}": "max by (partition) (stormdepth_consumer_lag_messages)"}),
             graph("Rejections", "ops", {"{{reason}}": rate("rejected_total", "reason")}),
-            graph("Memory", "bytes", {"{{instance}}": f"process_resident_memory_bytes{{{JOB}}}"}, 8),
+            graph("Published", "ops", {"{{instance}}": rate("published_total", "instance")}, 6),
+            graph("Memory", "bytes", {"{{instance}}": f"process_resident_memory_bytes{{{JOB}}}"}, 6),
             graph(
-                "CPU", "percentunit", {"{{instance}}": f"rate(process_cpu_seconds_total{{{JOB}}}[$__rate_interval])"}, 8
+                "CPU", "percentunit", {"{{instance}}": f"rate(process_cpu_seconds_total{{{JOB}}}[$__rate_interval])"}, 6
             ),
-            graph("Pairs aligned", "ops", {"{{instance}}": rate("distances_total", "instance")}, 8),
+            graph("Pairs aligned", "ops", {"{{instance}}": rate("distances_total", "instance")}, 6),
         ],
     ).time("now-6h", "now")
 
 
 def render() -> dict[str, str]:
     """Each dashboard's file name and text."""
-    plain = {f"{make.__name__}.json": json.loads(JSONEncoder().encode(make().build())) for make in (storms, operations)}
+    plain = {
+        f"{make.__name__}.json": json.loads(JSONEncoder().encode(make().build()))
+        for make in (storms, replay, operations)
+    }
     return {name: json.dumps(content, indent=2, sort_keys=True) + "\n" for name, content in plain.items()}
 
 

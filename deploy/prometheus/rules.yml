@@ -170,7 +170,7 @@ groups:
           severity: warning
         annotations:
           summary: The feed of {{ $labels.instance }} is stale
-          description: It answers, but a live storm's file is unreadable, or no live storm has had a fix for 12 hours.
+          description: It answers, but a live storm's file is unreadable or gone, or no live storm has had a fix for 12 hours.
           runbook: docs/runbook.md#stormdepthfeedstale
 
       - alert: StormdepthLagGrowing

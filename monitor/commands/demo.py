@@ -80,6 +80,7 @@ def _play(options: Options, daemon: Daemon) -> None:
             seasons.add(season)
             log.info("Season %s of %d to %s", season, FIRST_LIVE_SEASON, STOPS_AT[:4])
 
+    snapshots.health.note = "The demo is replaying recorded storms"
     snapshots.health.wait("start", None)
     with progress(len(live), "fixes") as bar:
         Loop(settings, snapshots, [envelope(item) for item in history]).run(
@@ -91,7 +92,8 @@ def _play(options: Options, daemon: Daemon) -> None:
         log.info("Run it without --exit to see the map at %s", address)
         return
     moment = to_datetime(stop)
-    log.info("Paused on %s, with storms at sea. Ctrl-C ends the demo.", f"{moment.day} {moment:%B %Y}")
+    snapshots.health.note = f"The demo has paused on {moment.day} {moment:%B %Y}, with storms at sea"
+    log.info("%s. Ctrl-C ends it.", snapshots.health.note)
     log.info("The map is at %s and the metrics at %smetrics", address, address)
     while not daemon.stop.wait(1):
         snapshots.health.beat("main")

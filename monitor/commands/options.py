@@ -183,8 +183,10 @@ SESSION = option(
     metavar="S",
 )
 LISTEN = option("--listen", "Where to serve the page and /metrics.", type=_Address(), default="127.0.0.1:9807")
-LISTEN_ON_REQUEST = option("--listen", "With --watch, where to serve /metrics.", type=_Address())
-FORMAT = option("--format", "How to print.", type=click.Choice(["table", "csv", "jsonl"]), default="table")
+LISTEN_ON_REQUEST = option("--listen", "Where to serve /metrics, if at all.", type=_Address())
+FORMAT = option(
+    "--format", "How to print.", type=click.Choice(["table", "csv", "jsonl", "geojson", "kml"]), default="table"
+)
 EXPIRE = option("--expire-after", "Drop a live curve after this long a silence.", type=_Hours(), default=336)
 RATE = option("--rate", "Send FILE at this many messages a second.", type=click.FloatRange(0.001), metavar="N")
 LIVE = (

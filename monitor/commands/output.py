@@ -1,6 +1,7 @@
 """Scores and alerts on standard output, and progress on standard error."""
 
 import csv
+import logging
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,14 +9,19 @@ from typing import Any, NoReturn
 
 from tqdm import tqdm
 
-from stormdepth.connectors.messages import encode
+from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.geodata import WRITERS
+from stormdepth.connectors.messages import check, encode
 from stormdepth.connectors.playback import envelope
 from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.transport import Envelope
-from stormdepth.core.model import Alert, Intensity, Motion, Outlook, Score
+from stormdepth.core.model import Alert, Curve, Intensity, Motion, Outlook, Score
 
+from ..page import features
 from ..runtime.logs import printable
 from ..scoring import words
+
+log = logging.getLogger("stormdepth")
 
 _TABLE = "{:<14} {:<5} {:<12} {:<17} {:<5} {:<9} {:>6} {:>7} {:>7}  {}"
 _PARTS = {kind.__name__.lower(): kind.__struct_fields__ for kind in (Motion, Intensity, Outlook)}
@@ -69,6 +75,20 @@ def _with_summary(line: str, score: Score) -> str:
 
 def in_words(alert: Alert) -> str:
     return _with_summary(words.headline(alert), alert)
+
+
+def check_tracks(items: Sequence[Item], style: str) -> None:
+    """A map's formats hold tracks alone. Say so before any scoring."""
+    others = sum(not (item.message.deleted or check(item.message).geographic) for item in items)
+    if others and others == len(items):
+        raise Unusable(f"--format {style} is for tracks, and these curves have no latitudes and longitudes")
+    if others:
+        log.warning("--format %s leaves out the curves that are not tracks: %s of them", style, f"{others:,}")
+
+
+def print_tracks(scored: Iterable[tuple[Curve, Score | None]], style: str) -> None:
+    tracks = (features.track(curve, score) for curve, score in scored if curve.geographic and len(curve.samples.times))
+    print(WRITERS[style](tracks))
 
 
 class Printer:

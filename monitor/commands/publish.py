@@ -35,13 +35,26 @@ def _paced(items: Iterable[Item], rate: float) -> Iterator[Item]:
         yield item
 
 
+def _served(items: Iterable[Item], address: str) -> Iterator[Item]:
+    """The same items, counted in metrics for as long as they last."""
+    snapshots = Snapshots()
+    log.info("The metrics are at %smetrics", serve(address, snapshots))
+    snapshots.health.source("kafka", None)
+    snapshots.health.wait("start", None)
+    for item in items:
+        yield item
+        snapshots.metrics.published.inc()
+        snapshots.health.last_message = snapshots.clock()
+
+
 def _files(options: Options, connect: Callable[[], Publisher]) -> None:
     history, messages = inputs.history(options), inputs.stream(options, inputs.curves(options) if options.files else [])
+    every: Iterator[Item] = chain(history, _paced(messages, options.rate) if options.rate else messages)
     publisher = connect()
+    if options.typed("listen"):  # not from a variable or a file, where it is the daemon's address
+        every = _served(every, options.listen)
     with progress(len(history) + len(messages), "messages") as bar:
-        sent = publisher.send(
-            counted(chain(history, _paced(messages, options.rate) if options.rate else messages), bar)
-        )
+        sent = publisher.send(counted(every, bar))
     publisher.close()
     log.info("Sent %s messages to %s", f"{sent:,}", options.topic)
 

@@ -4,18 +4,22 @@ import logging
 import threading
 import time
 
-from stormdepth.connectors.playback import Replay, envelope, identity
+from stormdepth.connectors.geodata import WRITERS
+from stormdepth.connectors.messages import check
+from stormdepth.connectors.playback import Replay, envelope, identity, last_words
 from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.transport import Batch
+from stormdepth.core.model import Score
 from stormdepth.core.times import to_iso
 
 from ..runtime import logs
 from ..runtime.loop import Loop
 from ..runtime.snapshots import Snapshots
 from ..scoring import words
+from ..scoring.known_curves import Identity
 from . import inputs
 from .options import Options
-from .output import Printer, counted, progress
+from .output import Printer, check_tracks, counted, print_tracks, progress
 from .tally import Tally
 
 log = logging.getLogger("stormdepth")
@@ -51,15 +55,25 @@ def main(options: Options) -> None:
     _warn_of_hindsight(history, items, options.live)
     if options.one_of("live", "ongoing") != "ongoing":
         _hint_at_ongoing(items)
+    if as_map := options.format in WRITERS:
+        check_tracks(items, options.format)
     messages, printer, tally = inputs.stream(options, items), Printer(options.format, options.alerts), Tally()
+    last: dict[Identity, Score] = {}
 
     def emit(batch: Batch) -> None:
-        printer.write(batch.alerts if options.alerts else batch.scores)
+        if as_map:
+            last.update(((score.group, score.id), score) for score in batch.scores)
+        else:
+            printer.write(batch.alerts if options.alerts else batch.scores)
         tally.add(batch)
 
     with progress(len(messages), "messages") as bar:
         Loop(settings, Snapshots(), [envelope(item) for item in history]).run(
             Replay(counted(messages, bar), emit), threading.Event()
         )
+    if as_map:
+        wanted = tally.alerted if options.alerts else last
+        ends = (item.message for item in last_words(items) if identity(item.message) in wanted)
+        print_tracks(((check(message), last[identity(message)]) for message in ends), options.format)
     for line in tally.summary():
         log.info("%s", line)

@@ -2,6 +2,7 @@
 
 import logging
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import click
 
@@ -30,10 +31,12 @@ def _on_kafka(options: Options, daemon: Daemon) -> None:
         if options.typed(name) and not (name == "group" and options.reference):
             raise click.UsageError(f"--{name} goes with --watch, not with --kafka.")
     settings, broker, topics = inputs.settings(options), inputs.broker(options), Topics(options.topic)
-    log.info("The page and /metrics are at %s", serve(options.listen, daemon.snapshots))
+    log.info("The page and /metrics are at %s", url := serve(options.listen, daemon.snapshots))
     history = [envelope(item) for item in inputs.history(options)]
     warm_up()
-    Cluster(daemon, broker, topics, settings, history, options.session_timeout).run(options.partitions)
+    Cluster(daemon, broker, topics, settings, history, options.session_timeout, urlsplit(url).netloc).run(
+        options.partitions
+    )
 
 
 def _on_feed(options: Options, daemon: Daemon) -> None:

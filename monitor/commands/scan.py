@@ -4,41 +4,37 @@ import logging
 from collections import Counter, defaultdict
 from pathlib import Path
 
-import msgspec
-
 from stormdepth.connectors.errors import Refusal, Unusable
-from stormdepth.connectors.messages import check, version_of
-from stormdepth.connectors.playback import identity, revised
-from stormdepth.connectors.readers.source import Item
+from stormdepth.connectors.geodata import WRITERS
+from stormdepth.connectors.messages import check
+from stormdepth.connectors.playback import identity, last_words, revised
+from stormdepth.connectors.readers.source import Axes, Item
 from stormdepth.connectors.transport import describe
-from stormdepth.core.model import Curve, Version
+from stormdepth.core.model import Curve
 from stormdepth.core.window import MAX_WINDOW
 
 from ..runtime import logs
-from ..scoring import episodes
 from ..scoring.group import Entry, Group, GroupView
-from ..scoring.judges.base import Past
-from ..scoring.records import CurveRecord, Detail, Episode, GroupRecord
+from ..scoring.records import CurveRecord, GroupRecord
 from ..scoring.settings import Rules
+from ..scoring.verdicts import judged
 from . import inputs
 from .options import Options
-from .output import Printer, progress
+from .output import Printer, check_tracks, print_tracks, progress
 
 log = logging.getLogger("stormdepth")
 
 
-def _latest(items: list[Item]) -> dict[str, list[Item]]:
-    """By group, the last word on each curve."""
-    last: dict[tuple[str, str], tuple[Version, Item]] = {}
-    for item in items:
-        held = last.get(identity(item.message))
-        if version := version_of(item.message).over(held[0] if held else None):
-            last[identity(item.message)] = version, item
-    groups = defaultdict(list)
-    for (group, _), (_, item) in last.items():
-        if not item.message.deleted:
-            groups[group].append(item)
-    return groups
+def _axes(items: list[Item]) -> Axes:
+    """The file's own titles, unless the group's curves come from files that differ in them."""
+    return items[0].axes if all(item.axes is items[0].axes or item.axes == items[0].axes for item in items) else Axes()
+
+
+def _selection(options: Options) -> list[str]:
+    """The options that chose the curves, as they would be typed."""
+    given = {name: getattr(options, name) for name in ("since", "until", "group", "geometry", "dates", "min_samples")}
+    typed = [f"--{name.replace('_', '-')} {value}" for name, value in given.items() if value is not None]
+    return typed + ["--invests"] * options.invests
 
 
 def _judge(name: str, items: list[Item], rules: Rules) -> GroupView:
@@ -48,7 +44,11 @@ def _judge(name: str, items: list[Item], rules: Rules) -> GroupView:
         curve = check(revised(item, final=True).message)
         assert curve.geometry is not None
         group = group or Group(
-            name, GroupRecord(curve.geometry.name), rules.for_batch(min(len(items), MAX_WINDOW)), batch=True
+            name,
+            GroupRecord(curve.geometry.name),
+            rules.for_batch(min(len(items), MAX_WINDOW)),
+            batch=True,
+            titles=dict(_axes(items).titles),
         )
         try:
             group.admission.admit(curve)
@@ -66,12 +66,17 @@ def _judge(name: str, items: list[Item], rules: Rules) -> GroupView:
         )
     with progress(len(members) * (len(members) - 1) // 2, "pairs") as bar:
         group.fill(members, bar.update)
-    for curve in curves:
-        score, opinions = group.score(curve, Past())
-        episode, _ = episodes.advance(Episode(), score, opinions)
-        record = CurveRecord(0, "", episode=episode, detail=Detail(msgspec.Raw(), 0, score))
-        group.entries[curve.id] = Entry(curve, record)
+    group.entries = {curve.id: judged(group, Entry(curve, CurveRecord(0, ""))) for curve in curves}
     return group.view()
+
+
+def _print(views: list[GroupView], style: str) -> None:
+    printer = Printer(style, alerts=False)
+    for view in views:
+        scores = [entry.score for entry in view.entries.values() if entry.score]
+        if style == "table":  # for people, a ranking; for programs, the order of the file
+            scores.sort(key=lambda score: score.amplitude_depth or 2)
+        printer.write(scores)
 
 
 def _summarise(view: GroupView) -> None:
@@ -97,20 +102,22 @@ def main(options: Options) -> None:
         raise Unusable(f"--report {report}: {'that is a folder' if report.is_dir() else 'there is no such folder'}")
     if report and report.resolve() in [Path(file).resolve() for file in options.files]:
         raise Unusable(f"--report {report} would overwrite a file that is being read")
-    views = [
-        _judge(name, items, settings.rules(name))
-        for name, items in _latest(inputs.curves(options, forecasts=False)).items()
-    ]
+    groups: dict[str, list[Item]] = defaultdict(list)
+    for item in last_words(inputs.curves(options, forecasts=False)):
+        groups[identity(item.message)[0]].append(item)
+    if options.format in WRITERS:
+        check_tracks([item for items in groups.values() for item in items], options.format)
+    views = [_judge(name, items, settings.rules(name)) for name, items in groups.items()]
     if report:  # first, since `| head` ends the command in the middle of its printing
-        from ..page.pages import report_page
+        from ..page.report import report_page
 
-        report.write_text(report_page(views, [Path(file).name for file in options.files]), "utf-8", "replace")
-    printer = Printer(options.format, alerts=False)
-    for view in views:
-        scores = [entry.score for entry in view.entries.values() if entry.score]
-        if options.format == "table":  # for people, a ranking; for programs, the order of the file
-            scores.sort(key=lambda score: score.amplitude_depth or 2)
-        printer.write(scores)
+        sections = [(view, _axes(groups[view.name])) for view in views]
+        files = [Path(file).name for file in options.files]
+        report.write_text(report_page(sections, files, _selection(options)), "utf-8", "replace")
+    if options.format in WRITERS:
+        print_tracks(((one.curve, one.score) for view in views for one in view.entries.values()), options.format)
+    else:
+        _print(views, options.format)
     for view in views:
         _summarise(view)
     if report:

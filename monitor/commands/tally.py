@@ -17,13 +17,13 @@ class Tally:
     def __init__(self) -> None:
         self._lives: dict[Identity, tuple[Time | None, Time | None]] = {}  # the times of its first and last score
         self._judged: set[Identity] = set()
-        self._alerted: set[Identity] = set()
+        self.alerted: set[Identity] = set()
         self._found: dict[str, dict[Identity, tuple[Time | None, Stage | None]]] = defaultdict(dict)  # when first
         self._rejected = 0
 
     def add(self, batch: Batch) -> None:
         self._rejected += len(batch.rejections)
-        self._alerted |= {(alert.group, alert.id) for alert in batch.alerts}
+        self.alerted |= {(alert.group, alert.id) for alert in batch.alerts}
         for score in batch.scores:
             key = score.group, score.id
             first, last = self._lives.get(key, (None, None))
@@ -39,8 +39,8 @@ class Tally:
         years = {int(last[:4]) for key in self._judged if isinstance(last := self._lives[key][1], str)}
         seasons = max(years) - min(years) + 1 if storms and len(years) > 1 else 0
         curves = f"{len(self._lives):,} {'storm' if storms else 'curve'}{'s' * (len(self._lives) != 1)}"
-        text = f"{curves}, {len(self._judged):,} of them judged; {len(self._alerted):,} alerted"
-        text += self._rate(len(self._alerted), seasons) + f" over {seasons} seasons" * bool(seasons)
+        text = f"{curves}, {len(self._judged):,} of them judged; {len(self.alerted):,} alerted"
+        text += self._rate(len(self.alerted), seasons) + f" over {seasons} seasons" * bool(seasons)
         lines = [text + (f". {self._rejected:,} rejected." if self._rejected else ".")]
         for finding, found in sorted(self._found.items()):
             lines.append(f"  {finding}: {len(found):,}{self._rate(len(found), seasons)}{self._timing(finding)}.")

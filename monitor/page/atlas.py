@@ -60,9 +60,9 @@ def map_of(title: str, width: float, height: float, whole: list[Floats], mostly:
                 if len(shown := shown[moved.any(axis=1)]) > 2:
                     rings.append(shown)
     canvas.lines(rings, "land")
-    step = next((size for size in (5, 10, 20, 30, 60) if wide / size < 9), 90 * math.ceil(wide / 720))
+    step = next((size for size in (2, 5, 10, 20, 30, 60) if wide / size < 7), 90 * math.ceil(wide / 720))
     meridians, parallels = (range(math.ceil(span[0] / step) * step, math.ceil(span[1]), step) for span in (x, y))
-    canvas.axes(
+    canvas.grid(
         [(lon, _degrees(lon, "EW")) for lon in meridians],
         [(lat, _degrees(lat, "NS")) for lat in parallels if abs(lat) <= 90],
     )

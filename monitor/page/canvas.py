@@ -1,17 +1,21 @@
 """A drawing in SVG's units: axes, paths and labels that keep clear of each other. `figure.html` writes it out."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from stormdepth.core.jit import Floats
+from stormdepth.core.times import to_datetime
 
 Range = tuple[float, float]
 
-_LETTER, _LINE = 8.5, 19.0  # the room that a label takes
+Ticks = Sequence[tuple[float, str]]
+
+# Text is laid out at the largest size that it is shown at, which is on a phone. So it overlaps at no width.
+_LETTERS_ACROSS, _LETTER, _LINE = 26, 0.62, 1.25  # a figure's width, then a letter's and a line's, in font sizes
 _MARKERS = {
     "normal": "m-5,0a5,5 0 1 0 10,0a5,5 0 1 0 -10,0",
     "unusual": "m0,-8l7,8l-7,8l-7,-8z",
@@ -67,7 +71,12 @@ class Canvas:
     style: str = ""
     shapes: list[Shape] = field(default_factory=list)
     texts: list[Text] = field(default_factory=list)
+    key: list[tuple[str, str]] = field(default_factory=list)  # a style of line, and what it stands for
     _taken: list[tuple[float, float, float]] = field(default_factory=list)
+
+    @property
+    def font(self) -> float:
+        return self.width / _LETTERS_ACROSS
 
     def project(self, points: Floats) -> Floats:
         origin, size = np.array([self.x[0], self.y[0]]), np.array([self.x[1] - self.x[0], self.y[1] - self.y[0]])
@@ -97,53 +106,70 @@ class Canvas:
         x, y = self.project(point).tolist()
         self.shapes.append(Shape(f"M{x:.1f},{y:.1f}{outline}", f"marker {style}", link, title))
 
-    def label(self, point: Floats, text: str, style: str, link: str | None = None) -> None:
+    def _write(self, x: float, y: float, text: str, anchor: str, style: str, link: str | None = None) -> bool:
+        """Write with the middle of the line at `y`, unless that would leave the figure or touch other text."""
+        size, line = _LETTER * self.font * len(text), _LINE * self.font
+        start = x - size * {"start": 0, "middle": 0.5, "end": 1}[anchor]
+        if not (start >= -1 and start + size <= self.width + 1 and 0.4 * line <= min(y, self.height - y)):
+            return False
+        gap = 0.3 * self.font
+        if any(
+            abs(y - row) < line - 0.1 and start < end + gap and begin < start + size + gap
+            for begin, end, row in self._taken
+        ):
+            return False
+        self._taken.append((start, start + size, y))
+        self.texts.append(Text(round(x, 1), round(y, 1), text, f"{anchor} {style}", link))
+        return True
+
+    def label(self, point: Floats, text: str, style: str, link: str | None = None, leftward: bool = False) -> None:
         """Write beside a point, in the first free spot. With none, the marker's tooltip has to do."""
-        text = text if len(text) <= 24 else text[:23] + "…"
-        (x, y), size = self.project(point).tolist(), _LETTER * len(text)
+        text = text if len(text) <= 18 else text[:17] + "…"
+        x, y = self.project(point).tolist()
         for down in (0, -1, 1, -2, 2):
-            for start, anchor in ((x + 11, "start"), (x - 11 - size, "end")):
-                at = y + 5 + down * _LINE
-                inside = (
-                    start >= self.left
-                    and start + size * 1.3 <= self.width
-                    and _LINE <= at <= self.height - self.bottom - 4
-                )
-                if inside and all(
-                    abs(at - row) >= _LINE or start > end or start + size < begin for begin, end, row in self._taken
+            for side, anchor in ((1, "start"), (-1, "end"))[:: -1 if leftward else 1]:
+                at = y + down * _LINE * self.font
+                if at < self.height - self.bottom and self._write(
+                    x + 13 * side, at, text, anchor, f"label {style}", link
                 ):
-                    self._taken.append((start, start + size, at))
-                    self.texts.append(
-                        Text(
-                            round(start + size * (anchor == "end"), 1),
-                            round(at, 1),
-                            text,
-                            f"label {anchor} {style}",
-                            link,
-                        )
-                    )
+                    if down:
+                        self.shapes.append(Shape(f"M{x:.1f},{y:.1f}L{x + 11 * side:.1f},{at:.1f}", f"leader {style}"))
                     return
 
-    def axes(self, xs: Iterable[tuple[float, str]], ys: Iterable[tuple[float, str]]) -> None:
-        """Grid lines with their labels, in the margins if there are any."""
+    def grid(self, xs: Ticks, ys: Ticks) -> None:
+        """Lines with their labels, in the margins if there are any. A label with no room is left out."""
+        line = _LINE * self.font
         for value, text in xs:
             self.rule("grid", x=value)
             at = float(self.project(np.array([value, self.y[0]]))[0])
-            if 28 < at < self.width - 28:
-                self.texts.append(Text(round(at, 1), self.height - max(self.bottom - 16, 6), text, "tick middle"))
+            self._write(at, self.height - (self.bottom or line * 0.92) + line / 2, text, "middle", "tick")
         for value, text in ys:
             self.rule("grid", y=value)
             at = float(self.project(np.array([self.x[0], value]))[1])
-            if 10 < at < self.height - (self.bottom or 30) + 1:
-                self.texts.append(
-                    Text(self.left - 6 if self.left else 6, round(at + 4, 1), text, "tick end" if self.left else "tick")
-                )
+            self._write(self.left - 6 if self.left else 6, at, text, "end" if self.left else "start", "tick")
 
-    def caption(self, x: str, y: str = "") -> None:
-        self.texts.append(Text((self.left + self.width) / 2, self.height - 4, x, "tick middle"))
-        if y:
-            self.texts.append(Text(self.left + 6, 14, y, "tick"))
+    def axes(self, xs: Ticks, ys: Ticks, x_title: str = "", y_title: str = "") -> None:
+        """Make margins that fit, and a grid. It comes before any drawing."""
+        line = _LINE * self.font
+        self.left = max((_LETTER * self.font * len(text) + 7 for _, text in ys), default=0)
+        self.bottom = line * (1 + bool(x_title))
+        if x_title:
+            self._write((self.left + self.width) / 2, self.height - line / 2, x_title[:32], "middle", "tick")
+        self.grid(xs, ys)
+        if y_title:
+            self._write(self.left + 6, line / 2, y_title[:32], "start", "tick")
 
 
 def numbered(span: Range, count: int = 5) -> list[tuple[float, str]]:
     return [(value, f"{value:.6g}") for value in round_numbers(*span, count)]
+
+
+def timed(span: Range, dated: bool) -> list[tuple[float, str]]:
+    """Ticks for times, which for dates are whole days, or hours if the span is short."""
+    if not dated:
+        return numbered(span, 3)
+    unit = 86400 if span[1] - span[0] > 2 * 86400 else 21600
+    ticks = [unit * at for at in round_numbers(span[0] / unit, span[1] / unit, 4) if abs(unit * at) < 6e10]
+    return [
+        (at, f"{day.day} {day:%b}" if at % 86400 == 0 else f"{day:%H:%M}") for at in ticks for day in [to_datetime(at)]
+    ]

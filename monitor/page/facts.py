@@ -1,11 +1,12 @@
 """What the pages say, as plain data. The JSON routes serve it as it is."""
 
+from collections.abc import Sequence
 from typing import Any
 from urllib.parse import quote, urlencode
 
 from stormdepth.core.times import to_iso
 
-from ..runtime.snapshots import Snapshots, by_rarity, position
+from ..runtime.snapshots import Snapshots, by_urgency, position
 from ..scoring import words
 from ..scoring.group import Entry, GroupView
 
@@ -21,21 +22,23 @@ def curve_url(group: str, identifier: str) -> str:
     return "curve?" + urlencode({"group": group, "id": identifier}, quote_via=quote)
 
 
+def found(entry: Entry) -> Facts:
+    curve = entry.curve
+    link = curve_url(curve.group, curve.id)
+    return {"group": curve.group, "id": curve.id, "name": curve.name, "title": words.title(curve), "link": link}
+
+
 def brief(entry: Entry) -> Facts:
-    curve, score = entry.curve, entry.score
-    return {
-        "id": curve.id,
-        "title": words.title(curve),
-        "link": curve_url(curve.group, curve.id),
+    return found(entry) | {
         "episode": _STYLES[entry.record.episode.level],
         "findings": entry.record.episode.standing,
         "position": position(entry),
-        "score": score,
+        "score": entry.score,
     }
 
 
 def live(view: GroupView) -> list[Entry]:
-    return sorted((entry for entry in view.entries.values() if not entry.curve.final), key=by_rarity)
+    return sorted((entry for entry in view.entries.values() if not entry.curve.final), key=by_urgency)
 
 
 def lately_ended(view: GroupView, now: float) -> list[Entry]:
@@ -50,9 +53,10 @@ def _past_alerts(entry: Entry) -> list[Facts]:
     return [{"event": alert.event, "at": to_iso(round(alert.at)), "time": alert.time} for alert in reversed(alerts)]
 
 
-def _alerts(view: GroupView) -> list[Facts]:
+def recent_alerts(views: Sequence[GroupView]) -> list[Facts]:
     alerted = [
         (e.record.detail.past_alerts[-1].at, e.record.order, e)
+        for view in views
         for e in view.entries.values()
         if e.record.detail and e.record.detail.past_alerts
     ]
@@ -67,7 +71,7 @@ def health(snapshots: Snapshots) -> Facts:
     return {
         "problems": now.not_ready(),
         "sources": now.sources,
-        "feed": now.feed and {"state": now.feed.state, "detail": now.feed.detail},
+        "feed": now.feed and {"state": now.feed.state, "detail": now.feed.detail, "unreadable": now.feed.unreadable},
         "lag": sum(now.lag.values()) if "kafka" in now.sources else None,
         "last_message": now.last_message and to_iso(round(now.last_message)),
     }
@@ -84,12 +88,12 @@ def group(view: GroupView) -> Facts:
         "boxplots": {kind: plot._asdict() for kind, plot in view.boxplots.items()},
         "live_count": len(growing),
         "live": [brief(entry) for entry in growing[:_ROWS]],
-        "alerts": _alerts(view),
+        "alerts": recent_alerts([view]),
     }
 
 
-def curve(view: GroupView, entry: Entry) -> Facts:
-    """`standing` is where a member is now; its `score` is from when it last changed."""
+def curve(view: GroupView, entry: Entry, judged: Entry) -> Facts:
+    """`standing` is where a member is now. A `score` is from its last change, and history has only a `verdict`."""
     one, detail, standing = entry.curve, entry.record.detail, None
     if view.standing and entry.record.entered is not None:
         at = view.members.index(one.id)
@@ -98,7 +102,7 @@ def curve(view: GroupView, entry: Entry) -> Facts:
             "phase_depth": float(view.standing.phase[at]),
         }
     return brief(entry) | {
-        "group": view.name,
+        "verdict": judged.score,
         "geometry": view.geometry.name,
         "final": one.final,
         "standing": standing,
@@ -107,6 +111,7 @@ def curve(view: GroupView, entry: Entry) -> Facts:
         "life": [
             {"time": past.time, "p_value": past.p_value, "depth": past.depth}
             for past in (detail.past_scores if detail else ())
+            if past.p_value is not None
         ],
         "alerts": _past_alerts(entry),
     }

@@ -1,31 +1,40 @@
 """Curves over their references: tracks on a map, functions on axes, and shapes at one size."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from stormdepth.connectors.readers.source import Axes
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.jit import Floats
-from stormdepth.core.model import Curve, Stretch
-from stormdepth.core.times import to_seconds
+from stormdepth.core.model import Curve, Score
 
+from ..scoring.group import GroupView
 from . import atlas
-from .canvas import Canvas, numbered, padded
+from .canvas import Canvas, numbered, padded, timed
+from .features import Part, between
 
-_WIDTH, _HEIGHT = 760, 480
+Size = tuple[float, float]
+
+LARGE, SMALL = (760, 480), (380, 270)
+ODD_PARTS = {"shape": "Worst match to its analogs", "motion": "Strangest 72 h", "intensity": "Greatest gain of wind"}
+_UNTITLED = Axes()
 _FAINT = 300  # references drawn
-_LABELS = 12
+_LABELS = 30
 
 
 class Shown(NamedTuple):
     """A curve that is drawn boldly, with a marker and a label."""
 
     curve: Curve
+    score: Score | None
     style: str  # a status, or "analog"
     label: str
     link: str | None = None
-    stretch: Stretch | None = None
+    odd: Sequence[tuple[str, Part]] = ()  # by finding
+    tag: str | None = None  # written in place of the label
 
 
 def _thinned(points: Floats, most: int) -> Floats:
@@ -39,9 +48,9 @@ def _thinned(points: Floats, most: int) -> Floats:
     return np.asarray(points[np.unique(np.minimum(kept, len(points) - 1))])
 
 
-def _graph(curve: Curve) -> Floats:
+def _graph(curve: Curve, own_times: bool = False) -> Floats:
     values, times = curve.samples
-    return np.column_stack([100 * (times - times[0]) / ((times[-1] - times[0]) or 1), values])
+    return np.column_stack([times if own_times else 100 * (times - times[0]) / ((times[-1] - times[0]) or 1), values])
 
 
 def _posed(curve: Curve) -> Floats:
@@ -56,46 +65,87 @@ def _posed(curve: Curve) -> Floats:
     return np.vstack([flat, flat[:1]]) if curve.geometry and curve.geometry.closed else np.asarray(flat)
 
 
-def _projection(geometry: type[Geometry], curves: Sequence[Curve]) -> Callable[[Curve], Floats]:
+def _shares_times(curves: Sequence[Curve], axes: Axes) -> bool:
+    """Whether a file's own times can stand on the axis, in place of the share of each curve's life."""
+    spans = {(curve.samples.times[0], curve.samples.times[-1]) for curve in curves}
+    return bool(axes.titles) or (bool(axes.time) and len(spans) == 1)
+
+
+def _projection(geometry: type[Geometry], curves: Sequence[Curve], axes: Axes) -> Callable[[Curve], Floats]:
     if geometry.drawing == "map":
         centre = atlas.central_longitude([curve.samples.values for curve in curves])
         return lambda curve: atlas.unwrapped(curve.samples.values, centre)
-    return _graph if geometry.drawing == "graph" else _posed
+    return partial(_graph, own_times=_shares_times(curves, axes)) if geometry.drawing == "graph" else _posed
 
 
-def _canvas(geometry: type[Geometry], title: str, bold: list[Floats], faint: list[Floats]) -> Canvas:
-    if geometry.drawing == "map":
-        return atlas.map_of(title, _WIDTH, _HEIGHT, bold, faint)
-    points = np.concatenate([*bold, *faint] or [np.zeros((1, 2))])
-    if geometry.drawing == "graph":
-        canvas = Canvas(
-            title, _WIDTH, _HEIGHT, (-1, 104), padded([points[:, 1].min(), points[:, 1].max()]), 70, 44, "wide"
-        )
-        canvas.axes([(at, f"{at}%") for at in range(0, 101, 25)], numbered(canvas.y))
-        canvas.caption("along the curve")
-        return canvas
-    reach = 1.08 * max(np.abs(points[:, 1]).max(), np.abs(points[:, 0]).max() * _HEIGHT / _WIDTH, 1e-9)
-    return Canvas(
-        title, _WIDTH, _HEIGHT, (-reach * _WIDTH / _HEIGHT, reach * _WIDTH / _HEIGHT), (-reach, reach), style="wide"
-    )
+def _graph_canvas(title: str, size: Size, points: Floats, curves: Sequence[Curve], axes: Axes) -> Canvas:
+    x, y = (padded([points[:, k].min(), points[:, k].max()], share) for k, share in ((0, 0.07), (1, 0.12)))
+    canvas = Canvas(title, *size, x, y)
+    if not _shares_times(curves, axes):
+        ticks = [(float(at), f"{at}%") for at in range(0, 101, 25)]
+        caption = f"along the curve, by {axes.time}" if axes.time else "along the curve"
+    elif axes.titles:
+        ticks, caption = [(at, text[:10]) for at, text in axes.titles[:: -(-len(axes.titles) // 16)]], ""
+    else:
+        ticks, caption = timed(x, curves[0].dated), axes.time
+    canvas.axes(ticks, numbered(y, 4), caption, axes.value)
+    return canvas
 
 
-def overlay(geometry: type[Geometry], title: str, shown: Sequence[Shown], references: Sequence[Curve]) -> Canvas:
+def _shape_canvas(title: str, size: Size, points: Floats) -> Canvas:
+    aspect = size[0] / size[1]
+    reach = 1.08 * max(np.abs(points[:, 1]).max(), np.abs(points[:, 0]).max() / aspect, 1e-9)
+    return Canvas(title, *size, (-reach * aspect, reach * aspect), (-reach, reach))
+
+
+def overlay(
+    geometry: type[Geometry],
+    title: str,
+    shown: Sequence[Shown],
+    references: Sequence[Curve],
+    size: Size = LARGE,
+    axes: Axes = _UNTITLED,
+) -> Canvas:
     """The first of `shown` is drawn on top, and has the first choice of a spot for its label."""
     shown = [one for one in shown if len(one.curve.samples.times)]
     references = references[:: -(-len(references) // _FAINT) or 1]
-    project = _projection(geometry, [*(one.curve for one in shown), *references])
+    curves = [*(one.curve for one in shown), *references]
+    project = _projection(geometry, curves, axes)
     bold, faint = [project(one.curve) for one in shown], [_thinned(project(curve), 100) for curve in references]
-    canvas = _canvas(geometry, title, bold, faint)
+    every = np.concatenate([*bold, *faint] or [np.zeros((1, 2))])
+    if geometry.drawing == "map":
+        canvas = atlas.map_of(title, *size, bold, faint)
+    elif geometry.drawing == "graph":
+        canvas = _graph_canvas(title, size, every, curves, axes)
+    else:
+        canvas = _shape_canvas(title, size, every)
     canvas.lines(faint, "reference")
+    some_live = any(not one.curve.final for one in shown)
     for one, points in reversed(list(zip(shown, bold, strict=True))):
-        if one.stretch:
-            start, end = (to_seconds(at) if isinstance(at, str) else at for at in (one.stretch.start, one.stretch.end))
-            times = one.curve.samples.times
-            canvas.lines([_thinned(points[(times >= start) & (times <= end)], 600)], "stretch")
-        ended = " ended" * (one.curve.final and any(not other.curve.final for other in shown))
-        canvas.lines([_thinned(points, 600)], f"curve {one.style}{ended}", one.link, one.label)
+        for finding, part in one.odd:
+            canvas.lines(
+                [_thinned(points[between(one.curve.samples.times, part.start, part.end)], 600)], f"stretch {finding}"
+            )
+        canvas.lines(
+            [_thinned(points, 600)],
+            f"curve {one.style}{' ended' * (one.curve.final and some_live)}",
+            one.link,
+            one.label,
+        )
         canvas.marker(points[-1], one.style, one.link, one.label)
     for one, points in list(zip(shown, bold, strict=True))[:_LABELS]:
-        canvas.label(points[-1], one.label, one.style, one.link)
+        if text := one.label if one.tag is None else one.tag:
+            canvas.label(points[-1], text, one.style, one.link)
+    return canvas
+
+
+def with_analogs(
+    view: GroupView, own: Shown, analogs: Sequence[Shown], size: Size = LARGE, axes: Axes = _UNTITLED
+) -> Canvas:
+    """Each analog has its own dash and number, so that they can be told apart without colour."""
+    dashed = [one._replace(style=f"analog dash-{at}", tag=str(at)) for at, one in enumerate(analogs, 1)]
+    canvas = overlay(view.geometry, f"{own.label} with its analogs", [own._replace(tag=""), *dashed], [], size, axes)
+    canvas.key = [(f"curve {own.style}", own.label)]
+    canvas.key += [(f"stretch {finding}", ODD_PARTS[finding]) for finding, _ in own.odd]
+    canvas.key += [(f"curve {one.style}", f"{one.tag}: {one.label}") for one in dashed]
     return canvas

@@ -1,121 +1,126 @@
-"""Put facts and drawings into the templates. Everything is escaped, so users' text stays text."""
+"""The daemon's pages: facts and drawings, put into the templates."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
-import jinja2
+from stormdepth.core.model import Curve
 
-from stormdepth.core.model import Curve, Score
-
-from ..runtime.snapshots import Snapshots
+from ..runtime.snapshots import Snapshots, by_urgency
 from ..scoring import words
 from ..scoring.group import Entry, GroupView
 from ..scoring.judges.shape import KINDS
-from . import facts, plots
-from .overlay import Shown, overlay
+from . import facts, features, plots, search
+from .overlay import overlay, with_analogs
+from .rendering import rarities, render, shown
+from .storm_map import storm_map
 
-_DRAWN = 40
-_MAPPED = 10  # in a report; more tracks than this hide each other
-
-
-def _rarity(score: Score | None) -> str:
-    if score is None or score.p_value is None:
-        return "not judged yet"
-    return f"stranger than {words.rarity(score.p_value, max(score.reference_size - score.final, 1))}"
-
-
-def _coordinates(position: tuple[float, float] | None) -> str:
-    return words.coordinates(*position) if position else ""
-
-
-@cache
-def _templates() -> jinja2.Environment:
-    loader = jinja2.PackageLoader("stormdepth.monitor.page", "templates")
-    environment = jinja2.Environment(
-        loader=loader, autoescape=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
-    )
-    environment.filters |= {"when": words.when, "rarity": _rarity, "coordinates": _coordinates}
-    environment.globals |= {"plural": words.plural}
-    return environment
-
-
-def _render(template: str, **values: Any) -> str:
-    return _templates().get_template(template).render(**values)
+_DRAWN, _MAPS, _ROWS, _FOUND = 40, 8, 200, 500
 
 
 def script() -> str:
-    return _render("refresh.js")
+    return render("refresh.js") + render("picture.js")
 
 
-def _shown(entry: Entry, linked: bool = True) -> Shown:
-    brief = facts.brief(entry)
-    label = brief["title"] if entry.curve.final else entry.curve.name or entry.curve.id
-    return Shown(entry.curve, brief["episode"], label, brief["link"] if linked else None)
+def _page(template: str, snapshots: Snapshots, **values: Any) -> str:
+    views = snapshots.groups()
+    mapped = any(view.geometry.geographic for view in views)
+    return render(template, **{"health": snapshots.health, "views": views, "storms": mapped, "query": ""} | values)
 
 
-def _references(view: GroupView) -> list[Curve]:
+def references(view: GroupView) -> list[Curve]:
     return [view.entries[member].curve for member in view.members]
 
 
-def overview_page(snapshots: Snapshots, views: Sequence[GroupView], view: GroupView | None) -> str:
-    values: dict[str, Any] = {"health": facts.health(snapshots), "names": [one.name for one in views], "group": None}
-    if view:
-        shown = [_shown(entry) for entry in [*facts.live(view)[:_DRAWN], *facts.lately_ended(view, snapshots.clock())]]
-        picture = overlay(view.geometry, "Live and alerting curves over the references", shown, _references(view))
-        kinds = [kind for kind in KINDS if view.rules.alerts_on(kind)]
-        values |= {
-            "view": view,
-            "group": facts.group(view),
-            "picture": picture,
-            "boxplots": [plots.depth_boxplot(view, k, shown) for k in kinds],
-        }
-    return _render("overview.html", **values)
+def _section(view: GroupView, current: Sequence[Entry]) -> dict[str, Any]:
+    drawn = [shown(entry) for entry in current[:_DRAWN]]
+    return {
+        "view": view,
+        "holdings": search.holdings(view),
+        "picture": overlay(view.geometry, "Live and alerting curves over the references", drawn, references(view)),
+        "boxplots": [plots.depth_boxplot(view, kind, drawn) for kind in KINDS if view.rules.alerts_on(kind)],
+    }
 
 
-def curve_page(snapshots: Snapshots, view: GroupView, entry: Entry) -> str:
-    score, detail = entry.score, entry.record.detail
-    analogs = [(analog, view.entries.get(analog.id)) for analog in (score and score.analogs) or ()]
-    own = _shown(entry, linked=False)._replace(stretch=score.stretch if score else None)
-    shown = [own, *(_shown(held)._replace(style="analog") for _, held in analogs if held)]
-    return _render(
+def overview_page(snapshots: Snapshots, views: Sequence[GroupView], chosen: bool = False) -> str:
+    """Groups stand in the order of their names, so that nothing moves by itself. Of many, the busy ones are drawn."""
+    current = {view.name: [*facts.live(view), *facts.lately_ended(view, snapshots.clock())] for view in views}
+    every = sorted(
+        ((view, entry) for view in views for entry in current[view.name]), key=lambda pair: by_urgency(pair[1])
+    )
+    drawn = sorted(sorted(views, key=lambda view: not current[view.name])[:_MAPS], key=lambda view: view.name)
+    return _page(
+        "overview.html",
+        snapshots,
+        chosen=views[0] if chosen else None,
+        rows=[(view, facts.brief(entry)) for view, entry in every[:_ROWS]],
+        more=max(len(every) - _ROWS, 0),
+        live=sum(not entry.curve.final for _, entry in every),
+        sections=[_section(view, current[view.name]) for view in drawn],
+        undrawn=len(views) - len(drawn),
+        alerts=facts.recent_alerts(views),
+    )
+
+
+def _analogs(view: GroupView, entry: Entry) -> list[dict[str, Any]]:
+    """Those that have left the window keep the title that they had."""
+    found, titles = [], dict(enumerate(entry.note("shape") or ()))
+    for at, analog in enumerate((entry.score and entry.score.analogs) or ()):
+        held = view.entries.get(analog.id)
+        title = titles.get(at) or (f"{analog.name} ({analog.id})" if analog.name else analog.id)
+        found.append(
+            {"held": held and shown(held), "title": words.title(held.curve) if held else title, "analog": analog}
+        )
+    return found
+
+
+def curve_page(snapshots: Snapshots, view: GroupView, entry: Entry, judged: Entry) -> str:
+    """`judged` is the entry with a score, which history gets only when it is asked for."""
+    curve, analogs, own = entry.curve, _analogs(view, judged), shown(judged, linked=False, marked=True)
+    lines, past = (
+        features.of_storm(view, judged) if curve.geographic else [],
+        entry.record.detail.past_scores if entry.record.detail else (),
+    )
+    beside = [one["held"] for one in analogs if one["held"]]
+    second = None
+    if lines:  # the odd parts are on the first map
+        first = storm_map(own, lines)
+        second = with_analogs(view, own._replace(odd=()), beside) if beside else None
+    elif beside:
+        first = with_analogs(view, own, beside)
+    else:
+        first = overlay(view.geometry, "The curve over the references", [own], references(view))
+    return _page(
         "curve.html",
-        health=facts.health(snapshots),
+        snapshots,
         view=view,
-        held=entry.curve,
-        curve=facts.curve(view, entry),
-        analogs=[(analog, held and facts.brief(held)) for analog, held in analogs],
-        picture=overlay(view.geometry, "The curve with its analogs", shown, [] if analogs else _references(view)),
-        life=plots.life(detail.past_scores if detail else (), view.rules.budget_for(view.geometry)),
+        held=curve,
+        history=entry.score is None,
+        curve=facts.curve(view, judged, judged),
+        rarities=rarities(view, judged.score),
+        analogs=analogs,
+        precedents=[(one, view.entries.get(one.id)) for one in (judged.score and judged.score.precedents) or ()],
+        brief=facts.brief,
+        pictures=(first, second),
+        wind=plots.wind(curve),
+        lives={finding: plots.rarity(curve, past, finding, budget) for finding, budget in view.budgets.items()},
         boxplot=plots.depth_boxplot(view, "amplitude", [own]),
     )
 
 
-def missing_page(snapshots: Snapshots) -> str:
-    return _render("missing.html", health=facts.health(snapshots))
+def search_page(snapshots: Snapshots, views: Sequence[GroupView], query: str, group: str, start: int) -> str:
+    found = search.matching(views, query)
+    return _page(
+        "search.html",
+        snapshots,
+        query=query,
+        rows=[(view, facts.brief(entry), search.year(entry.curve)) for view, entry in found[start : start + _FOUND]],
+        count=len(found),
+        following={"q": query, "from": start + _FOUND} | ({"group": group} if group else {}),
+        more=max(len(found) - start - _FOUND, 0),
+        holdings=[(view, search.holdings(view)) for view in views],
+    )
 
 
-def report_page(views: Sequence[GroupView], files: Sequence[str]) -> str:
-    sections = []
-    for view in views:
-        flagged = [entry for entry in view.entries.values() if entry.record.episode.level]
-        flagged.sort(
-            key=lambda entry: (-entry.record.episode.level, (entry.score and entry.score.amplitude_depth) or 2)
-        )
-        shown = [_shown(entry, linked=False) for entry in flagged]
-        outliers = [one for one in shown if one.style == "outlier"]
-        drawn = shown[:_MAPPED] if view.geometry.drawing == "map" else (outliers or shown)[: 2 * _DRAWN]
-        sections.append(
-            {
-                "view": view,
-                "flagged": [facts.brief(entry) for entry in flagged],
-                "outliers": len(outliers),
-                "drawn": len(drawn),
-                "picture": overlay(view.geometry, "The outliers over the other curves", drawn, _references(view)),
-                "plots": [
-                    *(plots.depth_boxplot(view, kind, shown) for kind in KINDS),
-                    plots.amplitude_and_phase(view, shown),
-                ],
-            }
-        )
-    return _render("report.html", sections=sections, files=files)
+def missing_page(snapshots: Snapshots, what: str) -> str:
+    holdings = [(view, search.holdings(view)) for view in snapshots.groups()]
+    return _page("missing.html", snapshots, what=what, holdings=holdings)

@@ -2,6 +2,7 @@
 
 import gzip
 import logging
+import re
 import socket
 import socketserver
 import sys
@@ -14,16 +15,21 @@ from urllib.parse import parse_qsl
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.geodata import WRITERS
 from stormdepth.connectors.messages import encode
 
 from ..runtime.snapshots import Snapshots
-from . import facts, pages
+from ..scoring.group import Entry, GroupView
+from ..scoring.verdicts import Verdicts
+from . import facts, features, pages, search
 
 log = logging.getLogger("stormdepth.http")
 
 _CLIENTS = 128
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'self'; connect-src 'self'; img-src data:"
+_MAPS = {"geojson": "application/geo+json", "kml": "application/vnd.google-earth.kml+xml"}
 _drawing = threading.Lock()  # one page at a time, so that many readers take no more of the GIL than one
+_verdicts = Verdicts()  # used under that lock
 
 
 class Reply(NamedTuple):
@@ -32,6 +38,7 @@ class Reply(NamedTuple):
     body: str | bytes
     kind: str = "text/html; charset=utf-8"
     status: HTTPStatus = HTTPStatus.OK
+    saved_as: str = ""  # the name of a download
 
 
 def _probe(problems: list[str], fine: str) -> Reply:
@@ -39,23 +46,52 @@ def _probe(problems: list[str], fine: str) -> Reply:
     return Reply("\n".join(problems or [fine]) + "\n", "text/plain; charset=utf-8", status)
 
 
-def _page(snapshots: Snapshots, path: str, query: dict[str, str]) -> Reply:
-    views = snapshots.groups()
-    view = next((view for view in views if view.name == query.get("group")), None)
-    entry = view and view.entries.get(query.get("id", ""))
-    if path == "/":  # with no group named, the busiest
-        busiest = max(views, key=lambda view: (len(facts.live(view)), len(view.members)), default=None)
-        return Reply(pages.overview_page(snapshots, views, view or busiest))
-    if path == "/api/overview":
-        groups = [facts.group(one) for one in views if query.get("group") in (None, one.name)]
-        return Reply(encode({"health": facts.health(snapshots), "groups": groups}), "application/json")
-    if view and entry and path == "/curve":
-        return Reply(pages.curve_page(snapshots, view, entry))
-    if view and entry and path == "/api/curve":
-        return Reply(encode(facts.curve(view, entry)), "application/json")
+def _json(content: object, status: HTTPStatus = HTTPStatus.OK) -> Reply:
+    return Reply(encode(content), "application/json", status)
+
+
+def _missing(snapshots: Snapshots, path: str, what: str) -> Reply:
+    """What is not here yet may be, once the state is restored."""
+    starting = snapshots.health.starting and what != "page"
+    status = HTTPStatus.SERVICE_UNAVAILABLE if starting else HTTPStatus.NOT_FOUND
     if path.startswith("/api/"):
-        return Reply(encode({"error": "not found"}), "application/json", HTTPStatus.NOT_FOUND)
-    return Reply(pages.missing_page(snapshots), status=HTTPStatus.NOT_FOUND)
+        return _json({"error": "starting" if starting else "not found"}, status)
+    return Reply(pages.missing_page(snapshots, "starting" if starting else what), status=status)
+
+
+def _curve(snapshots: Snapshots, path: str, view: GroupView, entry: Entry) -> Reply:
+    judged = _verdicts.of(view, entry)
+    if path == "/curve":
+        return Reply(pages.curve_page(snapshots, view, entry, judged))
+    if path == "/api/curve":
+        return _json(facts.curve(view, entry, judged))
+    if not view.geometry.geographic:
+        return _json({"error": "only a track has a map"}, HTTPStatus.NOT_FOUND)
+    style = path.rpartition(".")[2]
+    name = re.sub(r"[^\w-]", "_", entry.curve.id, flags=re.ASCII)[:60]
+    return Reply(WRITERS[style](features.of_storm(view, judged)), _MAPS[style], saved_as=f"{name}.{style}")
+
+
+def _page(snapshots: Snapshots, path: str, query: dict[str, str]) -> Reply:
+    views, name = snapshots.groups(), query.get("group", "")
+    if name:
+        views = [view] if (view := search.group(views, name)) else []
+    match path:
+        case "/api/overview":
+            return _json({"health": facts.health(snapshots), "groups": [facts.group(view) for view in views]})
+        case "/api/search":
+            return _json([facts.found(entry) for _, entry in search.matching(views, query.get("q", ""))])
+        case "/" | "/search" if name and not views:
+            return _missing(snapshots, path, "group")
+        case "/":
+            return Reply(pages.overview_page(snapshots, views, chosen=bool(name)))
+        case "/search":
+            start = int(query["from"]) if re.fullmatch("[0-9]{1,9}", query.get("from", "")) else 0
+            return Reply(pages.search_page(snapshots, views, query.get("q", ""), name, start))
+        case "/curve" | "/api/curve" | "/api/curve.geojson" | "/api/curve.kml":
+            found = search.curve(views, query.get("id", ""))
+            return _curve(snapshots, path, *found) if found else _missing(snapshots, path, "curve")
+    return _missing(snapshots, path, "page")
 
 
 def route(snapshots: Snapshots, target: str) -> Reply:
@@ -81,12 +117,14 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 10
 
     def do_GET(self) -> None:
-        body, kind, status = route(self.server.snapshots, self.path)
+        body, kind, status, saved_as = route(self.server.snapshots, self.path)
         data = body.encode(errors="replace") if isinstance(body, str) else body
         self.send_response(status)
         if len(data) > 10_000 and "gzip" in self.headers.get("Accept-Encoding", ""):
             data = gzip.compress(data, 3)
             self.send_header("Content-Encoding", "gzip")
+        if saved_as:
+            self.send_header("Content-Disposition", f'attachment; filename="{saved_as}"')
         self.send_header("Content-Type", kind)
         self.send_header("Content-Length", str(len(data)))
         self.send_header("Cache-Control", "no-store")

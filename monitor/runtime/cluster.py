@@ -54,10 +54,11 @@ class Cluster:
         settings: Settings,
         history: Sequence[Envelope],
         session_timeout: float,
+        page: str,
     ) -> None:
         self._daemon, self._snapshots, self._broker, self._topics = daemon, daemon.snapshots, broker, topics
         self._settings, self._history = settings, history
-        self._membership = Membership(broker, topics, session_timeout)
+        self._membership = Membership(broker, topics, session_timeout, page)
         self._workers: dict[int, _Worker] = {}
         self._positions: dict[Any, int] = {}  # committed, by topic and partition
         self._partitions = 0
@@ -76,6 +77,7 @@ class Cluster:
         report_kafka(self._snapshots, None)
         member = self._daemon.spawn("member", partial(self._stay_in_group, leave))
         self._daemon.spawn("probe", self._probe)
+        self._daemon.spawn("others", self._find_others)
         while not stop.wait(0.05):
             self._follow_assignment()
             self._snapshots.health.beat("cluster")
@@ -118,6 +120,7 @@ class Cluster:
             self._start(number)
         changing = not settled or any(worker.stop.is_set() for worker in self._workers.values())
         self._snapshots.health.wait("start", "joining the consumer group" if changing else None)
+        self._snapshots.health.standing_by = settled and not assigned
 
     def _start(self, number: int) -> None:
         name, stop = f"partition {number}", threading.Event()
@@ -139,6 +142,22 @@ class Cluster:
 
     def _note_position(self, source: Any, position: int) -> None:
         self._positions[source] = position
+
+    def _find_others(self) -> None:
+        """For the page, which says where the groups are that this daemon does not have."""
+        admin = None
+        while not self._daemon.stop.wait(2 * _PROBE_SECONDS):
+            others = {}
+            try:
+                if len(self._membership.assigned) < self._partitions:
+                    with self._broker.errors():
+                        admin = admin or self._broker.admin()
+                    others = self._membership.others(admin)
+            except Unavailable:  # the probe reports an outage
+                clients.close(admin)
+                admin = None
+            self._snapshots.health.elsewhere = others
+        clients.close(admin)
 
     def _probe(self) -> None:
         """A poll is silent when the broker is down, so ask for the ends of the input. They give the lag too."""

@@ -17,6 +17,9 @@ class Health:
         self.feed: FeedHealth | None = None
         self.lag: Mapping[int, int] = {}
         self.last_message: float | None = None
+        self.note: str | None = None  # for people, such as that a demo has paused
+        self.standing_by = False  # it is in the consumer group, and has no partition
+        self.elsewhere: Mapping[str, list[int]] = {}  # the other daemons' partitions, by the address of their pages
         self._clock, self._lock = clock, threading.Lock()
         self._waiting: dict[str, str] = {"start": "starting"}
         self._beats: dict[str, float] = {}
@@ -52,6 +55,11 @@ class Health:
     def not_ready(self) -> list[str]:
         with self._lock:
             return list(self.faults.values()) or list(self._waiting.values())
+
+    @property
+    def starting(self) -> bool:
+        """Whether there may be groups that it has yet to restore."""
+        return bool(self._waiting)
 
     def stuck(self) -> list[str]:
         return [loop for loop, at in self._beats.copy().items() if self._clock() - at > STUCK_AFTER]

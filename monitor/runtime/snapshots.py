@@ -52,7 +52,7 @@ class Snapshots:
         ]
         curves = [
             CurveFigures(entry.score, entry.record.episode.level, entry.record.episode.standing, position(entry))
-            for entry in sorted(shown, key=by_rarity)
+            for entry in sorted(shown, key=by_urgency)
             if entry.score
         ]
         groups, health = [_group_figures(view) for view in views], self.health
@@ -60,10 +60,12 @@ class Snapshots:
         return Figures(groups, curves, health.sources, health.lag, health.feed, ready, health.last_message)
 
 
-def by_rarity(entry: Entry) -> tuple[int, float, str]:
-    score = entry.score
+def by_urgency(entry: Entry) -> tuple[int, bool, bool, float, str]:
+    """Outliers, then the unusual; of each, the live before the ended, and the observed before the forecast."""
+    score, episode = entry.score, entry.record.episode
     p_values = [one.p_value for one in (score, score.motion, score.intensity, score.outlook) if one] if score else []
-    return -entry.record.episode.level, min(filter(None, p_values), default=2.0), entry.curve.id
+    rarest = min(filter(None, p_values), default=2.0)
+    return -episode.level, entry.curve.final, episode.standing == ["outlook"], rarest, entry.curve.id
 
 
 def position(entry: Entry) -> tuple[float, float] | None:

@@ -1,7 +1,7 @@
 """One group: its window of references, and the judges that score a curve against it."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from stormdepth.core.depth import Boxplot
 from stormdepth.core.geometry import GEOMETRIES, Geometry
@@ -22,6 +22,10 @@ _LEFT_OUT = 20  # named in a score
 Opinions = Mapping[str, Opinion | None]  # by finding
 
 
+def notes_of(opinions: Opinions) -> dict[str, Any] | None:
+    return {finding: one.note for finding, one in opinions.items() if one and one.note} or None
+
+
 class Entry(NamedTuple):
     """A curve that is held whole."""
 
@@ -32,6 +36,10 @@ class Entry(NamedTuple):
     def score(self) -> Score | None:
         return self.record.detail.score if self.record.detail else None
 
+    def note(self, finding: str) -> Any:
+        """What that judge noted with the last score."""
+        return ((self.record.detail and self.record.detail.notes) or {}).get(finding)
+
 
 class GroupView(NamedTuple):
     """A group at one moment. It never changes, so other threads may read it."""
@@ -39,6 +47,7 @@ class GroupView(NamedTuple):
     name: str
     geometry: type[Geometry]
     rules: Rules
+    record: GroupRecord
     members: Sequence[str]  # oldest first
     entries: dict[str, Entry]
     standing: Standing | None  # None while the group is warming
@@ -50,20 +59,38 @@ class GroupView(NamedTuple):
 class Group:
     """Decides who is in the window, tells the judges, and puts their opinions together."""
 
-    def __init__(self, name: str, record: GroupRecord, rules: Rules, batch: bool = False) -> None:
+    def __init__(
+        self,
+        name: str,
+        record: GroupRecord,
+        rules: Rules,
+        batch: bool = False,
+        titles: Mapping[float, str] | None = None,
+        standing: Standing | None = None,
+    ) -> None:
+        """For the optional arguments, see `Peers`."""
         self.name, self.geometry, self.rules = name, GEOMETRIES[record.geometry], rules
         self.admission = Admission(name, self.geometry, record.dim)
         self.members: dict[str, Curve] = {}  # oldest first
         self.entries: dict[str, Entry] = {}
         self.peaks = Peaks()
         self._judges: list[Judge] = []
-        self._peers = Peers(name, self.geometry, rules, record, self.members, batch, self.peaks, self._judges)
+        self._peers = Peers(
+            name, self.geometry, rules, record, self.members, batch, self.peaks, self._judges, titles or {}, standing
+        )
         for judge in judges.JUDGES:
             if judge.serves(self.geometry, rules):
                 self._judges.append(judge(self._peers))
         (self.shape,) = (judge for judge in self._judges if isinstance(judge, Shape))
         self._briefing = [one(self._peers) for one in (Situation, Precedents) if one.serves(self.geometry, rules)]
         self._contributors: list[Contributor] = [*self._judges, *self._briefing]
+
+    @classmethod
+    def copy_of(cls, view: GroupView) -> "Group":
+        """A group in which another thread can score the members of a view. It cannot change."""
+        group = cls(view.name, view.record, view.rules, standing=view.standing)
+        group.restore([view.entries[member] for member in view.members])
+        return group
 
     def record(self) -> GroupRecord:
         fitted = self.shape.window.geometry
@@ -76,13 +103,21 @@ class Group:
         budgets = {judge.finding: judge.budget for judge in self._judges}
         warnings = {cause: text for judge in self._judges for cause, text in judge.warnings().items()}
         members, entries = tuple(self.members), dict(self.entries)
-        return GroupView(self.name, self.geometry, self.rules, members, entries, standing, boxplots, budgets, warnings)
+        return GroupView(
+            self.name, self.geometry, self.rules, self.record(), members, entries, standing, boxplots, budgets, warnings
+        )
 
     def fill(self, curves: Iterable[Curve], progress: Progress = None) -> None:
         """Load an empty window, oldest curve first."""
         self.members |= {curve.id: curve for curve in curves}
         for contributor in self._contributors:
             contributor.fill(progress)
+
+    def restore(self, members: Sequence[Entry], progress: Progress = None) -> None:
+        """As `fill`, for members that have their stored peaks."""
+        for curve, record in members:
+            self.peaks.restore(curve.id, record.peaks or {})
+        self.fill((member.curve for member in members), progress)
 
     def add(self, curve: Curve) -> str | None:
         """Put a curve in the window, or replace it where it stands. Returns the id that this pushed out, if any."""

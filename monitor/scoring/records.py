@@ -1,8 +1,10 @@
 """The stored state, format 2. Both stores hold these records as JSON, under keys like ("curve", group, id).
 
 A later release must read what this one wrote: add fields with defaults, and raise FORMAT_VERSION if an older
-release would lose them. Format 1 lacks `peaks`, `notes` and `findings`.
+release would lose them. Format 1 lacks `peaks`, `notes`, `others` and `findings`.
 """
+
+from typing import Any
 
 import msgspec
 
@@ -40,11 +42,12 @@ class Episode(msgspec.Struct, frozen=True, array_like=True, gc=False):
 
 
 class PastScore(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    """One score in a curve's life."""
+    """One score in a curve's life. Beside its shape's figures are the other judges' p-values as of then."""
 
     time: Time
-    p_value: float
-    depth: float
+    p_value: float | None
+    depth: float | None
+    others: dict[str, float] | None = None  # by finding
 
 
 class PastAlert(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -63,6 +66,7 @@ class Detail(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     score: Score | None = None
     past_scores: tuple[PastScore, ...] = msgspec.field(default=(), name="looks")
     past_alerts: tuple[PastAlert, ...] = msgspec.field(default=(), name="notices")
+    notes: dict[str, Any] | None = None  # the judges' own, by finding
 
 
 class CurveRecord(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
@@ -79,7 +83,6 @@ class CurveRecord(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     episode: Episode = Episode()
     detail: Detail | None = None
     peaks: dict[str, float] | None = None  # a member's, by finding
-    notes: dict[str, dict[str, float]] | None = None  # the judges' own, by finding
 
     @property
     def version(self) -> Version:

@@ -12,7 +12,7 @@ from stormdepth.connectors.transport import Key, Stored
 from stormdepth.core.model import Alert, Curve, Score, digest
 
 from . import episodes
-from .group import Entry, Group, GroupView
+from .group import Entry, Group, GroupView, Opinions, notes_of
 from .judges.base import Past, Progress
 from .known_curves import Identity, KnownCurves
 from .records import CurveRecord, Detail, GroupRecord, PastAlert, PastScore
@@ -62,10 +62,7 @@ class Scorer:
             )
             for _, identifier in members[: -group.rules.window]:  # the window is smaller than it was
                 self._known.evict((group.name, identifier))
-            entries = [group.entries[identifier] for _, identifier in members[-group.rules.window :]]
-            for entry in entries:
-                group.peaks.restore(entry.curve.id, entry.record.peaks or {})
-            group.fill((entry.curve for entry in entries), progress)
+            group.restore([group.entries[identifier] for _, identifier in members[-group.rules.window :]], progress)
             self._save_peaks(group)
         self._known.touched |= self._groups.keys()
 
@@ -123,18 +120,16 @@ class Scorer:
         old, group = known or _UNKNOWN, self._admit(curve)
         entered, learned = self._learn(group, curve, old)
         score, alert, episode, detail = None, None, old.episode, Detail(msgspec.Raw(curve.raw), now)
-        notes: dict[str, dict[str, float]] = {}
         if not version.reference:
             revised = bool(episode.level) and curve.samples_digest(old.count) != old.shape
-            score, opinions = group.score(curve, Past(revised, old.notes or {}))
-            notes = {finding: dict(one.note) for finding, one in opinions.items() if one and one.note}
+            score, opinions = group.score(curve, Past(revised, (old.detail and old.detail.notes) or {}))
             if curve.final and old.digest == without_channels != said:
                 # After an upgrade a feed's finished storms all come again like this. That is no news, and
                 # their old alerts must not return to the metrics either.
                 detail = replace(detail, seen=old.detail.seen if old.detail else 0.0)
             else:
                 episode, alert = episodes.advance(episode, score, opinions)
-            detail = _with_story(detail, old.detail, count, score, alert)
+            detail = _with_story(detail, old.detail, count, score, opinions, alert)
         record = CurveRecord(
             order=self._known.tick(),
             digest=said,
@@ -146,7 +141,6 @@ class Scorer:
             entered=entered,
             episode=episode,
             detail=detail,
-            notes=notes or None,
         )
         self._known.write(key, record, curve if curve.geometry else None)
         self._save_peaks(group)
@@ -203,14 +197,18 @@ def _digests(curve: Curve, shape: str) -> tuple[str, str]:
     return digest(b"".join([first, *later])), digest(first)
 
 
-def _with_story(detail: Detail, old: Detail | None, count: int, score: Score, alert: Alert | None) -> Detail:
+def _with_story(
+    detail: Detail, old: Detail | None, count: int, score: Score, opinions: Opinions, alert: Alert | None
+) -> Detail:
     """The detail with this score and alert added to those that came before."""
     scores, alerts = (old.past_scores, old.past_alerts) if old else ((), ())
-    if score.p_value is not None and score.amplitude_depth is not None:
+    others = {finding: round(one.now, 5) for finding, one in opinions.items() if one and one.now is not None}
+    if score.p_value is not None or others:
         time = float(count) if score.time is None else score.time
         scores = scores[:-1] if scores and scores[-1].time == time else scores
-        latest = PastScore(time, round(score.p_value, 5), round(score.amplitude_depth, 5))
+        p_value, depth = (None if one is None else round(one, 5) for one in (score.p_value, score.amplitude_depth))
+        latest = PastScore(time, p_value, depth, others or None)
         scores = (*(scores[::2] if len(scores) >= _PAST_SCORES else scores), latest)
     if alert:
         alerts = (*alerts[1 - _PAST_ALERTS :], PastAlert(alert.event, detail.seen, score.time))
-    return replace(detail, score=score, past_scores=scores, past_alerts=alerts)
+    return replace(detail, score=score, past_scores=scores, past_alerts=alerts, notes=notes_of(opinions))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from stormdepth.connectors.messages import DEFAULT_GROUP
 from stormdepth.connectors.readers.storms.tracks import BASINS
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.model import Alert, Curve, Time
@@ -32,20 +33,48 @@ def title(curve: Curve) -> str:
     return curve.name or curve.id
 
 
+def group_name(group: str, geometry: type[Geometry]) -> str:
+    return BASINS[group] if geometry.geographic and group in BASINS else group
+
+
+def moment(time: Time) -> float:
+    """The reverse of `Curve.time`."""
+    return to_seconds(time) if isinstance(time, str) else time
+
+
+def percent(share: float, beside: float | None = None) -> str:
+    """With as many digits as it takes to tell it from the share that it stands `beside`.
+
+    >>> percent(0.05), percent(16 / 301, 0.05), percent(0.05004, 0.05), percent(0.43, 0.05)
+    ('5%', '5.3%', '5.004%', '43%')
+    """
+    texts = (f"{100 * share:.{digits}g}" for digits in range(2 + (share > 0.99), 9))
+    return (
+        next((text for text in texts if beside is None or float(text) != round(100 * beside, 9)), f"{100 * share:.3g}")
+        + "%"
+    )
+
+
 def plural(group: str, geometry: type[Geometry]) -> str:
     return f"{BASINS[group]} storms" if geometry.geographic and group in BASINS else geometry.plural
+
+
+def described(group: str, geometry: type[Geometry]) -> str:
+    """As `plural`, and with the group's name where that does not give it."""
+    unnamed = group != DEFAULT_GROUP and group_name(group, geometry) == group
+    return plural(group, geometry) + f" of {group}" * unnamed
 
 
 def when(time: Time | None, year: bool = False) -> str:
     if not isinstance(time, str):
         return "" if time is None else f"{time:.15g}"
-    moment = to_datetime(to_seconds(time))
-    return f"{moment.day} {moment:%b}{f' {moment.year}' if year else ''} {moment:%H:%M} UTC"
+    at = to_datetime(to_seconds(time))
+    return f"{at.day} {at:%b}{f' {at.year}' if year else ''} {at:%H:%M} UTC"
 
 
 def day(time: Time | None) -> str:
-    moment = to_datetime(to_seconds(str(time)))
-    return f"{moment.day} {moment:%b}"
+    at = to_datetime(to_seconds(str(time)))
+    return f"{at.day} {at:%b}"
 
 
 def span(start: Time, end: Time) -> str:

@@ -131,6 +131,17 @@ def test_the_position_of_a_curve_that_is_gone_is_let_go(watch, tmp_path):
     assert list(watch.marks.values()) == [None]
 
 
+def test_a_live_storm_whose_file_goes_is_missed_across_a_restart_until_it_would_be_dormant(watch, tmp_path):
+    (tmp_path / "a.dat").write_bytes(deck(12))
+    watch.poll()
+    (tmp_path / "a.dat").unlink()
+    assert watch.poll(1) + watch.poll(1) == []
+    restarted = Watch(Folder(str(tmp_path)))
+    restarted.watcher.restore({key: encode(mark) for key, mark in watch.marks.items()})
+    assert (restarted.poll(), restarted.state) == ([], "stale") and "a.dat is gone" in restarted.watcher.health.detail
+    assert (restarted.poll(49), restarted.state, list(restarted.marks.values())) == ([], "quiet", [None])
+
+
 def test_gert_goes_dormant_and_revives_as_one_storm_and_an_outage_finishes_nothing(data, atlantic, tmp_path):
     folder, monitor = tmp_path / "btk", Monitor(budget=0.1)
     past = in_order(Selection(1990, 2022).apply(read_file(atlantic)))

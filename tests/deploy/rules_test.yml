@@ -189,7 +189,7 @@ tests:
           - exp_labels: {severity: warning, instance: "d:3", state: stale}
             exp_annotations:
               summary: The feed of d:3 is stale
-              description: It answers, but a live storm's file is unreadable, or no live storm has had a fix for 12 hours.
+              description: It answers, but a live storm's file is unreadable or gone, or no live storm has had a fix for 12 hours.
               runbook: docs/runbook.md#stormdepthfeedstale
       - eval_time: 65m
         alertname: StormdepthLagGrowing

@@ -16,7 +16,8 @@ from support.processes import ROOT, Programs, ask, free_port, get, need, until
 SCRAPE, FIXES = 15, 8
 NOW = int(time.time()) - 4 * 3600  # Prometheus keeps the last hours for its own scrapes
 # A half-width panel has about 900 pixels. Grafana rounds the range over that to a neat step.
-SPANS = {"now-14d": (14 * 86400, 20 * 60), "now-6h": (6 * 3600, 20)}
+SPANS = {"now-14d": (14 * 86400, 20 * 60), "now-6h": (6 * 3600, 20), "now-15m": (900, 5)}
+REPLAYED = (NOW - 15 * 86400) // 5 * 5  # the end of a replay, before the range of any other dashboard
 
 
 def daemons_pages(programs, broker):
@@ -32,20 +33,29 @@ def daemons_pages(programs, broker):
         yield get(daemon.url + "/metrics")[1]
 
 
+def scrapes():
+    """The times at which each page is scraped: first in a replay as under Compose, and then as fixes really come.
+
+    There each page stands for six hours, but the last for one. Older scrapes are thinned, to keep the file small.
+    """
+    yield from ([REPLAYED - 5 * later] for later in reversed(range(FIXES)))
+    for later in reversed(range(FIXES)):
+        start = NOW - 3600 - later * 21600
+        yield [
+            at for at in range(start, min(start + 21600, NOW + 1), SCRAPE) if at > NOW - 7200 or (at - start) % 240 == 0
+        ]
+
+
 def as_scraped(pages):
-    """Each page stands for six hours, but the last for one. Older scrapes are thinned, to keep the file small."""
-    end = NOW - 3600 - (len(pages) - 1) * 21600
-    for number, page in enumerate(pages, 1):
-        start, end = end, NOW + 1 if number == len(pages) else end + 21600
+    for page, times in zip(2 * pages, scrapes(), strict=True):
         series = [
             (sample.name, sample.labels | {"job": "stormdepth", "instance": "daemon:9807"}, sample.value)
             for family in text_string_to_metric_families(page)
             for sample in family.samples
         ]
         lines = [f"{n}{{{','.join(f'{k}={json.dumps(v)}' for k, v in pairs.items())}}} {x}" for n, pairs, x in series]
-        for at in range(start, end, SCRAPE):
-            if at > NOW - 7200 or (at - start) % 240 == 0:
-                yield "".join(f"{line} {at}\n" for line in lines)
+        for at in times:
+            yield "".join(f"{line} {at}\n" for line in lines)
     yield "# EOF\n"
 
 
@@ -58,16 +68,19 @@ def prometheus(broker, tmp_path_factory):
         fill = "tsdb create-blocks-from --max-block-duration=24h openmetrics scrapes tsdb"
         subprocess.run([need("promtool", "prometheus"), *fill.split()], cwd=folder, check=True)
         flags = "--config.file=empty.yml", "--storage.tsdb.path=tsdb", f"--web.listen-address=127.0.0.1:{port}"
+        flags = *flags, "--storage.tsdb.retention.time=30d"
         programs.start(need("prometheus", "prometheus"), *flags, cwd=folder)
         until(lambda: ask(port, "query", query="stormdepth_ready", time=NOW), "Prometheus")
         yield port
 
 
-@pytest.mark.parametrize("name", ["storms", "operations"])
+@pytest.mark.parametrize("name", ["storms", "replay", "operations"])
 def test_every_query_of_a_dashboard_gives_what_its_panel_needs(prometheus, name):
     dashboard = json.loads((ROOT / f"deploy/grafana/dashboards/{name}.json").read_text())
     span, step = SPANS[dashboard["time"]["from"]]
-    steps = {"start": (NOW - span) // step * step, "end": NOW // step * step, "step": step}
+    now = REPLAYED if name == "replay" else NOW
+    assert all(panel.get("interval", "15s") == ("5s" if step < SCRAPE else "15s") for panel in dashboard["panels"])
+    steps = {"start": (now - span) // step * step, "end": now // step * step, "step": step}
     values = {
         "$group": "NA",
         "$storm": "AL052020",
@@ -78,7 +91,7 @@ def test_every_query_of_a_dashboard_gives_what_its_panel_needs(prometheus, name)
     def rows_of(text, instant):
         query = re.sub(r"\$\w+", lambda found: values[found[0]], text)
         if instant:
-            return ask(prometheus, "query", query=query, time=NOW)
+            return ask(prometheus, "query", query=query, time=now)
         return ask(prometheus, "query_range", query=query, **steps)
 
     for variable in dashboard["templating"]["list"][1:]:
@@ -106,4 +119,6 @@ def test_every_query_of_a_dashboard_gives_what_its_panel_needs(prometheus, name)
         if panel["type"] == "geomap":
             layer = json.dumps(panel["options"]["layers"])
             assert {"latitude", "longitude", *re.findall(r'"field": "(\w+)"', layer)} <= fields
+            style = panel["options"]["layers"][0]["config"]["style"]
+            assert "text" not in style or style["symbol"]["fixed"]
             assert float((frames["A"][0].get("value") or frames["A"][0]["values"][-1])[1]) == odd_storm()["lat"][-1]

@@ -64,6 +64,15 @@ def test_the_compose_file():
             assert re.search(r":v?\d+\.\d+\.\d+$", service["image"])
 
 
+def test_compose_scrapes_what_it_runs_and_opens_on_a_dashboard_that_suits_a_replay():
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+    jobs = yaml.safe_load((DEPLOY / "compose/prometheus.yml").read_text())["scrape_configs"]
+    assert [job["static_configs"][0]["targets"] for job in jobs] == [["stormdepth:9807"], ["publisher:9808"]]
+    assert "--listen 0.0.0.0:9808" in services["publisher"]["command"]
+    home = Path(services["grafana"]["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"]).name
+    assert '"from": "now-15m"' in (DEPLOY / "grafana/dashboards" / home).read_text()
+
+
 def test_the_systemd_unit():
     assert not check(need("systemd-analyze", "systemd"), "verify", DEPLOY / "systemd/stormdepth.service").stderr
 

@@ -154,7 +154,7 @@ def test_no_message_spoils_a_window_or_a_page(long):
             if score and score.p_value:
                 assert np.isfinite([score.amplitude_depth, *(analog.distance for analog in score.analogs)]).all(), raw
             if curve.id in view.entries and dice.random() < 0.08:
-                drawn = pages.curve_page(snapshots, view, view.entries[curve.id]) + pages.overview_page(
+                drawn = pages.curve_page(snapshots, view, *[view.entries[curve.id]] * 2) + pages.overview_page(
                     snapshots, [view], view
                 )
                 assert "nan," not in drawn, raw

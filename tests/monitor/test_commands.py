@@ -10,7 +10,7 @@ import pytest
 from models import draw
 from support.curves import history, odd_storm, plain_storm, write_lines
 from support.files import DECK
-from support.processes import cli, get, results, until
+from support.processes import cli, results, until
 
 from stormdepth.core import depth_outliers, elastic_depths
 
@@ -135,7 +135,10 @@ def test_scan_is_the_librarys_batch_and_its_report_stands_alone(tmp_path):
     )
     assert [score["status"] == "outlier" for score in scores] == depth_outliers(amplitude, 1.8).tolist()
     report = (tmp_path / "out.html").read_text()
-    assert report.count("<svg") == 4 and "model:99" in report
+    assert (
+        report.count('role="group"') == 4 + sum(score["status"] == "outlier" for score in scores)
+        and "model:99" in report
+    )
     assert re.findall(r'(?:src|href)="([^"]*)', report) == ["data:,"]
 
 
@@ -145,9 +148,9 @@ def test_scan_and_replay_agree_on_which_message_stands(tmp_path):
     assert results("scan", file)[-1]["name"] == results("replay", file)[-1]["name"] == "1"
 
 
-def test_the_demo_speaks_in_words_and_keeps_serving(programs):
+def test_the_demo_speaks_in_words_and_keeps_serving(programs, page):
     demo = programs.daemon(command="demo")
-    until(lambda: "The map is at" in demo.log, "the replay")
+    until(lambda: "The map is at" in demo.log, "the replay", 180)
     said = demo.out.replace("\n    ", " ")
     assert re.search(r"Nadine .* is moving unusually, as of .* only \d+ of the last 300 Atlantic storms ever", said)
     assert re.search(
@@ -155,5 +158,8 @@ def test_the_demo_speaks_in_words_and_keeps_serving(programs):
     )
     assert "is strengthening unusually fast" in said and "The official forecast of 1 Sep 06:00 UTC makes a" in said
     assert "Season 2023" in demo.log and demo.url in demo.log
-    assert "Franklin" in get(demo.url)[1]
+    page.goto(demo.url)
+    assert "Franklin" in page.inner_text("#live") and "paused on 6 September 2023" in page.inner_text("header")
+    page.get_by_role("link", name="Lee", exact=True).first.click()
+    assert page.locator("#picture path.official").count()
     demo.stop()

@@ -166,6 +166,11 @@ def test_publishing_a_watched_folder_and_a_live_file_twice(programs, broker, top
     publisher.stop()
 
 
+def test_a_paced_file_is_counted_in_metrics_while_it_is_published(programs, on, tmp_path):
+    publisher = programs.daemon(*on, "--rate", 2, write_lines(tmp_path / "a.jsonl", history()), command="publish")
+    until(lambda: (publisher.metric("published_total") or 0) > 1 and publisher.metric("ready"), "the count")
+
+
 def test_publish_with_no_broker_exits_with_1(tmp_path):
     file = write_lines(tmp_path / "a.jsonl", [plain_storm()])
     assert "Kafka at 127.0.0.1" in cli("publish", "--kafka", f"127.0.0.1:{free_port()}", file, code=1).stderr

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from stormdepth.core.times import to_iso
 
 from ..arrays import array_message
-from ..source import Item
+from ..source import Axes, Item
 from .cells import MISSING
 from .columns import bookkeeping, time_columns, time_reader
 from .grid import Table, is_data
@@ -55,6 +55,7 @@ def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[I
         raise source.refuse("it has an id and a time, but no column of numbers")
     named = ", ".join(repr(header[column]) for column in values[:8])
     source.layout = f"a sample in each row, with the id in {header[roles['id']]!r} and the numbers in {named}"
+    axes = Axes(", ".join(header[roles[role]] for role in time_columns(roles)), header[values[0]])
     curves: dict[tuple[str, str], dict[float, list[float]]] = defaultdict(dict)
     firsts: dict[tuple[str, str], tuple[int, str]] = {}
     for line, cells in rows:
@@ -72,4 +73,5 @@ def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[I
         message = array_message(source, label, np.array([curves[group, label][time] for time in times]))
         written = [to_iso(time) if dated else time for time in times]
         message = replace(message, group=group or None, name=name or None, times=written)
-        yield Item(message, source.location(line), *((times[0], times[-1]) if dated else (None, None)))
+        start, end = (times[0], times[-1]) if dated else (None, None)
+        yield Item(message, source.location(line), start, end, axes=axes)

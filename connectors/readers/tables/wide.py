@@ -10,10 +10,10 @@ from msgspec.structs import replace
 
 from stormdepth.core.jit import Floats
 from stormdepth.core.model import Time
-from stormdepth.core.times import to_iso
+from stormdepth.core.times import to_iso, to_seconds
 
 from ..arrays import array_message
-from ..source import Item
+from ..source import Axes, Item
 from .cells import is_day_first, looks_dated, looks_numeric, mostly_dated, read_date
 from .columns import bookkeeping, find_columns, time_reader
 from .grid import Row, Table, is_data, simplify
@@ -122,6 +122,8 @@ def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[I
     source.layout = f"a function in each row: {len(values)} values, {titles[values[0]]!r} to {titles[values[-1]]!r}"
     if label is not None and label == columns.get("time") and not dated and when is None:
         source.skip(rows[0][0], "each row is read as a curve; if each column is one, transpose the table")
+    positions = [to_seconds(at) if isinstance(at, str) else at or 0 for at in times or range(len(values))]
+    axes = Axes(titles=tuple(zip(positions, (titles[column] for column in values), strict=True)) if header else ())
     seen: dict[tuple[str, str], int] = {}
     for index, (line, cells) in enumerate(rows):
         try:
@@ -145,4 +147,4 @@ def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[I
         message = replace(
             array_message(source, identifier, samples), group=group or None, name=name or None, times=times
         )
-        yield Item(message, source.location(line), date, date)
+        yield Item(message, source.location(line), date, date, axes=axes)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.model import Curve
+from stormdepth.core.window import Standing
 
 from .. import words
 from ..peaks import Peaks
@@ -37,6 +38,8 @@ class Peers(NamedTuple):
     batch: bool  # in a scan, where the window is all the curves and not the latest
     peaks: Peaks
     judges: "list[Judge]"  # those that are listed earlier
+    titles: Mapping[float, str] = {}  # what a file calls the times of its samples, as in "10 Yr"
+    standing: Standing | None = None  # in a copy of a group, the members' figures, which need no aligning
 
     def others(self, curve: Curve) -> int:
         return len(self.members) - (curve.id in self.members)
@@ -50,7 +53,7 @@ class Past(NamedTuple):
     """What is known of a curve from its earlier messages."""
 
     revised: bool = False  # samples that were already seen have changed
-    notes: Mapping[str, Mapping[str, float]] = {}  # the judges' own, by finding
+    notes: Mapping[str, Any] = {}  # the judges' own, by finding
 
 
 class Opinion(NamedTuple):
@@ -60,7 +63,8 @@ class Opinion(NamedTuple):
     level: int = 0  # above 0, the judge's finding stands
     words: str = ""
     gone: bool = False  # the finding, if the curve had it, has clearly gone
-    note: Mapping[str, float] | None = None  # to be stored, and handed back with the curve's next message
+    note: Any = None  # plain data, to be stored and handed back with the curve's next message
+    now: float | None = None  # the p-value of the curve's latest part, for the plot of its life
 
 
 class Contributor(ABC):

@@ -89,8 +89,8 @@ class Intensity(Judge):
         start, end = curve.time(gains.starts[best]), curve.time(gains.ends[best])
         intensity = model.Intensity(rank.p_value, start, end, float(gains.knots[best]), now)
         if rank.p_value <= self.budget and intensity.gain > 0:
-            return Opinion({"intensity": intensity}, UNUSUAL, self._explain(curve, intensity, rank))
-        return Opinion({"intensity": intensity}, gone=clear_of(self.budget, rank.p_value))
+            return Opinion({"intensity": intensity}, UNUSUAL, self._explain(curve, intensity, rank), now=now)
+        return Opinion({"intensity": intensity}, gone=clear_of(self.budget, rank.p_value), now=now)
 
     def _explain(self, curve: Curve, intensity: model.Intensity, rank: Rank) -> str:
         greatest = nlargest(3, ((gain, key) for key, gain in self._ranking.of.items() if key != curve.id))

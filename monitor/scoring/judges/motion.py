@@ -9,8 +9,9 @@ from stormdepth.core import model
 from stormdepth.core.geometry import Geometry, Samples
 from stormdepth.core.jit import Floats
 from stormdepth.core.manoeuvres import manoeuvre
-from stormdepth.core.model import Curve
+from stormdepth.core.model import Curve, digest
 from stormdepth.core.neighbours import NEIGHBOURS, StretchBank
+from stormdepth.core.rows import spread
 from stormdepth.core.stretches import AGE, FIX, POINT, TIME, cut, follow
 
 from .. import words
@@ -19,7 +20,7 @@ from ..settings import Rules
 from .base import UNUSUAL, Judge, Opinion, Past, Peers, Progress, clear_of
 
 SEGMENTS = 12  # 72 h
-_REMEMBERED = 256  # curves
+_REMEMBERED = 256  # curves, beside members that have just entered
 
 
 class Stretches(NamedTuple):
@@ -45,7 +46,8 @@ class Stretches(NamedTuple):
 class _Strangest(NamedTuple):
     """The strangest of some stretches, and the strangeness of the last, good until the window changes."""
 
-    stretches: bytes
+    length: int
+    digest: str
     value: float
     at: int
     latest: float | None
@@ -96,9 +98,12 @@ class Motion(Judge):
     def _find_peaks(self, progress: Progress) -> None:
         """A storm with no stretch to judge never was strange."""
         if len(self.bank.keys) >= NEIGHBOURS:
-            for key, judged in self._without_peak.items():
-                found = self.bank.strangest(judged, key)
-                self.peers.peaks.put(self.finding, key, found[0] if found else 0.0)
+            jobs = list(self._without_peak.items())
+            found = spread(lambda job: self.bank.strangest(job[1], job[0]), jobs, len(jobs) * len(self.bank.rows))
+            for (key, judged), best in zip(jobs, found, strict=True):
+                self.peers.peaks.put(self.finding, key, best[0] if best else 0.0)
+                if best:
+                    self._known[key] = _Strangest(len(judged), digest(judged.tobytes()), *best, None)
                 if progress:
                     progress(0)  # a sign of life
             self._without_peak.clear()
@@ -113,23 +118,23 @@ class Motion(Judge):
         stretches = Stretches.of(curve.samples, curve.tropical)
         if not len(stretches.judged):
             return Opinion(words="" if curve.final else _why_not(stretches), gone=True)
-        _, value, at, latest = self._strangest(curve.id, stretches)
+        *_, value, at, latest = self._strangest(curve.id, stretches)
         rank, points = self.ranking.rank(value, curve.id), stretches.points(at)
         now = None if latest is None else self.ranking.rank(latest, curve.id).p_value
         start, end = curve.time(points[0, TIME]), curve.time(points[-1, TIME])
         motion = model.Motion(rank.p_value, start, end, manoeuvre(points), now)
         if rank.p_value <= self.budget:
-            return Opinion({"motion": motion}, UNUSUAL, self._explain(motion, rank, curve.final))
+            return Opinion({"motion": motion}, UNUSUAL, self._explain(motion, rank, curve.final), now=now)
         since = "so far" if curve.tropical[-1] else "while it was tropical"
         said = "" if curve.final else f"Nothing unusual in its motion {since}: {self._rarity(rank)}."
-        return Opinion({"motion": motion}, words=said, gone=clear_of(self.budget, rank.p_value))
+        return Opinion({"motion": motion}, words=said, gone=clear_of(self.budget, rank.p_value), now=now)
 
     def _strangest(self, key: str, stretches: Stretches) -> _Strangest:
         """While the window and the track's past stand, only new stretches are aligned."""
         judged, known = stretches.judged, self._known.pop(key, None)
-        data, best, done = judged.tobytes(), (-np.inf, 0), 0
-        if known and data.startswith(known.stretches):
-            best, done = (known.value, -known.at), len(known.stretches) // judged[0].nbytes
+        best, done = (-np.inf, 0), 0
+        if known and digest(judged[: known.length].tobytes()) == known.digest:
+            best, done = (known.value, -known.at), known.length
         latest, last = None, len(judged) - 1
         if judged[last, POINT] == len(stretches.path) - 1:
             latest = known.latest if known and done > last else None
@@ -139,7 +144,9 @@ class Motion(Judge):
             best = max(best, (found[0], -done - found[1]))
         if len(self._known) >= _REMEMBERED:
             del self._known[next(iter(self._known))]
-        self._known[key] = _Strangest(data, best[0], -best[1], latest)
+        self._known[key] = _Strangest(
+            len(stretches.judged), digest(stretches.judged.tobytes()), best[0], -best[1], latest
+        )
         return self._known[key]
 
     def _too_few(self, curve: Curve) -> Opinion | None:

@@ -7,7 +7,7 @@ import numpy as np
 from stormdepth.core.depth import Boxplot, boxplot
 from stormdepth.core.jit import Indices, Singles
 from stormdepth.core.model import Analog, Curve, Stretch
-from stormdepth.core.window import Standing, Window
+from stormdepth.core.window import Standing, Window, WindowCopy
 
 from .. import words
 from .base import OUTLIER, UNUSUAL, Judge, Opinion, Past, Peers, Progress, clear_of
@@ -29,7 +29,10 @@ class Shape(Judge):
         super().__init__(peers)
         rules, stored = peers.rules, peers.stored
         self.choices = rules.points or stored.points, stored.origin
-        self.window = Window[str](peers.geometry, rules.window, rules.others_needed, *self.choices)
+        if peers.standing:
+            self.window: Window[str] = WindowCopy(peers.geometry, *self.choices, peers.standing)
+        else:
+            self.window = Window(peers.geometry, rules.window, rules.others_needed, *self.choices)
         self._plotted: tuple[Standing, dict[str, Boxplot]] | None = None
 
     def fill(self, progress: Progress) -> None:
@@ -76,6 +79,8 @@ class Shape(Judge):
             "p_value": verdict.p_value,
             "analogs": tuple(Analog(one.id, one.name, far) for one, far in zip(analogs, distances, strict=True)),
         }
+        # The page names a storm with its year, even when it has left the window.
+        titles = [words.title(one) for one in analogs] if curve.geographic else None
         below = {
             kind: depth
             for kind, depth in depths.items()
@@ -83,10 +88,10 @@ class Shape(Judge):
         }
         if not below and verdict.p_value > self.budget:
             # Growth alone never clears a finding: the odd part is still there.
-            return Opinion(figures, gone=past.revised and self._clearly_ordinary(verdict.p_value, depths))
+            return Opinion(figures, gone=past.revised and self._clearly_ordinary(verdict.p_value, depths), note=titles)
         stretch = self._stretch(curve, nearest)
         said = self._explain(curve, verdict.p_value, below, analogs, stretch)
-        return Opinion(figures | {"stretch": stretch}, OUTLIER if below else UNUSUAL, said)
+        return Opinion(figures | {"stretch": stretch}, OUTLIER if below else UNUSUAL, said, note=titles)
 
     def _clearly_ordinary(self, p_value: float, depths: Depths) -> bool:
         for kind, plot in self.boxplots().items():
@@ -120,8 +125,9 @@ class Shape(Judge):
             sentences.append(f"{'It is' if curve.final else 'So far it is'} stranger than {share} of {peers}.")
         sentences.append(f"Its nearest analogs are {words.listing([words.title(one) for one in analogs[:3]])}.")
         if worst:
-            unit = "" if curve.timed else "sample "
-            sentences.append(f"It matches them worst from {unit}{words.when(worst.start)} to {words.when(worst.end)}.")
+            unit, titles = "" if curve.timed or self.peers.titles else "sample ", self.peers.titles
+            start, end = (titles.get(words.moment(at)) or words.when(at) for at in (worst.start, worst.end))
+            sentences.append(f"It matches them worst from {unit}{start} to {end}.")
         return " ".join(sentences)
 
 
