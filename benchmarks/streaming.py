@@ -117,7 +117,11 @@ def judges():
         "The whole Atlantic file as history, then one storm": ("--ongoing", deck),
     }.items():
         command = partial(cli, "replay", "--format", "jsonl", "--reference", atlantic, *arguments)
-        on, off = in_turns(command, partial(command, "--motion-budget", 0, "--intensity-budget", 0), rounds=3)
+        on, off = in_turns(
+            command,
+            partial(command, "--motion-budget", 0, "--intensity-budget", 0),
+            rounds=1 if "--live" in arguments else 5,
+        )
         report(f"{what}, against the shape judge alone", f"{on / off:.2f} times ({on:.1f} s, {off:.1f} s)")
 
 

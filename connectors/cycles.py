@@ -27,15 +27,17 @@ class Cycles:
         return self.times[-1] <= end + FORECAST_LIFE and self.times[0] >= start - FORECAST_LIFE
 
     def forecast(self, fix: float, by: float) -> msgspec.Raw:
-        """The latest cycle issued `by` that time, unless it is too far behind the last `fix`."""
+        """The latest cycle issued `by` that time. Of one too far behind the last `fix`, only its time is given."""
         if self._last is None or self._last[0] != (fix, by):
-            issued = next((at for at in self.times if fix - FORECAST_LIFE <= at <= by and self._read(at)), None)
+            issued = next((at for at in self.times if at <= by and self._read(at)), None)
             self._last = (fix, by), ABSENT if issued is None else self._assemble(issued, fix)
         return self._last[1]
 
     def _assemble(self, issued: float, fix: float) -> msgspec.Raw:
         """Ensembles come hours after their cycle's official forecast. Until they do, the last ones stand in."""
         recent = [at for at in self.times if max(issued - _LATE, fix - FORECAST_LIFE) <= at <= issued]
+        if not recent:
+            return write_forecast(WrittenForecast(to_iso(issued), []))
         official = next(([one] for at in recent for one in self._read(at) if one.name == OFFICIAL), [])
         full = next((at for at in recent if len(self._others(at)) >= ENSEMBLE), issued)
         members = [*official, *self._others(full)][: limits.FORECAST_MEMBERS]

@@ -12,9 +12,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from stormdepth.core.geometry import GEOMETRIES, Geometry
+from stormdepth.core.geometry.strays import stray_winds
 from stormdepth.core.jit import Floats
 from stormdepth.core.model import Curve, Version
-from stormdepth.core.times import to_seconds
+from stormdepth.core.times import to_iso, to_seconds
 
 from . import limits
 from .channels import ABSENT, as_lists, read_channels, write_channels
@@ -23,6 +24,7 @@ from .forecasts import read_forecast
 from .samples import as_refusal, sound_samples
 
 DEFAULT_GROUP = "default"
+_SAID = 10  # of the things that are ignored in one message
 SAMPLE_FIELDS = tuple(dict.fromkeys(field for kind in GEOMETRIES.values() for field in kind.fields))
 
 
@@ -118,6 +120,10 @@ def check(message: Message, raw: bytes = b"") -> Curve:
     geographic = geometry is not None and geometry.geographic
     channels = read_channels(message.channels, len(values), ignored) if geographic else None
     samples, channels, dated, strays = sound_samples(geometry, values, message.times if geometry else None, channels)
+    if channels and dated:
+        for at in stray_winds(channels.wind, samples.times / 3600).tolist():
+            ignored.append(f"the wind of {channels.wind[at]:g} kt at {to_iso(samples.times[at])}: none changes so fast")
+            channels.wind[at] = np.nan
     forecast = None
     if geographic and message.final is False:  # a storm that has ended has no outlook
         forecast = read_forecast(message.forecast, dated and len(samples.times) > 0, ignored)
@@ -138,7 +144,7 @@ def check(message: Message, raw: bytes = b"") -> Curve:
         strays=strays,
         channels=channels,
         forecast=forecast,
-        ignored=tuple(ignored),
+        ignored=tuple(ignored[:_SAID]),
         raw=raw,
     )
 

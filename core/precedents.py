@@ -31,9 +31,13 @@ class Precedents(NamedTuple):
     recurved: int
     died: int
 
+    def tracked(self) -> Indices:
+        """How many were still tracked at each of AHEAD."""
+        return np.asarray((~np.isnan(self.moves[..., 0])).sum(axis=0))
+
     def mean_moves(self) -> Floats:
         """Over those that were still tracked. NaN where none was."""
-        tracked = (~np.isnan(self.moves)).sum(axis=0)
+        tracked = self.tracked()[:, None]
         return np.asarray(np.nansum(self.moves, axis=0) / np.where(tracked, tracked, np.nan))
 
 

@@ -8,6 +8,7 @@ from .sphere import kilometres, unit_vectors
 _TOP_SPEED = 140.0  # km/h; the fastest storms, racing off as extratropical lows, come close
 _END_SPEED = 180.0  # a first or last fix has one neighbour to speak against it, so it gets more benefit
 _SLACK_KM = 300.0  # fixes minutes apart can disagree by this much
+_WILD_KNOTS, _LEAP_KNOTS = 50, 75  # Wilma 2005 gained 55 kt in 6 h, and kept it
 
 
 def stray_fixes(degrees: Floats, hours: Floats) -> Indices:
@@ -32,3 +33,21 @@ def stray_fixes(degrees: Floats, hours: Floats) -> Indices:
         stray[end] = wild[end] and not wild[inner] and speeds[end] > max(_END_SPEED, 3 * speeds[inner])
     beside = np.append(stray[1:], False) | np.append(False, stray[:-1])
     return np.flatnonzero(stray & ~beside)
+
+
+def stray_winds(knots: Floats, hours: Floats) -> Indices:
+    """The indices of winds that are slips: a spike or a dip between its neighbours, or a leap at either end.
+
+    >>> stray_winds(np.array([10.0, 100, 100, 10, np.nan, 100, 130, 50]), 6.0 * np.arange(8))  # the last is a landfall
+    array([0, 3])
+    """
+    known = np.flatnonzero(~np.isnan(knots))
+    changes = np.diff(knots[known])
+    if not (np.abs(changes) >= _WILD_KNOTS).any():
+        return known[:0]
+    gaps = np.diff(hours[known])
+    wild, stray = (np.abs(changes) >= _WILD_KNOTS) & (gaps <= 12), np.zeros(len(known), bool)
+    stray[1:-1] = wild[:-1] & wild[1:] & (changes[:-1] * changes[1:] < 0)
+    for end, inner in ((0, 1), (-1, -2)):
+        stray[end] = len(known) > 2 and changes[end] >= _LEAP_KNOTS and gaps[end] <= 6 and not stray[inner]
+    return np.asarray(known[stray])

@@ -99,16 +99,18 @@ class Precedents(Contributor):
             return None
         members = [self.peers.members[key] for key in found.keys]
         named = tuple(Precedent(one.id, one.name, one.time(at)) for one, at in zip(members, found.times, strict=True))
+        tracked = found.tracked().tolist()
         moves = [
             f"{round(hypot(east, north), -1):,.0f} km {words.compass(east, north)} in {steps * STEP / 3600:.0f} h"
-            for steps, (east, north) in zip(precedents.AHEAD, found.mean_moves().tolist(), strict=True)
-            if not isnan(east)
+            + f" (the {count} still tracked)" * (count < len(members))
+            for steps, (east, north), count in zip(precedents.AHEAD, found.mean_moves().tolist(), tracked, strict=True)
+            if count
         ]
         closest = words.listing([words.title(one) for one in members[:3]])
         went = f"went on average {words.listing(moves)}" if moves else "all ended within 24 h"
         said = (
             f"As history, not a forecast: the {len(members)} past storms most like it here and at this time of year, "
             f"led by {closest}, {went}. By 72 h, {found.recurved or 'none'} of them had recurved, "
-            f"and {found.died or 'none'} had died or were no longer tropical."
+            f"and {found.died or 'none'} had died or ceased to be tropical."
         )
         return Opinion({"precedents": named}, words=said)

@@ -4,10 +4,22 @@ from urllib.parse import quote
 
 from msgspec.structs import asdict, replace
 
-from stormdepth.core.model import Alert, Event, Score
+from stormdepth.core.model import Alert, Curve, Event, Score
 
 from .group import Opinions
-from .records import Episode
+from .records import CurveRecord, Episode
+
+
+def old_news(old: CurveRecord, curve: Curve, score: Score, only_channels: bool) -> tuple[str, ...]:
+    """The findings of a finished curve that page nobody, now or at a later revision, unless it grows again.
+
+    They are those that it has only because of an upgrade: release 1 judged it on shape alone, or its feed has
+    come again with channels.
+    """
+    if not curve.final or len(curve.samples.times) > old.count:
+        return ()
+    found = score.findings if only_channels or old.excused is None else ()
+    return tuple(dict.fromkeys(finding for finding in (*(old.excused or ()), *found) if finding != "shape"))
 
 
 def advance(episode: Episode, score: Score, opinions: Opinions) -> tuple[Episode, Alert | None]:

@@ -1,7 +1,7 @@
 """The stored state, format 2. Both stores hold these records as JSON, under keys like ("curve", group, id).
 
 A later release must read what this one wrote: add fields with defaults, and raise FORMAT_VERSION if an older
-release would lose them. Format 1 lacks `peaks`, `notes`, `others` and `findings`.
+release would lose them. Format 1 lacks `peaks`, `notes`, `others`, `findings` and `excused`.
 """
 
 from typing import Any
@@ -83,6 +83,7 @@ class CurveRecord(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     episode: Episode = Episode()
     detail: Detail | None = None
     peaks: dict[str, float] | None = None  # a member's, by finding
+    excused: tuple[str, ...] | None = None  # findings that are old news; see `old_news`. Only format 1 has None.
 
     @property
     def version(self) -> Version:

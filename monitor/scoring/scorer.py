@@ -120,15 +120,17 @@ class Scorer:
         old, group = known or _UNKNOWN, self._admit(curve)
         entered, learned = self._learn(group, curve, old)
         score, alert, episode, detail = None, None, old.episode, Detail(msgspec.Raw(curve.raw), now)
+        excused: tuple[str, ...] = ()
         if not version.reference:
             revised = bool(episode.level) and curve.samples_digest(old.count) != old.shape
             score, opinions = group.score(curve, Past(revised, (old.detail and old.detail.notes) or {}))
-            if curve.final and old.digest == without_channels != said:
-                # After an upgrade a feed's finished storms all come again like this. That is no news, and
-                # their old alerts must not return to the metrics either.
+            only_channels = curve.final and old.digest == without_channels != said
+            excused = episodes.old_news(old, curve, score, only_channels)
+            if only_channels:  # its old alert must not return to the metrics either
                 detail = replace(detail, seen=old.detail.seen if old.detail else 0.0)
             else:
-                episode, alert = episodes.advance(episode, score, opinions)
+                news = {finding: None if finding in excused else one for finding, one in opinions.items()}
+                episode, alert = episodes.advance(episode, score, news)
             detail = _with_story(detail, old.detail, count, score, opinions, alert)
         record = CurveRecord(
             order=self._known.tick(),
@@ -141,6 +143,7 @@ class Scorer:
             entered=entered,
             episode=episode,
             detail=detail,
+            excused=excused,
         )
         self._known.write(key, record, curve if curve.geometry else None)
         self._save_peaks(group)

@@ -56,7 +56,7 @@ def test_members_that_are_late_are_stood_in_for_until_they_come():
     assert [one["times"][0] for one in early["members"]] == [STORM["times"][11]] + [STORM["times"][10]] * 12
     assert [one["times"][0] for one in whole["members"]] == [STORM["times"][11]] * 12
     assert at(first + cycle(12, "CARQ"), 12)["issued"] == STORM["times"][9]
-    assert (at(first, 9), at(first, 15)) == (None, None)
+    assert (at(first, 9), at(first, 15)) == (None, {"issued": STORM["times"][9], "members": []})
 
 
 def test_a_bad_row_costs_only_itself_and_is_named(caplog):

@@ -80,7 +80,7 @@ def test_every_live_snapshot_is_its_folders_storm(data, caplog):
 def test_archives_are_read_whole_and_no_real_fix_is_taken_for_a_slip(name, count, data, caplog):
     items = read_file(data / name)
     assert len({item.message.id for item in items}) == count
-    assert not any(check(item.message).strays for item in items)
+    assert not any(curve.strays or curve.ignored for curve in (check(item.message) for item in items))
     assert not [record for record in caplog.records if record.levelname == "WARNING"]
 
 

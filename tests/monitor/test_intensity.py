@@ -49,6 +49,12 @@ def test_missing_winds_are_not_zeros(monitor):
     assert score.intensity.p_value == 1 / 61 and "none of the last 60 Atlantic storms with winds" in score.summary
 
 
+def test_a_mistyped_wind_is_no_gain(monitor):
+    for knots in ([100] * 9 + [10, 100], [10, 100], [45] * 19 + [145]):
+        score = monitor.send(winds(plain_storm(final=False), *knots))
+        assert score.intensity.gain == 0 and "Ignored the wind of 1" in score.summary
+
+
 def test_uneven_fixes_give_a_gain_that_was_seen_within_24_hours(monitor):
     hours = [0, 3, 9, 17, 26, 27.5, 60]
     storm = cut(winds(plain_storm(), 30, 40, 45, 50, 60, 62, 130), 7)

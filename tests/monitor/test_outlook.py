@@ -88,6 +88,24 @@ def test_an_ensemble_raises_one_outlook_however_its_members_come_and_waver(monit
     assert events(monitor)[1:] == [("withdrawn", "outlook")]
 
 
+def test_a_half_written_official_forecast_ends_no_outlook(monitor):
+    whole = member("OFCL", LOOPING, 11)
+    part = {name: whole[name][:3] for name in ("times", "lat", "lon")} | {"name": "OFCL"}
+    monitor.send(forecast(PLAIN, 10, member("OFCL", LOOPING, 10)), cut(PLAIN, 11))
+    assert "Its outlook stays open" in monitor.scores[-1]["summary"]
+    monitor.send(forecast(PLAIN, 11, part), forecast(PLAIN, 11, whole))
+    assert events(monitor) == [("raised", "outlook")]
+    monitor.send(forecast(PLAIN, 12, part | {"channels": {"wind": [40, 30, 25]}}))  # now it is to die
+    assert events(monitor)[1:] == [("withdrawn", "outlook")]
+
+
+def test_the_words_say_when_a_forecast_is_of_no_use_or_only_completes_a_turn(monitor):
+    assert (
+        "gives no 72 h as a tropical storm" in monitor.send(forecast(PLAIN, 12, member("OFCL", PLAIN, 12, 20))).summary
+    )
+    assert "completes a loop by" in monitor.send(forecast(LOOPING, 23, member("OFCL", LOOPING, 23))).summary
+
+
 def test_a_member_ends_where_its_storm_dies_or_is_no_longer_tropical(monitor):
     dying, leaving = ensemble(12, 20), ensemble(12, 20)
     for one, other in zip(dying, leaving, strict=True):

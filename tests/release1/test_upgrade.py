@@ -50,6 +50,17 @@ def test_history_gives_members_their_channels_with_no_score_and_no_change_of_pla
     assert all(restarted[key].curve.channels.wind[0] == 30 for key in members)
 
 
+def test_findings_that_come_of_the_upgrade_page_nobody_even_at_a_later_revision(upgraded):
+    rising = {"wind": [30] * 15 + [99] * 15}
+    upgraded.send(*(with_channels(one, reference=True) for one in LAST.values() if one.get("final", True)))
+    ended = LAST["undone"] | {"final": True, "channels": rising}  # it was live, and went dormant meanwhile
+    upgraded.send(ended, ended | {"name": "Revised"})
+    assert all({"motion", "intensity"} <= set(score["findings"]) for score in upgraded.scores)
+    assert {alert["finding"] for alert in upgraded.alerts} <= {"shape"}
+    upgraded.send(ended | {"final": False})
+    assert upgraded.alerts[-1]["finding"] == "motion"
+
+
 def test_history_that_has_only_gained_channels_is_not_learned_anew(monkeypatch):
     monkeypatch.setattr(limits, "REMEMBERED_IDS", 0)
     monitor, past = Monitor(window=10), history(reference=True)

@@ -11,13 +11,13 @@ from stormdepth.core.geometry import Geometry, Samples
 from stormdepth.core.jit import Floats, Indices
 from stormdepth.core.manoeuvres import manoeuvre
 from stormdepth.core.model import ENSEMBLE, FORECAST_LIFE, Curve, Forecast, ForecastTrack, is_tropical, stages
-from stormdepth.core.stretches import TIME
+from stormdepth.core.stretches import STEP, TIME
 
 from .. import words
 from ..peaks import Rank
 from ..settings import Rules
 from .base import UNUSUAL, Judge, Opinion, Past, Peers, clear_of
-from .motion import Motion, Stretches
+from .motion import SEGMENTS, Motion, Stretches
 
 _DEAD_KNOTS = 25  # a tracker wanders once a member's storm has died
 
@@ -31,6 +31,7 @@ class Note(Struct, frozen=True, omit_defaults=True):
     since: float | None = None
     by_official: bool = False
     by_members: bool = False
+    until: float = 0.0  # the end of the odd stretch in the last official forecast that had one
     odd: tuple[int, ...] = ()
 
     @classmethod
@@ -64,6 +65,16 @@ def foretold(curve: Curve, member: ForecastTrack) -> Stretches | None:
     return Stretches.of(track, is_tropical(stage), after=curve.samples.times[-1])
 
 
+def _reaches(member: ForecastTrack, time: float) -> bool:
+    """Whether it goes as far as that time, or to its storm's end. One that does neither may be half written."""
+    if not len(member.samples.times):
+        return False
+    weak = member.channels is not None and member.channels.wind[-1] <= _DEAD_KNOTS
+    return bool(
+        member.samples.times[-1] >= time or weak or not is_tropical(stages(member.samples, member.channels))[-1]
+    )
+
+
 class Outlook(Judge):
     """Goes by the motion judge's references and budget."""
 
@@ -87,7 +98,8 @@ class Outlook(Judge):
         if curve.final:
             return Opinion(words=self._verdict(curve, note, "the storm has ended"), gone=True)
         if forecast is None or not self._motion.can_judge(curve):
-            return Opinion(words=self._verdict(curve, note), note=to_builtins(note))
+            waiting = "Its outlook stays open, with no forecast to judge." * (note.since is not None)
+            return Opinion(words=self._verdict(curve, note) or waiting, note=to_builtins(note))
         if last[0] - forecast.issued > FORECAST_LIFE:
             old = f"Its forecast of {words.when(curve.time(forecast.issued))} is over 24 h old, and is not judged."
             return Opinion(words=f"{old} {self._verdict(curve, note)}".rstrip(), note=to_builtins(note))
@@ -99,8 +111,9 @@ class Outlook(Judge):
         stands = by_official or by_members
         if stands:
             since = float(last[0]) if note.since is None else note.since
-            note = Note(since, note.by_official or by_official, note.by_members or by_members)
-        gone = not stands and self._clearly_ordinary(forecast, outlook, note)
+            until = float(official.points[-1, TIME]) if official and by_official else note.until
+            note = Note(since, note.by_official or by_official, note.by_members or by_members, until)
+        gone = not stands and self._clearly_ordinary(curve, forecast, outlook, note)
         verdict = self._verdict(curve, note, "the forecast has turned ordinary" * gone)
         said = f"{self._explain(curve, forecast, official, outlook)} {verdict}".strip()
         note = Note(odd=odd) if gone else replace(note, odd=odd)
@@ -118,9 +131,12 @@ class Outlook(Judge):
         judged = {at: found.judged for at, member in enumerate(forecast.members) if (found := foretold(curve, member))}
         return len(judged), tuple(at for at, found in judged.items() if bank.strangest(found, curve.id, bar))
 
-    def _clearly_ordinary(self, forecast: Forecast, outlook: model.Outlook, note: Note) -> bool:
+    def _clearly_ordinary(self, curve: Curve, forecast: Forecast, outlook: model.Outlook, note: Note) -> bool:
         """A forecast in which the storm dies before it can do anything is ordinary too."""
-        if (note.by_official and not forecast.official) or (note.by_members and len(forecast.members) < ENSEMBLE):
+        far_enough = min(note.until, curve.samples.times[-1] + SEGMENTS * STEP)
+        if note.by_official and not (forecast.official and _reaches(forecast.official, far_enough)):
+            return False
+        if note.by_members and len(forecast.members) < ENSEMBLE:
             return False
         return clear_of(self.budget, outlook.p_value or 1) and 4 * outlook.odd < max(outlook.members, ENSEMBLE)
 
@@ -140,16 +156,23 @@ class Outlook(Judge):
         rare = (outlook.p_value or 1) <= self.budget
         if official and forecast.official:
             # In a deck, an official forecast may be a cycle older than the members beside it.
-            issued = curve.time(min(forecast.issued, forecast.official.samples.times[0]))
+            first = forecast.official.samples.times[0]
+            issued = curve.time(first if 0 < forecast.issued - first <= FORECAST_LIFE else forecast.issued)
             subject, (reached, others) = f"The official forecast of {words.when(issued)}", official.rank
             if rare:
                 kind, peers = manoeuvre(official.points), words.plural(self.peers.name, self.peers.geometry)
+                begun = official.points[SEGMENTS // 2, TIME] <= curve.samples.times[-1]  # half of it has been observed
                 sentences.append(
-                    f"{subject} makes {words.MANOEUVRES[kind] if kind else 'an odd move'} by {words.day(outlook.end)}, "
+                    f"{subject} {'completes' if begun else 'makes'} {words.MANOEUVRES.get(kind or '', 'an odd move')} "
+                    f"by {words.day(outlook.end)}, "
                     f"rarer than the motion of all {f'but {reached} of ' * bool(reached)}{others} {peers}."
                 )
             else:
                 sentences.append(f"{subject} has no unusual motion.")
+        elif not outlook.members:
+            sentences.append(
+                f"Its forecast of {words.when(outlook.issued)} gives no 72 h as a tropical storm to judge."
+            )
         if outlook.members:
             of = "" if official else f" of the forecast of {words.when(outlook.issued)}"
             too = " too" * (rare and outlook.odd > 0)
