@@ -129,7 +129,7 @@ class Curve:
 
     @property
     def tropical(self) -> NDArray[np.bool_]:
-        return is_tropical(stages(self.samples, self.channels))
+        return is_tropical(self.channels.stage) if self.channels else np.ones(len(self.samples.times), bool)
 
     def time(self, at: float) -> Time:
         """A time on this curve's axis, as its sender wrote times."""

@@ -84,7 +84,11 @@ class Canvas:
         return np.asarray((np.asarray(points, float) - origin) / size * room + [self.left, self.height - self.bottom])
 
     def path(self, points: Floats) -> str:
-        return "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in self.project(points).tolist()) if len(points) else ""
+        return (
+            "M" + ("%.1f,%.1f " * len(points))[:-1] % tuple(self.project(points).ravel().tolist())
+            if len(points)
+            else ""
+        )
 
     def lines(self, lines: Iterable[Floats], style: str, link: str | None = None, title: str | None = None) -> None:
         if path := "".join(map(self.path, lines)):

@@ -90,9 +90,11 @@ class Motion(Judge):
 
     def _enter(self, curve: Curve) -> None:
         if curve.is_dated_track:
-            stretches = Stretches.of(curve.samples, curve.tropical)
-            self.bank.add(curve.id, stretches.every)
-            if curve.id not in self.ranking.of:
+            if curve.id in self.ranking.of:
+                self.bank.add(curve.id, cut(follow(curve.samples), SEGMENTS))
+            else:
+                stretches = Stretches.of(curve.samples, curve.tropical)
+                self.bank.add(curve.id, stretches.every)
                 self._without_peak[curve.id] = stretches.judged
 
     def _find_peaks(self, progress: Progress) -> None:
