@@ -11,7 +11,7 @@ demo: install
 install: .venv/installed
 
 test: lint
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/installed-test $(LINKS)
 	$(BIN)/ruff check .

@@ -93,6 +93,8 @@ class Broker:
                 cause = repr(error)
             elif "bootstrap" in cause and time.monotonic() - _complaint.at < 10:
                 cause = _complaint.text
+                if self.sasl_mechanism and "disconnected" in cause:  # the library can see the close before the answer
+                    cause += ', which during a login usually means "Authentication failed"'
             text = f"Kafka at {self.servers}: {cause}"
             raise Unavailable(text.replace(self.sasl_password, "***") if self.sasl_password else text) from None
 

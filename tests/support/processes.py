@@ -1,6 +1,7 @@
 """Real programs, started by the tests and ended by them."""
 
 import json
+import os
 import shutil
 import socket
 import subprocess
@@ -9,6 +10,7 @@ import time
 import urllib.error
 import urllib.parse
 import urllib.request
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -16,7 +18,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 ROOT = Path(__file__).parents[2]
 STORMDEPTH = str(Path(sys.executable).with_name("stormdepth"))
-_given_ports = set()
+_ports = iter(range(10_000 + os.getpid() % 41 * 500, 32_000))
 
 
 def need(program, package):
@@ -24,12 +26,11 @@ def need(program, package):
 
 
 def free_port():
-    while True:
-        with socket.create_server(("127.0.0.1", 0)) as server:
-            port = server.getsockname()[1]
-        if port not in _given_ports:
-            _given_ports.add(port)
+    """From a range of this test process's own, below those that the kernel hands out."""
+    for port in _ports:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
             return port
+    raise AssertionError("no port is left")
 
 
 def until(condition, what, seconds=90):
