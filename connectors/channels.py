@@ -1,4 +1,4 @@
-"""A message's `channels`. Release 1 ignored that name, so whatever it holds costs a warning and never the message."""
+"""A message's `channels` and `channel_names`. Release 1 ignored both, so neither ever costs a message."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,6 +8,8 @@ import numpy as np
 
 from stormdepth.core.jit import Floats
 from stormdepth.core.model import STAGES, Channels
+
+from . import limits
 
 ABSENT = msgspec.Raw()
 RANGES = {"wind": (0, 300, "kt"), "pressure": (800, 1100, "hPa")}
@@ -74,3 +76,17 @@ def read_channels(raw: msgspec.Raw, count: int, faults: list[str]) -> Channels |
         except ValueError as error:
             faults.append(f"channels.{name}: {error}")
     return None if np.isnan(table).all() else Channels(*table)
+
+
+def read_names(raw: msgspec.Raw, dim: int, faults: list[str]) -> tuple[str, ...] | None:
+    """The names of a multivariate curve's channels. If they are of the wrong form, `faults` is told why."""
+    try:
+        names = msgspec.json.decode(raw, type=tuple[str, ...] | None) if raw else None
+        if names is not None and len(names) != dim:
+            raise ValueError(f"there are {len(names)} for {dim} channels")
+        if names and (len(set(names)) < dim or not all(0 < len(name) <= limits.LABEL_LENGTH for name in names)):
+            raise ValueError(f"they must differ, and have 1 to {limits.LABEL_LENGTH} characters")
+    except ValueError as error:
+        faults.append(f"channel_names: {error}")
+        return None
+    return names or None

@@ -12,13 +12,14 @@ import numpy as np
 from msgspec.structs import replace
 
 from stormdepth.core.geometry import GEOMETRIES, Geometry
+from stormdepth.core.geometry.multivariate import Multivariate
 from stormdepth.core.geometry.strays import stray_winds
 from stormdepth.core.jit import Floats
 from stormdepth.core.model import Curve, Version
 from stormdepth.core.times import to_iso, to_seconds
 
 from . import limits
-from .channels import ABSENT, as_lists, read_channels, write_channels
+from .channels import ABSENT, as_lists, read_channels, read_names, write_channels
 from .errors import Refusal
 from .forecasts import read_forecast
 from .samples import as_refusal, sound_samples
@@ -43,6 +44,7 @@ class _Common(msgspec.Struct, omit_defaults=True):
     # These are left as they came, since no form of them may get a message refused.
     channels: msgspec.Raw = ABSENT
     forecast: msgspec.Raw = ABSENT
+    channel_names: msgspec.Raw = ABSENT
 
 
 def _list_type(field: str) -> Any:
@@ -61,6 +63,11 @@ def to_message(kind: type[Geometry], rows: Sequence[Sequence[float | None]], **f
     """The message for a curve with one row for each sample."""
     lists: dict[str, Any] = dict(kind.to_lists(rows))
     return Message(closed=kind.closed or None, **lists, **fields)
+
+
+def lists_of(message: Message) -> dict[str, list[Any]]:
+    """The lists of samples that a message has, by field."""
+    return {field: items for field in SAMPLE_FIELDS if (items := getattr(message, field)) is not None}
 
 
 def version_of(message: Message) -> Version:
@@ -124,7 +131,11 @@ def check(message: Message, raw: bytes = b"") -> Curve:
         for at in stray_winds(channels.wind, samples.times / 3600).tolist():
             ignored.append(f"the wind of {channels.wind[at]:g} kt at {to_iso(samples.times[at])}: none changes so fast")
             channels.wind[at] = np.nan
-    forecast = None
+    forecast = names = None
+    if geometry is Multivariate:
+        names = read_names(message.channel_names, values.shape[1], ignored)
+        if not len(samples.times) and 0 < len(silent := np.flatnonzero(np.isnan(values).all(axis=0))) < values.shape[1]:
+            ignored.append(f"its samples: channel {names[silent[0]] if names else silent[0]} has no value")
     if geographic and message.final is False:  # a storm that has ended has no outlook
         forecast = read_forecast(message.forecast, dated and len(samples.times) > 0, ignored)
     if message.reference and message.final is False:
@@ -144,9 +155,15 @@ def check(message: Message, raw: bytes = b"") -> Curve:
         strays=strays,
         channels=channels,
         forecast=forecast,
+        channel_names=names,
         ignored=tuple(ignored[:_SAID]),
         raw=raw,
     )
+
+
+def with_changes(curve: Curve, **changes: Any) -> Curve:
+    """The curve of the same message, but for some fields. Raises Refusal."""
+    return decode(encode(replace(parse(curve.raw), **changes)))
 
 
 def with_channels_of(lender: Curve, curve: Curve) -> bytes | None:
@@ -171,7 +188,7 @@ def _label(field: str, value: object) -> str:
 
 
 def _geometry(message: Message) -> tuple[type[Geometry] | None, Floats]:
-    given = {field: items for field in SAMPLE_FIELDS if (items := getattr(message, field)) is not None}
+    given = lists_of(message)
     for field, items in given.items():
         if len(items) > limits.SAMPLES:
             raise Refusal("too_large", f"{field} has {len(items):,} samples; the limit is {limits.SAMPLES:,}")

@@ -169,7 +169,7 @@ class Metrics:
         self._curves = counter("curves", "Scores given.", "group", "status")
         self._alerts = counter("alerts", "Alerts given.", "group", "event")
         self._rejected = counter("rejected", "Messages refused.", "reason")
-        self.finals = counter("finished_curves", "Curves that entered the window with a score.", "group")
+        self.finals = counter("finished_curves", "Curves that were judged as they finished.", "group")
         self.drifts = counter("drifts", "Times that a group's normal shape was seen to move.", "group")
         self.distances = counter("distances", "Pairs aligned, to score a curve or to restore a window.")
         self.published = counter("published", "Messages sent to Kafka by a publisher.")

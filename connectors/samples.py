@@ -38,6 +38,8 @@ def sound_samples(
     times, dated = _times(written, len(values))
     strays: tuple[float, ...] = ()
     if np.isnan(values).any() or np.isnan(times).any():
+        with as_refusal():
+            values = kind.bridged(values, times) if kind else values
         kept = np.flatnonzero(~(np.isnan(values).any(axis=1) | np.isnan(times)))
         values, times, channels = values[kept], times[kept], channels and channels.select(kept)
     if kind:

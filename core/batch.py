@@ -1,19 +1,29 @@
-"""Distances, depths and outliers of curves held in memory."""
+"""Distances, warps, depths and outliers of curves held in memory."""
 
 from collections.abc import Iterable
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from . import arrays
 from .depth import boxplot, check_boxplot
-from .geometry import GEOMETRIES, MAX_POINTS, Geometry, Origin, Samples
-from .jit import Floats, Singles
+from .geometry import MAX_POINTS, Choices, Geometry, Origin, Samples
+from .jit import Floats, Indices, Singles
 from .kernel import AMPLITUDE, PHASE
-from .rows import all_rows
+from .rows import all_rows, spread
 
-Curves = Iterable[ArrayLike] | NDArray[Any]
+Curves = Iterable[Any] | NDArray[Any]
+
+
+class Alignment(NamedTuple):
+    """g, brought into f's time. `warp` and `aligned` have an entry for each of f's samples."""
+
+    warp: Floats  # the share of g's time that each is matched with
+    aligned: Floats
+    amplitude: float
+    phase: float
 
 
 def check_points(points: int | None) -> None:
@@ -21,49 +31,31 @@ def check_points(points: int | None) -> None:
         raise ValueError(f"points must be a whole number from 2 to {MAX_POINTS}, not {points!r}")
 
 
-def _unframed(data: Any) -> Any:
-    """A pandas frame or series as an array, with NaN for its missing values."""
-    return data.to_numpy(na_value=np.nan) if hasattr(data, "iloc") else data
-
-
-def _samples(curve: ArrayLike, kind: type[Geometry]) -> Samples:
-    curve = _unframed(curve)
-    if np.iscomplexobj(curve):
-        raise ValueError("numbers must be real")
-    values = (
-        np.ma.filled(np.ma.asarray(curve, float), np.nan) if np.ma.isMaskedArray(curve) else np.asarray(curve, float)
-    )
-    if values.ndim not in (1, 2):
-        raise ValueError(f"its shape is {values.shape}, not (samples,) or (samples, dim)")
-    values = values[:, None] if values.ndim == 1 else values
-    present = ~np.isnan(values).any(axis=1)
-    values = np.ascontiguousarray(values[present])
-    kind.check(values)
-    if not kind.has_shape(values):
-        raise ValueError("it is too short to have a shape")
-    return Samples(values, np.flatnonzero(present).astype(float))
-
-
-def _encode(curves: Curves, geometry: str, points: int | None, origin: Origin | None) -> tuple[Geometry, Floats]:
-    if geometry not in GEOMETRIES:
-        raise ValueError(f"geometry must be one of {', '.join(GEOMETRIES)}, not {geometry!r}")
-    kind, checked = GEOMETRIES[geometry], list[Samples]()
+def _choices(kind: type[Geometry], points: int | None, origin: Origin | None) -> Choices:
     check_points(points)
     if origin is not None:
         if not kind.geographic or np.shape(origin) != (2,):
             raise ValueError("origin is a (latitude, longitude), and only for tracks")
         kind.check(np.array([origin], float))
-    for index, curve in enumerate(_unframed(curves)):
-        try:
-            checked.append(_samples(curve, kind))
-            if (dim := checked[-1].values.shape[1]) != checked[0].values.shape[1]:
-                raise ValueError(f"it has {dim} coordinates, and curve 0 has {checked[0].values.shape[1]}")
-        except (ValueError, TypeError) as error:
-            raise ValueError(f"curve {index}: {error}") from None
-    if not checked:
-        raise ValueError("there are no curves")
-    fitted = kind.fit(checked, points and int(points), origin)
-    return fitted, np.array([fitted.encode(curve) for curve in checked])
+    return Choices(points and int(points), origin)
+
+
+def _prepared(
+    curves: Curves, against: Curves | None, geometry: str, points: int | None, origin: Origin | None
+) -> tuple[Geometry | None, list[Samples | None], list[Samples | None]]:
+    """The geometry that suits both sets, unless no curve has a shape, and each set's samples."""
+    kind = arrays.geometry_named(geometry)
+    choices, own = _choices(kind, points, origin), arrays.read(curves, kind)
+    others = [] if against is None else arrays.read(against, kind, "reference curve")
+    layout = arrays.layout([*others, *own])
+    first, second = arrays.checked(own, kind, *layout), arrays.checked(others, kind, *layout, "reference curve")
+    sound = [curve for curve in (*first, *second) if curve]
+    return kind.fit(sound, choices) if sound else None, first, second
+
+
+def _bank(fitted: Geometry, curves: list[Samples | None]) -> tuple[Indices, Floats]:
+    at = np.flatnonzero([curve is not None for curve in curves])
+    return at, np.array([fitted.encode(curve) for curve in curves if curve])
 
 
 def elastic_distance(
@@ -71,9 +63,9 @@ def elastic_distance(
 ) -> tuple[float, float]:
     """The amplitude and the phase distance between two curves.
 
-    A curve has the shape (samples,) or (samples, dim), and NaN marks a missing sample. `geometry` is
-    "function", "track" (latitude and longitude), "curve" or "outline". Curves are resampled to
-    `points`. Tracks are transported to `origin`, by default the centre of the input.
+    A curve is a frame, or has the shape (samples,) or (samples, dim). NaN marks a missing sample. `geometry` is
+    "function", "multivariate", "track" (latitude and longitude), "curve" or "outline". Curves are resampled
+    to `points`. Tracks are transported to `origin`, by default the centre of the input.
 
     >>> elastic_distance([0, 1, 2], [5, 9, 13])
     (1.4142135381698608, 0.0)
@@ -82,25 +74,74 @@ def elastic_distance(
     return float(amplitude[0, 1]), float(phase[0, 1])
 
 
+def elastic_align(
+    f: ArrayLike, g: ArrayLike, geometry: str = "function", *, points: int | None = None, origin: Origin | None = None
+) -> Alignment:
+    """The warp that best matches g to f, g as it is after that, and the two distances.
+
+    Arguments are as for `elastic_distance`. A shape is also turned, scaled and moved onto f.
+
+    >>> fit = elastic_align([0, 4, 2, 0], [0, 2, 4, 0])
+    >>> fit.warp.round(2), fit.aligned.round(2), fit.amplitude
+    (array([0.  , 0.67, 0.83, 1.  ]), array([0., 4., 2., 0.]), 0.0)
+    """
+    fitted, (own, other), _ = _prepared([f, g], None, geometry, points, origin)
+    times = arrays.times_of(whole := arrays.given(f, arrays.geometry_named(geometry)))
+    shape = len(times) if whole.values.shape[1] == 1 and np.ndim(f) == 1 else whole.values.shape
+    if fitted is None or own is None or other is None:
+        return Alignment(np.full(len(times), np.nan), np.full(shape, np.nan), np.nan, np.nan)
+    shares = ((times - own.times[0]) / (np.ptp(own.times) or 1)).clip(0, 1)
+    warp = fitted.warp(own, other, shares)
+    row = fitted.row(fitted.encode(other), fitted.encode(own)[None], np.arange(1))[0]
+    aligned = fitted.placed(fitted.at(other, warp), fitted.at(own, shares))
+    return Alignment(warp, aligned.reshape(shape), float(row[AMPLITUDE]), float(row[PHASE]))
+
+
 def pairwise_distances(
-    curves: Curves, geometry: str = "function", *, points: int | None = None, origin: Origin | None = None
+    curves: Curves,
+    geometry: str = "function",
+    *,
+    against: Curves | None = None,
+    points: int | None = None,
+    origin: Origin | None = None,
 ) -> tuple[Floats, Floats]:
-    """The (n, n) matrices of amplitude and phase distances. Arguments are as for `elastic_distance`.
+    """The matrices of amplitude and phase distances: (n, n), or (n, m) `against` m other curves.
+
+    Arguments are as for `elastic_distance`. A curve with no shape gets NaN, and a warning.
 
     >>> pairwise_distances([[0, 1], [0, 4], [0, 9]])[0]
     array([[0., 1., 2.],
            [1., 0., 1.],
            [2., 1., 0.]])
+    >>> pairwise_distances([[0, 16]], against=[[0, 1], [0, 4]])[0]
+    array([[3., 2.]])
     """
-    fitted, bank = _encode(curves, geometry, points, origin)
-    amplitude, phase = np.zeros((2, len(bank), len(bank)))
+    fitted, own, others = _prepared(curves, against, geometry, points, origin)
+    amplitude, phase = np.full((2, len(own), len(others or own)), np.nan)
+    if fitted is None:
+        return amplitude, phase
+    at, bank = _bank(fitted, own)
 
     def keep(i: int, row: Singles) -> None:
-        amplitude[i, :i] = amplitude[:i, i] = row[:, AMPLITUDE]
-        phase[i, :i] = phase[:i, i] = row[:, PHASE]
+        amplitude[at[i], at[:i]] = amplitude[at[:i], at[i]] = row[:, AMPLITUDE]
+        phase[at[i], at[:i]] = phase[at[:i], at[i]] = row[:, PHASE]
 
-    all_rows(fitted, bank, keep)
+    if not others:
+        amplitude[at, at] = phase[at, at] = 0
+        all_rows(fitted, bank, keep)
+    elif any(others):
+        columns, references = _bank(fitted, others)
+        members, cells = np.arange(len(columns)), len(at) * len(columns) * fitted.pair_cost
+        for i, row in zip(at, spread(lambda one: fitted.row(one, references, members), list(bank), cells), strict=True):
+            amplitude[i, columns], phase[i, columns] = row[:, AMPLITUDE], row[:, PHASE]
     return amplitude, phase
+
+
+def _depths(distances: Floats) -> Floats:
+    sound, depths = ~np.isnan(distances.diagonal()), np.full(len(distances), np.nan)
+    if sound.any():
+        depths[sound] = 1 / (1 + np.median(distances if sound.all() else distances[np.ix_(sound, sound)], axis=1))
+    return depths
 
 
 def elastic_depths(
@@ -112,11 +153,11 @@ def elastic_depths(
     array([0.5, 0.5, 0.5])
     """
     amplitude, phase = pairwise_distances(curves, geometry, points=points, origin=origin)
-    return 1 / (1 + np.median(amplitude, axis=1)), 1 / (1 + np.median(phase, axis=1))
+    return _depths(amplitude), _depths(phase)
 
 
 def depth_outliers(depths: ArrayLike, k: float = 2.0, threshold: float | None = None) -> NDArray[np.bool_]:
-    """Which depths lie below the whisker, median - k * (max - median).
+    """Which depths lie below the whisker, median - k * (max - median). NaN plays no part, and is no outlier.
 
     With a `threshold` p, as in 0.95, an outlier must also lie below the (1 - p) quantile.
 
@@ -125,6 +166,7 @@ def depth_outliers(depths: ArrayLike, k: float = 2.0, threshold: float | None = 
     """
     check_boxplot(k, threshold)
     values = np.asarray(depths, float)
-    if values.ndim != 1 or not np.isfinite(values).all():
+    if values.ndim != 1 or np.isinf(values).any():
         raise ValueError("depths must be one list of finite numbers, such as either result of elastic_depths")
-    return values < (boxplot(values, k, threshold).whisker if len(values) else 0)
+    known = values[~np.isnan(values)]
+    return values < (boxplot(known, k, threshold).whisker if len(known) else 0)

@@ -348,6 +348,33 @@ def align_row(curve: Floats, bank: Floats, members: Indices, n: int, dim: int, m
 
 
 @jit
+def warp_path(down: Floats, across: Floats, n: int, dim: int, open_end: bool) -> Floats:
+    """The corners of the best warp between two encoded curves, as rows of segments gone in each.
+
+    With `open_end` it stops at the best beginning of `across`.
+
+    >>> early, late = (encode_steps(np.c_[steps], ROOTS + 3) for steps in ([2.0, -1, -1], [1.0, 1, -2]))
+    >>> warp_path(early, late, 3, 1, False).tolist()
+    [[0.0, 0.0], [1.0, 2.0], [3.0, 3.0]]
+    """
+    sides, ring, edges, choice = _workspace(n, dim)
+    flat = sides.reshape(2, -1, LANES)
+    for k in range(n * dim):
+        flat[0, k, 0], flat[1, k, 0] = down[ROOTS + k], across[ROOTS + k]
+    _fill(sides, ring, edges, choice)
+    norms, least, ends = np.zeros((2, LANES)), np.zeros((2, LANES)), np.zeros((2, LANES), np.intp)
+    norms[0, 0], norms[1, 0] = down[NORM], across[NORM]
+    _open_ends(sides, edges, norms, least, ends, np.zeros(LANES))
+    i, j, at = n, ends[1, 0] if open_end else n, 2 * n
+    nodes = np.zeros((2 * n + 1, 2))
+    while i or j:
+        nodes[at, 0], nodes[at, 1], at = i, j, at - 1
+        code = choice[(i * (n + 1) + j) * LANES] & _CODE if i and j else (2 if i else 1)
+        i, j = i - _STEPS[code, 0], j - _STEPS[code, 1]
+    return nodes[at:]
+
+
+@jit
 def align_turned(fixed: Floats, moved: Floats, starts: Indices, rotations: Floats) -> tuple[Floats, Floats]:
     """Warp each `moved[p]` onto `fixed[p]`, once for every trial start and rotation.
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .geometry import Geometry, Samples
 from .jit import Floats
+from .standout import Side
 from .times import to_iso
 
 Time = str | float
@@ -116,6 +117,7 @@ class Curve:
     strays: tuple[float, ...]  # the times of the fixes left out
     channels: Channels | None
     forecast: Forecast | None  # of a live, dated track
+    channel_names: tuple[str, ...] | None  # of a multivariate curve
     ignored: tuple[str, ...]  # the parts of the message that were of the wrong form, each with the cause
     raw: bytes
 
@@ -157,6 +159,13 @@ class Stretch(msgspec.Struct, frozen=True, gc=False):
 
     start: Time
     end: Time
+
+
+class Standout(msgspec.Struct, frozen=True, gc=False):
+    """The side of a curve that sets it apart most, and the channel that fits worst: its name, or its index."""
+
+    side: Side
+    channel: str | int | None
 
 
 class Motion(msgspec.Struct, frozen=True, gc=False):
@@ -226,6 +235,7 @@ class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     intensity: Intensity | None = None
     outlook: Outlook | None = None
     precedents: tuple[Precedent, ...] | None = None
+    standout: Standout | None = None
 
 
 class Alert(Score, frozen=True, kw_only=True, gc=False):

@@ -155,6 +155,10 @@ class RankedMatrix:
             np.zeros((capacity, KINDS, 2), np.float32),
         )
 
+    def forget(self) -> None:
+        """The matrix is about to be written afresh."""
+        self._bands[1][:] = 0
+
     def insert(self, others: Indices, slot: int, row: Singles) -> None:
         write_row(self.matrix, others, slot, row)
         _insert(self.matrix, others, slot, _wanted(len(others) + 1), *self._bands)

@@ -6,16 +6,22 @@ from typing import Any
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 from river import base
 
-from stormdepth.connectors.messages import DEFAULT_GROUP, SAMPLE_FIELDS, Message, check
+from stormdepth.connectors.messages import DEFAULT_GROUP, SAMPLE_FIELDS, Message, check, encode
+from stormdepth.core import arrays, frames
 from stormdepth.core.depth import visitor_depth
-from stormdepth.core.geometry import GEOMETRIES, Geometry, Samples
+from stormdepth.core.fitting import Schedule
+from stormdepth.core.geometry import GEOMETRIES, Choices, Geometry, Samples
+from stormdepth.core.geometry.function import Function
+from stormdepth.core.geometry.shape import OpenCurve
+from stormdepth.core.geometry.track import Track
 from stormdepth.core.jit import Floats
 from stormdepth.core.kernel import AHEAD, AMPLITUDE
 from stormdepth.core.model import Curve
 from stormdepth.core.rows import one_row
-from stormdepth.core.window import curves_to_fit
+from stormdepth.core.titles import find_columns
 
 from .scoring import pickle_migration
 from .scoring.admission import Admission
@@ -23,7 +29,7 @@ from .scoring.settings import Rules
 
 PICKLE_VERSION = 2
 _FIELDS = (*SAMPLE_FIELDS, "closed", "times", "final")
-_OWN = {"window", "points", "_rules", "_admission", "_geometry", "_curves", "_bank", "_encoded"}
+_OWN = {"window", "points", "_rules", "_admission", "_geometry", "_curves", "_bank", "_encoded", "_settled"}
 
 
 def _plain(value: Any) -> Any:
@@ -40,19 +46,40 @@ def _plain(value: Any) -> Any:
     return value
 
 
+def _unframed(frame: Any, held: type[Geometry] | None) -> dict[Hashable, Any]:
+    """A frame with a row for each of a curve's samples, as a dict."""
+    if {"lat", "lon"} <= find_columns([column.title for column in frames.columns_of(frame)]).keys():
+        values, times, _ = arrays.given(frame, Track)
+        return {"lat": values[:, 0], "lon": values[:, 1], "times": times}
+    if "values" in frame.columns:
+        return {name: frame[name] for name in frame.columns}
+    return {"points": frame, "closed": held.closed} if held and "points" in held.fields else {"values": frame}
+
+
+def _fields(x: Any, held: type[Geometry] | None) -> tuple[dict[str, Any], tuple[str, ...] | None]:
+    """A sample as the fields of a message, and the names of its channels."""
+    x = _unframed(x, held) if frames.is_frame(x) and not frames.is_series(x) else x
+    fields, names = {name: x[name] for name in _FIELDS if name in x}, x.get("channel_names")
+    for field in SAMPLE_FIELDS:
+        if frames.is_frame(fields.get(field)) and x.get("times") is None:
+            values, fields["times"], titles = arrays.given(x[field], OpenCurve if field == "points" else Function)
+            fields[field], names = values[:, 0] if values.shape[1] == 1 else values, titles or names
+    return {name: _plain(value) for name, value in fields.items()}, None if names is None else tuple(_plain(names))
+
+
 class ElasticDepthDetector(base.AnomalyDetector):
     """Scores a curve's shape against the latest curves learned, by one minus its amplitude depth.
 
     A sample is a dict with a message's geometry fields: `values`, or `lat` and `lon`, or `points` (and
-    `closed`), with `times` if need be. The first curve learned fixes the geometry. Scoring a curve
-    costs one row of distances, and learning it none.
+    `closed`), with `times` if need be. It may also be a frame with a row for each of a curve's samples. The first
+    curve learned fixes the geometry. Scoring a curve costs one row of distances, and learning it none.
 
     Parameters
     ----------
     window
         How many curves are kept.
     points
-        How many points curves are resampled to. The default suits the first curve.
+        How many points curves are resampled to. The default suits the first curves.
 
     Examples
     --------
@@ -74,6 +101,7 @@ class ElasticDepthDetector(base.AnomalyDetector):
         self._rules = Rules(window=window, points=points, min_samples=2)
         self._admission: Admission | None = None
         self._geometry: Geometry | None = None  # None until there are enough curves to fit it to
+        self._settled = False  # whether the geometry has stopped following them
         self._curves: deque[Samples | Floats] = deque(maxlen=window)  # release 1's pickles have only encodings
         self._bank, self._encoded = np.zeros((0, 0)), 0  # a ring of the curves' encodings, and how many it has had
 
@@ -83,8 +111,9 @@ class ElasticDepthDetector(base.AnomalyDetector):
         return {
             "version": PICKLE_VERSION,
             "options": {"window": self.window, "points": self.points},
-            "geometry": held and {"name": held.geometry.name, "dim": held.dim},
-            "fitted": fitted and {"points": fitted.points, "dim": fitted.dim, "origin": fitted.origin},
+            "geometry": held and {"name": held.geometry.name, "dim": held.dim, "names": held.names},
+            "fitted": fitted and {"dim": fitted.dim, **fitted.choices._asdict()},
+            "settled": self._settled,
             "curves": [one._asdict() if isinstance(one, Samples) else {"encoded": one} for one in self._curves],
             "attributes": {name: value for name, value in vars(self).items() if name not in _OWN},  # a subclass's
         }
@@ -100,10 +129,11 @@ class ElasticDepthDetector(base.AnomalyDetector):
         vars(self).update(state["attributes"])
         if state["geometry"]:
             kind = GEOMETRIES[state["geometry"]["name"]]
-            self._admission = Admission(DEFAULT_GROUP, kind, state["geometry"]["dim"])
+            self._admission = Admission(DEFAULT_GROUP, kind, state["geometry"]["dim"], state["geometry"].get("names"))
             self._curves.extend(one["encoded"] if "encoded" in one else Samples(**one) for one in state["curves"])
             if state["fitted"]:
                 self._start_bank(kind(**state["fitted"]))
+                self._settled = state.get("settled", True)
 
     def _unit_test_skips(self) -> set[str]:
         return {
@@ -114,11 +144,15 @@ class ElasticDepthDetector(base.AnomalyDetector):
         }
 
     def _curve(self, x: dict[Hashable, Any]) -> Curve:
-        fields = {name: _plain(x[name]) for name in _FIELDS if name in x}
+        fields, names = _fields(x, self._admission.geometry if self._admission else None)
+        if names and self._admission and set(names) == set(self._admission.names or ()):
+            order, names = [names.index(name) for name in self._admission.names or ()], self._admission.names
+            fields["values"] = [row and [row[at] for at in order] for row in fields["values"]]
         try:
-            curve = check(msgspec.convert(fields | {"id": "curve"}, Message))
+            message = msgspec.convert(fields | {"id": "curve"}, Message)
         except msgspec.ValidationError as error:
             raise ValueError(str(error)) from None
+        curve = check(replace(message, channel_names=msgspec.Raw(encode(names))))
         if self._admission:
             self._admission.admit(curve)
         return curve
@@ -142,10 +176,16 @@ class ElasticDepthDetector(base.AnomalyDetector):
         kind = curve.geometry
         if kind is None or not curve.final or self._rules.too_short(curve):
             return
-        self._admission = self._admission or Admission(DEFAULT_GROUP, kind, curve.samples.values.shape[1])
+        self._admission = self._admission or Admission(
+            DEFAULT_GROUP, kind, curve.samples.values.shape[1], curve.channel_names
+        )
         self._curves.append(curve.samples)
-        if self._geometry:
+        if self._geometry and self._settled:
             self._bank[self._encoded % self.window] = self._geometry.encode(curve.samples)
             self._encoded += 1
-        elif len(self._curves) >= curves_to_fit(kind, self.window, self._rules.others_needed):
-            self._start_bank(kind.fit([one for one in self._curves if isinstance(one, Samples)], self.points))
+            return
+        choices = Choices(self.points)
+        schedule = Schedule(kind, choices, self.window, self._rules.others_needed if kind.geographic else 1)
+        if len(self._curves) >= schedule.first:
+            self._start_bank(kind.fit([one for one in self._curves if isinstance(one, Samples)], choices))
+            self._settled = len(self._curves) >= schedule.last

@@ -11,7 +11,7 @@ import sys
 import zipfile
 
 import pytest
-from support.processes import ROOT, need, until
+from support.processes import ROOT, STORMDEPTH, need, until
 
 from stormdepth import core, monitor
 from stormdepth.monitor.cli import cli
@@ -102,6 +102,27 @@ def test_the_python_reference():
     text = (ROOT / "docs/python.md").read_text().replace("```", "")
     failed, tried = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "python.md", None, 0))
     assert tried > 20 and not failed
+
+
+def test_the_way_from_sensor_cycles_to_alerts(programs, tmp_path, monkeypatch):
+    text = (ROOT / "docs/cycles.md").read_text()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    examples = doctest.DocTestParser().get_doctest(text.replace("```", ""), {}, "cycles.md", None, 0)
+    failed, tried = doctest.DocTestRunner().run(examples)
+    assert tried > 20 and not failed and (tmp_path / "warp.png").stat().st_size > 10_000
+    commands = re.findall(r"(?m)^\$ (.*)\n((?:[^$`].*\n)*)", text)
+    for command, shown in commands:
+        if command.startswith("stormdepth run"):
+            daemon = programs.daemon(*command.split()[2:])
+            said = until(lambda daemon=daemon: daemon.log.count("is unusual") == 2 and daemon.log, "two alerts")
+        else:
+            said = run("sh", "-c", command.replace("stormdepth", STORMDEPTH, 1))
+        for part in re.split(r"\.\.\.|\n", shown):
+            assert part.strip() in said
+    (tmp_path / "incoming/more.jsonl").write_text(re.search(r"```json\n(.*\n)", text)[1])
+    until(lambda: daemon.metric("curves_total") == 11, lambda: daemon.log)
+    assert len(commands) == 3 and "temperature" in (tmp_path / "report.html").read_text()
 
 
 def test_every_option_and_metric_is_documented_and_every_link_leads_somewhere():

@@ -1,22 +1,40 @@
 """Turn an array of samples into a message, for the readers whose files do not name a geometry."""
 
+from collections.abc import Sequence
+
+import msgspec
 import numpy as np
 
-from stormdepth.core.geometry import GEOMETRIES
+from stormdepth.core.geometry import GEOMETRIES, Geometry
 from stormdepth.core.geometry.function import Function
+from stormdepth.core.geometry.multivariate import Multivariate
 from stormdepth.core.geometry.shape import OpenCurve
 from stormdepth.core.jit import Floats
+from stormdepth.core.titles import are_coordinates
 
-from ..messages import Message, to_message
+from .. import limits
+from ..channels import ABSENT
+from ..messages import Message, encode, to_message
 from .source import Source
 
 
-def array_message(source: Source, label: str, samples: Floats) -> Message:
-    """`samples` has the shape (count, dim), and NaN where one is missing."""
-    dim = samples.shape[1]
-    kind = GEOMETRIES[source.hints.geometry or (Function if dim == 1 else OpenCurve).name]
+def geometry_of(source: Source, dim: int, titles: Sequence[str] = ()) -> type[Geometry]:
+    """Several numbers a sample are coordinates, unless they have titles that do not say so."""
+    usual = Function if dim == 1 else OpenCurve if are_coordinates(titles) else Multivariate
+    kind = GEOMETRIES[source.hints.geometry or usual.name]
     if not kind.suits(dim):
         raise source.refuse(f"--geometry {kind.name} does not suit its samples, which have {dim} numbers each")
-    missing = np.isnan(samples)
+    return kind
+
+
+def _names(titles: Sequence[str]) -> list[str]:
+    short = [title[: limits.LABEL_LENGTH - 10] for title in titles]
+    return [title if short.count(title) == 1 else f"{title} ({at + 1})" for at, title in enumerate(short)]
+
+
+def array_message(source: Source, label: str, samples: Floats, titles: Sequence[str] = ()) -> Message:
+    """`samples` has the shape (count, dim), and NaN where one is missing."""
+    kind, missing = geometry_of(source, samples.shape[1], titles), np.isnan(samples)
     cells = np.where(missing, np.array(None), samples) if missing.any() else samples
-    return to_message(kind, cells.tolist(), id=label)
+    names = msgspec.Raw(encode(_names(titles))) if titles and kind is Multivariate else ABSENT
+    return to_message(kind, cells.tolist(), id=label, channel_names=names)

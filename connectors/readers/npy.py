@@ -41,10 +41,12 @@ def _array(source: Source) -> Floats:
 
 def read(source: Source) -> Iterator[Item]:
     array = np.atleast_3d(_array(source))
-    if array.shape[1] <= 3 < array.shape[2]:
+    if array.shape[1] <= 3 < array.shape[2] or array.shape[1] <= MAX_DIMENSIONS < array.shape[2]:
         source.skip(0, f"its shape, {array.shape}, is read as (curves, dim, samples)")
         array = array.transpose(0, 2, 1)
     if array.shape[2] > MAX_DIMENSIONS:
         raise source.refuse(f"its samples have {array.shape[2]} coordinates; the limit is {MAX_DIMENSIONS}")
+    if array.shape[2] > 1 and not source.hints.geometry:
+        source.layout = f"shapes in {array.shape[2]} dimensions; if those are sensors, give --geometry multivariate"
     for index, samples in enumerate(array):
         yield Item(array_message(source, source.row_id(index), samples), source.location(0))

@@ -31,6 +31,17 @@ class Samples(NamedTuple):
     times: Floats
 
 
+class Choices(NamedTuple):
+    """What a geometry chooses to suit a set of curves. None is still open, or not for this geometry."""
+
+    points: int | None = None
+    origin: Origin | None = None  # where tracks are transported to
+    scales: tuple[float, ...] | None = None  # what channels are divided by
+
+
+OPEN = Choices()
+
+
 @dataclass(frozen=True)
 class Geometry(ABC):
     """A kind of curve, with the choices that make the distances in one set of curves comparable."""
@@ -38,17 +49,17 @@ class Geometry(ABC):
     points: int
     dim: int
     origin: Origin | None = None
+    scales: tuple[float, ...] | None = None
 
     name: ClassVar[str]
     fields: ClassVar[Mapping[str, Any]]  # its lists in a message, each with the type of one entry
     closed: ClassVar[bool] = False  # whether its messages say `"closed": true`
     plural: ClassVar[str] = "curves"
-    drawing: ClassVar[Literal["graph", "map", "shape"]] = "graph"
+    drawing: ClassVar[Literal["graph", "lanes", "map", "shape"]] = "graph"
     geographic: ClassVar[bool] = False  # whether its samples are latitudes and longitudes
     budget: ClassVar[float] = 0.0  # this and the next are the defaults of their options
     min_samples: ClassVar[int] = 2
     open_ended: ClassVar[bool] = True  # whether the beginning of a curve can be judged
-    needs_sample: ClassVar[bool] = False  # whether `fit` should see several curves
 
     @classmethod
     def claims(cls, lists: Lists, closed: bool) -> bool:
@@ -75,14 +86,29 @@ class Geometry(ABC):
         return {field: [row[column] for row in rows] for column, field in enumerate(cls.fields)}
 
     @classmethod
+    def bridged(cls, values: Floats, times: Floats) -> Floats:
+        """The samples, with those filled in that can be used though they lack some of their numbers."""
+        return values
+
+    @classmethod
     def strays(cls, values: Floats, hours: Floats | None) -> Indices:
         """The indices of samples that can only be mistakes. `hours` is None for a curve with no dates."""
         return np.zeros(0, np.intp)
 
     @classmethod
-    def fit(cls, curves: Sequence[Samples], points: int | None = None, origin: Origin | None = None) -> Self:
-        """Make the choices that were not given, to suit `curves`."""
-        return cls(points or min(max(2, *(len(curve.times) for curve in curves)), 100), curves[0].values.shape[1])
+    def needs_sample(cls, choices: Choices) -> bool:
+        """Whether `fit` would go by the curves."""
+        return choices.points is None
+
+    @classmethod
+    def fit(cls, curves: Sequence[Samples], choices: Choices = OPEN) -> Self:
+        """Make the choices that are still open, to suit `curves`."""
+        longest = max(len(curve.times) for curve in curves)
+        return cls(choices.points or min(max(2, longest), 100), curves[0].values.shape[1])
+
+    @property
+    def choices(self) -> Choices:
+        return Choices(self.points, self.origin, self.scales)
 
     @classmethod
     def check(cls, values: Floats) -> None:
@@ -99,14 +125,38 @@ class Geometry(ABC):
     def encode(self, curve: Samples) -> Floats:
         """The curve as one vector, of the same length for every curve."""
 
+    @property
+    def plain_channels(self) -> int:
+        """How many of its coordinates have a level and a size that matter."""
+        return 0
+
+    def plain(self, curve: Samples) -> Floats:
+        """Those coordinates at evenly timed points, of shape (points, plain_channels)."""
+        return np.zeros((self.points, 0))
+
+    def warp(self, f: Samples, g: Samples, shares: Floats) -> Floats:
+        """Where in g's time each of these shares of f's time falls, after the best warp."""
+        n = self.points - 1
+        nodes = kernel.warp_path(self.encode(f), self.encode(g), n, self.dim, False) / n
+        return np.where(shares > 0, np.interp(shares, nodes[:, 0], nodes[:, 1]), 0)
+
+    def at(self, curve: Samples, shares: Floats) -> Floats:
+        """The curve's values at these shares of its time."""
+        times = curve.times[0] + shares * (curve.times[-1] - curve.times[0])
+        return np.column_stack([np.interp(times, curve.times, column) for column in curve.values.T])
+
+    def placed(self, moved: Floats, fixed: Floats) -> Floats:
+        """Points that match those of `fixed` one for one, posed as well as this geometry allows."""
+        return moved
+
     def row(self, curve: Floats, bank: Floats, members: Indices) -> Singles:
         """Distances from one encoded curve to `bank[members]`, in the kernel's four columns."""
-        return kernel.align_row(curve, bank, members, self.points - 1, self._coordinates, _NO_MISFITS)
+        return kernel.align_row(curve, bank, members, self.points - 1, self.dim, _NO_MISFITS)
 
     def misfits(self, curve: Floats, bank: Floats, members: Indices) -> Floats:
         """Each segment's mean part in the squared open-end distances to `bank[members]`."""
         misfits = np.zeros((len(members), self.points - 1))
-        kernel.align_row(curve, bank, members, self.points - 1, self._coordinates, misfits)
+        kernel.align_row(curve, bank, members, self.points - 1, self.dim, misfits)
         return np.asarray(misfits.mean(axis=0))
 
     @property
@@ -114,6 +164,14 @@ class Geometry(ABC):
         """The rough number of lattice cells in one distance, which decides whether threads pay."""
         return self.points**2
 
-    @property
-    def _coordinates(self) -> int:
-        return self.dim
+
+def vectors(kind: type[Geometry], field: str, entries: list[Any], parts: str) -> Floats:
+    """A message's list of vectors, with NaN for what is missing."""
+    dim = next((len(entry) for entry in entries if isinstance(entry, list)), 2)
+    kind.check(np.zeros((0, dim)))
+    for index, entry in enumerate(entries):
+        if entry is not None and not isinstance(entry, list):
+            raise ValueError(f"{field}[{index}] is one number, and others are lists")
+        if entry is not None and len(entry) != dim:
+            raise ValueError(f"{field}[{index}] has {len(entry)} {parts}, and those before it have {dim}")
+    return np.array([entry or [None] * dim for entry in entries], float).reshape(-1, dim)

@@ -125,6 +125,13 @@ class Function(Geometry):
             raise ValueError(f"a function has one number a sample, not {values.shape[1]}; is the geometry right?")
         super().check(values)
 
+    @property
+    def plain_channels(self) -> int:
+        return 1
+
+    def plain(self, curve: Samples) -> Floats:
+        return resample(curve.values, curve.times, self.points)
+
     def encode(self, curve: Samples) -> Floats:
         even = resample(curve.values - curve.values[0], curve.times, self.points)
         steps = np.diff(even, axis=0)

@@ -10,8 +10,8 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 
 from ..jit import Floats, Indices, Singles
-from ..kernel import KEY, PHASE, ROOTS, align_turned, encode_steps
-from .base import MAX_DIMENSIONS, Geometry, Lists, Origin, Samples, TooLarge
+from ..kernel import KEY, PHASE, ROOTS, align_turned, encode_steps, warp_path
+from .base import MAX_DIMENSIONS, OPEN, Choices, Geometry, Lists, Samples, TooLarge, vectors
 from .resample import resample
 
 
@@ -47,22 +47,16 @@ class OpenCurve(Geometry):
 
     @classmethod
     def from_lists(cls, lists: Lists) -> Floats:
-        points = lists["points"]
-        dim = next((len(point) for point in points if point is not None), 2)
-        cls.check(np.zeros((0, dim)))
-        for index, point in enumerate(points):
-            if point is not None and len(point) != dim:
-                raise ValueError(f"points[{index}] has {len(point)} coordinates, and those before it have {dim}")
-        return np.array([point or [None] * dim for point in points], float).reshape(-1, dim)
+        return vectors(cls, "points", lists["points"], "coordinates")
 
     @classmethod
     def to_lists(cls, rows: Sequence[Sequence[float | None]]) -> Lists:
         return {"points": list(rows)}
 
     @classmethod
-    def fit(cls, curves: Sequence[Samples], points: int | None = None, origin: Origin | None = None) -> Self:
+    def fit(cls, curves: Sequence[Samples], choices: Choices = OPEN) -> Self:
         # Points fall between a coarse polygon's corners, so it needs more than it came with.
-        return super().fit(curves, points or max(super().fit(curves).points, 50))
+        return super().fit(curves, Choices(choices.points or max(super().fit(curves).points, 50)))
 
     @classmethod
     def check(cls, values: Floats) -> None:
@@ -79,10 +73,14 @@ class OpenCurve(Geometry):
     def pair_cost(self) -> int:
         return 20 * super().pair_cost
 
-    def encode(self, curve: Samples) -> Floats:
+    def _measured(self, curve: Samples) -> tuple[Floats, Floats, Floats, float]:
+        """The points in the order that they are encoded in, their times and lengths along, and `_unroll`'s start."""
         values = curve.values - curve.values[0]
-        values, times = self._unroll(values / np.abs(values).max(), curve.times)
-        arc = np.append(0, np.cumsum(np.linalg.norm(np.diff(values, axis=0), axis=1)))
+        values, times, start = self._unroll(values / np.abs(values).max(), curve.times)
+        return values, times, np.append(0, np.cumsum(np.linalg.norm(np.diff(values, axis=0), axis=1))), start
+
+    def encode(self, curve: Samples) -> Floats:
+        values, times, arc, _ = self._measured(curve)
         steps = np.diff(resample(values, arc, self.points), axis=0)
         # Which side of a point a corner falls on is chance. Smoothing as much as a central difference damps that.
         padded = np.pad(steps, ((1, 1), (0, 0)), self._PADDING)
@@ -103,14 +101,34 @@ class OpenCurve(Geometry):
                 np.where(side, others[:, ROOTS:], curve[ROOTS:]).reshape(len(others), self.dim + 1, -1)
                 for side in (swap, ~swap)
             )
-            arcs = np.arccos(np.clip(self._search(fixed, moved), 0, 1))
+            arcs = np.arccos(np.clip(self._search(fixed, moved)[0], 0, 1))
             arcs[arcs < 1e-7] = 0  # rounding, through the arccosine
             row[start : start + chunk] = arcs[0, :, None]  # with no open end, the full distance stands in
             row[start : start + chunk, PHASE] = arcs[1]
         return row
 
-    def _unroll(self, values: Floats, times: Floats) -> tuple[Floats, Floats]:
-        return values, times
+    def warp(self, f: Samples, g: Samples, shares: Floats) -> Floats:
+        """The lattice matches lengths along the two curves, which are turned back into times."""
+        n, fixed, moved = self.points - 1, self.encode(f), self.encode(g)
+        sides = [one[ROOTS:].reshape(1, self.dim + 1, n) for one in (fixed, moved)]
+        _, (start,), (rotation,) = self._search(*sides)
+        moved[ROOTS:-n] = np.roll(rotation @ sides[1][0, :-1], -start, axis=1).ravel()
+        nodes = warp_path(fixed, moved, n, self.dim, False) / n
+        (_, own_times, own_arc, own_start), (_, times, arc, other_start) = self._measured(f), self._measured(g)
+        at = own_times[0] + shares * (f.times[-1] - f.times[0]) - own_start
+        along = np.interp(at % own_times[-1] if self.closed else at, own_times, own_arc) / own_arc[-1]
+        along = np.where(along > 0, np.interp(along, nodes[:, 0], nodes[:, 1]), 0) + start / n
+        at = np.interp((along % 1 if self.closed else along) * arc[-1], arc, times) - times[0] + other_start
+        return np.asarray((at % times[-1] if self.closed else at) / (g.times[-1] - g.times[0]))
+
+    def placed(self, moved: Floats, fixed: Floats) -> Floats:
+        own, other = moved - moved.mean(axis=0), fixed - fixed.mean(axis=0)
+        rotation, fit = _best_rotations((other.T @ own)[None])
+        return np.asarray(fixed.mean(axis=0) + own @ rotation[0].T * fit[0] / ((own**2).sum() or 1))
+
+    def _unroll(self, values: Floats, times: Floats) -> tuple[Floats, Floats, float]:
+        """The points and times that are encoded, and how long after the first sample they start."""
+        return values, times, 0.0
 
     def _guesses(self, lagged: Floats) -> tuple[Indices, Indices]:
         """The lags whose unwarped rotations are tried first, and the start that goes with each."""
@@ -118,24 +136,26 @@ class OpenCurve(Geometry):
         lags = np.tile(lags % lagged.shape[1], (len(lagged), 1))
         return lags, np.zeros_like(lags)
 
-    def _search(self, fixed: Floats, moved: Floats) -> Floats:
-        """The cosines of the amplitude and the phase distance of each pair."""
+    def _search(self, fixed: Floats, moved: Floats) -> tuple[Floats, Indices, Floats]:
+        """The cosines of the amplitude and the phase distance of each pair, and its best start and rotation."""
         n, pair = self.points - 1, np.arange(len(fixed))[:, None]
         spectra = np.fft.rfft(fixed[:, :-1, None]).conj() * np.fft.rfft(moved[:, None, :-1])
         lagged = np.moveaxis(np.fft.irfft(spectra, n), -1, 1)  # cross products for every cyclic lag
         lags, starts = self._guesses(lagged)
         rotations, _ = _best_rotations(lagged[pair, lags])
-        found = np.full((2, len(fixed)), -1.0)
+        found, best_starts, best_rotations = np.full((2, len(fixed)), -1.0), starts[:, 0], rotations[:, 0]
         for nudges in (*self._NUDGES, ()):
             cross, cosines = align_turned(fixed, moved, np.ascontiguousarray(starts), np.ascontiguousarray(rotations))
             rotations, fits = _best_rotations(cross)
             order = np.argsort(-fits.round(12), axis=1, kind="stable")
             best = np.array([fits[pair, order[:, :1]], cosines[pair, order[:, :1]]])[..., 0]
-            found = np.where(best[0] > found[0] + 1e-14, best, found)
+            better, first = best[0] > found[0] + 1e-14, (pair[:, 0], order[:, 0])
+            found, best_starts = np.where(better, best, found), np.where(better, starts[first], best_starts)
+            best_rotations = np.where(better[:, None, None], rotations[first], best_rotations)
             kept = order[:, : self._KEPT]
             starts = ((starts[pair, kept][..., None] + np.array(nudges, np.intp)) % n).reshape(len(fixed), -1)
             rotations = np.repeat(rotations[pair, kept], len(nudges), axis=1)
-        return found
+        return found, best_starts, best_rotations
 
 
 class Outline(OpenCurve):
@@ -149,7 +169,14 @@ class Outline(OpenCurve):
     _KEPT = 3
     _NUDGES = ((0, -2, -1, 1, 2), (0, -1, 1), (0, -1, 1))
 
-    def _unroll(self, values: Floats, times: Floats) -> tuple[Floats, Floats]:
+    def at(self, curve: Samples, shares: Floats) -> Floats:
+        """A share over 1 is on the way from the last sample back to the first."""
+        values, times = curve
+        span, step = times[-1] - times[0], np.diff(times).mean()
+        closed = Samples(np.vstack([values, values[:1]]), np.append(times, times[-1] + step))
+        return super().at(closed, shares * span / (span + step))
+
+    def _unroll(self, values: Floats, times: Floats) -> tuple[Floats, Floats, float]:
         """Close the outline, and start at its farthest point, so that every copy is resampled alike."""
         durations = np.diff(times)
         if np.abs(values[-1]).max() < 1e-9:
@@ -158,7 +185,7 @@ class Outline(OpenCurve):
             durations = np.append(durations, durations.mean())
         first = int(np.linalg.norm(values - values.mean(axis=0), axis=1).argmax())
         order = (np.arange(len(values) + 1) + first) % len(values)
-        return values[order], np.append(0, np.cumsum(durations[order[:-1]]))
+        return values[order], np.append(0, np.cumsum(durations[order[:-1]])), float(durations[:first].sum())
 
     def _guesses(self, lagged: Floats) -> tuple[Indices, Indices]:
         spread = np.tile(np.arange(24) * lagged.shape[1] // 24, (len(lagged), 1))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..jit import Floats, Indices, jit
 from ..kernel import ROOTS, encode_steps
-from .base import Geometry, Origin, Samples
+from .base import OPEN, Choices, Geometry, Samples
 from .resample import resample
 from .sphere import unit_vectors
 from .strays import stray_fixes
@@ -55,7 +55,6 @@ class Track(Geometry):
     geographic = True
     budget = 0.05
     min_samples = 8
-    needs_sample = True
 
     @classmethod
     def strays(cls, values: Floats, hours: Floats | None) -> Indices:
@@ -63,11 +62,15 @@ class Track(Geometry):
         return stray_fixes(values, np.arange(0, 6 * len(values), 6, dtype=np.float64) if hours is None else hours)
 
     @classmethod
-    def fit(cls, curves: Sequence[Samples], points: int | None = None, origin: Origin | None = None) -> Self:
-        if origin is None:
+    def needs_sample(cls, choices: Choices) -> bool:
+        return choices.origin is None
+
+    @classmethod
+    def fit(cls, curves: Sequence[Samples], choices: Choices = OPEN) -> Self:
+        if (origin := choices.origin) is None:
             x, y, z = unit_vectors(np.concatenate([curve.values for curve in curves])).mean(axis=0)
             origin = round(degrees(atan2(z, hypot(x, y))), 6), round(degrees(atan2(y, x)), 6)
-        return cls(points or 50, 2, origin)
+        return cls(choices.points or 50, 2, origin)
 
     @classmethod
     def check(cls, values: Floats) -> None:
@@ -78,6 +81,14 @@ class Track(Geometry):
             if not largest <= limit:
                 worst = values[np.abs(values[:, column]).argmax(), column]
                 raise ValueError(f"{name} {worst:g} is not between -{limit} and {limit}")
+
+    def at(self, curve: Samples, shares: Floats) -> Floats:
+        """Longitudes go the short way round, and keep to the track's own range: from -180, or from 0."""
+        lat, lon = curve.values.T
+        found = super().at(Samples(np.column_stack([lat, np.unwrap(lon, period=360)]), curve.times), shares)
+        west = 0 if lon.max() > 180 else -180
+        found[:, 1] = (found[:, 1] - west) % 360 + west
+        return found
 
     def encode(self, curve: Samples) -> Floats:
         assert self.origin is not None

@@ -20,6 +20,7 @@ RULES = (
     "alert_on",
     "motion_budget",
     "intensity_budget",
+    "frozen",
 )
 _NAMES: set[str] = set()
 
@@ -213,7 +214,7 @@ SELECTION = (
     option("--group", "Put the curves in this group.", metavar="NAME"),
     option(
         "--geometry",
-        "What the numbers of a long CSV or .npy file are, such as track or outline.",
+        "What the numbers of a long CSV or .npy file are, such as multivariate, curve or outline.",
         type=_Geometry(),
     ),
     option(
@@ -248,14 +249,15 @@ BATCH_SCORING = (
     option("--min-samples", "Fewer is too short.  [default: 8 for tracks, else 2]", type=int, metavar="N"),
     option(
         "--alert-on",
-        "Which depth makes an outlier.",
-        type=click.Choice(["amplitude", "phase", "both"]),
+        "Which depth makes an outlier. With none, only the budgets alert.",
+        type=click.Choice(["amplitude", "phase", "both", "none"]),
         default="amplitude",
     ),
 )
 SCORING = (
     option("--window", "How many finished curves each group keeps.", type=int, default=300, metavar="N"),
     option("--warm-up", "References needed before a verdict.  [default: 30]", type=int, metavar="N"),
+    flag("--frozen", "Only history enters the window, so that a lasting fault never becomes normal."),
     *BATCH_SCORING,
 )
 BROKER = (

@@ -15,7 +15,7 @@ from stormdepth.connectors.messages import check, encode
 from stormdepth.connectors.playback import envelope
 from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.transport import Envelope
-from stormdepth.core.model import Alert, Curve, Intensity, Motion, Outlook, Score
+from stormdepth.core.model import Alert, Curve, Intensity, Motion, Outlook, Score, Standout
 
 from ..page import features
 from ..runtime.logs import printable
@@ -24,7 +24,7 @@ from ..scoring import words
 log = logging.getLogger("stormdepth")
 
 _TABLE = "{:<14} {:<5} {:<12} {:<17} {:<5} {:<9} {:>6} {:>7} {:>7}  {}"
-_PARTS = {kind.__name__.lower(): kind.__struct_fields__ for kind in (Motion, Intensity, Outlook)}
+_PARTS = {kind.__name__.lower(): kind.__struct_fields__ for kind in (Motion, Intensity, Outlook, Standout)}
 
 
 def progress(total: int, unit: str) -> "tqdm[NoReturn]":

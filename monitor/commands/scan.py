@@ -1,12 +1,13 @@
-"""`stormdepth scan`: the paper's batch analysis, each curve against all of its group."""
+"""`stormdepth scan`: the paper's batch analysis, each curve against all of its group or against a reference."""
 
 import logging
 from collections import Counter, defaultdict
+from collections.abc import Collection
 from pathlib import Path
 
 from stormdepth.connectors.errors import Refusal, Unusable
 from stormdepth.connectors.geodata import WRITERS
-from stormdepth.connectors.messages import check
+from stormdepth.connectors.messages import check, decode, encode
 from stormdepth.connectors.playback import identity, last_words, revised
 from stormdepth.connectors.readers.source import Axes, Item
 from stormdepth.connectors.transport import describe
@@ -14,6 +15,7 @@ from stormdepth.core.model import Curve
 from stormdepth.core.window import MAX_WINDOW
 
 from ..runtime import logs
+from ..scoring import frozen
 from ..scoring.group import Entry, Group, GroupView
 from ..scoring.records import CurveRecord, GroupRecord
 from ..scoring.settings import Rules
@@ -37,36 +39,43 @@ def _selection(options: Options) -> list[str]:
     return typed + ["--invests"] * options.invests
 
 
-def _judge(name: str, items: list[Item], rules: Rules) -> GroupView:
-    group: Group | None = None
-    curves: list[Curve] = []
+def _admitted(group: Group, items: list[Item]) -> list[Curve]:
+    curves = []
     for item in items:
-        curve = check(revised(item, final=True).message)
-        assert curve.geometry is not None
-        group = group or Group(
-            name,
-            GroupRecord(curve.geometry.name),
-            rules.for_batch(min(len(items), MAX_WINDOW)),
-            batch=True,
-            titles=dict(_axes(items).titles),
-        )
         try:
+            curve = group.admission.conformed(decode(encode(revised(item, final=True).message)))
             group.admission.admit(curve)
         except Refusal as refusal:
-            log.warning("%s: skipped %s: %s", describe(item.location), curve.id, refusal)
+            log.warning("%s: skipped %s: %s", describe(item.location), item.message.id, refusal)
             continue
         for fault in curve.ignored:
             log.warning("%s: in %s, ignored %s", describe(item.location), curve.id, fault)
         curves.append(curve)
-    assert group is not None
-    members = [curve for curve in curves if rules.learns(curve)]
+    return curves
+
+
+def _judge(name: str, items: list[Item], history: list[Item] | None, rules: Rules) -> GroupView:
+    """Against the `history` alone, if there is one. Its curves then have entries with no score."""
+    pool = items if history is None else history
+    kind = check((pool or items)[0].message).geometry
+    assert kind is not None
+    rules = rules.for_batch(min(len(pool), MAX_WINDOW), frozen=history is not None)
+    group = Group(name, GroupRecord(kind.name), rules, batch=True, titles=dict(_axes(items).titles))
+    past = _admitted(group, history or [])
+    curves = {curve.id: curve for curve in _admitted(group, items)}
+    past = [one if frozen.is_copy(curves.get(one.id, one), one) else frozen.set_apart(one) for one in past]
+    members = [curve for curve in (curves.values() if history is None else past) if rules.learns(curve)]
     if len(members) > MAX_WINDOW:
         raise Unusable(
             f"group {name} has {len(members):,} curves; the limit is {MAX_WINDOW:,}. Split it, or use replay."
         )
-    with progress(len(members) * (len(members) - 1) // 2, "pairs") as bar:
+    pairs = len(members) * (len(members) - 1) // 2
+    with progress(pairs + (0 if history is None else len(members) * len(curves)), "pairs") as bar:
         group.fill(members, bar.update)
-    group.entries = {curve.id: judged(group, Entry(curve, CurveRecord(0, ""))) for curve in curves}
+        for curve in curves.values():
+            group.entries[curve.id] = judged(group, Entry(curve, CurveRecord(0, "")))
+            bar.update(0 if history is None else len(members))
+    group.entries |= {one.id: Entry(one, CurveRecord(0, "")) for one in members if one.id not in curves}
     return group.view()
 
 
@@ -75,24 +84,49 @@ def _print(views: list[GroupView], style: str) -> None:
     for view in views:
         scores = [entry.score for entry in view.entries.values() if entry.score]
         if style == "table":  # for people, a ranking; for programs, the order of the file
-            scores.sort(key=lambda score: score.amplitude_depth or 2)
+            by_budget = view.rules.alert_on == "none"
+            scores.sort(key=lambda score: ((score.p_value or 2) if by_budget else 0, score.amplitude_depth or 2))
         printer.write(scores)
 
 
 def _summarise(view: GroupView) -> None:
     statuses = Counter[str](entry.score.status for entry in view.entries.values() if entry.score)
+    first = "unusual" if view.rules.alert_on == "none" else "outlier"
     names = {
         "outlier": "below the whisker",
-        "unusual": "more unusual",
+        "unusual": "unusual" if first == "unusual" else "more unusual",
         "too_short": "too short",
-        "warming": "with too few peers",
+        "warming": "with too few references" if view.rules.frozen else "with too few peers",
     }
     counts = ", ".join(
-        f"{statuses[status]:,} {name}" for status, name in names.items() if statuses[status] or status == "outlier"
+        f"{statuses[status]:,} {name}" for status, name in names.items() if statuses[status] or status == first
     )
-    log.info("Group %s: %s curves; %s.", view.name, f"{len(view.entries):,}", counts)
+    against = f", against {len(view.members):,} references" * view.rules.frozen
+    log.info("Group %s: %s curves%s; %s.", view.name, f"{statuses.total():,}", against, counts)
     for warning in view.warnings.values():
         log.warning("%s", warning)
+
+
+def _grouped(items: list[Item]) -> dict[str, list[Item]]:
+    groups: dict[str, list[Item]] = defaultdict(list)
+    for item in last_words(items):
+        groups[identity(item.message)[0]].append(item)
+    return groups
+
+
+def _history(options: Options, wanted: Collection[str]) -> dict[str, list[Item]] | None:
+    """A variable or a file may name the daemon's history, and release 1's scan took no notice of that."""
+    if not options.typed("reference"):
+        if options.reference:
+            log.info("The curves are judged against each other: scan takes --reference only from the command line.")
+        return None
+    history = _grouped(inputs.history(options))
+    if wanted and not history.keys() & wanted:
+        raise Unusable(
+            f"--reference has no curve of group {', '.join(list(wanted)[:5])}"
+            + (f", only of {', '.join(list(history)[:5])}. Give --group to put the curves in one." if history else "")
+        )
+    return history
 
 
 def main(options: Options) -> None:
@@ -100,14 +134,16 @@ def main(options: Options) -> None:
     settings, report = inputs.settings(options), options.report and Path(options.report)
     if report and (report.is_dir() or not report.parent.is_dir()):
         raise Unusable(f"--report {report}: {'that is a folder' if report.is_dir() else 'there is no such folder'}")
-    if report and report.resolve() in [Path(file).resolve() for file in options.files]:
+    if report and report.resolve() in [Path(file).resolve() for file in (*options.files, *options.reference)]:
         raise Unusable(f"--report {report} would overwrite a file that is being read")
-    groups: dict[str, list[Item]] = defaultdict(list)
-    for item in last_words(inputs.curves(options, forecasts=False)):
-        groups[identity(item.message)[0]].append(item)
+    groups = _grouped(inputs.curves(options, forecasts=False))
+    history = _history(options, groups.keys())
     if options.format in WRITERS:
         check_tracks([item for items in groups.values() for item in items], options.format)
-    views = [_judge(name, items, settings.rules(name)) for name, items in groups.items()]
+    views = [
+        _judge(name, items, None if history is None else history[name], settings.rules(name))
+        for name, items in groups.items()
+    ]
     if report:  # first, since `| head` ends the command in the middle of its printing
         from ..page.report import report_page
 
@@ -115,7 +151,9 @@ def main(options: Options) -> None:
         files = [Path(file).name for file in options.files]
         report.write_text(report_page(sections, files, _selection(options)), "utf-8", "replace")
     if options.format in WRITERS:
-        print_tracks(((one.curve, one.score) for view in views for one in view.entries.values()), options.format)
+        print_tracks(
+            ((one.curve, one.score) for view in views for one in view.entries.values() if one.score), options.format
+        )
     else:
         _print(views, options.format)
     for view in views:

@@ -140,6 +140,11 @@ class Canvas:
                         self.shapes.append(Shape(f"M{x:.1f},{y:.1f}L{x + 11 * side:.1f},{at:.1f}", f"leader {style}"))
                     return
 
+    def heading(self, y: float, text: str, style: str) -> None:
+        """Write at the left, just under a height."""
+        at = float(self.project(np.array([self.x[0], y]))[1]) + _LINE * self.font / 2
+        self._write(self.left + 4, at, text[: int(_LETTERS_ACROSS / _LETTER)], "start", style)
+
     def grid(self, xs: Ticks, ys: Ticks) -> None:
         """Lines with their labels, in the margins if there are any. A label with no room is left out."""
         line = _LINE * self.font

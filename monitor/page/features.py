@@ -37,10 +37,10 @@ def between(times: Floats, start: Time, end: Time) -> slice:
 
 def odd_parts(score: Score | None) -> list[tuple[str, Part]]:
     """The part of a curve that each of its findings is about."""
-    parts: dict[str, Part | None] = (
-        {"shape": score.stretch, "motion": score.motion, "intensity": score.intensity} if score else {}
-    )
-    return [(name, part) for name, part in parts.items() if part and score and name in (*score.findings, "shape")]
+    if score is None:
+        return []
+    parts: dict[str, Part | None] = {"shape": score.stretch, "motion": score.motion, "intensity": score.intensity}
+    return [(name, part) for name, part in parts.items() if part and name in (*score.findings, "shape")]
 
 
 def _odd_stretches(curve: Curve, score: Score) -> Iterator[Feature]:

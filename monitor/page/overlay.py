@@ -1,4 +1,4 @@
-"""Curves over their references: tracks on a map, functions on axes, and shapes at one size."""
+"""Curves over their references: tracks on a map, functions on axes, channels in lanes, and shapes at one size."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -13,8 +13,9 @@ from stormdepth.core.model import Curve, Score
 
 from ..scoring.group import GroupView
 from . import atlas
-from .canvas import Canvas, numbered, padded, timed
+from .canvas import Canvas, Range, Ticks, numbered, padded, timed
 from .features import Part, between
+from .lanes import Lanes
 
 Size = tuple[float, float]
 
@@ -23,6 +24,7 @@ ODD_PARTS = {"shape": "Worst match to its analogs", "motion": "Strangest 72 h", 
 _UNTITLED = Axes()
 _FAINT = 300  # references drawn
 _LABELS = 30
+_FLAGGED = ("unusual", "outlier")
 
 
 class Shown(NamedTuple):
@@ -65,6 +67,10 @@ def _posed(curve: Curve) -> Floats:
     return np.vstack([flat, flat[:1]]) if curve.geometry and curve.geometry.closed else np.asarray(flat)
 
 
+def _one_line(points: Floats) -> list[Floats]:
+    return [points]
+
+
 def _shares_times(curves: Sequence[Curve], axes: Axes) -> bool:
     """Whether a file's own times can stand on the axis, in place of the share of each curve's life."""
     spans = {(curve.samples.times[0], curve.samples.times[-1]) for curve in curves}
@@ -75,21 +81,28 @@ def _projection(geometry: type[Geometry], curves: Sequence[Curve], axes: Axes) -
     if geometry.drawing == "map":
         centre = atlas.central_longitude([curve.samples.values for curve in curves])
         return lambda curve: atlas.unwrapped(curve.samples.values, centre)
-    return partial(_graph, own_times=_shares_times(curves, axes)) if geometry.drawing == "graph" else _posed
+    return partial(_graph, own_times=_shares_times(curves, axes)) if geometry.drawing in ("graph", "lanes") else _posed
+
+
+def _time_axis(x: Range, curves: Sequence[Curve], axes: Axes) -> tuple[Ticks, str]:
+    if not _shares_times(curves, axes):
+        caption = f"along the curve, by {axes.time}" if axes.time else "along the curve"
+        return [(float(at), f"{at}%") for at in range(0, 101, 25)], caption
+    if axes.titles:
+        return [(at, text[:10]) for at, text in axes.titles[:: -(-len(axes.titles) // 16)]], ""
+    return timed(x, curves[0].dated), axes.time
 
 
 def _graph_canvas(title: str, size: Size, points: Floats, curves: Sequence[Curve], axes: Axes) -> Canvas:
     x, y = (padded([points[:, k].min(), points[:, k].max()], share) for k, share in ((0, 0.07), (1, 0.12)))
-    canvas = Canvas(title, *size, x, y)
-    if not _shares_times(curves, axes):
-        ticks = [(float(at), f"{at}%") for at in range(0, 101, 25)]
-        caption = f"along the curve, by {axes.time}" if axes.time else "along the curve"
-    elif axes.titles:
-        ticks, caption = [(at, text[:10]) for at, text in axes.titles[:: -(-len(axes.titles) // 16)]], ""
-    else:
-        ticks, caption = timed(x, curves[0].dated), axes.time
+    canvas, (ticks, caption) = Canvas(title, *size, x, y), _time_axis(x, curves, axes)
     canvas.axes(ticks, numbered(y, 4), caption, axes.value)
     return canvas
+
+
+def _worst_lane(one: Shown, names: Sequence[str]) -> int | None:
+    channel = one.score.standout.channel if one.score and one.score.standout and one.style in _FLAGGED else None
+    return channel if not isinstance(channel, str) else names.index(channel) if channel in names else None
 
 
 def _shape_canvas(title: str, size: Size, points: Floats) -> Canvas:
@@ -111,31 +124,36 @@ def overlay(
     references = references[:: -(-len(references) // _FAINT) or 1]
     curves = [*(one.curve for one in shown), *references]
     project = _projection(geometry, curves, axes)
-    bold, faint = [project(one.curve) for one in shown], [_thinned(project(curve), 100) for curve in references]
+    bold, faint = [project(one.curve) for one in shown], [project(curve) for curve in references]
     every = np.concatenate([*bold, *faint] or [np.zeros((1, 2))])
+    split: Callable[[Floats], list[Floats]] = _one_line
+    worst: list[int | None] = [None] * len(shown)
     if geometry.drawing == "map":
-        canvas = atlas.map_of(title, *size, bold, faint)
+        canvas = atlas.map_of(title, *size, bold, [_thinned(points, 100) for points in faint])
     elif geometry.drawing == "graph":
         canvas = _graph_canvas(title, size, every, curves, axes)
+    elif geometry.drawing == "lanes":
+        names = next((curve.channel_names for curve in curves if curve.channel_names), ())
+        lanes, worst = Lanes(every, names), [_worst_lane(one, names) for one in shown]
+        marked = worst[0] if shown and shown[0].tag == "" else None  # the one curve that the picture is about
+        canvas, split = lanes.canvas(title, size[0], *_time_axis(lanes.x, curves, axes), marked), lanes.split
+        faint = faint[:: -(-len(faint) * lanes.count // (2 * _FAINT)) or 1]
     else:
         canvas = _shape_canvas(title, size, every)
-    canvas.lines(faint, "reference")
-    some_live = any(not one.curve.final for one in shown)
-    for one, points in reversed(list(zip(shown, bold, strict=True))):
+    canvas.lines([_thinned(line, 100) for points in faint for line in split(points)], "reference")
+    some_live, ends = any(not one.curve.final for one in shown), list[Floats]()
+    for one, points, lane in reversed(list(zip(shown, bold, worst, strict=True))):
+        lines = split(points)
         for finding, part in one.odd:
-            canvas.lines(
-                [_thinned(points[between(one.curve.samples.times, part.start, part.end)], 600)], f"stretch {finding}"
-            )
-        canvas.lines(
-            [_thinned(points, 600)],
-            f"curve {one.style}{' ended' * (one.curve.final and some_live)}",
-            one.link,
-            one.label,
-        )
-        canvas.marker(points[-1], one.style, one.link, one.label)
-    for one, points in list(zip(shown, bold, strict=True))[:_LABELS]:
+            odd = lines[lane or 0][between(one.curve.samples.times, part.start, part.end)]
+            canvas.lines([_thinned(odd, 600)], f"stretch {finding}")
+        style = f"curve {one.style}{' ended' * (one.curve.final and some_live)}"
+        canvas.lines([_thinned(line, 600) for line in lines], style, one.link, one.label)
+        ends.insert(0, lines[(worst[0] if lane is None else lane) or 0][-1])
+        canvas.marker(ends[0], one.style, one.link, one.label)
+    for one, end in list(zip(shown, ends, strict=True))[:_LABELS]:
         if text := one.label if one.tag is None else one.tag:
-            canvas.label(points[-1], text, one.style, one.link)
+            canvas.label(end, text, one.style, one.link)
     return canvas
 
 

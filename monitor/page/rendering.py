@@ -48,6 +48,7 @@ def reasons(findings: list[str], score: Score) -> str:
         "motion": score.motion and score.motion.manoeuvre and words.MANOEUVRES[score.motion.manoeuvre],
         "intensity": score.intensity and f"{score.intensity.gain:+.0f} kt in 24 h",
         "outlook": "forecast only",
+        "shape": score.standout and words.briefly(score.standout),
     }
     return ", ".join(f"{name} ({details[name]})" if details.get(name) else name for name in findings)
 

@@ -49,7 +49,7 @@ class Loop:
         self._settings, self._snapshots, self._history, self._name = settings, snapshots, history, name
         self._drift: dict[str, DriftWatch] = defaultdict(DriftWatch)
         self._ranks: list[tuple[Score, float]] = []
-        self._warned: dict[str, set[str]] = {}  # by group, the causes that hold and have been logged
+        self._warned: dict[str, set[str]] = defaultdict(set)  # by group, the causes that have been logged
         self._said_warming: set[str] = set()
 
     def run(self, transport: Transport, stop: threading.Event) -> None:
@@ -133,13 +133,14 @@ class Loop:
         for alert in batch.alerts:
             alert_log.info("%s", f"{words.headline(alert)} {alert.summary or ''}".rstrip())
         for score in batch.scores:
-            if score.status == "warming" and not score.final and score.group not in self._said_warming:
+            stuck = score.status == "warming" and (not score.final or self._settings.rules(score.group).frozen)
+            if stuck and score.group not in self._said_warming:
                 self._said_warming.add(score.group)
                 log.warning("%s: %s", score.name or score.id, score.summary)
         for view in views:
-            for cause in view.warnings.keys() - self._warned.get(view.name, ()):
+            for cause in view.warnings.keys() - self._warned[view.name]:
                 log.warning("%s", view.warnings[cause])
-            self._warned[view.name] = set(view.warnings)
+                self._warned[view.name].add(cause)
         for score, rank in self._ranks:
             self._snapshots.metrics.finals.labels(score.group).inc()
             if self._drift[score.group].update(rank, score.p_value or 1):

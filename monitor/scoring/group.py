@@ -70,13 +70,23 @@ class Group:
     ) -> None:
         """For the optional arguments, see `Peers`."""
         self.name, self.geometry, self.rules = name, GEOMETRIES[record.geometry], rules
-        self.admission = Admission(name, self.geometry, record.dim)
+        self.admission = Admission(name, self.geometry, record.dim, record.names)
         self.members: dict[str, Curve] = {}  # oldest first
         self.entries: dict[str, Entry] = {}
         self.peaks = Peaks()
         self._judges: list[Judge] = []
         self._peers = Peers(
-            name, self.geometry, rules, record, self.members, batch, self.peaks, self._judges, titles or {}, standing
+            name,
+            self.geometry,
+            rules,
+            record,
+            self.members,
+            batch,
+            self.peaks,
+            self._judges,
+            self.admission,
+            titles or {},
+            standing,
         )
         for judge in judges.JUDGES:
             if judge.serves(self.geometry, rules):
@@ -93,9 +103,7 @@ class Group:
         return group
 
     def record(self) -> GroupRecord:
-        fitted = self.shape.window.geometry
-        choices = (fitted.points, fitted.origin) if fitted else self.shape.choices
-        return GroupRecord(self.geometry.name, self.admission.dim, *choices)
+        return GroupRecord(self.geometry.name, self.admission.dim, *self.shape.window.choices, self.admission.names)
 
     def view(self) -> GroupView:
         warm = len(self.members) >= self.rules.others_needed
@@ -147,7 +155,7 @@ class Group:
         given = [opinion for opinion in (*briefing[:1], *judged, *briefing[1:]) if opinion]
         given.append(Opinion({"findings": tuple(name for name, one in opinions.items() if one and one.level)}))
         others, needed = self._peers.others(curve), self.rules.others_needed
-        if others < needed and not curve.final:
+        if others < needed and (self.rules.frozen or not curve.final):
             given.append(Opinion(words=words.no_history(self.name, others, needed)))
         status: Status = "too_short" if self.rules.too_short(curve) else "warming" if others < needed else "normal"
         if level := max((opinion.level for opinion in given), default=0):

@@ -1,7 +1,7 @@
 """The stored state, format 2. Both stores hold these records as JSON, under keys like ("curve", group, id).
 
 A later release must read what this one wrote: add fields with defaults, and raise FORMAT_VERSION if an older
-release would lose them. Format 1 lacks `peaks`, `notes`, `others`, `findings` and `excused`.
+release would lose them. Format 1 lacks `peaks`, `notes`, `others`, `findings`, `excused`, `scales` and `names`.
 """
 
 from typing import Any
@@ -20,6 +20,8 @@ class GroupRecord(msgspec.Struct, frozen=True):
     dim: int | None = None
     points: int | None = None
     origin: tuple[float, float] | None = None
+    scales: tuple[float, ...] | None = None  # of a multivariate group's channels
+    names: tuple[str, ...] | None = None
 
 
 class Episode(msgspec.Struct, frozen=True, array_like=True, gc=False):

@@ -11,7 +11,7 @@ from stormdepth.connectors.messages import decode, encode, with_channels_of
 from stormdepth.connectors.transport import Key, Stored
 from stormdepth.core.model import Alert, Curve, Score, digest
 
-from . import episodes
+from . import episodes, frozen
 from .group import Entry, Group, GroupView, Opinions, notes_of
 from .judges.base import Past, Progress
 from .known_curves import Identity, KnownCurves
@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
 
     score: Score | None = None
     alert: Alert | None = None
-    centrality: float | None = None  # for a curve new to the window, the share of members less deep
+    centrality: float | None = None  # for a curve that has just finished, the share of members less deep
 
 
 class Scorer:
@@ -104,7 +104,10 @@ class Scorer:
     def step(self, curve: Curve, now: float) -> Outcome:
         """Raises Refusal before it has changed anything."""
         key = curve.group, curve.id
-        known = self._known.get(key) if curve.group in self._groups else None
+        held = self._groups.get(curve.group)
+        curve, known = (held.admission.conformed(curve), self._known.get(key)) if held else (curve, None)
+        if held and held.rules.frozen and known and (apart := self._keep_apart(held, curve, known, now)):
+            return apart
         version = curve.version.over(known.version if known else None)
         if version is None and curve.version.reference and self.is_member(key):
             self._lend_channels(self._groups[curve.group], curve)
@@ -117,7 +120,7 @@ class Scorer:
             if version.revision != known.revision:
                 self._known.amend(key, revision=version.revision)
             return Outcome()
-        old, group = known or _UNKNOWN, self._admit(curve)
+        old, group, fresh = known or _UNKNOWN, self._admit(curve), known is None or key in self._known.live
         entered, learned = self._learn(group, curve, old)
         score, alert, episode, detail = None, None, old.episode, Detail(msgspec.Raw(curve.raw), now)
         excused: tuple[str, ...] = ()
@@ -147,10 +150,29 @@ class Scorer:
         )
         self._known.write(key, record, curve if curve.geometry else None)
         self._save_peaks(group)
-        if entered in (None, old.entered) or score is None or score.amplitude_depth is None:
+        finished = fresh and curve.final if group.rules.frozen else entered not in (None, old.entered)
+        if not finished or score is None or score.amplitude_depth is None:
             return Outcome(score, alert)
         less_deep = int((group.shape.window.standing().amplitude < score.amplitude_depth).sum())
         return Outcome(score, alert, less_deep / len(group.members))
+
+    def _keep_apart(self, group: Group, curve: Curve, known: CurveRecord, now: float) -> Outcome | None:
+        """In a frozen group, history and other curves never replace each other. None if the curve is still to do."""
+        member = group.members.get(curve.id)
+        if curve.geometry is None or (member and frozen.is_copy(curve, member)):
+            return None
+        if curve.version.reference:
+            return None if known.reference else self.step(frozen.set_apart(curve), now)
+        if not member or (not known.reference and curve.version.over(known.version) is None):
+            return None
+        self._admit(curve)
+        moved = frozen.set_apart(member)
+        group.remove(curve.id)
+        self._known.write(
+            (group.name, curve.id), CurveRecord(self._known.tick(), "", episode=known.episode, excused=()), None
+        )
+        self.step(moved, now)
+        return self.step(curve, now)
 
     def _lend_channels(self, group: Group, history: Curve) -> None:
         """History never overwrites a member that was watched, but fills in the channels that it was stored without."""
@@ -175,11 +197,18 @@ class Scorer:
             self._groups[curve.group] = Group(
                 curve.group, GroupRecord(curve.geometry.name), self._settings.rules(curve.group)
             )
-        self._groups[curve.group].admission.admit(curve)
-        return self._groups[curve.group]
+        group = self._groups[curve.group]
+        if group.admission.dim is None and group.admission.shares_fields(curve):  # it has had only empty curves
+            group, entries = Group(group.name, GroupRecord(curve.geometry.name), group.rules), group.entries
+            group.entries, self._groups[group.name] = entries, group
+        group.admission.admit(curve)
+        return group
 
     def _learn(self, group: Group, curve: Curve, old: CurveRecord) -> tuple[int | None, bool]:
         """Put the curve in or out of its window. Returns when it entered, and whether it has been learned."""
+        if group.rules.frozen and old.entered is not None and frozen.is_copy(curve, group.members[curve.id]):
+            group.add(curve)
+            return old.entered, True
         if not group.rules.learns(curve):
             if old.entered is not None:
                 group.remove(curve.id)

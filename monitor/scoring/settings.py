@@ -24,9 +24,10 @@ class Rules:
     budget: float | None = None
     points: int | None = None
     min_samples: int | None = None
-    alert_on: Literal["amplitude", "phase", "both"] = "amplitude"
+    alert_on: Literal["amplitude", "phase", "both", "none"] = "amplitude"
     motion_budget: float | None = None
     intensity_budget: float | None = None
+    frozen: bool = False
 
     def __post_init__(self) -> None:
         check_boxplot(self.k, self.threshold)
@@ -66,9 +67,9 @@ class Rules:
         return self.budget_for(geometry) if self.intensity_budget is None else self.intensity_budget
 
     def learns(self, curve: Curve) -> bool:
-        """Whether a curve belongs in the window. An invest does only if it is sent as history."""
-        invest = curve.geographic and not curve.version.reference and is_invest(curve.id)
-        return curve.final and not invest and not self.too_short(curve)
+        """Whether a curve belongs in the window. An invest, or any curve if the window is frozen, must be history."""
+        barred = self.frozen or (curve.geographic and is_invest(curve.id))
+        return curve.final and (curve.version.reference or not barred) and not self.too_short(curve)
 
     def too_short(self, curve: Curve) -> bool:
         """Whether there is too little of a curve for a shape, and so for the window."""
@@ -77,9 +78,9 @@ class Rules:
             return True
         return not (kind.has_shape(values) and (curve.final or kind.open_ended))
 
-    def for_batch(self, size: int) -> "Rules":
-        """The rules under which `size` curves are all judged against each other."""
-        return replace(self, window=max(size, 3), warm_up=2)
+    def for_batch(self, size: int, frozen: bool) -> "Rules":
+        """The rules under which curves are judged against `size` at once: each other, or if `frozen` a reference."""
+        return replace(self, window=max(size, 3), warm_up=2, frozen=frozen)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from stormdepth.connectors.messages import DEFAULT_GROUP
 from stormdepth.connectors.readers.storms.tracks import BASINS
 from stormdepth.core.geometry import Geometry
-from stormdepth.core.model import Alert, Curve, Time
+from stormdepth.core.model import Alert, Curve, Standout, Time
 from stormdepth.core.times import to_datetime, to_seconds
 
 MANOEUVRES = {
@@ -16,6 +16,7 @@ MANOEUVRES = {
     "equatorward": "a run toward the equator",
     "eastward": "a run to the east",
 }
+_SIDES = {"shape": "shape", "timing": "timing", "level": "level and size"}
 _POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _HEADLINES = {
     "shape": "is unusual",
@@ -114,6 +115,25 @@ def rarity(p_value: float, others: int) -> str:
     """
     passed = round((1 - p_value) * (1 + others))
     return "all" if passed >= others else f"{math.floor(100 * passed / others)}%"
+
+
+def standing_out(standout: Standout, final: bool) -> str:
+    """Until a curve has finished, only its shape is judged.
+
+    >>> standing_out(Standout("level", "pressure"), final=True)
+    'The channel that fits worst is pressure, and what stands out is its level and size.'
+    """
+    side, channel = f"hat stands out is its {_SIDES[standout.side]}.", standout.channel
+    if channel is None:
+        return f"W{side}"
+    worst = "The channel that fits worst is " + (channel if isinstance(channel, str) else f"channel {channel} (from 0)")
+    return f"{worst}, and w{side}" if final else f"{worst}."
+
+
+def briefly(standout: Standout) -> str:
+    """As in "level and size of pressure". It is empty if there is no more to say than "shape"."""
+    side, channel = "" if standout.side == "shape" else _SIDES[standout.side], standout.channel
+    return " of ".join(filter(None, (side, f"channel {channel}" if isinstance(channel, int) else channel)))
 
 
 def no_history(group: str, others: int, needed: int) -> str:

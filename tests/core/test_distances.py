@@ -148,10 +148,9 @@ def test_the_boxplot_is_the_papers():
     ("curves", "options", "cause"),
     [
         ([[0, 1], [0, np.inf]], {}, "curve 1: numbers must be finite"),
-        ([[0, 1], []], {}, "curve 1: it is too short"),
         ([[[91, 0], [0, 0]]], {"geometry": "track"}, "latitude 91"),
         ([np.eye(2), np.eye(3)], {"geometry": "curve"}, "3 coordinates"),
-        ([np.ones((4, 2))], {"geometry": "curve"}, "too short"),
+        ([[0, 1]], {"against": [[0, 1], [1j, 2]]}, "reference curve 1: numbers must be real"),
         ([np.eye(2)], {}, "is the geometry right"),
         ([[0, 1]], {"geometry": "blob"}, "geometry must be one of"),
         ([[0, 1]], {"points": 1}, "points must be"),

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 from support.curves import cut, history, wave, write_lines
+from support.cycles import SENSORS, cycle, table
 from support.pages import assert_legible
 from support.processes import cli, results
 
@@ -51,6 +52,19 @@ def test_a_long_tables_axes_have_its_titles(page, report, tmp_path):
     (tmp_path / "a.csv").write_text("\n".join(["id,Time (s),Pressure (bar)", *rows]))
     report(tmp_path / "a.csv")
     assert {"Time (s)", "Pressure (bar)", "200"} <= set(page.locator(".full text").all_text_contents())
+
+
+def test_each_sensor_has_a_lane_and_the_worst_is_marked(page, report, tmp_path):
+    random = np.random.default_rng(0)
+    (tmp_path / "good.csv").write_text(table({k: cycle(random) for k in range(99)}))
+    (tmp_path / "new.csv").write_text(table({1: cycle(random, "spike", 2), 2: cycle(random)}))
+    report(tmp_path / "new.csv", "--reference", tmp_path / "good.csv", "--budget", 0.01, "--alert-on", "none")
+    expect(page.locator("h1")).to_have_text("2 curves")
+    expect(page.locator(".lead")).to_have_text("Each is judged against the 99 references. 1 is unusual.")
+    lanes = [text.split(":")[0] for text in page.locator(".case text").all_text_contents() if ":" in text]
+    assert lanes == [*SENSORS[:2], "◆ speed", SENSORS[3]] and page.locator(".case path.stretch").count() == 1
+    for width in (360, 1360):
+        assert_legible(page, width)
 
 
 @pytest.mark.parametrize(

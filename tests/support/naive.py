@@ -99,3 +99,35 @@ def strangeness(stretch, members, amplitude):
         if (near := [other for _, at, other in member if np.linalg.norm(at - centre) <= radius])
     ]
     return sorted(best)[5] + (length(points) - np.linalg.norm(points[-1] - points[0])) / (length(points) + 200)
+
+
+def joint_isolations(amplitude, phase, plain, marks):
+    """From whole matrices, and `plain` of shape (curves, points, channels). The last curve is a visitor.
+
+    Of equally near members, the one with the lower mark is taken.
+    """
+    count, sizes = len(marks), np.abs(np.diff(plain, axis=1)).sum(axis=(1, 2)) ** 0.5
+    parts, finest = [amplitude, phase], [1e-3 * sizes, np.full(len(amplitude), 0.02)]
+    for values in np.moveaxis(plain, 2, 0):
+        gaps = np.abs(values[:, None] - values[None])
+        parts += [gaps.mean(axis=2), gaps.max(axis=2)]
+        for ranked in (np.sort(values), np.sort(np.diff(values))):
+            parts.append(np.linalg.norm(ranked[:, None] - ranked[None], axis=2) / sqrt(values.shape[1]))
+        finest += [1e-3 * np.ptp(values, axis=1) + 1e-9 * np.abs(values.max(axis=1))] * 4
+
+    def quantile(figures, share):
+        return np.sort(figures[:count])[round(share * (count - 1))]
+
+    heights, wanted = [], min(max(3, -(-count // 50)), 50)
+    for distances, least in zip(parts, finest, strict=True):
+        nearest = [[j for j in np.lexsort((marks, row[:count])) if j != i][:wanted] for i, row in enumerate(distances)]
+        spacing = np.array([row[near].mean() for row, near in zip(distances, nearest, strict=True)])
+        circle = np.array([spacing[near[:3]].mean() for near in nearest])
+        unit = max(quantile(spacing, 0.5), floor := max(quantile(least, 0.5), 1e-100))
+        relative = spacing / unit / np.sqrt(circle / unit + 0.1)
+        middle = quantile(relative, 0.5)
+        heights.append(np.maximum((relative - middle) / max(quantile(relative, 0.9) - middle, floor / unit) + 2, 0))
+    squares = np.array(heights) ** 2
+    return np.sqrt(
+        squares[:2].sum(axis=0) + squares[2:].reshape(-1, 4, len(amplitude)).sum(axis=1).max(axis=0, initial=0)
+    )

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Iterator
 
+from stormdepth.core.titles import find_columns
+
 from ..source import Item, Source
 from . import fixes, long, wide
-from .columns import find_columns, time_columns
+from .columns import time_columns
 from .grid import Table
 
 _PER_SECOND = re.compile(r"(?<=[sh])(\^|\*\*)?[-⁻][1¹]$")

@@ -1,45 +1,16 @@
-"""The usual names of columns, and a table's column of times."""
+"""The columns that hold no samples, and a table's column of times."""
 
-import re
 from collections.abc import Callable
 
+from stormdepth.core.titles import is_label
+
 from .cells import MISSING, counted_dates, is_day_first, looks_numeric, mostly_dated, read_date
-from .grid import Row, Table, simplify
-
-# Earlier names win.
-_NAMES = {
-    "id": "sid id stormid atcfid atcf trackid curveid seriesid cycloneid tcid eventid key serialnum storm track curve "
-    "series cyclone subject stormnumber",
-    "name": "name stormname cyclonename tcname hurricane typhoon",
-    "group": "group basin",
-    "time": "isotime datetime timestamp validtime datetimeutc timeutc utc dtg obstime time times t",
-    "date": "date dateutc yyyymmdd",
-    "year": "year yr season",
-    "month": "month mo",
-    "day": "day",
-    "hour": "hour hr hhmm hourutc",
-    "minute": "minute",
-    "step": "step index frame sample age",
-    "lat": "lat latitude latdeg latdd latn latitudedeg decimallatitude clat",
-    "lon": "lon longitude long lng londeg londd lone lonw longitudedeg decimallongitude clon",
-    "status": "status nature stormtype stage type",
-}
-_LIKE_AN_ID = re.compile(r"(?i:^id[\s_.-]|[\s_.-]id$)|[a-z]I[dD]$")
-_ASIDE = r"label|class|target|category|unnamed\d*"
-
-
-def find_columns(header: list[str]) -> dict[str, int]:
-    """Which column plays each role, for the roles that the header has."""
-    titles = [simplify(title) for title in header]
-    found = {role: next((name for name in names.split() if name in titles), None) for role, names in _NAMES.items()}
-    columns = {role: titles.index(name) for role, name in found.items() if name}
-    like_ids = [c for c, title in enumerate(header) if _LIKE_AN_ID.search(title) and c not in columns.values()]
-    return {"id": like_ids[0]} | columns if like_ids else columns
+from .grid import Row, Table
 
 
 def bookkeeping(table: Table, header: list[str]) -> set[int]:
     """Columns that never hold samples: row numbers, as pandas and R write them, and class labels."""
-    aside = {c for c, title in enumerate(header) if not title or re.fullmatch(_ASIDE, simplify(title))}
+    aside = {column for column, title in enumerate(header) if is_label(title)}
     return aside | {0} if table.counts_rows(0) and not table.counts_rows(table.width - 1) else aside
 
 

@@ -6,12 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from stormdepth.core.times import to_datetime
+from stormdepth.core.titles import simplify
 
 from ..source import Item
 from ..storms.tracks import Fix, atcf_id, check_degrees, is_storm, seasons, storm
 from .cells import MISSING, Numbers
 from .columns import time_columns, time_reader
-from .grid import Table, simplify
+from .grid import Table
 from .strength import find_strength, read_strength
 
 _ANGLE = re.compile(r"(?P<before>[NSEW])?\s*(?P<number>.*?)\s*[°º]?\s*(?P<after>[NSEW])?", re.DOTALL)

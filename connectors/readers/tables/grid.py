@@ -1,7 +1,6 @@
 """Find the header and the rows in delimited text, whatever stands above and between them."""
 
 import csv
-import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
@@ -62,11 +61,6 @@ def _separator(source: Source) -> str:
 
 def is_data(cell: str) -> bool:
     return looks_numeric(cell) or looks_dated(cell) or looks_angular(cell)
-
-
-def simplify(title: str) -> str:
-    """A column's name without its case, unit or punctuation: "Lat. (°N)" is "lat"."""
-    return re.sub(r"[\W_]+", "", re.sub(r"[(\[].*", "", title.lower(), flags=re.DOTALL))
 
 
 class Table:

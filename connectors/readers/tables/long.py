@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from stormdepth.core.times import to_iso
 
-from ..arrays import array_message
+from ..arrays import array_message, geometry_of
 from ..source import Axes, Item
 from .cells import MISSING
 from .columns import bookkeeping, time_columns, time_reader
@@ -54,7 +54,11 @@ def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[I
     if not values:
         raise source.refuse("it has an id and a time, but no column of numbers")
     named = ", ".join(repr(header[column]) for column in values[:8])
-    source.layout = f"a sample in each row, with the id in {header[roles['id']]!r} and the numbers in {named}"
+    titles = [header[column] for column in values]
+    parts = {"lanes": "channels", "graph": "numbers"}.get(
+        geometry_of(source, len(values), titles).drawing, "coordinates"
+    )
+    source.layout = f"a sample in each row, with the id in {header[roles['id']]!r} and the {parts} in {named}"
     axes = Axes(", ".join(header[roles[role]] for role in time_columns(roles)), header[values[0]])
     curves: dict[tuple[str, str], dict[float, list[float]]] = defaultdict(dict)
     firsts: dict[tuple[str, str], tuple[int, str]] = {}
@@ -70,7 +74,7 @@ def read(table: Table, header: list[str], columns: dict[str, int]) -> Iterator[I
         firsts.setdefault(key, (line, cells[roles["name"]] if "name" in roles else ""))
     for (group, label), (line, name) in firsts.items():
         times = sorted(curves[group, label])
-        message = array_message(source, label, np.array([curves[group, label][time] for time in times]))
+        message = array_message(source, label, np.array([curves[group, label][time] for time in times]), titles)
         written = [to_iso(time) if dated else time for time in times]
         message = replace(message, group=group or None, name=name or None, times=written)
         start, end = (times[0], times[-1]) if dated else (None, None)

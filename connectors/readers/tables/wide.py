@@ -11,12 +11,13 @@ from msgspec.structs import replace
 from stormdepth.core.jit import Floats
 from stormdepth.core.model import Time
 from stormdepth.core.times import to_iso, to_seconds
+from stormdepth.core.titles import find_columns, simplify
 
 from ..arrays import array_message
 from ..source import Axes, Item
 from .cells import is_day_first, looks_dated, looks_numeric, mostly_dated, read_date
-from .columns import bookkeeping, find_columns, time_reader
-from .grid import Row, Table, is_data, simplify
+from .columns import bookkeeping, time_reader
+from .grid import Row, Table, is_data
 
 _TERM = re.compile(r"(\d+(?:\.\d+)?)[\s_-]*(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)", re.IGNORECASE)
 _DAYS = {"d": 1, "w": 7, "m": 365 / 12, "y": 365}

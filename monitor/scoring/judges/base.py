@@ -9,6 +9,7 @@ from stormdepth.core.model import Curve
 from stormdepth.core.window import Standing
 
 from .. import words
+from ..admission import Admission
 from ..peaks import Peaks
 from ..records import GroupRecord
 from ..settings import Rules
@@ -38,6 +39,7 @@ class Peers(NamedTuple):
     batch: bool  # in a scan, where the window is all the curves and not the latest
     peaks: Peaks
     judges: "list[Judge]"  # those that are listed earlier
+    admission: Admission
     titles: Mapping[float, str] = {}  # what a file calls the times of its samples, as in "10 Yr"
     standing: Standing | None = None  # in a copy of a group, the members' figures, which need no aligning
 
@@ -46,7 +48,8 @@ class Peers(NamedTuple):
 
     def named(self, count: int) -> str:
         """As in "the last 300 Atlantic storms"."""
-        return f"the {'other' if self.batch else 'last'} {count} {words.plural(self.name, self.geometry)}"
+        which = f"{count} reference" if self.rules.frozen else f"{'other' if self.batch else 'last'} {count}"
+        return f"the {which} {words.plural(self.name, self.geometry)}"
 
 
 class Past(NamedTuple):

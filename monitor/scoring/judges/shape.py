@@ -5,8 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from stormdepth.core.depth import Boxplot, boxplot
+from stormdepth.core.geometry import Choices
 from stormdepth.core.jit import Indices, Singles
-from stormdepth.core.model import Analog, Curve, Stretch
+from stormdepth.core.model import Analog, Curve, Standout, Stretch
+from stormdepth.core.standout import Misfit
 from stormdepth.core.window import Standing, Window, WindowCopy
 
 from .. import words
@@ -14,6 +16,7 @@ from .base import OUTLIER, UNUSUAL, Judge, Opinion, Past, Peers, Progress, clear
 
 KINDS = ("amplitude", "phase")
 _ANALOGS = 5
+_CROWD = 0.1  # of the window; a whisker that flags more, and at least three, says little
 _STRETCH = 0.2  # of a curve's life
 _CLEAR_OF_WHISKER = 0.25  # for a finding to go, depth must be this share of the way from the whisker to the median
 
@@ -28,11 +31,11 @@ class Shape(Judge):
     def __init__(self, peers: Peers) -> None:
         super().__init__(peers)
         rules, stored = peers.rules, peers.stored
-        self.choices = rules.points or stored.points, stored.origin
+        choices = Choices(rules.points or stored.points, stored.origin, stored.scales)
         if peers.standing:
-            self.window: Window[str] = WindowCopy(peers.geometry, *self.choices, peers.standing)
+            self.window: Window[str] = WindowCopy(peers.geometry, choices, peers.standing)
         else:
-            self.window = Window(peers.geometry, rules.window, rules.others_needed, *self.choices)
+            self.window = Window(peers.geometry, rules.window, rules.others_needed, choices)
         self._plotted: tuple[Standing, dict[str, Boxplot]] | None = None
 
     def fill(self, progress: Progress) -> None:
@@ -52,13 +55,30 @@ class Shape(Judge):
         return self._plotted[1]
 
     def warnings(self) -> dict[str, str]:
-        warm = len(self.window) >= self.peers.rules.others_needed
-        return {
-            kind: f"The {kind} whisker of group {self.peers.name} is {plot.whisker:.3f}, "
-            "so no curve can be an outlier. Lower --k."
-            for kind, plot in (self.boxplots().items() if warm else ())
-            if self.peers.rules.alerts_on(kind) and not plot.can_flag
-        }
+        rules, name, size, found = self.peers.rules, self.peers.name, len(self.window), {}
+        if rules.alert_on == "none" and not any(judge.budget for judge in self.peers.judges):
+            found["silent"] = f"With --alert-on none and no budget, nothing in group {name} can alert. Give --budget."
+        if size < rules.others_needed:
+            return found
+        most = size + 1 if rules.frozen else size if self.peers.batch else rules.window
+        if rules.budget and rules.budget < 1 / most:
+            found["budget"] = (
+                f"Group {name} has too few references for --budget {rules.budget:g}: "
+                f"no p-value is under {1 / most:.3g}."
+            )
+        for kind, plot in self.boxplots().items():
+            flagged = int(np.count_nonzero(getattr(self.window.standing(), kind) < plot.whisker))
+            if rules.alerts_on(kind) and not plot.can_flag:
+                found[kind] = (
+                    f"The {kind} whisker of group {name} is {plot.whisker:.3f}, "
+                    "so no curve can be an outlier. Lower --k."
+                )
+            elif rules.alerts_on(kind) and flagged > max(_CROWD * size, 2):
+                found["crowd"] = (
+                    f"The {kind} whisker flags {flagged} of the {size} curves of group {name}, which is over a tenth. "
+                    "To flag a share of your own choice, give --budget 0.05 and --alert-on none."
+                )
+        return found
 
     def judge(self, curve: Curve, past: Past) -> Opinion | None:
         """A member is judged as one of the window, and any other curve as a visitor."""
@@ -71,7 +91,7 @@ class Shape(Judge):
         nearest = _nearest(verdict.distances, index)
         analogs = [self.peers.members[window.keys[at]] for at in nearest]
         distances = verdict.distances[nearest].tolist()
-        figures = {
+        figures: dict[str, object] = {
             "amplitude_depth": verdict.amplitude,
             "phase_depth": verdict.phase,
             "amplitude_whisker": plots["amplitude"].whisker,
@@ -89,9 +109,15 @@ class Shape(Judge):
         if not below and verdict.p_value > self.budget:
             # Growth alone never clears a finding: the odd part is still there.
             return Opinion(figures, gone=past.revised and self._clearly_ordinary(verdict.p_value, depths), note=titles)
-        stretch = self._stretch(curve, nearest)
-        said = self._explain(curve, verdict.p_value, below, analogs, stretch)
-        return Opinion(figures | {"stretch": stretch}, OUTLIER if below else UNUSUAL, said, note=titles)
+        misfit = window.standout(curve.samples, verdict, index, nearest)
+        stretch, standout = self._stretch(curve, nearest, misfit), misfit and self._standout(misfit)
+        said = self._explain(curve, verdict.p_value, below, analogs, stretch, standout)
+        figures |= {"stretch": stretch, "standout": standout}
+        return Opinion(figures, OUTLIER if below else UNUSUAL, said, note=titles)
+
+    def _standout(self, misfit: Misfit) -> Standout:
+        names, channel = self.peers.admission.names, misfit.channel if self.peers.geometry.drawing == "lanes" else None
+        return Standout(misfit.side, names[channel] if names and channel is not None else channel)
 
     def _clearly_ordinary(self, p_value: float, depths: Depths) -> bool:
         for kind, plot in self.boxplots().items():
@@ -100,18 +126,28 @@ class Shape(Judge):
                 return False
         return clear_of(self.budget, p_value)
 
-    def _stretch(self, curve: Curve, nearest: Indices) -> Stretch | None:
+    def _stretch(self, curve: Curve, nearest: Indices, misfit: Misfit | None) -> Stretch | None:
         """The fifth of a curve's life that holds most of its misfit, widened to the samples round it."""
         if not self.peers.geometry.open_ended:
             return None
-        misfits, times = self.window.misfits(curve.samples, nearest), curve.samples.times
+        # Of several channels, the noise of the sound ones would drown the one that is wrong.
+        own = misfit.segments if misfit and self.peers.geometry.drawing == "lanes" else None
+        misfits, times = self.window.misfits(curve.samples, nearest) if own is None else own, curve.samples.times
         width = max(1, round(_STRETCH * len(misfits)))
         first = int(np.convolve(misfits, np.ones(width), "valid").argmax())
         start, end = times[0] + (times[-1] - times[0]) * np.array([first, first + width]) / len(misfits)
         low, high = np.searchsorted(times, start, "right") - 1, min(int(np.searchsorted(times, end)), len(times) - 1)
         return Stretch(curve.time(times[low]), curve.time(times[high]))
 
-    def _explain(self, curve: Curve, p_value: float, below: Depths, analogs: list[Curve], worst: Stretch | None) -> str:
+    def _explain(
+        self,
+        curve: Curve,
+        p_value: float,
+        below: Depths,
+        analogs: list[Curve],
+        worst: Stretch | None,
+        standout: Standout | None,
+    ) -> str:
         """`below` holds the depths that are under their whiskers."""
         others = self.peers.others(curve)
         peers = self.peers.named(others if self.peers.batch else len(self.window))
@@ -123,8 +159,10 @@ class Shape(Judge):
             sentences.append(f"It has close analogs, though, and by those is stranger than only {share} of {peers}.")
         else:
             sentences.append(f"{'It is' if curve.final else 'So far it is'} stranger than {share} of {peers}.")
+        if standout:
+            sentences.append(words.standing_out(standout, curve.final))
         sentences.append(f"Its nearest analogs are {words.listing([words.title(one) for one in analogs[:3]])}.")
-        if worst:
+        if worst and not (standout and standout.side == "level"):
             unit, titles = "" if curve.timed or self.peers.titles else "sample ", self.peers.titles
             start, end = (titles.get(words.moment(at)) or words.when(at) for at in (worst.start, worst.end))
             sentences.append(f"It matches them worst from {unit}{start} to {end}.")

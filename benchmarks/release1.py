@@ -1,0 +1,63 @@
+"""This checkout against release 1, which is taken from git and run beside it."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+from contextlib import ExitStack, contextmanager
+from functools import cache
+
+import numpy as np
+from bench import cores, report
+from support.curves import wave
+from support.processes import ROOT
+
+COMMIT = "2216bb7"
+
+
+@cache
+def environment():
+    """The variables under which Python finds release 1."""
+    folder = ROOT / "build/release1"
+    if not folder.exists():
+        packed = subprocess.check_output(["git", "archive", COMMIT, "core", "connectors", "monitor"], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+            archive.extractall(folder / "stormdepth", filter="data")
+        (folder / "stormdepth/__init__.py").touch()
+    return os.environ | {"PYTHONPATH": str(folder)}
+
+
+@contextmanager
+def stepper(env, **rules):
+    """A function from messages to the seconds that they took."""
+    command, pipe = [sys.executable, ROOT / "benchmarks/stepper.py"], subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=env) as process:
+
+        def send(messages):
+            print(json.dumps(messages), file=process.stdin, flush=True)
+            return float(process.stdout.readline())
+
+        print(json.dumps(rules), file=process.stdin)
+        yield send
+
+
+def steps(history, rounds, **rules):
+    """The median milliseconds of a step on one core: ours, then release 1's. They take turns."""
+    with cores(1), ExitStack() as stack:
+        sides = [stack.enter_context(stepper(env, **rules)) for env in (os.environ, environment())]
+        times = [[1000 * send(messages) / len(messages) for send in sides] for messages in (history, *rounds)]
+    return np.median(times[1:], axis=0)
+
+
+def function_step():
+    random = np.random.default_rng(0)
+    for what, samples, noise in (("30 samples", 30, 0), ("100 samples", 100, 0), ("100 noisy samples", 100, 0.1)):
+        curves = [(wave(random, samples) + random.normal(0, noise, samples)).tolist() for _ in range(1900)]
+        messages = [{"id": k, "values": values} for k, values in enumerate(curves)]
+        ours, theirs = steps(messages[:1300], [messages[k : k + 40] for k in range(1300, 1900, 40)], window=1000)
+        report(
+            f"A step at 1,000 for functions of {what}, against release 1",
+            f"{ours / theirs:.2f} times ({ours:.2f} ms, {theirs:.2f} ms)",
+        )

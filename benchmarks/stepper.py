@@ -1,0 +1,26 @@
+"""Scoring steps in a process of their own, with whichever stormdepth is on its path.
+
+The first line of input holds the rules. Each later one is a list of messages, and is answered with their time.
+"""
+
+import json
+import sys
+import time
+
+from stormdepth.connectors.messages import decode, encode
+
+try:
+    from stormdepth.monitor.scoring.scorer import Scorer
+    from stormdepth.monitor.scoring.settings import Rules, Settings
+except ImportError:  # release 1
+    from stormdepth.monitor.scorer import Scorer
+    from stormdepth.monitor.settings import Rules, Settings
+
+rules = json.loads(input())
+scorer = Scorer(Settings(Rules(**{key: rules[key] for key in rules.keys() & Rules.__dataclass_fields__})), {})
+for line in sys.stdin:
+    messages, start = [encode(message) for message in json.loads(line)], time.perf_counter()
+    for message in messages:
+        encode(scorer.step(decode(message), 0).score)
+    scorer.drain()
+    print(time.perf_counter() - start, flush=True)
