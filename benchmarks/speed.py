@@ -7,14 +7,14 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).parent.parent / "tests"))  # for the broker and the processes
 
 import pairs
-import release1
+import releases
 import streaming
 from llvmlite import binding
 
 PARTS = [
     *(pairs.tracks, pairs.functions, pairs.shapes, pairs.accuracy, pairs.share, pairs.long_row),
     *(streaming.scan, streaming.step, streaming.kafka, streaming.memory, streaming.start, streaming.judges),
-    *(streaming.ensemble, streaming.page, pairs.alternatives, release1.function_step),
+    *(streaming.ensemble, streaming.page, pairs.alternatives, releases.function_step),
 ]
 
 

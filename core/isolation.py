@@ -22,21 +22,31 @@ _FINEST_PHASE, _FINEST_SHARE = 0.02, 1e-3  # smaller differences of timing, and 
 
 
 @jit
-def _plain_distances(own: Floats, profiles: Floats, members: Indices, row: Floats) -> None:
-    """For each channel: the mean gap, the widest gap, and the distances between sorted values and sorted steps."""
+def _row(own: Floats, profiles: Floats, members: Indices, elastic: Singles) -> Floats:
+    """After the elastic parts, each channel's: mean gap, widest gap, and how far apart sorted values and steps are."""
     channels, _, points = own.shape
+    row, used = np.empty((len(members), ELASTIC + PLAIN * channels)), members.max() + 1 if len(members) else 0
     for index in range(len(members)):
-        other = profiles[members[index]]
-        for channel in range(channels):
-            total = widest = levels = steps = 0.0
-            for k in range(points):
-                gap = abs(own[channel, 0, k] - other[channel, 0, k])
-                total, widest = total + gap, max(widest, gap)
-                levels += (own[channel, 1, k] - other[channel, 1, k]) ** 2
-                steps += (own[channel, 2, k] - other[channel, 2, k]) ** 2
-            at = ELASTIC + PLAIN * channel
-            row[index, at], row[index, at + 1] = total / points, widest
-            row[index, at + 2], row[index, at + 3] = sqrt(levels / points), sqrt(steps / points)
+        row[index, AMPLITUDE], row[index, PHASE] = elastic[index, AMPLITUDE], elastic[index, PHASE]
+    for channel in range(channels):
+        total, widest, levels, steps = np.zeros(used), np.zeros(used), np.zeros(used), np.zeros(used)
+        for k in range(points):  # the slots are innermost, so that they fill the vectors
+            value, level, step = own[channel, 0, k], own[channel, 1, k], own[channel, 2, k]
+            others = profiles[channel, 0, k]
+            for slot in range(used):
+                gap = abs(value - others[slot])
+                total[slot], widest[slot] = total[slot] + gap, gap if gap > widest[slot] else widest[slot]
+            others = profiles[channel, 1, k]
+            for slot in range(used):
+                levels[slot] += (level - others[slot]) ** 2
+            others = profiles[channel, 2, k]
+            for slot in range(used):
+                steps[slot] += (step - others[slot]) ** 2
+        at = ELASTIC + PLAIN * channel
+        for index, slot in enumerate(members):
+            row[index, at], row[index, at + 1] = total[slot] / points, widest[slot]
+            row[index, at + 2], row[index, at + 3] = sqrt(levels[slot] / points), sqrt(steps[slot] / points)
+    return row
 
 
 def _profile(values: Floats) -> Floats:
@@ -49,29 +59,61 @@ def _profile(values: Floats) -> Floats:
     return profile
 
 
-def _quantiles(figures: Floats, *shares: float) -> list[Floats]:
-    ranked, last = np.sort(figures.T), len(figures) - 1
-    return [ranked[:, round(share * last)] for share in shares]
+def _median(figures: Floats) -> Floats:
+    """Of each row. It is always one of the figures."""
+    middle = round(0.5 * (figures.shape[1] - 1))
+    return np.partition(figures, middle)[:, middle]
 
 
-def _by_channel(heights: Floats) -> Floats:
-    plain = heights[..., ELASTIC:] ** 2
-    return np.asarray(sum(plain[..., part::PLAIN] for part in range(PLAIN)))
+def _median_and_high(figures: Floats) -> tuple[Floats, Floats]:
+    """The second is the 90th percentile."""
+    middle, high = (round(share * (figures.shape[1] - 1)) for share in (0.5, 0.9))
+    split = np.partition(figures, middle)
+    return split[:, middle], np.partition(split[:, middle:], high - middle)[:, high - middle]
 
 
-def isolation(heights: Floats) -> Floats:
+@jit
+def _relative(near: Floats, unit: Floats) -> Floats:
+    """From spacings and their circles'. Where the references are far apart, a wide spacing counts for less."""
+    out = np.empty(near.shape[1:])
+    for part in range(len(out)):
+        spacings, circles, own, size = near[0, part], near[1, part], out[part], unit[part]
+        for index in range(len(own)):
+            own[index] = spacings[index] / sqrt((circles[index] + 0.1 * size) * size)
+    return out
+
+
+@jit
+def _heights(relative: Floats, middle: Floats, spread: Floats) -> Floats:
+    out = np.empty_like(relative)
+    for part in range(len(out)):
+        given, own, usual, scale = relative[part], out[part], middle[part], 1 / spread[part]
+        for index in range(len(own)):
+            own[index] = min(max((given[index] - usual) * scale + _ORDINARY, 0.0), 1e100)
+    return out
+
+
+@jit
+def isolations(heights: Floats) -> Floats:
     """The norm of the elastic parts and those of the worst channel, so that sound sensors do not hide a faulty one.
 
-    >>> float(isolation(np.array([3.0, 0, 1, 1, 1, 1, 4, 0, 0, 0])))
-    5.0
+    >>> isolations(np.c_[[3.0, 0, 1, 1, 1, 1, 4, 0, 0, 0]])
+    array([5.])
     """
-    return np.asarray(
-        np.sqrt(heights[..., AMPLITUDE] ** 2 + heights[..., PHASE] ** 2 + _by_channel(heights).max(axis=-1, initial=0))
-    )
+    out = np.empty(heights.shape[1])
+    for index in range(len(out)):
+        worst = 0.0
+        for at in range(ELASTIC, len(heights), PLAIN):
+            total = 0.0
+            for part in range(at, at + PLAIN):
+                total += heights[part, index] ** 2
+            worst = max(worst, total)
+        out[index] = sqrt(heights[AMPLITUDE, index] ** 2 + heights[PHASE, index] ** 2 + worst)
+    return out
 
 
 def worst_channel(heights: Floats) -> int:
-    return int(_by_channel(heights).argmax())
+    return int((heights[ELASTIC:] ** 2).reshape(-1, PLAIN).sum(axis=1).argmax())
 
 
 class Yardstick(NamedTuple):
@@ -81,61 +123,44 @@ class Yardstick(NamedTuple):
     middle: Floats
     spread: Floats
 
-    @staticmethod
-    def relative(spacings: Floats, circles: Floats, unit: Floats) -> Floats:
-        """Where the references are themselves far apart, a wide spacing counts for less."""
-        return np.asarray(spacings / unit / np.sqrt(circles / unit + 0.1))
-
-    def heights(self, relative: Floats) -> Floats:
-        return np.asarray(((relative - self.middle) / self.spread + _ORDINARY).clip(0, 1e100))
-
 
 class Joint:
     """The members' parts, by slot. Plain distances are cheap, so they are worked out again and never stored."""
 
     def __init__(self, geometry: Geometry, capacity: int) -> None:
         self._geometry, channels = geometry, geometry.plain_channels
-        self._parts = ELASTIC + PLAIN * channels
-        self.profiles = np.zeros((capacity, channels, 3, geometry.points))
-        self._finest = np.zeros((capacity, self._parts))
-        self.nearest = Nearest(capacity, self._parts)
+        self.profiles = np.zeros((channels, 3, geometry.points, capacity))
+        self._sizes = np.zeros((1 + channels, capacity))  # the finest that counts, in amplitude and in each channel
+        self.nearest = Nearest(capacity, ELASTIC + PLAIN * channels)
         self._yardstick: Yardstick | None = None
 
     def hold(self, slot: int, curve: Samples, encoded: Floats) -> None:
-        profile = self.profiles[slot] = _profile(self._geometry.plain(curve))
+        profile = self.profiles[..., slot] = _profile(self._geometry.plain(curve))
         low, high = profile[:, 1, 0], profile[:, 1, -1]
+        self._sizes[0, slot] = _FINEST_SHARE * (encoded[NORM] if len(profile) else 1)
         # A channel that has never moved has no size to go by, so any real change in it stands out.
-        sizes = _FINEST_SHARE * (high - low) + 1e-9 * np.abs(high)
-        self._finest[slot, :ELASTIC] = _FINEST_SHARE * (encoded[NORM] if len(sizes) else 1), _FINEST_PHASE
-        self._finest[slot, ELASTIC:] = sizes.repeat(PLAIN)
+        self._sizes[1:, slot] = _FINEST_SHARE * (high - low) + 1e-9 * np.abs(high)
         self.nearest.marks[slot] = crc32(profile.tobytes(), crc32(encoded.tobytes()))
 
-    def _row(self, profile: Floats, members: Indices, elastic: Singles) -> Floats:
-        row = np.empty((len(members), self._parts))
-        row[:, :ELASTIC] = elastic[:, :ELASTIC]
-        _plain_distances(profile, self.profiles, members, row)
-        return row
+    def _row(self, slot: int, members: Indices, elastic: Singles) -> Floats:
+        return _row(self.profiles[..., slot].copy(), self.profiles, members, elastic)
 
     def insert(self, others: Indices, slot: int, elastic: Singles) -> None:
-        self.nearest.insert(others, slot, self._row(self.profiles[slot], others, elastic))
-
-    def remove(self, others: Indices, slot: int, elastic: Singles) -> None:
-        self.nearest.remove(others, slot, self._row(self.profiles[slot], others, elastic))
+        self.nearest.insert(others, slot, self._row(slot, others, elastic))
 
     def of_members(self, members: Indices, elastic: Callable[[int], Singles]) -> Floats:
-        """The height of each member's each part. `elastic` gives a slot's stored distances to the members."""
-        spacings, circles = self.nearest.of_members(
-            members, lambda slot: self._row(self.profiles[slot], members, elastic(slot))
-        )
-        finest = np.maximum(_quantiles(self._finest[members], 0.5)[0], 1e-100)
-        unit = np.maximum(_quantiles(spacings, 0.5)[0], finest)
-        relative = Yardstick.relative(spacings, circles, unit)
-        middle, high = _quantiles(relative, 0.5, 0.9)
-        self._yardstick = Yardstick(unit, middle, np.maximum(high - middle, finest / unit))
-        return self._yardstick.heights(relative)
+        """By part, each member's height. `elastic` gives a slot's stored distances to the members."""
+        near = self.nearest.of_members(members, lambda slot: self._row(slot, members, elastic(slot)))
+        amplitude, *plain = np.maximum(_median(self._sizes.take(members, axis=1)), 1e-100).tolist()
+        finest = np.array([amplitude, _FINEST_PHASE, *(size for size in plain for _ in range(PLAIN))])
+        unit = np.maximum(_median(near[0]), finest)
+        middle, high = _median_and_high(relative := _relative(near, unit))
+        self._yardstick = Yardstick(unit, middle.copy(), np.maximum(high - middle, finest / unit))
+        return _heights(relative, self._yardstick.middle, self._yardstick.spread)
 
     def of_visitor(self, curve: Samples, members: Indices, elastic: Singles) -> Floats:
+        """The same for one curve that stays outside."""
         assert self._yardstick is not None
-        row = self._row(_profile(self._geometry.plain(curve)), members, elastic)
-        spacings, circles = self.nearest.of_visitor(members, row)
-        return self._yardstick.heights(Yardstick.relative(spacings[0], circles[0], self._yardstick.unit))
+        unit, middle, spread = self._yardstick
+        row = _row(_profile(self._geometry.plain(curve)), self.profiles, members, elastic)
+        return _heights(_relative(self.nearest.of_visitor(members, row), unit), middle, spread)

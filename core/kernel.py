@@ -26,6 +26,8 @@ from .jit import Floats, Indices, Singles, jit
 KEY, NORM, ROOTS = 0, 1, 2  # indices in an encoded curve
 AMPLITUDE, PHASE, AHEAD, BEHIND = range(4)  # columns of a row of distances
 
+NO_MISFITS = np.zeros((0, 0))
+
 LANES = 16
 REACH = 4  # the steepest step: 4 segments of one curve against 1 of the other
 
@@ -280,16 +282,17 @@ def _open_ends(sides: Singles, edges: Singles, norms: Floats, least: Floats, end
 
 
 @jit
-def align_row(curve: Floats, bank: Floats, members: Indices, n: int, dim: int, misfits: Floats) -> Singles:
+def align_row(curve: Floats, bank: Floats, members: Indices, n: int, dim: int, misfits: Floats, spared: int) -> Singles:
     """Distances from `curve` to each of `bank[members]`, in the columns AMPLITUDE, PHASE, AHEAD and BEHIND.
 
     AHEAD is the open-end distance from the curve to the member, and BEHIND the reverse. If `misfits`
     has a row for each member, it gets each of the curve's segments' part in the square of AHEAD.
+    Of two curves that are both marked at the index `spared`, only the phase is wanted to its last digits.
 
     A run east differs from one that then turns north, but is exactly how that one began:
 
     >>> east, turn = (encode_steps(np.array(steps), ROOTS + 4) for steps in ([[0.5, 0], [0.5, 0]], [[1.0, 0], [0, 1]]))
-    >>> align_row(east, turn[None], np.arange(1), 2, 2, np.zeros((0, 0)))[0, [AMPLITUDE, AHEAD]].round(3)
+    >>> align_row(east, turn[None], np.arange(1), 2, 2, NO_MISFITS, 0)[0, [AMPLITUDE, AHEAD]].round(3)
     array([1., 0.], dtype=float32)
     """
     sides, ring, edges, choice = _workspace(n, dim)
@@ -325,7 +328,16 @@ def align_row(curve: Floats, bank: Floats, members: Indices, n: int, dim: int, m
             if min(squared, least[0, lane], least[1, lane]) < small or len(misfits):
                 other_curve = bank[members[index]]
                 down, across = (other_curve, curve) if side else (curve, other_curve)
-                for end in range(3):
+                unwarped = 0.0
+                for k in range(ROOTS, ROOTS + n * dim):
+                    unwarped += (a * down[k] - b * across[k]) ** 2
+                rough = spared and curve[spared] and other_curve[spared] and unwarped > squared + small / 50
+                squared, least[0, lane], least[1, lane] = (
+                    max(squared, 0),
+                    max(least[0, lane], 0),
+                    max(least[1, lane], 0),
+                )
+                for end in range(0 if rough else 3):
                     i, j = (ends[0, lane] if end == 1 else n), (ends[1, lane] if end == 2 else n)
                     exact = _retrace(down, across, n, dim, choice, lane, i, j, misfit)
                     if end:
@@ -335,9 +347,6 @@ def align_row(curve: Floats, bank: Floats, members: Indices, n: int, dim: int, m
                 if len(misfits):
                     for k in range(n):
                         misfits[index, k] = misfit[k]
-                unwarped = 0.0
-                for k in range(ROOTS, ROOTS + n * dim):
-                    unwarped += (a * down[k] - b * across[k]) ** 2
                 if unwarped <= squared:
                     squared, cosine = unwarped, 1.0
             out[index, AMPLITUDE] = sqrt(squared)

@@ -12,6 +12,8 @@ import numpy as np
 from .jit import Floats, Indices, jit
 
 CIRCLE = 3  # a curve's spacing is set against that of so many of its nearest
+_NOBODY = -1  # fills the rest of a list
+_RUN = 128  # entries that are searched at once
 
 
 @jit
@@ -31,56 +33,85 @@ def _offer(far: Floats, who: Any, count: int, marks: Any, distance: float, slot:
 @jit
 def _collect(far: Floats, who: Any, counts: Any, marks: Any, members: Indices, own: int, row: Floats) -> None:
     """Build one curve's lists from its `row` of distances to `members`."""
+    room = far.shape[1]
     for part in range(len(counts)):
-        count, room = 0, far.shape[1]
+        count, reach, own_far, own_who = 0, np.inf, far[part], who[part]
         for index in range(len(members)):
-            if members[index] != own and (count < room or row[index, part] <= far[part, room - 1]):
-                count = _offer(far[part], who[part], count, marks, row[index, part], members[index], True)
+            if row[index, part] <= reach and members[index] != own:
+                count = _offer(own_far, own_who, count, marks, row[index, part], members[index], True)
+                reach = own_far[room - 1] if count == room else np.inf
         counts[part] = count
 
 
 @jit
-def _insert(far: Floats, who: Any, counts: Any, marks: Any, others: Indices, slot: int, row: Floats) -> None:
+def _insert(lists: Any, marks: Any, others: Indices, slot: int, row: Floats, wanted: int) -> None:
+    far, who, counts, reaches, stale = lists
     for index in range(len(others)):
         other = others[index]
         for part in range(counts.shape[1]):
             count, distance = counts[other, part], row[index, part]
             whole = count == len(others) - 1
-            if whole or (count and distance <= far[other, part, count - 1]):
-                counts[other, part] = _offer(far[other, part], who[other, part], count, marks, distance, slot, whole)
+            if whole or distance <= reaches[other, part]:
+                count = _offer(far[other, part], who[other, part], count, marks, distance, slot, whole)
+                counts[other, part], reaches[other, part] = count, far[other, part, count - 1] if count else -1.0
+                stale[other, part] |= count <= wanted or distance <= far[other, part, max(wanted - 1, 0)]
 
 
 @jit
-def _remove(far: Floats, who: Any, counts: Any, others: Indices, slot: int, row: Floats) -> None:
-    for index in range(len(others)):
-        other = others[index]
+def _remove(lists: Any, used: int, slot: int, wanted: int) -> None:
+    """Reading every list is quicker than working out the distances that would tell which of them have the slot."""
+    far, who, counts, reaches, stale = lists
+    _, parts, room = who.shape
+    flat, gone = who.reshape(-1), np.int16(slot)
+    for start in range(0, used * parts * room, _RUN):
+        run, found = flat[start : start + _RUN], False
+        for k in range(len(run)):
+            found |= run[k] == gone
+        for at in range(start, start + len(run) * found):
+            if flat[at] == gone:
+                other, part, place = at // (parts * room), at // room % parts, at % room
+                count = counts[other, part] - 1
+                for k in range(place, count):
+                    far[other, part, k], who[other, part, k] = far[other, part, k + 1], who[other, part, k + 1]
+                who[other, part, count], counts[other, part] = _NOBODY, count
+                reaches[other, part] = far[other, part, count - 1] if count else -1.0
+                stale[other, part] |= place < wanted
+
+
+@jit
+def _too_short(counts: Any, members: Indices, count: int) -> Indices:
+    short = np.zeros(len(members), np.bool_)
+    for index in range(len(members)):
         for part in range(counts.shape[1]):
-            count = counts[other, part]
-            if count and row[index, part] <= far[other, part, count - 1]:
-                kept = 0
-                for k in range(count):
-                    far[other, part, kept], who[other, part, kept] = far[other, part, k], who[other, part, k]
-                    kept += who[other, part, k] != slot
-                counts[other, part] = kept
+            short[index] |= counts[members[index], part] < count
+    return members[short]
 
 
 @jit
-def _spacings(far: Floats, slots: Indices, count: int, out: Floats) -> None:
+def _refresh(lists: Any, slots: Indices, count: int, spacings: Floats, circles: Any) -> None:
+    """Read again the lists that have changed."""
+    far, who, _, _, stale = lists
     for slot in slots:
         for part in range(far.shape[1]):
-            total = 0.0
-            for k in range(count):
-                total += far[slot, part, k]
-            out[slot, part] = total / max(count, 1)
+            if stale[slot, part]:
+                total = 0.0
+                for k in range(count):
+                    total += far[slot, part, k]
+                spacings[slot, part], stale[slot, part] = total / max(count, 1), False
+                for k in range(CIRCLE):
+                    circles[slot, part, k] = who[slot, part, k]
 
 
 @jit
-def _circles(who: Any, slots: Indices, count: int, spacings: Floats) -> Floats:
-    out = np.zeros((len(slots), who.shape[1]))
+def _read(slots: Indices, count: int, own: Floats, circles: Any, spacings: Floats) -> Floats:
+    """By part, the spacings of `slots`, and then the mean spacings of their circles."""
+    out = np.empty((2, own.shape[1], len(slots)))
     for index in range(len(slots)):
-        for part in range(who.shape[1]):
+        for part in range(own.shape[1]):
+            total = 0.0
             for k in range(count):
-                out[index, part] += spacings[who[slots[index], part, k], part] / count
+                total += spacings[circles[slots[index], part, k], part]
+            out[0, part, index], out[1, part, index] = own[slots[index], part], total / max(count, 1)
     return out
 
 
@@ -94,39 +125,51 @@ def neighbours(references: int) -> int:
 
 
 class Nearest:
-    """By slot and by part, the nearest members. A row of distances has a line for each member and a column a part."""
+    """By slot and by part, the nearest members. A row of distances has a line for each member and a column a part.
 
-    def __init__(self, capacity: int, parts: int) -> None:
-        shape = capacity, parts, 2 * neighbours(capacity) + 10
-        self._far, self._who = np.zeros(shape), np.zeros(shape, np.int32)
-        self._counts, self._spacings = np.zeros(shape[:2], np.intp), np.zeros(shape[:2])
+    The lists are too large for the processor's cache. So what every step reads of them is kept beside them: how far
+    each reaches, its spacing and its circle.
+    """
+
+    def __init__(self, capacity: int, parts: int, room: int | None = None) -> None:
+        shape = capacity, parts, room or 3 * neighbours(capacity) // 2 + 8
+        self._far, self._who = np.zeros(shape), np.full(shape, _NOBODY, np.int16)
+        self._counts, self._reaches, self._stale = (
+            np.zeros(shape[:2], np.int32),
+            np.full(shape[:2], -1.0),
+            np.ones(shape[:2], bool),
+        )
+        self._lists = self._far, self._who, self._counts, self._reaches, self._stale
+        self._spacings, self._circles, self._count = np.zeros(shape[:2]), np.zeros((*shape[:2], CIRCLE), np.int32), 0
         self.marks = np.zeros(capacity, np.int64)
-        self.refills = 0
 
     def _collect(self, members: Indices, slot: int, row: Floats) -> None:
         _collect(self._far[slot], self._who[slot], self._counts[slot], self.marks, members, slot, row)
+        count = self._counts[slot, 0]
+        self._reaches[slot], self._stale[slot] = self._far[slot, :, count - 1] if count else -1, True
 
     def insert(self, others: Indices, slot: int, row: Floats) -> None:
-        _insert(self._far, self._who, self._counts, self.marks, others, slot, row)
+        _insert(self._lists, self.marks, others, slot, row, self._count)
         self._collect(others, slot, row)
 
-    def remove(self, others: Indices, slot: int, row: Floats) -> None:
-        _remove(self._far, self._who, self._counts, others, slot, row)
+    def remove(self, others: Indices, slot: int) -> None:
+        self._who[slot] = _NOBODY
+        _remove(self._lists, others.max(initial=-1) + 1, slot, self._count)
 
-    def of_members(self, members: Indices, row_of: Callable[[int], Floats]) -> tuple[Floats, Floats]:
-        """Each member's spacing, which is its mean distance to its nearest, and the mean spacing of its circle."""
+    def of_members(self, members: Indices, row_of: Callable[[int], Floats]) -> Floats:
+        """By part: each member's spacing, its mean distance to its nearest; then the mean spacing of its circle."""
         count = min(neighbours(len(members)), len(members) - 1)
-        for slot in members[self._counts[members].min(axis=1) < count].tolist():
+        if count != self._count:
+            self._count, self._stale[:] = count, True
+        for slot in _too_short(self._counts, members, count).tolist():
             self._collect(members, slot, row_of(slot))
-            self.refills += 1
-        _spacings(self._far, members, count, self._spacings)
-        return self._spacings[members], _circles(self._who, members, min(count, CIRCLE), self._spacings)
+        _refresh(self._lists, members, count, self._spacings, self._circles)
+        return _read(members, min(count, CIRCLE), self._spacings, self._circles, self._spacings)
 
-    def of_visitor(self, members: Indices, row: Floats) -> tuple[Floats, Floats]:
+    def of_visitor(self, members: Indices, row: Floats) -> Floats:
         """The same for a curve that stays outside. The members must have been read since they last changed."""
-        far, who = self._far[:1].copy(), self._who[:1].copy()  # its own, so that threads may share the members'
-        counts, spacings = self._counts[:1].copy(), self._spacings[:1].copy()
-        own, count = np.zeros(1, np.intp), min(neighbours(len(members)), len(members))
-        _collect(far[0], who[0], counts[0], self.marks, members, -1, row)
-        _spacings(far, own, count, spacings)
-        return spacings, _circles(who, own, min(count, CIRCLE), self._spacings)
+        own, slots = Nearest(1, row.shape[1], neighbours(len(members))), np.zeros(1, np.intp)
+        count = min(neighbours(len(members)), len(members))
+        _collect(own._far[0], own._who[0], own._counts[0], self.marks, members, -1, row)
+        _refresh(own._lists, slots, count, own._spacings, own._circles)
+        return _read(slots, min(count, CIRCLE), own._spacings, own._circles, self._spacings)

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import Floats, Indices, jit
-from .kernel import AMPLITUDE, NORM, ROOTS, align_row
+from .kernel import AMPLITUDE, NO_MISFITS, NORM, ROOTS, align_row
 from .stretches import BEND, FLOOR_KM, X, Z
 
 NEIGHBOURS = 30  # the members that a stretch is compared with
 RANK = 6  # its novelty is the distance to the sixth most alike of them
 _SLACK = 1e-3  # far above the float32 lattice's rounding
-_NO_MISFITS = np.zeros((0, 0))
 
 
 @jit
@@ -165,7 +164,7 @@ class StretchBank:
 
     def distances(self, stretch: Floats, rows: Indices) -> Floats:
         """Amplitude distances over the root of the pair's mean length, so that fast storms are not all far apart."""
-        amplitude = align_row(stretch, self.rows, rows, self.segments, 2, _NO_MISFITS)[:, AMPLITUDE]
+        amplitude = align_row(stretch, self.rows, rows, self.segments, 2, NO_MISFITS, 0)[:, AMPLITUDE]
         return np.asarray(amplitude / np.sqrt((stretch[NORM] ** 2 + self.rows[rows, NORM] ** 2) / 2 + FLOOR_KM))
 
     def strangeness(self, stretch: Floats, key: str) -> float:

@@ -1,13 +1,14 @@
 """Which side of a curve sets it apart from the references, and where. This gives words, and no score hangs on it."""
 
+from math import sqrt
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from .geometry import Samples
 from .geometry.function import Function
-from .jit import Floats
-from .kernel import AMPLITUDE, ROOTS, encode_steps, warp_path
+from .jit import Floats, Indices, jit
+from .kernel import AMPLITUDE, NORM, ROOTS, encode_steps, warp_path
 
 Side = Literal["shape", "timing", "level"]
 
@@ -25,81 +26,119 @@ class Misfit(NamedTuple):
     segments: Floats | None = None
 
 
-def _path(f: Floats, g: Floats, open_end: bool = False) -> tuple[Floats, Floats]:
+def _path(f: Floats, g: Floats, open_end: bool = False) -> Floats:
     """Positions in two curves of shape (points, dim), evenly spaced along their best warp."""
     n, dim = len(f) - 1, f.shape[1]
-    own, other = (encode_steps(np.diff(one, axis=0), ROOTS + n * dim) for one in (f, g))
-    nodes = warp_path(own, other, n, dim, open_end)
-    along = np.linspace(0, nodes[-1].sum(), 2 * n + 1)
-    return np.interp(along, nodes.sum(axis=1), nodes[:, 0]), np.interp(along, nodes.sum(axis=1), nodes[:, 1])
+    own, other = (encode_steps(one[1:] - one[:-1], ROOTS + n * dim) for one in (f, g))
+    return _evenly(warp_path(own, other, n, dim, open_end), 2 * n + 1)
 
 
+@jit
+def _evenly(nodes: Floats, count: int) -> Floats:
+    out, k, last = np.empty((2, count)), 0, len(nodes) - 1
+    for at in range(count):
+        gone = (nodes[last, 0] + nodes[last, 1]) * at / (count - 1)
+        while k < last - 1 and nodes[k + 1, 0] + nodes[k + 1, 1] < gone:
+            k += 1
+        down, across = nodes[k + 1, 0] - nodes[k, 0], nodes[k + 1, 1] - nodes[k, 1]
+        share = (gone - nodes[k, 0] - nodes[k, 1]) / (down + across)
+        out[0, at], out[1, at] = nodes[k, 0] + share * down, nodes[k, 1] + share * across
+    return out
+
+
+@jit
 def _at(values: Floats, positions: Floats) -> Floats:
-    return np.asarray(np.interp(positions, np.arange(len(values)), values))
+    out = np.empty(len(positions))
+    for at, position in enumerate(positions):
+        k = min(int(position), len(values) - 2)
+        out[at] = values[k] + (position - k) * (values[k + 1] - values[k])
+    return out
 
 
+@jit
 def _smoothed(values: Floats) -> Floats:
-    width = 1 + 2 * min(_COARSE // 2, len(values) // 25)
-    return np.convolve(np.pad(values, width // 2, "edge"), np.ones(width) / width, "valid")[:, None]
+    reach, out = min(_COARSE // 2, len(values) // 25), np.zeros((len(values), 1))
+    for k in range(len(values)):
+        for near in range(k - reach, k + reach + 1):
+            out[k, 0] += values[min(max(near, 0), len(values) - 1)] / (2 * reach + 1)
+    return out
 
 
-def _levelled(g: Floats, f: Floats) -> Floats:
-    return np.asarray(f.mean() + (g - g.mean()) * (f.std() / g.std() if g.std() else 1))
+@jit
+def _gap(f: Floats, g: Floats) -> tuple[float, float]:
+    """The mean squared gap, and the same once g has f's level and size."""
+    own = other = shared = plain = 0.0
+    own_level, other_level = f.sum() / len(f), g.sum() / len(f)
+    for k in range(len(f)):
+        a, b = f[k] - own_level, g[k] - other_level
+        own, other, shared, plain = own + a * a, other + b * b, shared + a * b, plain + (f[k] - g[k]) ** 2
+    return plain / len(f), (2 * (own - shared * sqrt(own / other)) if other else own) / len(f)
 
 
-def _unmatched(f: Floats, g: Floats) -> float:
-    """The squared amplitude distance, as a share of the greatest that it could be."""
-    kind, times = Function(len(f), 1), np.arange(len(f), dtype=float)
-    own, other = (kind.encode(Samples(one, times)) for one in (f, g))
-    return float(
-        kind.row(own, other[None], np.arange(1))[0, AMPLITUDE] ** 2 / (np.abs(np.diff([f, g], axis=1)).sum() or 1)
-    )
+@jit
+def _compare(f: Floats, g: Floats, path: Floats, where: Floats) -> Floats:
+    a, b = _at(f, path[0]), _at(g, path[1])
+    for at in range(len(a)):
+        where[min(int(path[0, at]), len(where) - 1)] += (a[at] - b[at]) ** 2
+    return np.array(_gap(f, g) + _gap(a, b))
 
 
-def _gaps(f: Floats, g: Floats) -> tuple[Floats, Floats]:
-    """The mean squared gap as it is, at one level and size, after the warp, and after both; then what no warp matches.
-
-    The second result is where the gap is, after the warp.
-    """
-    smooth = _smoothed(f), _smoothed(g)
-    own, other = _path(*smooth)
-    a, b = _at(f, own), _at(g, other)
-    pairs = (f, g), (f, _levelled(g, f)), (a, b), (a, _levelled(b, a))
-    segments = np.minimum(own.astype(np.intp), len(f) - 2)
-    where = np.asarray(np.bincount(segments, (a - b) ** 2, len(f) - 1), float)
-    return np.array([*(((x - y) ** 2).mean() for x, y in pairs), _unmatched(*smooth)]), where
+def _gaps(f: Floats, g: Floats, where: Floats) -> Floats:
+    """The gap as it is, at one level and size, after the warp, and after both. `where` gains the third's parts."""
+    return _compare(f, g, _path(_smoothed(f), _smoothed(g)), where)
 
 
-def _nearest(values: Floats, references: Floats, count: int) -> list[int]:
-    return list(np.argsort(np.abs(references - values).sum(axis=1), kind="stable")[:count].tolist())
+def _unmatched(peer: Floats, *others: Floats) -> Floats:
+    """Squared amplitude distances from a peer, each as a share of the greatest that it could be."""
+    kind, times = Function(len(peer), 1), np.arange(len(peer), dtype=float)
+    bank = np.array([kind.encode(Samples(_smoothed(one), times)) for one in (peer, *others)])
+    distances = kind.row(bank[0], bank, np.arange(1, len(bank)))[:, AMPLITUDE].astype(float)
+    return np.asarray(distances**2 / np.maximum(bank[0, NORM] ** 2 + bank[1:, NORM] ** 2, 1e-300))
 
 
-def of_finished(values: Floats, references: Floats, channel: int) -> Misfit:
+@jit
+def _nearest(values: Floats, references: Floats, slots: Indices, count: int) -> Indices:
+    """`references` has a column for each slot. Of equally near slots, the earlier comes first."""
+    by_slot = np.zeros(slots.max() + 1)
+    for k in range(len(values)):
+        value, others = values[k], references[k]
+        for slot in range(len(by_slot)):
+            by_slot[slot] += abs(others[slot] - value)
+    gaps = by_slot[slots]
+    found = np.empty(min(count, len(slots)), np.intp)
+    for rank in range(len(found)):
+        best = gaps.argmin()
+        found[rank], gaps[best] = slots[best], np.inf
+    return found
+
+
+def of_finished(values: Floats, references: Floats, slots: Indices, channel: int) -> Misfit:
     """One channel's gaps to its nearest references, beyond their gaps to their own nearest, say what would close them.
 
     >>> t = np.linspace(0, 1, 50)
     >>> waves = np.array([np.sin(6 * t**power) for power in (0.98, 1, 1.02, 1.04)])
-    >>> [of_finished(odd, waves, 0).side for odd in (2 * waves[0] + 1, np.sin(6 * t**2), np.sin(15 * t))]
+    >>> odd = 2 * waves[0] + 1, np.sin(6 * t**2), np.sin(15 * t)
+    >>> [of_finished(one, waves.T.copy(), np.arange(4), 0).side for one in odd]
     ['level', 'timing', 'shape']
     """
-    excess, segments = np.zeros(5), np.zeros(len(values) - 1)
-    for index in _nearest(values, references, _PEERS):
-        peer = references[index]
-        gaps, where = _gaps(values, peer)
-        excess += gaps - _gaps(peer, references[_nearest(peer, references, 2)[-1]])[0]
-        segments += where
-    plain, levelled, warped, both, unmatched = excess / _PEERS
+    peers = [references[:, slot].copy() for slot in _nearest(values, references, slots, _PEERS)]
+    pairs = [(peer, references[:, _nearest(peer, references, slots, 2)[-1]].copy()) for peer in peers]
+    excess, segments = np.zeros(4), np.zeros(len(values) - 1)
+    for peer, its_nearest in pairs:
+        excess += _gaps(values, peer, segments) - _gaps(peer, its_nearest, np.zeros_like(segments))
+    plain, levelled, warped, both = excess
     if not plain > 0 or min(levelled, warped, both) > _LEFT * plain:
         return Misfit("shape", channel, segments)
     # Where it takes both, the one that does more is named. A warp can mimic a change of level, but not the reverse.
     if levelled <= max(warped, _LEFT * plain):
         return Misfit("level", channel, segments)
-    return Misfit("timing" if unmatched <= _UNMATCHED else "shape", channel, segments)
+    own, usual = _unmatched(pairs[0][0], values, pairs[0][1])
+    return Misfit("timing" if own - usual <= _UNMATCHED else "shape", channel, segments)
 
 
 def _channel_gaps(f: Floats, g: Floats, open_end: bool) -> Floats:
     own, other = _path(f, g, open_end)
-    return np.array([np.var(_at(a, own) - _at(b, other)) for a, b in zip(f.T, g.T, strict=True)])
+    return np.array([np.var(_at(a, own) - _at(b, other)) for a, b in zip(f.T.copy(), g.T.copy(), strict=True)])
 
 
 def of_live(values: Floats, analogs: Floats) -> Misfit:

@@ -10,7 +10,7 @@ from . import standout
 from .depth import visitor_depth
 from .fitting import Schedule
 from .geometry import OPEN, Choices, Geometry, Samples
-from .isolation import Joint, isolation, worst_channel
+from .isolation import Joint, isolations, worst_channel
 from .jit import Floats, Indices, Singles
 from .kernel import AHEAD, AMPLITUDE, PHASE
 from .ranks import RankedMatrix, nearest_rank, write_row
@@ -28,7 +28,7 @@ class Standing(NamedTuple):
     phase: Floats
     open_end: Floats  # the isolation that a live curve is ranked against
     isolation: Floats  # and that for a finished one
-    heights: Floats | None  # its parts
+    heights: Floats | None  # its parts, a row for each
 
 
 class Verdict(NamedTuple):
@@ -148,7 +148,7 @@ class Window(Generic[K]):
         self._slots = np.concatenate((self._slots[:index], self._slots[index + 1 :]))
         self._ranked.remove(self._slots, slot)
         if self._joint:
-            self._joint.remove(self._slots, slot, self._stored_row(slot))
+            self._joint.nearest.remove(self._slots, slot)
         self._free.append(slot)
         self._standing = None
 
@@ -160,7 +160,7 @@ class Window(Generic[K]):
         if self._standing is None:
             amplitude, phase, open_end = self._ranked.statistics(self._slots)
             heights = self._joint.of_members(self._slots, self._stored_row) if self._joint else None
-            finished = open_end if heights is None else isolation(heights)
+            finished = open_end if heights is None else isolations(heights)
             self._standing = Standing(1 / (1 + amplitude), 1 / (1 + phase), open_end, finished, heights)
         return self._standing
 
@@ -175,12 +175,12 @@ class Window(Generic[K]):
         return np.asarray(self._ranked.matrix[slot].take(self._slots, axis=0))
 
     def judge_member(self, index: int) -> Verdict:
-        amplitude, phase, _, isolations, heights = self.standing()
-        own = float(isolations[index])
-        p_value = int(np.count_nonzero(isolations >= own)) / len(self)
+        amplitude, phase, _, finished, heights = self.standing()
+        own = float(finished[index])
+        p_value = int(np.count_nonzero(finished >= own)) / len(self)
         distances, parts = (
             self._stored_row(self._slots[index])[:, AMPLITUDE],
-            None if heights is None else heights[index],
+            None if heights is None else heights[:, index],
         )
         return Verdict(float(amplitude[index]), float(phase[index]), own, p_value, distances, parts)
 
@@ -188,10 +188,12 @@ class Window(Generic[K]):
         """Judge a curve that stays outside."""
         row, standing, nearest = self._align(curve)[1], self.standing(), nearest_rank(len(self)) - 1
         heights = self._joint.of_visitor(curve, self._slots, row) if self._joint and not live else None
-        own = float(np.partition(row[:, AHEAD], nearest)[nearest] if heights is None else isolation(heights))
+        own = float(np.partition(row[:, AHEAD], nearest)[nearest] if heights is None else isolations(heights)[0])
         p_value = visitor_p_value(standing.open_end if live else standing.isolation, own)
         distances, phase = row[:, AHEAD if live else AMPLITUDE], None if live else visitor_depth(row[:, PHASE])
-        return Verdict(visitor_depth(distances), phase, own, p_value, distances, heights)
+        return Verdict(
+            visitor_depth(distances), phase, own, p_value, distances, None if heights is None else heights[:, 0]
+        )
 
     def misfits(self, curve: Samples, indices: Indices) -> Floats:
         """How badly each of a curve's evenly timed segments matches the members at `indices`."""
@@ -202,14 +204,14 @@ class Window(Generic[K]):
         """What sets a curve apart, unless it is a track. `index` is its own, if it is a member."""
         if self._joint is None or self.geometry is None:
             return None
-        values, references, heights = self.geometry.plain(curve), self._joint.profiles[:, :, 0], verdict.heights
+        values, references, heights = self.geometry.plain(curve), self._joint.profiles[:, 0], verdict.heights
         if heights is None:
-            analog_values = references[self._slots[analogs]].transpose(0, 2, 1)
+            analog_values = references[..., self._slots[analogs]].T
             return standout.of_live(values, analog_values) if values.shape[1] > 1 else None
         if not values.shape[1]:
             return standout.Misfit("timing" if heights[PHASE] > heights[AMPLITUDE] else "shape")
         channel, others = worst_channel(heights), self._slots if index is None else np.delete(self._slots, index)
-        return standout.of_finished(values[:, channel], references[others, channel], channel)
+        return standout.of_finished(values[:, channel].copy(), references[channel], others, channel)
 
 
 class WindowCopy(Window[K]):

@@ -17,8 +17,6 @@ MAX_MAGNITUDE = 1e50  # distances grow as the root of a curve's size, and are ke
 Origin = tuple[float, float]
 Lists = Mapping[str, list[Any]]  # the fields of a message that hold its samples
 
-_NO_MISFITS = np.zeros((0, 0))
-
 
 class TooLarge(ValueError):
     """A curve is of the right form, but over a limit."""
@@ -151,12 +149,12 @@ class Geometry(ABC):
 
     def row(self, curve: Floats, bank: Floats, members: Indices) -> Singles:
         """Distances from one encoded curve to `bank[members]`, in the kernel's four columns."""
-        return kernel.align_row(curve, bank, members, self.points - 1, self.dim, _NO_MISFITS)
+        return kernel.align_row(curve, bank, members, self.points - 1, self.dim, kernel.NO_MISFITS, 0)
 
     def misfits(self, curve: Floats, bank: Floats, members: Indices) -> Floats:
         """Each segment's mean part in the squared open-end distances to `bank[members]`."""
         misfits = np.zeros((len(members), self.points - 1))
-        kernel.align_row(curve, bank, members, self.points - 1, self.dim, misfits)
+        kernel.align_row(curve, bank, members, self.points - 1, self.dim, misfits, 0)
         return np.asarray(misfits.mean(axis=0))
 
     @property

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..jit import Floats, Indices, Singles, jit
-from ..kernel import AHEAD, AMPLITUDE, BEHIND, ROOTS, encode_steps
+from ..kernel import AHEAD, AMPLITUDE, BEHIND, NO_MISFITS, ROOTS, align_row, encode_steps
 from .base import Geometry, Samples
 from .resample import resample
 
@@ -146,6 +146,7 @@ class Function(Geometry):
         return encoded
 
     def row(self, curve: Floats, bank: Floats, members: Indices) -> Singles:
-        row = super().row(curve, bank, members)
-        _improve(curve, bank, members, ROOTS + self.points - 1, row)
+        at = ROOTS + self.points - 1
+        row = align_row(curve, bank, members, self.points - 1, 1, NO_MISFITS, at + _OWN)
+        _improve(curve, bank, members, at, row)
         return row

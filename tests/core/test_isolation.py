@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import naive
 from support.curves import Monitor, wave
-from support.cycles import cycle
+from support.cycles import CLEAN, cycle, sine
 
 from stormdepth.core import pairwise_distances
 from stormdepth.core.geometry import GEOMETRIES, Choices, Samples
@@ -12,11 +12,6 @@ from stormdepth.core.window import Window
 from stormdepth.monitor import ElasticOutlierDetector
 
 T = np.linspace(0, 1, 60)
-
-
-def sine(random, noise=0.03, power=1.0, cycles=2, height=1.0, level=0.0):
-    warped = T ** (power * random.uniform(0.9, 1.1))
-    return level + height * random.normal(1, 0.05) * np.sin(2 * np.pi * cycles * warped) + random.normal(0, noise, 60)
 
 
 def blob(random):
@@ -69,15 +64,6 @@ def test_after_every_message_the_p_values_are_those_of_a_batch_on_the_window(kin
         if step % 10 == 0:
             restored = Monitor(monitor.stored, window=25, warm_up=3).scorer.view("default")
             assert (restored.standing.isolation == view.standing.isolation).all()
-
-
-CLEAN = {
-    "sines": sine,
-    "noisy sines": lambda random: sine(random, noise=0.3),
-    "walks": lambda random: random.normal(size=40).cumsum(),
-    "two kinds": lambda random: sine(random, cycles=1 + 2 * (random.random() < 0.3)),
-    "cycles": lambda random: cycle(random)[::2],
-}
 
 
 @pytest.mark.parametrize("kind", CLEAN)

@@ -1,4 +1,4 @@
-"""Made-up cycles of a press: four sensors in very different units, with warped timing, and plain faults."""
+"""Made-up cycles: sines, and a press with four sensors in very different units, warped timing, and plain faults."""
 
 import numpy as np
 
@@ -51,3 +51,17 @@ def table(cycles, titles=SENSORS):
     """As long CSV, from cycles by id."""
     rows = (f"{key},{at / 10},{','.join(map(str, row))}" for key, one in cycles.items() for at, row in enumerate(one))
     return "\n".join([f"id,time,{','.join(titles)}", *rows, ""])
+
+
+def sine(random, noise=0.03, power=1.0, cycles=2, height=1.0, level=0.0):
+    warped = np.linspace(0, 1, 60) ** (power * random.uniform(0.9, 1.1))
+    return level + height * random.normal(1, 0.05) * np.sin(2 * np.pi * cycles * warped) + random.normal(0, noise, 60)
+
+
+CLEAN = {
+    "sines": sine,
+    "noisy sines": lambda random: sine(random, noise=0.3),
+    "random walks": lambda random: random.normal(size=40).cumsum(),
+    "sines of two kinds": lambda random: sine(random, cycles=1 + 2 * (random.random() < 0.3)),
+    "cycles of four sensors": lambda random: cycle(random)[::2],
+}

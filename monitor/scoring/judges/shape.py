@@ -128,10 +128,11 @@ class Shape(Judge):
 
     def _stretch(self, curve: Curve, nearest: Indices, misfit: Misfit | None) -> Stretch | None:
         """The fifth of a curve's life that holds most of its misfit, widened to the samples round it."""
-        if not self.peers.geometry.open_ended:
+        lanes = self.peers.geometry.drawing == "lanes"
+        if not self.peers.geometry.open_ended or (lanes and misfit and misfit.side == "level"):
             return None
         # Of several channels, the noise of the sound ones would drown the one that is wrong.
-        own = misfit.segments if misfit and self.peers.geometry.drawing == "lanes" else None
+        own = misfit.segments if misfit and lanes else None
         misfits, times = self.window.misfits(curve.samples, nearest) if own is None else own, curve.samples.times
         width = max(1, round(_STRETCH * len(misfits)))
         first = int(np.convolve(misfits, np.ones(width), "valid").argmax())

@@ -53,11 +53,11 @@ def steps(history, rounds, **rules):
 
 def function_step():
     random = np.random.default_rng(0)
-    for what, samples, noise in (("30 samples", 30, 0), ("100 samples", 100, 0), ("100 noisy samples", 100, 0.1)):
-        curves = [(wave(random, samples) + random.normal(0, noise, samples)).tolist() for _ in range(1900)]
+    for samples in (30, 100):
+        curves = [wave(random, samples).tolist() for _ in range(2500)]
         messages = [{"id": k, "values": values} for k, values in enumerate(curves)]
-        ours, theirs = steps(messages[:1300], [messages[k : k + 40] for k in range(1300, 1900, 40)], window=1000)
+        ours, theirs = steps(messages[:1300], [messages[k : k + 30] for k in range(1300, 2500, 30)], window=1000)
         report(
-            f"A step at 1,000 for functions of {what}, against release 1",
+            f"A step at 1,000 for functions of {samples} samples, against release 1",
             f"{ours / theirs:.2f} times ({ours:.2f} ms, {theirs:.2f} ms)",
         )
