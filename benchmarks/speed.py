@@ -7,6 +7,7 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).parent.parent / "tests"))  # for the broker and the processes
 
 import pairs
+import reading
 import releases
 import streaming
 from llvmlite import binding
@@ -14,7 +15,7 @@ from llvmlite import binding
 PARTS = [
     *(pairs.tracks, pairs.functions, pairs.shapes, pairs.accuracy, pairs.share, pairs.long_row),
     *(streaming.scan, streaming.step, streaming.kafka, streaming.memory, streaming.start, streaming.judges),
-    *(streaming.ensemble, streaming.page, pairs.alternatives, releases.function_step),
+    *(streaming.ensemble, streaming.page, pairs.alternatives, releases.function_step, reading.long_table),
 ]
 
 

@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -26,6 +26,7 @@ class Feature(NamedTuple):
     name: str
     fixes: Floats
     facts: Mapping[str, Any]
+    lists: Mapping[str, Sequence[Any]] = {}  # with an entry for each fix, so that GeoJSON can be read back whole
 
 
 def split_at_date_line(fixes: Floats) -> list[Line]:
@@ -56,7 +57,7 @@ def geojson(features: Iterable[Feature]) -> str:
     written = [
         {
             "type": "Feature",
-            "properties": {"kind": one.kind, "name": one.name, **one.facts},
+            "properties": {"kind": one.kind, "name": one.name, **one.facts, **one.lists},
             "geometry": {"type": "MultiLineString", "coordinates": split_at_date_line(one.fixes)},
         }
         for one in features

@@ -2,7 +2,7 @@
 
 import re
 from codecs import BOM_UTF8
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from operator import or_
 from typing import TYPE_CHECKING, Any
@@ -61,8 +61,11 @@ else:  # each geometry brings its own lists
 
 def to_message(kind: type[Geometry], rows: Sequence[Sequence[float | None]], **fields: Any) -> Message:
     """The message for a curve with one row for each sample."""
-    lists: dict[str, Any] = dict(kind.to_lists(rows))
-    return Message(closed=kind.closed or None, **lists, **fields)
+    return with_lists(kind.to_lists(rows), closed=kind.closed or None, **fields)
+
+
+def with_lists(lists: Mapping[str, Any], **fields: Any) -> Message:
+    return Message(**lists, **fields)
 
 
 def lists_of(message: Message) -> dict[str, list[Any]]:

@@ -45,10 +45,17 @@ def sound_samples(
     if kind:
         with as_refusal():
             kind.check(values)
-        if len(wrong := kind.strays(values, times / 3600 if dated else None)):
+        if kind.geographic and len(wrong := kind.strays(values, times / 3600 if dated else _six_hourly(times))):
             strays, kept = tuple(times[wrong].tolist()), np.delete(np.arange(len(times)), wrong)
             values, times, channels = values[kept], times[kept], channels and channels.select(kept)
     return Sound(Samples(values, times), channels, dated, strays)
+
+
+def _six_hourly(times: Floats) -> Floats:
+    """Hours, for times in no known unit: the usual step counts as 6, and none as less."""
+    steps = np.diff(times)
+    usual = np.median(steps) if len(steps) else 1
+    return np.append(0.0, np.cumsum(6 * (np.minimum(steps, 1e6 * usual) / usual).clip(1)))[: len(times)]
 
 
 def _times(written: list[str | float | None] | None, count: int) -> tuple[Floats, bool]:

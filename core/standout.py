@@ -72,7 +72,7 @@ def _gap(f: Floats, g: Floats) -> tuple[float, float]:
     for k in range(len(f)):
         a, b = f[k] - own_level, g[k] - other_level
         own, other, shared, plain = own + a * a, other + b * b, shared + a * b, plain + (f[k] - g[k]) ** 2
-    return plain / len(f), (2 * (own - shared * sqrt(own / other)) if other else own) / len(f)
+    return plain / len(f), (2 * (own - shared / sqrt(other) * sqrt(own)) if other else own) / len(f)
 
 
 @jit

@@ -3,6 +3,9 @@
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
+import numpy as np
+from numpy.typing import NDArray
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _HOURS = {hour * 3600.0: f"T{hour:02}:00:00Z" for hour in range(24)}
 _FIRST, _LAST = ((datetime(year, 1, 2, tzinfo=UTC) - _EPOCH).total_seconds() for year in (1, 9999))
@@ -35,3 +38,16 @@ def to_iso(seconds: float) -> str:
     if rest in _HOURS:  # nearly every fix, and a season's files have very many
         return _day(days) + _HOURS[rest]
     return to_datetime(seconds).isoformat()[:-6] + "Z"
+
+
+def all_to_iso(seconds: NDArray[np.float64]) -> list[str]:
+    """`to_iso` of each. Equal times share one string."""
+    distinct, which = np.unique(seconds, return_inverse=True)
+    texts = np.empty(len(distinct), object)
+    for start in range(0, len(distinct), 2**16):  # NumPy's own strings are wide
+        part = distinct[start : start + 2**16]
+        whole = np.floor(part)
+        micros = whole.astype(np.int64) * 10**6 + np.round((part - whole) * 1e6).astype(np.int64)
+        exact = np.datetime_as_string(micros.astype("datetime64[us]"), "us" if (part != whole).any() else "s", "UTC")
+        texts[start : start + 2**16] = "\n".join(exact.tolist()).replace(".000000", "").split("\n")
+    return list(texts[which].tolist())

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 _NAMES = {
     "id": "sid id stormid atcfid atcf trackid curveid seriesid cycloneid tcid eventid key serialnum storm track curve "
     "series cyclone subject stormnumber",
+    "number": "stormnum stormno stormnr cyclonenumber cyclonenum tcnumber tcnum tcno cy",
     "name": "name stormname cyclonename tcname hurricane typhoon",
-    "group": "group basin",
+    "group": "group basin oceanbasin",
     "time": "isotime datetime timestamp validtime datetimeutc timeutc utc dtg obstime time times t",
     "date": "date dateutc yyyymmdd",
     "year": "year yr season",
@@ -17,13 +18,17 @@ _NAMES = {
     "hour": "hour hr hhmm hourutc",
     "minute": "minute",
     "step": "step index frame sample age",
-    "lat": "lat latitude latdeg latdd latn latitudedeg decimallatitude clat",
-    "lon": "lon longitude long lng londeg londd lone lonw longitudedeg decimallongitude clon",
-    "status": "status nature stormtype stage type",
+    "lat": "lat latitude latdeg latdd latn latitudedeg decimallatitude clat locationlat gpslat gpslatitude",
+    "lon": "lon longitude long lng londeg londd lone lonw longitudedeg decimallongitude clon locationlong "
+    "locationlon gpslon gpslongitude",
+    "status": "status nature stormtype stage type stat classification systemstatus stormstatus",
 }
 _LIKE_AN_ID = re.compile(r"(?i:^id[\s_.-]|[\s_.-]id$)|[a-z]I[dD]$")
 _ASIDE = re.compile(r"label|class|target|category|unnamed\d*")
-_REPEATED = re.compile(r"(cycle|run|batch|trial|shot|stroke|lap|flight|trip|voyage|rep|repetition)(no|nr|num|number)?")
+_REPEATED = re.compile(
+    r"(cycle|run|batch|trial|shot|stroke|lap|flight|trip|voyage|rep|repetition|replicate|experiment|episode|session|lot)"
+    r"(no|nr|num|number|index|idx|count|counter)?"
+)
 _PLACE = "(pos|position|coord|coordinate|loc|location|utm)?"
 _COORDINATE = re.compile(rf"{_PLACE}([xyz]|easting|northing|east|north|up){_PLACE}(m|mm|cm|km|um|px|in|ft)?")
 

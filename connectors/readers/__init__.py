@@ -1,5 +1,6 @@
 """File readers, chosen by a file's content. Each module has `recognises` and `read`."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -8,17 +9,23 @@ from .. import limits
 from ..channels import ABSENT
 from ..errors import Refusal, Unusable
 from ..messages import check, check_size, encode
-from . import json_lines, npy, tables
-from .source import Hints, Item, Source
-from .storms import adeck, atcf, hurdat2
+from . import geojson, json_lines, netcdf, npy, tables
+from .repeats import without_crossovers
+from .source import EmptyFile, Hints, Item, Source
+from .storms import adeck, atcf, hurdat2, synthetic, trackers, west_pacific
 
-# The first to recognise a file reads it. `tables` takes nearly any text, so it stays last.
+# The first to recognise a file reads it. `tables` takes the rest, and refuses what is no table.
 _READERS = (
     npy,
+    netcdf,
+    geojson,
     json_lines,
     hurdat2,
     adeck,
     atcf,
+    west_pacific,
+    trackers,
+    synthetic,
     tables,
 )
 
@@ -41,20 +48,18 @@ def _checked(source: Source, item: Item) -> Item:
 
 def read_source(source: Source) -> list[Item]:
     """The usable curves of a file. What is wrong with the rest is logged, with its line."""
-    if not source.data.strip():
-        raise source.refuse("the file is empty")
-    reader = next((reader for reader in _READERS if reader.recognises(source)), None)
-    if reader is None:
-        raise source.refuse("it is a web page or XML, not a file of curves")
+    if not source.data[:10_000].strip(b" \t\r\n\0\x1a\xef\xbb\xbf\xff\xfe") and not source.text.strip():
+        raise source.refuse("the file is empty", kind=EmptyFile)
+    reader = tables if tables.is_binary(source) else next(reader for reader in _READERS if reader.recognises(source))
     items = []
     for item in reader.read(source):
         try:
-            items.append(item if item.cycles else _checked(source, item))
+            items.append(item if item.cycles or item.sound else _checked(source, item))
         except Refusal as refusal:
             source.skip(int(item.location["line"]), f"skipped {item.verbatim or str(item.message.id)[:60]}: {refusal}")
     if items:
         source.report()
-        return items
+        return without_crossovers(items)
     if source.passed_over:
         raise NothingToScore(f"{source.name}: nothing to score; it holds only {'; '.join(source.passed_over[:3])}")
     line, why = min(source.problems, default=(0, "it has no rows of data"))
@@ -71,9 +76,11 @@ def load_bytes(path: Path) -> bytes:
     return b"".join(parts)
 
 
-def read_file(path: str | Path, hints: Hints | None = None) -> list[Item]:
+def read_file(
+    path: str | Path, hints: Hints | None = None, progress: Callable[[float], object] = lambda share: None
+) -> list[Item]:
     try:
         data = load_bytes(Path("/dev/stdin" if path == "-" else path))
     except OSError as error:
         raise Unusable(f"{path}: {error.strerror}") from None
-    return read_source(Source(str(path).encode(errors="replace").decode(), data, hints or Hints()))
+    return read_source(Source(str(path).encode(errors="replace").decode(), data, hints or Hints(), progress))

@@ -14,7 +14,7 @@ from stormdepth.core.titles import are_coordinates
 
 from .. import limits
 from ..channels import ABSENT
-from ..messages import Message, encode, to_message
+from ..messages import Message, encode, to_message, with_lists
 from .source import Source
 
 
@@ -32,9 +32,13 @@ def _names(titles: Sequence[str]) -> list[str]:
     return [title if short.count(title) == 1 else f"{title} ({at + 1})" for at, title in enumerate(short)]
 
 
-def array_message(source: Source, label: str, samples: Floats, titles: Sequence[str] = ()) -> Message:
+def array_message(
+    source: Source, label: str, samples: Floats, titles: Sequence[str] = (), kind: type[Geometry] | None = None
+) -> Message:
     """`samples` has the shape (count, dim), and NaN where one is missing."""
-    kind, missing = geometry_of(source, samples.shape[1], titles), np.isnan(samples)
+    kind, missing = kind or geometry_of(source, samples.shape[1], titles), np.isnan(samples)
     cells = np.where(missing, np.array(None), samples) if missing.any() else samples
+    if kind is Function:  # with no list for each sample
+        return with_lists({"values": cells[:, 0].tolist()}, id=label)
     names = msgspec.Raw(encode(_names(titles))) if titles and kind is Multivariate else ABSENT
     return to_message(kind, cells.tolist(), id=label, channel_names=names)

@@ -15,9 +15,9 @@ _STRING_OR_SLIP = re.compile(STRING.pattern + b"|" + _SLIP.pattern, re.DOTALL)
 
 
 def recognises(source: Source) -> bool:
-    first = source.head[0] if source.head else ""
+    first = next((line for line in source.head if not line.startswith(("# ", "//"))), "")
     in_array = first.startswith("[") and first[1:].lstrip()[:1] in ("", "{", "[", "]")
-    return in_array or any(line.startswith("{") for line in source.head[:5])
+    return in_array or first.startswith("{") or any(re.match(r'\{\s*"', line) for line in source.head[:5])
 
 
 def _mended(text: bytes) -> bytes:

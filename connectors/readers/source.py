@@ -6,8 +6,10 @@ import io
 import logging
 import re
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from importlib.util import find_spec
 from pathlib import PurePath
 from typing import Literal, NamedTuple
 
@@ -19,17 +21,27 @@ from ..transport import Location, describe
 
 log = logging.getLogger("stormdepth.read")
 
+_SAID = 200  # of one file's faults
 _FOREIGN = {
-    b"PK\x03\x04": "a zip archive, a spreadsheet or an .npz; unpack it, or save it as CSV or .npy",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
-    b"\x89HDF": "a NetCDF or HDF file; use the CSV form",
-    b"CDF\x01": "a NetCDF file; use the CSV form",
-    b"PAR1": "a Parquet file; save it as CSV",
+    b"CDF\x01": "a classic netCDF file; only IBTrACS's netCDF-4 is read",
+    b"CDF\x02": "a classic netCDF file; only IBTrACS's netCDF-4 is read",
+    b"ARROW1": "an Arrow or Feather file; save it as Parquet or CSV",
+    b"%PDF-": "a PDF document",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+    b"GRIB\0": "a GRIB file, which holds fields and not tracks",
+    b"SQLite format 3": "an SQLite database; export a table as CSV",
+    b"\0\0\x27\x0a": "a shapefile; convert it to GeoJSON",
+    b"\x28\xb5\x2f\xfd": "packed with zstd; only gzip is read",
     b"BZh9": "packed with bzip2; only gzip is read",
     b"\xfd7zXZ": "packed with xz; only gzip is read",
     b"\x80\x04\x95": "a pickle, which is never read; use numpy.save",
     b"\x80\x05\x95": "a pickle, which is never read; use numpy.save",
 }
+
+
+class EmptyFile(Unusable):
+    """There is nothing in the file, or nothing but a header. Beside other files, that costs only a warning."""
 
 
 class Hints(NamedTuple):
@@ -39,6 +51,12 @@ class Hints(NamedTuple):
     dates: Literal["day-first", "month-first"] | None = None
     invests: bool = False  # keep them
     forecasts: bool = False  # a-decks are of use
+    # A table's options, as they were typed.
+    id: str | None = None
+    time: str | None = None
+    values: str | None = None
+    ignore: str | None = None
+    cut: str | None = None
 
 
 class Axes(NamedTuple):
@@ -61,6 +79,7 @@ class Item(NamedTuple):
     verbatim: str = ""  # for a message that stood in the file as one, what to call it: "the line", "item 3"
     cycles: Cycles | None = None  # forecasts for the storm. Straight from an a-deck, the message has only its id.
     axes: Axes = Axes()
+    sound: bool = False  # its reader has made sure that it breaks no rule or limit of a message
 
 
 @dataclass
@@ -70,10 +89,14 @@ class Source:
     name: str
     data: bytes
     hints: Hints = Hints()  # noqa: RUF009
+    progress: Callable[[float], object] = lambda share: None  # is told how much of a long file has been read
 
     def __post_init__(self) -> None:
         self.problems: list[tuple[int, str]] = []
+        self.unsaid = 0  # problems beyond those
         self.layout = ""  # how a table was understood, for its owner to check
+        self.of_storms = False  # it is in a format for storms alone, so that a position gives a basin
+        self.remarks: list[str] = []  # and what else was taken for granted
         self.passed_over: list[str] = []  # sound content that is left out by design, such as invests
         if self.data[:2] == b"\x1f\x8b":
             self.data = self._unpack()
@@ -83,12 +106,20 @@ class Source:
             if self.data.startswith(magic):
                 raise self.refuse(f"it is {what}")
 
+    def check_unpacked(self, size: int) -> None:
+        if size > limits.FILE_BYTES:
+            raise self.refuse(f"it unpacks to more than the limit of {limits.FILE_BYTES >> 20} MiB")
+
+    def need(self, what: str, extra: str, *modules: str) -> None:
+        """Refuse the file unless the libraries of its format are installed."""
+        if not all(map(find_spec, modules)):
+            raise self.refuse(f"it is {what}, and reading one takes: pip install 'stormdepth[{extra}]'")
+
     def _unpack(self) -> bytes:
         try:
             with gzip.GzipFile(fileobj=io.BytesIO(self.data)) as file:
                 while file.read(2**20):  # measure first, so that a bomb costs no memory
-                    if file.tell() > limits.FILE_BYTES:
-                        raise self.refuse(f"it unpacks to more than the limit of {limits.FILE_BYTES >> 20} MiB")
+                    self.check_unpacked(file.tell())
                 file.seek(0)
                 return file.read()
         except (OSError, EOFError, zlib.error) as error:
@@ -98,6 +129,7 @@ class Source:
     def text(self) -> str:
         """The content, in whichever encoding and with whichever line ends it has."""
         text = self._decoded().replace("\0", " ").replace("\x1a", "").replace("\ufeff", "")
+        text = text.replace("\r\n", "\n") if "\r\r" not in text else text
         return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
     @cached_property
@@ -139,16 +171,21 @@ class Source:
         return PurePath(self.name).name.split(".")[0][:100] or "curve"
 
     def skip(self, line: int, why: str) -> None:
-        self.problems.append((line, why[:300]))
+        if len(self.problems) < _SAID or not line:
+            self.problems.append((line, why[:400]))
+        else:
+            self.unsaid += 1
 
     def report(self) -> None:
-        if self.layout:
-            log.info("%s: read as %s", self.name, self.layout)
+        for remark in [f"read as {self.layout}"] * bool(self.layout) + self.remarks:
+            log.info("%s: %s", self.name, remark)
         for line, why in sorted(self.problems):
             log.warning("%s: %s", describe(self.location(line)), why)
+        if self.unsaid:
+            log.warning("%s: and %s more such faults", self.name, f"{self.unsaid:,}")
         if self.passed_over:
             more = f" and {len(self.passed_over) - 3} more" if len(self.passed_over) > 3 else ""
             log.info("%s: left out %s%s", self.name, "; ".join(self.passed_over[:3]), more)
 
-    def refuse(self, why: str, line: int = 0) -> Unusable:
-        return Unusable(f"{describe(self.location(line))}: {why}")
+    def refuse(self, why: str, line: int = 0, kind: type[Unusable] = Unusable) -> Unusable:
+        return kind(f"{describe(self.location(line))}: {why}")

@@ -89,8 +89,8 @@ class Geometry(ABC):
         return values
 
     @classmethod
-    def strays(cls, values: Floats, hours: Floats | None) -> Indices:
-        """The indices of samples that can only be mistakes. `hours` is None for a curve with no dates."""
+    def strays(cls, values: Floats, hours: Floats) -> Indices:
+        """The indices of samples that can only be mistakes."""
         return np.zeros(0, np.intp)
 
     @classmethod

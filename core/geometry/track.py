@@ -57,9 +57,8 @@ class Track(Geometry):
     min_samples = 8
 
     @classmethod
-    def strays(cls, values: Floats, hours: Floats | None) -> Indices:
-        """With no dates, fixes are taken to be six hours apart."""
-        return stray_fixes(values, np.arange(0, 6 * len(values), 6, dtype=np.float64) if hours is None else hours)
+    def strays(cls, values: Floats, hours: Floats) -> Indices:
+        return stray_fixes(values, hours)
 
     @classmethod
     def needs_sample(cls, choices: Choices) -> bool:

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,10 +12,13 @@ from stormdepth.connectors.feeds import open_feed
 from stormdepth.connectors.feeds.watcher import Watcher
 from stormdepth.connectors.playback import Decks, Selection, Unrolled, in_order, revised, with_forecast
 from stormdepth.connectors.readers import NothingToScore, read_file
-from stormdepth.connectors.readers.source import Hints, Item
+from stormdepth.connectors.readers.repeats import with_ids_of_their_own, without_crossovers
+from stormdepth.connectors.readers.source import EmptyFile, Hints, Item
+from stormdepth.connectors.readers.tables.layout import Cut
 
 from ..scoring.settings import Rules, Settings
-from .options import Options
+from .options import TABLE, Options
+from .output import reading
 
 if TYPE_CHECKING:
     from stormdepth.connectors.kafka.clients import Broker
@@ -42,35 +45,42 @@ def selection(options: Options) -> Selection:
         raise Unusable(f"--group takes a printable name of 1 to {limits.LABEL_LENGTH} characters")
     if None not in (options.since, options.until) and options.since > options.until:
         raise Unusable(f"--since {options.since} is after --until {options.until}")
-    return Selection(
-        options.since, options.until, options.group, Hints(options.geometry, options.dates, options.invests)
-    )
+    try:
+        if options.cut is not None:
+            Cut.of(options.cut)
+    except ValueError as error:
+        raise Unusable(f"--cut: {error}") from None
+    table = {name: getattr(options, name) for name in TABLE}
+    hints = Hints(options.geometry, options.dates, options.invests, **table)
+    return Selection(options.since, options.until, options.group, hints)
 
 
-def _read(paths: Sequence[str], hints: Hints) -> Iterator[Item]:
-    """An invest among other decks is passed over. Any other unusable file ends the command."""
-    empty = []
+def _read(paths: Sequence[str], hints: Hints) -> list[Item]:
+    """An invest or an empty file among others is passed over. Any other unusable file ends the command."""
+    items, empty = list[Item](), list[Unusable]()
     for path in paths:
         try:
-            yield from read_file(path, hints)
-        except NothingToScore as nothing:
+            with reading(path) as progress:
+                items += read_file(path, hints, progress)
+        except (NothingToScore, EmptyFile) as nothing:
             empty.append(nothing)
     if empty and len(empty) == len(paths):
         raise empty[0]
     for one in empty:
-        log.info("%s", one)
+        log.log(logging.WARNING if isinstance(one, EmptyFile) else logging.INFO, "%s", one)
+    return with_ids_of_their_own(without_crossovers(items)) if len(paths) > 1 else items
 
 
-def curves(options: Options, forecasts: bool = True) -> list[Item]:
+def curves(options: Options, forecasts: bool = True, history: Sequence[Item] = ()) -> list[Item]:
     """The chosen curves of the FILE arguments, in file order, each with its a-deck if `forecasts` are of use."""
     chosen = selection(options)
-    every = list(_read(options.files, chosen.hints._replace(forecasts=forecasts)))
+    every = _read(options.files, chosen.hints._replace(forecasts=forecasts))
     tracks, decks = [item for item in every if not item.cycles], Decks(every)
     for missing in decks.without_storm(tracks):
         if not tracks:
             raise Unusable(missing)
         log.warning("%s", missing)
-    items = [decks.joined(item) for item in chosen.apply(tracks)]
+    items = with_ids_of_their_own([decks.joined(item) for item in chosen.apply(tracks)], history)
     if not items:
         log.warning("No curve starts in the years of --since and --until")
     elif (options.since or options.until) and any(item.start is None for item in items):

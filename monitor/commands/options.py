@@ -22,6 +22,7 @@ RULES = (
     "intensity_budget",
     "frozen",
 )
+TABLE = ("id", "time", "values", "ignore", "cut")
 _NAMES: set[str] = set()
 
 
@@ -104,6 +105,8 @@ def _table(path: str, table: Any, allowed: set[str], where: str) -> dict[str, An
         found[key] = (
             [str(part) for part in (value if isinstance(value, list) else [value])]
             if key in ("reference", "watch")
+            else ",".join(map(str, value))
+            if isinstance(value, list) and key in TABLE
             else str(value)
         )
     return found
@@ -220,6 +223,11 @@ SELECTION = (
     option(
         "--dates", "How to read 03/04/2020, if a file leaves it open.", type=click.Choice(["day-first", "month-first"])
     ),
+    option("--id", "A table's columns that tell its curves apart; or row, header or file.", metavar="COLUMNS"),
+    option("--time", "Its columns that give a sample's time; or row or header.", metavar="COLUMNS"),
+    option("--values", "Its columns of values, by title or number, as in flow,temp or 3-26.", metavar="COLUMNS"),
+    option("--ignore", "Its columns to leave out.", metavar="COLUMNS"),
+    option("--cut", "Cut a long series into curves: 1d, 8h, or a count of samples.", metavar="LENGTH"),
     flag("--invests", "Keep invests, which are judged and never learned."),
 )
 BATCH_SCORING = (

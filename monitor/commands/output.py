@@ -4,7 +4,8 @@ import csv
 import logging
 import sys
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from tqdm import tqdm
@@ -37,6 +38,14 @@ def progress(total: int, unit: str) -> "tqdm[NoReturn]":
         leave=False,
         disable=not sys.stderr.isatty(),
     )
+
+
+@contextmanager
+def reading(path: str) -> Iterator[Callable[[float], object]]:
+    """A bar for a file that takes a while. What is given is told the share that has been read."""
+    form, quiet = "{desc}: {percentage:3.0f}%|{bar}| {remaining}", not sys.stderr.isatty()
+    with tqdm(total=1, desc=printable(path)[-40:], bar_format=form, leave=False, delay=0.3, disable=quiet) as bar:
+        yield lambda share: bar.update(min(share, 1) - bar.n)
 
 
 def counted(items: Iterable[Item], bar: "tqdm[NoReturn]") -> Iterator[Envelope]:

@@ -48,7 +48,8 @@ def _served(items: Iterable[Item], address: str) -> Iterator[Item]:
 
 
 def _files(options: Options, connect: Callable[[], Publisher]) -> None:
-    history, messages = inputs.history(options), inputs.stream(options, inputs.curves(options) if options.files else [])
+    history = inputs.history(options)
+    messages = inputs.stream(options, inputs.curves(options, history=history) if options.files else [])
     every: Iterator[Item] = chain(history, _paced(messages, options.rate) if options.rate else messages)
     publisher = connect()
     if options.typed("listen"):  # not from a variable or a file, where it is the daemon's address

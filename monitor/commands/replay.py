@@ -51,7 +51,8 @@ def _hint_at_ongoing(items: list[Item]) -> None:
 
 def main(options: Options) -> None:
     logs.set_up(options.log_format == "json", daemon=False)
-    settings, history, items = inputs.settings(options), inputs.history(options), inputs.curves(options)
+    settings, history = inputs.settings(options), inputs.history(options)
+    items = inputs.curves(options, history=history)
     _warn_of_hindsight(history, items, options.live)
     if options.one_of("live", "ongoing") != "ongoing":
         _hint_at_ongoing(items)

@@ -16,12 +16,13 @@ from stormdepth.core.window import MAX_WINDOW
 
 from ..runtime import logs
 from ..scoring import frozen
+from ..scoring.copies import without_copies
 from ..scoring.group import Entry, Group, GroupView
 from ..scoring.records import CurveRecord, GroupRecord
 from ..scoring.settings import Rules
 from ..scoring.verdicts import judged
 from . import inputs
-from .options import Options
+from .options import TABLE, Options
 from .output import Printer, check_tracks, print_tracks, progress
 
 log = logging.getLogger("stormdepth")
@@ -34,7 +35,9 @@ def _axes(items: list[Item]) -> Axes:
 
 def _selection(options: Options) -> list[str]:
     """The options that chose the curves, as they would be typed."""
-    given = {name: getattr(options, name) for name in ("since", "until", "group", "geometry", "dates", "min_samples")}
+    given = {
+        name: getattr(options, name) for name in ("since", "until", "group", "geometry", "dates", *TABLE, "min_samples")
+    }
     typed = [f"--{name.replace('_', '-')} {value}" for name, value in given.items() if value is not None]
     return typed + ["--invests"] * options.invests
 
@@ -63,6 +66,7 @@ def _judge(name: str, items: list[Item], history: list[Item] | None, rules: Rule
     group = Group(name, GroupRecord(kind.name), rules, batch=True, titles=dict(_axes(items).titles))
     past = _admitted(group, history or [])
     curves = {curve.id: curve for curve in _admitted(group, items)}
+    past = without_copies(past, curves.values())
     past = [one if frozen.is_copy(curves.get(one.id, one), one) else frozen.set_apart(one) for one in past]
     members = [curve for curve in (curves.values() if history is None else past) if rules.learns(curve)]
     if len(members) > MAX_WINDOW:

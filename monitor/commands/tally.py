@@ -3,7 +3,7 @@
 from collections import defaultdict
 from statistics import median
 
-from stormdepth.connectors.readers.storms.tracks import BASINS
+from stormdepth.connectors.readers.storms.basins import BASINS
 from stormdepth.connectors.transport import Batch
 from stormdepth.core.model import Stage, Time
 from stormdepth.core.times import to_seconds

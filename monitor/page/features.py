@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stormdepth.connectors.channels import as_lists
 from stormdepth.connectors.geodata import Feature
 from stormdepth.core.jit import Floats
 from stormdepth.core.model import FORECAST_LIFE, Curve, Intensity, Motion, Score, Stretch, Time
@@ -26,7 +27,9 @@ def track(curve: Curve, score: Score | None) -> Feature:
         facts |= {"findings": ";".join(score.findings), "wind": score.wind, "stage": score.stage}
         facts |= {f"{name}_p_value": getattr(getattr(score, name), "p_value", None) for name in _JUDGED}
         facts["manoeuvre"], facts["summary"] = score.motion and score.motion.manoeuvre, score.summary
-    return Feature("track", curve.name or curve.id, curve.samples.values, facts)
+    lists = {f"{name}s": part for name, part in as_lists(curve.channels).items()} if curve.channels else {}
+    lists["times"] = [curve.time(time) for time in curve.samples.times.tolist()]
+    return Feature("track", curve.name or curve.id, curve.samples.values, facts, lists if curve.timed else {})
 
 
 def between(times: Floats, start: Time, end: Time) -> slice:

@@ -11,6 +11,7 @@ from stormdepth.core.window import Standing
 from . import judges, words
 from .admission import Admission
 from .briefing import Precedents, Situation
+from .copies import Copies
 from .judges.base import OUTLIER, Contributor, Judge, Opinion, Past, Peers, Progress
 from .judges.shape import Shape
 from .peaks import Peaks
@@ -73,7 +74,7 @@ class Group:
         self.admission = Admission(name, self.geometry, record.dim, record.names)
         self.members: dict[str, Curve] = {}  # oldest first
         self.entries: dict[str, Entry] = {}
-        self.peaks = Peaks()
+        self.peaks, self.copies = Peaks(), Copies(self.members)
         self._judges: list[Judge] = []
         self._peers = Peers(
             name,
@@ -118,6 +119,8 @@ class Group:
     def fill(self, curves: Iterable[Curve], progress: Progress = None) -> None:
         """Load an empty window, oldest curve first."""
         self.members |= {curve.id: curve for curve in curves}
+        for curve in self.members.values():
+            self.copies.add(curve)
         for contributor in self._contributors:
             contributor.fill(progress)
 
@@ -132,14 +135,16 @@ class Group:
         evicted = None
         if curve.id not in self.members and len(self.members) == self.rules.window:
             self.remove(evicted := next(iter(self.members)))
+        self.copies.remove(self.members.get(curve.id, curve))
         self.members[curve.id] = curve
+        self.copies.add(curve)
         self.peaks.drop(curve.id)
         for contributor in self._contributors:
             contributor.add(curve)
         return evicted
 
     def remove(self, identifier: str) -> None:
-        del self.members[identifier]
+        self.copies.remove(self.members.pop(identifier))
         self.peaks.drop(identifier)
         for contributor in self._contributors:
             contributor.remove(identifier)

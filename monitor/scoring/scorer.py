@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Refusal, Unusable
 from stormdepth.connectors.messages import decode, encode, with_channels_of
+from stormdepth.connectors.readers.storms.tracks import atcf_id
 from stormdepth.connectors.transport import Key, Stored
 from stormdepth.core.model import Alert, Curve, Score, digest
 
@@ -121,6 +122,8 @@ class Scorer:
                 self._known.amend(key, revision=version.revision)
             return Outcome()
         old, group, fresh = known or _UNKNOWN, self._admit(curve), known is None or key in self._known.live
+        if not self._displace_copies(group, curve):
+            return Outcome()
         entered, learned = self._learn(group, curve, old)
         score, alert, episode, detail = None, None, old.episode, Detail(msgspec.Raw(curve.raw), now)
         excused: tuple[str, ...] = ()
@@ -173,6 +176,17 @@ class Scorer:
         )
         self.step(moved, now)
         return self.step(curve, now)
+
+    def _displace_copies(self, group: Group, curve: Curve) -> bool:
+        """A storm takes the place of its copy in the history. False if it is itself such a copy, come later."""
+        copies = [(one, group.entries[one.id].record.reference) for one in group.copies.of(curve)]
+        if curve.version.reference and any(not history or atcf_id(one.id) for one, history in copies):
+            return False
+        for one, history in copies:
+            if history and (curve.version.reference or not group.rules.frozen):
+                group.remove(one.id)
+                self._known.evict((group.name, one.id))
+        return True
 
     def _lend_channels(self, group: Group, history: Curve) -> None:
         """History never overwrites a member that was watched, but fills in the channels that it was stored without."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from stormdepth.connectors.messages import DEFAULT_GROUP
-from stormdepth.connectors.readers.storms.tracks import BASINS
+from stormdepth.connectors.readers.storms.basins import BASINS
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.model import Alert, Curve, Standout, Time
 from stormdepth.core.times import to_datetime, to_seconds

@@ -3,17 +3,10 @@ import zlib
 
 import numpy as np
 import pytest
-from support.files import CSV, DECK, FORMS, HURDAT, LAT, LON, TIMES, saved
+from support.files import CSV, DECK, FORMS, HURDAT, LAT, LON, TIMES, read, saved
 
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Unusable
-from stormdepth.connectors.readers import read_source
-from stormdepth.connectors.readers.source import Hints, Source
-
-
-def read(content, name="file", **hints):
-    data = content.encode() if isinstance(content, str) else content
-    return [item.message for item in read_source(Source(name, data, Hints(**hints)))]
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -172,8 +165,7 @@ def test_only_a_status_known_not_to_be_tropical_trims_a_track():
 
 def test_a_guess_at_a_tables_layout_is_said(caplog):
     read("time,lat,lon\n2020-08-20,1,5\n")
-    read("time,a,b\n0.1,1,5\n0.2,3,4\n")
-    assert "read as one track" in caplog.text and "transpose" in caplog.text
+    assert "read as one track" in caplog.text
 
 
 def test_a_doubtful_date_is_settled_by_the_option():

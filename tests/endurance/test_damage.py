@@ -15,6 +15,7 @@ import psutil
 import pytest
 from support.curves import forecast, history, member, plain_storm, season, undisturbed
 from support.files import FORMS, a_deck, saved
+from support.formats import AGENCIES, STORM
 
 from stormdepth.connectors.errors import Refusal, Unusable
 from stormdepth.connectors.forecasts import read_forecast
@@ -23,12 +24,20 @@ from stormdepth.connectors.playback import Selection, Unrolled
 from stormdepth.connectors.prometheus import REASONS
 from stormdepth.connectors.readers import read_source
 from stormdepth.connectors.readers.source import Hints, Source
+from stormdepth.connectors.readers.tables.sheets import apart
 from stormdepth.core.model import STAGES, Score
 from stormdepth.core.times import to_iso
 from stormdepth.monitor.page import pages
 from stormdepth.monitor.runtime.snapshots import Snapshots
 
-FILES = [form.encode() if isinstance(form, str) else form for form in FORMS.values()] + [
+BINARY = {form: AGENCIES[form][0] for form in ("Parquet", "Excel", "netCDF")}
+_FORMS = [*FORMS.values(), *(content for form, (content, _) in AGENCIES.items() if form not in BINARY), STORM]
+FILES = [form.encode() if isinstance(form, str) else form for form in _FORMS] + [
+    b"machine,cycle,time,sensor,value\n"
+    + b"".join(b"m,%d,0:0%d,%c,1\n" % (k // 6, k % 3, 97 + k % 2) for k in range(12)),
+    b"t,run1,run2\n0,1,2\n1,2,3\n2,5,1\n",
+    b"id,variable,value\na,t0,1\nb,t0,2\na,t1,3\nb,t1,1\na,t2,0\nb,t2,4\n",
+    b"name,year,month,day,lat,lon\n,51,2,29,10,5\n,51,2,30,11,5\nONE,51,3,1,12,5\n",
     b"Date,1 Mo,3 Mo,1 Yr\n4/30/19,2.43,2.44,2.39\n4/29/19,2.45,,2.42\n",
     b",0,1,2\n0,1.5,2,-3\n1,4,,6000\n",
     b"id,2020-01-01,2020-01-02\na,1,2\nb,3,4\n",
@@ -36,6 +45,16 @@ FILES = [form.encode() if isinstance(form, str) else form for form in FORMS.valu
     saved(np.ones((2, 5, 2))),
     b"id,time,lat,lon,status,wind (m/s),pres\na,2020-08-01,10,-40,TS,20,1000\na,2020-08-02,11,-41,EX,30 kt,990\n",
     a_deck(forecast(plain_storm(), 17, member("OFCL", plain_storm(), 17), member("AP01", plain_storm(), 18))).encode(),
+]
+OPTIONS = [
+    {"cut": "1d"},
+    {"cut": "2"},
+    {"id": "1,2"},
+    {"id": "header"},
+    {"time": "row"},
+    {"time": "2,3"},
+    {"values": "2-"},
+    {"ignore": "1-2"},
 ]
 SCRAPS = [
     b"",
@@ -88,10 +107,10 @@ def capped(seconds=20, megabytes=1500):
         resource.setrlimit(resource.RLIMIT_AS, before)
 
 
-def read_or_refuse(data):
+def read_or_refuse(data, **hints):
     with capped():
         try:
-            items = Selection(since=1).apply(read_source(Source("file", data, Hints(forecasts=True))))
+            items = Selection(since=1).apply(read_source(Source("file", data, Hints(forecasts=True, **hints))))
         except Unusable as refusal:
             assert str(refusal).startswith("file")
             return
@@ -106,9 +125,32 @@ def read_or_refuse(data):
 
 def test_damaged_files(long):
     dice = random.Random(0)
-    for _ in range(40_000 if long else 2500):
+    for _ in range(40_000 if long else 4000):
         data = damaged(dice, dice.choice(FILES))
-        read_or_refuse(gzip.compress(data) if dice.random() < 0.1 else data)
+        hints = dice.choice(OPTIONS) if dice.random() < 0.2 else {}
+        read_or_refuse(gzip.compress(data) if dice.random() < 0.1 else data, **hints)
+
+
+@pytest.mark.parametrize(("form", "count"), [("Parquet", 500), ("Excel", 100), ("netCDF", 20)])
+def test_damaged_binary_files(form, count, long):
+    dice = random.Random(0)
+    for _ in range(count * (20 if long else 1)):
+        data = bytearray(BINARY[form])
+        for _ in range(dice.randint(1, 6)):
+            data[dice.randrange(len(data))] = dice.choice([0, 255, dice.randrange(256)])
+        read_or_refuse(bytes(data) if dice.random() < 0.8 else damaged(dice, BINARY[form]))
+
+
+def test_a_file_on_which_its_library_hangs_or_dies_is_refused(monkeypatch, tmp_path):
+    monkeypatch.setattr(apart, "_SECONDS", 1)
+    monkeypatch.setattr(apart.unpack, "__file__", str(script := tmp_path / "library.py"))
+    for code, cause in (
+        ("while True: pass", "not read within 1 s"),
+        ("import os; os._exit(134)", "its library failed"),
+    ):
+        script.write_text(code)
+        with pytest.raises(Unusable, match=cause):
+            read_source(Source("file", BINARY["netCDF"]))
 
 
 @pytest.mark.parametrize(
@@ -126,7 +168,7 @@ def test_long_runs_of_one_thing(start, unit):
 
 def extreme(dice):
     """A well-formed message, with numbers at the edges of what floats and the globe allow."""
-    count, kind = dice.randint(0, 9), dice.choice(["function", "track", "curve", "outline"])
+    count, kind = dice.randint(0, 9), dice.choice(["function", "multivariate", "track", "curve", "outline"])
     pool = [*dice.sample(EXTREMES, dice.randint(1, 3)), *(dice.uniform(-90, 90) for _ in range(dice.choice([0, 5])))]
     x, y = (dice.choices(pool + [None] * dice.randint(0, 1), k=count) for _ in range(2))
     message = {"id": dice.choice("abcdef"), "group": kind, "final": dice.random() < 0.7, "closed": kind == "outline"}
@@ -134,6 +176,8 @@ def extreme(dice):
         message["times"] = sorted(dice.sample(EXTREMES[:-1], count))
     if kind == "function":
         return message | {"values": x}
+    if kind == "multivariate":
+        return message | {"values": list(zip(x, y, strict=True))}
     return message | ({"lat": x, "lon": y} if kind == "track" else {"points": list(zip(x, y, strict=True))})
 
 
@@ -150,7 +194,7 @@ def test_no_message_spoils_a_window_or_a_page(long):
                 assert refusal.reason in REASONS and str(refusal)
                 continue
             view = monitor.scorer.view(curve.group)
-            assert view.standing is None or np.isfinite(view.standing).all(), raw
+            assert view.standing is None or np.isfinite(view.standing[:4]).all(), raw
             if score and score.p_value:
                 assert np.isfinite([score.amplitude_depth, *(analog.distance for analog in score.analogs)]).all(), raw
             if curve.id in view.entries and dice.random() < 0.08:

@@ -3,13 +3,38 @@
 import gzip
 import io
 import json
+import re
+import shlex
 from datetime import datetime
 
 import numpy as np
 
+from stormdepth.connectors.readers import read_source
+from stormdepth.connectors.readers.source import Hints, Source
+
 TIMES = [f"2021-09-{day}T{hour}:00:00Z" for day in ("12", "13") for hour in ("00", "06", "18")]
 LAT, LON = [12.5, 13.0, 13.6, 14.2, 15.0, 16.1], [-40.5, -41.5, -42.7, -43.9, -45.0, -45.8]
 FIXES = [(datetime.fromisoformat(time), lat, lon) for time, lat, lon in zip(TIMES, LAT, LON, strict=True)]
+
+
+def read(content, name="file", **hints):
+    data = content.encode() if isinstance(content, str) else content
+    return [item.message for item in read_source(Source(name, data, Hints(**hints)))]
+
+
+def options_in(text):
+    """The options that a message offers to paste, each set as hints."""
+    offers = [shlex.split(found) for found in re.findall(r"--id (?:'[^']*'|\S+)(?: --\w+ (?:'[^']*'|[^\s;]+))+", text)]
+    return [{name[2:]: value for name, value in zip(words[::2], words[1::2], strict=True)} for words in offers]
+
+
+def read_and_again(content, name="file", **hints):
+    """The messages, having checked that the options in the line on how it was read give the same."""
+    source = Source(name, content.encode() if isinstance(content, str) else content, Hints(**hints))
+    messages = [item.message for item in read_source(source)]
+    (options,) = options_in(source.layout)
+    assert read(content, name, **hints | options) == messages, source.layout
+    return messages
 
 
 def rows(head, row):

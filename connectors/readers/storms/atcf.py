@@ -3,11 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import PurePath
 
 from stormdepth.core.times import to_datetime, to_seconds
 
 from ..source import Item, Source
-from .tracks import Fix, atcf_id, coordinate, measure, seasons, storm
+from .labels import follows, seasons
+from .tracks import Fix, atcf_id, coordinate, is_storm, measure, storm
 
 ROW = re.compile(r"[A-Za-z]{2}\s*,\s*\d{1,2}\s*,\s*\d{10}\s*,[^,]*,\s*\w+\s*,")
 _VITALS = re.compile(r"[A-Z]{3,4} +\d\d[A-Z] .* \d{8} \d{4} \d{3}[NS] \d{4}[EW]")
@@ -15,7 +18,7 @@ _FILE_NAME = re.compile(r"[ab]([a-z]{2}\d\d)(\d{4})[^/\\]*$", re.IGNORECASE)
 
 
 def recognises(source: Source) -> bool:
-    just_begun = len(source.lines) == 1 and bool(re.match(r"[A-Z]{2}, \d\d,", source.lines[0]))
+    just_begun = "\n" not in source.text and bool(re.match(r"[A-Z]{2}, \d\d,", source.text))
     return just_begun or any(ROW.match(line) or _VITALS.match(line) for line in source.head)
 
 
@@ -58,6 +61,25 @@ def season_of(source: Source, code: str, first: float) -> int:
     return int(named[2]) if named and named[1].upper() == code and abs(int(named[2]) - year) <= 1 else year
 
 
+def _as_named(source: Source, decks: dict[str, list[Fix]]) -> dict[str, list[Fix]]:
+    """A file that is named for one storm holds that storm, whatever number its rows have or change to."""
+    named = _FILE_NAME.fullmatch(PurePath(source.name).name)
+    identifier = named and atcf_id(named[1] + named[2])
+    if not identifier or not decks or list(decks) == [identifier[:4]] or identifier[2] == "9":
+        return decks
+    parts = sorted(map(sorted, decks.values()))
+    one_storm = all(follows(a[-1], b[0], 48) for a, b in pairwise(parts)) and all(
+        len(seasons(one)) == 1 for one in parts
+    )
+    if not one_storm or abs(to_datetime(parts[0][0].time).year - int(identifier[4:])) > 1:
+        return decks
+    other = next(code for code in decks if code != identifier[:4])
+    if not any(code[2] == "8" for code in decks) or not is_storm(identifier):  # an exercise stays one
+        source.skip(decks[other][0].line, f"the file's name says {identifier}, and its rows {other}; the name is taken")
+        return {identifier[:4]: [fix for part in parts for fix in part]}
+    return decks
+
+
 def read(source: Source) -> Iterator[Item]:
     if any(_VITALS.match(line) for line in source.head):
         raise source.refuse("it holds TC vitals, which are not read; use the storm's b-deck")
@@ -77,7 +99,7 @@ def read(source: Source) -> Iterator[Item]:
         decks[code[:4]].append(fix)
         if len(fields) > 28 and fields[27]:
             names[number] = fields[27]
-    for code, all_fixes in decks.items():
+    for code, all_fixes in _as_named(source, decks).items():
         for fixes in seasons(all_fixes):
             name = next((names[fix.line] for fix in reversed(fixes) if fix.line in names), "")
             season = season_of(source, code, fixes[min(1, len(fixes) - 1)].time)

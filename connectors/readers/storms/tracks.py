@@ -17,26 +17,19 @@ from stormdepth.core.times import to_iso
 from ...channels import RANGES, write_channels
 from ...messages import to_message
 from ..source import Item, Source
+from .basins import BASINS, GROUPS, basin_at
 
-BASINS = {
-    "NA": "Atlantic",
-    "EP": "East and Central Pacific",
-    "WP": "West Pacific",
-    "NI": "North Indian Ocean",
-    "SI": "South Indian Ocean",
-    "SP": "South Pacific",
-    "SA": "South Atlantic",
-}
 _PREFIXES = {"SI": "SH", "SP": "SH", "BB": "IO", "AS": "IO", "AA": "IO", "NI": "IO", "LS": "SL"}
-_GROUPS = {"AL": "NA", "EP": "EP", "CP": "EP", "WP": "WP", "IO": "NI", "SL": "SA", "SH": "SH"}
 _ATCF_ID = re.compile(r"([A-Z]{2})(\d\d)(\d{4})")
-_NAMELESS = {"", "UNNAMED", "NOT_NAMED", "NOT NAMED", "NONAME", "INVEST"}
+_NAMELESS = {"", "UNNAMED", "NOTNAMED", "NONAME", "NAMELESS", "UNKNOWN", "NONE", "NULL", "NAN", "NA", "INVEST"}
 
-_UNSTATED = {"", "NR", "MX", "XX", "NA", "NAN"}
+_UNSTATED = {"", "NR", "MX", "XX", "NA", "NAN", "N/A", "-", "--", "?", "NULL", "NONE", "UNKNOWN", "NOT REPORTED"}
 _TROPICAL = ("tropical", "subtropical")
-_NOT_TROPICAL = {"LO", "DB", "WV", "DS", "MD", "PT", "IN"}
+_NOT_TROPICAL = {"LO", "DB", "WV", "DS", "PT", "IN", "LPA", "WML", "PTC"}
 _NO_VALUE = {"wind": (999, 9999), "pressure": (9999,)}  # beside zero and less
 _LONGEST_GAP = 60 * 86400  # a fix this far from all the others has a mistyped date
+
+KNOTS = 3.6 / 1.852  # in one m/s
 
 Skip = Callable[[int, str], None]  # takes a line, and what is wrong with it
 
@@ -73,7 +66,7 @@ def atcf_id(text: str) -> str | None:
     """The id with NHC's and JTWC's prefixes, if `text` is an ATCF id."""
     match = _ATCF_ID.fullmatch(text.strip().upper())
     prefix = match and _PREFIXES.get(match[1], match[1])
-    return f"{prefix}{match[2]}{match[3]}" if match and prefix in _GROUPS else None
+    return f"{prefix}{match[2]}{match[3]}" if match and prefix in GROUPS else None
 
 
 def is_invest(identifier: str) -> bool:
@@ -84,6 +77,10 @@ def is_invest(identifier: str) -> bool:
 def is_storm(identifier: str) -> bool:
     """Of an ATCF id: the numbers 80 to 89 are for exercises, and the rest above for invests."""
     return int(identifier[2:4]) < 80
+
+
+def is_nameless(name: str) -> bool:
+    return re.sub(r"[\W_]+", "", name.upper()) in _NAMELESS
 
 
 def measure(text: str) -> float:
@@ -102,9 +99,13 @@ def stage_of(status: str) -> Stage | None:
     ['tropical', 'subtropical', 'extratropical', 'other', None]
     """
     status = status.strip().upper()
-    if status in ("EX", "ET") or "EXTRA" in status:
+    if status in ("EX", "ET", "XT", "ETC") or re.search("EXTRA|^EX.?TROP", status):
         return "extratropical"
-    if status in _NOT_TROPICAL or re.search("POST|LOW|WAVE|DISTURB|REMNANT|INVEST|POTENTIAL", status):
+    if re.fullmatch("(TROPICAL|MONSOON|MONSOONAL).LOW", status):  # Australia's word for a depression
+        return "tropical"
+    if status in _NOT_TROPICAL or re.search(
+        "POST|(?<![A-Z])LOW|WAVE|DISTURB|REMNANT|INVEST|POTENTIAL|NON.?TROP|DISSIP", status
+    ):
         return "other"
     if status in ("SD", "SS") or re.search("SUB.?TROP", status):
         return "subtropical"
@@ -151,17 +152,14 @@ def _without_lone_dates(source: Source, fixes: list[Fix]) -> list[Fix]:
     return fixes
 
 
-def seasons(fixes: list[Fix]) -> list[list[Fix]]:
-    """Part the storms of several years that share a label. A lone fix far off is a slip, not a storm."""
-    fixes = sorted(fixes)
-    cuts = [at for at in range(2, len(fixes) - 1) if fixes[at].time - fixes[at - 1].time > 2 * _LONGEST_GAP]
-    return [fixes[start:end] for start, end in pairwise([0, *cuts, len(fixes)])]
-
-
-def _group(identifier: str | None, basin: str | None, first: Fix) -> str | None:
+def _group(source: Source, identifier: str | None, basin: str | None, first: Fix) -> str | None:
     code = identifier[:2] if identifier else (basin or "").upper()
-    group = _GROUPS.get(code, code if code in BASINS else basin)
-    return ("SI" if 0 <= first.lon < 135 else "SP") if group == "SH" else group or None
+    group = GROUPS.get(code, code if code in BASINS else basin)
+    if group == "SH":
+        return "SI" if 0 <= first.lon < 135 else "SP"
+    if code == "AL" and first.lat < 0:  # Catarina 2004
+        return "SA"
+    return group or (basin_at(first.lat, first.lon) if source.of_storms else None)
 
 
 def storm(
@@ -192,8 +190,8 @@ def storm(
         Track,
         [(fix.lat, fix.lon) for fix in fixes],
         id=identifier or label,
-        group=_group(identifier, (basins or {}).get(fixes[0].line), fixes[0]),
-        name=None if name.upper() in _NAMELESS else name.title() if name.isupper() else name,
+        group=_group(source, identifier, (basins or {}).get(fixes[0].line), fixes[0]),
+        name=None if is_nameless(name) else name.title() if name.isupper() else name,
         times=[to_iso(fix.time) if dated else fix.time for fix in fixes],
         channels=channels_of(fixes, source.skip),
     )

@@ -2,19 +2,19 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice, product
 from statistics import median
 from typing import NamedTuple
 
-from .grid import Row, Table
+from .grid import Table
 
 # Earlier names win. IBTrACS has a column for each agency, and the US one is filled in every basin.
 _NAMES = {
     "wind": "usawind wmowind wind winds windspeed maxwind maxwinds maximumwind maxwindspeed maximumwindspeed "
-    "sustainedwind maxsustainedwind maximumsustainedwind maxsustainedwindspeed vmax msw wspd",
+    "sustainedwind maxsustainedwind maximumsustainedwind maxsustainedwindspeed vmax msw wspd maxwindspd",
     "pressure": "usapres wmopres pressure pres minpressure minimumpressure centralpressure centralpres "
-    "mincentralpressure minimumcentralpressure minpres mslp slp pmin",
+    "mincentralpressure minimumcentralpressure minpres mslp slp pmin pr",
 }
 _WITH_UNIT = re.compile(r"([\d.,]{1,12}) ?([A-Za-z].{0,20})")
 _KNOT = 1.852  # km/h
@@ -27,6 +27,7 @@ _UNITS = {  # to knots and hectopascals
     | {"pa": 0.01, "kpa": 10.0, "inhg": 33.8639},
 }
 
+Row = tuple[int, Mapping[int, str]]  # its line, and its cells by column
 Faults = list[tuple[int, str]]
 
 
@@ -51,7 +52,7 @@ def _factor(table: Table, channel: str, title: str, unit: str, numbers: list[flo
     if _letters(unit):
         table.source.skip(0, f"left out the winds under {title!r}: their unit is not kt, m/s, km/h or mph")
         return None
-    table.source.layout = f"a fix in each row, with {title!r} in knots; for another unit, title it like 'wind (m/s)'"
+    table.source.remarks.append(f"read with {title!r} in knots; for another unit, title it like 'wind (m/s)'")
     return 1.0
 
 
@@ -71,15 +72,18 @@ def _numbers(table: Table, channel: str, column: Column, rows: Iterable[Row], fa
             yield math.nan
 
 
-def find_strength(table: Table, header: list[str], rows: Sequence[Row]) -> dict[str, list[Column]]:
+def find_strength(table: Table) -> dict[str, list[Column]]:
     """Each channel's columns that hold numbers, the preferred first. A unit is in the title, or in the row under it."""
     found: dict[str, list[Column]] = {channel: [] for channel in _NAMES}
+    header = table.header
     titles = [re.split(r"[(\[]", title, maxsplit=1) for title in header]
     stems = [_letters(title[0]) for title in titles]
     for channel, names in _NAMES.items():
         for name, at in product(names.split(), range(len(header))):
             suffix = stems[at].removeprefix(name)
             if stems[at].startswith(name) and (not suffix or suffix in _UNITS[channel]):
+                blocks = table.by_column([at], quiet=True)
+                rows = ((0, {at: cell}) for _, columns in blocks for cell in columns[at] if cell)
                 given = (number for number in _numbers(table, channel, Column(at, 1), rows, []) if number > 0)
                 unit = suffix or "".join(titles[at][1:]) or "".join(table.units[at : at + 1])
                 if (sample := list(islice(given, 200))) and (
@@ -89,7 +93,7 @@ def find_strength(table: Table, header: list[str], rows: Sequence[Row]) -> dict[
     return found
 
 
-def read_strength(table: Table, channel: str, columns: list[Column], rows: list[Row]) -> list[float]:
+def read_strength(table: Table, channel: str, columns: list[Column], rows: Sequence[Row]) -> list[float]:
     """One storm's values. Agencies' winds are not alike, so it keeps to the one column that has most of them."""
     best, faults = [math.nan] * len(rows), Faults()
     for column in columns:

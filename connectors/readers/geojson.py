@@ -1,0 +1,179 @@
+"""GeoJSON: a point for each fix, a segment for each step, or a line for each track.
+
+Points and segments are read as a table of their properties. A feature's number stands for its line.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import msgspec
+
+from stormdepth.core.geometry.sphere import wrap_longitude
+from stormdepth.core.geometry.track import Track
+from stormdepth.core.titles import find_columns
+
+from ..messages import to_message
+from .source import EmptyFile, Item, Source
+from .storms.basins import basin_at, basin_named
+from .storms.tracks import check_degrees
+from .tables import read_sheet
+from .tables.sheets.blocks import Row, Sheet
+
+Position = tuple[float, float]  # latitude, longitude
+
+_OF_STORMS = re.compile(r"(?i)nature|season|storm.*|.*wind.*|basin|adv|.*cyclone.*|hurricane")
+_DRAWN = ("odd stretch", "precedent", "member", "odd member", "official forecast")  # by our own export, beside a track
+
+
+class _Geometry(msgspec.Struct):
+    """Its coordinates are read once its type is known."""
+
+    type: str
+    coordinates: msgspec.Raw = msgspec.Raw(b"[]")
+
+
+class _Feature(msgspec.Struct):
+    """One feature, or a collection of them."""
+
+    geometry: _Geometry | None = None
+    properties: dict[str, Any] | None = None
+    id: str | int | float | None = None
+    features: list[msgspec.Raw] | None = None
+
+
+class _Shape(NamedTuple):
+    """A feature that has positions."""
+
+    number: int
+    positions: list[Position]
+    properties: dict[str, Any]
+    id: object
+
+
+def recognises(source: Source) -> bool:
+    start = source.text[:5000].lstrip()
+    return start[:1] in "{[\x1e" and bool(re.search(r'"type"\s*:\s*"Feature(Collection)?"', start))
+
+
+def _positions(geometry: _Geometry) -> list[Position]:
+    """The parts of a line that is split at the date line are joined again, without the points that were put there."""
+    depth = {"Point": 0, "LineString": 1, "MultiPoint": 1, "MultiLineString": 2}.get(geometry.type)
+    if depth is None:
+        raise ValueError(f"it is a {geometry.type[:30]}, not a point or a line")
+    kinds: list[Any] = [list[float], list[list[float]], list[list[list[float]]]]
+    parts = msgspec.json.decode(geometry.coordinates, type=kinds[depth])
+    found: list[Position] = []
+    for part in [[parts]] if depth == 0 else [parts] if depth == 1 else parts:
+        if any(len(point) < 2 for point in part):
+            raise ValueError("a position lacks its latitude")
+        if any(abs(point[0]) > 360 or abs(point[1]) > 90 for point in part):
+            raise ValueError("its coordinates are not degrees of longitude and latitude")
+        own = [(check_degrees(point[1], "NS"), wrap_longitude(point[0])) for point in part]
+        if found and own and own[0][0] == found[-1][0] and abs(own[0][1]) == abs(found[-1][1]) == 180:
+            found, own = found[:-1], own[1:]
+        found += own[1:] if found and own[:1] == found[-1:] else own
+    return found
+
+
+def _shapes(source: Source) -> list[_Shape]:
+    text = source.text.replace("\x1e", "")
+    try:
+        try:
+            whole = msgspec.json.decode(text, type=_Feature | list[msgspec.Raw])
+            raws = (
+                whole if isinstance(whole, list) else [msgspec.Raw(text)] if whole.features is None else whole.features
+            )
+        except msgspec.DecodeError:
+            raws = msgspec.json.Decoder(msgspec.Raw).decode_lines(text)  # a feature on each line
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise source.refuse(f"it is damaged GeoJSON ({error})") from None
+    if not raws:
+        raise source.refuse("it has no features", kind=EmptyFile)
+    shapes = []
+    for number, raw in enumerate(raws, 1):
+        try:
+            feature = msgspec.json.decode(raw, type=_Feature)
+            if not (positions := _positions(feature.geometry) if feature.geometry else []):
+                raise ValueError("it has no position")
+            if (feature.properties or {}).get("kind") not in _DRAWN:
+                shapes.append(_Shape(number, positions, feature.properties or {}, feature.id))
+        except (ValueError, RecursionError) as error:
+            source.skip(number, f"skipped feature {number}: {error}")
+    return shapes
+
+
+def _text(value: object) -> str:
+    return "" if value is None or isinstance(value, list | dict) else str(value).strip()
+
+
+def _as_table(source: Source, shapes: list[_Shape]) -> Iterator[Item]:
+    """A segment has the time of its start, so the end of a track's last one is no fix."""
+    titles = list(dict.fromkeys(title for shape in shapes[:200] for title in shape.properties))[:300]
+    titles = [title for title in titles if not find_columns([title]).keys() & {"lat", "lon"}]
+    rows = [
+        (
+            shape.number,
+            [
+                *(_text(shape.properties.get(title)) for title in titles),
+                *(f"{round(one, 5)}" for one in shape.positions[0]),
+            ],
+        )
+        for shape in shapes
+    ]
+    return read_sheet(source, Sheet.of(rows, [*titles, "lat", "lon"]))
+
+
+def _times(shape: _Shape) -> list[Any] | None:
+    """The first list with an entry for each position that is named for time."""
+    nested = shape.properties.get("coordinateProperties")
+    for title, value in (shape.properties | (nested if isinstance(nested, dict) else {})).items():
+        if isinstance(value, list) and len(value) == len(shape.positions) and re.search("(?i)time|date", title):
+            return value
+    return None
+
+
+def _as_lines(source: Source, shapes: list[_Shape]) -> Iterator[Item]:
+    """Those with times go through the table of fixes too. The others are tracks with no dates."""
+    rows, seen, hints = list[Row](), set[tuple[str, str]](), source.hints
+    source.layout, source.hints = "a track in each line", hints._replace(id=None, time=None, values=None, ignore=None)
+    for shape in shapes:
+        titles, values = list(shape.properties), [_text(value) for value in shape.properties.values()]
+        named = {role: values[at] for role, at in find_columns(titles).items()}
+        asked = [_text(shape.properties.get(title)) for title in hints.id.split(",")] if hints.id else []
+        own = "/".join(filter(None, asked)) or named.get("id") or named.get("name") or _text(shape.id)
+        own, name, group = own or source.row_id(shape.number - 1), named.get("name", ""), named.get("group", "")
+        name, group = name * (name != own or "id" not in named), basin_named(group) or group
+        own = own if (group, own) not in seen else f"{own} (feature {shape.number})"
+        seen.add((group, own))
+        if times := _times(shape):
+            lists = [shape.properties.get(title) for title in ("stages", "winds", "pressures")]
+            extras = [one if isinstance(one, list) and len(one) == len(times) else [None] * len(times) for one in lists]
+            for time, position, *more in zip(times, shape.positions, *extras, strict=True):
+                rows.append((len(rows) + 1, [own, name, group, *map(_text, (time, *position, *more))]))
+        else:
+            lone = len(set(shape.positions)) == 1  # our export writes a lone fix as a line of no length
+            group = group or (basin_at(*shape.positions[0]) if source.of_storms else "")
+            message = to_message(
+                Track, shape.positions[: 1 if lone else None], id=own, name=name or None, group=group or None
+            )
+            yield Item(message, source.location(shape.number))
+    if rows:
+        header = ["id", "name", "group", "time", "lat", "lon", "status", "wind (kt)", "pressure (hPa)"]
+        yield from read_sheet(source, Sheet.of(rows, header))
+
+
+def read(source: Source) -> Iterator[Item]:
+    shapes = _shapes(source)
+    source.of_storms = any(_OF_STORMS.fullmatch(title) for shape in shapes[:20] for title in shape.properties)
+    lines = [
+        shape
+        for shape in shapes
+        if len(shape.positions) > 2 or _times(shape) or shape.properties.get("kind") == "track"
+    ]
+    points = [shape for shape in shapes if len(shape.positions) == 1]
+    # A file may draw each track twice: as a line, and as points that have the times.
+    fixes = points if len(points) > 2 * len(lines) else [] if 2 * len(lines) >= len(shapes) else shapes
+    if fixes:
+        return _as_table(source, fixes)
+    return _as_lines(source, [shape for shape in shapes if len(shape.positions) > 1])
