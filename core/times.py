@@ -42,12 +42,14 @@ def to_iso(seconds: float) -> str:
 
 def all_to_iso(seconds: NDArray[np.float64]) -> list[str]:
     """`to_iso` of each. Equal times share one string."""
-    distinct, which = np.unique(seconds, return_inverse=True)
-    texts = np.empty(len(distinct), object)
-    for start in range(0, len(distinct), 2**16):  # NumPy's own strings are wide
+    rising = bool((seconds[1:] > seconds[:-1]).all())
+    distinct, which = (seconds, None) if rising else np.unique(seconds, return_inverse=True)
+    texts: list[str] = []
+    for start in range(0, len(distinct), 2**16):
         part = distinct[start : start + 2**16]
-        whole = np.floor(part)
+        whole, width = np.floor(part), 26 if (part % 1).any() else 19
         micros = whole.astype(np.int64) * 10**6 + np.round((part - whole) * 1e6).astype(np.int64)
-        exact = np.datetime_as_string(micros.astype("datetime64[us]"), "us" if (part != whole).any() else "s", "UTC")
-        texts[start : start + 2**16] = "\n".join(exact.tolist()).replace(".000000", "").split("\n")
-    return list(texts[which].tolist())
+        written = np.tile(np.frombuffer(b"Z\n".rjust(width + 2), np.uint8), (len(part), 1))
+        written[:, :width] = micros.astype("datetime64[us]").astype("S26").view(np.uint8).reshape(-1, 26)[:, :width]
+        texts += written.tobytes().decode().replace(".000000", "").splitlines()
+    return texts if which is None else list(np.array(texts, object)[which].tolist())

@@ -1,5 +1,6 @@
 """File readers, chosen by a file's content. Each module has `recognises` and `read`."""
 
+import gc
 from collections.abc import Callable
 from pathlib import Path
 
@@ -79,8 +80,14 @@ def load_bytes(path: Path) -> bytes:
 def read_file(
     path: str | Path, hints: Hints | None = None, progress: Callable[[float], object] = lambda share: None
 ) -> list[Item]:
+    name, collecting = str(path).encode(errors="replace").decode(), gc.isenabled()
     try:
-        data = load_bytes(Path("/dev/stdin" if path == "-" else path))
+        source = Source(name, load_bytes(Path("/dev/stdin" if path == "-" else path)), hints or Hints(), progress)
     except OSError as error:
         raise Unusable(f"{path}: {error.strerror}") from None
-    return read_source(Source(str(path).encode(errors="replace").decode(), data, hints or Hints(), progress))
+    gc.disable()  # or it would walk millions of samples again and again, and free none
+    try:
+        return read_source(source)
+    finally:
+        if collecting:
+            gc.enable()

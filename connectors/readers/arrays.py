@@ -1,6 +1,7 @@
 """Turn an array of samples into a message, for the readers whose files do not name a geometry."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import msgspec
 import numpy as np
@@ -27,9 +28,11 @@ def geometry_of(source: Source, dim: int, titles: Sequence[str] = ()) -> type[Ge
     return kind
 
 
-def _names(titles: Sequence[str]) -> list[str]:
+@lru_cache(maxsize=16)
+def _names(titles: tuple[str, ...]) -> msgspec.Raw:
     short = [title[: limits.LABEL_LENGTH - 10] for title in titles]
-    return [title if short.count(title) == 1 else f"{title} ({at + 1})" for at, title in enumerate(short)]
+    names = [title if short.count(title) == 1 else f"{title} ({at + 1})" for at, title in enumerate(short)]
+    return msgspec.Raw(encode(names))
 
 
 def array_message(
@@ -40,5 +43,5 @@ def array_message(
     cells = np.where(missing, np.array(None), samples) if missing.any() else samples
     if kind is Function:  # with no list for each sample
         return with_lists({"values": cells[:, 0].tolist()}, id=label)
-    names = msgspec.Raw(encode(_names(titles))) if titles and kind is Multivariate else ABSENT
+    names = _names(tuple(titles)) if titles and kind is Multivariate else ABSENT
     return to_message(kind, cells.tolist(), id=label, channel_names=names)

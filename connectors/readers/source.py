@@ -159,6 +159,10 @@ class Source:
             line.strip() for line in self.text.split("\n", 200)[:200] if line.strip() and not line.startswith("```")
         ][:40]
 
+    def close(self) -> None:
+        self.data = b""
+        vars(self).pop("text", None)
+
     def location(self, line: int) -> Location:
         return {"file": self.name, "line": line}
 

@@ -11,6 +11,8 @@ import numpy as np
 
 from stormdepth.core.jit import Floats
 
+from .packed import Packed
+
 MISSING = {"", "-", "--", ".", "?", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "#n/a", "<na>"}
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -73,6 +75,9 @@ class Numbers:
 
     def read_all(self, cells: Sequence[str]) -> Floats:
         """NaN for a missing value, and infinity for what is no number."""
+        if isinstance(cells, Packed) and (quick := cells.numbers(self._decimal_comma)) is not None:
+            return quick
+        cells = list(cells)
         joined = "\n".join(cells)
         if self._decimal_comma and "." not in joined and joined.count("\n") == len(cells) - 1:
             cells = joined.replace(",", ".").split("\n")

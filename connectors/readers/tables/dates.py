@@ -11,6 +11,7 @@ from stormdepth.core.jit import Floats
 from ..calendars import Calendar, Moment
 from ..source import Source
 from .cells import MISSING, plain
+from .packed import Packed
 
 _ZONE = r"(Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?)?"
 _CLOCK = rf"(?:[T\s,_]+(?:AT )?(\d{{1,2}})(?:[:.H]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?\s*([AP]M)?\s*{_ZONE})?"
@@ -100,13 +101,21 @@ def read_date(cell: str, day_first: bool = False, calendar: Calendar = Calendar(
 
 def read_iso(cells: Sequence[str]) -> Floats | None:
     """All at once, if they are ISO 8601 of one form and zone."""
-    shape, joined = cells[0].translate(_NOUGHTS), "\n".join(cells) + "\n"
-    if not (match := _ISO.fullmatch(shape)) or joined.translate(_NOUGHTS) != f"{shape}\n" * len(cells):
+    if not (match := _ISO.fullmatch(cells[0].translate(_NOUGHTS))):
         return None
-    if (zone := cells[0][match.start(2) :] if match[2] else "") and joined.count(f"{zone}\n") < len(cells):
+    texts = (
+        cells.matrix
+        if isinstance(cells, Packed)
+        else np.array([cell[:50].encode() for cell in cells])[:, None].view(np.uint8)
+    )
+    zone, digits = cells[0][match.start(2) :] if match[2] else "", texts - ord("0") < 10
+    digits[:, len(cells[0]) - len(zone) :] = False
+    if texts.shape[1] != len(cells[0]) or not ((texts == texts[0]) | (digits & digits[0])).all():
         return None
     try:
-        micros = np.array(cells, f"S{len(match[1])}").astype("datetime64[us]").astype(np.int64)
+        micros = (
+            texts[:, : len(match[1])].copy().view(f"S{len(match[1])}")[:, 0].astype("datetime64[us]").astype(np.int64)
+        )
     except ValueError:
         return None
     whole, part = np.divmod(micros, 10**6)

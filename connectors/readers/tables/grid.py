@@ -149,14 +149,21 @@ class Table:
             raise NoTable("its rows differ too much in length")
         return self.header or [f"column {index + 1}" for index in range(count)]
 
-    def _rest(self) -> Iterator[Block]:
+    def _rest(self, told: bool = True) -> Iterator[Block]:
         for block in islice(self._sheet.blocks(), self._sampled, None) if self.partial else ():
             yield block
-            self.source.progress(block.share)
+            if told:
+                self.source.progress(block.share)
+
+    def close(self) -> None:
+        """Let go of the file's content, once every row has been read."""
+        self._sheet = Sheet.of([])
+        self.source.close()
 
     @cached_property
     def numbers(self) -> Numbers:
-        later = (row for block in self._rest() if block.may_have_commas() for row in block.rows())
+        blocks = self._rest(told=False) if self._sheet.commas else ()
+        later = (row for block in blocks if block.may_have_commas() for row in block.rows())
         commas = (
             cell for rows in (self.sample, islice(later, 10**4)) for _, cells in rows for cell in cells if "," in cell
         )

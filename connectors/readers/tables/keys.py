@@ -112,7 +112,7 @@ class Keys:
         table, clock = self._table, tuple(time.values())
         spare = [at for at in self._free if at not in (*ids, *clock)]
         for at in (at for at in spare if ids and counts_curves(self._title(at))):
-            if self.count(ids) < self.count((*ids, at)) <= self.rows / 2:
+            if self.count(ids) - table.partial < self.count((*ids, at)) <= self.rows / 2:
                 ids = (*ids, at)
         days = [at for at in spare if not table.is_numeric(at) and mostly(looks_dated, table.cells(at))]
         whole = [at for at in [at for at in spare if table.is_numeric(at)][:-1] if self._is_whole(at)]

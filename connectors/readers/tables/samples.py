@@ -11,6 +11,7 @@ from .cells import label
 from .clock import Clock
 from .grid import Table
 from .layout import Layout
+from .packed import Packed
 
 Key = tuple[str, str]  # a curve's group and id
 
@@ -23,6 +24,9 @@ class Codes:
         self._spellings: dict[str, int] = {}
 
     def of(self, cells: Sequence[str]) -> Indices:
+        if isinstance(cells, Packed):
+            texts, which = cells.distinct()
+            return np.asarray(self.of(texts)[which])
         for cell in dict.fromkeys(cells):
             if cell not in self._spellings:
                 self._spellings[cell] = self.labels.setdefault(label(cell), len(self.labels))
@@ -53,12 +57,13 @@ class Rows:
 
 def numbered(columns: Sequence[Indices]) -> tuple[Indices, Indices]:
     """A number for each row's combination, in the order in which they first come, and the row where each does."""
-    joint = columns[0]
-    for column in columns[1:]:
+    new = np.flatnonzero(np.any([np.diff(column, prepend=-1) for column in columns], axis=0))  # most come in runs
+    count, (joint, *others) = len(columns[0]), (column[new] for column in columns)
+    for column in others:
         joint = np.unique(joint * (column.max() + 1) + column, return_inverse=True)[1]
     _, firsts, which = np.unique(joint, return_index=True, return_inverse=True)
     order = np.argsort(firsts)
-    return np.argsort(order)[which], firsts[order]
+    return np.repeat(np.argsort(order)[which], np.diff(new, append=count)), new[firsts[order]]
 
 
 def _filled_down(codes: Indices, labels: dict[str, int]) -> Indices:
@@ -87,6 +92,7 @@ def gather(table: Table, layout: Layout, clock: Clock | None) -> tuple[Rows, Ind
         values[wrong] = np.nan
         part = lines, times, values, *(coder.of(columns[column]) for column, coder in coders.items())
         parts.append([array[~bad] for array in part] if bad.any() else list(part))
+    table.close()
     if not any(len(part[0]) for part in parts):
         return None
     lines, times, values, *codes = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))

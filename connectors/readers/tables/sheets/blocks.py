@@ -38,9 +38,6 @@ class ColumnBlock(Block):
     def columns(self, header: list[str]) -> tuple[int, Columns] | None:
         return self._line, self._columns
 
-    def may_have_commas(self) -> bool:
-        return False
-
 
 class Sheet(NamedTuple):
     """`blocks` starts from the top each time. `header` is given by a format that has one of its own."""
@@ -48,6 +45,7 @@ class Sheet(NamedTuple):
     blocks: Callable[[], Iterator[Block]]
     separator: str = ""
     header: list[str] | None = None
+    commas: bool = False  # numbers beyond its first rows may have them
 
     @classmethod
     def of(cls, rows: list[Row], header: list[str] | None = None) -> "Sheet":

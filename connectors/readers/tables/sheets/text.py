@@ -6,11 +6,12 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ...source import Source
+from .. import packed
 from ..cells import looks_numeric
 from .blocks import Block, Columns, Row, Sheet
 
 _LONGEST_CELL = 20  # lines; a quote left open for longer is a slip, and must not swallow the file
-_BLOCK = 2**19  # characters
+_BLOCK = 2**20  # characters. Of a longer text, the first is a tenth of that: it is read slowly, to find the layout.
 
 
 def _split(text: str, separator: str, strict: bool = False) -> list[str]:
@@ -99,30 +100,25 @@ class _Lines(Block):
 
     def columns(self, header: list[str]) -> tuple[int, Columns] | None:
         text, separator, width = self._unquoted(), self._separator, len(header)
-        if not text or text[0] in "#`" or "\n#" in text or "\n`" in text or separator.join(header) in text:
+        if not text or "#" in text or "`" in text or separator.join(header) in text:
             return None
-        count = text.count("\n") + 1
         if separator == " ":
-            cells = text.replace("\n", " \0 ").split()  # a source's text has no NUL of its own
-            regular = len(cells) == count * (width + 1) - 1 and cells[width :: width + 1].count("\0") == count - 1
-            return (self._line, [cells[at :: width + 1] for at in range(width)]) if regular else None
-        cells = text.replace("\n", f"{separator}\n").split(separator)
-        columns: Columns = ["".join(cells[::width]).split("\n"), *(cells[at::width] for at in range(1, width))]
-        if len(cells) != count * width or len(columns[0]) != count:
-            return None
-        padded = f"{separator} " in text or f" {separator}" in text or "\n " in text
-        return self._line, [list(map(str.strip, column)) for column in columns] if padded else columns
+            text = "\n".join(map(" ".join, map(str.split, text.split("\n"))))
+        columns = packed.split(text, separator, width)
+        return (self._line, columns) if columns else None
 
 
 def sheet(source: Source) -> Sheet:
     text, separator = source.text, _separator(source)
 
+    quoted = '"' in text
+
     def blocks() -> Iterator[Block]:
         start, line = 0, 1
         while start < len(text):
-            end = text.find("\n", start + _BLOCK)
+            end = text.find("\n", start + (_BLOCK if start or len(text) <= _BLOCK else _BLOCK // 10))
             for _ in range(_LONGEST_CELL):  # a quoted cell may hold line ends
-                if end < 0 or text.count('"', start, end) % 2 == 0:
+                if end < 0 or not quoted or text.count('"', start, end) % 2 == 0:
                     break
                 end = text.find("\n", end + 1)
             part = text[start:end] if end >= 0 else text[start:].rstrip("\n")
@@ -130,4 +126,4 @@ def sheet(source: Source) -> Sheet:
             yield _Lines(part, line, separator, start / len(text))
             line += part.count("\n") + 1
 
-    return Sheet(blocks, separator)
+    return Sheet(blocks, separator, commas="," in text and (separator != "," or quoted))
