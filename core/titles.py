@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from unicodedata import normalize
 
 # Earlier names win.
 _NAMES = {
@@ -35,7 +36,7 @@ _COORDINATE = re.compile(rf"{_PLACE}([xyz]|easting|northing|east|north|up){_PLAC
 
 def simplify(title: str) -> str:
     """A column's name without its case, unit or punctuation: "Lat. (°N)" is "lat"."""
-    return re.sub(r"[\W_]+", "", re.sub(r"[(\[].*", "", title.lower(), flags=re.DOTALL))
+    return re.sub(r"[\W_]+", "", re.sub(r"[(\[].*", "", normalize("NFKC", title).lower(), flags=re.DOTALL))
 
 
 def find_columns(header: Sequence[str]) -> dict[str, int]:

@@ -9,6 +9,7 @@ _LEVEL = r"\b(TRACE|DEBUG|INFO|NOTICE|WARN|WARNING|ERROR|SEVERE|CRITICAL|FATAL)\
 # Each with the share of a file's first lines that must look so.
 _KINDS = {
     "a web page or XML": (0.01, r"(?i)^<(!doctype|\?xml|html|head|body|kml|gpx)\b|</(html|body|head|title|h1)>"),
+    "XML": (0.5, r"^<[?!/]?\w.*>$"),
     "a log": (0.4, rf'{_STAMP}\S*\s.*{_LEVEL}|^\[?{_LEVEL}[\]: ]|"(GET|POST|HEAD) /|{_STAMP} \S+ \S+(\[\d+\])?: '),
     "source code": (
         0.3,
@@ -23,7 +24,5 @@ def kind_of(source: Source) -> str | None:
     if sum(character < "\t" or "\r" < character < " " for character in source.text[:2000]) > 40:
         return "binary data"
     lines = [line[:300] for line in source.head]
-    if lines and lines[0].startswith("<"):
-        return "a web page or XML"
     shares = {kind: sum(bool(re.search(look, line)) for line in lines) for kind, (_, look) in _KINDS.items()}
     return next((kind for kind, (least, _) in _KINDS.items() if shares[kind] > least * len(lines)), None)

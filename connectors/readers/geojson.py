@@ -14,6 +14,7 @@ from stormdepth.core.geometry.track import Track
 from stormdepth.core.titles import find_columns
 
 from ..messages import to_message
+from .json_lines import mended
 from .source import EmptyFile, Item, Source
 from .storms.basins import basin_at, basin_named
 from .storms.tracks import check_degrees
@@ -22,6 +23,7 @@ from .tables.sheets.blocks import Row, Sheet
 
 Position = tuple[float, float]  # latitude, longitude
 
+_ASIDE = re.compile(r"(?m)\x1e|^[ \t]*(```|//).*")
 _OF_STORMS = re.compile(r"(?i)nature|season|storm.*|.*wind.*|basin|adv|.*cyclone.*|hurricane")
 _DRAWN = ("odd stretch", "precedent", "member", "odd member", "official forecast")  # by our own export, beside a track
 
@@ -52,8 +54,8 @@ class _Shape(NamedTuple):
 
 
 def recognises(source: Source) -> bool:
-    start = source.text[:5000].lstrip()
-    return start[:1] in "{[\x1e" and bool(re.search(r'"type"\s*:\s*"Feature(Collection)?"', start))
+    start = _ASIDE.sub("", source.text[:5000]).lstrip()
+    return start[:1] in "{[" and bool(re.search(r'"type"\s*:\s*"Feature(Collection)?"', start))
 
 
 def _positions(geometry: _Geometry) -> list[Position]:
@@ -62,12 +64,12 @@ def _positions(geometry: _Geometry) -> list[Position]:
     if depth is None:
         raise ValueError(f"it is a {geometry.type[:30]}, not a point or a line")
     kinds: list[Any] = [list[float], list[list[float]], list[list[list[float]]]]
-    parts = msgspec.json.decode(geometry.coordinates, type=kinds[depth])
+    parts = msgspec.json.decode(geometry.coordinates, type=kinds[depth], strict=False)
     found: list[Position] = []
     for part in [[parts]] if depth == 0 else [parts] if depth == 1 else parts:
         if any(len(point) < 2 for point in part):
             raise ValueError("a position lacks its latitude")
-        if any(abs(point[0]) > 360 or abs(point[1]) > 90 for point in part):
+        if not all(abs(point[0]) <= 360 and abs(point[1]) <= 90 for point in part):
             raise ValueError("its coordinates are not degrees of longitude and latitude")
         own = [(check_degrees(point[1], "NS"), wrap_longitude(point[0])) for point in part]
         if found and own and own[0][0] == found[-1][0] and abs(own[0][1]) == abs(found[-1][1]) == 180:
@@ -77,7 +79,7 @@ def _positions(geometry: _Geometry) -> list[Position]:
 
 
 def _shapes(source: Source) -> list[_Shape]:
-    text = source.text.replace("\x1e", "")
+    text = mended(_ASIDE.sub("", source.text).encode())
     try:
         try:
             whole = msgspec.json.decode(text, type=_Feature | list[msgspec.Raw])

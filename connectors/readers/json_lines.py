@@ -20,7 +20,7 @@ def recognises(source: Source) -> bool:
     return in_array or first.startswith("{") or any(re.match(r'\{\s*"', line) for line in source.head[:5])
 
 
-def _mended(text: bytes) -> bytes:
+def mended(text: bytes) -> bytes:
     """JSON as Python and people write it: NaN for a missing sample, and a comma after the last item."""
     if not _SLIP.search(text):
         return text
@@ -32,7 +32,7 @@ def _texts(source: Source) -> Iterator[tuple[int, str, bytes]]:
     lines = ["" if line.lstrip().startswith(("```", "#", "//")) else line.strip(" \t\x1e") for line in source.lines]
     whole = "\n".join(lines).strip().encode()
     if len(whole) < limits.MESSAGE_BYTES or whole.startswith(b"["):
-        whole = _mended(whole)
+        whole = mended(whole)
     try:
         if whole.startswith(b"["):
             for index, raw in enumerate(msgspec.json.decode(whole, type=list[msgspec.Raw]), 1):
@@ -46,7 +46,7 @@ def _texts(source: Source) -> Iterator[tuple[int, str, bytes]]:
     except (msgspec.DecodeError, RecursionError, StopIteration):
         for number, line in enumerate(lines, 1):
             if line.strip() not in ("", "[", "]"):
-                yield number, "the line", _mended(line.removesuffix(",").encode())
+                yield number, "the line", mended(line.removesuffix(",").encode())
 
 
 def read(source: Source) -> Iterator[Item]:

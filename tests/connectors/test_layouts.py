@@ -64,6 +64,8 @@ TABLES = {
     "a wavelength": (long("specimen,wavelength,absorbance", lambda k, at, x, t: f"s{k},{400 + at},{x}"), "s0"),
     "interleaved": (long("time,device,value", lambda k, at, x, t: f"{at},d{k},{x}", by_time=True), "d0"),
     "a site that never changes": (long("site,probe,t,value", lambda k, at, x, t: f"A,p{k},{at},{x}"), "p0"),
+    "the same, backwards": (long("y,depth,core", lambda k, at, x, t: f"{x},{at * 5},s{k}"), "s0"),
+    "a title and no header": ("Readings" + "," * 23 + "\n" + wide([], []), "file:0"),
     "no time": (long("id,value", lambda k, at, x, t: f"c{k},{x}"), "c0"),
     "no header": (long("", lambda k, at, x, t: f"{k + 1} {at / 2} {x}"), "1"),
     "an id given once": (long("id,t,value", lambda k, at, x, t: f"{'' if at else NAMES[k]},{at},{x}"), "c0"),
@@ -85,7 +87,7 @@ TABLES = {
     "melted words": (melted([f"stage {letter}{letter}" for letter in "zyxwvutsrqponmlkjihgfedc"], run=range(12)), "0"),
     "melted columns": (pd.DataFrame({"t": T} | dict(zip(NAMES, CURVES, strict=True))).melt("t").to_csv(), "c0"),
     "a meter and a date": (wide(["meter_id", "date"], HOURS, lambda k: [f"m{k // 6}", DAYS[k % 6]]), "m0/2024-03-01"),
-    "the same, by number": (wide(["Day", "House"], range(24), lambda k: [DAYS[k // 2], "AB"[k % 2]]), "2024-03-01/A"),
+    "the same, by number": (wide(["Day", "House"], range(24), lambda k: [DAYS[k // 2], "AB"[k % 2]]), "A/2024-03-01"),
     "the same, by stem": (
         wide(["site", "date"], [f"h{h}" for h in range(24)], lambda k: [k // 6 * "x" + "x", DAYS[k % 6]]),
         "x/2024-03-01",
@@ -97,6 +99,7 @@ TABLES = {
         wide(["id", "weight"], [f"{400 + at}nm" for at in range(24)], lambda k: [f"c{k}", 70 + k]),
         "c0",
     ),
+    "pivoted": (pd.DataFrame(CURVES, NAMES).add_prefix("t").sort_index(axis=1).to_csv(), "c0"),
     "numbered features": (wide([], [f"V{at}" for at in range(24)]), "file:0"),
     "a species": (wide(["species"], [f"x{at}" for at in range(24)], lambda k: ["ab"[k % 2]]), "a"),
     "spectra by time": (wide(["time"], range(400, 424), lambda k: [k * 0.5]), "0.0"),
@@ -317,6 +320,7 @@ FOREIGN = {
         ),
         lines(lambda k, t: f"{t:%y%m%d%H%M} 2 {100 + k} {1400 - k} {1000 - k} 35"),
         lines(lambda k, t: f"{k:05} {t:%m/%d}*{280 + k} {948 + k}  80    0*280 954  80    0*280 960  80    0*"),
+        lines(lambda k, t: f"{k // 20};{t};{12 + k / 10:.1f};{40 + k / 5:.1f};35"),
         lines(lambda k, t: f"AL01 ALPHA {t:%Y %m %d %H} {12 + k / 10:.1f} {40 + k / 5:.1f} 35 1005"),
     ],
 }

@@ -73,6 +73,10 @@ FORMS = {
     "clock": rows(
         "id,name,date,time,lat,Lon (W)", lambda t, lat, lon: f"AL072021,Mina,{t:%Y%m%d},{t.hour * 100},{lat},{-lon}"
     ),
+    "tenths": rows(
+        "id,name,dtg,lat (0.1 deg),lon (tenths)",
+        lambda t, lat, lon: f"AL072021,Mina,{t:%Y%m%d%H}.0,{lat * 10:.0f},{lon * 10:.0f}",
+    ),
     "serial": rows(
         "id,name,time,lat,lon", lambda t, lat, lon: f"AL072021,Mina,{t.timestamp() / 86400 + 25569},{lat},{lon}"
     ),

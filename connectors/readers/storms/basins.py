@@ -1,6 +1,7 @@
 """The basins: what they are called, and where they lie."""
 
 import re
+from unicodedata import normalize
 
 import numpy as np
 
@@ -36,7 +37,9 @@ _DIVIDE = np.array(
 
 
 def _code(text: str) -> str | None:
-    letters = re.sub(r"[^A-Z]|\b(OCEAN|BASIN|REGION|SEA|AND|THE)\b", "", text[:80].upper().replace("_", " "))
+    letters = re.sub(
+        r"[^A-Z]|\b(OCEAN|BASIN|REGION|SEA|AND|THE)\b", "", normalize("NFKC", text[:80]).upper().replace("_", " ")
+    )
     return _CODES.get(re.sub(r"(?=([NSEWC]))(NORTH|SOUTH|EAST|WEST|CENTRAL)(ERN)?", r"\1", letters))
 
 

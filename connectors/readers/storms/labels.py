@@ -111,19 +111,14 @@ def _apart(source: Source, label: str, parts: list[list[Fix]], always: bool = Fa
     return list(zip(ids, parts, strict=True))
 
 
-def by_id(
-    source: Source, tracks: Mapping[str, list[Fix]], official: Callable[[str, list[Fix]], str | None], given: bool
-) -> list[Labelled]:
-    """`official` gives the ATCF id of a label's fixes, if it has one. Unless the labels were `given`, all is one."""
+def by_id(source: Source, tracks: Mapping[str, list[Fix]], given: bool) -> list[Labelled]:
+    """If no ids were `given`, fixes at one time and in different places show that there are several tracks."""
     found: list[Labelled] = []
     for label, fixes in tracks.items():
-        if atcf_id(label):
-            found.append((label, fixes))
-        elif official(label, fixes):
-            found += [(official(label, part) or label, part) for part in seasons(fixes)]
-        else:
-            clashing = not given and len({fix.time for fix in fixes}) < 0.8 * len({fix[::2][:2] for fix in fixes})
-            found += _apart(source, label, _tracked(fixes) if clashing else _outings(fixes, named=False))
+        places = {(fix.time, fix.lat, fix.lon) for fix in fixes} if not given else ()
+        clashing = len({fix.time for fix in fixes}) < 0.8 * len(places)
+        parts = [fixes] if atcf_id(label) else _tracked(fixes) if clashing else _outings(fixes, named=False)
+        found += _apart(source, label, parts)
     return found
 
 

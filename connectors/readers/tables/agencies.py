@@ -1,7 +1,8 @@
 """Agencies' tables whose titles and codes are their own. Each is put into the terms of any table of fixes."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 from stormdepth.core.titles import find_columns, simplify
 
@@ -12,7 +13,6 @@ from .grid import Table
 from .layout import asked
 from .sheets.blocks import Row, Sheet
 
-_HEADER = ["id", "name", "time", "lat", "lon", "status", "pressure (hPa)"]
 _HKO = ("hkocode", "tropicalcyclonename", "year", "month", "day", "time", "intensity", "latitude", "longitude")
 _BOM = ("disturbanceid", "name", "tm", "lat", "lon")
 # The first digit of its CYC_TYPE. A storm over land, 8, is still tropical, as it is to other agencies.
@@ -20,55 +20,35 @@ _BOM_TYPES = {"1": "DB", "2": "TD", "3": "TS", "4": "TY", "5": "EX", "6": "LO", 
 _NO_YEAR = re.compile(r"(\d\d?)/(\d\d?)/(\d\d)Z")  # month, day and hour, as in the tables of advisories
 
 
-def _by_title(table: Table, titles: Sequence[str]) -> Iterator[tuple[int, Callable[[str], str]]]:
-    """Each row's line, and its cell under the first title that starts so."""
-    for line, cells in table.body(
-        1 + max(titles.index(name) for name in titles if name.startswith(("lat", "lon")) and len(name) < 10)
-    ):
-        named = dict(zip(titles[::-1], cells[len(titles) - 1 :: -1], strict=True))
-        yield line, lambda name, named=named: named.get(name, "")  # type: ignore[misc]
+def _by_title(table: Table, titles: list[str], position: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
+    """Each row's line and cells. Of titles that are alike, the first counts."""
+    columns = {title: titles.index(title) for title in titles}
+    for line, cells in table.body(1 + max(columns[name] for name in position)):
+        yield line, defaultdict(str, {title: cells[at] for title, at in columns.items()})
 
 
 def _hko(table: Table, titles: list[str]) -> tuple[list[str], list[Row]]:
     """Its numbers start again each year, and a storm keeps that of the year in which it began."""
-    scale = re.search(r"0\.0*1", table.header[titles.index("latitude")])
-    wind, pressure = (next((title for title in titles if part in title), "") for part in ("wind", "pressure"))
-    rows, last = list[Row](), ("", "")
-    for line, cell in _by_title(table, titles):
-        number = cell("hkocode").zfill(4)
-        last = (
-            last
-            if last[1] == number and (last[0] == cell("year") or cell("month") in ("1", "01"))
-            else (cell("year"), number)
-        )
-        time = f"{cell('year')}-{cell('month')}-{cell('day')} {cell('time')}"
-        position = [
-            cell(name) + f"e-{len(scale[0]) - 2}" * bool(scale and cell(name)) if scale else cell(name)
-            for name in _HKO[-2:]
-        ]
-        rows.append(
-            (
-                line,
-                [
-                    f"HKO-{last[0]}-{number}",
-                    cell(_HKO[1]),
-                    time,
-                    *position,
-                    cell("intensity"),
-                    cell(pressure),
-                    cell(wind),
-                ],
-            )
-        )
-    return [*_HEADER, "wind (kt)"], rows
+    strength = [next((title for title in titles if part in title), "") for part in ("wind", "pressure")]
+    rows, storm = list[Row](), (0.0, 0.0)
+    for line, cells in _by_title(table, titles, _HKO[-2:]):
+        year, month, number = (table.numbers.read_or_nan(cells[name]) for name in ("year", "month", "hkocode"))
+        storm = storm if storm in ((year, number), (year - (month == 1), number)) else (year, number)
+        identifier = f"HKO-{storm[0]:.0f}-{number:04.0f}" if number == number else ""
+        rows.append((line, [identifier, *(cells[name] for name in (*_HKO[1:], *strength))]))
+    position = [table.header[titles.index(name)].partition("/")[0] for name in _HKO[-2:]]  # they give the unit
+    return ["id", "name", "year", "month", "day", "hour", "status", *position, "wind (kt)", "pressure (hPa)"], rows
 
 
 def _bom(table: Table, titles: list[str]) -> tuple[list[str], list[Row]]:
     rows = [
-        (line, [*map(cell, _BOM), _BOM_TYPES.get(cell("cyctype")[:1], ""), cell("centralpres"), cell("maxwindspd")])
-        for line, cell in _by_title(table, titles)
+        (
+            line,
+            [*(cells[name] for name in (*_BOM, "maxwindspd", "centralpres")), _BOM_TYPES.get(cells["cyctype"][:1], "")],
+        )
+        for line, cells in _by_title(table, titles, _BOM[-2:])
     ]
-    return [*_HEADER, "wind (m/s)"], rows
+    return ["id", "name", "time", "lat", "lon", "wind (m/s)", "pressure (hPa)", "status"], rows
 
 
 def _with_years(table: Table, time: int) -> Table:
@@ -105,7 +85,7 @@ def in_common_terms(table: Table) -> Table:
             header, rows = convert(table, titles)
             source.hints = Hints(dates=source.hints.dates, invests=source.hints.invests)
             source.layout, source.of_storms = f"best tracks of {agency}", True
-            return Table(source, Sheet.of(rows, header))
+            return Table(source, Sheet.of(rows, header)._replace(separator=table.separator))
     if {"sid", "isotime"} <= set(titles):  # IBTrACS, as history beside a table for which the options are meant
         try:
             asked(table)

@@ -19,7 +19,8 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _WITH_COMMA = re.compile(r"[-+]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?")
 _SPACED = re.compile(r"[-+]?\d{1,3}([ ']\d{3})+([.,]\d+)?")
-_UNSEEN = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
+_UNSEEN = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
+_POINTED = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+")
 _ACCOUNTANTS = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 
 
@@ -48,18 +49,25 @@ class Numbers:
     """Reads the numbers of one file, in which a comma marks either decimals or thousands."""
 
     def __init__(self, cells: Iterable[str], separator: str) -> None:
-        commas = {_bare(cell).strip("°NSEW ") for cell in cells if "," in cell}
+        marked = {_bare(cell).strip("°NSEW ") for cell in cells}
+        commas = [cell for cell in marked if "," in cell]
+        points = [cell for cell in marked if "." in cell and (_NUMBER.fullmatch(cell) or _POINTED.fullmatch(cell))]
         decimals = [cell for cell in commas if _WITH_COMMA.fullmatch(cell)]
         thousands = sum(bool(_GROUPED.fullmatch(cell)) for cell in commas)
         # Where 1,234 could be either, the separator tells: decimal commas come with semicolons.
         self._decimal_comma = len(decimals) > thousands or (separator == ";" and len(decimals) == thousands > 0)
+        self._grouping_points = (
+            self._decimal_comma and len(points) <= 3 * len(decimals) and all(map(_POINTED.fullmatch, points))
+        )
 
     def read(self, cell: str) -> float:
         """NaN for a missing value. Raises ValueError for anything else that is not a finite number."""
         if cell.strip().lower() in MISSING:
             return math.nan
         text = _bare(cell)
-        if self._decimal_comma and _WITH_COMMA.fullmatch(text):
+        if (self._decimal_comma and _WITH_COMMA.fullmatch(text)) or (
+            self._grouping_points and _POINTED.fullmatch(text)
+        ):
             text = text.replace(".", "").replace(",", ".")
         elif "," in text and _GROUPED.fullmatch(text):
             text = text.replace(",", "")

@@ -12,7 +12,7 @@ from stormdepth.core.titles import find_columns, simplify
 
 from ..calendars import Calendar, calendar_of
 from . import positions
-from .cells import MISSING, looks_numeric
+from .cells import MISSING, looks_numeric, plain
 from .dates import (
     is_day_first,
     leaves_order_open,
@@ -44,6 +44,11 @@ _COUNTS = {
     "microseconds since 1970": ((1e14, 5e15), (6e14, 2.5e15), 0, 1e-6),
     "nanoseconds since 1970": ((1e17, 5e18), (6e17, 2.5e18), 0, 1e-9),
 }
+
+
+def _whole(cell: str) -> str:
+    """A part of a date, which a spreadsheet may have written as any number: "2,021" or "9.0"."""
+    return cell if cell.isascii() and cell.isdigit() else re.sub(r"^(\d)[,. ](\d{3})$|[.,]0$", r"\1\2", plain(cell))
 
 
 def _parts(titles: Sequence[str]) -> dict[str, int]:
@@ -113,7 +118,7 @@ class Clock:
         return roles
 
     def _joined(self, *parts: str) -> str:
-        cells = {role: cell.removesuffix(".0") for role, cell in zip(self.roles, parts, strict=True)}
+        cells = {role: _whole(cell) for role, cell in zip(self.roles, parts, strict=True)}
         clock = cells.get("time") or cells.get("hour") or "0"
         if clock.isdigit() and (self._four_digits or len(clock) > 2):
             clock = clock.zfill(4)

@@ -22,6 +22,7 @@ _DAY_NAME = re.compile(
     r"(?:[A-Z]{3,9},? )?(\d{1,2})(?:ST|ND|RD|TH)?[-./ ]*([A-Z]{3})[A-Z]*[-.,/ ]*(\d{4}|\d\d):?" + _CLOCK
 )
 _NAME_DAY = re.compile(r"(?:[A-Z]{3,9},? )?([A-Z]{3})[A-Z]*[-. ]+(\d{1,2})(?:ST|ND|RD|TH)?[-, ]+(\d{4}|\d\d)" + _CLOCK)
+_AS_NUMBER = re.compile(r"\d{10}[.,]0|\d([,. ])\d{3}(\1\d{3}){2}")  # YYYYMMDDHH, after a spreadsheet
 _CTIME = re.compile(r"[A-Z]{3} ([A-Z]{3} +\d{1,2}) (\d\d:\d\d:\d\d(?: UTC| GMT)?) (\d{4})")
 _PERIOD = re.compile(r"([12]\d{3})(?:[-/M](\d\d)|[- ]?Q([1-4])|-?W(\d\d))|([A-Z]{3})[A-Z]*[- ]([12]\d{3})")
 MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
@@ -69,6 +70,8 @@ def _period(year: str | None, month: str | None, quarter: str | None, week: str 
 
 def read_moment(cell: str, day_first: bool = False) -> Moment | None:
     text = plain(cell).upper()
+    if _AS_NUMBER.fullmatch(text):
+        text = re.sub(r"[.,]0$|\D", "", text)
     text = f"{match[1]} {match[3]} {match[2]}" if (match := _CTIME.fullmatch(text)) else text
     try:
         if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 
 from stormdepth.core.times import to_iso
@@ -24,21 +24,25 @@ _EXTRAS = ("usaatcfid", "atcfid", "usastatus", "iflag", "tracktype")
 _ANGLE = re.compile(r"(?P<before>[NSEW])?\s*(?P<number>.*?)\s*[°º]?\s*(?P<after>[NSEW])?", re.DOTALL)
 
 
-def _degrees(numbers: Numbers, cell: str, hemispheres: str, sign: float) -> float:
+def _degrees(numbers: Numbers, cell: str, hemispheres: str, sign: int, parts: int) -> float:
     match = _ANGLE.fullmatch(cell.upper()) if cell.lower() not in MISSING and len(cell) < 50 else None
     if not match:
         raise ValueError("it has no position")
-    side, value = match["before"] or match["after"], numbers.read(match["number"])
+    side, value = match["before"] or match["after"], numbers.read(match["number"]) / parts
     if math.isnan(value) or (side and (side not in hemispheres or value < 0)):
         raise ValueError(f"{cell!r} is not a position")
-    return check_degrees(
-        value * (sign if not side else abs(sign) if side == hemispheres[0] else -abs(sign)), hemispheres
+    return check_degrees(value * (sign if not side else 1 if side == hemispheres[0] else -1), hemispheres)
+
+
+def _angles(table: Table, column: int, hemispheres: str) -> Callable[[str], float]:
+    """A title may say that numbers count westward, as "Lon (°W)" does, or are in tenths or hundredths."""
+    title, negative = table.header[column], "south" if hemispheres == "NS" else "west"
+    turned = re.search(rf"(?i)[\s_(\[°]({negative[0]}|{negative})[)\]]?$", title)
+    sign = -1 if turned and not table.cells(column)[0].startswith("-") else 1  # unless they have their minus signs
+    parts = (
+        100 if re.search(r"(?i)\b0\.01\b|hundredths", title) else 10 if re.search(r"(?i)\b0\.1\b|tenths", title) else 1
     )
-
-
-def _sign(title: str, negative: str) -> int:
-    """-1 for a column headed like "Lon (°W)", whose numbers count westward."""
-    return -1 if re.search(rf"(?i)[\s_(\[°]({negative[0]}|{negative})[)\]]?$", title) else 1
+    return lru_cache(2**16)(partial(_degrees, table.numbers, hemispheres=hemispheres, sign=sign, parts=parts))
 
 
 def _sound(
@@ -47,18 +51,7 @@ def _sound(
     """Each row that is an observed fix. The columns that play no part are let go, since IBTrACS has many."""
     source, header, (lat, lon) = table.source, table.header, layout.values
     thinned = {"sid", "isotime"} <= set(map(simplify, header)) and "iflag" not in columns
-    # Under "°W", numbers that already have their minus signs are not turned round.
-    north, east = (
-        lru_cache(2**16)(
-            partial(
-                _degrees,
-                table.numbers,
-                hemispheres=sides,
-                sign=1 if table.cells(at)[0].startswith("-") else _sign(header[at], word),
-            )
-        )
-        for at, sides, word in ((lat, "NS", "south"), (lon, "EW", "west"))
-    )
+    north, east = _angles(table, lat, "NS"), _angles(table, lon, "EW")
     flag, kind, status, own_status = (columns.get(role) for role in ("iflag", "tracktype", "status", "usastatus"))
     for line, cells in table.body(1 + max(*layout.values, *layout.ids, *layout.time.values())):
         if (flag is not None and cells[flag].lstrip("_").startswith("P")) or (
@@ -89,84 +82,120 @@ def _cut(tracks: list[labels.Labelled], cut: Cut, dated: bool) -> Iterator[label
             yield f"{own}/{start}", part
 
 
-def _numbered(table: Table, layout: Layout, columns: dict[str, int], key: str, fixes: list[Fix]) -> str | None:
-    """The ATCF id, where the key is a storm's number and its basin."""
-    titles = [simplify(table.header[at]) for at in layout.ids]
-    if len(titles) != 2 or columns.get("group") not in layout.ids:
+def _numbering(table: Table, layout: Layout) -> Callable[[list[str]], str | None] | None:
+    """Where the id is a storm's number and its basin: from a row to the start of its ATCF id, as in "AL09"."""
+    basin = layout.labels.get("group")
+    if len(layout.ids) != 2 or basin is None or basin not in layout.ids:
         return None
-    number, basin = (
-        key.split("/", 1)[:: 1 if layout.ids[1] == columns["group"] else -1] if key.count("/") == 1 else ("", "")
-    )
-    number, prefix = number.removesuffix(".0"), prefix_named(basin)
-    certain = "number" in columns or "stormnumber" in titles or basin.upper() == prefix
-    if not (prefix and certain and number.isascii() and number.isdigit() and 0 < int(number) < 100):
-        return None
-    code = f"{prefix}{int(number):02}"
-    return f"{code}{season_of(table.source, code, min(fixes).time):04}"
+    (column,) = set(layout.ids) - {basin}
+    title = table.header[column]
+    titled = "number" in find_columns([title]) or simplify(title) == "stormnumber"
+
+    @lru_cache(4096)
+    def code(number: str, basin: str) -> str | None:
+        prefix, count = prefix_named(basin), table.numbers.read_or_nan(number)
+        sure = prefix and (titled or simplify(basin).upper() == prefix) and count in range(1, 100)
+        return f"{prefix}{count:02.0f}" if sure else None
+
+    return lambda cells: code(cells[column], cells[basin])
+
+
+def _is_filled_down(table: Table, layout: Layout) -> bool:
+    """A spreadsheet may give each id once, in the first of its rows."""
+    given = [cell for cell in table.cells(layout.ids[0]) if cell] if layout.ids else []
+    return 0 < 2 * len(set(given)) == 2 * len(given) < len(table.cells(0))
+
+
+class _Tracks:
+    """A table's fixes by their labels, and by line the other cells that are still wanted."""
+
+    def __init__(self, table: Table, layout: Layout) -> None:
+        self._table, self._layout, titles = table, layout, [simplify(title) for title in table.header]
+        self._columns = find_columns(table.header) | {
+            title: titles.index(title) for title in _EXTRAS if title in titles
+        }
+        self._columns = {role: at for role, at in self._columns.items() if role not in ("name", "group")} | dict(
+            layout.labels
+        )
+        self._clock = Clock(table, layout.time, dates_likely=True) if layout.time else None
+        self._dated, self._by_name = bool(self._clock and self._clock.dated), layout.ids == (layout.labels.get("name"),)
+        self._basins = "group" in layout.labels and titles[layout.labels["group"]] != "group"
+        self._strength, self._taken, self._codes = find_strength(table), set[str](), set[str]()
+        self._fixes, self._cells = defaultdict[str, list[Fix]](list), dict[int, dict[int, str]]()
+        self._gather()
+
+    def _gather(self) -> None:
+        table, layout, spelt = self._table, self._layout, lru_cache(2**16)(label)
+        wanted = {at for found in self._strength.values() for at, _ in found}
+        wanted |= {self._columns[role] for role in ("name", "group", "usaatcfid", "atcfid") if role in self._columns}
+        numbering, filled_down, key = (
+            _numbering(table, layout) if self._dated else None,
+            _is_filled_down(table, layout),
+            "",
+        )
+        for fix, cells in _sound(table, layout, self._columns, self._clock):
+            own = "/".join(spelt(cells[at]) for at in layout.ids) if layout.ids else table.source.stem
+            if numbering and (code := numbering(cells)):
+                self._codes.add(own := code)
+            key = own if own or not filled_down else key
+            if key or self._by_name:
+                self._fixes[key].append(fix)
+                self._cells[fix.line] = {at: spelt(cells[at]) for at in wanted}
+            else:
+                table.source.skip(fix.line, "skipped the row: it has no id")
+
+    def parts(self) -> list[labels.Labelled]:
+        source, clock = self._table.source, self._clock
+        if source.hints.cut:
+            if (cut := Cut.of(source.hints.cut)).seconds and not (clock and (clock.dated or clock.timed)):
+                raise source.refuse("its times are not dates or durations, so --cut takes a count of samples")
+            return list(_cut(list(self._fixes.items()), cut, self._dated))
+        if not self._dated:
+            return [(own or "unnamed", fixes) for own, fixes in self._fixes.items()]
+        if self._by_name:
+            return labels.by_name(source, self._fixes)
+        tracks = dict[str, list[Fix]]()
+        for own, fixes in self._fixes.items():
+            for part in labels.seasons(fixes) if own in self._codes else [fixes]:
+                season = f"{season_of(source, own, part[0].time):04}" if own in self._codes else ""
+                tracks.setdefault(own + season, []).extend(part)
+        return labels.by_id(source, tracks, given=bool(self._layout.ids))
+
+    def _under(self, role: str, fixes: list[Fix]) -> list[str]:
+        at = self._columns.get(role)
+        return ["" if at is None else self._cells[fix.line][at] for fix in fixes]
+
+    def _identifier(self, own: str, fixes: list[Fix]) -> str:
+        given = zip(self._under("usaatcfid", fixes), self._under("atcfid", fixes), strict=True)
+        official = [found for first, second in given if (found := atcf_id(first or second))]
+        identifier = next(filter(is_storm, official), official[-1] if official else own)
+        identifier = own if identifier in self._taken else identifier  # two tracks must not replace each other
+        self._taken.add(identifier)
+        return identifier
+
+    def storm(self, own: str, fixes: list[Fix]) -> Iterator[Item]:
+        table, clock, rows = self._table, self._clock, [(fix.line, self._cells[fix.line]) for fix in fixes]
+        shift = clock.calendar.shift(fixes[0].time) if clock else 0
+        winds, pressures = (read_strength(table, channel, found, rows) for channel, found in self._strength.items())
+        whole = [
+            Fix(fix.time + shift if clock else at, *fix[1:5], wind, pressure)
+            for at, (fix, wind, pressure) in enumerate(zip(fixes, winds, pressures, strict=True))
+        ]
+        groups = self._under("group", fixes)
+        if self._basins:  # pandas takes the basin NA for a missing value, and writes it out as one
+            known = {cell: basin_named(cell) or cell or basin_at(fixes[0].lat, fixes[0].lon) for cell in set(groups)}
+            groups = [known[cell] for cell in groups]
+        by_line = {fix.line: group for fix, group in zip(fixes, groups, strict=True)}
+        name = labels.best_name(self._under("name", fixes))
+        return storm(table.source, self._identifier(own, fixes), name, whole, by_line, self._dated)
 
 
 def read(table: Table, layout: Layout) -> Iterator[Item]:
-    source, titles = table.source, [simplify(title) for title in table.header]
-    columns = find_columns(table.header) | {title: titles.index(title) for title in _EXTRAS if title in titles}
-    clock = Clock(table, layout.time, dates_likely=True) if layout.time else None
-    dated, by_name = bool(clock and clock.dated), layout.ids == (layout.labels.get("name"),)
-    strength, tracks = find_strength(table), defaultdict[str, list[Fix]](list)
-    wanted = {at: None for found in strength.values() for at, _ in found}
-    wanted |= {columns[role]: None for role in ("name", "group", "usaatcfid", "atcfid") if role in columns}
-    kept: dict[int, dict[int, str]] = {}
-    # A spreadsheet may give each id once, in the first of its rows.
-    given = [cell for cell in table.cells(layout.ids[0]) if cell] if layout.ids else []
-    filled_down, key, spelt = (
-        2 * len(set(given)) == 2 * len(given) < len(table.cells(0)) and bool(given),
-        "",
-        lru_cache(2**16)(label),
-    )
-    for fix, cells in _sound(table, layout, columns, clock):
-        own = "/".join(spelt(cells[at]) for at in layout.ids) if layout.ids else source.stem
-        key = own if own or not filled_down else key
-        if not (key or by_name):
-            source.skip(fix.line, "skipped the row: it has no id")
-            continue
-        tracks[key].append(fix)
-        kept[fix.line] = {at: spelt(cells[at]) for at in wanted}
-    if source.hints.cut:
-        if (cut := Cut.of(source.hints.cut)).seconds and not (dated or (clock and clock.timed)):
-            raise source.refuse("its times are not dates or durations, so --cut takes a count of samples")
-        parts = list(_cut(list(tracks.items()), cut, dated))
-    elif dated:
-        numbered = partial(_numbered, table, layout, columns)
-        parts = labels.by_name(source, tracks) if by_name else labels.by_id(source, tracks, numbered, bool(layout.ids))
-    else:
-        parts = [(own or "unnamed", fixes) for own, fixes in tracks.items()]
-    if not layout.ids and len(parts) == 1 and source.hints.id is None:
-        source.skip(0, "no column is named id or name, so all the rows are read as one track; if one is, give --id")
-    basins = "group" in layout.labels and titles[layout.labels["group"]] != "group"
-    taken = set[str]()
-    for own, fixes in parts:
-        fixes = sorted(fixes)
-        rows = [(fix.line, kept[fix.line]) for fix in fixes]
-
-        def under(role: str, rows: list[tuple[int, dict[int, str]]] = rows) -> list[str]:
-            return [cells[columns[role]] for _, cells in rows] if role in columns else [""] * len(rows)
-
-        official = [
-            found for a, b in zip(under("usaatcfid"), under("atcfid"), strict=True) if (found := atcf_id(a or b))
-        ]
-        identifier = next(filter(is_storm, official), official[-1] if official else own)
-        identifier = own if identifier in taken else identifier  # two tracks must not replace each other
-        taken.add(identifier)
-        shift = clock.calendar.shift(fixes[0].time) if clock else 0
-        winds, pressures = (read_strength(table, channel, found, rows) for channel, found in strength.items())
-        whole = [
-            fix._replace(time=fix.time + shift if clock else at, wind=wind, pressure=pressure)
-            for at, (fix, wind, pressure) in enumerate(zip(fixes, winds, pressures, strict=True))
-        ]
-        # pandas takes the basin NA for a missing value, and writes it out as one.
-        groups = [
-            (basin_named(cell) or cell or basin_at(fixes[0].lat, fixes[0].lon)) if basins else cell
-            for cell in under("group")
-        ]
-        name = labels.best_name(under("name"))
-        yield from storm(
-            source, identifier, name, whole, {fix.line: group for fix, group in zip(fixes, groups, strict=True)}, dated
+    tracks = _Tracks(table, layout)
+    parts = tracks.parts()
+    if not layout.ids and len(parts) == 1 and table.source.hints.id is None:
+        table.source.skip(
+            0, "no column is named id or name, so all the rows are read as one track; if one is, give --id"
         )
+    for own, fixes in parts:
+        yield from tracks.storm(own, sorted(fixes))

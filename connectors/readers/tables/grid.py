@@ -90,7 +90,7 @@ class Table:
         """It is the row above the data that names most columns. Titles and units stand round it."""
         filled = max(sum(map(bool, cells)) for _, cells in self.sample[:5])
         least = filled - 1 if self.separator == " " else self.width // 2 + 1  # any line of words can be cut at spaces
-        candidates = [row for row in self.above if len(row[1]) >= least]
+        candidates = [row for row in self.above if len(row[1]) >= least and 2 * sum(map(bool, row[1])) >= filled]
         self.line, header = max(
             reversed(candidates), key=lambda row: (len(find_columns(row[1])), len(set(row[1]) - {""})), default=(0, [])
         )
@@ -164,10 +164,10 @@ class Table:
     def numbers(self) -> Numbers:
         blocks = self._rest(told=False) if self._sheet.commas else ()
         later = (row for block in blocks if block.may_have_commas() for row in block.rows())
-        commas = (
-            cell for rows in (self.sample, islice(later, 10**4)) for _, cells in rows for cell in cells if "," in cell
-        )
-        return Numbers(islice(commas, 10**4), self.separator)
+        cells = (cell for rows in (self.sample, islice(later, 10**4)) for _, row in rows for cell in row)
+        marked = [cell for cell in cells if "," in cell or "." in cell]
+        commas = [cell for cell in marked if "," in cell][: 10**4]
+        return Numbers([*commas, *marked[: 10**4]] if commas else (), self.separator)
 
     @property
     def rows(self) -> Iterator[Row]:

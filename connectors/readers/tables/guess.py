@@ -17,6 +17,7 @@ from .keys import Keys
 from .layout import Form, Layout, asked
 
 _LABELS = ("id", "date", "time", "name", "year", "day", "month", "step")  # the roles that can name a row
+_UNKNOWN = " If it is an agency's track file, that format is not among those in docs/files.md."
 _MELTED = re.compile(r"variable|var|key|name|column|attribute|period|slot|interval|term|tenor|maturity|timepoint|when")
 
 
@@ -120,8 +121,18 @@ class Guess:
         labels = {role: at for role, at in self.labels.items() if at not in (channel, *time.values())}
         layout = Layout("long", ids, time, self._values(*ids, *time.values(), channel), channel, labels)
         sure = bool(given) or melted is not None or any(map(keys.is_named, ids))
-        told = forced or (given and self.asked.time is not None)
-        return layout if told or self._is_long(layout, sure, bool(self.time) or melted is not None) else None
+        if forced or (given and self.asked.time is not None):
+            return layout
+        if not self._is_long(layout, sure, bool(self.time) or melted is not None):
+            return None
+        table, count = self.table, len(layout.values)
+        dated = any(mostly(looks_dated, table.cells(at)) for at in time.values())
+        if not (table.header or table.source.hints.geometry or self.asked.values) and count > (1 if dated else 3):
+            raise table.source.refuse(
+                f"it has no header to say what its {count} columns of values are. If it is {layout.said(table)}, pass "
+                f"that; for tracks, give the latitude and longitude as --values, with --geometry track.{_UNKNOWN}"
+            )
+        return layout
 
     def _is_long(self, layout: Layout, sure_of_id: bool, sure_of_time: bool) -> bool:
         """Its keys repeat, and its times do not repeat within a key."""
@@ -244,7 +255,5 @@ class Guess:
         why = (
             "its columns hold different quantities, and none is known as an id" if unlike else "its layout is not clear"
         )
-        unknown = " If it is an agency's track file, that format is not among those in docs/files.md." * (
-            not table.header
-        )
+        unknown = _UNKNOWN * (not table.header)
         return table.source.refuse(f"{why}. It could be {'; or '.join(readings)} (pass one of these).{unknown}")

@@ -65,6 +65,11 @@ class Keys:
     def _is_sensor(self, column: int) -> bool:
         return bool(_SENSORS.fullmatch(simplify(self._title(column))))
 
+    def _in_order(self, ids: Ids) -> Ids:
+        """The thing comes before its cycle or its date, wherever their columns stand."""
+        cells = self._table.cells
+        return tuple(sorted(ids, key=lambda at: (counts_curves(self._title(at)) or mostly(looks_dated, cells(at)), at)))
+
     def _repeats(self, ids: Ids) -> bool:
         """Whether a key has two rows or more, as a rule. The first rows of a long table need not show that."""
         return 2 * self.count(ids) <= self.rows or self._table.partial
@@ -102,9 +107,10 @@ class Keys:
                 rising = [step > 0 for step in self._steps(ids, at)]
                 if 1.5 * self.count((at,)) <= self.rows or abs(2 * sum(rising) - len(rising)) > 0.9 * len(rising):
                     return {"time": at}
-            if at in numeric and not self.is_named(at):
+            if at not in numeric or self.is_named(at):
+                ids = (*ids, at)
+            elif not self._table.header:
                 break
-            ids = (*ids, at)
         return {}
 
     def completed(self, ids: Ids, time: Mapping[str, int]) -> Ids:
@@ -122,7 +128,7 @@ class Keys:
                 break
             if self.count((*self._group, *ids, at, *clock)) > 1.2 * distinct and self._repeats((*ids, at)):
                 ids = (*ids, at)
-        return tuple(sorted(ids))
+        return self._in_order(ids)
 
     def channel_among(self, ids: Ids, time: Mapping[str, int], fixed: bool) -> tuple[Ids, int | None]:
         """In a tidy table, one column says which sensor each row is of. `fixed` ids stay as they are."""
@@ -142,7 +148,7 @@ class Keys:
             distinct = self.count((*self._group, *more))
             if distinct < 0.9 * self.rows and self.count((*self._group, *more, at)) > distinct:
                 more = (*more, at)
-        return tuple(sorted(more)) if self.count((*self._group, *more)) >= 0.9 * self.rows else ids
+        return self._in_order(more) if self.count((*self._group, *more)) >= 0.9 * self.rows else ids
 
     def _storm_number(self) -> int | None:
         titles = [simplify(title) for title in self._table.header]

@@ -15,10 +15,10 @@ from ..arrays import array_message
 from ..source import Axes, Item
 from .cells import label
 from .clock import Clock
-from .dates import is_day_first, looks_dated, mostly, read_date
+from .dates import is_day_first, looks_dated, looks_timed, mostly, read_date
 from .grid import Table
 from .layout import Layout
-from .positions import term
+from .positions import ranks, term
 
 
 def _axis(table: Table, values: Sequence[int]) -> tuple[Sequence[int], list[Time | None] | None]:
@@ -42,7 +42,9 @@ def _axis(table: Table, values: Sequence[int]) -> tuple[Sequence[int], list[Time
         positions = [table.numbers.read_or_nan(title) for title in titles]
     order = sorted(zip(positions, values, strict=True))
     if not all(a[0] < b[0] for a, b in pairwise(order)) or math.isnan(sum(positions)):
-        return values, None
+        # A pivot sorts its titles as text, so that t10 comes before t2. Any other order is its maker's.
+        misplaced = titles == sorted(titles) or (titles[::-1] == sorted(titles) and all(map(looks_timed, titles)))
+        return [column for _, column in sorted(zip(ranks(titles), values, strict=True))] if misplaced else values, None
     return [column for _, column in order], [to_iso(at) if dated else at for at, _ in order]
 
 
