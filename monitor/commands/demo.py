@@ -101,5 +101,6 @@ def _play(options: Options, daemon: Daemon) -> None:
 
 def main(options: Options) -> None:
     logs.set_up(options.log_format == "json", daemon=False)
+    logging.getLogger("stormdepth.read").setLevel(logging.WARNING)  # how its own file is read is no news
     daemon = Daemon(Snapshots())
     daemon.serve(lambda: _play(options, daemon))

@@ -5,7 +5,7 @@ import threading
 import time
 
 from stormdepth.connectors.geodata import WRITERS
-from stormdepth.connectors.messages import check
+from stormdepth.connectors.messages import check, lists_of
 from stormdepth.connectors.playback import Replay, envelope, identity, last_words
 from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.transport import Batch
@@ -74,7 +74,8 @@ def main(options: Options) -> None:
         )
     if as_map:
         wanted = tally.alerted if options.alerts else last
-        ends = (item.message for item in last_words(items) if identity(item.message) in wanted)
+        tracks = (item for item in items if item.message.deleted or "lat" in lists_of(item.message))
+        ends = (item.message for item in last_words(tracks) if identity(item.message) in wanted)
         print_tracks(((check(message), last[identity(message)]) for message in ends), options.format)
     for line in tally.summary():
         log.info("%s", line)

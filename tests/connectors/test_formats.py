@@ -77,6 +77,11 @@ def test_our_own_export_is_read_back_across_the_date_line(tmp_path):
     ]
 
 
+def test_a_track_is_exported_though_a_later_message_with_its_id_was_rejected(tmp_path):
+    file = write_lines(tmp_path / "a.jsonl", [*history(2), {"id": "past-0", "group": "NA", "values": [1, 2]}])
+    assert [one.id for one in read(cli("replay", file, "--format", "geojson").stdout)] == ["past-0", "past-1"]
+
+
 def test_geojson_that_is_not_of_tracks_says_why():
     for content, cause in (
         (

@@ -1,6 +1,7 @@
 """What makes one curve in a table, and what is refused because it could be read in more than one way."""
 
 import json
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -8,10 +9,13 @@ import pandas as pd
 import pytest
 from support.files import options_in, read, read_and_again
 from support.processes import cli, results
+from tqdm import tqdm
 
 from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.readers import read_file
 from stormdepth.connectors.readers.tables.sheets import text as text_sheet
 from stormdepth.core.times import to_seconds
+from stormdepth.monitor.commands import output
 
 RANDOM, T = np.random.default_rng(0), np.linspace(0, 1, 24)
 CURVES = np.array([5 + RANDOM.uniform(2, 4) * np.sin(5 * T ** RANDOM.uniform(0.8, 1.2)) for _ in range(12)]).round(3)
@@ -100,6 +104,7 @@ TABLES = {
         "c0",
     ),
     "pivoted": (pd.DataFrame(CURVES, NAMES).add_prefix("t").sort_index(axis=1).to_csv(), "c0"),
+    "years": (wide(["year"], [f"p{at}" for at in range(24)], lambda k: [1990 + k]), "1990"),
     "numbered features": (wide([], [f"V{at}" for at in range(24)]), "file:0"),
     "a species": (wide(["species"], [f"x{at}" for at in range(24)], lambda k: ["ab"[k % 2]]), "a"),
     "spectra by time": (wide(["time"], range(400, 424), lambda k: [k * 0.5]), "0.0"),
@@ -266,6 +271,17 @@ def test_options_name_columns_by_title_or_number_on_the_command_line_or_in_the_f
     assert typed == results("scan", file, "--config", tmp_path / "c.toml") and typed[-1]["id"] == "2/3"
     assert "--id a,b --time when --values 'Value (bar)'" in cli("scan", file, "--config", tmp_path / "c.toml").stderr
     assert "--cut: '1x' is not a length" in cli("scan", file, "--cut", "1x", code=2).stderr
+
+
+def test_a_long_read_shows_its_progress_on_a_terminal(monkeypatch, tmp_path, capsys):
+    (file := tmp_path / "a.csv").write_text("id,t,v\n" + "".join(f"{k // 100},{k % 100},{k}\n" for k in range(3000)))
+    monkeypatch.setattr(text_sheet, "_BLOCK", 5000)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    monkeypatch.setattr(output, "tqdm", lambda **options: tqdm(**options | {"delay": 0, "mininterval": 0}))
+    with output.reading("a.csv") as progress:
+        read_file(file, progress=progress)
+    shares = list(map(int, re.findall(r"a.csv: +(\d+)%", capsys.readouterr().err)))
+    assert len(set(shares)) > 3 and shares == sorted(shares)
 
 
 def test_a_class_is_said_and_can_be_kept(caplog):

@@ -212,7 +212,9 @@ class Guess:
 
     def _with_times_down_the_side(self, titles: list[str], weighed: Evidence, dated: bool) -> Form | None:
         """A date often names a curve, as in a table of yields. A time that is no date seldom does."""
-        stopwatch, axis = not dated and bool(self.time), positions.give_axis(titles)
+        columns, stem, axis = set(self.time.values()), positions.shared_stem(titles), positions.give_axis(titles)
+        periods = any(self.named.get(role) in columns for role in ("date", "year", "month", "day"))
+        stopwatch = bool(columns) and not (dated or periods)
         if positions.name_curves(titles) or (stopwatch and mostly(looks_dated, titles)):
             return "columns"
         alike = len(titles) > 2 and not weighed.unlike and not positions.name_sensors(titles)
@@ -220,10 +222,11 @@ class Guess:
             return "columns"
         if axis or (weighed.along and not weighed.unlike and not (stopwatch and weighed.down)):
             return "wide"
+        lettered = len(titles) > 3 and len(stem or "") == 1 and not positions.name_sensors(titles)  # as v1, v2, ...
+        if periods and lettered and not (weighed.down and weighed.unlike):
+            return "wide"
         nothing_against = not (stopwatch or weighed.down or (weighed.unlike and weighed.enough))
-        return (
-            "wide" if nothing_against and (positions.shared_stem(titles) or not weighed.enough or not titles) else None
-        )
+        return "wide" if nothing_against and (stem or not weighed.enough or not titles) else None
 
     def _with_no_times(self, titles: list[str], weighed: Evidence, has_id: bool) -> Form | None:
         stem = positions.shared_stem(titles)
