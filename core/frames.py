@@ -93,7 +93,11 @@ def columns_of(data: Any) -> list[Column]:
     if not _is_pandas(frame):
         return [Column(series.name, _cells(series)) for series in frame.get_columns()]
     levels = [frame.index.get_level_values(level).to_series() for level in range(frame.index.nlevels)]
-    columns = [Column(str(level.name or ""), _cells(level), in_index=True) for level in levels]
+    # Whole numbers with no name only number the rows.
+    titles = [
+        str(level.name or "time" * (level.dtype.kind == "f" and level.is_monotonic_increasing)) for level in levels
+    ]
+    columns = [Column(title, _cells(level), in_index=True) for title, level in zip(titles, levels, strict=True)]
     return columns + [Column(str(title), _cells(frame.iloc[:, at])) for at, title in enumerate(frame.columns)]
 
 
@@ -118,7 +122,10 @@ def _position(columns: list[Column]) -> list[Column]:
     """Latitude, then longitude."""
     roles = find_columns([column.title for column in columns])
     if len(columns) == 2 and not {"lat", "lon"} <= roles.keys():
-        if not {"lat", "lon"} & roles.keys() and [column.title for column in columns] != ["0", "1"]:
+        titles = [column.title.lower() for column in columns]
+        if sorted(titles) == ["x", "y"]:
+            return [columns[titles.index("y")], columns[titles.index("x")]]
+        if not {"lat", "lon"} & roles.keys() and titles != ["0", "1"]:
             first, second = (column.title for column in columns)
             warnings.warn(f"{first!r} is taken as latitude and {second!r} as longitude; name them so", stacklevel=2)
         return columns[::-1] if roles.get("lat") == 1 or roles.get("lon") == 0 else columns
@@ -165,20 +172,22 @@ def many_curves(data: Any, kind: type[Geometry]) -> Iterator[Any]:
     columns = columns_of(data)
     clock, count = _clock(columns, kind), len(columns[0].cells) if columns else 0
     keys = _keys(columns)
-    if clock and not keys:  # an outer level of the index, or a name
-        keys = [one for one in _without(columns, clock) if (one.in_index and one.title) or one.cells.dtype == object][
-            :1
-        ]
+    if clock and not keys:  # an outer level of the index, a name, or a number under which no time comes twice
+        others, repeated = _without(columns, clock), len(_rows_of([clock])) < count
+        keys = [one for one in others if (one.in_index and one.title) or one.cells.dtype == object][:1]
+        whole = (one for one in others[:5] if repeated and one.numeric and not (one.in_index or (one.cells % 1).any()))
+        keys = keys or [one for one in whole if len(_rows_of([one, clock])) == count][:1]
     if keys and 2 * len(_rows_of(keys)) <= count:
         yield from _split(columns, keys)
         return
-    values = [one for one in _without(columns, *_keys(columns)) if one.numeric and not one.in_index]
+    values = [one for one in _without(columns, clock, *_keys(columns)) if one.numeric and not one.in_index]
     values = [column for column in values if not is_label(column.title)]
-    if kind.name != "function" or not values or (clock and not clock.in_index and len(values) < 4):
+    numbered = 2 * sum(any(map(str.isdigit, column.title)) for column in values) > len(values) > 3
+    if kind.name != "function" or not values or (clock and not clock.in_index and not numbered):
         raise ValueError(
             "no column of this frame says which rows make one curve; pass frame.groupby(...), or a list of frames"
         )
-    yield from np.column_stack([column.cells for column in _without(values, clock)])
+    yield from np.column_stack([column.cells for column in values])
 
 
 def groups(data: Any) -> Iterator[list[Column]]:

@@ -21,14 +21,14 @@ _NAMES = {
     "step": "step index frame sample age",
     "lat": "lat latitude latdeg latdd latn latitudedeg decimallatitude clat locationlat gpslat gpslatitude",
     "lon": "lon longitude long lng londeg londd lone lonw longitudedeg decimallongitude clon locationlong "
-    "locationlon gpslon gpslongitude",
+    "locationlon gpslon gpslng gpslong gpslongitude",
     "status": "status nature stormtype stage type stat classification systemstatus stormstatus",
 }
 _LIKE_AN_ID = re.compile(r"(?i:^id[\s_.-]|[\s_.-]id$)|[a-z]I[dD]$")
 _ASIDE = re.compile(r"label|class|target|category|unnamed\d*")
 _REPEATED = re.compile(
     r"(cycle|run|batch|trial|shot|stroke|lap|flight|trip|voyage|rep|repetition|replicate|experiment|episode|session|lot)"
-    r"(no|nr|num|number|index|idx|count|counter)?"
+    r"(id|no|nr|num|number|index|idx|count|counter)?"
 )
 _PLACE = "(pos|position|coord|coordinate|loc|location|utm)?"
 _COORDINATE = re.compile(rf"{_PLACE}([xyz]|easting|northing|east|north|up){_PLACE}(m|mm|cm|km|um|px|in|ft)?")

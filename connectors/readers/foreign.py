@@ -9,6 +9,7 @@ _LEVEL = r"\b(TRACE|DEBUG|INFO|NOTICE|WARN|WARNING|ERROR|SEVERE|CRITICAL|FATAL)\
 # Each with the share of a file's first lines that must look so.
 _KINDS = {
     "a web page or XML": (0.01, r"(?i)^<(!doctype|\?xml|html|head|body|kml|gpx)\b|</(html|body|head|title|h1)>"),
+    "source code with a table in it": (0.01, r"\w(\[\w*\])* *(=|<-) *[\w.]*[{\[(]+$"),
     "XML": (0.5, r"^<[?!/]?\w.*>$"),
     "a log": (0.4, rf'{_STAMP}\S*\s.*{_LEVEL}|^\[?{_LEVEL}[\]: ]|"(GET|POST|HEAD) /|{_STAMP} \S+ \S+(\[\d+\])?: '),
     "source code": (
@@ -18,6 +19,7 @@ _KINDS = {
     ),
     "prose": (0.5, r"(\b[^\W\d_]{2,}[,.]? ){5}"),
 }
+NEVER_TABLES = ("a web page or XML", "source code with a table in it", "binary data")
 
 
 def kind_of(source: Source) -> str | None:

@@ -135,6 +135,25 @@ def _times(shape: _Shape) -> list[Any] | None:
     return None
 
 
+def _joined(shapes: list[_Shape]) -> list[_Shape]:
+    """A storm may have a line for each of its stages, each of which starts where the last one ended."""
+
+    def labels(shape: _Shape) -> list[object]:
+        named, values = find_columns(list(shape.properties)), list(shape.properties.values())
+        return [values[named[role]] for role in ("id", "number", "name") if role in named][:1]
+
+    found: list[_Shape] = []
+    for shape in shapes:
+        same = (
+            found and labels(shape) and labels(found[-1]) == labels(shape) and not (_times(shape) or _times(found[-1]))
+        )
+        if same and found[-1].positions[-1] == shape.positions[0]:
+            found[-1].positions.extend(shape.positions[1:])
+        else:
+            found.append(shape)
+    return found
+
+
 def _as_lines(source: Source, shapes: list[_Shape]) -> Iterator[Item]:
     """Those with times go through the table of fixes too. The others are tracks with no dates."""
     rows, seen, hints = list[Row](), set[tuple[str, str]](), source.hints
@@ -178,4 +197,4 @@ def read(source: Source) -> Iterator[Item]:
     fixes = points if len(points) > 2 * len(lines) else [] if 2 * len(lines) >= len(shapes) else shapes
     if fixes:
         return _as_table(source, fixes)
-    return _as_lines(source, [shape for shape in shapes if len(shape.positions) > 1])
+    return _as_lines(source, _joined([shape for shape in shapes if len(shape.positions) > 1]))

@@ -44,7 +44,9 @@ def progress(total: int, unit: str) -> "tqdm[NoReturn]":
 def reading(path: str) -> Iterator[Callable[[float], object]]:
     """A bar for a file that takes a while. What is given is told the share that has been read."""
     form, quiet = "{desc}: {percentage:3.0f}%|{bar}| {remaining}", not sys.stderr.isatty()
-    with tqdm(total=1, desc=printable(path)[-40:], bar_format=form, leave=False, delay=0.3, disable=quiet) as bar:
+    with tqdm(
+        total=1, desc=printable(path)[-40:], bar_format=form, leave=False, delay=0.3, miniters=0, disable=quiet
+    ) as bar:
         yield lambda share: bar.update(min(share, 1) - bar.n)
 
 

@@ -148,6 +148,8 @@ def main(options: Options) -> None:
         _judge(name, items, None if history is None else history[name], settings.rules(name))
         for name, items in groups.items()
     ]
+    if views and not any(entry.score for view in views for entry in view.entries.values()):
+        raise Unusable("no curve has the geometry and the channels of --reference")
     if report:  # first, since `| head` ends the command in the middle of its printing
         from ..page.report import report_page
 

@@ -82,6 +82,21 @@ def test_a_track_is_exported_though_a_later_message_with_its_id_was_rejected(tmp
     assert [one.id for one in read(cli("replay", file, "--format", "geojson").stdout)] == ["past-0", "past-1"]
 
 
+def test_a_storms_lines_for_each_stage_are_one_track():
+    places = [[lon, lat] for lat, lon in zip(LAT, LON, strict=True)]
+    lines = [
+        {
+            "type": "Feature",
+            "properties": {"STORMNAME": "MINA"},
+            "geometry": {"type": "LineString", "coordinates": part},
+        }
+        for part in (places[:3], places[2:])
+    ]
+    assert [(one.lat, one.group) for one in read(json.dumps({"type": "FeatureCollection", "features": lines}))] == [
+        (LAT, "NA")
+    ]
+
+
 def test_geojson_that_is_not_of_tracks_says_why():
     for content, cause in (
         (

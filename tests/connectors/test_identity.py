@@ -66,7 +66,8 @@ def test_a_storm_that_revives_or_a_buoy_that_is_silent_for_a_while_stays_one():
 
 @pytest.mark.parametrize("by_time", [False, True])
 @pytest.mark.parametrize(
-    "nameless", [("UNNAMED", "UNNAMED", ""), ("Not named", "Not named", "Not named"), ("NONAME", "-", "")]
+    "nameless",
+    [("UNNAMED", "UNNAMED", ""), ("Not named", "Not named", "Not named"), ("NONAME", "-", ""), ("Sin nombre",) * 3],
 )
 def test_storms_with_no_name(nameless, by_time):
     parts = fixes("2001-06-10"), fixes("2001-06-11", lon=-75), fixes("2001-06-20")
@@ -126,6 +127,32 @@ def test_other_words_for_an_id_and_a_time(header):
     names = ("999000001", "999000002") if "boat" not in header else ("Ada", "Bea")
     ships = [(name, fixes(f"2024-03-01 08:00:0{k}", 12, 29 + 5 * k, step=10)) for k, name in enumerate(names)]
     assert sizes(read_and_again(table(header, *ships, by_time=True))) == dict.fromkeys(names, 12)
+
+
+def test_two_storms_under_one_name_at_one_time():
+    text = table("name,time,lat,lon", ("TD", fixes("2001-06-10")), ("TD", fixes("2001-06-10 03:00", lon=-80)))
+    assert list(sizes(read(text)).values()) == [10, 10]
+
+
+def test_a_trip_or_a_basin_is_part_of_the_id():
+    trips = [(f"v,{k}", fixes(f"2024-03-01 1{k}:00", step=6)) for k in range(3)]
+    assert sizes(read_and_again(table("vehicle_id,trip_id,time,lat,lon", *trips))) == {f"v/{k}": 10 for k in range(3)}
+    storms = [("1,ATL", fixes("2020-08-01")), ("1,EPAC", fixes("2020-08-01", lon=-110))]
+    assert [one.group for one in read_and_again(table("storm_id,basin,time,lat,lon", *storms))] == ["NA", "EP"]
+
+
+def test_fixes_that_all_have_one_time_are_refused():
+    text = "id,init_time,lead,lat,lon\n" + "".join(f"m,2020-08-01,{6 * k},{k},5\n" for k in range(12))
+    with pytest.raises(Unusable, match="share their id and time"):
+        read(text)
+    assert read(text, time="lead")[0].times[:2] == [0, 6]
+
+
+@pytest.mark.parametrize(
+    "row", ["lat,NS,lon,EW\na,2020-01-01,15,S,40,W", "lat,lon,lon_hem,lat_hem\na,2020-01-01,15,40,w,s"]
+)
+def test_hemispheres_in_columns_of_their_own(row):
+    assert [(one.lat, one.lon) for one in read(f"id,time,{row}")] == [([-15], [-40])]
 
 
 def test_an_id_of_several_columns():

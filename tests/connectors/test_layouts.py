@@ -70,6 +70,21 @@ TABLES = {
     "a site that never changes": (long("site,probe,t,value", lambda k, at, x, t: f"A,p{k},{at},{x}"), "p0"),
     "the same, backwards": (long("y,depth,core", lambda k, at, x, t: f"{x},{at * 5},s{k}"), "s0"),
     "a title and no header": ("Readings" + "," * 23 + "\n" + wide([], []), "file:0"),
+    "a value called index": (long("id,time,index", lambda k, at, x, t: f"c{k},{t},{x}"), "c0"),
+    "a value called T": (long("id,date,T", lambda k, at, x, t: f"c{k},{(START + timedelta(at)).date()},{x}"), "c0"),
+    "a value called target": (long("item_id,timestamp,target", lambda k, at, x, t: f"c{k},{t},{x}"), "c0"),
+    "a unit": (long("unit,cycle,wear", lambda k, at, x, t: f"{k + 1},{at + 1},{x}"), "1"),
+    "a state": (long("date,state,cases", lambda k, at, x, t: f"{(START + timedelta(at)).date()},S{k},{x}"), "S0"),
+    "a second clock": (
+        long("id,timestamp,elapsed_s,v,quality", lambda k, at, x, t: f"c{k},{t},{at * 3600},{x},192"),
+        "c0",
+    ),
+    "a counter that starts again": (long("timestamp,cycle,v", lambda k, at, x, t: f"{t},{k % 4},{x}"), "0"),
+    "serial numbers first": (wide([], [], lambda k: [1001 + 7 * k]), "file:0"),
+    "samples in columns": (
+        upright(["wavelength"], [f"sample{k}" for k in range(12)], lambda at: [400 + at]),
+        "sample0",
+    ),
     "no time": (long("id,value", lambda k, at, x, t: f"c{k},{x}"), "c0"),
     "no header": (long("", lambda k, at, x, t: f"{k + 1} {at / 2} {x}"), "1"),
     "an id given once": (long("id,t,value", lambda k, at, x, t: f"{'' if at else NAMES[k]},{at},{x}"), "c0"),
@@ -136,6 +151,12 @@ def test_a_table_that_is_read_in_blocks_is_the_same(kind, monkeypatch):
     assert [(one.times, one.values) for one in read(TABLES[kind][0])] == [(one.times, one.values) for one in whole]
 
 
+def test_a_column_that_starts_late_is_kept(monkeypatch):
+    monkeypatch.setattr(text_sheet, "_BLOCK", 3000)
+    table = "id,1,2,3\n" + "".join(f"c{k},1.5,{'' if k < 800 else 2},{k}\n" for k in range(900))
+    assert [message.values for message in read(table)][799:801] == [[1.5, None, 799], [1.5, 2, 800]]
+
+
 def test_a_bad_row_in_a_later_block_costs_only_itself(monkeypatch, caplog):
     monkeypatch.setattr(text_sheet, "_BLOCK", 300)
     lines = ["id,t,v", *(f'"c{k // 100}",{k % 100},{k}.5' for k in range(900))]
@@ -146,7 +167,11 @@ def test_a_bad_row_in_a_later_block_costs_only_itself(monkeypatch, caplog):
 
 @pytest.mark.parametrize(
     ("header", "row"),
-    [("id,t,sensor,value", "c{k},{at},{name},{x}"), ("Reading,Parameter,Time,Batch", "{x},{name},{at},c{k}")],
+    [
+        ("id,t,sensor,value", "c{k},{at},{name},{x}"),
+        ("Reading,Parameter,Time,Batch", "{x},{name},{at},c{k}"),
+        ("id,time,value,tag,unit", "c{k},{at},{x},{name},{name}s"),
+    ],
 )
 def test_a_tidy_table_has_a_channel_for_each_sensor(header, row):
     lines = [
@@ -167,6 +192,7 @@ def test_a_tidy_table_has_a_channel_for_each_sensor(header, row):
         lambda s: f"{s // 60:02}:{s % 60:02}.0",
         lambda s: pd.Timedelta(seconds=s).isoformat(),
         lambda s: f"{s} s",
+        lambda s: int(f"{START + timedelta(hours=9, minutes=55, seconds=s):%H%M%S}"),
         lambda s: f"{s // 60}m {s % 60}s",
         lambda s: f"{START + timedelta(seconds=s - 300):%H:%M:%S}",  # past midnight
         lambda s: f"{START + timedelta(seconds=s):%I:%M:%S %p}",
@@ -204,6 +230,11 @@ def test_numbers_that_only_might_be_dates_stay_numbers():
     assert read(long("id,time,v", lambda k, at, x, t: f"c{k},{45000 + at},{x}"))[0].times[:2] == [45000, 45001]
 
 
+def test_years_and_months_in_six_digits():
+    table = "id,month,v\n" + "".join(f"a,{month},1\n" for month in (201911, 201912, 202001, 202002))
+    assert read(table)[0].times[1:3] == ["2019-12-01T00:00:00Z", "2020-01-01T00:00:00Z"]
+
+
 def test_months_are_times_and_labels_go_in_their_own_order():
     table = "id,month,sales\n" + "".join(
         f"{c},{label},{MONTHS.index(label)}\n" for c in "ab" for label in sorted(MONTHS)
@@ -218,6 +249,7 @@ def test_months_are_times_and_labels_go_in_their_own_order():
 SERIES = long("timestamp,load,temp", lambda k, at, x, t: f"{t},{40 * x:.1f},{x}")
 DOUBTFUL = {
     "one series": SERIES,
+    "prices": long("Date,Open,High,Low,Close,Volume", lambda k, at, x, t: f"{t},{x},{x + 1},{x - 1},{x},{9000 + at}"),
     "one value": long("Date/Time;kW", lambda k, at, x, t: f"{t:%d %b %Y %H:%M};{x}"),
     "alike sensors": long("timestamp,sensor1,sensor2,sensor3", lambda k, at, x, t: f"{t},{x},{x + 1},{x - 2}"),
     "dated columns": upright(
@@ -324,6 +356,7 @@ FOREIGN = {
     "source code": [
         lines(lambda k, t: f"def f{k}(x):\n    y = g(x, {k}, 2.5, 3)\n    return y * 2"),
         "#include <stdio.h>\nint main(void)\n{\n  int a[] = {1, 2, 3, 4};\n  return 0;\n}\n",
+        "static const double gains[20][4] = {\n" + "1.5, 2.5, 3.5, 2.5,\n" * 20 + "};\n",
         lines(lambda k, t: f"x{k} <- c({k}, 2, 3, 4, 5)"),
     ],
     "a web page": ["<!DOCTYPE html>\n<p>1, 2, 3</p>", "HTTP/1.1 503\n\n<html>\n<h1>503</h1>\n1,2,3\n4,5,6\n</html>"],

@@ -31,7 +31,7 @@ def long(curves, titles, key="cycle"):
 
 
 @libraries
-@pytest.mark.parametrize("titles", [("lon", "lat"), ("Longitude (°E)", "LATITUDE"), ("lng", "phi")])
+@pytest.mark.parametrize("titles", [("lon", "lat"), ("Longitude (°E)", "LATITUDE"), ("lng", "phi"), ("X", "Y")])
 def test_latitude_and_longitude_are_taken_by_name(frame, titles):
     frames = [frame(dict(zip(titles, track.T[::-1], strict=True))) for track in TRACKS]
     same(pairwise_distances(frames, "track"), pairwise_distances(TRACKS, "track"))
@@ -41,8 +41,8 @@ def test_latitude_and_longitude_are_taken_by_name(frame, titles):
 def test_a_tracks_other_columns_are_left_and_a_guess_is_said(frame):
     frames = [frame({"wind": track[:, 0] * 3, "lon": track[:, 1], "name": "A", "lat": track[:, 0]}) for track in TRACKS]
     same(elastic_depths(frames, "track"), elastic_depths(TRACKS, "track"))
-    with pytest.warns(UserWarning, match="'x' is taken as latitude"):
-        elastic_distance(frame({"x": [1, 2], "y": [3, 4]}), TRACKS[0], "track")
+    with pytest.warns(UserWarning, match="'a' is taken as latitude"):
+        elastic_distance(frame({"a": [1, 2], "b": [3, 4]}), TRACKS[0], "track")
 
 
 @pytest.mark.parametrize(
@@ -80,11 +80,16 @@ def test_a_long_frame_has_a_curve_for_each_id_in_the_order_of_its_first_row(fram
     expected = pairwise_distances(CYCLES, "multivariate")
     same(pairwise_distances(frame(long(CYCLES, SENSORS)), "multivariate"), expected)
     unnamed = frame(long(CYCLES, SENSORS, key="k"))
+    same(pairwise_distances(unnamed, "multivariate"), expected)
     with pytest.raises(ValueError, match="groupby"):
-        pairwise_distances(unnamed, "multivariate")
+        pairwise_distances(unnamed[["time", *SENSORS]])
     groups = unnamed.groupby("k", sort=False) if frame is pd.DataFrame else unnamed.group_by("k", maintain_order=True)
     same(pairwise_distances(groups, "multivariate"), expected)
     same(elastic_depths(frame(long(TRACKS, ("lat", "lon"), "sid")), "track"), elastic_depths(TRACKS, "track"))
+
+
+def test_an_index_of_fractions_is_the_times():
+    assert elastic_distance(pd.Series(np.sin(6 * T**2), T**2), np.sin(6 * T))[1] < 0.05
 
 
 def test_other_ways_to_hold_many_curves():

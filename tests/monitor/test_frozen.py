@@ -83,6 +83,8 @@ def test_scan_judges_each_curve_against_the_reference_alone(tmp_path):
 def test_scan_of_storms_against_a_reference_has_every_judge(tmp_path):
     new, past = write_lines(tmp_path / "new.jsonl", [looping_storm()]), write_lines(tmp_path / "past.jsonl", history())
     (score,) = results("scan", new, "--reference", past)
+    functions = write_lines(tmp_path / "other.jsonl", waves([1], group="NA"))
+    assert "no curve has the geometry" in cli("scan", functions, "--reference", past, code=2).stderr
     assert "motion" in score["findings"] and score["reference_size"] == 60
     assert (
         "has no curve of group other, only of NA"

@@ -93,6 +93,20 @@ def _tracked(fixes: Iterable[Fix]) -> list[list[Fix]]:
     return found
 
 
+def _zigzags(fixes: list[Fix]) -> bool:
+    """Whether it leaps to and fro, as two storms do that have one label at one time."""
+    return (
+        sum(kilometres(a, b) > 1500 and b.time - a.time < _DAY for a, b in pairwise(sorted(fixes)))
+        > 3 + len(fixes) / 10
+    )
+
+
+def _of_name(name: str, fixes: list[Fix]) -> list[list[Fix]]:
+    if atcf_id(name):
+        return [fixes]
+    return _tracked(fixes) if is_nameless(name) or _zigzags(fixes) else _outings(fixes, named=True)
+
+
 def suffixes(starts: Sequence[float]) -> list[str]:
     """What tells apart tracks that start at these times: the year, or where that is shared the date, or the time."""
     texts = [to_iso(start) for start in starts]
@@ -127,13 +141,7 @@ def by_name(source: Source, tracks: Mapping[str, list[Fix]]) -> list[Labelled]:
     spellings, merged = dict[str, str](), defaultdict[str, list[Fix]](list)
     for name, fixes in tracks.items():
         merged[spellings.setdefault(name.casefold(), name)] += fixes
-    parts = [
-        (name, part)
-        for name, fixes in merged.items()
-        for part in (
-            _tracked(fixes) if is_nameless(name) else [fixes] if atcf_id(name) else _outings(fixes, named=True)
-        )
-    ]
+    parts = [(name, part) for name, fixes in merged.items() for part in _of_name(name, fixes)]
     by_day, kept = defaultdict[float, list[Labelled]](list), defaultdict[str, list[list[Fix]]](list)
     for name, part in sorted(parts, key=lambda pair: -min(pair[1]).time):
         last = max(part)

@@ -21,7 +21,21 @@ from .basins import BASINS, GROUPS, basin_at
 
 _PREFIXES = {"SI": "SH", "SP": "SH", "BB": "IO", "AS": "IO", "AA": "IO", "NI": "IO", "LS": "SL"}
 _ATCF_ID = re.compile(r"([A-Z]{2})(\d\d)(\d{4})")
-_NAMELESS = {"", "UNNAMED", "NOTNAMED", "NONAME", "NAMELESS", "UNKNOWN", "NONE", "NULL", "NAN", "NA", "INVEST"}
+_NAMELESS = {
+    "",
+    "UNNAMED",
+    "NOTNAMED",
+    "NONAME",
+    "NAMELESS",
+    "SINNOMBRE",
+    "SANSNOM",
+    "UNKNOWN",
+    "NONE",
+    "NULL",
+    "NAN",
+    "NA",
+    "INVEST",
+}
 
 _UNSTATED = {"", "NR", "MX", "XX", "NA", "NAN", "N/A", "-", "--", "?", "NULL", "NONE", "UNKNOWN", "NOT REPORTED"}
 _TROPICAL = ("tropical", "subtropical")

@@ -41,6 +41,6 @@ def read(source: Source) -> Iterator[Item]:
         return read_sheet(source, (parquet if parquet.recognises(source) else excel).sheet(source))
     kind, sheet = foreign.kind_of(source), text.sheet(source)
     # A table with notes over it, or in it, can look like prose. It still has one separator all the way down.
-    if kind in ("a web page or XML", "binary data") or (kind and not text.is_delimited(source, sheet.separator)):
+    if kind in foreign.NEVER_TABLES or (kind and not text.is_delimited(source, sheet.separator)):
         raise source.refuse(f"it is {kind}, not a file of curves; {_FORMATS}")
     return read_sheet(source, sheet, None if kind == "prose" else kind)

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache
+from itertools import islice
 
 import numpy as np
 
@@ -116,3 +117,9 @@ def label(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", _UNSEEN.sub("", cell)).replace("\u2010", "-").replace("\u2011", "-")
     return " ".join(cell.split())
+
+
+def filled(cells: Sequence[str]) -> list[str]:
+    """The first few that are not missing."""
+    cells = cells.distinct()[0] if isinstance(cells, Packed) else cells
+    return list(islice((cell for cell in cells if cell.lower() not in MISSING), 50))

@@ -2,8 +2,10 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -51,11 +53,21 @@ def _whole(cell: str) -> str:
     return cell if cell.isascii() and cell.isdigit() else re.sub(r"^(\d)[,. ](\d{3})$|[.,]0$", r"\1\2", plain(cell))
 
 
+def _is_fraction(cell: str) -> bool:
+    """As a temperature T is, and no part of a time. "08.30" may be one."""
+    return looks_numeric(cell) and not re.fullmatch(r"\d+([.,]0)?|\d\d\.[0-5][05]", cell)
+
+
 def _parts(titles: Sequence[str]) -> dict[str, int]:
     named, simple = find_columns(titles), [simplify(title) for title in titles]
     extra = {"minute": ("min", "mn"), "second": ("second", "sec"), "hour": ("hh",), "day": ("dd",), "year": ("yyyy",)}
     others = {role: simple.index(name) for role, names in extra.items() for name in names if name in simple}
     return others | named
+
+
+def is_clock(title: str) -> bool:
+    """Whether a column is named for time. A capital T is more often a temperature."""
+    return title != "T" and ("time" in find_columns([title]) or bool(_LOOSELY.fullmatch(simplify(title))))
 
 
 def find_time(table: Table, titles: Sequence[str]) -> dict[str, int]:
@@ -64,7 +76,8 @@ def find_time(table: Table, titles: Sequence[str]) -> dict[str, int]:
     if {"year", "month", "day"} <= set(named) and "date" not in named:
         return {role: named[role] for role in _PARTS if role in named}
     if "date" in named:
-        return {role: named[role] for role in ("date", *_PARTS[4:]) if role in named}
+        parts = [role for role in _PARTS[4:] if role in named and not mostly(_is_fraction, table.cells(named[role]))]
+        return {role: named[role] for role in ("date", *parts)}
     named, open_to = find_columns(titles), [at for at, title in enumerate(titles[:50]) if title]
     texts = [at for at in open_to if not table.is_numeric(at)]
     dated, timed = ([at for at in texts if mostly(looks, table.cells(at))] for looks in (looks_dated, looks_timed))
@@ -144,7 +157,7 @@ class Clock:
             return self._dates(texts)
         if mostly(looks_numeric, texts):
             self._quick = table.numbers.read_all
-            return self._counted(texts, dates_likely) or self._number
+            return self._packed(texts) or self._counted(texts, dates_likely) or self._number
         terms = any(
             re.search("(?i)mo|y", text) and positions.term(text) and "day" not in text.lower() for text in set(texts)
         )
@@ -180,6 +193,24 @@ class Clock:
         if text.lower() in MISSING:
             raise ValueError("it has no time")
         return self._labels.setdefault(text, len(self._labels))
+
+    def _packed(self, texts: Sequence[str]) -> Callable[[str], float] | None:
+        """Digits such as 201912 or 95945, where their steps are even only as months or as times of day."""
+        if not all(text.isascii() and text.isdigit() and 2 < len(text) < 7 for text in texts):
+            return None
+        numbers = np.unique(np.array(texts, np.int64))
+        high, middle, low = numbers // 10_000, numbers // 100 % 100, numbers % 100
+
+        def evens(counts: Any) -> bool:
+            return len(counts) > 3 and len(set(np.diff(counts))) == 1 < len(set(np.diff(numbers)))
+
+        if 18 <= high[0] <= high[-1] <= 21 and low.min() > 0 and low.max() < 13 and evens(numbers // 100 * 12 + low):
+            self.dated, self._quick = True, lambda texts: None
+            return lambda text: read_date(f"{text[:4]}-{text[4:]}")
+        if high[-1] < 24 and max(middle.max(), low.max()) < 60 and evens(3600 * high + 60 * middle + low):
+            self.timed, self._quick = bool(high[-1]), lambda texts: None  # four digits may be hours or minutes
+            return lambda text: read_duration(":".join(textwrap.wrap(text.zfill(6), 2)))
+        return None
 
     def _counted(self, texts: Sequence[str], likely: bool) -> Callable[[str], float] | None:
         """How to make dates of numbers, if the title or their size says that they are."""

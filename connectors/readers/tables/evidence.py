@@ -72,9 +72,11 @@ def _is_class(table: Table, column: int, beside: Sequence[int]) -> bool | None:
     values = numbers(table, [column, *beside[:_COLUMNS]])
     own, rest = values[:, 0], values[:, 1:]
     kinds = len(set(own.tolist()))
-    if len(beside) < 5 or len(own) < 4 or np.isnan(own).any() or (own % 1).any() or kinds > max(2, len(own) / 2):
+    if len(beside) < 5 or len(own) < 4 or np.isnan(own).any() or (own % 1).any():
         return False
     leap, step = _mean(np.abs(own - rest[:, 0])), _mean(np.abs(np.diff(rest[:, : max(5, len(beside) // 10)])))
+    if kinds > max(2, len(own) / 2):  # serial numbers, if they are far from any sample
+        return leap > 10 * _mean(np.abs(rest)) and own.min() > np.nanmax(np.abs(rest), initial=0)
     if kinds == 1 or _mean(np.sign(rest % 1)) < 0.5:  # curves may well start from one number, or be whole numbers
         return None if leap > 10 * max(step, _mean(np.abs(np.diff(rest)))) and kinds <= 10 else False
     return leap > 1.5 * step or None
@@ -86,7 +88,9 @@ def without_class(table: Table, values: tuple[int, ...]) -> tuple[int, ...]:
         verdict, number = _is_class(table, end, beside), end + 1
         if verdict:
             keep = written(table, values)
-            table.source.skip(0, f"column {number} is set aside, as a class; to keep it, give --values {keep}")
+            table.source.skip(
+                0, f"column {number} is set aside, as a class or a serial number; to keep it, give --values {keep}"
+            )
             return tuple(at for at in values if at != end)
         if verdict is None:
             table.source.skip(0, f"column {number} is read as a sample; if it is a class, give --ignore {number}")

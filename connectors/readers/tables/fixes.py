@@ -34,15 +34,27 @@ def _degrees(numbers: Numbers, cell: str, hemispheres: str, sign: int, parts: in
     return check_degrees(value * (sign if not side else 1 if side == hemispheres[0] else -1), hemispheres)
 
 
-def _angles(table: Table, column: int, hemispheres: str) -> Callable[[str], float]:
-    """A title may say that numbers count westward, as "Lon (°W)" does, or are in tenths or hundredths."""
+def _with_side(read: Callable[[str], float], column: int, side: int, cells: list[str]) -> float:
+    return read(cells[column].lstrip("-") + cells[side] if cells[side] else cells[column])
+
+
+def _angles(table: Table, column: int, hemispheres: str) -> Callable[[list[str]], float]:
+    """A title may say that numbers count westward, as "Lon (°W)" does, or are in tenths or hundredths.
+
+    The hemisphere may have a column of its own.
+    """
     title, negative = table.header[column], "south" if hemispheres == "NS" else "west"
     turned = re.search(rf"(?i)[\s_(\[°]({negative[0]}|{negative})[)\]]?$", title)
     sign = -1 if turned and not table.cells(column)[0].startswith("-") else 1  # unless they have their minus signs
     parts = (
         100 if re.search(r"(?i)\b0\.01\b|hundredths", title) else 10 if re.search(r"(?i)\b0\.1\b|tenths", title) else 1
     )
-    return lru_cache(2**16)(partial(_degrees, table.numbers, hemispheres=hemispheres, sign=sign, parts=parts))
+    read = lru_cache(2**16)(partial(_degrees, table.numbers, hemispheres=hemispheres, sign=sign, parts=parts))
+    for at, other in enumerate(table.header[:50]):
+        placed = at == column + 1 or re.search(f"hem|^{hemispheres.lower()}$", simplify(other))
+        if placed and {cell.upper() for cell in table.cells(at)} - {""} in ({*hemispheres}, *map(set, hemispheres)):
+            return partial(_with_side, read, column, at)
+    return lambda cells: read(cells[column])
 
 
 def _sound(
@@ -63,7 +75,7 @@ def _sound(
             if thinned and time % 21600 == 10800:
                 continue  # an export without the flags: IBTrACS interpolates the hours 3, 9, 15 and 21
             stages = [cells[at] for at in (own_status, status) if at is not None and cells[at] not in ("", "XX")]
-            yield Fix(time, line, north(cells[lat]), east(cells[lon]), stages[0] if stages else ""), cells
+            yield Fix(time, line, north(cells), east(cells), stages[0] if stages else ""), cells
         except ValueError as error:
             source.skip(line, f"skipped the row: {error}")
 
@@ -144,12 +156,23 @@ class _Tracks:
             else:
                 table.source.skip(fix.line, "skipped the row: it has no id")
 
+    def _check_times(self) -> None:
+        times = sum(len({fix.time for fix in fixes}) for fixes in self._fixes.values())
+        places = sum(len({(fix.time, fix.lat, fix.lon) for fix in fixes}) for fixes in self._fixes.values())
+        if 10 < places > 2.5 * times:
+            raise self._table.source.refuse(
+                f"read as {self._layout.said(self._table)}, most fixes share their id and time with others. "
+                "Name the columns with --id and --time, or give --time row to go by the order of the rows."
+            )
+
     def parts(self) -> list[labels.Labelled]:
         source, clock = self._table.source, self._clock
         if source.hints.cut:
             if (cut := Cut.of(source.hints.cut)).seconds and not (clock and (clock.dated or clock.timed)):
                 raise source.refuse("its times are not dates or durations, so --cut takes a count of samples")
             return list(_cut(list(self._fixes.items()), cut, self._dated))
+        if self._layout.ids and not self._by_name:
+            self._check_times()
         if not self._dated:
             return [(own or "unnamed", fixes) for own, fixes in self._fixes.items()]
         if self._by_name:

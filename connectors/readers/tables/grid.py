@@ -12,13 +12,13 @@ from stormdepth.core.jit import Floats, Indices
 from stormdepth.core.titles import find_columns
 
 from ..source import EmptyFile, Source
-from .cells import MISSING, Numbers, looks_angular, looks_numeric
+from .cells import MISSING, Numbers, filled, looks_angular, looks_numeric
 from .dates import looks_dated, mostly
 from .sheets.blocks import Block, Row, Sheet
 
 _SAMPLE = 300  # rows, at least
 _PER_SECOND = re.compile(r"(?<=[sh])(\^|\*\*)?[-⁻][1¹]$")
-_TOTALS = ("total", "totals", "grand total", "sum", "subtotal", "average")
+_TOTALS = ("total", "totals", "grand total")
 
 
 class NoTable(ValueError):
@@ -58,6 +58,7 @@ class Table:
             rows, self._sampled = rows + block.rows(), self._sampled + 1
         self.line, self.header, self.units, self.sample = 0, sheet.header or [], list[str](), rows
         self.above: list[Row] = []  # the titles over the header
+        self._numeric: dict[int, bool] = {}
         if not rows or (len(rows) == 1 and not sheet.header and len(find_columns(rows[0][1])) > 1):
             raise source.refuse("it has no rows of data", kind=EmptyFile)
         self.width = len(self.header)
@@ -78,9 +79,9 @@ class Table:
         usual = max((shape for shape in shapes if shape[0] == self.width and any(shape[1:])), key=shapes.__getitem__)
 
         def starts_data(cells: list[str]) -> bool:
-            filled = [cell for cell in cells if cell.lower() not in MISSING][:200]
-            data, broad = sum(map(is_data, filled)), len(cells) >= self.width or 2 * len(cells) > self.width + 1
-            plenty = broad and data >= min(2, self.width - 1 or 1) and 4 * data >= len(filled)
+            known = [cell for cell in cells if cell.lower() not in MISSING][:200]
+            data, broad = sum(map(is_data, known)), len(cells) >= self.width or 2 * len(cells) > self.width + 1
+            plenty = broad and data >= min(2, self.width - 1 or 1) and 4 * data >= len(known)
             return (plenty or (len(cells), *map(is_data, cells[:30])) == usual) and cells[0][:1] != "#"
 
         first = next((index for index, (_, cells) in enumerate(rows) if starts_data(cells)), 0)
@@ -88,9 +89,9 @@ class Table:
 
     def _find_header(self) -> None:
         """It is the row above the data that names most columns. Titles and units stand round it."""
-        filled = max(sum(map(bool, cells)) for _, cells in self.sample[:5])
-        least = filled - 1 if self.separator == " " else self.width // 2 + 1  # any line of words can be cut at spaces
-        candidates = [row for row in self.above if len(row[1]) >= least and 2 * sum(map(bool, row[1])) >= filled]
+        used = max(sum(map(bool, cells)) for _, cells in self.sample[:5])
+        least = used - 1 if self.separator == " " else self.width // 2 + 1  # any line of words can be cut at spaces
+        candidates = [row for row in self.above if len(row[1]) >= least and 2 * sum(map(bool, row[1])) >= used]
         self.line, header = max(
             reversed(candidates), key=lambda row: (len(find_columns(row[1])), len(set(row[1]) - {""})), default=(0, [])
         )
@@ -128,7 +129,7 @@ class Table:
 
     def promote_positions(self) -> None:
         """Take the first row for a header if it rises, and is neater than the rows under it."""
-        if len(self.sample) < 2 or (self.header and len(find_columns(self.header)) > 0):
+        if len(self.sample) < 2 or (self.header and self.separator != " ") or find_columns(self.header):
             return
         top, *rest = (self._row_numbers(index) for index in range(min(6, len(self.sample))))
         rising = len(top) > 2 and bool((np.diff(top) > 0).all())
@@ -138,7 +139,8 @@ class Table:
 
     def _promote(self) -> None:
         (self.line, self.header), self.sample = self.sample[0], self.sample[1:]
-        for cached in ("titles", "_columns", "_numeric"):
+        self._numeric.clear()
+        for cached in ("titles", "_columns", "_late"):
             vars(self).pop(cached, None)
 
     @cached_property
@@ -224,16 +226,23 @@ class Table:
         return self._columns[column][1:]
 
     @cached_property
-    def _numeric(self) -> dict[int, bool]:
-        return {}
+    def _late(self) -> dict[int, list[str]]:
+        """For each column that is blank all through the sample, some of its later cells."""
+        found = {at: list[str]() for at in range(len(self.titles)) if not filled(self.cells(at))}
+        for block in self._rest(told=False) if any(self.titles[at] for at in found) else ():
+            quick = block.columns(self.titles)
+            rows = [] if quick else [cells for _, cells in block.rows() if not self._is_aside(cells)]
+            for at in (at for at in found if not found[at]):
+                found[at] = filled(quick[1][at] if quick else [cells[at] for cells in rows if at < len(cells)])
+        return found
 
     def is_numeric(self, column: int) -> bool:
         if column not in self._numeric:
-            self._numeric[column] = mostly(looks_numeric, self.cells(column))
+            self._numeric[column] = mostly(looks_numeric, self._late.get(column) or self.cells(column))
         return self._numeric[column]
 
     def is_blank(self, column: int) -> bool:
-        return all(cell.lower() in MISSING for cell in self.cells(column))
+        return self._late.get(column) == []
 
     def counts_rows(self, column: int) -> bool:
         cells = list(self.cells(column)[:200]) if column < len(self.titles) else []

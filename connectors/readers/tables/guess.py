@@ -9,7 +9,7 @@ from stormdepth.core.geometry import MAX_DIMENSIONS
 from stormdepth.core.titles import find_columns, is_label, simplify
 
 from . import evidence, positions
-from .clock import find_time, roles_of
+from .clock import find_time, is_clock, roles_of
 from .dates import looks_dated, mostly
 from .evidence import Evidence
 from .grid import NoTable, Table, is_data
@@ -42,9 +42,15 @@ class Guess:
     def _values(self, *taken: int | None) -> tuple[int, ...]:
         if isinstance(self.asked.values, tuple):
             return tuple(at for at in self.asked.values if self.table.is_numeric(at) or self.table.is_blank(at))
-        roles = {at for role, at in self.named.items() if role not in ("status", "number")}
-        others = {*taken, *self.aside, *roles}
-        return tuple(at for at in self.free if at not in others and self.table.is_numeric(at))
+        table = self.table
+        numeric = [at for at in self.free if at not in taken and table.is_numeric(at)]
+        roles = {at for role, at in self.named.items() if role not in ("status", "number", "step", "time")}
+        steps = {at for at in numeric if at == self.named.get("step") and self.keys.is_whole(at)}
+        steps |= {at for at in numeric[:50] if table.header and (is_clock(table.header[at]) or self.keys.is_note(at))}
+        # A title such as "target" or "index" sets a column aside only if there is another.
+        last = [at for at in numeric[-1:] if table.header and table.header[at] and at > 0 and at not in roles]
+        others = self.aside | roles | steps
+        return tuple([at for at in numeric if at not in others] or last)
 
     def _titles(self, columns: Sequence[int]) -> list[str]:
         return [self.table.header[at] for at in columns] if self.table.header else []
@@ -218,9 +224,13 @@ class Guess:
         if positions.name_curves(titles) or (stopwatch and mostly(looks_dated, titles)):
             return "columns"
         alike = len(titles) > 2 and not weighed.unlike and not positions.name_sensors(titles)
-        if (stopwatch or self.asked.time is not None) and weighed.upright and alike:
+        if (stopwatch or self.asked.time is not None or not columns) and weighed.upright and alike:
             return "columns"
-        if axis or (weighed.along and not weighed.unlike and not (stopwatch and weighed.down)):
+        if axis:
+            return "wide"
+        if weighed.enough and titles and not stem and 2 * sum(map(positions.has_number, titles)) < len(titles):
+            return None  # as Open, High, Low and Close, which may well be alike
+        if weighed.along and not weighed.unlike and not (stopwatch and weighed.down):
             return "wide"
         lettered = len(titles) > 3 and len(stem or "") == 1 and not positions.name_sensors(titles)  # as v1, v2, ...
         if periods and lettered and not (weighed.down and weighed.unlike):

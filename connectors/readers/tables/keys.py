@@ -23,9 +23,10 @@ _THINGS = re.compile(
     r"|ensemble|serial)(name|no|nr|num|number|code)?"
 )
 _SENSORS = re.compile(
-    r"(sensor|variable|var|channel|signal|metric|measure|measurement|parameter|quantity|field|axis)(name)?"
+    r"(sensor|variable|var|channel|signal|metric|measure|measurement|parameter|quantity|field|axis|tag)(name|id|no)?"
 )
-_NOTES = re.compile(r"notes?|comments?|remarks?|units?|flag|quality|weekday|dayofweek|dow|state|mode|phase|source")
+_NOTES = re.compile(r"notes?|comments?|remarks?|flag|quality|qc|weekday|dayofweek|dow")
+_LAST_RESORT = re.compile(r"units?|state|mode|phase|source")  # these more often describe a row than name its curve
 
 
 class Keys:
@@ -48,22 +49,29 @@ class Keys:
     def is_named(self, column: int) -> bool:
         """Whether its title says that it is an id."""
         title = self._title(column)
-        return "id" in find_columns([title]) or counts_curves(title) or bool(_THINGS.fullmatch(simplify(title)))
+        thing = _THINGS.fullmatch(simplify(title)) or (simplify(title) == "unit" and column in self._free[:1])
+        return "id" in find_columns([title]) or counts_curves(title) or bool(thing)
+
+    def is_note(self, column: int) -> bool:
+        return bool(_NOTES.fullmatch(simplify(self._title(column))))
 
     def _is_text(self, column: int) -> bool:
-        """Words, and not notes, dates or a storm's status."""
+        """Words, and not notes or dates."""
         cells = self._table.cells(column)
-        if column == self._named.get("status") or _NOTES.fullmatch(simplify(self._title(column))):
+        if self.is_note(column):
             return False
         if 2 * sum(cell.lower() in MISSING for cell in cells[:40]) > len(cells[:40]):
             return False
         return not (self._table.is_numeric(column) or mostly(looks_dated, cells) or mostly(looks_timed, cells))
 
-    def _is_whole(self, column: int) -> bool:
+    def is_whole(self, column: int) -> bool:
         return all(cell.removesuffix(".0").isdigit() for cell in set(self._table.cells(column)) - {""})
 
     def _is_sensor(self, column: int) -> bool:
         return bool(_SENSORS.fullmatch(simplify(self._title(column))))
+
+    def _describes(self, column: int) -> bool:
+        return column == self._named.get("status") or bool(_LAST_RESORT.fullmatch(simplify(self._title(column))))
 
     def _in_order(self, ids: Ids) -> Ids:
         """The thing comes before its cycle or its date, wherever their columns stand."""
@@ -78,16 +86,17 @@ class Keys:
         """The usual names first. Then other ids and words from the left, and last those that count repetitions."""
         free = [at for at in self._free if at not in taken and at != self._named.get("group")]
         usual = [at for role in ("id", "name") if (at := self._named.get(role)) is not None and at in free]
-        titled = [at for at in free if self.is_named(at) and (self._is_whole(at) or not self._table.is_numeric(at))]
+        titled = [at for at in free if self.is_named(at) and (self.is_whole(at) or not self._table.is_numeric(at))]
         others = [at for at in free if self._is_text(at) or (at in titled and not counts_curves(self._title(at)))]
-        varied = [at for at in others if self.count((at,)) > 1 or self._table.partial]
+        vague = [at for at in others if at not in titled and self._describes(at)]
+        varied = [at for at in others if at not in vague and (self.count((at,)) > 1 or self._table.partial)]
         return list(dict.fromkeys([*usual, *sorted(varied, key=self._is_sensor), *titled, *others]))
 
     def first(self, time: Mapping[str, int], sure_only: bool = False) -> Ids:
         """The likeliest id. With no title or words to go by, it is the first column."""
         found = self._candidates(*time.values())
         found = [at for at in found if self.count((at,)) < self.rows or self._table.partial] or found
-        rest = [at for at in self._free[:1] if at not in time.values() and not sure_only and self._is_whole(at)]
+        rest = [at for at in self._free[:1] if at not in time.values() and not sure_only and self.is_whole(at)]
         return tuple([*found, *rest][:1])
 
     def _steps(self, ids: Ids, column: int) -> list[float]:
@@ -121,7 +130,7 @@ class Keys:
             if self.count(ids) - table.partial < self.count((*ids, at)) <= self.rows / 2:
                 ids = (*ids, at)
         days = [at for at in spare if not table.is_numeric(at) and mostly(looks_dated, table.cells(at))]
-        whole = [at for at in [at for at in spare if table.is_numeric(at)][:-1] if self._is_whole(at)]
+        whole = [at for at in [at for at in spare if table.is_numeric(at)][:-1] if self.is_whole(at)]
         for at in dict.fromkeys([*self._candidates(*clock), *days, *whole]) if clock else ():
             distinct = self.count((*self._group, *ids, *clock))
             if distinct > 0.9 * self.rows:
@@ -154,7 +163,7 @@ class Keys:
         titles = [simplify(title) for title in self._table.header]
         loose = ("stormnumber",) * ("name" in self._named) + ("number", "num", "no")
         at = self._named.get("number", next((titles.index(title) for title in loose if title in titles), None))
-        return at if at is not None and self._is_whole(at) and self.count((at,)) < self.rows else None
+        return at if at is not None and self.is_whole(at) and self.count((at,)) < self.rows else None
 
     def of_tracks(self, time: Mapping[str, int], position: Ids) -> Ids:
         """A storm's number comes before its name, which changes as it grows."""
@@ -167,16 +176,16 @@ class Keys:
         if own is None and not titled and "name" in self._named:
             return (self._named["name"],)
         ids = tuple(titled[:1] if own is None else [own])
-        for at in dict.fromkeys([*titled, *self._candidates(*clock, *position)]):
+        for at in dict.fromkeys([*titled, *self._group, *self._candidates(*clock, *position)]):
             if not self.count(ids) < self.count((*ids, at)) <= self.rows / 2:
                 continue
             moments = self.count((*ids, *clock))
             clashing = bool(clock) and moments < 0.7 * self.count((*ids, *clock, *position))
-            counter = own is None and counts_curves(self._title(at))
+            counter = counts_curves(self._title(at))
             if (
                 (clashing and self.count((*ids, at, *clock)) > moments)
                 or counter
-                or (not ids and self._leaps(at, position))
+                or (not (ids or at in self._group or self._describes(at)) and self._leaps(at, position))
             ):
                 ids = (*ids, at)
         return ids

@@ -1,5 +1,6 @@
 """Curves that run down a table: a row for each sample, a column for each curve, or one long series to be cut."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
@@ -12,6 +13,7 @@ from stormdepth.core.geometry.function import Function
 from stormdepth.core.geometry.multivariate import Multivariate
 from stormdepth.core.jit import Indices
 from stormdepth.core.times import all_to_iso, to_iso
+from stormdepth.core.titles import counts_curves
 
 from ... import limits
 from ..arrays import array_message, geometry_of
@@ -20,7 +22,7 @@ from .cells import label
 from .clock import Clock
 from .grid import Table
 from .layout import Cut, Layout
-from .samples import Rows, gather, numbered
+from .samples import Key, Rows, gather, numbered
 
 _DAY = 86400
 _MONDAY = 4 * _DAY  # 1970 began on a Thursday
@@ -36,6 +38,20 @@ def _past_midnight(rows: Rows) -> None:
         days = np.append(0, turns.cumsum())
         firsts = np.maximum.accumulate(np.where(np.append(True, ~same), np.arange(len(order)), 0))
         rows.times[order] += _DAY * (days - days[firsts])
+
+
+def _restarted(table: Table, layout: Layout, rows: Rows) -> None:
+    """A counter of cycles may start again while the time runs on. Each run of its rows is then a curve."""
+    starts = rows.starts
+    counter = len(layout.ids) == 1 and bool(table.header) and counts_curves(table.header[layout.ids[0]])
+    if counter and len(rows.keys) < len(starts) <= len(rows.times) / 4 and (np.diff(rows.times) >= 0).all():
+        curves, turns, keys = rows.curves[starts].tolist(), Counter[int](), list[Key]()
+        for curve in curves:
+            turns[curve] += 1
+            keys.append((rows.keys[curve][0], rows.keys[curve][1] + f" ({turns[curve]})" * (turns[curve] > 1)))
+        table.source.skip(0, f"{table.header[layout.ids[0]]!r} starts again; a number's second curve is like '1 (2)'")
+        rows.keys, rows.names = keys, [rows.names[curve] for curve in curves]
+        rows.curves = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows.times)))
 
 
 def _counted(rows: Rows, channels: Indices) -> None:
@@ -174,6 +190,8 @@ def read(table: Table, layout: Layout) -> Iterator[Item]:
         _past_midnight(rows)
     else:
         rows.times, titles = clock.in_order(rows.times)
+    if clock:
+        _restarted(table, layout, rows)
     rows, channels = _sorted(table, layout, rows, channels)
     if clock and clock.calendar.days:
         shifts = [clock.calendar.shift(first) for first in rows.times[rows.starts].tolist()]
@@ -187,6 +205,10 @@ def read(table: Table, layout: Layout) -> Iterator[Item]:
     )
     if not len(rows.times):
         return
+    if len(rows.starts) == len(rows.times) > 1 and layout.form == "long" and not source.hints.id:
+        raise source.refuse(
+            f"read as {layout.said(table)}, each curve has one sample. If each row is a curve, give --time header."
+        )
     if source.hints.cut:
         rows = _cut(table, rows, Cut.of(source.hints.cut), clock)
     else:

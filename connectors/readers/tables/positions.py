@@ -92,3 +92,7 @@ def ranks(labels: Sequence[str]) -> list[int]:
             order = {place: rank for rank, place in enumerate(sorted(places))}
             return [order[place] for place in places]
     return list(range(len(labels)))
+
+
+def has_number(title: str) -> bool:
+    return any(map(str.isdigit, title))

@@ -38,7 +38,10 @@ def _texts(arrow: Any, column: Any) -> tuple[list[str], int]:
 def _names(source: Source, arrow: Any, schema: Any) -> list[str]:
     """pandas puts its index last, and CSV has it first."""
     if nested := [field.name for field in schema if arrow.types.is_nested(field.type)]:
-        source.skip(0, f"left out the column {nested[0]!r}: its cells are lists or records; explode it into rows")
+        why = f"the cells of {nested[0]!r} are lists or records, which are not read; explode them into rows"
+        if not any(arrow.types.is_floating(field.type) for field in schema):
+            raise source.refuse(why)
+        source.skip(0, why)
     index = [name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if name in schema.names]
     return [name for name in dict.fromkeys([*index, *schema.names]) if name not in nested]
 
