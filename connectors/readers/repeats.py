@@ -10,7 +10,7 @@ from ..transport import describe
 from .source import Item, log
 from .storms.basins import basin_at
 from .storms.labels import suffixes
-from .storms.tracks import atcf_id
+from .storms.tracks import atcf_id, is_invest
 
 _APART = 20 * 86400  # two tracks with so long between them are not two versions of one
 
@@ -49,7 +49,7 @@ def with_ids_of_their_own(items: Sequence[Item], earlier: Sequence[Item] = ()) -
     """Storms of different times that have one id, as when each year has its file. Those of `earlier` keep theirs."""
     versions: dict[object, list[Item]] = defaultdict(list)
     for item in (*earlier, *items):
-        if item.storm:
+        if item.storm and not is_invest(str(item.message.id)):  # those are meant to be used again
             versions[item.message.group, item.message.id].append(item)
     renamed, fixed = dict[int, str](), {id(item) for item in earlier}
     for found in (found for found in versions.values() if len(found) > 1):

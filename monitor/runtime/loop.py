@@ -48,7 +48,7 @@ class Loop:
         self.poisoned: list[Location] = []  # the messages to refuse, when they come again
         self._settings, self._snapshots, self._history, self._name = settings, snapshots, history, name
         self._drift: dict[str, DriftWatch] = defaultdict(DriftWatch)
-        self._ranks: list[tuple[Score, float]] = []
+        self._ranks: list[tuple[Score, tuple[float, float]]] = []
         self._warned: dict[str, set[str]] = defaultdict(set)  # by group, the causes that have been logged
         self._said_warming: set[str] = set()
 
@@ -98,7 +98,7 @@ class Loop:
                 return
             for fault in curve.ignored:
                 log.warning("%s: in %s, ignored %s", describe(envelope.location), curve.id, fault)
-            score, alert, centrality = scorer.step(curve, now)
+            score, alert, ranks = scorer.step(curve, now)
         except Refusal as refusal:
             excerpt = payload[:_EXCERPT].decode(errors="replace") if isinstance(payload, bytes) else ""
             batch.rejections.append(Rejection(refusal.reason, str(refusal), envelope.location, excerpt))
@@ -110,8 +110,8 @@ class Loop:
             self._snapshots.metrics.seconds.observe(time.perf_counter() - started)
         if alert:
             batch.alerts.append(alert)
-        if score and centrality is not None:
-            self._ranks.append((score, centrality))
+        if score and ranks:
+            self._ranks.append((score, ranks))
 
     def _commit(self, scorer: Scorer, transport: Transport, batch: Batch) -> None:
         expired = scorer.expire(self._snapshots.clock())
@@ -141,8 +141,8 @@ class Loop:
             for cause in view.warnings.keys() - self._warned[view.name]:
                 log.warning("%s", view.warnings[cause])
                 self._warned[view.name].add(cause)
-        for score, rank in self._ranks:
+        for score, ranks in self._ranks:
             self._snapshots.metrics.finals.labels(score.group).inc()
-            if self._drift[score.group].update(rank, score.p_value or 1):
+            if self._drift[score.group].update(*ranks):
                 self._snapshots.metrics.drifts.labels(score.group).inc()
                 log.warning("Drift in group %s, as of %s: the normal shape itself is moving", score.group, score.id)

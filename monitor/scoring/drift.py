@@ -6,7 +6,7 @@ _FIRST_TEST = 32  # ADWIN tests no sooner, and importing it takes a second that 
 
 
 class DriftWatch:
-    """ADWIN on two ranks of each new curve in its window: by depth, and by isolation (its p-value).
+    """ADWIN on two ranks of each new curve in its window: by depth, and by isolation in shape.
 
     While curves come from one distribution both are uniform, whatever the curves' units. The first
     falls when curves move away from the middle of the window. The second falls when each is unlike

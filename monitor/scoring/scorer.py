@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
 
     score: Score | None = None
     alert: Alert | None = None
-    centrality: float | None = None  # for a curve that has just finished, the share of members less deep
+    ranks: tuple[float, float] | None = None  # of a curve that has just finished, for the watch on drift
 
 
 class Scorer:
@@ -156,8 +156,7 @@ class Scorer:
         finished = fresh and curve.final if group.rules.frozen else entered not in (None, old.entered)
         if not finished or score is None or score.amplitude_depth is None:
             return Outcome(score, alert)
-        less_deep = int((group.shape.window.standing().amplitude < score.amplitude_depth).sum())
-        return Outcome(score, alert, less_deep / len(group.members))
+        return Outcome(score, alert, group.shape.ranks(score))
 
     def _keep_apart(self, group: Group, curve: Curve, known: CurveRecord, now: float) -> Outcome | None:
         """In a frozen group, history and other curves never replace each other. None if the curve is still to do."""

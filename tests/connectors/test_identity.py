@@ -129,6 +129,12 @@ def test_other_words_for_an_id_and_a_time(header):
     assert sizes(read_and_again(table(header, *ships, by_time=True))) == dict.fromkeys(names, 12)
 
 
+@pytest.mark.parametrize("names", [("Ione", "Janet"), ("1", "2")])
+def test_a_true_name_is_not_joined_to_the_track_that_follows_it(names):
+    whole = fixes("1955-09-10", 12)
+    assert len(read(table("name,time,lat,lon", (names[0], whole[:6]), (names[1], whole[6:])))) == 2
+
+
 def test_two_storms_under_one_name_at_one_time():
     text = table("name,time,lat,lon", ("TD", fixes("2001-06-10")), ("TD", fixes("2001-06-10 03:00", lon=-80)))
     assert list(sizes(read(text)).values()) == [10, 10]
@@ -227,8 +233,7 @@ def test_a_monsoon_depression_is_kept_whole():
     }
 
 
-@pytest.mark.parametrize("apart", [False, True])
-@pytest.mark.parametrize(("lon", "kept"), [(-79, ["AL162016", "NA"]), (-96, ["EP222016", "EP"])])
+@pytest.mark.parametrize(("apart", "lon", "kept"), [(False, -79, ["AL162016", "NA"]), (True, -96, ["EP222016", "EP"])])
 def test_a_storm_in_two_basins_archives_is_kept_where_it_formed(tmp_path, apart, lon, kept):
     decks = [deck(code, fixes("2016-11-20", lat=11, lon=lon)) for code in ("EP22", "AL16")]
     for at, text in enumerate(decks if apart else ["".join(decks)]):

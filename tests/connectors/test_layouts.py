@@ -120,6 +120,7 @@ TABLES = {
     ),
     "pivoted": (pd.DataFrame(CURVES, NAMES).add_prefix("t").sort_index(axis=1).to_csv(), "c0"),
     "years": (wide(["year"], [f"p{at}" for at in range(24)], lambda k: [1990 + k]), "1990"),
+    "titles that begin as a time's does": (wide(["id"], [f"time{at}" for at in range(24)], lambda k: [f"c{k}"]), "c0"),
     "numbered features": (wide([], [f"V{at}" for at in range(24)]), "file:0"),
     "a species": (wide(["species"], [f"x{at}" for at in range(24)], lambda k: ["ab"[k % 2]]), "a"),
     "spectra by time": (wide(["time"], range(400, 424), lambda k: [k * 0.5]), "0.0"),
@@ -228,6 +229,12 @@ def test_dates_in_every_form(title, clock):
 def test_numbers_that_only_might_be_dates_stay_numbers():
     assert read(long("id,timestamp,v", lambda k, at, x, t: f"c{k},{2500 * at},{x}"))[0].times[:2] == [0, 2500]
     assert read(long("id,time,v", lambda k, at, x, t: f"c{k},{45000 + at},{x}"))[0].times[:2] == [45000, 45001]
+
+
+@pytest.mark.parametrize("titles", ["min,max", "tmin,T"])
+def test_temperatures_are_not_parts_of_the_time(titles):
+    table = long(f"id,date,{titles}", lambda k, at, x, t: f"c{k},{(START + timedelta(at)).date()},{at * 7 % 11},{x}")
+    assert read(table)[0].values == [[at * 7 % 11, x] for at, x in enumerate(CURVES[0])]
 
 
 def test_years_and_months_in_six_digits():

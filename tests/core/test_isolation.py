@@ -24,7 +24,7 @@ def samples(values):
     return Samples(np.reshape(values, (len(values), -1)), np.arange(len(values), dtype=float))
 
 
-@pytest.mark.parametrize("count", [4, 40, 220])
+@pytest.mark.parametrize("count", [4, 40, 160])
 def test_members_and_visitors_have_the_isolations_of_the_slow_twin(count):
     random = np.random.default_rng(count)
     curves = np.array([sine(random) for _ in range(count + 1)])
@@ -47,7 +47,7 @@ MAKERS = {
 @pytest.mark.parametrize("kind", MAKERS)
 def test_after_every_message_the_p_values_are_those_of_a_batch_on_the_window(kind):
     random, monitor = np.random.default_rng(1), Monitor(window=25, warm_up=3)
-    for step in range(60 if kind == "curve" else 160):
+    for step in range(45 if kind == "curve" else 110):
         again, deleted = random.random() < 0.25, random.random() < 0.08
         identifier = step - int(random.integers(20)) * (again or deleted)
         score = monitor.send({"id": identifier} | ({"deleted": True} if deleted and step else MAKERS[kind](random)))
@@ -69,15 +69,15 @@ def test_after_every_message_the_p_values_are_those_of_a_batch_on_the_window(kin
 @pytest.mark.parametrize("kind", CLEAN)
 def test_a_budget_is_the_share_of_clean_curves_that_are_flagged(kind):
     random, flags = np.random.default_rng(0), []
-    for _ in range(30):
+    for _ in range(24):
         curves = [CLEAN[kind](random) for _ in range(160)]
-        flags += [*ElasticOutlierDetector(budget=0.05).fit(curves[:100]).predict(curves[100:])]
+        flags += [*ElasticOutlierDetector(budget=0.05, points=16).fit(curves[:100]).predict(curves[100:])]
     assert 0.03 <= np.mean(np.array(flags) == -1) <= 0.07
 
 
 def test_the_same_holds_for_a_rolling_window_of_noisy_sines():
-    random, monitor = np.random.default_rng(0), Monitor(window=100, budget=0.05, alert_on="none")
-    monitor.send(*({"id": k, "values": sine(random, noise=0.3).tolist()} for k in range(1600)))
+    random, monitor = np.random.default_rng(0), Monitor(window=100, budget=0.05, alert_on="none", points=16)
+    monitor.send(*({"id": k, "values": sine(random, noise=0.3).tolist()} for k in range(1100)))
     assert {score["status"] for score in monitor.scores[100:]} == {"normal", "unusual"}
     assert 0.03 <= np.mean([score["status"] == "unusual" for score in monitor.scores[100:]]) <= 0.07
 

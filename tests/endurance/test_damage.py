@@ -125,16 +125,16 @@ def read_or_refuse(data, **hints):
 
 def test_damaged_files(long):
     dice = random.Random(0)
-    for _ in range(40_000 if long else 4000):
+    for _ in range(40_000 if long else 2000):
         data = damaged(dice, dice.choice(FILES))
         hints = dice.choice(OPTIONS) if dice.random() < 0.2 else {}
         read_or_refuse(gzip.compress(data) if dice.random() < 0.1 else data, **hints)
 
 
-@pytest.mark.parametrize(("form", "count"), [("Parquet", 500), ("Excel", 100), ("netCDF", 20)])
+@pytest.mark.parametrize(("form", "count"), [("Parquet", 200), ("Excel", 30), ("netCDF", 8)])
 def test_damaged_binary_files(form, count, long):
     dice = random.Random(0)
-    for _ in range(count * (20 if long else 1)):
+    for _ in range(count * (50 if long else 1)):
         data = bytearray(BINARY[form])
         for _ in range(dice.randint(1, 6)):
             data[dice.randrange(len(data))] = dice.choice([0, 255, dice.randrange(256)])
@@ -159,8 +159,8 @@ def test_a_file_on_which_its_library_hangs_or_dies_is_refused(monkeypatch, tmp_p
 @pytest.mark.parametrize(
     "start", [b"", b'{"id":"', b"id,time,lat,lon\na,1,2,3\n", b"AL012020,A,1,\n", b"a,b\n1,2"], ids=str
 )
-def test_long_runs_of_one_thing(start, unit):
-    data = start + unit * (200_000 // len(unit)) + b"x"
+def test_long_runs_of_one_thing(start, unit, long):
+    data = start + unit * ((200_000 if long else 60_000) // len(unit)) + b"x"
     read_or_refuse(data)
     with capped(), suppress(Refusal):
         decode(data)

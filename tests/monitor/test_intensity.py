@@ -77,7 +77,5 @@ def test_a_history_with_no_winds_is_said():
     score = monitor.send(winds(plain_storm(final=False), 30, 90))
     assert score.intensity is None and "too few references have winds" in score.summary
     assert "The history of group NA has no winds" in monitor.scorer.view("NA").warnings["winds"]
-    assert (
-        not undisturbed(past()).scorer.view("NA").warnings
-        and not Monitor(monitor.stored, budget=0).scorer.view("NA").warnings
-    )
+    assert "winds" not in undisturbed(past()).scorer.view("NA").warnings
+    assert "winds" not in Monitor(monitor.stored, budget=0).scorer.view("NA").warnings

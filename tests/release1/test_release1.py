@@ -20,7 +20,7 @@ def assert_holds(now, then, where=""):
     if isinstance(then, dict):
         free = {"summary", "detail"}
         # A finished curve that is no track has the joint isolation's p-value, which is a correction.
-        if then.get("final") and then.get("p_value") and now["latitude"] is None:
+        if then.get("final") and then.get("p_value") and now.get("latitude", 0) is None:
             assert 0 < now["p_value"] <= 1, where
             free.add("p_value")
         for key in then.keys() - free:

@@ -18,7 +18,9 @@ _HOUR, _DAY = 3600, 86400
 _SEASON = 120 * _DAY  # no storm is lost for so long, and no two that share an id are closer
 _LOST = 20 * _DAY  # a storm that is lost for longer does not keep its name
 _NUMBERS = "ONE|TWO|THREE|FOUR|FIVE|SIX|SEVEN|EIGHT|NINE|TEN|ELEVEN|TWELVE|[A-Z]+TEEN|TWENTY.*|THIRTY.*"
-_PASSING = re.compile(rf"(INVEST|GENESIS|TD|PTC|TC|TROPICAL.DEPRESSION)?.?(\d+[A-Z]?|({_NUMBERS})(.[EC])?)|INVEST")
+_PASSING = re.compile(
+    rf"(INVEST|GENESIS|TD|PTC|TC|TROPICAL.DEPRESSION).?(\d+[A-Z]?|{_NUMBERS})|({_NUMBERS})([ -][EC])?|\d\d[A-Z]"
+)
 
 
 def kilometres(a: Fix, b: Fix) -> float:
@@ -95,10 +97,8 @@ def _tracked(fixes: Iterable[Fix]) -> list[list[Fix]]:
 
 def _zigzags(fixes: list[Fix]) -> bool:
     """Whether it leaps to and fro, as two storms do that have one label at one time."""
-    return (
-        sum(kilometres(a, b) > 1500 and b.time - a.time < _DAY for a, b in pairwise(sorted(fixes)))
-        > 3 + len(fixes) / 10
-    )
+    leaps = sum(kilometres(a, b) > 1500 and b.time - a.time < _DAY for a, b in pairwise(sorted(fixes)))
+    return leaps > 3 + len(fixes) / 10
 
 
 def _of_name(name: str, fixes: list[Fix]) -> list[list[Fix]]:
@@ -112,7 +112,10 @@ def suffixes(starts: Sequence[float]) -> list[str]:
     texts = [to_iso(start) for start in starts]
     counts, seen = Counter(text[:size] for text in texts for size in (4, 10)), Counter[str]()
     found = [next((text[:size] for size in (4, 10) if counts[text[:size]] == 1), text[:16]) for text in texts]
-    return [f"-{text}" + f"-{seen[text]}" * (seen.update([text]) or seen[text] > 1) for text in found]
+    for at, text in enumerate(found):
+        seen[text] += 1
+        found[at] = f"-{text}" + f"-{seen[text]}" * (seen[text] > 1)
+    return found
 
 
 def _apart(source: Source, label: str, parts: list[list[Fix]], always: bool = False) -> list[Labelled]:

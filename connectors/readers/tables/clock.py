@@ -33,7 +33,7 @@ Roles = Mapping[str, int]  # the columns that together give a row's time, by the
 _PARTS = ("date", "year", "month", "day", "time", "hour", "minute", "second")
 _ALONE = ("time", "step"), ("hour", "day", "month", "year")
 _LOOSELY = re.compile(
-    r"\w*(timestamp|datetime)\w*|time\w{1,7}|elapsed\w*|tm|ts|t(s|ms|sec|min|h)|sec|secs|seconds|millis"
+    r"\w*(timestamp|datetime)\w*|time[a-z]{1,7}|elapsed\w*|tm|ts|t(s|ms|sec|min|h)|sec|secs|seconds|millis"
 )
 _SAYS_DATE = re.compile(r"date|stamp|isotime|dtg|utc|epoch|unix")
 _SINCE = re.compile(r"(?i)(second|minute|hour|day)s? since (\d[\d\-: T.]*\d)")
@@ -62,12 +62,18 @@ def _parts(titles: Sequence[str]) -> dict[str, int]:
     named, simple = find_columns(titles), [simplify(title) for title in titles]
     extra = {"minute": ("min", "mn"), "second": ("second", "sec"), "hour": ("hh",), "day": ("dd",), "year": ("yyyy",)}
     others = {role: simple.index(name) for role, names in extra.items() for name in names if name in simple}
-    return others | named
+    found = others | named
+    # With no hour beside it, "min" is a minimum.
+    return {role: at for role, at in found.items() if role in named or role not in _PARTS[6:] or "hour" in found}
 
 
-def is_clock(title: str) -> bool:
-    """Whether a column is named for time. A capital T is more often a temperature."""
-    return title != "T" and ("time" in find_columns([title]) or bool(_LOOSELY.fullmatch(simplify(title))))
+def is_clock(table: Table, column: int) -> bool:
+    """Whether a column of numbers is named like a time, and runs on like one. A temperature may be "T" or "tmin"."""
+    title = table.titles[column]
+    if positions.has_number(title) or not ("time" in find_columns([title]) or _LOOSELY.fullmatch(simplify(title))):
+        return False
+    numbers = table.numbers.read_all(table.cells(column)[:500]).clip(-1e100, 1e100)
+    return bool(np.count_nonzero(numbers[1:] >= numbers[:-1]) >= 0.8 * (len(numbers) - 1))
 
 
 def find_time(table: Table, titles: Sequence[str]) -> dict[str, int]:
@@ -88,7 +94,7 @@ def find_time(table: Table, titles: Sequence[str]) -> dict[str, int]:
         and abs(dated[0] - timed[0]) == 1
     ):
         return {"date": dated[0], "time": timed[0]}
-    loose = [at for at in open_to if _LOOSELY.fullmatch(simplify(titles[at])) and table.is_numeric(at)]
+    loose = [at for at in open_to if table.is_numeric(at) and is_clock(table, at)]
     fine, coarse = ([named[role] for role in roles if role in named] for roles in _ALONE)
     return next(({"time": at} for at in (*fine, *dated, *coarse, *loose, *timed)), {})
 

@@ -46,7 +46,7 @@ class Guess:
         numeric = [at for at in self.free if at not in taken and table.is_numeric(at)]
         roles = {at for role, at in self.named.items() if role not in ("status", "number", "step", "time")}
         steps = {at for at in numeric if at == self.named.get("step") and self.keys.is_whole(at)}
-        steps |= {at for at in numeric[:50] if table.header and (is_clock(table.header[at]) or self.keys.is_note(at))}
+        steps |= {at for at in numeric[:50] if is_clock(table, at) or self.keys.is_note(at)}
         # A title such as "target" or "index" sets a column aside only if there is another.
         last = [at for at in numeric[-1:] if table.header and table.header[at] and at > 0 and at not in roles]
         others = self.aside | roles | steps

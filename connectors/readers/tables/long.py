@@ -196,13 +196,10 @@ def read(table: Table, layout: Layout) -> Iterator[Item]:
     if clock and clock.calendar.days:
         shifts = [clock.calendar.shift(first) for first in rows.times[rows.starts].tolist()]
         rows.times += np.repeat(shifts, np.diff(rows.starts, append=len(rows.times)))
-    rows = (
-        _side_by_side(rows, channels, names)
-        if names
-        else _one_under_another(rows)
-        if layout.form == "columns"
-        else rows
-    )
+    if names:
+        rows = _side_by_side(rows, channels, names)
+    if layout.form == "columns":
+        rows = _one_under_another(rows)
     if not len(rows.times):
         return
     if len(rows.starts) == len(rows.times) > 1 and layout.form == "long" and not source.hints.id:

@@ -7,7 +7,7 @@ import numpy as np
 from stormdepth.core.depth import Boxplot, boxplot
 from stormdepth.core.geometry import Choices
 from stormdepth.core.jit import Indices, Singles
-from stormdepth.core.model import Analog, Curve, Standout, Stretch
+from stormdepth.core.model import Analog, Curve, Score, Standout, Stretch
 from stormdepth.core.standout import Misfit
 from stormdepth.core.window import Standing, Window, WindowCopy
 
@@ -114,6 +114,17 @@ class Shape(Judge):
         said = self._explain(curve, verdict.p_value, below, analogs, stretch, standout)
         figures |= {"stretch": stretch, "standout": standout}
         return Opinion(figures, OUTLIER if below else UNUSUAL, said, note=titles)
+
+    def ranks(self, score: Score) -> tuple[float, float]:
+        """The shares of the members that are less deep than a curve just scored, and at least as isolated in shape.
+
+        The joint isolation would not do for a member: it allows for references that are far apart, as drift makes them.
+        """
+        window, standing = self.window, self.window.standing()
+        less_deep = float(np.mean(standing.amplitude < (score.amplitude_depth or 0)))
+        if score.id not in window:
+            return less_deep, score.p_value or 1
+        return less_deep, float(np.mean(standing.open_end >= standing.open_end[window.index(score.id)]))
 
     def _standout(self, misfit: Misfit) -> Standout:
         names, channel = self.peers.admission.names, misfit.channel if self.peers.geometry.drawing == "lanes" else None
