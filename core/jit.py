@@ -1,10 +1,14 @@
 """How the kernels are compiled, and the array types that they pass round."""
 
+import logging
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache, NullCache
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -13,15 +17,54 @@ Indices = NDArray[np.intp]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_faults: list[object] = []
+
+
+def _run_without_cache(why: object) -> None:
+    if not _faults:
+        _faults.append(why)
+        logging.getLogger("stormdepth").warning(
+            "Running without the kernel's cache, so each start compiles: %s. NUMBA_CACHE_DIR moves it.", why
+        )
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's own, but a full disk or a damaged file costs only the time to compile."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError) as error:
+            _run_without_cache(f"{self.cache_path}: {getattr(error, 'strerror', None) or 'it is damaged'}")
+            with suppress(OSError):  # its index is written first, and may now name the code of an older source
+                self.flush()
+
+
+class _NoCache(NullCache):  # type: ignore[misc]
+    """Stands in where no folder can be written."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        _run_without_cache("no folder for it can be written")
+
 
 def jit(function: F) -> F:
-    """Compile on first use, free of the GIL, and keep the code on disk.
+    """Compile on first use, free of the GIL, and keep the code on disk if there is room.
 
     Numba keys its cache by CPU model and features, so a cache that moves to another machine is
     compiled again. It notices edits to the function's own file only: kernels that call each other
     share a file.
     """
+    kernel: Any = numba.njit(nogil=True, error_model="numpy")(function)
     try:
-        return cast(F, numba.njit(nogil=True, error_model="numpy", cache=True)(function))
-    except RuntimeError:  # no folder is writable, so every start compiles
-        return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
+        kernel._cache = _Cache(function)
+    except RuntimeError:
+        kernel._cache = _NoCache()
+    return cast(F, kernel)
