@@ -52,7 +52,7 @@ class Contents:
             file = self.files[name]
             if isinstance(content, Unavailable):
                 file.digest = ""
-                self._fault(file, str(content))
+                self._fault(file, str(content), "it can be had")
             elif content is not None and (fresh := digest(content)) != file.digest:
                 cut = content[-1:].isdigit() or content[-1:] in (b".", b"-")
                 file.digest, file.resting = fresh, (now + cut * _CUT_NUMBER_WAIT, content)
@@ -81,10 +81,10 @@ class Contents:
             log.info("%s", nothing)
             file.items, file.fault = [], None
         except Unusable as error:
-            self._fault(file, str(error))
+            self._fault(file, str(error), "it changes")
 
     @staticmethod
-    def _fault(file: File, why: str) -> None:
+    def _fault(file: File, why: str, until: str) -> None:
         if why != file.fault:
-            log.warning("Passing over a file until it changes. %s", why)
+            log.warning("Passing over a file until %s. %s", until, why)
         file.fault = why

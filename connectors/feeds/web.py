@@ -16,6 +16,7 @@ from ..errors import Unavailable, Unusable
 from .base import IGNORED, Feed, Listing, Throttled
 
 _DATA = re.compile(r"\.(dat|txt|csv|jsonl?|npy|gz)$", re.IGNORECASE)
+_BREAKS = 3  # downloads running that break off, after which a poll gives up
 
 
 class _Links(HTMLParser):
@@ -58,18 +59,44 @@ class Web(Feed):
         self._opener.addheaders = [("User-Agent", f"stormdepth/{version('stormdepth')}")]
         self._conditions: dict[str, dict[str, str]] = {}
         self._files: list[str] = []
+        self._failed: dict[str, int] = {}  # by file, how many times running
+        self._throttled: Throttled | None = None
+        self._resume_at = 0.0
 
     def poll(self) -> Listing:
-        conditions: dict[str, dict[str, str]] = {}  # kept only if the whole poll succeeds
+        if self._throttled and (left := self._resume_at - time.monotonic()) > 0:
+            raise Throttled(str(self._throttled), left)
+        self._throttled = None
+        conditions: dict[str, dict[str, str]] = {}  # kept only if the poll returns
         page, base = self._get(self._url, conditions)
         if isinstance(page, Unavailable):
             raise page
         files = self._files if page is None else self._links(page.decode(errors="replace"), base)
-        listing = {url: self._get(url, conditions)[0] for url in files}
+        listing = self._download(files, conditions)
         failures = [outcome for outcome in listing.values() if isinstance(outcome, Unavailable)]
         if failures and len(failures) == len(listing):
             raise failures[0]
         self._files, self._conditions = files, conditions
+        return listing
+
+    def _download(self, files: list[str], conditions: dict[str, dict[str, str]]) -> Listing:
+        """A file that fails waits alone, and goes last next time. The rest wait only if the server seems to fail."""
+        listing: Listing = dict.fromkeys(files)
+        broken, failed = list[Unavailable](), set[str]()
+        for url in sorted(files, key=lambda url: self._failed.get(url, 0)):
+            if self._throttled or len(broken) == _BREAKS:
+                listing[url] = Unavailable(f"{url} was not asked for, after {self._throttled or broken[-1]}")
+                continue
+            try:
+                listing[url], broken = self._get(url, conditions)[0], []
+            except Unavailable as error:
+                listing[url] = error
+                broken.append(error)
+                failed.add(url)
+                if isinstance(error, Throttled) and error.seconds:
+                    self._throttled, self._resume_at = error, time.monotonic() + min(error.seconds, 3600)
+        waiting = [url for url in files if isinstance(listing[url], Unavailable)]
+        self._failed = {url: self._failed.get(url, 0) + (url in failed) for url in waiting}
         return listing
 
     def _links(self, page: str, base: str) -> list[str]:
