@@ -32,6 +32,16 @@ def as_lists(channels: Channels) -> dict[str, list[Any]]:
     return lists | {"stage": [code if code is None else STAGES[int(code)] for code in lists["stage"]]}
 
 
+def of_one_sample(raw: msgspec.Raw) -> msgspec.Raw:
+    """One sample's channels as lists. What is of no known form is left for `read_channels` to report."""
+    try:
+        given = (_lists.decode(raw) if raw else None) or {}
+    except ValueError:
+        return raw
+    lists = {name: entry if bytes(entry).startswith(b"[") else [entry] for name, entry in given.items()}
+    return msgspec.Raw(msgspec.json.encode(lists)) if lists else ABSENT
+
+
 def _channel(name: str, raw: msgspec.Raw, count: int, faults: list[str]) -> Floats | None:
     entries: Any = (_words if name == "stage" else _numbers).decode(raw)
     if entries is None:

@@ -8,7 +8,10 @@ FORECAST_SAMPLES = 400  # of one member
 LABEL_LENGTH = 256
 FILE_BYTES = 512 * 2**20  # unpacked
 
+WORK = 1_600_000_000  # steps of the lattice for one message, against 300 references
+LIVE_CURVES = 10_000  # in one group
+
 # These three hold for each Kafka partition, or for the whole daemon when there is no broker.
 GROUPS = 1000
-LIVE_CURVES = 10_000
 REMEMBERED_IDS = 100_000
+MEMORY_MIB = 512  # the default of --memory

@@ -1,4 +1,4 @@
-"""The message format: one JSON object is one whole curve, as known now."""
+"""The message format: one JSON object is one whole curve as known now, or one piece of it."""
 
 import re
 from codecs import BOM_UTF8
@@ -19,12 +19,14 @@ from stormdepth.core.model import Curve, Version
 from stormdepth.core.times import to_iso, to_seconds
 
 from . import limits
-from .channels import ABSENT, as_lists, read_channels, read_names, write_channels
+from .channels import ABSENT, as_lists, of_one_sample, read_channels, read_names, write_channels
 from .errors import Refusal
 from .forecasts import read_forecast
+from .framing import wrapping
 from .samples import as_refusal, sound_samples
 
 DEFAULT_GROUP = "default"
+_POSITION = ("lat", "lon")  # each is a number in a message of one sample
 _SAID = 10  # of the things that are ignored in one message
 SAMPLE_FIELDS = tuple(dict.fromkeys(field for kind in GEOMETRIES.values() for field in kind.fields))
 
@@ -45,12 +47,15 @@ class _Common(msgspec.Struct, omit_defaults=True):
     channels: msgspec.Raw = ABSENT
     forecast: msgspec.Raw = ABSENT
     channel_names: msgspec.Raw = ABSENT
+    # And these count only in a message that has no lists.
+    time: msgspec.Raw = ABSENT
+    value: msgspec.Raw = ABSENT
 
 
 def _list_type(field: str) -> Any:
     """A list whose entries may be null, or whatever any geometry puts in this field."""
     entry = reduce(or_, (kind.fields[field] for kind in GEOMETRIES.values() if field in kind.fields))
-    return list[entry | None] | None  # type: ignore[valid-type]
+    return list[entry | None] | (float | None if field in _POSITION else None)  # type: ignore[valid-type]
 
 
 if TYPE_CHECKING:
@@ -70,7 +75,40 @@ def with_lists(lists: Mapping[str, Any], **fields: Any) -> Message:
 
 def lists_of(message: Message) -> dict[str, list[Any]]:
     """The lists of samples that a message has, by field."""
-    return {field: items for field in SAMPLE_FIELDS if (items := getattr(message, field)) is not None}
+    return {field: items for field in SAMPLE_FIELDS if isinstance(items := getattr(message, field), list)}
+
+
+def is_piece(message: Message) -> bool:
+    """Whether it brings one sample of a curve, or only says that the curve has ended."""
+    if message.deleted or lists_of(message):
+        return False
+    return bool(message.final or message.value or _numbers_of(message))
+
+
+def _numbers_of(message: Message) -> dict[str, float]:
+    return {field: number for field in _POSITION if isinstance(number := getattr(message, field), int | float)}
+
+
+def _field(name: str, raw: msgspec.Raw, form: Any) -> Any:
+    try:
+        return msgspec.json.decode(raw, type=form, strict=name == "time") if raw else None
+    except msgspec.ValidationError as error:
+        raise Refusal("invalid", f"{name}: {error}") from None
+
+
+def listed(piece: Message) -> Message:
+    """A message of one sample, written as a curve that has only that one. Any other stays as it is. Raises Refusal."""
+    lists: dict[str, list[Any]] = {field: [number] for field, number in _numbers_of(piece).items()}
+    if lists_of(piece) or not (lists or piece.value):
+        return piece
+    if not lists:
+        lists["values"] = [_field("value", piece.value, float | list[float | None] | None)]
+    elif len(lists) < len(_POSITION):
+        raise Refusal("invalid", f"a sample has lat and lon, or value; this one has only {next(iter(lists))}")
+    if (time := _field("time", piece.time, str | float | None)) is None:
+        raise Refusal("invalid", "a message of one sample needs its time")
+    changes = {"time": ABSENT, "value": ABSENT, "channels": of_one_sample(piece.channels), "final": bool(piece.final)}
+    return replace(piece, times=[time], **changes, **lists)
 
 
 def version_of(message: Message) -> Version:
@@ -89,6 +127,8 @@ def check_size(raw: bytes) -> None:
 
 
 def _check_bytes(raw: bytes) -> None:
+    if why := wrapping(raw):
+        raise Refusal("malformed", f"the message is not plain JSON: {why}")
     check_size(raw)
     if raw.count(b"[") + raw.count(b"{") > limits.NESTING:
         brackets = np.frombuffer(STRING.sub(b"", raw).translate(None, _NOT_BRACKETS), np.uint8)
@@ -125,6 +165,11 @@ def decode(raw: bytes) -> Curve:
 
 def check(message: Message, raw: bytes = b"") -> Curve:
     """Check a message's meaning. Raises Refusal."""
+    if piece := is_piece(message):
+        if message.reference:
+            raise Refusal("invalid", "a reference is history, and is sent whole: with lists of its samples")
+        message = listed(message)
+        raw = encode(message)
     geometry, values = _geometry(message)
     ignored: list[str] = []
     geographic = geometry is not None and geometry.geographic
@@ -161,6 +206,7 @@ def check(message: Message, raw: bytes = b"") -> Curve:
         channel_names=names,
         ignored=tuple(ignored[:_SAID]),
         raw=raw,
+        piece=piece,
     )
 
 
@@ -195,7 +241,11 @@ def _geometry(message: Message) -> tuple[type[Geometry] | None, Floats]:
     for field, items in given.items():
         if len(items) > limits.SAMPLES:
             raise Refusal("too_large", f"{field} has {len(items):,} samples; the limit is {limits.SAMPLES:,}")
-    if message.deleted:
+    if numbers := _numbers_of(message):
+        raise Refusal(
+            "invalid", f"{' and '.join(numbers)} should be a list here: only a message of one sample has numbers"
+        )
+    if message.deleted or is_piece(message):
         if given:
             raise Refusal("invalid", f"a deletion has no geometry, but this one has {' and '.join(given)}")
         return None, np.zeros((0, 1))
@@ -204,4 +254,7 @@ def _geometry(message: Message) -> tuple[type[Geometry] | None, Floats]:
             with as_refusal():
                 return kind, kind.from_lists(given)
     forms = ", or ".join(dict.fromkeys(" and ".join(kind.fields) for kind in GEOMETRIES.values()))
-    raise Refusal("invalid", f"a message has {forms}; this one has {' and '.join(given) or 'none of them'}")
+    raise Refusal(
+        "invalid",
+        f"a message has {forms}, or one sample with its time; this one has {' and '.join(given) or 'none of them'}",
+    )

@@ -12,8 +12,10 @@ from stormdepth.core.model import FORECAST_LIFE, Version
 from stormdepth.core.times import to_datetime, to_seconds
 
 from .channels import ABSENT, as_lists, read_channels, write_channels
-from .messages import DEFAULT_GROUP, SAMPLE_FIELDS, Message, encode, version_of
-from .readers.source import Hints, Item
+from .errors import Refusal
+from .messages import DEFAULT_GROUP, SAMPLE_FIELDS, Message, check, encode, is_piece, version_of
+from .pieces import joined
+from .readers.source import Hints, Item, log
 from .readers.storms.tracks import atcf_id
 from .transport import Batch, Envelope, Key, Transport, describe
 
@@ -104,10 +106,35 @@ def in_order(items: Sequence[Item]) -> list[Item]:
     return [versions[identity(item.message)].popleft() for item in by_end(items)]
 
 
+def assembled(items: Iterable[Item]) -> list[Item]:
+    """The items, with each run of a curve's single samples made into that curve, finished."""
+    runs: list[tuple[Item, list[Message]]] = []  # a first item, and the pieces from there on
+    open_runs: dict[tuple[str, str], list[Message]] = {}
+    for item in items:
+        key, piece = identity(item.message), is_piece(item.message)
+        if not piece or key not in open_runs:
+            runs.append((item, []))
+            open_runs[key] = runs[-1][1]
+        if piece:
+            open_runs[key].append(item.message)
+    whole = []
+    for item, pieces in runs:
+        try:
+            if pieces:
+                message = joined(None if is_piece(item.message) else item.message, pieces)
+                if is_piece(message := replace(message, final=True)):
+                    raise Refusal("invalid", "it is said to have ended, and has no samples")
+                item = item._replace(message=replace(message, final=None)).with_times_of(check(message))
+            whole.append(item)
+        except Refusal as refusal:
+            log.warning("%s: skipped %s: %s", describe(item.location), item.message.id, refusal)
+    return whole
+
+
 def last_words(items: Iterable[Item]) -> list[Item]:
     """Of each curve, the message that stands at the end, unless that deletes it."""
     last: dict[tuple[str, str], tuple[Version, Item]] = {}
-    for item in items:
+    for item in assembled(items):
         held = last.get(identity(item.message))
         if version := version_of(item.message).over(held[0] if held else None):
             last[identity(item.message)] = version, item
@@ -115,7 +142,7 @@ def last_words(items: Iterable[Item]) -> list[Item]:
 
 
 def _length(message: Message) -> int:
-    return max(len(getattr(message, field) or ()) for field in _SAMPLED)
+    return 0 if is_piece(message) else max(len(getattr(message, field) or ()) for field in _SAMPLED)
 
 
 def _channel_lists(message: Message) -> dict[str, list[Any]]:

@@ -1,5 +1,7 @@
 """The metrics. Gauges are read from the daemon at scrape time, so none can go stale."""
 
+import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -11,11 +13,13 @@ from prometheus_client.registry import Collector
 
 from stormdepth.core.model import Event, Score, Status
 
-from .feeds.watcher import FeedHealth, FeedState
+from .feeds.freshness import FeedHealth, FeedState
 from .transport import Batch
 
 CURVE_SERIES = 500  # curves with series of their own
-REASONS = ("malformed", "invalid", "too_large", "geometry", "limit", "lost", "internal")
+REASONS = ("malformed", "invalid", "too_large", "geometry", "limit", "lost", "internal", "group")
+LIMITS = ("groups", "live", "memory", "work")
+_RETIRED = 100  # groups that are gone, whose counters are still shown
 
 disable_created_metrics()
 
@@ -27,7 +31,9 @@ class GroupFigures(NamedTuple):
     references: int
     budget: float
     budgets: Mapping[str, float]  # by finding
+    history: int
     live: int
+    held: int
     warming: bool
     whiskers: Mapping[str, float]
     median_depths: Mapping[str, float]
@@ -41,6 +47,7 @@ class CurveFigures(NamedTuple):
     alerting: int
     findings: Sequence[str]  # those of its episode
     position: tuple[float, float] | None
+    dormant: bool = False  # it is shown only so that its alert does not end
 
 
 @dataclass
@@ -67,6 +74,10 @@ def _gauge(name: str, text: str, labels: str, rows: Iterable[tuple[object, ...]]
 
 def _group_gauges(groups: list[GroupFigures]) -> Iterator[GaugeMetricFamily]:
     yield _gauge("reference_curves", "Curves in the window.", "group", ((g.name, g.references) for g in groups))
+    yield _gauge("history_curves", "Those of them that are history.", "group", ((g.name, g.history) for g in groups))
+    yield _gauge(
+        "held_bytes", "What the window and the live curves count as.", "group", ((g.name, g.held) for g in groups)
+    )
     yield _gauge("live_curves", "Curves that are still growing.", "group", ((g.name, g.live) for g in groups))
     yield _gauge(
         "warming", "1 while the window is too small to score against.", "group", ((g.name, g.warming) for g in groups)
@@ -88,10 +99,29 @@ def _group_gauges(groups: list[GroupFigures]) -> Iterator[GaugeMetricFamily]:
         yield _gauge(name, text, "group kind", ((g.name, *pair) for g in groups for pair in getattr(g, pick).items()))
 
 
+def _within_the_cap(every: list[CurveFigures]) -> list[CurveFigures]:
+    """The groups take turns. Half of the cap is theirs in equal parts, and in the rest alerts come first."""
+    if len(every) <= CURVE_SERIES:
+        return every
+    by_group: dict[str, list[CurveFigures]] = defaultdict(list)
+    for curve in sorted(every, key=lambda curve: curve.dormant):
+        by_group[curve.score.group].append(curve)
+    assured = CURVE_SERIES // (2 * len(by_group))
+    turns = [(turn, curve) for curves in by_group.values() for turn, curve in enumerate(curves)]
+    turns.sort(key=lambda one: (one[0] >= assured and (2 if one[1].dormant else not one[1].alerting), one[0]))
+    return [curve for _, curve in turns[:CURVE_SERIES]]
+
+
 def _curve_gauges(every: list[CurveFigures]) -> Iterator[GaugeMetricFamily]:
-    curves = [((curve.score.group, curve.score.id), curve) for curve in every[:CURVE_SERIES]]
+    curves = [((curve.score.group, curve.score.id), curve) for curve in _within_the_cap(every)]
+    awake = [(key, curve) for key, curve in curves if not curve.dormant]
+    omitted = sum(not curve.dormant for curve in every) - len(awake)
+    yield _gauge("curve_series_omitted", "Live or alerting curves left out, over the cap.", "", [(omitted,)])
     yield _gauge(
-        "curve_series_omitted", "Live or alerting curves left out, over the cap.", "", [(len(every) - len(curves),)]
+        "curve_dormant",
+        "1 for a storm that has ended, whose alert is kept open in case it revives.",
+        "group id",
+        ((*key, 1) for key, c in curves if c.dormant),
     )
     yield _gauge(
         "curve_info", "A curve's name.", "group id name", ((*key, c.score.name or key[1], 1) for key, c in curves)
@@ -100,7 +130,7 @@ def _curve_gauges(every: list[CurveFigures]) -> Iterator[GaugeMetricFamily]:
         "curve_depth",
         "A curve's depth when it was last scored.",
         "group id kind",
-        ((*key, kind, getattr(c.score, f"{kind}_depth")) for key, c in curves for kind in ("amplitude", "phase")),
+        ((*key, kind, getattr(c.score, f"{kind}_depth")) for key, c in awake for kind in ("amplitude", "phase")),
     )
     yield _gauge(
         "curve_alerting",
@@ -121,7 +151,7 @@ def _curve_gauges(every: list[CurveFigures]) -> Iterator[GaugeMetricFamily]:
         ((*key, c.score.p_value) for key, c in curves),
     )
     for axis, name in enumerate(("latitude", "longitude")):
-        rows = ((*key, curve.position[axis]) for key, curve in curves if curve.position)
+        rows = ((*key, curve.position[axis]) for key, curve in awake if curve.position)
         yield _gauge(f"curve_{name}_degrees", f"The {name} of a track's last fix.", "group id", rows)
 
 
@@ -171,6 +201,9 @@ class Metrics:
         self._rejected = counter("rejected", "Messages refused.", "reason")
         self.finals = counter("finished_curves", "Curves that were judged as they finished.", "group")
         self.drifts = counter("drifts", "Times that a group's normal shape was seen to move.", "group")
+        self.displaced = counter("history_displaced", "History that other curves have pushed out.", "group")
+        self.refusals = counter("refusals", "Sound messages that were over a limit.", "group", "limit")
+        self.group_seconds = counter("group_scoring_seconds", "Time spent on a group's messages.", "group")
         self.distances = counter("distances", "Pairs aligned, to score a curve or to restore a window.")
         self.published = counter("published", "Messages sent to Kafka by a publisher.")
         self.store_failures = counter("store_failures", "Restores and commits that failed, and were tried again.")
@@ -178,17 +211,32 @@ class Metrics:
         self.seconds = Histogram(
             "stormdepth_scoring_seconds", "Time to score one message.", registry=self.registry, buckets=buckets
         )
+        self._retired: dict[str, None] = {}
+        self._lock = threading.Lock()
         for reason in REASONS:
             self._rejected.labels(reason)
 
+    def _series_of(self, group: str) -> Iterator[tuple[Counter, tuple[str, ...]]]:
+        yield from ((self._curves, (group, status)) for status in get_args(Status))
+        yield from ((self._alerts, (group, event)) for event in get_args(Event))
+        yield from ((self.refusals, (group, limit)) for limit in LIMITS)
+        yield from ((one, (group,)) for one in (self.finals, self.drifts, self.displaced, self.group_seconds))
+
     def start_group(self, group: str) -> None:
         """Show a group's counters at zero, since Prometheus cannot see a rise from nothing."""
-        for status in get_args(Status):
-            self._curves.labels(group, status)
-        for event in get_args(Event):
-            self._alerts.labels(group, event)
-        self.finals.labels(group)
-        self.drifts.labels(group)
+        with self._lock:
+            self._retired.pop(group, None)
+        for counter, labels in self._series_of(group):
+            counter.labels(*labels)
+
+    def retire_group(self, group: str) -> None:
+        """Its counters stay until many more groups have gone, so that their last rise is seen."""
+        with self._lock:
+            self._retired[group] = None
+            if len(self._retired) > _RETIRED:
+                del self._retired[oldest := next(iter(self._retired))]
+                for counter, labels in self._series_of(oldest):
+                    counter.remove(*labels)
 
     def count(self, batch: Batch) -> None:
         for score in batch.scores:

@@ -9,10 +9,14 @@ import msgspec
 
 from stormdepth.core.model import Alert, Score
 
-from .errors import Refusal, Unusable
+from .errors import Damaged, Refusal, Unusable
 
 FORMAT_VERSION = 2  # of the records that both stores hold
 FORMAT_KEY = ("format",)
+# The kinds of record, each with the lengths that its keys may have.
+_KEYS = {"format": (1,), "history": (1, 2), "curve": (3,), "sent": (4,)} | dict.fromkeys(
+    ("group", "position", "topic", "reset", "request"), (2,)
+)
 
 Key = tuple[str, ...]
 Stored = Mapping[Key, bytes]
@@ -34,13 +38,26 @@ class Rejection(msgspec.Struct, frozen=True):
     excerpt: str  # the message's beginning only, so that a rejection always fits where the message did not
 
 
+class Reset(msgspec.Struct, frozen=True):
+    """An operator's word to forget a group.
+
+    On Kafka, the group's earlier messages may still wait in other partitions. `before` has the ends of those.
+    """
+
+    group: str
+    token: str
+    topic_id: str | None = None
+    before: dict[int, int] = {}
+
+
 class Envelope(NamedTuple):
     """A message, with the record that says that it has been read. With no payload it only moves the position."""
 
-    payload: bytes | Refusal | None
+    payload: bytes | Refusal | Reset | None
     location: Location
     mark: tuple[Key, object] | None = None
     group: str = ""  # known beforehand only for messages from files
+    rank: int | None = None  # of history that has been loaded before, its position in that
 
 
 @dataclass
@@ -67,6 +84,14 @@ class Transport(ABC):
     def owns(self, group: str) -> bool:
         return True
 
+    def precedes_reset(self, group: str, location: Location) -> bool:
+        """Whether a message was sent before its group's last reset, though it has come after."""
+        return False
+
+    def read_until(self) -> float:
+        """A time by the wall clock, all of whose earlier messages have been handed out."""
+        return float("inf")
+
     @abstractmethod
     def poll(self) -> list[Envelope] | None:
         """The next messages, after a short wait at most. None means that there will be no more."""
@@ -84,15 +109,25 @@ class _Format(msgspec.Struct):
     version: int
 
 
+def read_key(raw: bytes, where: str) -> Key:
+    try:
+        return msgspec.json.decode(raw, type=Key)
+    except (ValueError, TypeError):
+        raise Damaged(where, f"the key {raw!r:.80} is not one of stormdepth's") from None
+
+
 def check_format(stored: Stored, where: str) -> bool:
     """Whether the store has this release's format. If not, it is empty or older, and must be marked before use."""
     try:
         version = msgspec.json.decode(stored[FORMAT_KEY], type=_Format).version if stored else 0
-    except (KeyError, msgspec.DecodeError):
-        raise Unusable(f"{where} holds something that is not stormdepth's state") from None
+    except (KeyError, ValueError):
+        raise Damaged(where, "its format is not recorded, so it may not be stormdepth's state at all") from None
     if version > FORMAT_VERSION:
         raise Unusable(
             f"{where} has state format {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade stormdepth, or restore a backup made before the upgrade."
         )
+    for key in stored:
+        if not key or len(key) not in _KEYS.get(key[0], ()):
+            raise Damaged(where, f"the key {'/'.join(key):.80} is not one of stormdepth's")
     return version == FORMAT_VERSION

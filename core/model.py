@@ -120,6 +120,7 @@ class Curve:
     channel_names: tuple[str, ...] | None  # of a multivariate curve
     ignored: tuple[str, ...]  # the parts of the message that were of the wrong form, each with the cause
     raw: bytes
+    piece: bool = False  # it is one sample of a curve, or with no geometry only word that the curve has ended
 
     @property
     def geographic(self) -> bool:
@@ -128,6 +129,11 @@ class Curve:
     @property
     def is_dated_track(self) -> bool:
         return self.geographic and self.dated and len(self.samples.times) > 0
+
+    @property
+    def end(self) -> float | None:
+        """Its last time, if it is dated."""
+        return float(self.samples.times[-1]) if self.dated and len(self.samples.times) else None
 
     @property
     def tropical(self) -> NDArray[np.bool_]:

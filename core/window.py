@@ -120,11 +120,23 @@ class Window(Generic[K]):
         self.pairs += len(self) * (len(self) - 1) // 2
         self._standing = None
 
-    def put(self, key: K, curve: Samples) -> None:
-        """Add a curve, pushing out the oldest if need be, or replace it where it stands."""
-        if self._sample is not None and self._choose(self._sample | {key: curve}):
-            return
-        index = self.index(key) if key in self._slot_of else min(len(self), self.capacity - 1)
+    def geometry_with(self, curve: Samples) -> Geometry | None:
+        """About what the geometry would be, were this curve to enter."""
+        if self._sample is None or not len(curve.times):
+            return self.geometry
+        return self.kind.fit([*self._sample.values(), curve], self.choices)
+
+    def put(self, key: K, curve: Samples, at: int | None = None) -> None:
+        """Add a curve, pushing out the oldest if need be, or replace it where it stands.
+
+        A new one for which there is room can go `at` an index, and not last.
+        """
+        if self._sample is not None:
+            members = list(self._sample.items())
+            members.insert(len(members) if at is None else at, (key, curve))
+            if self._choose(dict(members)):
+                return
+        index = self.index(key) if key in self._slot_of else min(len(self) if at is None else at, self.capacity - 1)
         if key in self._slot_of or len(self) == self.capacity:
             self._take_out(key if key in self._slot_of else self.keys[0])
         encoded, row = self._align(curve)

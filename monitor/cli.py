@@ -36,8 +36,8 @@ def demo(**_: Any) -> None:
 
 
 @cli.command()
-@opt.these(opt.KAFKA, opt.TOPIC, *opt.WATCH, opt.STATE, opt.LISTEN, *opt.HISTORY, *opt.SCORING, opt.EXPIRE)
-@opt.these(*opt.SELECTION, opt.SESSION, *opt.BROKER, *opt.COMMON)
+@opt.these(opt.KAFKA, opt.TOPIC, *opt.WATCH, opt.STATE, opt.LISTEN, *opt.HISTORY, *opt.SCORING, *opt.SILENCE)
+@opt.these(*opt.GUARDS, *opt.SELECTION, opt.SESSION, *opt.BROKER, *opt.COMMON)
 def run(**_: Any) -> None:
     """Run the daemon, on a Kafka topic or on a watched folder."""
     _carry_out("run")
@@ -55,7 +55,7 @@ def publish(**_: Any) -> None:
 @cli.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @opt.flag("--alerts", "Print the alerts only.")
-@opt.these(*opt.LIVE, opt.FORMAT, *opt.HISTORY, *opt.SELECTION, *opt.SCORING, *opt.COMMON)
+@opt.these(*opt.LIVE, opt.FORMAT, *opt.HISTORY, *opt.SELECTION, *opt.SCORING, *opt.GUARDS, *opt.COMMON)
 def replay(**_: Any) -> None:
     """Print what the daemon would have said about these files."""
     _carry_out("replay")
@@ -70,8 +70,25 @@ def scan(**_: Any) -> None:
     _carry_out("scan")
 
 
+@cli.command()
+@click.option("--format", "style", help="How to print.", type=click.Choice(["table", "csv", "jsonl"]), default="table")
+@opt.these(opt.KAFKA, opt.TOPIC, opt.STATE, *opt.LOGIN, *opt.COMMON)
+def groups(**_: Any) -> None:
+    """List the groups in a daemon's state. The daemon may be running."""
+    _carry_out("groups")
+
+
+@cli.command()
+@click.argument("target", metavar="GROUP")
+@click.option("--yes", is_flag=True, help="Do it. Without this, it only says what would be forgotten.")
+@opt.these(opt.KAFKA, opt.TOPIC, opt.STATE, *opt.LOGIN, *opt.COMMON)
+def reset(**_: Any) -> None:
+    """Forget one group wholly, so that its history loads again. The daemon may be running."""
+    _carry_out("reset")
+
+
 def _exit_code() -> int:
-    from stormdepth.connectors.errors import Unavailable, Unusable
+    from stormdepth.connectors.errors import Missing, Unavailable, Unusable
 
     from .runtime.logs import fail
 
@@ -84,9 +101,14 @@ def _exit_code() -> int:
         return 128 + signal.SIGINT
     except (Unusable, Unavailable) as error:
         fail(str(error))
-        return 2 if isinstance(error, Unusable) else 1
-    except (OSError, MemoryError) as error:
-        fail(str(error) or "there is not enough memory")
+        # systemd sets the variable. It does not restart after a 2, and a mount or a name may come up after us.
+        late = isinstance(error, Missing) and "INVOCATION_ID" in os.environ
+        return 2 if isinstance(error, Unusable) and not late else 1
+    except OSError as error:
+        fail(str(error))
+        return 1
+    except MemoryError:
+        fail("there is not enough memory; docs/performance.md#sizing says what takes it")
         return 1
 
 

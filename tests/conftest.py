@@ -52,7 +52,7 @@ def programs(tmp_path, long):
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
     with Programs(tmp_path_factory.mktemp("kafka")) as started:
-        yield Broker(started).start().wait()
+        yield Broker(started, "group.max.session.timeout.ms=600000").start().wait()
 
 
 @pytest.fixture

@@ -5,61 +5,32 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import PurePath
-from typing import Literal, NamedTuple
-
-import msgspec
+from typing import NamedTuple
 
 from stormdepth.core.model import digest
-from stormdepth.core.times import to_iso
 
 from ..errors import Unavailable
-from ..messages import encode
+from ..messages import encode, is_piece
 from ..playback import Decks, Selection, by_end, envelope, identity, in_order, revised, with_forecast
 from ..readers.source import Item
 from ..readers.storms.tracks import is_invest
 from ..transport import Envelope, Stored
 from .base import Feed, longer_pause
 from .contents import Contents
+from .freshness import OF_THE_PAST, FeedHealth, FeedState, folder_of, seems_cut_off, staleness
+from .marks import Sent, Series, after_reset, read_marks
 
 log = logging.getLogger("stormdepth.feed")
 
-STALE_AFTER = 12 * 3600  # agencies add a fix every 6 hours, and post it up to 3 hours late
 _SHORTER_WAIT = 600  # seconds before believing that a curve has lost its end, or vanished
 _MISSED_FOR = 14 * 86400  # at the most
-_PAST_SEASON = 60 * 86400
-_OF_THE_PAST = "from a past season, as --dormant-after allows. The newest fix is of"
-
-FeedState = Literal["active", "quiet", "stale", "unreachable"]
-# One curve's versions in one file: its group, its id and the file's name. A storm's snapshots can be put in
-# order by their fixes, so all its files make one series, with "" for the name.
-Series = tuple[str, ...]
-
-
-class FeedHealth(NamedTuple):
-    """How the last poll went."""
-
-    state: FeedState
-    detail: str
-    last_success: float | None
-    unreadable: tuple[str, ...] = ()  # each such file, with the cause
-    past_season: bool = False  # it is stale only because old storms are being kept live
-
-
-class _Sent(msgspec.Struct, frozen=True):
-    """The last version of a curve that was sent: the watcher's position in its input."""
-
-    digest: str
-    index: int
-    end: float | None
-    final: bool
-    file: str = ""
 
 
 class _News(NamedTuple):
     """A version to send, with the record that it has been sent."""
 
     item: Item
-    sent: _Sent
+    sent: Sent
     turn: int  # its rank among all the items, file after file
 
 
@@ -67,12 +38,17 @@ def _series(item: Item) -> Series:
     return *identity(item.message), "" if item.storm else PurePath(str(item.location["file"])).name
 
 
-def _digest(item: Item) -> str:
-    return digest(encode(item.message))
+def _digests(versions: list[Item]) -> list[str]:
+    """A sample's covers those before it too, so that a change to any of them shows."""
+    digests: list[str] = []
+    for item in versions:
+        earlier = digests[-1] if digests and is_piece(item.message) else ""
+        digests.append(digest(earlier.encode() + encode(item.message)))
+    return digests
 
 
 def _is_live(item: Item) -> bool:
-    return item.storm or item.message.final is False
+    return item.storm or item.message.final is False or (is_piece(item.message) and not item.message.final)
 
 
 class Watcher:
@@ -92,14 +68,22 @@ class Watcher:
         self._versions: dict[Series, list[Item]] = {}
         self._turns: dict[Series, list[int]] = {}
         self._foremost: dict[tuple[str, ...], Series] = {}  # by group and id, the series that ends last
-        self._sent: dict[Series, _Sent] = {}
+        self._latest: list[Series] = []  # the storms that have the newest fix in their folders
+        self._sent: dict[Series, Sent] = {}
         self._unsettled: set[Series] = set()  # those with something to send, now or in time
         self._decks, self._alone = Decks(()), set[str]()  # and what has been said of those with no storm
         self._doubted: dict[Series, float] = {}
 
     def restore(self, stored: Stored) -> None:
-        self._sent = {k[1:]: msgspec.json.decode(v, type=_Sent) for k, v in stored.items() if k[0] == "sent"}
+        self._sent = read_marks(stored)
         self._unsettled = set(self._sent)
+
+    def reset(self, group: str) -> list[Envelope]:
+        """The group has been forgotten, and the next poll brings its live curves and its history again."""
+        marks = after_reset(self._sent, group)
+        self._sent |= marks
+        self._unsettled |= marks.keys()
+        return [Envelope(None, {}, (("sent", *key), sent)) for key, sent in marks.items()]
 
     def poll(self) -> list[Envelope]:
         """Poll the feed once. If that fails nothing is sent, so an outage finishes no storm."""
@@ -154,13 +138,16 @@ class Watcher:
         self._versions = dict(versions)
         ends = sorted((items[-1].end or 0, self._turns[key][-1], key) for key, items in versions.items())
         self._foremost = {key[:2]: key for *_, key in ends}
+        storms = [(folder_of(versions[key][-1]), end, key) for end, _, key in ends if versions[key][-1].storm]
+        newest = {folder: end for folder, end, _ in storms}
+        self._latest = [key for folder, end, key in storms if end == newest[folder]]
 
     def _follow_renames(self) -> list[Envelope]:
         """A log that is rotated is not new: its curves go on from where they were under the old name."""
         gone = {key[:2]: sent for key, sent in self._sent.items() if key not in self._versions}
         marks = []
         for key in self._versions.keys() - self._sent.keys() if gone else ():
-            if (sent := gone.get(key[:2])) and sent.digest in map(_digest, self._versions[key]):
+            if (sent := gone.get(key[:2])) and sent.digest in _digests(self._versions[key]):
                 self._sent[key] = sent
                 marks.append(Envelope(None, {}, (("sent", *key), sent)))
         return marks
@@ -185,7 +172,7 @@ class Watcher:
         final = not _is_live(newest) or (ended and not (outdated or unsure))
         if _is_live(newest) and not ended:
             versions = [*versions[:last], with_forecast(self._decks.joined(newest))]
-        digests = [_digest(item) for item in versions]
+        digests = _digests(versions)
         if sent is None:
             first = last if newest.storm else 0
         elif sent.digest in digests:
@@ -196,16 +183,21 @@ class Watcher:
             shorter = last < sent.index if None in (newest.end, sent.end) else (newest.end or 0) < (sent.end or 0)
             if shorter and not self._has_waited(key, now):
                 return []
-            first = last
+            first = 0 if is_piece(newest.message) else last
         self._doubted.pop(key, None)
         if final or outdated or newest.end is None or (first > last and sent and sent.final):
             self._unsettled.remove(key)
-        news = []
+        # A storm of the archives may well end on a tropical fix. One that was being followed has been cut off.
+        followed = (sent and (sent.cut_off or not sent.final)) or now - (newest.end or 0) < _MISSED_FOR
+        cut_off, news = bool(final and followed and seems_cut_off(newest)), []
         for index in range(first, last + 1):
             item = versions[index]
             done = final if index == last else not _is_live(item)
-            mark = _Sent(digests[index], index, item.end, done, str(item.location["file"]))
-            news.append(_News(revised(item, final=None if done else False), mark, self._turns[key][index]))
+            mark = Sent(
+                digests[index], index, item.end, done, str(item.location["file"]), bool(item.message.reference), cut_off
+            )
+            item = item if is_piece(item.message) else revised(item, final=None if done else False)
+            news.append(_News(item, mark, self._turns[key][index]))
         return news
 
     def _state(self, now: float) -> tuple[FeedState, str]:
@@ -215,21 +207,17 @@ class Watcher:
             file = self._sent[key].file or "its file"
             what = "no longer has" if file in self._contents.files else "is gone, and with it"
             return "stale", f"{file} {what} the live storm {key[1]}"
-        if not live:
-            return "quiet", "no storm is live"
         for item in live:
             if fault := self._contents.file_of(item).fault:
                 return "stale", fault
-        age = now - max(item.end or now for item in live)
-        if age > _PAST_SEASON:
-            return "stale", f"{len(live)} live, {_OF_THE_PAST} {to_iso(now - age)[:10]}"
-        if age > STALE_AFTER and not all(item.spent for item in live):
-            return "stale", f"{len(live)} live, but the newest fix is {age / 3600:.0f} hours old"
-        return "active", f"{len(live)} live"
+        cut_off = [self._versions[key][-1] for key in self._latest if key in self._sent and self._sent[key].cut_off]
+        if why := staleness(live, cut_off, now):
+            return "stale", why
+        return ("active", f"{len(live)} live") if live else ("quiet", "no storm is live")
 
     def _report(self, state: FeedState, detail: str, last_success: float | None) -> None:
         if not self.health or state != self.health.state:
             level = logging.WARNING if state in ("stale", "unreachable") else logging.INFO
             log.log(level, "The feed %s is %s: %s", self._feed.name, state, detail)
         unreadable = tuple(file.fault for file in self._contents.files.values() if file.fault)
-        self.health = FeedHealth(state, detail, last_success, unreadable, _OF_THE_PAST in detail)
+        self.health = FeedHealth(state, detail, last_success, unreadable, OF_THE_PAST in detail)

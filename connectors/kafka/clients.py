@@ -16,7 +16,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetAndMetad
 from kafka import errors as kafka_errors
 from kafka.partitioner import murmur2
 
-from ..errors import Unavailable, Unusable
+from ..errors import Missing, Unavailable, Unusable
 
 RECORD_BYTES = 2 * 2**20  # a state record holds a message of the largest size, and its scores
 TIMEOUT = 30.0  # seconds for a write, or a step of a transaction
@@ -75,7 +75,8 @@ class Broker:
             if self.tls_cert:
                 context.load_cert_chain(self.tls_cert, self.tls_key, self.tls_key_password or "")
         except OSError as error:
-            raise Unusable(f"the files of --tls-ca, --tls-cert or --tls-key cannot be loaded: {error}") from None
+            fault = Missing if isinstance(error, FileNotFoundError) else Unusable
+            raise fault(f"the files of --tls-ca, --tls-cert or --tls-key cannot be loaded: {error}") from None
         return context
 
     @contextmanager
@@ -83,6 +84,8 @@ class Broker:
         """Turn the library's errors into ours. Missing rights are named, and waited for like an outage."""
         try:
             yield
+        except MemoryError:  # ours, whoever asked for the last of it
+            raise
         except Exception as error:
             cause = str(error)
             if not isinstance(error, kafka_errors.KafkaError):

@@ -9,7 +9,9 @@ import threading
 from typing import Any
 
 from kafka import ConsumerRebalanceListener
+from kafka.errors import InvalidSessionTimeoutError
 
+from ..errors import Unusable
 from . import clients
 from .clients import Broker
 from .topics import Topics
@@ -37,15 +39,25 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
                     heartbeat_interval_ms=min(self._session_ms // 4, 1000),
                     max_poll_interval_ms=2 * self._session_ms + 10_000,
                     request_timeout_ms=2 * self._session_ms + 15_000,
+                    connections_max_idle_ms=2 * self._session_ms + 540_000,
                     metadata_max_age_ms=30_000,
                     auto_offset_reset="latest",
                 )
                 self._consumer.subscribe([self._topics.curves], listener=self)
-                while not stop.is_set():
-                    self._consumer.poll(500)
+                self._poll(stop)
         finally:
             clients.close(self._consumer)
             self.on_partitions_lost(())
+
+    def _poll(self, stop: threading.Event) -> None:
+        try:
+            while not stop.is_set():
+                self._consumer.poll(500)
+        except InvalidSessionTimeoutError:
+            raise Unusable(
+                f"the brokers refuse --session-timeout {self._session_ms / 1000:g}. It must lie between their "
+                "group.min.session.timeout.ms and group.max.session.timeout.ms, which by default are 6 and 1,800 s."
+            ) from None
 
     def others(self, admin: Any) -> dict[str, list[int]]:
         """The partitions of the group's other members, by the HOST:PORT of their pages. Raises Unavailable."""

@@ -7,20 +7,34 @@ rest on the consumer group, which only decides who should try.
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import msgspec
 from kafka import TopicPartition
 from kafka import errors as kafka_errors
 
-from ..errors import Refusal, Unavailable, Unusable
+from ..errors import Damaged, Refusal, Unavailable
 from ..messages import encode
-from ..transport import FORMAT_KEY, FORMAT_VERSION, Batch, Envelope, Key, Location, Stored, Transport, check_format
+from ..transport import (
+    FORMAT_KEY,
+    FORMAT_VERSION,
+    Batch,
+    Envelope,
+    Key,
+    Location,
+    Reset,
+    Stored,
+    Transport,
+    check_format,
+)
 from . import clients
 from .clients import TIMEOUT, Broker
+from .lookout import Lookout
+from .state import BARRIER, read_state
 from .topics import Topics
 
-_BARRIER = ("barrier",)
+RESET_HEADER = "stormdepth-reset"  # marks a record as a reset, so that no message can be taken for one
 
 
 class Partition(Transport):
@@ -40,8 +54,15 @@ class Partition(Transport):
             "curves": TopicPartition(topics.curves, number),
             "routed": TopicPartition(topics.beside("routed"), number),
         }
+        self._state = TopicPartition(topics.beside("state"), number)
         self._positions: dict[str, int] = {}  # the next offset to hand out, by input
+        self._new_ids: dict[str, str] = {}  # of the inputs that have been made again, to be stored with their positions
+        self._resets: dict[str, Reset] = {}  # each group's last
+        self._first: list[Envelope] = []  # what opening it has brought to light
+        self._read_until = 0.0
+        self._goal: tuple[float, dict[str, int]] | None = None
         self._result_partitions: dict[str, int] = {}
+        self._lookout: Any = None
         self._producer: Any = None
         self._consumer: Any = None
 
@@ -49,52 +70,79 @@ class Partition(Transport):
         return self._partitions == 1 or clients.home_partition(group, self._partitions) == self._number
 
     def open(self) -> Stored:
+        where = f"partition {self._number} of {self._state.topic}"
         with self._broker.errors():
+            self._lookout = Lookout(self._broker, self._topics, self._partitions)
+            self._lookout.check()
             self._producer = self._broker.producer(transactional_id=f"{self._topics.consumer_group}.{self._number}")
             self._producer.init_transactions()
             self._consumer = self._broker.consumer(max_poll_records=1000)
             stored = self._restore()
-            marked = check_format(stored, f"partition {self._number} of {self._topics.beside('state')}")
-            if stored and (before := msgspec.json.decode(stored[FORMAT_KEY])["partitions"]) != self._partitions:
-                raise self._topics.mismatch({"the stored state": before, self._topics.curves: self._partitions})
-            if not marked:
-                self.commit(Batch(changes={FORMAT_KEY: {"version": FORMAT_VERSION, "partitions": self._partitions}}))
-            self._consumer.assign(list(self._inputs.values()))
-            for name, source in self._inputs.items():
-                self._positions[name] = int(stored.get(("position", name)) or clients.start_of(self._consumer, source))
-                self._consumer.seek(source, self._positions[name])
-                self._on_position(source, self._positions[name])
+            marked = check_format(stored, where)
+            try:
+                self._take_up(stored, marked)
+            except (msgspec.DecodeError, UnicodeError) as error:
+                raise Damaged(where, error) from None
         return stored
 
     def _restore(self) -> dict[Key, bytes]:
         """Read the state up to a record written just now, behind which nothing can still be on its way."""
-        state = TopicPartition(self._topics.beside("state"), self._number)
         self._producer.begin_transaction()
-        barrier = self._producer.send(state.topic, b"{}", encode(_BARRIER), partition=self._number)
+        barrier = self._producer.send(self._state.topic, b"{}", encode(BARRIER), partition=self._number)
         clients.commit(self._producer, [barrier], {}, self._topics.consumer_group)
-        self._consumer.assign([state])
-        self._consumer.seek(state, clients.start_of(self._consumer, state))
-        stored: dict[Key, bytes] = {}
-        end, deadline = barrier.get(TIMEOUT).offset, time.monotonic() + TIMEOUT
-        while time.monotonic() < deadline:
-            for record in self._consumer.poll(200).get(state, ()):
-                if record.offset >= end:
-                    stored.pop(_BARRIER, None)
-                    return stored
-                try:
-                    key = msgspec.json.decode(record.key or b"", type=Key)
-                except msgspec.DecodeError:
-                    raise Unusable(
-                        f"{state.topic} holds a record that is not stormdepth's, at offset {record.offset}"
-                    ) from None
-                if record.value is None:
-                    stored.pop(key, None)
-                else:
-                    stored[key] = record.value
-                deadline = time.monotonic() + TIMEOUT
-        raise Unavailable(f"Kafka at {self._broker.servers} stopped answering while {state.topic} was read")
+        return read_state(self._consumer, self._state, barrier.get(TIMEOUT).offset)
+
+    def _take_up(self, stored: Stored, marked: bool) -> None:
+        """Go to the stored positions, or to the start of a topic that is not the one that they are of."""
+        decode, batch = msgspec.json.decode, Batch()
+        before = decode(stored[FORMAT_KEY], type=dict[str, int]).get("partitions", 0) if stored else self._partitions
+        if before != self._partitions:
+            raise self._topics.mismatch({"the stored state": before, self._topics.curves: self._partitions})
+        if not marked:
+            batch.changes[FORMAT_KEY] = {"version": FORMAT_VERSION, "partitions": self._partitions}
+        self._resets = {key[1]: decode(value, type=Reset) for key, value in stored.items() if key[0] == "reset"}
+        self._consumer.assign(list(self._inputs.values()))
+        for name, source in self._inputs.items():
+            known, now = (
+                decode(stored.get(("topic", name), b"null"), type=str | None),
+                self._lookout.id_of(source.topic),
+            )
+            at = decode(stored.get(("position", name), b"null"), type=int | None)
+            if known and now and known != now:
+                start = clients.start_of(self._consumer, source)
+                why = f"the topic was deleted, with any unread messages, and made again; going on from offset {start}"
+                location: Location = {"topic": source.topic, "partition": source.partition, "offset": at or 0}
+                self._first.append(Envelope(Refusal("lost", why), location, (("position", name), at := start)))
+                self._new_ids[name] = now
+            elif now and not known:
+                batch.changes["topic", name] = now
+            self._positions[name] = clients.start_of(self._consumer, source) if at is None else at
+            self._consumer.seek(source, self._positions[name])
+            self._on_position(source, self._positions[name])
+        if batch.changes:
+            self.commit(batch)
+
+    def precedes_reset(self, group: str, location: Location) -> bool:
+        reset = self._resets.get(group)
+        if reset is None or "offset" not in location or reset.topic_id != self._lookout.id_of(self._topics.curves):
+            return False
+        return int(location["offset"]) < reset.before.get(int(location["partition"]), 0)
+
+    def read_until(self) -> float:
+        """The ends of the inputs are noted with the time, which holds once they have been reached."""
+        if self._goal is None and time.time() - self._read_until > 1:
+            with suppress(Unavailable), self._broker.errors():  # the probe reports an outage
+                now = time.time()
+                self._goal = now, {name: clients.end_of(self._consumer, one, 2) for name, one in self._inputs.items()}
+        if self._goal and all(self._positions[name] >= end for name, end in self._goal[1].items()):
+            self._read_until, self._goal = self._goal[0], None
+        return self._read_until
 
     def poll(self) -> list[Envelope]:
+        if self._first:
+            first, self._first = self._first, []
+            return first
+        self._lookout.trim(self._inputs["routed"], self._positions["routed"])
         with self._broker.errors():
             envelopes: list[Envelope] = []
             try:
@@ -102,8 +150,13 @@ class Partition(Transport):
                 if 0 < len(envelopes) < 100:  # these were fetched before the last commit, and more have come since
                     envelopes += self._fetch(5)
             except kafka_errors.OffsetOutOfRangeError:
+                self._lookout.check()
                 return envelopes + self._gaps()
-            return envelopes or self._markers()
+            if envelopes := envelopes or self._markers():
+                self._lookout.check()  # after the fetch, so that none of these can be from another topic
+                return envelopes
+        self._lookout.check_now_and_then()
+        return []
 
     def _fetch(self, milliseconds: int) -> list[Envelope]:
         fetched = self._consumer.poll(milliseconds)
@@ -129,7 +182,16 @@ class Partition(Transport):
         payload = record.value
         if payload is None:
             payload = Refusal("malformed", 'the record has no value; to remove a curve, send "deleted": true')
+        elif any(header == RESET_HEADER for header, _ in record.headers):
+            payload = self._reset(payload)
         return Envelope(payload, location, self._mark(name, record.offset + 1))
+
+    def _reset(self, raw: bytes) -> Reset | Refusal:
+        with suppress(ValueError):
+            if self.owns((reset := msgspec.json.decode(raw, type=Reset)).group):
+                self._resets[reset.group] = reset
+                return reset
+        return Refusal("invalid", f"the record has the header {RESET_HEADER}, and is not from `stormdepth reset`")
 
     def _gaps(self) -> list[Envelope]:
         """Report where a position lies outside what Kafka now holds, and go on from the first message there is."""
@@ -161,6 +223,8 @@ class Partition(Transport):
             for name, source in self._inputs.items()
             if isinstance(at := batch.changes.get(("position", name)), int)
         }
+        for name in [name for name in self._new_ids if self._inputs[name] in offsets]:
+            batch.changes["topic", name] = self._new_ids.pop(name)
         with self._broker.errors():
             self._producer.begin_transaction()
             futures = [
@@ -194,5 +258,5 @@ class Partition(Transport):
         return self._result_partitions[topic]
 
     def close(self) -> None:
-        clients.close(self._producer)
-        clients.close(self._consumer)
+        for client in (self._producer, self._consumer, self._lookout):
+            clients.close(client)

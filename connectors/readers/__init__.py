@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from .. import limits
 from ..channels import ABSENT
-from ..errors import Refusal, Unusable
+from ..errors import Refusal, Unusable, system_fault
 from ..messages import check, check_size, encode
 from . import geojson, json_lines, netcdf, npy, tables
 from .repeats import without_crossovers
@@ -42,9 +42,7 @@ def _checked(source: Source, item: Item) -> Item:
         item = item._replace(message=replace(item.message, channels=ABSENT))
         source.skip(int(item.location["line"]), f"left out the channels of {curve.id}, which make it too large")
     check_size(encode(item.message))
-    if item.verbatim and curve.dated and len(times := curve.samples.times):
-        return item._replace(start=float(times[0]), end=float(times[-1]))
-    return item
+    return item.with_times_of(curve) if item.verbatim else item
 
 
 def read_source(source: Source) -> list[Item]:
@@ -84,7 +82,7 @@ def read_file(
     try:
         source = Source(name, load_bytes(Path("/dev/stdin" if path == "-" else path)), hints or Hints(), progress)
     except OSError as error:
-        raise Unusable(f"{path}: {error.strerror}") from None
+        raise system_fault(error, f"{path}: {error.strerror}") from None
     gc.disable()  # or it would walk millions of samples again and again, and free none
     try:
         return read_source(source)

@@ -13,6 +13,8 @@ from importlib.util import find_spec
 from pathlib import PurePath
 from typing import Literal, NamedTuple
 
+from stormdepth.core.model import Curve
+
 from .. import limits
 from ..cycles import Cycles
 from ..errors import Unusable
@@ -80,6 +82,11 @@ class Item(NamedTuple):
     cycles: Cycles | None = None  # forecasts for the storm. Straight from an a-deck, the message has only its id.
     axes: Axes = Axes()
     sound: bool = False  # its reader has made sure that it breaks no rule or limit of a message
+
+    def with_times_of(self, curve: Curve) -> "Item":
+        """A sample has no start or end: it stays in its turn, and never goes dormant."""
+        dated = curve.end is not None and not curve.piece
+        return self._replace(start=float(curve.samples.times[0]), end=curve.end) if dated else self
 
 
 @dataclass

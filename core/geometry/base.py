@@ -12,6 +12,7 @@ from ..jit import Floats, Indices, Singles
 
 MAX_POINTS = 1000
 MAX_DIMENSIONS = 32
+_MOST_SUGGESTED = 100  # points
 MAX_MAGNITUDE = 1e50  # distances grow as the root of a curve's size, and are kept in float32
 
 Origin = tuple[float, float]
@@ -102,7 +103,12 @@ class Geometry(ABC):
     def fit(cls, curves: Sequence[Samples], choices: Choices = OPEN) -> Self:
         """Make the choices that are still open, to suit `curves`."""
         longest = max(len(curve.times) for curve in curves)
-        return cls(choices.points or min(max(2, longest), 100), curves[0].values.shape[1])
+        return cls(choices.points or min(max(2, longest), _MOST_SUGGESTED), curves[0].values.shape[1])
+
+    @classmethod
+    def can_suggest(cls, points: int) -> bool:
+        """Whether `fit` ever chooses so many by itself."""
+        return 2 <= points <= _MOST_SUGGESTED
 
     @property
     def choices(self) -> Choices:
@@ -159,8 +165,8 @@ class Geometry(ABC):
 
     @property
     def pair_cost(self) -> int:
-        """The rough number of lattice cells in one distance, which decides whether threads pay."""
-        return self.points**2
+        """The rough work of one distance, in steps of a plane lattice, which decides whether threads pay."""
+        return self.points**2 * (8 + self.dim) // 10
 
 
 def vectors(kind: type[Geometry], field: str, entries: list[Any], parts: str) -> Floats:

@@ -38,6 +38,7 @@ class OpenCurve(Geometry):
     open_ended = False
 
     _PADDING: ClassVar[Literal["edge", "wrap"]] = "edge"
+    _GUESSES: ClassVar[int] = 8
     _KEPT: ClassVar[int] = 2  # first guesses that are followed up
     _NUDGES: ClassVar[tuple[tuple[int, ...], ...]] = ((0,), (0,), (0,))  # starts tried in each later round
 
@@ -71,7 +72,9 @@ class OpenCurve(Geometry):
 
     @property
     def pair_cost(self) -> int:
-        return 20 * super().pair_cost
+        """Each trial is a lattice, and off the plane a singular value decomposition."""
+        trials = self._GUESSES + self._KEPT * sum(map(len, self._NUDGES))
+        return trials * (super().pair_cost + 100 * self.dim**2 * (self.dim > 2))
 
     def _measured(self, curve: Samples) -> tuple[Floats, Floats, Floats, float]:
         """The points in the order that they are encoded in, their times and lengths along, and `_unroll`'s start."""
@@ -166,6 +169,7 @@ class Outline(OpenCurve):
     plural = "outlines"
 
     _PADDING = "wrap"
+    _GUESSES = 25
     _KEPT = 3
     _NUDGES = ((0, -2, -1, 1, 2), (0, -1, 1), (0, -1, 1))
 
@@ -188,6 +192,6 @@ class Outline(OpenCurve):
         return values[order], np.append(0, np.cumsum(durations[order[:-1]])), float(durations[:first].sum())
 
     def _guesses(self, lagged: Floats) -> tuple[Indices, Indices]:
-        spread = np.tile(np.arange(24) * lagged.shape[1] // 24, (len(lagged), 1))
+        spread = np.tile(np.arange(self._GUESSES - 1) * lagged.shape[1] // (self._GUESSES - 1), (len(lagged), 1))
         starts = np.column_stack([spread, (lagged**2).sum(axis=(2, 3)).argmax(axis=1)])
         return starts, starts

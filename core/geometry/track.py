@@ -13,6 +13,8 @@ from .resample import resample
 from .sphere import unit_vectors
 from .strays import stray_fixes
 
+_POINTS = 50
+
 
 @jit
 def _transported_steps(path: Floats, lat: float, lon: float) -> Floats:
@@ -69,7 +71,11 @@ class Track(Geometry):
         if (origin := choices.origin) is None:
             x, y, z = unit_vectors(np.concatenate([curve.values for curve in curves])).mean(axis=0)
             origin = round(degrees(atan2(z, hypot(x, y))), 6), round(degrees(atan2(y, x)), 6)
-        return cls(choices.points or 50, 2, origin)
+        return cls(choices.points or _POINTS, 2, origin)
+
+    @classmethod
+    def can_suggest(cls, points: int) -> bool:
+        return points == _POINTS
 
     @classmethod
     def check(cls, values: Floats) -> None:

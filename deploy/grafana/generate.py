@@ -15,7 +15,8 @@ SOURCE = kinds.DataSourceRef(type_val="prometheus", uid="${datasource}")
 GROUP = 'group=~"$group"'
 STORM = f'{GROUP}, id="$storm"'
 JOB = 'job=~"stormdepth.*"'
-NAMES = f"max by (group, id, name) (stormdepth_curve_info{{{GROUP}}})"
+AWAKE = "unless on (group, id) stormdepth_curve_dormant"
+NAMES = f"max by (group, id, name) (stormdepth_curve_info{{{GROUP}}} {AWAKE})"
 
 
 def named(metric: str, selector: str = GROUP) -> str:
@@ -141,7 +142,7 @@ def storms(title: str = "Storms", since: str = "14d", step: str | None = None) -
     standing = prometheus.Dataquery().ref_id("A").expr(findings).instant().format(PromQueryFormat.TABLE)
     panels = [
         figure("Live", f"sum(stormdepth_live_curves{{{GROUP}}})"),
-        figure("Alerting", f"count(stormdepth_curve_alerting{{{GROUP}}} > 0) or vector(0)"),
+        figure("Alerting", f"count(stormdepth_curve_alerting{{{GROUP}}} > 0 {AWAKE}) or vector(0)"),
         figure("References", f"max by (group) (stormdepth_reference_curves{{{GROUP}}})", "{{group}}"),
         figure("Alerts raised", f'round(sum(increase(stormdepth_alerts_total{{{GROUP}, event="raised"}}[$__range])))'),
         live,
@@ -157,7 +158,7 @@ def storms(title: str = "Storms", since: str = "14d", step: str | None = None) -
         graph(
             "Curves with each finding",
             "short",
-            {"{{finding}}": f"count by (finding) (stormdepth_curve_finding{{{GROUP}}})"},
+            {"{{finding}}": f"count by (finding) (stormdepth_curve_finding{{{GROUP}}} {AWAKE})"},
         ),
         graph(
             "Depth against the whisker",
@@ -212,6 +213,10 @@ def operations() -> Any:
             ),
             graph("Lag", "short", {"partition {{partition}}": "max by (partition) (stormdepth_consumer_lag_messages)"}),
             graph("Rejections", "ops", {"{{reason}}": rate("rejected_total", "reason")}),
+            graph(
+                "Share of time, by group", "percentunit", {"{{group}}": rate("group_scoring_seconds_total", "group")}
+            ),
+            graph("Curves held, by group", "bytes", {"{{group}}": "max by (group) (stormdepth_held_bytes)"}),
             graph("Published", "ops", {"{{instance}}": rate("published_total", "instance")}, 6),
             graph("Memory", "bytes", {"{{instance}}": f"process_resident_memory_bytes{{{JOB}}}"}, 6),
             graph(

@@ -1,3 +1,5 @@
+# increase() misses what a counter had reached at its first scrape, and after a restart one that is back where it was.
+# So the rules on counters also count the whole value of a series that is new, or whose process is.
 groups:
   # These alerts carry only the group, the id and the finding. A storm that is renamed, or that moves to another
   # daemon, is then still the same alert. Its name and its link are looked up for the annotations.
@@ -102,15 +104,25 @@ groups:
       # A group with no budget is held to 2%. An outlook foresees a motion finding, and has no budget of its own.
       - alert: StormdepthAlertRateHigh
         expr: >-
-          sum by (group) (increase(stormdepth_alerts_total{event="raised"}[7d])) >= 5
-          and
-          sum by (group) (increase(stormdepth_alerts_total{event="raised"}[7d]))
+          sum by (group) (
+            (
+              stormdepth_alerts_total{event="raised"} unless last_over_time(stormdepth_alerts_total{event="raised"}[1d] offset 7d)
+              or stormdepth_alerts_total{event="raised"} and on (job, instance) time() - process_start_time_seconds < 604800
+            ) unless stormdepth_alerts_total{event="raised"} < increase(stormdepth_alerts_total{event="raised"}[7d])
+            or increase(stormdepth_alerts_total{event="raised"}[7d])
+          ) >= 5
           > 4 * clamp_min(
             sum by (group) (max by (group, finding) (stormdepth_finding_budget_ratio{finding!="outlook"}))
             or max by (group) (stormdepth_budget_ratio),
             0.02
           )
-          * (sum by (group) (increase(stormdepth_finished_curves_total[7d])) + max by (group) (stormdepth_live_curves))
+          * (max by (group) (stormdepth_live_curves) + sum by (group) (
+            (
+              stormdepth_finished_curves_total unless last_over_time(stormdepth_finished_curves_total[1d] offset 7d)
+              or stormdepth_finished_curves_total and on (job, instance) time() - process_start_time_seconds < 604800
+            ) unless stormdepth_finished_curves_total < increase(stormdepth_finished_curves_total[7d])
+            or increase(stormdepth_finished_curves_total[7d])
+          ))
         for: 15m
         labels:
           severity: warning
@@ -119,8 +131,32 @@ groups:
           description: Over four times the budgeted share of the last week's curves raised an alert.
           runbook: docs/runbook.md#stormdepthalertratehigh
 
+      - alert: StormdepthHistoryDisplaced
+        expr: >-
+          sum by (group) (
+            (
+              stormdepth_history_displaced_total unless last_over_time(stormdepth_history_displaced_total[1d] offset 1d)
+              or stormdepth_history_displaced_total and on (job, instance) time() - process_start_time_seconds < 86400
+            ) unless stormdepth_history_displaced_total < increase(stormdepth_history_displaced_total[1d])
+            or increase(stormdepth_history_displaced_total[1d])
+          ) >= 10
+          > max by (group) (stormdepth_history_curves)
+        labels:
+          severity: critical
+        annotations:
+          summary: New curves have pushed most of the history out of group {{ $labels.group }}
+          description: Within a day. If they do not belong there, `stormdepth reset` brings the history back.
+          runbook: docs/runbook.md#stormdepthhistorydisplaced
+
       - alert: StormdepthDrift
-        expr: sum by (group) (increase(stormdepth_drifts_total[1h])) > 0
+        expr: >-
+          sum by (group) (
+            (
+              stormdepth_drifts_total unless last_over_time(stormdepth_drifts_total[1d] offset 1h)
+              or stormdepth_drifts_total and on (job, instance) time() - process_start_time_seconds < 3600
+            ) unless stormdepth_drifts_total < increase(stormdepth_drifts_total[1h])
+            or increase(stormdepth_drifts_total[1h])
+          ) > 0
         labels:
           severity: info
         annotations:
@@ -170,7 +206,7 @@ groups:
           severity: warning
         annotations:
           summary: The feed of {{ $labels.instance }} is stale
-          description: It answers, but a live storm's file is unreadable or gone, or no live storm has had a fix for 12 hours.
+          description: It answers, but a live storm's file is unreadable or gone, or a tropical storm has had no fix for 12 hours.
           runbook: docs/runbook.md#stormdepthfeedstale
 
       - alert: StormdepthLagGrowing
@@ -184,10 +220,43 @@ groups:
           runbook: docs/runbook.md#stormdepthlaggrowing
 
       - alert: StormdepthRejectedMessages
-        expr: sum by (reason) (increase(stormdepth_rejected_total[15m])) > 0
+        expr: >-
+          sum by (reason) (
+            (
+              stormdepth_rejected_total unless last_over_time(stormdepth_rejected_total[1d] offset 15m)
+              or stormdepth_rejected_total and on (job, instance) time() - process_start_time_seconds < 900
+            ) unless stormdepth_rejected_total < increase(stormdepth_rejected_total[15m])
+            or increase(stormdepth_rejected_total[15m])
+          ) > 0
         labels:
           severity: warning
         annotations:
           summary: Messages are being rejected as {{ $labels.reason }}
           description: The log and the rejected topic give each one's position and cause.
           runbook: docs/runbook.md#stormdepthrejectedmessages
+
+      - alert: StormdepthLimitReached
+        expr: >-
+          sum by (group, limit) (
+            (
+              stormdepth_refusals_total unless last_over_time(stormdepth_refusals_total[1d] offset 15m)
+              or stormdepth_refusals_total and on (job, instance) time() - process_start_time_seconds < 900
+            ) unless stormdepth_refusals_total < increase(stormdepth_refusals_total[15m])
+            or increase(stormdepth_refusals_total[15m])
+          ) > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: '{{ with $labels.group }}Group {{ . }}{{ else }}A new group{{ end }} is at a limit ({{ $labels.limit }})'
+          description: Sound curves are being refused. The log gives the limit and the way out.
+          runbook: docs/runbook.md#stormdepthlimitreached
+
+      - alert: StormdepthSeriesOmitted
+        expr: stormdepth_curve_series_omitted > 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} has more live or alerting curves than series for them"
+          description: The busiest groups' alerts may not all reach Prometheus. The page and the alerts topic have them all.
+          runbook: docs/runbook.md#stormdepthseriesomitted

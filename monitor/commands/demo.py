@@ -9,7 +9,7 @@ import msgspec
 from tqdm import tqdm
 
 from stormdepth.connectors.cycles import Cycles
-from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.errors import Unavailable, Unusable
 from stormdepth.connectors.forecasts import WrittenForecast, WrittenMember
 from stormdepth.connectors.playback import Replay, Selection, Unrolled, envelope, in_order, revised
 from stormdepth.connectors.readers import read_source
@@ -53,7 +53,7 @@ def storms() -> list[Item]:
 def _listen(options: Options, snapshots: Snapshots) -> str:
     try:
         return serve(options.listen, snapshots)
-    except Unusable:
+    except (Unavailable, Unusable):
         if options.typed("listen"):
             raise
         return serve("127.0.0.1:0", snapshots)  # the usual port is taken, and any will do for a demo

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stormdepth.connectors import limits
-from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.errors import Missing, Unusable, system_fault
 from stormdepth.connectors.feeds import open_feed
 from stormdepth.connectors.feeds.watcher import Watcher
-from stormdepth.connectors.playback import Decks, Selection, Unrolled, in_order, revised, with_forecast
+from stormdepth.connectors.messages import is_piece
+from stormdepth.connectors.playback import Decks, Selection, Unrolled, assembled, in_order, revised, with_forecast
 from stormdepth.connectors.readers import NothingToScore, read_file
 from stormdepth.connectors.readers.repeats import with_ids_of_their_own, without_crossovers
 from stormdepth.connectors.readers.source import EmptyFile, Hints, Item
@@ -35,7 +36,15 @@ def settings(options: Options) -> Settings:
 
     default = rules(options.rules(), "")
     groups = {name: rules(values, f"for group {name}, ") for name, values in options.group_rules().items()}
-    return Settings(default, groups, 3600 * (float("inf") if options.expire_after is None else options.expire_after))
+    never = float("inf")
+    return Settings(
+        default,
+        groups,
+        expire_after=3600 * (never if options.expire_after is None else options.expire_after),
+        finish_after=None if options.finish_after in (None, never) else 3600 * options.finish_after,
+        only=frozenset(options.only_group or ()),
+        memory=options.memory,
+    )
 
 
 def selection(options: Options) -> Selection:
@@ -94,7 +103,8 @@ def stream(options: Options, items: list[Item]) -> list[Item] | Unrolled:
         case "live":
             return Unrolled(items)
         case "ongoing":
-            items = [item if item.message.reference else revised(item, final=False) for item in items]
+            kept = [item.message.reference or is_piece(item.message) for item in items]
+            items = [item if same else revised(item, final=False) for item, same in zip(items, kept, strict=True)]
     if any(item.cycles and item.message.final is not False for item in items):
         log.warning("The forecasts of a storm that has ended are not judged. Give --ongoing or --live.")
     return [with_forecast(item) if item.message.final is False else item for item in in_order(items)]
@@ -103,7 +113,7 @@ def stream(options: Options, items: list[Item]) -> list[Item] | Unrolled:
 def history(options: Options) -> list[Item]:
     """The curves of the --reference files. Those with no group of their own take that of --group."""
     hints = selection(options).hints._replace(invests=False)
-    items = Selection(until=options.reference_until).apply(_read(options.reference, hints))
+    items = Selection(until=options.reference_until).apply(assembled(_read(options.reference, hints)))
     if options.reference and not items:
         log.warning("No reference starts in or before %s", options.reference_until)
     finished = [item for item in items if item.message.final is not False]
@@ -121,7 +131,7 @@ def check_watch(options: Options) -> None:
     watcher(options)
     for target in options.watch:
         if "://" not in target and not Path(target).is_dir():
-            raise Unusable(f"--watch {target}: there is no such folder")
+            raise Missing(f"--watch {target}: there is no such folder")
 
 
 def broker(options: Options) -> "Broker":
@@ -131,10 +141,10 @@ def broker(options: Options) -> "Broker":
     if options.sasl_password_file:
         try:
             password = Path(options.sasl_password_file).read_text().rstrip("\r\n")
-        except (OSError, UnicodeError) as error:
-            raise Unusable(
-                f"--sasl-password-file cannot be read: {getattr(error, 'strerror', 'it is not text')}"
-            ) from None
+        except OSError as error:
+            raise system_fault(error, f"--sasl-password-file cannot be read: {error.strerror}") from None
+        except UnicodeError:
+            raise Unusable("--sasl-password-file cannot be read: it is not text") from None
     if (options.sasl_mechanism or options.sasl_username) and not (
         options.sasl_mechanism and options.sasl_username and password
     ):

@@ -7,6 +7,8 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from stormdepth.connectors.errors import system_fault
+
 Decorator = Callable[[Any], Any]
 
 RULES = (
@@ -24,6 +26,7 @@ RULES = (
 )
 TABLE = ("id", "time", "values", "ignore", "cut")
 _NAMES: set[str] = set()
+_ON_THE_LINE = {"files", "target", "yes", "style"}  # no variable and no file can give these
 
 
 def option(name: str, text: str, **settings: Any) -> Decorator:
@@ -60,10 +63,9 @@ class _Address(click.ParamType):  # type: ignore[type-arg]
         return str(value)
 
 
-class _Feed(click.types.StringParamType):
-    """A folder or a URL. A variable holds just one, spaces and all."""
+class _Lines(click.types.StringParamType):
+    """Text for an option that may be repeated. A variable holds one to a line, spaces and all."""
 
-    name = "DIR|URL"
     envvar_list_splitter = "\n"
 
 
@@ -104,7 +106,7 @@ def _table(path: str, table: Any, allowed: set[str], where: str) -> dict[str, An
             raise click.UsageError(f"{path}: {name!r} is not an option {where}{hint}")
         found[key] = (
             [str(part) for part in (value if isinstance(value, list) else [value])]
-            if key in ("reference", "watch")
+            if key in ("reference", "watch", "only_group")
             else ",".join(map(str, value))
             if isinstance(value, list) and key in TABLE
             else str(value)
@@ -118,8 +120,10 @@ def _load_config(context: click.Context, _: Any, path: str | None) -> None:
     try:
         with open(path, encoding="utf-8-sig") as file:
             content = tomllib.loads(file.read())
-    except (OSError, ValueError) as error:
-        raise click.UsageError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+    except OSError as error:
+        raise system_fault(error, f"{path}: {error.strerror}") from None
+    except ValueError as error:
+        raise click.UsageError(f"{path}: {error}") from None
     groups = content.pop("groups", {})
     if not isinstance(groups, dict):
         raise click.UsageError(f"{path}: groups should be tables, as in [groups.NA]")
@@ -136,7 +140,7 @@ class Options:
         self._context = context
 
     def __getattr__(self, name: str) -> Any:
-        if name not in _NAMES | {"files"}:
+        if name not in _NAMES | _ON_THE_LINE:
             raise AttributeError(name)
         return self._context.params.get(name)
 
@@ -178,7 +182,7 @@ _SECONDS = click.FloatRange(0.01, 86400)
 
 KAFKA = option("--kafka", "The Kafka brokers, with commas between.", type=_Address())
 TOPIC = option("--topic", "The topic of curves.", default="curves")
-STATE = option("--state", "With --watch, the folder that keeps the state across restarts.", metavar="DIR")
+STATE = option("--state", "The folder in which `run --watch` keeps its state across restarts.", metavar="DIR")
 SESSION = option(
     "--session-timeout",
     "Seconds until a silent daemon loses its partitions.",
@@ -191,7 +195,19 @@ LISTEN_ON_REQUEST = option("--listen", "Where to serve /metrics, if at all.", ty
 FORMAT = option(
     "--format", "How to print.", type=click.Choice(["table", "csv", "jsonl", "geojson", "kml"]), default="table"
 )
-EXPIRE = option("--expire-after", "Drop a live curve after this long a silence.", type=_Hours(), default=336)
+SILENCE = (
+    option("--expire-after", "Drop a live curve after this long a silence.", type=_Hours(), default=336),
+    option("--finish-after", "Finish it after this long, and do not drop it.", type=_Hours()),
+)
+GUARDS = (
+    option("--only-group", "Reject all other groups. May be repeated.", type=_Lines(), multiple=True, metavar="NAME"),
+    option(
+        "--memory",
+        "The most that the curves held may take. One group may have half.  [default: 512]",
+        type=click.IntRange(1),
+        metavar="MIB",
+    ),
+)
 RATE = option("--rate", "Send FILE at this many messages a second.", type=click.FloatRange(0.001), metavar="N")
 LIVE = (
     flag("--live", "Send each curve sample by sample, interleaved in time."),
@@ -201,7 +217,8 @@ WATCH = (
     option(
         "--watch",
         "A folder, or an HTTP directory listing, of files that change. May be repeated.",
-        type=_Feed(),
+        type=_Lines(),
+        metavar="DIR|URL",
         multiple=True,
     ),
     option("--dormant-after", "Send a storm as final once its last fix is this old.", type=_Hours(), default=48),
@@ -268,11 +285,7 @@ SCORING = (
     flag("--frozen", "Only history enters the window, so that a lasting fault never becomes normal."),
     *BATCH_SCORING,
 )
-BROKER = (
-    option(
-        "--partitions", "For the topic, if it has to be created.", type=click.IntRange(1, 1000), default=1, metavar="N"
-    ),
-    option("--compression", "For what is written.", type=click.Choice(["gzip", "snappy", "lz4", "zstd"])),
+LOGIN = (
     flag("--tls", "Connect with TLS."),
     option("--tls-ca", "Trust these certificates. Implies --tls.", metavar="FILE"),
     option("--tls-cert", "The client's certificate. Implies --tls.", metavar="FILE"),
@@ -284,6 +297,13 @@ BROKER = (
     ),
     option("--sasl-username", "The user.", metavar="NAME"),
     option("--sasl-password-file", "Holds the password, unless STORMDEPTH_SASL_PASSWORD does.", metavar="FILE"),
+)
+BROKER = (
+    option(
+        "--partitions", "For the topic, if it has to be created.", type=click.IntRange(1, 1000), default=1, metavar="N"
+    ),
+    option("--compression", "For what is written.", type=click.Choice(["gzip", "snappy", "lz4", "zstd"])),
+    *LOGIN,
 )
 COMMON = (
     option("--config", "A TOML file of options.", is_eager=True, callback=_load_config, metavar="FILE"),

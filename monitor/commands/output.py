@@ -56,7 +56,7 @@ def counted(items: Iterable[Item], bar: "tqdm[NoReturn]") -> Iterator[Envelope]:
         yield envelope(item)
 
 
-def _cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     """A spreadsheet runs text that starts like a formula, unless a quote comes first."""
     if isinstance(value, bool):
         return str(value).lower()
@@ -90,8 +90,9 @@ def in_words(alert: Alert) -> str:
 
 def check_tracks(items: Sequence[Item], style: str) -> None:
     """A map's formats hold tracks alone. Say so before any scoring."""
-    others = sum(not (item.message.deleted or check(item.message).geographic) for item in items)
-    if others and others == len(items):
+    curves = [curve for item in items if (curve := check(item.message)).geometry]
+    others = sum(not curve.geographic for curve in curves)
+    if others and others == len(curves):
         raise Unusable(f"--format {style} is for tracks, and these curves have no latitudes and longitudes")
     if others:
         log.warning("--format %s leaves out the curves that are not tracks: %s of them", style, f"{others:,}")
@@ -137,7 +138,7 @@ class Printer:
             "precedents": ";".join(precedent.id for precedent in result.precedents or ()),
         }
         values = ((flat.get(field, getattr(result, field)), part) for field, part in self._columns)
-        return [_cell(value and getattr(value, part) if part else value) for value, part in values]
+        return [csv_cell(value and getattr(value, part) if part else value) for value, part in values]
 
     @staticmethod
     def _table_row(score: Score) -> str:

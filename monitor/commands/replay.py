@@ -6,7 +6,7 @@ import time
 
 from stormdepth.connectors.geodata import WRITERS
 from stormdepth.connectors.messages import check, lists_of
-from stormdepth.connectors.playback import Replay, envelope, identity, last_words
+from stormdepth.connectors.playback import Replay, assembled, envelope, identity, last_words
 from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.transport import Batch
 from stormdepth.core.model import Score
@@ -16,7 +16,7 @@ from ..runtime import logs
 from ..runtime.loop import Loop
 from ..runtime.snapshots import Snapshots
 from ..scoring import words
-from ..scoring.known_curves import Identity
+from ..scoring.shares import Identity
 from . import inputs
 from .options import Options
 from .output import Printer, check_tracks, counted, print_tracks, progress
@@ -74,7 +74,7 @@ def main(options: Options) -> None:
         )
     if as_map:
         wanted = tally.alerted if options.alerts else last
-        tracks = (item for item in items if item.message.deleted or "lat" in lists_of(item.message))
+        tracks = (item for item in assembled(items) if item.message.deleted or "lat" in lists_of(item.message))
         ends = (item.message for item in last_words(tracks) if identity(item.message) in wanted)
         print_tracks(((check(message), last[identity(message)]) for message in ends), options.format)
     for line in tally.summary():

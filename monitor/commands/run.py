@@ -52,7 +52,7 @@ def _on_feed(options: Options, daemon: Daemon) -> None:
     log.info("The page and /metrics are at %s", serve(options.listen, snapshots))
     if not claim:
         log.info("With no --state, nothing is kept across a restart")
-    loop = Loop(settings, snapshots, [envelope(item) for item in inputs.history(options)])
+    loop = Loop(settings, snapshots, [envelope(item) for item in inputs.history(options)], daemon=True)
     warm_up()
     snapshots.health.wait("main", "starting")
     snapshots.health.wait("start", None)

@@ -8,7 +8,7 @@ from stormdepth.connectors.transport import Batch
 from stormdepth.core.model import Stage, Time
 from stormdepth.core.times import to_seconds
 
-from ..scoring.known_curves import Identity
+from ..scoring.shares import Identity
 
 
 class Tally:

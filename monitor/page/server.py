@@ -1,5 +1,6 @@
 """The read-only HTTP routes. They read committed snapshots only, so no client can hold up scoring."""
 
+import errno
 import gzip
 import logging
 import re
@@ -14,7 +15,7 @@ from urllib.parse import parse_qsl
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.errors import Missing, Unusable, system_fault
 from stormdepth.connectors.geodata import WRITERS
 from stormdepth.connectors.messages import encode
 
@@ -171,8 +172,10 @@ def serve(address: str, snapshots: Snapshots) -> str:
     try:
         server = _Server(host.strip("[]"), int(port), snapshots)
     except (OSError, UnicodeError, TypeError) as error:
-        raise Unusable(
-            f"cannot listen on {address}: {getattr(error, 'strerror', error)}; choose another with --listen"
-        ) from None
+        why = f"cannot listen on {address}: {getattr(error, 'strerror', error)}; choose another with --listen"
+        if not isinstance(error, OSError):
+            raise Unusable(why) from None
+        absent = isinstance(error, socket.gaierror) or error.errno == errno.EADDRNOTAVAIL
+        raise (Missing(why) if absent else system_fault(error, why)) from None
     threading.Thread(target=server.serve_forever, name="http", daemon=True).start()
     return f"http://{host or '127.0.0.1'}:{server.server_address[1]}/"

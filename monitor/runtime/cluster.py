@@ -136,7 +136,7 @@ class Cluster:
                 and self._snapshots.health.sources["kafka"]
             )
 
-        loop = Loop(self._settings, self._snapshots, self._history, name)
+        loop = Loop(self._settings, self._snapshots, self._history, name, daemon=True)
         work = partial(self._daemon.keep_running, name, loop, connect, stop, may_start)
         self._workers[number] = _Worker(self._daemon.spawn(name, work), stop)
 

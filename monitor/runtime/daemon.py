@@ -1,5 +1,6 @@
 """Keep loops running: retry after outages, and stop on a signal even when a thread cannot."""
 
+import gc
 import logging
 import signal
 import threading
@@ -69,12 +70,12 @@ class Daemon:
                 if not may_start():
                     stop.wait(0.1)
                     continue
+                gc.collect()  # the last run's windows are in cycles, and must go before they are restored
                 started = time.monotonic()
                 try:
                     loop.run(connect(), stop)
                 except Poisoned as poisoned:
                     log.exception("%s. It will be rejected, and the state restored.", poisoned)
-                    loop.poisoned.append(poisoned.location)
                 except Unavailable as error:
                     self.snapshots.metrics.store_failures.inc()
                     self.snapshots.health.wait(name, f"{name}: {error}")

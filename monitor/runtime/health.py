@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Mapping
 
-from stormdepth.connectors.feeds.watcher import FeedHealth
+from stormdepth.connectors.feeds.freshness import FeedHealth
 
 STUCK_AFTER = 600  # seconds without a sign of life from a loop
 

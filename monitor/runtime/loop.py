@@ -7,25 +7,25 @@ before that. If a commit fails, memory is ahead of the store, so the loop ends a
 import logging
 import threading
 import time
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 from stormdepth.connectors.errors import Refusal
-from stormdepth.connectors.messages import decode
-from stormdepth.connectors.transport import Batch, Envelope, Location, Rejection, Transport, describe
-from stormdepth.core.model import Score
+from stormdepth.connectors.messages import decode, encode
+from stormdepth.connectors.transport import Batch, Envelope, Location, Rejection, Reset, Transport, describe
+from stormdepth.core.model import digest
 
-from ..scoring import words
-from ..scoring.drift import DriftWatch
-from ..scoring.group import GroupView
-from ..scoring.records import HISTORY_KEY
+from ..scoring.capacity import OverLimit
 from ..scoring.scorer import Scorer
 from ..scoring.settings import Settings
-from .history import unloaded
+from ..scoring.shares import Identity
+from .history import History
+from .reports import News, Reporter
 from .snapshots import Snapshots
+from .start import Start
 
 log = logging.getLogger("stormdepth")
-alert_log = logging.getLogger("stormdepth.alerts")
 
 _BATCH_SECONDS = 0.6  # of scoring a backlog, before its results are committed
 _EXCERPT = 500
@@ -34,115 +34,152 @@ _EXCERPT = 500
 class Poisoned(Exception):
     """Scoring a message raised what it never should. The state in memory can no longer be trusted."""
 
-    def __init__(self, location: Location) -> None:
-        super().__init__(f"scoring failed on the message at {describe(location)}")
-        self.location = location
+    def __init__(self, location: Location, why: str) -> None:
+        super().__init__(f"{why} on the message at {describe(location)}")
 
 
 class Loop:
     """Scores one transport's messages. It outlives a transport that fails, and runs again on the next."""
 
     def __init__(
-        self, settings: Settings, snapshots: Snapshots, history: Sequence[Envelope] = (), name: str = "main"
+        self,
+        settings: Settings,
+        snapshots: Snapshots,
+        history: Sequence[Envelope] = (),
+        name: str = "main",
+        daemon: bool = False,
     ) -> None:
-        self.poisoned: list[Location] = []  # the messages to refuse, when they come again
-        self._settings, self._snapshots, self._history, self._name = settings, snapshots, history, name
-        self._drift: dict[str, DriftWatch] = defaultdict(DriftWatch)
-        self._ranks: list[tuple[Score, tuple[float, float]]] = []
-        self._warned: dict[str, set[str]] = defaultdict(set)  # by group, the causes that have been logged
-        self._said_warming: set[str] = set()
+        """A `daemon` logs how it starts, and which groups are slow."""
+        self._settings = replace(settings, with_history=frozenset(envelope.group for envelope in history))
+        self._snapshots, self._references, self._name, self._daemon = snapshots, history, name, daemon
+        self._reporter = Reporter(settings, snapshots.metrics, daemon)
+        # By their digests, the messages to refuse when they come again: for as long as it runs, and just once.
+        self._barred: set[str] = set()
+        self._starved: set[str] = set()
 
     def run(self, transport: Transport, stop: threading.Event) -> None:
         """Work until the transport's messages end or `stop` is set. The transport is closed after, whatever happens."""
-        snapshots, name = self._snapshots, self._name
+        health, name, self._transport = self._snapshots.health, self._name, transport
         try:
-            snapshots.health.beat(name)
-            snapshots.health.wait(name, f"{name}: restoring the state")
-            stored = transport.open()
-            scorer = Scorer(self._settings, stored, lambda _: snapshots.health.beat(name))
-            own = [envelope for envelope in self._history if transport.owns(envelope.group)]
-            pending, counted = deque(unloaded(own, stored.get(HISTORY_KEY), scorer)), 0
-            del stored
+            start = self._restore()
+            pending, counted = self._pending, 0
             while not stop.is_set():
-                batch, deadline = Batch(), time.monotonic() + _BATCH_SECONDS
-                self._ranks.clear()
+                batch, news, deadline = Batch(), News(), time.monotonic() + _BATCH_SECONDS
                 while pending and time.monotonic() < deadline:
-                    self._handle(pending.popleft(), scorer, transport, batch)
-                self._commit(scorer, transport, batch)
-                snapshots.metrics.distances.inc(scorer.pairs - counted)
-                counted = scorer.pairs
-                snapshots.health.beat(name)
+                    self._take(pending.popleft(), batch, news)
+                self._commit(batch, news)
+                self._snapshots.metrics.distances.inc(self._scorer.pairs - counted)
+                counted = self._scorer.pairs
+                health.beat(name)
+                start.loading(len(pending), self._scorer, self._history)
                 if not pending:
-                    snapshots.health.wait(name, None)
+                    health.wait(name, None)
+                    pending.extend(self._silent())
                     if (envelopes := transport.poll()) is None:
                         return
                     pending.extend(envelopes)
         finally:
             transport.close()
+            vars(self).pop("_scorer", None)  # or the next restore would need twice the memory
 
-    def _handle(self, envelope: Envelope, scorer: Scorer, transport: Transport, batch: Batch) -> None:
-        payload, started = envelope.payload, time.perf_counter()
-        if envelope.mark:
-            batch.changes[envelope.mark[0]] = envelope.mark[1]
-        if payload is None:
-            return
-        now = self._snapshots.health.last_message = self._snapshots.clock()
+    def _restore(self) -> Start:
+        start = Start(self._name, self._settings, self._snapshots.health, self._daemon)
+        stored = self._transport.open()
+        self._scorer = Scorer(self._settings, stored, start.restoring)
+        self._history = History([one for one in self._references if self._transport.owns(one.group)], self._settings)
+        self._pending: deque[Envelope | Identity] = deque(self._history.due(stored))
+        start.restored(self._scorer, len(self._pending))
+        return start
+
+    def _silent(self) -> list[Identity]:
+        """A curve whose next message waits in a backlog, or behind an outage, is not silent."""
+        now = self._snapshots.clock()
+        return self._scorer.silent(min(now, self._transport.read_until())) if self._scorer.silent(now) else []
+
+    def _take(self, work: Envelope | Identity, batch: Batch, news: News) -> None:
+        if not isinstance(work, Envelope):
+            self._end_silence(work, batch, news)
+        else:
+            if work.mark:
+                batch.changes[work.mark[0]] = work.mark[1]
+            if isinstance(reset := work.payload, Reset):
+                batch.alerts += (withdrawn := self._scorer.reset(reset.group))
+                batch.changes["reset", reset.group] = reset
+                news.resets.append((reset.group, len(withdrawn)))
+            elif isinstance(work.payload, bytes | Refusal):
+                self._snapshots.health.last_message = self._snapshots.clock()
+                self._handle(work.payload, work, batch, news)
+        while self._scorer.emptied:
+            group = self._scorer.emptied.pop()
+            batch.changes["history", group] = None
+            self._pending.extendleft(reversed(self._history.of(group)))
+
+    def _end_silence(self, key: Identity, batch: Batch, news: News) -> None:
+        if self._settings.finish_after is not None:
+            word = encode({"group": key[0], "id": key[1], "final": True})
+            self._handle(word, Envelope(word, {"file": "--finish-after"}), batch, news)
+        if self._scorer.expire(key):
+            news.expired.append(key)
+
+    def _handle(self, payload: bytes | Refusal, envelope: Envelope, batch: Batch, news: News) -> None:
         try:
             if isinstance(payload, Refusal):
                 raise payload
-            if envelope.location in self.poisoned:
-                raise Refusal("internal", "scoring this message failed; the daemon's log has the details")
-            curve = decode(payload)
-            if not transport.owns(curve.group):
-                batch.forwards.append((curve.group, envelope))
-                return
-            for fault in curve.ignored:
-                log.warning("%s: in %s, ignored %s", describe(envelope.location), curve.id, fault)
-            score, alert, ranks = scorer.step(curve, now)
+            self._check_barred(payload)
+            self._score(payload, envelope, batch, news)
         except Refusal as refusal:
             excerpt = payload[:_EXCERPT].decode(errors="replace") if isinstance(payload, bytes) else ""
             batch.rejections.append(Rejection(refusal.reason, str(refusal), envelope.location, excerpt))
-            return
+            if isinstance(refusal, OverLimit):
+                named = refusal.group in self._scorer or self._settings.expects(refusal.group)
+                news.refusals.append((refusal.group if named else "", refusal.limit))
         except Exception as error:
-            raise Poisoned(envelope.location) from error
+            assert isinstance(payload, bytes)
+            starved = isinstance(error, MemoryError)
+            (self._starved if starved else self._barred).add(digest(payload))
+            raise Poisoned(envelope.location, "memory ran out" if starved else "scoring failed") from error
+
+    def _check_barred(self, payload: bytes) -> None:
+        if not (self._barred or self._starved):
+            return
+        if (content := digest(payload)) in self._barred:
+            raise Refusal("internal", "scoring this message failed; the daemon's log has the details")
+        if content in self._starved:
+            self._starved.remove(content)
+            raise OverLimit("memory", "", "the process ran out of memory on this message; lower --memory or --window")
+
+    def _score(self, payload: bytes, envelope: Envelope, batch: Batch, news: News) -> None:
+        started, curve = time.perf_counter(), decode(payload)
+        if not self._settings.takes(curve.group):
+            raise Refusal("group", f"group {curve.group} is not among those of --only-group")
+        if not self._transport.owns(curve.group):
+            batch.forwards.append((curve.group, envelope))
+            return
+        if self._transport.precedes_reset(curve.group, envelope.location):
+            return
+        for fault in curve.ignored:
+            log.warning("%s: in %s, ignored %s", describe(envelope.location), curve.id, fault)
+        score, alert, ranks = self._scorer.step(curve, self._snapshots.clock(), envelope.rank)
+        news.seconds.append((curve.group, seconds := time.perf_counter() - started))
         if score:
             batch.scores.append(score)
-            self._snapshots.metrics.seconds.observe(time.perf_counter() - started)
+            self._snapshots.metrics.seconds.observe(seconds)
         if alert:
             batch.alerts.append(alert)
         if score and ranks:
-            self._ranks.append((score, ranks))
+            news.ranks.append((score, ranks))
 
-    def _commit(self, scorer: Scorer, transport: Transport, batch: Batch) -> None:
-        expired = scorer.expire(self._snapshots.clock())
+    def _commit(self, batch: Batch, news: News) -> None:
+        scorer = self._scorer
         changes, touched = scorer.drain()
         batch.changes |= changes
+        news.displaced = scorer.drain_displaced()
         if batch.changes or batch.rejections:
-            transport.commit(batch)
-        views = [scorer.view(group) for group in touched]
-        self._snapshots.post(self._name, views)
-        self._snapshots.metrics.count(batch)
-        for group, identifier in expired:
-            log.info("The live curve %s in group %s was never finished, and has expired", identifier, group)
-        self._report(batch, views)
-
-    def _report(self, batch: Batch, views: list[GroupView]) -> None:
-        for rejection in batch.rejections:
-            level = logging.ERROR if rejection.reason == "lost" else logging.WARNING
-            log.log(level, "Rejected (%s): %s: %s", rejection.reason, describe(rejection.position), rejection.detail)
-        for alert in batch.alerts:
-            alert_log.info("%s", f"{words.headline(alert)} {alert.summary or ''}".rstrip())
-        for score in batch.scores:
-            stuck = score.status == "warming" and (not score.final or self._settings.rules(score.group).frozen)
-            if stuck and score.group not in self._said_warming:
-                self._said_warming.add(score.group)
-                log.warning("%s: %s", score.name or score.id, score.summary)
-        for view in views:
-            for cause in view.warnings.keys() - self._warned[view.name]:
-                log.warning("%s", view.warnings[cause])
-                self._warned[view.name].add(cause)
-        for score, ranks in self._ranks:
-            self._snapshots.metrics.finals.labels(score.group).inc()
-            if self._drift[score.group].update(*ranks):
-                self._snapshots.metrics.drifts.labels(score.group).inc()
-                log.warning("Drift in group %s, as of %s: the normal shape itself is moving", score.group, score.id)
+            self._transport.commit(batch)
+        views = [scorer.view(group) for group in touched if group in scorer]
+        self._snapshots.post(self._name, views, scorer.groups)
+        self._reporter.report(batch, news, views)
+        for group in touched | {group for group, _ in news.seconds}:
+            if group not in scorer:
+                self._reporter.forget(group)
+                self._snapshots.metrics.retire_group(group)

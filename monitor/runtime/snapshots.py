@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 from stormdepth.connectors.prometheus import CurveFigures, Figures, GroupFigures, Metrics
 from stormdepth.core.geometry.sphere import wrap_longitude
@@ -11,6 +11,8 @@ from ..scoring.group import Entry, GroupView
 from .health import Health
 
 ALERT_SHOWN = 15 * 60  # seconds for which a finished curve's alert stays in the metrics
+# A dormant storm's stays longer. If it ended, Alertmanager would take the storm's revival for news.
+DORMANT_SHOWN = 14 * 86400
 
 
 class Snapshots:
@@ -23,13 +25,16 @@ class Snapshots:
         self._lock = threading.Lock()
         self._groups: dict[str, dict[str, GroupView]] = {}  # by the loop that owns them
 
-    def post(self, loop: str, views: Iterable[GroupView]) -> None:
+    def post(self, loop: str, views: Iterable[GroupView], every: Collection[str] | None = None) -> None:
+        """`views` are of the groups that have changed, and `every` names all that the loop has."""
         fresh = {view.name: view for view in views}
         with self._lock:
             shown = self._groups.setdefault(loop, {})
             for name in fresh.keys() - shown.keys():
                 self.metrics.start_group(name)
             shown.update(fresh)
+            for name in shown.keys() - (shown.keys() if every is None else every):
+                del shown[name]
 
     def leave(self, loop: str) -> None:
         with self._lock:
@@ -42,22 +47,29 @@ class Snapshots:
         return [views[name] for name in sorted(views)]
 
     def _figures(self) -> Figures:
-        views, since = self.groups(), self.clock() - ALERT_SHOWN
-        shown = [
-            entry
-            for view in views
-            for entry in view.entries.values()
-            if not entry.curve.final
-            or (entry.record.episode.level and entry.record.detail and entry.record.detail.seen > since)
-        ]
+        views, now = self.groups(), self.clock()
+        shown = [entry for view in views for entry in view.entries.values() if _is_shown(entry, now, DORMANT_SHOWN)]
         curves = [
-            CurveFigures(entry.score, entry.record.episode.level, entry.record.episode.standing, position(entry))
+            CurveFigures(
+                entry.score,
+                entry.record.episode.level,
+                entry.record.episode.standing,
+                position(entry),
+                dormant=not _is_shown(entry, now, ALERT_SHOWN),
+            )
             for entry in sorted(shown, key=by_urgency)
             if entry.score
         ]
         groups, health = [_group_figures(view) for view in views], self.health
         ready = not health.not_ready()
         return Figures(groups, curves, health.sources, health.lag, health.feed, ready, health.last_message)
+
+
+def _is_shown(entry: Entry, now: float, if_dormant: float) -> bool:
+    if not entry.curve.final:
+        return True
+    detail = entry.record.detail if entry.record.episode.level else None
+    return detail is not None and now - detail.seen < (if_dormant if detail.dormant else ALERT_SHOWN)
 
 
 def by_urgency(entry: Entry) -> tuple[int, bool, bool, float, str]:
@@ -81,7 +93,9 @@ def _group_figures(view: GroupView) -> GroupFigures:
         references=len(view.members),
         budget=view.rules.budget_for(view.geometry),
         budgets=view.budgets,
-        live=sum(not entry.curve.final for entry in view.entries.values()),
+        history=view.history,
+        live=view.live,
+        held=view.held,
         warming=view.standing is None,
         whiskers={kind: plot.whisker for kind, plot in view.boxplots.items()},
         median_depths={kind: plot.median for kind, plot in view.boxplots.items()},

@@ -6,6 +6,7 @@ import importlib
 from stormdepth.connectors.messages import decode, encode, to_message
 from stormdepth.core.geometry.function import Function
 from stormdepth.core.geometry.multivariate import Multivariate
+from stormdepth.core.geometry.shape import Outline
 from stormdepth.core.geometry.track import Track
 from stormdepth.core.neighbours import NEIGHBOURS
 from stormdepth.core.stretches import STEP
@@ -16,7 +17,7 @@ from ..scoring.settings import Rules, Settings
 
 
 def warm_up() -> None:
-    """Enough dated tracks for every judge to speak, a few functions, and a few curves of two channels."""
+    """Enough dated tracks for every judge to speak, and a few curves of each other kind."""
     scorer = Scorer(Settings(Rules(window=NEIGHBOURS + 2, min_samples=2)), {})
     times = [to_iso(step * STEP) for step in range(15)]
     for number in range(NEIGHBOURS + 2):
@@ -28,6 +29,7 @@ def warm_up() -> None:
     for number, final in ((1, True), (2, True), (3, True), (4, True), (99, True), (-99, False)):
         rows = [(0, 1), (1, 0), (number, 2)]
         scorer.step(decode(encode(to_message(Multivariate, rows, id=number, final=final))), 0)
+        scorer.step(decode(encode(to_message(Outline, rows, id=number, group="outlines"))), 0)
     importlib.import_module("river.drift")
     gc.collect()
     gc.freeze()  # or each full collection walks the compiler's objects, and stalls scoring

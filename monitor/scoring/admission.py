@@ -43,7 +43,7 @@ class Admission:
             and (kind.fields.keys(), kind.closed) == (held.fields.keys(), held.closed)
         )
 
-    def admit(self, curve: Curve) -> None:
+    def check(self, curve: Curve) -> None:
         """Raise Refusal unless the curve is of the group's kind."""
         assert curve.geometry is not None
         count, dim = curve.samples.values.shape
@@ -56,5 +56,9 @@ class Admission:
         if count and dim != (self.dim or dim):
             parts = "channels" if self.geometry.drawing == "lanes" else "coordinates"
             raise Refusal("geometry", f"the points of group {self.group} have {self.dim} {parts}, and these have {dim}")
-        if count:
-            self.dim, self.names = dim, self.names or curve.channel_names
+
+    def admit(self, curve: Curve) -> None:
+        """As `check`, and then keep what the curve shows of the group's kind."""
+        self.check(curve)
+        if len(curve.samples.times):
+            self.dim, self.names = curve.samples.values.shape[1], self.names or curve.channel_names

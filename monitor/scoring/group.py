@@ -1,6 +1,7 @@
 """One group: its window of references, and the judges that score a curve against it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from math import inf
 from typing import Any, NamedTuple
 
 from stormdepth.core.depth import Boxplot
@@ -55,6 +56,9 @@ class GroupView(NamedTuple):
     boxplots: dict[str, Boxplot]
     budgets: Mapping[str, float]  # by finding
     warnings: Mapping[str, str]  # by cause
+    history: int  # how many of the members are
+    live: int
+    held: int  # bytes
 
 
 class Group:
@@ -74,6 +78,7 @@ class Group:
         self.admission = Admission(name, self.geometry, record.dim, record.names)
         self.members: dict[str, Curve] = {}  # oldest first
         self.entries: dict[str, Entry] = {}
+        self.history, self.latest = 0, -inf  # how many members are history, and a time that none ends after
         self.peaks, self.copies = Peaks(), Copies(self.members)
         self._judges: list[Judge] = []
         self._peers = Peers(
@@ -104,23 +109,22 @@ class Group:
         return group
 
     def record(self) -> GroupRecord:
-        return GroupRecord(self.geometry.name, self.admission.dim, *self.shape.window.choices, self.admission.names)
+        return GroupRecord(self.geometry.name, self.admission.dim, *self.shape.choices, self.admission.names)
 
-    def view(self) -> GroupView:
+    def view(self, live: int = 0, held: int = 0) -> GroupView:
         warm = len(self.members) >= self.rules.others_needed
         standing, boxplots = (self.shape.window.standing(), self.shape.boxplots()) if warm else (None, {})
         budgets = {judge.finding: judge.budget for judge in self._judges}
         warnings = {cause: text for judge in self._judges for cause, text in judge.warnings().items()}
         members, entries = tuple(self.members), dict(self.entries)
-        return GroupView(
-            self.name, self.geometry, self.rules, self.record(), members, entries, standing, boxplots, budgets, warnings
-        )
+        facts = standing, boxplots, budgets, warnings, self.history, live, held
+        return GroupView(self.name, self.geometry, self.rules, self.record(), members, entries, *facts)
 
     def fill(self, curves: Iterable[Curve], progress: Progress = None) -> None:
         """Load an empty window, oldest curve first."""
         self.members |= {curve.id: curve for curve in curves}
         for curve in self.members.values():
-            self.copies.add(curve)
+            self._count_in(curve)
         for contributor in self._contributors:
             contributor.fill(progress)
 
@@ -130,21 +134,30 @@ class Group:
             self.peaks.restore(curve.id, record.peaks or {})
         self.fill((member.curve for member in members), progress)
 
-    def add(self, curve: Curve) -> str | None:
-        """Put a curve in the window, or replace it where it stands. Returns the id that this pushed out, if any."""
-        evicted = None
-        if curve.id not in self.members and len(self.members) == self.rules.window:
-            self.remove(evicted := next(iter(self.members)))
-        self.copies.remove(self.members.get(curve.id, curve))
+    def add(self, curve: Curve, at: int | None = None) -> None:
+        """Replace a member where it stands, or put a curve after so many of them, by default all. It needs room."""
+        if old := self.members.get(curve.id):
+            self._count_out(old)
+        later = [] if old or at in (None, len(self.members)) else list(self.members)[at:]
         self.members[curve.id] = curve
-        self.copies.add(curve)
+        for member in later:
+            self.members[member] = self.members.pop(member)
+        self._count_in(curve)
         self.peaks.drop(curve.id)
         for contributor in self._contributors:
             contributor.add(curve)
-        return evicted
+
+    def _count_in(self, curve: Curve) -> None:
+        self.copies.add(curve)
+        self.history += curve.version.reference
+        self.latest = self.latest if curve.end is None else max(self.latest, curve.end)
+
+    def _count_out(self, curve: Curve) -> None:
+        self.copies.remove(curve)
+        self.history -= curve.version.reference
 
     def remove(self, identifier: str) -> None:
-        self.copies.remove(self.members.pop(identifier))
+        self._count_out(self.members.pop(identifier))
         self.peaks.drop(identifier)
         for contributor in self._contributors:
             contributor.remove(identifier)

@@ -10,30 +10,44 @@ from stormdepth.core.model import Curve
 
 from .group import Entry, Group
 from .records import CurveRecord
+from .shares import Identity, Shares
+from .weights import weight
 
-KEPT_ALERTS = 1000  # finished curves kept whole after an alert, for their pages and their metrics
-
-Identity = tuple[str, str]
+# Finished curves that are kept whole: so many after an alert, for their pages and their metrics, and so many
+# that came sample by sample, for the samples that are late. A large curve counts as several.
+KEPT_ALERTS = 1000
+_KEPT_BYTES = 2**16
 
 
 class KnownCurves:
-    """A curve is held whole while it is in a window, live or lately alerting. After that only its record is left."""
+    """A curve is held whole while it is in a window, live or lately finished. After that only its record is left."""
 
     def __init__(self, groups: dict[str, Group]) -> None:
         self.changes: dict[Key, object] = {}
         self.touched: set[str] = set()  # groups
-        self.live: OrderedDict[Identity, None] = OrderedDict()  # each of these is oldest first
-        self._alerted: OrderedDict[Identity, None] = OrderedDict()
-        self._past: OrderedDict[Identity, CurveRecord] = OrderedDict()
+        self.live: OrderedDict[Identity, None] = OrderedDict()  # oldest first
+        self.live_counts: Shares[bool] = Shares(int)
+        self.held: Shares[int] = Shares(int)  # the bytes of each member and live curve
+        self._alerted: Shares[int] = Shares(int)
+        self._pieced: Shares[int] = Shares(int)
+        self._past: Shares[CurveRecord] = Shares(lambda _: 1)
         self._groups, self._counter = groups, 0
 
     def tick(self) -> int:
         self._counter += 1
         return self._counter
 
+    def entry(self, key: Identity) -> Entry | None:
+        group = self._groups.get(key[0])
+        return group.entries.get(key[1]) if group else None
+
     def get(self, key: Identity) -> CurveRecord | None:
-        entry = self._groups[key[0]].entries.get(key[1])
+        entry = self.entry(key)
         return entry.record if entry else self._past.get(key)
+
+    def of(self, group: str) -> dict[str, CurveRecord]:
+        entries = self._groups[group].entries if group in self._groups else {}
+        return {**self._past.of(group), **{identifier: entry.record for identifier, entry in entries.items()}}
 
     def restore(self, key: Identity, record: CurveRecord, curve: Curve | None) -> None:
         """Take up a stored record. They must come in their `order`."""
@@ -42,54 +56,78 @@ class KnownCurves:
 
     def write(self, key: Identity, record: CurveRecord, curve: Curve | None) -> None:
         """Replace what is known about an id. With no curve, only the record is kept."""
-        for queue in (self.live, self._alerted, self._past):
-            queue.pop(key, None)
-        wanted = curve is not None and (record.entered is not None or not curve.final or record.episode.raised > 0)
+        self._unfile(key)
+        kept = record.episode.raised > 0 or record.until is not None
+        wanted = curve is not None and (record.entered is not None or not curve.final or kept)
         record = record if wanted else replace(record, detail=None)
         self._file(key, record, curve if wanted else None)
         self._note(key, record)
         self.trim()
 
-    def amend(self, key: Identity, **changes: object) -> None:
-        """Change a record without making it the newest."""
-        entries = self._groups[key[0]].entries
-        if entry := entries.get(key[1]):
-            entries[key[1]] = entry._replace(record=replace(entry.record, **changes))
+    def forget(self, key: Identity) -> None:
+        self._unfile(key)
+        self._note(key, None)
+
+    def amend(self, key: Identity, curve: Curve | None = None, **changes: object) -> None:
+        """Change a record, and perhaps the curve that is held with it, without making it the newest."""
+        if entry := self.entry(key):
+            entry = self._groups[key[0]].entries[key[1]] = Entry(curve or entry.curve, replace(entry.record, **changes))
+            if curve or "entered" in changes:
+                self._weigh(key, entry)
         else:
-            self._past[key] = replace(self._past[key], **changes)
+            self._past.put(key, replace(self._past.of(key[0])[key[1]], **changes))
         self._note(key, self.get(key))
 
     def evict(self, key: Identity) -> None:
         """The curve has left its window."""
-        if key in self._alerted:
-            self.amend(key, entered=None, peaks=None)
-        else:
-            self.release(key)
-
-    def release(self, key: Identity) -> None:
         record = self._groups[key[0]].entries[key[1]].record
-        self.write(key, replace(record, order=self.tick(), entered=None, peaks=None), None)
+        changes = {"entered": None, "peaks": None, "was": record.entered}
+        if self._alerted.get(key) or self._pieced.get(key):
+            self.amend(key, None, **changes)
+        else:
+            self.release(key, **changes)
+
+    def release(self, key: Identity, **changes: object) -> None:
+        """Let go of a curve that is not in its window, and keep its record."""
+        record = self._groups[key[0]].entries[key[1]].record
+        self.write(key, replace(record, order=self.tick(), **changes), None)
 
     def trim(self) -> None:
-        while len(self._alerted) > KEPT_ALERTS:
-            key, _ = self._alerted.popitem(last=False)
-            if self._groups[key[0]].entries[key[1]].record.entered is None:
-                self.release(key)
-        while len(self._past) > limits.REMEMBERED_IDS:
-            self._note(self._past.popitem(last=False)[0], None)
+        for queue in (self._alerted, self._pieced):
+            while queue.total > KEPT_ALERTS:
+                key = queue.pop_spare()
+                if self._groups[key[0]].entries[key[1]].record.entered is None:
+                    self.release(key)
+        while self._past.total > limits.REMEMBERED_IDS:
+            self.changes["curve", *self._past.pop_spare()] = None
 
     def _file(self, key: Identity, record: CurveRecord, curve: Curve | None) -> None:
-        group = self._groups[key[0]]
-        key = group.name, key[1]  # one string for all of a group's ids
         if curve is None:
-            group.entries.pop(key[1], None)
-            self._past[key] = record
+            self._past.put(key, record)
             return
-        group.entries[key[1]] = Entry(curve, record)
+        entry = self._groups[key[0]].entries[key[1]] = Entry(curve, record)
+        self._weigh(key, entry)
         if not curve.final:
             self.live[key] = None
-        elif record.episode.raised:
-            self._alerted[key] = None
+            self.live_counts.put(key, True)
+        elif record.episode.raised or record.until is not None:
+            queue = self._alerted if record.episode.raised else self._pieced
+            queue.put(key, 1 + weight(curve, None, member=False) // _KEPT_BYTES)
+
+    def _weigh(self, key: Identity, entry: Entry) -> None:
+        member = entry.record.entered is not None
+        if member or not entry.curve.final:
+            self.held.put(key, weight(entry.curve, entry.record, member))
+        else:
+            self.held.discard(key)
+
+    def _unfile(self, key: Identity) -> None:
+        if key[0] not in self._groups or self._groups[key[0]].entries.pop(key[1], None) is None:
+            self._past.discard(key)
+            return
+        self.live.pop(key, None)
+        for queue in (self.live_counts, self.held, self._alerted, self._pieced):
+            queue.discard(key)
 
     def _note(self, key: Identity, record: CurveRecord | None) -> None:
         self.changes["curve", *key] = record

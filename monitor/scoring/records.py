@@ -1,7 +1,8 @@
 """The stored state, format 2. Both stores hold these records as JSON, under keys like ("curve", group, id).
 
 A later release must read what this one wrote: add fields with defaults, and raise FORMAT_VERSION if an older
-release would lose them. Format 1 lacks `peaks`, `notes`, `others`, `findings`, `excused`, `scales` and `names`.
+release would lose them. Format 1 lacks `peaks`, `notes`, `others`, `findings`, `excused`, `scales`, `names`, `was`,
+`until` and `dormant`, and has one digest for the history of all groups.
 """
 
 from typing import Any
@@ -10,15 +11,20 @@ import msgspec
 
 from stormdepth.core.model import Event, Score, Time, Version
 
-HISTORY_KEY = ("history",)  # a digest of the reference files that have been loaded
+
+class HistoryRecord(msgspec.Struct, frozen=True):
+    """Under ("history", group): a digest of the reference curves that it has been given, and its window then."""
+
+    digest: str
+    window: int
 
 
 class GroupRecord(msgspec.Struct, frozen=True):
-    """The choices that a group keeps for good. The distance matrix is not stored: it is rebuilt."""
+    """The choices that a group keeps until it is empty. The distance matrix is not stored: it is rebuilt."""
 
     geometry: str
     dim: int | None = None
-    points: int | None = None
+    points: int | None = None  # as its curves suggested them, never as --points did
     origin: tuple[float, float] | None = None
     scales: tuple[float, ...] | None = None  # of a multivariate group's channels
     names: tuple[str, ...] | None = None
@@ -69,10 +75,11 @@ class Detail(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     past_scores: tuple[PastScore, ...] = msgspec.field(default=(), name="looks")
     past_alerts: tuple[PastAlert, ...] = msgspec.field(default=(), name="notices")
     notes: dict[str, Any] | None = None  # the judges' own, by finding
+    dormant: bool = False  # a dated track that was live and has ended, so that it may revive
 
 
 class CurveRecord(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
-    """All that is remembered about one id. `order` and `entered` are readings of one rising counter."""
+    """All that is remembered about one id. `order` is a reading of one rising counter, and `entered` sorts a window."""
 
     order: int
     digest: str  # of all that a message says, so that a repeat is known
@@ -86,6 +93,8 @@ class CurveRecord(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     detail: Detail | None = None
     peaks: dict[str, float] | None = None  # a member's, by finding
     excused: tuple[str, ...] | None = None  # findings that are old news; see `old_news`. Only format 1 has None.
+    was: int | None = None  # its place, once it has left the window
+    until: float | None = None  # the last time of a curve that came sample by sample and has ended
 
     @property
     def version(self) -> Version:

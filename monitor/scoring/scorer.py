@@ -1,26 +1,30 @@
 """The scoring step: a curve in; a score, an alert and changes of state out. It does no I/O."""
 
+from collections import Counter
+from itertools import takewhile
 from typing import NamedTuple
 
 import msgspec
 from msgspec.structs import replace
 
-from stormdepth.connectors import limits
-from stormdepth.connectors.errors import Refusal, Unusable
 from stormdepth.connectors.messages import decode, encode, with_channels_of
 from stormdepth.connectors.readers.storms.tracks import atcf_id
 from stormdepth.connectors.transport import Key, Stored
+from stormdepth.core.geometry.function import Function
 from stormdepth.core.model import Alert, Curve, Score, digest
 
-from . import episodes, frozen
-from .group import Entry, Group, GroupView, Opinions, notes_of
-from .judges.base import Past, Progress
-from .known_curves import Identity, KnownCurves
-from .records import CurveRecord, Detail, GroupRecord, PastAlert, PastScore
+from . import episodes, frozen, places, resets
+from .assembly import assembled
+from .capacity import Capacity
+from .group import Group, GroupView
+from .judges.base import Past
+from .known_curves import KnownCurves
+from .records import CurveRecord, Detail, GroupRecord
+from .restoring import Watcher, restore
 from .settings import Settings
+from .shares import Identity
+from .stories import with_story
 
-_PAST_SCORES = 200  # kept of one curve's life
-_PAST_ALERTS = 10
 _UNKNOWN = CurveRecord(order=0, digest="")
 
 
@@ -35,96 +39,133 @@ class Outcome(NamedTuple):
 class Scorer:
     """All the groups of one store. It starts from the stored records, and hands back those that change."""
 
-    def __init__(self, settings: Settings, stored: Stored, progress: Progress = None) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, stored: Stored, watcher: Watcher | None = None) -> None:
+        self.emptied: list[str] = []  # the groups that it has forgotten, for the caller to take
+        self._settings, self._pairs_of_the_gone = settings, 0
         self._groups: dict[str, Group] = {}
-        self._saved: dict[str, GroupRecord] = {}
         self._known = KnownCurves(self._groups)
-        try:
-            self._restore(stored, progress)
-        except (msgspec.DecodeError, Refusal, KeyError) as error:
-            raise Unusable(f"the stored state is damaged ({error!r}); restore it from a backup") from None
-
-    def _restore(self, stored: Stored, progress: Progress) -> None:
-        records: list[tuple[Identity, CurveRecord]] = []
-        decoder = msgspec.json.Decoder(CurveRecord)
-        for key, value in stored.items():
-            if key[0] == "group":
-                record = self._saved[key[1]] = msgspec.json.decode(value, type=GroupRecord)
-                self._groups[key[1]] = Group(key[1], record, self._settings.rules(key[1]))
-            elif key[0] == "curve":
-                records.append(((key[1], key[2]), decoder.decode(value)))
-        for identity, known in sorted(records, key=lambda pair: pair[1].order):
-            self._known.restore(identity, known, decode(bytes(known.detail.message)) if known.detail else None)
-        self._known.trim()
+        self._places, self._capacity = places.Places(self._known), Capacity(settings, self._groups, self._known)
+        self._saved, self.dropped = restore(stored, settings, self._groups, self._known, watcher)
         for group in self._groups.values():
-            members = sorted(
-                (e.record.entered, id_) for id_, e in group.entries.items() if e.record.entered is not None
-            )
-            for _, identifier in members[: -group.rules.window]:  # the window is smaller than it was
-                self._known.evict((group.name, identifier))
-            group.restore([group.entries[identifier] for _, identifier in members[-group.rules.window :]], progress)
             self._save_peaks(group)
-        self._known.touched |= self._groups.keys()
 
     def _save_peaks(self, group: Group) -> None:
         for member, peaks in group.peaks.drain().items():
             self._known.amend((group.name, member), peaks=peaks)
 
-    def is_member(self, key: Identity) -> bool:
-        return key[0] in self._groups and key[1] in self._groups[key[0]].members
-
     @property
     def pairs(self) -> int:
-        return sum(group.shape.window.pairs for group in self._groups.values())
+        return self._pairs_of_the_gone + sum(group.shape.window.pairs for group in self._groups.values())
+
+    @property
+    def groups(self) -> list[str]:
+        return list(self._groups)
+
+    def __contains__(self, group: str) -> bool:
+        return group in self._groups
 
     def drain(self) -> tuple[dict[Key, object], set[str]]:
-        """The records that have changed since the last call, and the groups that they are in."""
+        """The records that have changed since the last call, and the groups that they are in or were."""
         changes, touched = self._known.changes, self._known.touched
         self._known.changes, self._known.touched = {}, set()
         for name in touched:
-            if (record := self._groups[name].record()) != self._saved.get(name):
+            if name not in self._groups:
+                if self._saved.pop(name, None):
+                    changes["group", name] = None
+            elif (record := self._groups[name].record()) != self._saved.get(name):
                 changes["group", name] = self._saved[name] = record
         return changes, touched
 
+    def drain_displaced(self) -> Counter[str]:
+        """By group, how much history other curves have pushed out since the last call."""
+        displaced, self._places.displaced = self._places.displaced, Counter()
+        return displaced
+
     def view(self, group: str) -> GroupView:
-        return self._groups[group].view()
+        return self._groups[group].view(self._known.live_counts.share(group), self._known.held.share(group))
 
-    def expire(self, now: float) -> list[Identity]:
-        """Drop the live curves that have been silent for too long. They are not learned."""
-        expired = []
-        for key in self._known.live:
+    def silent(self, now: float) -> list[Identity]:
+        """The live curves that have not changed for too long, the longest silent first."""
+
+        def is_silent(key: Identity) -> bool:
             record = self._known.get(key)
-            if record and record.detail and now - record.detail.seen < self._settings.expire_after:
-                break
-            expired.append(key)
-        for key in expired:
-            self._known.release(key)
-        return expired
+            return not (record and record.detail) or now - record.detail.seen >= self._settings.silence
 
-    def step(self, curve: Curve, now: float) -> Outcome:
-        """Raises Refusal before it has changed anything."""
-        key = curve.group, curve.id
-        held = self._groups.get(curve.group)
-        curve, known = (held.admission.conformed(curve), self._known.get(key)) if held else (curve, None)
-        if held and held.rules.frozen and known and (apart := self._keep_apart(held, curve, known, now)):
-            return apart
+        return list(takewhile(is_silent, self._known.live))
+
+    def expire(self, key: Identity) -> bool:
+        """Drop a curve, unlearned, if it is live."""
+        if key not in self._known.live:
+            return False
+        self._known.release(key)
+        if not self._groups[key[0]].entries:
+            self._forget(key[0])
+        return True
+
+    def reset(self, name: str) -> list[Alert]:
+        """Forget a group wholly, and withdraw its alerts."""
+        records = self._known.of(name)
+        kept, alerts = resets.forgotten(name, records)
+        for identifier in records:
+            self._known.forget((name, identifier))
+        for identifier, record in kept.items():
+            self._known.write((name, identifier), record, None)
+        self._forget(name)
+        return alerts
+
+    def _forget(self, name: str) -> None:
+        self._put(name, None)
+        self.emptied.append(name)
+
+    def _put(self, name: str, group: Group | None) -> None:
+        if old := self._groups.pop(name, None):
+            self._pairs_of_the_gone += old.shape.window.pairs
+        if group:
+            self._groups[name] = group
+        self._known.touched.add(name)
+
+    def step(self, curve: Curve, now: float, rank: int | None = None) -> Outcome:
+        """Raises Refusal before it has changed anything. For `rank`, see `former_place`."""
+        key, pieced = (curve.group, curve.id), curve.piece
+        held, known = self._holding(curve.group), self._known.get(key)
+        if pieced:
+            entry, admission = self._known.entry(key), held.admission if held else None
+            if (whole := assembled(curve, entry.curve if entry else None, known, admission)) is None:
+                return Outcome()
+            curve = whole
+        curve = held.admission.conformed(curve) if held else curve
+        if held and held.rules.frozen and known and not self._keep_apart(held, curve, known, now):
+            return Outcome()
+        outcome = self._replace(curve, self._known.get(key), now, rank, pieced)
+        if (held or curve.geometry is None) and curve.group in self._groups and not self._holding(curve.group):
+            self._forget(curve.group)
+        return outcome
+
+    def _holding(self, name: str) -> Group | None:
+        """A group that holds no curve is bound by nothing that it chose."""
+        group = self._groups.get(name)
+        return group if group and group.entries else None
+
+    def _replace(self, curve: Curve, known: CurveRecord | None, now: float, rank: int | None, pieced: bool) -> Outcome:
+        """Put a whole curve in the place of what is known of its id."""
+        key, count = (curve.group, curve.id), len(curve.samples.times)
         version = curve.version.over(known.version if known else None)
-        if version is None and curve.version.reference and self.is_member(key):
-            self._lend_channels(self._groups[curve.group], curve)
+        if version is None and known and curve.version.reference and not known.reference:
+            self._heed_history(curve, known, now)
         if version is None or (known is None and curve.geometry is None):
             return Outcome()
-        count = len(curve.samples.times)
         shape = curve.samples_digest(count)
         said, without_channels = _digests(curve, shape)
         if known and said == known.digest:
             if version.revision != known.revision:
                 self._known.amend(key, revision=version.revision)
+            if version.reference:
+                self._bring_back(curve, replace(known, revision=version.revision), now)
             return Outcome()
-        old, group, fresh = known or _UNKNOWN, self._admit(curve), known is None or key in self._known.live
+        old, group, was_live = known or _UNKNOWN, self._admit(curve), key in self._known.live
         if not self._displace_copies(group, curve):
             return Outcome()
-        entered, learned = self._learn(group, curve, old)
+        seat = self._places.learn(group, curve, old, rank)
         score, alert, episode, detail = None, None, old.episode, Detail(msgspec.Raw(curve.raw), now)
         excused: tuple[str, ...] = ()
         if not version.reference:
@@ -137,7 +178,9 @@ class Scorer:
             else:
                 news = {finding: None if finding in excused else one for finding, one in opinions.items()}
                 episode, alert = episodes.advance(episode, score, news)
-            detail = _with_story(detail, old.detail, count, score, opinions, alert)
+            detail = with_story(detail, old.detail, count, score, opinions, alert)
+            if curve.final and curve.is_dated_track and (was_live or (old.detail and old.detail.dormant)):
+                detail = replace(detail, dormant=True)
         record = CurveRecord(
             order=self._known.tick(),
             digest=said,
@@ -145,36 +188,39 @@ class Scorer:
             shape=shape,
             revision=version.revision,
             reference=version.reference,
-            learned=learned,
-            entered=entered,
+            learned=seat.learned,
+            entered=seat.entered,
+            was=seat.was,
             episode=episode,
             detail=detail,
             excused=excused,
+            until=float(curve.samples.times[-1]) if pieced and curve.final and count else None,
         )
         self._known.write(key, record, curve if curve.geometry else None)
         self._save_peaks(group)
-        finished = fresh and curve.final if group.rules.frozen else entered not in (None, old.entered)
+        fresh = was_live or not old.digest
+        finished = fresh and curve.final if group.rules.frozen else seat.entered not in (None, old.entered)
         if not finished or score is None or score.amplitude_depth is None:
             return Outcome(score, alert)
         return Outcome(score, alert, group.shape.ranks(score))
 
-    def _keep_apart(self, group: Group, curve: Curve, known: CurveRecord, now: float) -> Outcome | None:
-        """In a frozen group, history and other curves never replace each other. None if the curve is still to do."""
+    def _keep_apart(self, group: Group, curve: Curve, known: CurveRecord, now: float) -> bool:
+        """In a frozen group, history and other curves never replace each other. False if the curve is dealt with."""
         member = group.members.get(curve.id)
         if curve.geometry is None or (member and frozen.is_copy(curve, member)):
-            return None
+            return True
         if curve.version.reference:
-            return None if known.reference else self.step(frozen.set_apart(curve), now)
-        if not member or (not known.reference and curve.version.over(known.version) is None):
-            return None
-        self._admit(curve)
-        moved = frozen.set_apart(member)
-        group.remove(curve.id)
-        self._known.write(
-            (group.name, curve.id), CurveRecord(self._known.tick(), "", episode=known.episode, excused=()), None
-        )
-        self.step(moved, now)
-        return self.step(curve, now)
+            if not known.reference:
+                self.step(frozen.set_apart(curve), now)
+            return known.reference
+        if member and (known.reference or curve.version.over(known.version)):
+            self._admit(curve)
+            moved = frozen.set_apart(member)
+            group.remove(curve.id)
+            vacant = CurveRecord(self._known.tick(), "", episode=known.episode, excused=())
+            self._known.write((group.name, curve.id), vacant, None)
+            self.step(moved, now)
+        return True
 
     def _displace_copies(self, group: Group, curve: Curve) -> bool:
         """A storm takes the place of its copy in the history. False if it is itself such a copy, come later."""
@@ -187,50 +233,54 @@ class Scorer:
                 self._known.evict((group.name, one.id))
         return True
 
-    def _lend_channels(self, group: Group, history: Curve) -> None:
-        """History never overwrites a member that was watched, but fills in the channels that it was stored without."""
-        curve, record = group.entries[history.id]
-        if curve.channels is None and record.detail and (raw := with_channels_of(history, curve)):
+    def _heed_history(self, history: Curve, known: CurveRecord, now: float) -> None:
+        """History never overwrites a watched curve. It can fill in its channels, or its place in the window."""
+        key = history.group, history.id
+        if known.entered is None:
+            self._bring_back(history, known, now)
+            return
+        group = self._groups[history.group]
+        member = group.members[history.id]
+        if member.channels is None and known.detail and (raw := with_channels_of(history, member)):
             group.add(curve := decode(raw))
-            group.entries[curve.id] = Entry(curve, record)
-            self._known.amend(
-                (group.name, curve.id), detail=replace(record.detail, message=msgspec.Raw(raw)), peaks=None
-            )
+            self._known.amend(key, curve, detail=replace(known.detail, message=msgspec.Raw(raw)), peaks=None)
+            self._save_peaks(group)
+
+    def _bring_back(self, history: Curve, known: CurveRecord, now: float) -> None:
+        """A curve that has left the window is in the history again, and enters if there is room for it."""
+        if not known.learned or known.entered is not None or not self._settings.rules(history.group).learns(history):
+            return
+        key, former = (history.group, history.id), places.former_place(known)
+        curve = entry.curve if (entry := self._known.entry(key)) else history
+        if (held := self._holding(curve.group)) and places.position(held, curve, former) is None:
+            return
+        group = self._admit(curve)
+        if self._displace_copies(group, curve) and (at := places.position(group, curve, former)) is not None:
+            entered = self._places.enter(group, curve, at, former).entered
+            detail = known.detail or Detail(msgspec.Raw(curve.raw), 0.0 if known.episode.level else now)
+            record = replace(known, order=self._known.tick(), entered=entered, was=None, detail=detail)
+            self._known.write(key, record, curve)
             self._save_peaks(group)
 
     def _admit(self, curve: Curve) -> Group:
-        if curve.geometry is None:
-            return self._groups[curve.group]
-        live = self._known.live
-        if not curve.final and len(live) >= limits.LIVE_CURVES and (curve.group, curve.id) not in live:
-            raise Refusal("limit", f"there are already {limits.LIVE_CURVES:,} live curves, which is the limit")
-        if curve.group not in self._groups:
-            if len(self._groups) >= limits.GROUPS:
-                raise Refusal("limit", f"there are already {limits.GROUPS:,} groups, which is the limit")
-            self._groups[curve.group] = Group(
-                curve.group, GroupRecord(curve.geometry.name), self._settings.rules(curve.group)
-            )
-        group = self._groups[curve.group]
-        if group.admission.dim is None and group.admission.shares_fields(curve):  # it has had only empty curves
-            group, entries = Group(group.name, GroupRecord(curve.geometry.name), group.rules), group.entries
-            group.entries, self._groups[group.name] = entries, group
-        group.admission.admit(curve)
+        """The curve's group, made if need be. Raises Refusal."""
+        name, held = curve.group, self._holding(curve.group)
+        # A group that has had only curves with no samples has yet to show what it holds.
+        if held is None or (held.admission.dim is None and held.admission.shares_fields(curve)):
+            group = Group(name, GroupRecord((curve.geometry or Function).name), self._settings.rules(name))
+            group.entries = held.entries if held else {}
+        else:
+            group = held
+        if curve.geometry:
+            group.admission.check(curve)
+            if not self._capacity.has_room_for_group(name):
+                for empty in [other for other in self._groups if not self._holding(other)]:
+                    self._put(empty, None)
+            self._capacity.check(group, curve)
+            group.admission.admit(curve)
+        if group is not held:
+            self._put(name, group)
         return group
-
-    def _learn(self, group: Group, curve: Curve, old: CurveRecord) -> tuple[int | None, bool]:
-        """Put the curve in or out of its window. Returns when it entered, and whether it has been learned."""
-        if group.rules.frozen and old.entered is not None and frozen.is_copy(curve, group.members[curve.id]):
-            group.add(curve)
-            return old.entered, True
-        if not group.rules.learns(curve):
-            if old.entered is not None:
-                group.remove(curve.id)
-            return None, False
-        if old.learned and old.entered is None:  # its turn in the window is over
-            return None, True
-        if (evicted := group.add(curve)) is not None:
-            self._known.evict((group.name, evicted))
-        return old.entered or self._known.tick(), True
 
 
 def _digests(curve: Curve, shape: str) -> tuple[str, str]:
@@ -240,20 +290,3 @@ def _digests(curve: Curve, shape: str) -> tuple[str, str]:
     later = [*(part.tobytes() for part in curve.channels or ()), *(fault.encode() for fault in curve.ignored)]
     later += [curve.forecast.digest.encode()] if curve.forecast else []
     return digest(b"".join([first, *later])), digest(first)
-
-
-def _with_story(
-    detail: Detail, old: Detail | None, count: int, score: Score, opinions: Opinions, alert: Alert | None
-) -> Detail:
-    """The detail with this score and alert added to those that came before."""
-    scores, alerts = (old.past_scores, old.past_alerts) if old else ((), ())
-    others = {finding: round(one.now, 5) for finding, one in opinions.items() if one and one.now is not None}
-    if score.p_value is not None or others:
-        time = float(count) if score.time is None else score.time
-        scores = scores[:-1] if scores and scores[-1].time == time else scores
-        p_value, depth = (None if one is None else round(one, 5) for one in (score.p_value, score.amplitude_depth))
-        latest = PastScore(time, p_value, depth, others or None)
-        scores = (*(scores[::2] if len(scores) >= _PAST_SCORES else scores), latest)
-    if alert:
-        alerts = (*alerts[1 - _PAST_ALERTS :], PastAlert(alert.event, detail.seen, score.time))
-    return replace(detail, score=score, past_scores=scores, past_alerts=alerts, notes=notes_of(opinions))

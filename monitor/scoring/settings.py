@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from stormdepth.connectors import limits
+from stormdepth.connectors.readers.storms.basins import BASINS
 from stormdepth.connectors.readers.storms.tracks import is_invest
 from stormdepth.core.batch import check_points
 from stormdepth.core.depth import check_boxplot
@@ -90,6 +91,27 @@ class Settings:
     default: Rules = field(default_factory=Rules)
     groups: Mapping[str, Rules] = field(default_factory=dict)
     expire_after: float = 14 * 86400  # seconds of silence after which a live curve is dropped
+    finish_after: float | None = None  # or, if this is given, finished
+    only: frozenset[str] = frozenset()  # if there are any, other groups are rejected
+    with_history: frozenset[str] = frozenset()
+    memory: int | None = None  # MiB of curves
+
+    @property
+    def silence(self) -> float:
+        return self.expire_after if self.finish_after is None else self.finish_after
+
+    @property
+    def memory_limit(self) -> int:
+        """By default there is room for a full window of storms, however large."""
+        largest = max(rules.window for rules in (self.default, *self.groups.values()))
+        return self.memory or max(limits.MEMORY_MIB, largest * 150 // 1000)
+
+    def takes(self, group: str) -> bool:
+        return not self.only or group in self.only
+
+    def expects(self, group: str) -> bool:
+        """Whether it is a basin, or one that the operator has named. There is always room for those."""
+        return any(group in names for names in (BASINS, self.groups, self.only, self.with_history))
 
     def rules(self, group: str) -> Rules:
         return self.groups.get(group, self.default)

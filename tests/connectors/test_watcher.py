@@ -4,8 +4,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from support.curves import Monitor, plain_storm, write_lines
+from support.processes import until
 
-from stormdepth.connectors.feeds import Folder, Web
+from stormdepth.connectors.feeds import Folder, Web, open_feed
 from stormdepth.connectors.feeds.watcher import Watcher
 from stormdepth.connectors.messages import encode
 from stormdepth.connectors.playback import Selection, in_order
@@ -57,8 +58,43 @@ def test_a_storm_is_sent_when_it_changes_and_once_more_when_it_goes_dormant(watc
     assert watch.sent() == [(12, False)]
     (tmp_path / "a.dat").write_bytes(deck(12).replace(b" 35,", b"  40,"))
     assert (watch.sent(13), watch.state) == ([], "stale")
-    assert (watch.sent(35), watch.state) == ([(12, True)], "quiet")
+    assert (watch.sent(35), watch.state) == ([(12, True)], "stale")
     assert watch.sent(100) == []
+
+
+def test_a_feed_that_freezes_stays_stale_across_a_restart_until_it_moves(watch, tmp_path):
+    (tmp_path / "a.dat").write_bytes(deck(12))
+    watch.poll()
+    assert (watch.sent(49), watch.sent(24 * 200), watch.state) == ([(12, True)], [], "stale")
+    restarted = Watch(Folder(str(tmp_path)))
+    restarted.now = watch.now
+    restarted.watcher.restore({key: encode(mark) for key, mark in watch.marks.items()})
+    assert (restarted.sent(), restarted.state) == ([], "stale")
+    assert "AL072021 was still tropical at its last fix, of 2021-09-14" in restarted.watcher.health.detail
+    (tmp_path / "b.dat").write_bytes(deck(13, "EX").replace(b"AL, 07", b"AL, 08"))
+    assert (restarted.sent(), restarted.state) == ([(13, True)], "quiet")
+
+
+@pytest.mark.parametrize(("status", "days", "state"), [("TS", 3, "stale"), ("EX", 3, "quiet"), ("TS", 300, "quiet")])
+def test_a_feed_that_is_first_seen_frozen_is_stale_and_an_archive_is_not(watch, tmp_path, status, days, state):
+    (tmp_path / "a.dat").write_bytes(deck(12, status))
+    assert (watch.sent(24 * days), watch.state) == ([(12, True)], state)
+
+
+@pytest.mark.parametrize(("before", "state"), [(b" 60,", "quiet"), (b" 25,", "stale")], ids=["dying", "forming"])
+def test_a_depression_that_has_been_stronger_may_well_be_over(watch, tmp_path, before, state):
+    (tmp_path / "a.dat").write_bytes(deck(12, "TD").replace(b" 35,", before, 11).replace(b" 35,", b" 30,"))
+    assert (watch.sent() + watch.sent(49), watch.state) == ([(12, False), (12, True)], state)
+
+
+def test_one_of_two_feeds_that_freezes_is_not_hidden_by_the_other(tmp_path):
+    for name, content in (("nhc", deck(12)), ("jtwc", deck(24).replace(b"AL, 07", b"WP, 07"))):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "b.dat").write_bytes(content)
+    watch = Watch(open_feed([str(tmp_path / "nhc"), str(tmp_path / "jtwc")], 0.01))
+    watch.now += 72 * HOUR
+    until(lambda: watch.poll() is None or len(watch.marks) == 2, "both storms")
+    assert watch.state == "stale" and "AL072021" in watch.watcher.health.detail
 
 
 def test_silence_after_a_storm_has_died_is_not_stale(watch, tmp_path):
@@ -184,7 +220,11 @@ class Site(BaseHTTPRequestHandler):
             server.released.wait(10)
             return
         self.send_response(status)
-        for header in (("ETag", tag), ("Retry-After", "2000"), ("Content-Length", str(len(body) * (status == 200)))):
+        for header in (
+            ("ETag", tag),
+            ("Retry-After", "2000" * (fault == 429)),
+            ("Content-Length", str(len(body) * (status == 200))),
+        ):
             self.send_header(*header)
         self.end_headers()
         self.wfile.write(body[: len(body) // 2] if fault == "cut" else body * (status == 200))
@@ -234,3 +274,32 @@ def test_polling_backs_off_and_heeds_retry_after(site):
         site.watch.watcher.poll()
         pauses.append(site.watch.watcher.pause)
     assert pauses == [600, 1200, 300, 2000]
+
+
+def with_storms(site, count):
+    site.files = {f"bal{k:02}2021.dat": deck(12).replace(b"AL, 07", b"AL, %02d" % k) for k in range(1, count + 1)}
+
+
+@pytest.mark.parametrize("fault", ["cut", "hang", 503, 500])
+def test_when_one_download_breaks_off_only_that_file_waits(site, fault):
+    with_storms(site, 3)
+    site.faults["/btk/bal012021.dat"] = fault
+    assert [message["id"] for message in site.watch.poll()] == ["AL022021", "AL032021"]
+    assert [fault.partition("/btk/")[2][:13] for fault in site.watch.watcher.health.unreadable] == ["bal012021.dat"]
+    site.faults.clear()
+    assert [message["id"] for message in site.watch.poll()] == ["AL012021"]
+
+
+def test_many_that_break_off_end_a_poll_and_starve_no_other_file(site):
+    with_storms(site, 7)
+    site.files["aal002021.txt"] = b"a note"
+    site.faults = {f"/btk/bal{k:02}2021.dat": "cut" for k in range(1, 7)}
+    assert site.watch.watcher.poll() == [] and len(site.asked) == 5
+    assert [message["id"] for message in site.watch.poll()] == ["AL072021"]
+
+
+def test_a_pause_that_one_file_asks_for_is_heeded_and_loses_nothing(site):
+    with_storms(site, 3)
+    site.faults["/btk/bal022021.dat"] = 429
+    assert [message["id"] for message in site.watch.poll()] == ["AL012021"]
+    assert len(site.asked) == 3 and 1990 < site.watch.watcher.pause <= 2000

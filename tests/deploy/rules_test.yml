@@ -125,7 +125,7 @@ tests:
               runbook: docs/runbook.md#stormdepthwhiskeratzero
       - eval_time: 60m
         alertname: StormdepthDrift
-        exp_alerts:
+        exp_alerts: &drift
           - exp_labels: {severity: info, group: WP}
             exp_annotations:
               summary: The normal shape in group WP is moving
@@ -133,7 +133,7 @@ tests:
               runbook: docs/runbook.md#stormdepthdrift
       - eval_time: 60m
         alertname: StormdepthAlertRateHigh
-        exp_alerts:
+        exp_alerts: &rate
           - exp_labels: {severity: warning, group: NA}
             exp_annotations:
               summary: Group NA alerts far more often than its budget
@@ -189,7 +189,7 @@ tests:
           - exp_labels: {severity: warning, instance: "d:3", state: stale}
             exp_annotations:
               summary: The feed of d:3 is stale
-              description: It answers, but a live storm's file is unreadable or gone, or no live storm has had a fix for 12 hours.
+              description: It answers, but a live storm's file is unreadable or gone, or a tropical storm has had no fix for 12 hours.
               runbook: docs/runbook.md#stormdepthfeedstale
       - eval_time: 65m
         alertname: StormdepthLagGrowing
@@ -207,3 +207,81 @@ tests:
               summary: Messages are being rejected as invalid
               description: The log and the rejected topic give each one's position and cause.
               runbook: docs/runbook.md#stormdepthrejectedmessages
+
+  - name: limits
+    interval: 1m
+    input_series:
+      - {series: 'stormdepth_curve_series_omitted{instance="d:1"}', values: "0x10 7x10"}
+      # A season takes a few of the history's places, and a flood takes most.
+      - {series: 'stormdepth_history_displaced_total{group="EP"}', values: "0+1x20"}
+      - {series: 'stormdepth_history_curves{group="EP"}', values: "300-1x20"}
+      - {series: 'stormdepth_history_displaced_total{group="NA"}', values: "0x10 200x10"}
+      - {series: 'stormdepth_history_curves{group="NA"}', values: "300x10 100x10"}
+      - {series: 'stormdepth_refusals_total{group="cars", limit="live"}', values: "0x10 5x10"}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: StormdepthSeriesOmitted}
+      - {eval_time: 10m, alertname: StormdepthHistoryDisplaced}
+      - {eval_time: 10m, alertname: StormdepthLimitReached}
+      - eval_time: 20m
+        alertname: StormdepthSeriesOmitted
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: "d:1"}
+            exp_annotations:
+              summary: d:1 has more live or alerting curves than series for them
+              description: The busiest groups' alerts may not all reach Prometheus. The page and the alerts topic have them all.
+              runbook: docs/runbook.md#stormdepthseriesomitted
+      - eval_time: 20m
+        alertname: StormdepthHistoryDisplaced
+        exp_alerts: &displaced
+          - exp_labels: {severity: critical, group: NA}
+            exp_annotations:
+              summary: New curves have pushed most of the history out of group NA
+              description: Within a day. If they do not belong there, `stormdepth reset` brings the history back.
+              runbook: docs/runbook.md#stormdepthhistorydisplaced
+      - eval_time: 20m
+        alertname: StormdepthLimitReached
+        exp_alerts: &limit
+          - exp_labels: {severity: critical, group: cars, limit: live}
+            exp_annotations:
+              summary: Group cars is at a limit (live)
+              description: Sound curves are being refused. The log gives the limit and the way out.
+              runbook: docs/runbook.md#stormdepthlimitreached
+
+  - name: counters that are above zero at their first scrape
+    interval: 1m
+    input_series:
+      - {series: 'stormdepth_rejected_total{reason="lost"}', values: "_x9 1x60"}
+      - {series: 'stormdepth_drifts_total{group="WP"}', values: "_x9 1x90"}
+      - {series: 'stormdepth_refusals_total{group="cars", limit="live"}', values: "_x9 1x60"}
+      - {series: 'stormdepth_history_displaced_total{group="NA"}', values: "_x9 295 300x60"}
+      - {series: 'stormdepth_history_curves{group="NA"}', values: "_x9 5 0x60"}
+      - {series: 'stormdepth_budget_ratio{group="NA"}', values: "_x9 0.05x60"}
+      - {series: 'stormdepth_live_curves{group="NA"}', values: "_x9 2x60"}
+      - {series: 'stormdepth_finished_curves_total{group="NA"}', values: "_x9 300x60"}
+      - {series: 'stormdepth_alerts_total{group="NA", event="raised"}', values: "_x9 200x60"}
+    alert_rule_test:
+      - eval_time: 12m
+        alertname: StormdepthRejectedMessages
+        exp_alerts: &lost
+          - exp_labels: {severity: warning, reason: lost}
+            exp_annotations:
+              summary: Messages are being rejected as lost
+              description: The log and the rejected topic give each one's position and cause.
+              runbook: docs/runbook.md#stormdepthrejectedmessages
+      - {eval_time: 12m, alertname: StormdepthDrift, exp_alerts: *drift}
+      - {eval_time: 12m, alertname: StormdepthLimitReached, exp_alerts: *limit}
+      - {eval_time: 12m, alertname: StormdepthHistoryDisplaced, exp_alerts: *displaced}
+      - {eval_time: 30m, alertname: StormdepthAlertRateHigh, exp_alerts: *rate}
+      - {eval_time: 30m, alertname: StormdepthRejectedMessages}
+      - {eval_time: 30m, alertname: StormdepthLimitReached}
+      - {eval_time: 80m, alertname: StormdepthDrift}
+
+  - name: a counter that is back at its old value by the first scrape after a restart
+    interval: 1m
+    input_series:
+      - {series: 'stormdepth_rejected_total{job="stormdepth", instance="d:1", reason="lost"}', values: "1x70"}
+      - {series: 'process_start_time_seconds{job="stormdepth", instance="d:1"}', values: "0x39 2400x30"}
+    alert_rule_test:
+      - {eval_time: 35m, alertname: StormdepthRejectedMessages}
+      - {eval_time: 42m, alertname: StormdepthRejectedMessages, exp_alerts: *lost}
+      - {eval_time: 60m, alertname: StormdepthRejectedMessages}

@@ -1,15 +1,22 @@
 """Whatever dies, and whenever, the results are those of an undisturbed run."""
 
 import random
+import re
 import signal
 import time
+from contextlib import closing
 from functools import partial
+from itertools import zip_longest
 
+import numpy as np
 import pytest
-from support.curves import by_group, mixed, stream, undisturbed, write_lines
+from support.curves import Monitor, by_group, ended, mixed, samples, stream, undisturbed, wave, write_lines
 from support.kafka import Broker, three_brokers
-from support.processes import get, until
+from support.processes import STORMDEPTH, get, until
 from support.stores import stored_results
+
+from stormdepth.connectors.sqlite import Store
+from stormdepth.monitor.scoring.settings import Rules, Settings
 
 QUICK = "--session-timeout", 2, "--window", 100
 FINDINGS = {"shape", "motion", "intensity", "outlook"}
@@ -25,65 +32,113 @@ def send(broker, topic, messages):
     broker.send(topic, messages, key=lambda message: message["group"], partitioner="murmur2_random")
 
 
-def assert_undisturbed(broker, topic, messages):
+def calm(messages):
     expected = undisturbed(messages, window=100)
     assert len(expected.scores) == len(messages) and len(expected.alerts) > 10
     assert {finding for alert in expected.alerts for finding in alert["findings"]} == FINDINGS
-    assert by_group(broker.read(f"{topic}.scores", len(messages))) == by_group(expected.scores)
+    return expected
+
+
+def assert_undisturbed(broker, topic, expected):
+    assert by_group(broker.read(f"{topic}.scores", len(expected.scores))) == by_group(expected.scores)
     assert by_group(broker.read(f"{topic}.alerts", len(expected.alerts))) == by_group(expected.alerts)
     assert broker.read(f"{topic}.rejected") == []
 
 
-def kill_at_random(start, feed, messages, kills):
-    """Most kills fall within the moments that a part takes to score and commit, and the rest within a restore."""
-    dice = random.Random(0)
-    for part in parts(messages, kills):
-        daemon = start()
-        if dice.random() < 0.2:
-            feed(part)
-            until(
-                lambda daemon=daemon: any(word in get(daemon.url + "/-/ready")[1] for word in ("restoring", "ready")),
-                "a restore",
+class Season:
+    """Storms with forecasts, whole curves, and single samples for a frozen group that is reset halfway."""
+
+    def __init__(self, folder, count, kills):
+        dice = np.random.default_rng(0)
+        past = [{"id": k, "group": "pumps", "values": wave(dice, 8).tolist(), "reference": True} for k in range(150)]
+        (folder / "c.toml").write_text("[groups.pumps]\nfrozen = true\nwindow = 100")
+        self.options = "--config", folder / "c.toml", "--reference", write_lines(folder / "past.jsonl", past), *QUICK
+        self.expected = Monitor(settings=Settings(Rules(100), {"pumps": Rules(100, frozen=True)}))
+        self.expected.send(*past)
+        self.parts, self.reset_at = [], kills // 2
+        for turn, others in enumerate(parts(mixed(count * 4 // 5), kills)):
+            sensors = []
+            for k in range(len(others) // 40):
+                cycle = {"id": k + 100 * turn, "group": "pumps", "values": (wave(dice, 8) * (1 if k else 9)).tolist()}
+                sensors += [*(samples(cycle)[at] for at in (0, 1, 2, 4, 3, 3, 5, 6, 7)), ended(cycle)]
+            if turn == self.reset_at:
+                self.scored_before_the_reset = len(self.expected.scores)
+                self.expected.reset("pumps")
+                self.expected.send(*past)
+            self.parts.append(
+                [one for row in zip_longest(sensors, *(others[k::4] for k in range(4))) for one in row if one]
             )
-        else:
-            daemon.ready()
-            feed(part)
-        time.sleep(dice.uniform(0, 0.15))
-        daemon.kill()
-        assert "Traceback" not in daemon.log
-    return start().ready()
+            self.expected.send(*self.parts[-1])
+        alerts = self.expected.alerts
+        assert {finding for alert in alerts for finding in alert["findings"]} == FINDINGS
+        assert sum(alert["summary"] == "Its group was reset." for alert in alerts) >= self.reset_at
+
+    def with_kills(self, start, feed, reset):
+        """Most kills fall within the moments that a part takes to score and commit, and the rest within a restore."""
+        dice = random.Random(0)
+
+        def kill(daemon):
+            time.sleep(dice.uniform(0, 0.15))
+            daemon.kill()
+            assert "Traceback" not in daemon.log
+
+        for turn, part in enumerate(self.parts):
+            daemon = start()
+            if turn == self.reset_at:
+                reset(daemon.ready())
+                kill(daemon)
+                daemon = start()
+            if dice.random() < 0.2:
+                feed(part)
+                until(lambda one=daemon: re.search("restoring|ready", get(one.url + "/-/ready")[1]), "a restore")
+            else:
+                daemon.ready()
+                feed(part)
+            kill(daemon)
+        return start().ready()
 
 
 @pytest.fixture
 def size(long):
-    return (5000, 50) if long else (1000, 5)
+    return (5000, 50) if long else (1000, 4)
 
 
-def test_kills_on_kafka(programs, broker, topic, size):
-    messages = mixed(size[0])
+def test_kills_on_kafka(programs, broker, topic, size, tmp_path):
+    season, on = Season(tmp_path, *size), ("--kafka", broker.address, "--topic", topic)
     broker.create(topic, partitions=2)
-    start = partial(programs.daemon, "--kafka", broker.address, "--topic", topic, *QUICK)
-    kill_at_random(start, lambda part: send(broker, topic, part), messages, size[1])
-    assert_undisturbed(broker, topic, messages)
-    written = len(broker.records(f"{topic}.scores", "read_uncommitted"))
-    print(f"\n{size[1]} kills: {written - len(messages)} scores were written in transactions that the kills aborted")
+
+    def reset(_):
+        broker.read(f"{topic}.scores", season.scored_before_the_reset)
+        programs.start(STORMDEPTH, "reset", "pumps", *on, "--yes")
+        until(lambda: any(record.headers() for record in broker.records(topic)), "the reset to be sent")
+
+    season.with_kills(partial(programs.daemon, *on, *season.options), partial(send, broker, topic), reset)
+    assert_undisturbed(broker, topic, season.expected)
+    aborted = len(broker.records(f"{topic}.scores", "read_uncommitted")) - len(season.expected.scores)
+    print(f"\n{size[1] + 1} kills: {aborted} scores were written in transactions that the kills aborted")
 
 
 def test_kills_on_sqlite(programs, tmp_path, size):
-    messages, state = mixed(size[0]), tmp_path / "state"
+    season, state = Season(tmp_path, *size), tmp_path / "state"
     (tmp_path / "in").mkdir()
 
     def start():
-        return programs.daemon("--watch", tmp_path / "in", "--state", state, "--poll", 0.01, *NEVER, *QUICK)
+        return programs.daemon("--watch", tmp_path / "in", "--state", state, "--poll", 0.01, *NEVER, *season.options)
 
     def feed(part):
-        write_lines(tmp_path / f"in/{messages.index(part[0]):06}.jsonl", part)
+        write_lines(tmp_path / f"in/{season.parts.index(part):03}.jsonl", part)
 
-    last, expected = kill_at_random(start, feed, messages, size[1]), undisturbed(messages, window=100)
-    assert {finding for alert in expected.alerts for finding in alert["findings"]} == FINDINGS
-    until(lambda: len(stored_results(state)) >= len(messages), "all the scores")
+    def reset(daemon):
+        until(lambda: len(stored_results(state)) >= season.scored_before_the_reset, "the scores so far")
+        command = programs.start(STORMDEPTH, "reset", "pumps", "--state", state, "--yes")
+        with closing(Store(state)) as store:
+            until(lambda: store.requests() or "has been reset" in daemon.log, lambda: command.log)
+
+    last, expected = season.with_kills(start, feed, reset), season.expected
+    until(lambda: len(stored_results(state)) >= len(expected.scores), "all the scores")
     last.stop()
     assert (stored_results(state), stored_results(state, "alerts")) == (expected.scores, expected.alerts)
+    assert stored_results(state, "rejected") == []
 
 
 def test_a_broker_that_is_down_at_the_start_and_dies_later(programs, topic, size, long):
@@ -103,7 +158,7 @@ def test_a_broker_that_is_down_at_the_start_and_dies_later(programs, topic, size
     assert daemon.log.count("Waiting for it") == 2
     broker.start().wait()
     send(broker, topic, second)
-    assert_undisturbed(broker, topic, messages)
+    assert_undisturbed(broker, topic, calm(messages))
     send(broker, topic, stream(3000, seed=1))
     broker.program.kill()
     daemon.stop()  # within 10 s, and in mid-transaction
@@ -111,13 +166,17 @@ def test_a_broker_that_is_down_at_the_start_and_dies_later(programs, topic, size
 
 def test_the_loss_of_one_broker_of_three(programs, topic, size):
     brokers, messages = three_brokers(programs), mixed(size[0])
+    brokers[0].create(f"{topic}.alerts", 3, copies=3)  # as release 1 left it
     daemon = programs.daemon("--kafka", brokers[0].servers, "--topic", topic, "--partitions", 3, *QUICK).ready()
+    names = [topic + suffix for suffix in ("", ".scores", ".alerts", ".rejected", ".routed", ".state")]
+    until(lambda: [brokers[0].config(name)["min.insync.replicas"] for name in names] == ["2"] * 6, "the settings")
+    assert brokers[0].config(f"{topic}.routed")["retention.ms"] == "-1"
     first, second = parts(messages, 2)
     send(brokers[0], topic, first)
     until(lambda: daemon.metric("curves_total"), "a first commit")
     brokers[1].program.kill()
     send(brokers[0], topic, second)
-    assert_undisturbed(brokers[0], topic, messages)
+    assert_undisturbed(brokers[0], topic, calm(messages))
     daemon.stop()
 
 
@@ -143,4 +202,4 @@ def test_two_daemons_on_four_partitions(programs, broker, topic, size, fate):
     if fate == "frozen":
         until(lambda: share(other) == 2 and unlucky.ready(), "the sleeper to rejoin")
         until(lambda: unlucky.metric("consumer_lag_messages") == other.metric("consumer_lag_messages") == 0, "no lag")
-    assert_undisturbed(broker, topic, messages)
+    assert_undisturbed(broker, topic, calm(messages))

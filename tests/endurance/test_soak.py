@@ -1,26 +1,23 @@
 """Ever new ids, for longer than anything remembers them."""
 
-import sys
-
 import numpy as np
 import psutil
 from support.curves import wave
-from support.processes import STORMDEPTH, get, until
+from support.processes import STORMDEPTH, get, launcher, until
 
 # The short form shrinks the memory of ids, so that it fills within seconds.
-SHRUNK = (
-    "from stormdepth.connectors import limits, prometheus; from stormdepth.monitor import cli\n"
-    "from stormdepth.monitor.scoring import known_curves\n"
-    "limits.REMEMBERED_IDS, known_curves.KEPT_ALERTS, prometheus.CURVE_SERIES = 2000, 50, 20\n"
-    "cli.main()"
+SHRUNK = launcher(
+    "from stormdepth.connectors import limits, prometheus; from stormdepth.monitor.scoring import known_curves\n"
+    "limits.REMEMBERED_IDS, known_curves.KEPT_ALERTS, prometheus.CURVE_SERIES = 1000, 50, 20"
 )
 
 
 def test_a_soak_leaves_everything_flat(programs, broker, topic, long):
     # The table of ids grows once more, by 9 MiB, after 175,000 insertions. The long form runs well past that.
-    total, held = (300_000, 100_000 + 1000 + 300) if long else (15_000, 2000 + 50 + 300)
-    launcher = (STORMDEPTH,) if long else (sys.executable, "-c", SHRUNK)
-    daemon = programs.daemon("--kafka", broker.address, "--topic", topic, launcher=launcher).ready()
+    total, held = (300_000, 100_000 + 1000 + 300) if long else (8000, 1000 + 50 + 300)
+    daemon = programs.daemon(
+        "--kafka", broker.address, "--topic", topic, launcher=(STORMDEPTH,) if long else SHRUNK
+    ).ready()
     process, random, readings = psutil.Process(daemon.process.pid), np.random.default_rng(0), []
     step = total // 20
     for done in range(step, total + 1, step):

@@ -1,69 +1,21 @@
 """The commit order, drift, logs and the snapshots, with transports that fail on request."""
 
-import json
 import logging
-import threading
 
 import numpy as np
 import pytest
 from models import draw
 from support.curves import history, odd_storm, stream, undisturbed, wave
+from support.loops import Memory, count, run
 
 from stormdepth.connectors import limits, prometheus
-from stormdepth.connectors.errors import Unavailable
-from stormdepth.connectors.messages import encode
-from stormdepth.connectors.transport import Envelope, Transport
 from stormdepth.monitor.page.server import route
 from stormdepth.monitor.runtime import loop
-from stormdepth.monitor.runtime.daemon import Daemon
 from stormdepth.monitor.runtime.logs import RateLimit
 from stormdepth.monitor.runtime.loop import Loop
 from stormdepth.monitor.runtime.snapshots import Snapshots
 from stormdepth.monitor.scoring.group import Group
 from stormdepth.monitor.scoring.settings import Rules, Settings
-
-
-class Memory(Transport):
-    """A store in a dict. `faults` fails the nth commit, "before" it takes effect or "after"."""
-
-    def __init__(self, messages, faults=(), stored=None):
-        self.messages, self.faults, self.stored = messages, dict(faults), stored or {}
-        self.results, self.rejections, self.commits, self.stop = [], [], 0, threading.Event()
-
-    def open(self):
-        self.position = int(self.stored.get(("position",), 0))
-        return dict(self.stored)
-
-    def poll(self):
-        numbers = range(self.position, min(self.position + 20, len(self.messages)))
-        if not numbers:
-            self.stop.set()
-        self.position = numbers.stop
-        return [Envelope(encode(self.messages[k]), {"offset": k}, (("position",), k + 1)) for k in numbers]
-
-    def commit(self, batch):
-        self.commits += 1
-        if self.faults.get(self.commits) != "before":
-            self.stored = {
-                k: v for k, v in (self.stored | {k: v and encode(v) for k, v in batch.changes.items()}).items() if v
-            }
-            self.results += json.loads(encode(batch.scores))
-            self.rejections += batch.rejections
-        if self.commits in self.faults:
-            raise Unavailable("the store failed")
-
-
-def run(transport, snapshots=None, past=(), **rules):
-    snapshots = snapshots or Snapshots()
-    references = [Envelope(encode(message), {}, None, "NA") for message in past]
-    Daemon(snapshots).keep_running(
-        "test", Loop(Settings(Rules(**rules)), snapshots, references), lambda: transport, transport.stop
-    )
-    return snapshots
-
-
-def count(snapshots, name, **labels):
-    return snapshots.metrics.registry.get_sample_value(f"stormdepth_{name}", labels)
 
 
 def test_a_failed_commit_loses_and_repeats_nothing_whether_or_not_it_took_effect():

@@ -250,9 +250,9 @@ def test_live_curves_expire_unlearned_and_are_bounded(monitor, monkeypatch):
     monitor.send(plain_storm("a", final=False))
     monitor.now = 10 * 86400
     monitor.send(plain_storm("b", final=False))
-    with pytest.raises(Refusal, match="already 2 live curves"):
+    with pytest.raises(Refusal, match="has 2 live curves already"):
         monitor.send(plain_storm("c", final=False))
-    assert monitor.scorer.expire(15 * 86400) == [("NA", "a")]
+    assert monitor.scorer.silent(15 * 86400) == [("NA", "a")] and monitor.scorer.expire(("NA", "a"))
     assert monitor.send(plain_storm("c", final=False)).reference_size == 60
 
 
@@ -262,7 +262,7 @@ def test_groups_and_remembered_ids_are_bounded(monkeypatch):
     monitor = undisturbed(history(50, reference=True), window=5)
     assert len(monitor.stored) == 1 + 5 + 10
     with pytest.raises(Refusal, match="already 1 groups"):
-        monitor.send(plain_storm(group="EP"))
+        monitor.send(plain_storm(group="other"))
 
 
 def test_a_restart_at_any_point_changes_no_result(monkeypatch):

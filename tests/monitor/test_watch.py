@@ -32,7 +32,7 @@ def test_one_folder_can_still_come_from_a_variable_or_the_file(programs, tmp_pat
 
 def test_two_daemons_cannot_share_a_state_folder(programs, options):
     programs.daemon(*options).ready()
-    assert "another stormdepth is using" in cli("run", *options, "--listen", "127.0.0.1:0", code=2).stderr
+    assert "another stormdepth is using" in cli("run", *options, "--listen", "127.0.0.1:0", code=1).stderr
 
 
 def test_a_full_disk_loses_nothing(programs, options, tmp_path):

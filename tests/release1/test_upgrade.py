@@ -11,9 +11,11 @@ from support.processes import until
 from support.stores import stored_results
 
 from stormdepth.connectors import limits
-from stormdepth.connectors.messages import encode, parse
+from stormdepth.connectors.messages import decode, encode, parse
 from stormdepth.connectors.transport import Envelope
-from stormdepth.monitor.runtime.history import unloaded
+from stormdepth.core.model import digest
+from stormdepth.monitor.runtime.history import History
+from stormdepth.monitor.scoring.settings import Rules, Settings
 
 from .surface import DAEMON, PINS, pinned, until_scored
 
@@ -63,13 +65,18 @@ def test_findings_that_come_of_the_upgrade_page_nobody_even_at_a_later_revision(
 
 def test_history_that_has_only_gained_channels_is_not_learned_anew(monkeypatch):
     monkeypatch.setattr(limits, "REMEMBERED_IDS", 0)
-    monitor, past = Monitor(window=10), history(reference=True)
-    monitor.send(*past)
-    old, new = (
-        [Envelope(encode(parse(encode(one))), {}) for one in these] for these in (past, map(with_channels, past))
+    past = [{name: one[name] for name in one.keys() - {"times"}} for one in history(reference=True)]
+    monitor = Monitor(window=10)
+    monitor.send(*past, *(one | {"id": f"new-{k}", "reference": False} for k, one in enumerate(past[:3])))
+    members = monitor.members()
+    old, new = ([encode(parse(encode(one))) for one in these] for these in (past, map(with_channels, past)))
+    due = History([Envelope(one, {}, group="NA") for one in new], Settings(Rules(window=10))).due(
+        {("history",): encode(digest(b"\n".join(old)))}
     )
-    stamp = encode(unloaded(old, None, monitor.scorer)[-1].mark[1])
-    assert unloaded(new, stamp, monitor.scorer)[:-1] == new[-10:]
+    for envelope in due[:-2]:
+        monitor.scorer.step(decode(envelope.payload), 0, envelope.rank)
+    assert monitor.members() == members and due[-1].mark == (("history",), None)
+    assert monitor.scorer.view("NA").entries[members[0]].curve.channels
 
 
 def test_a_feed_that_comes_again_with_channels_pages_nobody(programs, tmp_path):

@@ -135,6 +135,33 @@ def stream(count, groups=6, seed=0):
     return messages[:count]
 
 
+def samples(message):
+    """One message for each of a curve's samples."""
+    head = {name: message[name] for name in message.keys() & {"id", "group", "name", "channel_names"}}
+    fields = {
+        "value" if name == "values" else name: message[name] for name in message.keys() & {"lat", "lon", "values"}
+    }
+    fields["time"] = message.get("times") or range(len(message["values"]))
+    channels = message.get("channels", {})
+    return [
+        head
+        | {name: entries[at] for name, entries in fields.items()}
+        | ({"channels": {name: entries[at] for name, entries in channels.items()}} if channels else {})
+        for at in range(len(fields["time"]))
+    ]
+
+
+def ended(message):
+    return {name: message[name] for name in message.keys() & {"id", "group"}} | {"final": True}
+
+
+def junk(count, group="NA", seed=9):
+    """Straight lines from tomorrow."""
+    random = np.random.default_rng(seed)
+    lines = (np.outer(np.arange(10), random.uniform(0.1, 0.5, 2)).round(2) for _ in range(count))
+    return [track(f"junk-{k}", line, START + timedelta(days=30 + k), group=group) for k, line in enumerate(lines)]
+
+
 def write_lines(file, messages):
     """Written whole, as a careful writer would."""
     partial = file.with_name(f".{file.name}")
@@ -152,9 +179,9 @@ def by_group(results):
 class Monitor:
     """The scoring step, with a dict for a store."""
 
-    def __init__(self, stored=None, **rules):
+    def __init__(self, stored=None, settings=None, **rules):
         self.stored, self.scores, self.alerts, self.now = dict(stored or {}), [], [], 0.0
-        self.scorer = Scorer(Settings(Rules(**rules)), self.stored)
+        self.scorer = Scorer(settings or Settings(Rules(**rules)), self.stored)
 
     def send(self, *messages):
         """Returns the last message's score, if it had one."""
@@ -162,11 +189,18 @@ class Monitor:
             score, alert, _ = self.scorer.step(decode(json.dumps(message).encode()), self.now)
             self.scores += [msgspec.json.decode(encode(score))] if score else []
             self.alerts += [msgspec.json.decode(encode(alert))] if alert else []
+        self._store()
+        return score
+
+    def reset(self, group):
+        self.alerts += msgspec.json.decode(encode(self.scorer.reset(group)))
+        self._store()
+
+    def _store(self):
         for key, record in self.scorer.drain()[0].items():
             self.stored.pop(key, None)
             if record is not None:
                 self.stored[key] = encode(record)
-        return score
 
     def members(self, group="NA"):
         return list(self.scorer.view(group).members)

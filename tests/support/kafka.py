@@ -3,7 +3,7 @@
 import json
 
 from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic
 
 from .processes import ROOT, free_port, need, until
 
@@ -35,18 +35,27 @@ class Broker:
         client = AdminClient(self.settings())
         return [future.result() for future in getattr(client, call)(*arguments).values()]
 
+    def topics(self):
+        return AdminClient(self.settings()).list_topics(timeout=30).topics
+
+    def config(self, topic):
+        (entries,) = self.admin("describe_configs", [ConfigResource("topic", topic)])
+        return {name: entry.value for name, entry in entries.items()}
+
     def create(self, topic, partitions=1, copies=1, **config):
         self.admin(
             "create_topics",
             [NewTopic(topic, partitions, copies, config={k.replace("_", "."): v for k, v in config.items()})],
         )
 
-    def send(self, topic, messages, key=lambda message: None, **settings):
+    def send(self, topic, messages, key=lambda message: None, partition=-1, **settings):
         """A message is bytes, None or a dict. The default partitioner is not the one that the daemon goes by."""
         producer, errors = Producer(self.settings(enable_idempotence=True, message_max_bytes=3_000_000, **settings)), []
         for message in messages:
             value = json.dumps(message).encode() if isinstance(message, dict) else message
-            producer.produce(topic, value, key(message), on_delivery=lambda error, _: error and errors.append(error))
+            producer.produce(
+                topic, value, key(message), partition, on_delivery=lambda error, _: error and errors.append(error)
+            )
         assert producer.flush(90) == 0 and not errors
 
     def records(self, topic, isolation="read_committed"):

@@ -21,6 +21,11 @@ STORMDEPTH = str(Path(sys.executable).with_name("stormdepth"))
 _ports = iter(range(10_000 + os.getpid() % 41 * 500, 32_000))
 
 
+def launcher(prelude):
+    """The command, after some lines of Python."""
+    return sys.executable, "-c", f"{prelude}\nfrom stormdepth.monitor import cli; cli.main()"
+
+
 def need(program, package):
     return shutil.which(program) or pytest.skip(f"{program} is missing: install the package {package}")
 

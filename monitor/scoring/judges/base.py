@@ -35,7 +35,7 @@ class Peers(NamedTuple):
     geometry: type[Geometry]
     rules: Rules
     stored: GroupRecord
-    members: Mapping[str, Curve]  # the window, oldest first
+    members: dict[str, Curve]  # the window, oldest first
     batch: bool  # in a scan, where the window is all the curves and not the latest
     peaks: Peaks
     judges: "list[Judge]"  # those that are listed earlier

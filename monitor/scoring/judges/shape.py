@@ -31,18 +31,27 @@ class Shape(Judge):
     def __init__(self, peers: Peers) -> None:
         super().__init__(peers)
         rules, stored = peers.rules, peers.stored
-        choices = Choices(rules.points or stored.points, stored.origin, stored.scales)
+        # Release 1 stored --points as well. What no curves could have suggested came from there.
+        self._own_points = stored.points if peers.geometry.can_suggest(stored.points or 0) else None
+        choices = Choices(rules.points or self._own_points, stored.origin, stored.scales)
         if peers.standing:
             self.window: Window[str] = WindowCopy(peers.geometry, choices, peers.standing)
         else:
             self.window = Window(peers.geometry, rules.window, rules.others_needed, choices)
         self._plotted: tuple[Standing, dict[str, Boxplot]] | None = None
 
+    @property
+    def choices(self) -> Choices:
+        """Those to store. --points holds only for as long as it is given."""
+        return self.window.choices._replace(points=self._own_points) if self.peers.rules.points else self.window.choices
+
     def fill(self, progress: Progress) -> None:
         self.window.fill(((key, curve.samples) for key, curve in self.peers.members.items()), progress)
 
     def add(self, curve: Curve) -> None:
-        self.window.put(curve.id, curve.samples)
+        members = self.peers.members
+        in_turn = curve.id in self.window or next(reversed(members)) == curve.id
+        self.window.put(curve.id, curve.samples, None if in_turn else list(members).index(curve.id))
 
     def remove(self, identifier: str) -> None:
         self.window.remove(identifier)

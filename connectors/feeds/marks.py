@@ -1,0 +1,39 @@
+"""The watcher's position in its feed: what it has sent of each curve."""
+
+from collections.abc import Mapping
+
+import msgspec
+from msgspec.structs import replace
+
+from ..errors import Damaged
+from ..transport import Stored
+
+# One curve's versions in one file: its group, its id and the file's name. A storm's snapshots can be put in
+# order by their fixes, so all its files make one series, with "" for the name.
+Series = tuple[str, ...]
+
+
+class Sent(msgspec.Struct, frozen=True, omit_defaults=True):
+    """The last version of a curve that was sent."""
+
+    digest: str
+    index: int
+    end: float | None
+    final: bool
+    file: str = ""
+    history: bool = False
+    cut_off: bool = False  # it went dormant with no sign that it was over
+
+
+def read_marks(stored: Stored) -> dict[Series, Sent]:
+    try:
+        return {key[1:]: msgspec.json.decode(value, type=Sent) for key, value in stored.items() if key[0] == "sent"}
+    except ValueError as error:
+        raise Damaged("the stored state", f"the position in the feed: {error}") from None
+
+
+def after_reset(marks: Mapping[Series, Sent], group: str) -> dict[Series, Sent]:
+    """The marks that change, so that a group's live curves and its history are sent again, and nothing else."""
+    own = {key: sent for key, sent in marks.items() if key[0] == group}
+    ended = {key[1] for key, sent in own.items() if sent.final and not sent.history}  # in any of its files
+    return {key: replace(sent, digest="") for key, sent in own.items() if sent.history or key[1] not in ended}
