@@ -10,8 +10,9 @@ demo: install
 
 install: .venv/installed
 
+# Three processes on two cores, since many tests wait for a server. Hundreds start Python, so it may keep its bytecode.
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: .venv/installed-test $(LINKS)
 	$(BIN)/ruff check .
@@ -21,7 +22,7 @@ lint: .venv/installed-test $(LINKS)
 
 # The failure tests at full length.
 soak: .venv/installed-test
-	$(BIN)/pytest --long -s tests/endurance
+	$(BIN)/pytest --long -s tests/endurance tests/unattended/test_neighbours.py
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py $(ARGS)

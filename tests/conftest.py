@@ -14,6 +14,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+# Brokers and daemons live for seconds here, which repays neither the JVM's last compiler nor BLAS's threads.
+os.environ.setdefault("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="run the tests in tests/endurance at full length")
 
