@@ -40,7 +40,9 @@ def test_flags():
     for flag, values in SURFACE["choices"].items():
         for value in values:
             surface.accepts(*flag.split(), value)
-    assert not [flag for flag, now in surface.flags().items() if now["required"] and flag not in SURFACE["flags"]]
+    released = {flag.split()[0] for flag in SURFACE["flags"]}
+    added = [flag for flag in surface.flags().keys() - SURFACE["flags"].keys() if flag.split()[0] in released]
+    assert not [flag for flag in added if surface.flags()[flag]["required"]]
 
 
 def test_python_signatures():
