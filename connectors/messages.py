@@ -96,6 +96,17 @@ def _field(name: str, raw: msgspec.Raw, form: Any) -> Any:
         raise Refusal("invalid", f"{name}: {error}") from None
 
 
+def time_of(piece: Message) -> str | float | None:
+    """Raises Refusal."""
+    time: str | float | None = _field("time", piece.time, str | float | None)
+    try:
+        if isinstance(time, str):
+            to_seconds(time)
+    except (ValueError, OverflowError):
+        raise Refusal("invalid", f"time, {time!r:.40}, is not an ISO 8601 time") from None
+    return time
+
+
 def listed(piece: Message) -> Message:
     """A message of one sample, written as a curve that has only that one. Any other stays as it is. Raises Refusal."""
     lists: dict[str, list[Any]] = {field: [number] for field, number in _numbers_of(piece).items()}
@@ -105,7 +116,7 @@ def listed(piece: Message) -> Message:
         lists["values"] = [_field("value", piece.value, float | list[float | None] | None)]
     elif len(lists) < len(_POSITION):
         raise Refusal("invalid", f"a sample has lat and lon, or value; this one has only {next(iter(lists))}")
-    if (time := _field("time", piece.time, str | float | None)) is None:
+    if (time := time_of(piece)) is None:
         raise Refusal("invalid", "a message of one sample needs its time")
     changes = {"time": ABSENT, "value": ABSENT, "channels": of_one_sample(piece.channels), "final": bool(piece.final)}
     return replace(piece, times=[time], **changes, **lists)
@@ -182,7 +193,8 @@ def check(message: Message, raw: bytes = b"") -> Curve:
     forecast = names = None
     if geometry is Multivariate:
         names = read_names(message.channel_names, values.shape[1], ignored)
-        if not len(samples.times) and 0 < len(silent := np.flatnonzero(np.isnan(values).all(axis=0))) < values.shape[1]:
+        silent = [] if piece or len(samples.times) else np.flatnonzero(np.isnan(values).all(axis=0)).tolist()
+        if 0 < len(silent) < values.shape[1]:
             ignored.append(f"its samples: channel {names[silent[0]] if names else silent[0]} has no value")
     if geographic and message.final is False:  # a storm that has ended has no outlook
         forecast = read_forecast(message.forecast, dated and len(samples.times) > 0, ignored)

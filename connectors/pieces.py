@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 from typing import Any
 
+import msgspec
 from msgspec.structs import replace
 
 from stormdepth.core.times import to_seconds
 
 from .channels import ABSENT, as_lists, read_channels, write_channels
 from .errors import Refusal
-from .messages import Message, listed, lists_of
+from .messages import Message, listed, lists_of, time_of
 
 _Row = tuple[str | float, dict[str, Any], dict[str, Any]]  # a sample's time, and its entries by field and by channel
 
@@ -35,6 +36,19 @@ def _is_dated(rows: dict[float, _Row]) -> bool:
     return isinstance(next(iter(rows.values()))[0], str)
 
 
+def _issued(forecast: msgspec.Raw) -> float:
+    """One of the wrong form counts as the oldest."""
+    try:
+        return to_seconds(msgspec.json.decode(msgspec.json.decode(forecast, type=dict[str, msgspec.Raw])["issued"]))
+    except (ValueError, KeyError, TypeError, OverflowError):
+        return -1e99 if forecast else float("-inf")
+
+
+def _gap(time: str | float, curve: Message) -> dict[float, _Row]:
+    """A missing sample, in whatever fields the curve has."""
+    return _rows(replace(curve, times=[time], channels=ABSENT, **{field: [None] for field in lists_of(curve)}))
+
+
 def joined(curve: Message | None, pieces: Iterable[Message]) -> Message:
     """The curve with each sample in its place by time, or in that of an earlier one of the same time. Raises Refusal.
 
@@ -52,7 +66,11 @@ def joined(curve: Message | None, pieces: Iterable[Message]) -> Message:
         own, fields = _rows(piece), lists_of(piece).keys()
         if curve is None or not (rows or lists_of(curve)):
             curve = replace(piece, final=False, revision=None)
-        if own and fields != lists_of(curve).keys():
+        if piece.times and lists_of(piece) == {"values": [None]}:
+            own = _gap(next(iter(own.values()))[0], curve)
+        elif not own and rows and (end := time_of(piece)) is not None:  # it holds the place of a last one that is late
+            own = {time: row for time, row in _gap(end, curve).items() if time not in rows}
+        elif own and fields != lists_of(curve).keys():
             held, sent = (" and ".join(names) for names in (lists_of(curve), fields))
             raise Refusal("geometry", f"the curve has {held}, and this sample has {sent}")
         if own and rows and _is_dated(own) != _is_dated(rows):
@@ -66,7 +84,7 @@ def joined(curve: Message | None, pieces: Iterable[Message]) -> Message:
             curve,
             name=curve.name if piece.name is None else piece.name,
             final=None if final else False,
-            forecast=ABSENT if final else piece.forecast or curve.forecast,
+            forecast=ABSENT if final else max(piece.forecast, curve.forecast, key=_issued),
             channel_names=curve.channel_names or piece.channel_names,
         )
     assert curve is not None

@@ -1,7 +1,7 @@
 """The one interface between the scoring loop and the world: where messages come from and results go."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -57,7 +57,8 @@ class Envelope(NamedTuple):
     location: Location
     mark: tuple[Key, object] | None = None
     group: str = ""  # known beforehand only for messages from files
-    rank: int | None = None  # of history that has been loaded before, its position in that
+    history: bool = False  # it is from --reference
+    rank: int | None = None  # if that has been loaded before, its position in it
 
 
 @dataclass
@@ -83,6 +84,10 @@ class Transport(ABC):
 
     def owns(self, group: str) -> bool:
         return True
+
+    def after_reset(self, group: str, live: Collection[str]) -> Mapping[Key, object]:
+        """The records of its own that change when a group is forgotten, with these live curves."""
+        return {}
 
     def precedes_reset(self, group: str, location: Location) -> bool:
         """Whether a message was sent before its group's last reset, though it has come after."""

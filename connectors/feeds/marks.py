@@ -1,6 +1,6 @@
 """The watcher's position in its feed: what it has sent of each curve."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import msgspec
 from msgspec.structs import replace
@@ -32,8 +32,10 @@ def read_marks(stored: Stored) -> dict[Series, Sent]:
         raise Damaged("the stored state", f"the position in the feed: {error}") from None
 
 
-def after_reset(marks: Mapping[Series, Sent], group: str) -> dict[Series, Sent]:
-    """The marks that change, so that a group's live curves and its history are sent again, and nothing else."""
-    own = {key: sent for key, sent in marks.items() if key[0] == group}
-    ended = {key[1] for key, sent in own.items() if sent.final and not sent.history}  # in any of its files
-    return {key: replace(sent, digest="") for key, sent in own.items() if sent.history or key[1] not in ended}
+def after_reset(marks: Mapping[Series, Sent], group: str, live: Collection[str]) -> dict[Series, Sent]:
+    """The marks that change, so that a group's history and the curves that were `live` are sent again, and no other."""
+    return {
+        key: replace(sent, digest="")
+        for key, sent in marks.items()
+        if key[0] == group and (sent.history or key[1] in live)
+    }

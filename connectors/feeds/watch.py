@@ -2,12 +2,12 @@
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from ..messages import encode
 from ..sqlite import Store
-from ..transport import Batch, Envelope, Stored, Transport
+from ..transport import Batch, Envelope, Key, Stored, Transport
 from .freshness import FeedHealth
 from .watcher import Watcher
 
@@ -36,13 +36,16 @@ class Watch(Transport):
             print_lines(lines)
         return stored
 
+    def after_reset(self, group: str, live: Collection[str]) -> dict[Key, object]:
+        return self._watcher.reset(group, live)
+
     def read_until(self) -> float:
         return (self._watcher.health and self._watcher.health.last_success) or 0.0
 
     def poll(self) -> list[Envelope]:
         for reset in self._store.requests() if self._store else ():
             self._next_poll = 0.0
-            return [*self._watcher.reset(reset.group), Envelope(reset, {}, (("request", reset.token), None))]
+            return [Envelope(reset, {}, (("request", reset.token), None))]
         if (wait := self._next_poll - time.monotonic()) > 0:
             time.sleep(min(wait, 0.2))
             return []

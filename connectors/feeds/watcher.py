@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from ..messages import encode, is_piece
 from ..playback import Decks, Selection, by_end, envelope, identity, in_order, revised, with_forecast
 from ..readers.source import Item
 from ..readers.storms.tracks import is_invest
-from ..transport import Envelope, Stored
+from ..transport import Envelope, Key, Stored
 from .base import Feed, longer_pause
 from .contents import Contents
 from .freshness import OF_THE_PAST, FeedHealth, FeedState, folder_of, seems_cut_off, staleness
@@ -78,12 +78,12 @@ class Watcher:
         self._sent = read_marks(stored)
         self._unsettled = set(self._sent)
 
-    def reset(self, group: str) -> list[Envelope]:
+    def reset(self, group: str, live: Collection[str]) -> dict[Key, object]:
         """The group has been forgotten, and the next poll brings its live curves and its history again."""
-        marks = after_reset(self._sent, group)
+        marks = after_reset(self._sent, group, live)
         self._sent |= marks
         self._unsettled |= marks.keys()
-        return [Envelope(None, {}, (("sent", *key), sent)) for key, sent in marks.items()]
+        return {("sent", *key): sent for key, sent in marks.items()}
 
     def poll(self) -> list[Envelope]:
         """Poll the feed once. If that fails nothing is sent, so an outage finishes no storm."""

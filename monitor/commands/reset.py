@@ -6,7 +6,7 @@ from uuid import uuid4
 from stormdepth.connectors.errors import Unusable
 
 from ..runtime import logs
-from ..scoring.census import census
+from ..scoring.census import Census, census
 from .options import Options
 from .stores import state_of
 
@@ -26,18 +26,13 @@ def main(options: Options) -> None:
             names = sorted(key[1] for key in stored if key[0] == "group")
             known = f"It has {', '.join(names[:_NAMED])}{' and more' * (len(names) > _NAMED)}." if names else ""
             raise Unusable(f"the state has no group {name}. {known}".rstrip())
-        what = next(
-            (
-                f"{one.window:,} curves in its window, {one.history:,} of them history, and {one.live:,} live ones"
-                for one in census(own)
-            ),
-            "only ids",
-        )
+        (one,) = census(own) or [Census(name, "")]
+        what = f"curves in its window: {one.window:,}, of which history: {one.history:,}; live: {one.live:,}"
         if not options.yes:
-            raise Unusable(f"group {name} has {what}. A reset forgets them all, and withdraws its alerts. Give --yes.")
+            raise Unusable(f"a reset forgets group {name} ({what}), and withdraws its alerts. Give --yes.")
         done = state.reset(name, uuid4().hex, _PATIENCE)
     if done:
-        log.info("Group %s is reset. It had %s.", name, what)
+        log.info("Group %s is reset (%s).", name, what)
     else:
         log.info("The reset of group %s is stored. A daemon carries it out, once, when it has read that far.", name)
     log.info("A daemon loads its own --reference again by itself. History that was published must be published again.")

@@ -56,9 +56,10 @@ class _Folder:
     def _carry_out(self, reset: Reset) -> None:
         stored, group = self._store.load(), reset.group
         own = {key: value for key, value in stored.items() if key[:2] == ("curve", group)}
-        kept, alerts = forgotten(group, {key[1]: record for key, record in read_records(own)[1].items()})
+        records = {key[1]: record for key, record in read_records(own)[1].items()}
+        (kept, alerts), live = forgotten(group, records), {key for key, record in records.items() if record.live}
         batch = Batch(alerts=alerts, changes={key: kept.get(key[2]) for key in own})
-        batch.changes |= {("sent", *key): sent for key, sent in after_reset(read_marks(stored), group).items()}
+        batch.changes |= {("sent", *key): sent for key, sent in after_reset(read_marks(stored), group, live).items()}
         batch.changes |= {("group", group): None, ("history", group): None, ("request", reset.token): None}
         self._store.commit(batch)
 

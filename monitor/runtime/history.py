@@ -67,7 +67,7 @@ class History:
         """What comes `again` has its ranks, since its ids may have been forgotten."""
         if group not in self.by_group:
             return []
-        curves = [one._replace(rank=rank) if again else one for rank, one in enumerate(self.by_group[group])]
+        curves = [one._replace(history=True, rank=k if again else None) for k, one in enumerate(self.by_group[group])]
         return [*curves, Envelope(None, {}, (("history", group), self._record(group)))]
 
     def _record(self, group: str) -> HistoryRecord:

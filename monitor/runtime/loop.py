@@ -103,6 +103,7 @@ class Loop:
             if work.mark:
                 batch.changes[work.mark[0]] = work.mark[1]
             if isinstance(reset := work.payload, Reset):
+                batch.changes |= self._transport.after_reset(reset.group, self._scorer.live(reset.group))
                 batch.alerts += (withdrawn := self._scorer.reset(reset.group))
                 batch.changes["reset", reset.group] = reset
                 news.resets.append((reset.group, len(withdrawn)))
@@ -111,8 +112,9 @@ class Loop:
                 self._handle(work.payload, work, batch, news)
         while self._scorer.emptied:
             group = self._scorer.emptied.pop()
-            batch.changes["history", group] = None
-            self._pending.extendleft(reversed(self._history.of(group)))
+            if not (isinstance(work, Envelope) and work.history):  # or it would empty the group for ever
+                batch.changes["history", group] = None
+                self._pending.extendleft(reversed(self._history.of(group)))
 
     def _end_silence(self, key: Identity, batch: Batch, news: News) -> None:
         if self._settings.finish_after is not None:

@@ -102,7 +102,7 @@ class Reporter:
         if self._daemon and notes.displaced > view.history and notes.is_new("displaced" if view.history else "gone"):
             log.warning(
                 "New curves have pushed %s of the history out of group %s: %d curves have left, and %d remain. If they "
-                "do not belong there, `stormdepth reset %s` brings it back, and --frozen keeps it.",
+                "do not belong there, `stormdepth reset %s` brings it back, and then --frozen keeps it.",
                 *("most" if view.history else "all", view.name, notes.displaced, view.history, view.name),
             )
 

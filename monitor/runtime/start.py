@@ -116,5 +116,5 @@ class Start:
             "Started%s in %.1f s. Restored: %s. History: %s. Options: %s",
             "" if self._name == "main" else f" {self._name}",
             time.monotonic() - self._began,
-            *(self._restored or "nothing", _some(loaded, "none given"), options_in_force(self._settings)),
+            *(self._restored or "nothing", _some(loaded, "none"), options_in_force(self._settings)),
         )

@@ -57,6 +57,14 @@ class Admission:
             parts = "channels" if self.geometry.drawing == "lanes" else "coordinates"
             raise Refusal("geometry", f"the points of group {self.group} have {self.dim} {parts}, and these have {dim}")
 
+    def suits(self, curve: Curve) -> bool:
+        try:
+            if curve.geometry:
+                self.check(curve)
+        except Refusal:
+            return False
+        return True
+
     def admit(self, curve: Curve) -> None:
         """As `check`, and then keep what the curve shows of the group's kind."""
         self.check(curve)

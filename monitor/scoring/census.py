@@ -25,8 +25,7 @@ def census(stored: Stored) -> list[Census]:
     found = {name: Census(name, groups[name].geometry) for name in sorted(groups)}
     for (name, identifier), record in sorted(curves.items(), key=lambda pair: pair[1].entered or 0):
         if one := found.get(name):
-            score = record.detail.score if record.detail else None
-            one.live += bool(score and not score.final)
+            one.live += record.live
             one.alerting += bool(record.episode.level)
             if record.entered is not None:
                 one.window, one.history = one.window + 1, one.history + record.reference

@@ -57,7 +57,7 @@ class KnownCurves:
     def write(self, key: Identity, record: CurveRecord, curve: Curve | None) -> None:
         """Replace what is known about an id. With no curve, only the record is kept."""
         self._unfile(key)
-        kept = record.episode.raised > 0 or record.until is not None
+        kept = record.episode.raised or (record.detail and record.detail.pieced)
         wanted = curve is not None and (record.entered is not None or not curve.final or kept)
         record = record if wanted else replace(record, detail=None)
         self._file(key, record, curve if wanted else None)
@@ -110,7 +110,7 @@ class KnownCurves:
         if not curve.final:
             self.live[key] = None
             self.live_counts.put(key, True)
-        elif record.episode.raised or record.until is not None:
+        elif record.episode.raised or (record.detail and record.detail.pieced):
             queue = self._alerted if record.episode.raised else self._pieced
             queue.put(key, 1 + weight(curve, None, member=False) // _KEPT_BYTES)
 

@@ -2,7 +2,7 @@
 
 A later release must read what this one wrote: add fields with defaults, and raise FORMAT_VERSION if an older
 release would lose them. Format 1 lacks `peaks`, `notes`, `others`, `findings`, `excused`, `scales`, `names`, `was`,
-`until` and `dormant`, and has one digest for the history of all groups.
+`until`, `dormant` and `pieced`, and has one digest for the history of all groups.
 """
 
 from typing import Any
@@ -76,6 +76,7 @@ class Detail(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     past_alerts: tuple[PastAlert, ...] = msgspec.field(default=(), name="notices")
     notes: dict[str, Any] | None = None  # the judges' own, by finding
     dormant: bool = False  # a dated track that was live and has ended, so that it may revive
+    pieced: bool = False  # it came sample by sample
 
 
 class CurveRecord(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
@@ -94,7 +95,11 @@ class CurveRecord(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     peaks: dict[str, float] | None = None  # a member's, by finding
     excused: tuple[str, ...] | None = None  # findings that are old news; see `old_news`. Only format 1 has None.
     was: int | None = None  # its place, once it has left the window
-    until: float | None = None  # the last time of a curve that came sample by sample and has ended
+    until: float | None = None  # the last time of a finished curve, so that a late sample is not taken for a new curve
+
+    @property
+    def live(self) -> bool:
+        return bool(self.detail and self.detail.score and not self.detail.score.final)
 
     @property
     def version(self) -> Version:

@@ -1,6 +1,7 @@
 """The scoring step: a curve in; a score, an alert and changes of state out. It does no I/O."""
 
 from collections import Counter
+from collections.abc import Collection
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -84,6 +85,9 @@ class Scorer:
     def view(self, group: str) -> GroupView:
         return self._groups[group].view(self._known.live_counts.share(group), self._known.held.share(group))
 
+    def live(self, group: str) -> Collection[str]:
+        return self._known.live_counts.of(group).keys()
+
     def silent(self, now: float) -> list[Identity]:
         """The live curves that have not changed for too long, the longest silent first."""
 
@@ -114,6 +118,8 @@ class Scorer:
         return alerts
 
     def _forget(self, name: str) -> None:
+        for identifier in list(self._groups[name].entries if name in self._groups else ()):
+            self._known.release((name, identifier))
         self._put(name, None)
         self.emptied.append(name)
 
@@ -166,7 +172,7 @@ class Scorer:
         if not self._displace_copies(group, curve):
             return Outcome()
         seat = self._places.learn(group, curve, old, rank)
-        score, alert, episode, detail = None, None, old.episode, Detail(msgspec.Raw(curve.raw), now)
+        score, alert, episode, detail = None, None, old.episode, Detail(msgspec.Raw(curve.raw), now, pieced=pieced)
         excused: tuple[str, ...] = ()
         if not version.reference:
             revised = bool(episode.level) and curve.samples_digest(old.count) != old.shape
@@ -181,6 +187,7 @@ class Scorer:
             detail = with_story(detail, old.detail, count, score, opinions, alert)
             if curve.final and curve.is_dated_track and (was_live or (old.detail and old.detail.dormant)):
                 detail = replace(detail, dormant=True)
+        timed = curve.dated if version.reference else curve.timed  # new curves' counters may start where history's did
         record = CurveRecord(
             order=self._known.tick(),
             digest=said,
@@ -194,7 +201,7 @@ class Scorer:
             episode=episode,
             detail=detail,
             excused=excused,
-            until=float(curve.samples.times[-1]) if pieced and curve.final and count else None,
+            until=float(curve.samples.times[-1]) if count and curve.final and timed else None,
         )
         self._known.write(key, record, curve if curve.geometry else None)
         self._save_peaks(group)
@@ -266,21 +273,29 @@ class Scorer:
         """The curve's group, made if need be. Raises Refusal."""
         name, held = curve.group, self._holding(curve.group)
         # A group that has had only curves with no samples has yet to show what it holds.
-        if held is None or (held.admission.dim is None and held.admission.shares_fields(curve)):
-            group = Group(name, GroupRecord((curve.geometry or Function).name), self._settings.rules(name))
-            group.entries = held.entries if held else {}
-        else:
+        unshown = held is not None and held.admission.dim is None and held.admission.shares_fields(curve)
+        if held and not unshown and (self._is_in_use(name) or held.admission.suits(curve)):
             group = held
+        else:
+            group = Group(name, GroupRecord((curve.geometry or Function).name), self._settings.rules(name))
         if curve.geometry:
             group.admission.check(curve)
             if not self._capacity.has_room_for_group(name):
-                for empty in [other for other in self._groups if not self._holding(other)]:
-                    self._put(empty, None)
+                for idle in [other for other in self._groups if not self._is_in_use(other)]:
+                    self._forget(idle)
             self._capacity.check(group, curve)
             group.admission.admit(curve)
+        if held and unshown:
+            group.entries = held.entries
+        elif held and group is not held:
+            self._forget(name)
         if group is not held:
             self._put(name, group)
         return group
+
+    def _is_in_use(self, name: str) -> bool:
+        """Whether it has a member or a live curve. The finished ones that it keeps beside those bind it to nothing."""
+        return self._known.held.share(name) > 0
 
 
 def _digests(curve: Curve, shape: str) -> tuple[str, str]:

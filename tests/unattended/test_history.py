@@ -163,3 +163,15 @@ def test_one_line_sums_up_a_start(caplog):
         "--window 40 --warm-up 30 --k 2.0 --alert-on amplitude --frozen --finish-after 2 --memory 512; "
         "for WP --window 9"
     )
+
+
+def test_history_that_deletes_its_own_first_curve_is_loaded_once():
+    past = [PAST[0], {"id": "past-0", "group": "NA", "deleted": True, "reference": True}, *PAST[1:5]]
+    assert members(run(Memory([]), past=past)) == ids(PAST[1:5])
+
+
+def test_a_stray_sample_that_has_ended_binds_its_group_to_nothing(monkeypatch):
+    monkeypatch.setattr(limits, "GROUPS", 2)
+    monitor = undisturbed([{"id": "x", "group": name, "time": 1, "value": 3, "final": True} for name in "ab"])
+    assert monitor.send(plain_storm(group="a")) and monitor.send(plain_storm(group="c"))
+    assert Monitor(monitor.stored).scorer.groups == ["a", "c"]

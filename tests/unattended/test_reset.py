@@ -2,11 +2,14 @@
 
 import json
 
-from support.curves import Monitor, history, junk, odd_storm, plain_storm, undisturbed, write_lines
+from support.curves import Monitor, history, junk, odd_storm, plain_storm, samples, undisturbed, write_lines
 from support.processes import cli, results, until
 from support.stores import stored_results
 
+from stormdepth.connectors.feeds import Folder
+from stormdepth.connectors.feeds.watcher import Watcher
 from stormdepth.connectors.kafka.clients import home_partition
+from stormdepth.connectors.playback import Selection
 
 PAST, WINDOW = history(), ("--window", 40)
 FRESH = undisturbed([*history(reference=True), odd_storm(final=False)], window=40)
@@ -53,7 +56,7 @@ def test_on_sqlite_with_the_daemon_running_and_with_it_stopped(programs, tmp_pat
     write_lines(tmp_path / "in/2.jsonl", junk(40))
     until(lambda: "pushed all of the history out" in daemon.log, "the flood")
     assert cli("groups", *state).stdout.split("\n")[1].split()[:5] == ["NA", "track", "40", "0", "1"]
-    assert "40 curves in its window, 0 of them history" in cli("reset", "NA", *state, code=2).stderr
+    assert "in its window: 40, of which history: 0; live: 1" in cli("reset", "NA", *state, code=2).stderr
     assert "has no group na. It has NA." in cli("reset", "na", *state, "--yes", code=2).stderr
     for turn in (2, 3):
         assert "Group NA is reset" in cli("reset", "NA", *state, "--yes").stderr
@@ -99,3 +102,11 @@ def test_on_kafka_the_junk_is_not_replayed_from_any_partition(programs, broker, 
         f"NA/odd/{e}/{k}" for k in (1, 2) for e in ("raised", "withdrawn")
     ]
     assert cli("groups", *on, "--format", "csv").stdout.split()[1] == "NA,track,40,40,1,0,past-20,past-59"
+
+
+def test_what_the_daemon_has_finished_or_dropped_is_not_sent_again(tmp_path):
+    write_lines(tmp_path / "log", [sample for one in junk(3) for sample in samples(one)])
+    watcher = Watcher(Folder(str(tmp_path)), Selection(), None)
+    until(watcher.poll, "the file")
+    watcher.reset("NA", live={"junk-1"})
+    assert [json.loads(one.payload) for one in watcher.poll()] == samples(junk(3)[1])

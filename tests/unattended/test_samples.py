@@ -4,10 +4,24 @@ import random
 
 import numpy as np
 import pytest
-from support.curves import Monitor, ended, history, odd_storm, samples, undisturbed, wave, write_lines
+from support.curves import (
+    Monitor,
+    cut,
+    ended,
+    forecast,
+    history,
+    member,
+    odd_storm,
+    plain_storm,
+    samples,
+    undisturbed,
+    wave,
+    write_lines,
+)
 from support.loops import Memory, members, run
 from support.processes import cli, results, until
 
+from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Refusal
 from stormdepth.connectors.feeds import Folder
 from stormdepth.connectors.feeds.watcher import Watcher
@@ -168,3 +182,35 @@ def test_a_watched_log_of_samples_sends_what_is_new_and_all_after_an_edit(tmp_pa
     assert [len(sent(parts[:count])) for count in (5, 8)] == [5, 3]
     assert sent([*parts[:8], ended(parts[0])]) == [b'{"id":"odd","group":"NA","final":true}']
     assert len(sent([spoilt(parts[0]), *parts[1:8], ended(parts[0])])) == 9
+
+
+@pytest.mark.parametrize("fields", [{}, {"reference": True}], ids=["in a frozen group", "as history"])
+def test_a_stray_sample_does_not_replace_a_storm_that_came_whole(fields):
+    monitor = undisturbed([*history(reference=True), plain_storm(**fields)], frozen=not fields, k=9, budget=0)
+    with pytest.raises(Refusal, match="too late"):
+        monitor.send(samples(plain_storm())[3])
+
+
+def test_a_sample_that_comes_again_does_not_bring_back_its_forecast():
+    storm = plain_storm()
+    first, second = (
+        samples(storm)[k - 1] | {"forecast": forecast(storm, k, member("OFCL", storm, k))["forecast"]} for k in (13, 14)
+    )
+    monitor = undisturbed([*history(reference=True), cut(storm, 12), first])
+    assert monitor.send(second).outlook.issued == storm["times"][13] and monitor.send(first) is None
+
+
+def test_an_end_that_gives_its_time_waits_for_the_last_sample_and_a_wrong_fix_is_taken_back():
+    past, whole = KINDS["track"]
+    *parts, last = samples(whole)
+    slip = {"id": "odd", "group": "NA", "time": "2030-01-01T00:00:00Z"}
+    monitor = undisturbed([*past, *parts, ended(whole) | {"time": last["time"]}, last])
+    assert monitor.scores[-1] == (expected := undisturbed([*past, whole]).scores[0])
+    monitor.send(slip | {"lat": 1, "lon": 1}, slip | {"value": None}, ended(whole))
+    assert monitor.scores[-1] == expected
+
+
+def test_a_sample_that_lacks_one_channel_is_no_fault_and_one_too_many_says_so(monkeypatch, caplog):
+    monkeypatch.setattr(limits, "MESSAGE_BYTES", 200)
+    run(store := Memory([{"id": "a", "time": k, "value": [k, None if k else 1]} for k in range(20)]))
+    assert "ignored" not in caplog.text and "its curve would be over 200 bytes" in store.rejections[0].detail
