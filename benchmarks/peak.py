@@ -6,14 +6,14 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from stormdepth.core.kernel import LANES, STEPS, _overlaps, _Vectors
+from stormdepth.core.lattice import LANES, STEPS, Vectors, overlaps
 
 
 def _loop(body):
     @intrinsic
     def spin(typing_context, data, rounds):
         def emit(context, builder, signature, args):
-            v = _Vectors(builder)
+            v = Vectors(builder)
             array = context.make_array(signature.args[0])(context, builder, args[0])
             body(v, builder.bitcast(array.data, v.floats.as_pointer()), args[1])
 
@@ -54,6 +54,6 @@ def rates():
 def cell_work():
     """The loads and the multiply-adds of one cell of a track's lattice, as the kernel writes it."""
     slopes = [step for step in STEPS if min(step)]
-    products = {piece[:2] for step in slopes for piece in _overlaps(*step)} - {(0, 0)}
+    products = {piece[:2] for step in slopes for piece in overlaps(*step)} - {(0, 0)}
     loads = len(slopes) + 1 + len(products) + 2  # scores (the one to the left is in a register), products, the segment
-    return loads, 2 + sum(1 if min(step) == 1 else len(list(_overlaps(*step))) for step in slopes)
+    return loads, 2 + sum(1 if min(step) == 1 else len(list(overlaps(*step))) for step in slopes)

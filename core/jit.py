@@ -4,6 +4,8 @@ import logging
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
+from hashlib import blake2b
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,6 +18,11 @@ Singles = NDArray[np.float32]
 Indices = NDArray[np.intp]
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# The machine code of every kernel may hang on these files.
+VERSION = blake2b(
+    b"".join(Path(__file__).with_name(name).read_bytes() for name in ("lattice.py", "kernel.py")), digest_size=8
+).hexdigest()
 
 _faults: list[object] = []
 
@@ -30,6 +37,9 @@ def _run_without_cache(why: object) -> None:
 
 class _Cache(FunctionCache):  # type: ignore[misc]
     """Numba's own, but a full disk or a damaged file costs only the time to compile."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return *super()._index_key(sig, codegen), VERSION
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -59,8 +69,8 @@ def jit(function: F) -> F:
     """Compile on first use, free of the GIL, and keep the code on disk if there is room.
 
     Numba keys its cache by CPU model and features, so a cache that moves to another machine is
-    compiled again. It notices edits to the function's own file only: kernels that call each other
-    share a file.
+    compiled again. It notices edits to the function's own file and those of VERSION only: other kernels
+    that call each other share a file.
     """
     kernel: Any = numba.njit(nogil=True, error_model="numpy")(function)
     try:

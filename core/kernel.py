@@ -1,4 +1,4 @@
-"""The dynamic programme behind every elastic distance: 16 pairs of curves at once, one to a SIMD lane.
+"""The dynamic programme behind every elastic distance, round the `lattice`: what goes in, and the way back.
 
 A curve is its segments' root velocities, step / sqrt(|step|). A warp is a lattice path of coprime
 steps and skips, and the best one has the largest inner product. That path does not depend on the
@@ -9,194 +9,60 @@ coordinate, then whatever its geometry adds. Of each pair, the curve with the lo
 lattice and the other across. Distances are thus symmetric to the bit, even where warps tie.
 """
 
-from collections.abc import Callable, Iterator
-from fractions import Fraction
-from itertools import pairwise
-from math import acos, gcd, sqrt
+from math import acos, sqrt
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from .jit import Floats, Indices, Singles, jit
+from .lattice import CODE, LANES, REACH, SKIPS, STEPS, fill_scores, fill_steps, open_ends, overlaps
 
 KEY, NORM, ROOTS = 0, 1, 2  # indices in an encoded curve
 AMPLITUDE, PHASE, AHEAD, BEHIND = range(4)  # columns of a row of distances
 
 NO_MISFITS = np.zeros((0, 0))
+_U = np.uint64  # Numba checks every signed index for being negative
 
-LANES = 16
-REACH = 4  # the steepest step: 4 segments of one curve against 1 of the other
-
-# A step's code is its index, and rides in the last four bits of its score. One `max` then picks the
-# score and the step together, and a tie goes to the higher code: the step nearest the identity.
-# Code 0 ends a path. Codes 1 and 2 are the skips, in which a segment matches nothing.
-_SLOPES = [(a, b) for a in range(1, REACH + 1) for b in range(1, REACH + 1) if gcd(a, b) == 1]
-STEPS = [(0, 0), (0, 1), (1, 0), *sorted(_SLOPES, key=lambda step: (max(step), -min(step), step), reverse=True)]
-_CODE, _MIDDLE, _SKIPS = 15, 8, 2
-_BASE = 1 + _MIDDLE * 2.0**-23  # scores lie in [1, 2], where floats are evenly spaced
-_OUTSIDE = -100.0
 _CANCELS = 0.005  # a squared distance under this share of the energies is worked out again in float64
 
-
-def _overlaps(a: int, b: int) -> Iterator[tuple[int, int, float]]:
-    """(rows back, columns back, share of the step) for each pair of segments that a step crosses."""
-    if a and b:
-        cuts = sorted({Fraction(k, a) for k in range(a + 1)} | {Fraction(k, b) for k in range(b + 1)})
-        for low, high in pairwise(cuts):
-            yield int(low * a), int(low * b), float(high - low)
-
-
 _STEPS = np.array(STEPS)
+# By the last code and this one, what a step adds to a chord: rows, columns and their sum, 16 bits apart.
+_SPANS = np.array(
+    [
+        [(a + (b << 16) + (a + b << 32)) * (code > SKIPS or code != last) for code, (a, b) in enumerate(STEPS)]
+        for last in range(len(STEPS))
+    ],
+    np.uint64,
+)
 _GAINS = np.sqrt(_STEPS[:, 0] * _STEPS[:, 1])
-_FIRST_PIECE = np.cumsum([0] + [len(list(_overlaps(*step))) for step in STEPS])
-_PIECES = np.array([piece[:2] for step in STEPS for piece in _overlaps(*step)])
-_SHARES = np.array([piece[2] for step in STEPS for piece in _overlaps(*step)])
-
-
-class _Vectors:
-    """Writes LLVM code on arrays of LANES-wide vectors. Numba's own vectoriser cannot find this shape."""
-
-    floats = ir.VectorType(ir.FloatType(), LANES)
-    ints = ir.VectorType(ir.IntType(32), LANES)
-    octets = ir.VectorType(ir.IntType(8), LANES)
-
-    def __init__(self, builder: Any) -> None:
-        self.builder = builder
-
-    def at(self, base: Any, index: Any) -> Any:
-        return self.builder.gep(base, [cgutils.intp_t(index) if isinstance(index, int) else index])
-
-    def load(self, base: Any, index: Any) -> Any:
-        return self.builder.load(self.at(base, index), align=4)
-
-    def store(self, value: Any, base: Any, index: Any) -> None:
-        self.builder.store(value, self.at(base, index), align=1)
-
-    def constant(self, value: float) -> Any:
-        return self.floats([value] * LANES)
-
-    def multiply_add(self, x: Any, y: Any, total: Any) -> Any:
-        kind = ir.FunctionType(self.floats, [self.floats] * 3)
-        fused = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.fmuladd.v{LANES}f32")
-        return self.builder.call(fused, [x, y, total])
-
-    def stamp(self, value: Any, code: int) -> Any:
-        bits = self.builder.and_(self.builder.bitcast(value, self.ints), self.ints([~_CODE] * LANES))
-        return self.builder.bitcast(self.builder.or_(bits, self.ints([code] * LANES)), self.floats)
-
-    def larger(self, x: Any, y: Any) -> Any:
-        """The winner is always positive, and positive floats order as integers, whose `max` is quicker."""
-        x, y = (self.builder.bitcast(value, self.ints) for value in (x, y))
-        return self.builder.bitcast(self.builder.select(self.builder.icmp_signed(">", x, y), x, y), self.floats)
-
-
-def _best_step(v: _Vectors, score: Callable[[int, int], Any], product: Callable[[int, int], Any]) -> Any:
-    """One cell: the best stamped score over all steps, given the cells behind it."""
-    best = None
-    for code, (a, b) in reversed(list(enumerate(STEPS))[1:]):  # the cell just filled is needed last
-        total = score(a, b)
-        if min(a, b) == 1:  # equal weights, and LLVM shares the running sums between such steps
-            run = product(0, 0)
-            for rows, columns, _ in list(_overlaps(a, b))[1:]:
-                run = v.builder.fadd(run, product(rows, columns))
-            total = v.multiply_add(run, v.constant(1 / sqrt(a * b)), total)
-        else:
-            for rows, columns, share in _overlaps(a, b):
-                total = v.multiply_add(product(rows, columns), v.constant(share * sqrt(a * b)), total)
-        total = v.stamp(total, code)
-        best = total if best is None else v.larger(total, best)
-    return best
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _fill(typing_context: Any, sides: Any, ring: Any, edges: Any, choice: Any) -> Any:
-    """Fill the lattice of `sides`: each cell's step into `choice`, the last column and row into `edges`.
-
-    Only REACH + 1 rows of scores and products are kept, in `ring`, so that they stay in the first cache.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        v, intp = _Vectors(builder), cgutils.intp_t
-        arrays = [
-            context.make_array(kind)(context, builder, arg) for kind, arg in zip(signature.args, args, strict=True)
-        ]
-        down, ring, edges = (builder.bitcast(array.data, v.floats.as_pointer()) for array in arrays[:3])
-        choice = builder.bitcast(arrays[3].data, v.octets.as_pointer())
-        _, dim, n, _ = cgutils.unpack_tuple(builder, arrays[0].shape)
-        across = v.at(down, builder.mul(dim, n))
-        width, base = builder.add(n, intp(1)), v.constant(_BASE)
-        stride = builder.mul(builder.add(n, intp(REACH)), intp(2))  # a cell is its score, then its product
-
-        def ring_row(i: Any, back: int) -> Any:
-            turn = builder.urem(builder.add(i, intp(REACH + 1 - back)), intp(REACH + 1))
-            return v.at(v.at(ring, builder.mul(turn, stride)), 2 * (REACH - 1))
-
-        def twice(j: Any) -> Any:
-            return builder.add(j, j)
-
-        for back in range(REACH):
-            row = ring_row(intp(0), back)
-            with cgutils.for_range(builder, width) as j:
-                v.store(v.constant(_OUTSIDE) if back else base, row, twice(j.index))
-
-        def sweep(i: Any, more_dimensions: bool) -> None:
-            rows = [ring_row(builder.add(i, intp(1)), back) for back in range(REACH + 1)]
-            steps = v.at(choice, builder.mul(builder.add(i, intp(1)), width))
-            x, y = v.load(down, i), v.load(down, builder.add(n, i))
-            v.store(base, rows[0], 0)
-            left = cgutils.alloca_once_value(builder, base)
-            with cgutils.for_range(builder, n) as loop:
-                j = loop.index
-                cells = [v.at(v.at(row, 2), twice(j)) for row in rows]
-                here = builder.fmul(x, v.load(across, j))
-                here = v.multiply_add(y, v.load(v.at(across, n), j), here)
-                if more_dimensions:
-                    total = cgutils.alloca_once_value(builder, here)
-                    with cgutils.for_range(builder, dim, start=intp(2)) as d:
-                        start = builder.mul(d.index, n)
-                        pair = v.load(v.at(down, start), i), v.load(v.at(across, start), j)
-                        builder.store(v.multiply_add(*pair, builder.load(total)), total)
-                    here = builder.load(total)
-                best = _best_step(
-                    v,
-                    lambda a, b: builder.load(left) if (a, b) == (0, 1) else v.load(cells[a], -2 * b),
-                    lambda a, b: here if (a, b) == (0, 0) else v.load(cells[a], 1 - 2 * b),
-                )
-                builder.store(v.stamp(best, _MIDDLE), left)  # the middle of the last bits: rounding, unbiased
-                v.store(builder.load(left), cells[0], 0)
-                v.store(here, cells[0], 1)
-                v.store(builder.trunc(builder.bitcast(best, v.ints), v.octets), v.at(steps, 1), j)
-            v.store(builder.fsub(builder.load(left), base), edges, i)
-
-        with builder.if_else(builder.icmp_signed(">", dim, intp(2))) as branches:
-            for branch, more_dimensions in zip(branches, (True, False), strict=True):
-                with branch, cgutils.for_range(builder, n) as i:
-                    sweep(i.index, more_dimensions)
-        last = v.at(ring_row(n, 0), 2)
-        with cgutils.for_range(builder, n) as j:
-            v.store(builder.fsub(v.load(last, twice(j.index)), base), v.at(edges, n), j.index)
-
-    return types.void(sides, ring, edges, choice), emit
+_FIRST_PIECE = np.cumsum([0] + [len(list(overlaps(*step))) for step in STEPS])
+_PIECES = np.array([piece[:2] for step in STEPS for piece in overlaps(*step)])
+_SHARES = np.array([piece[2] for step in STEPS for piece in overlaps(*step)])
 
 
 @jit
 def _workspace(n: int, dim: int) -> tuple[Singles, Singles, Singles, Any]:
-    """The arguments of `_fill`, on cache-line boundaries. A function gets a second coordinate of zeros."""
+    """The arguments of `fill_steps`, on cache-line boundaries. A function gets a second coordinate of zeros."""
     dim = max(dim, 2)
     first = 2 * dim * n * LANES
-    second = first + (REACH + 1) * (n + REACH) * 2 * LANES
-    third = second + 2 * n * LANES
-    raw = np.zeros(third + LANES, np.float32)
+    second = first + 2 * n * LANES
+    third = second + (REACH + 1) * (n + REACH) * 2 * LANES
+    raw = np.empty(third + LANES, np.float32)
     raw = raw[-np.intp(raw.ctypes.data // 4) % LANES :]
-    for cell in range(first, second, 2 * LANES):
+    for k in range(first):
+        raw[k] = 0
+    choice = np.empty((n + 1) * (n + 1) * LANES, np.uint8)
+    for k in range(n + 1):  # a path ends at the first row or column
         for lane in range(LANES):
-            raw[cell + lane] = _OUTSIDE
-    sides, edges = raw[:first].reshape(2, dim, n, LANES), raw[second:third].reshape(2, n, LANES)
-    return sides, raw[first:second], edges, np.zeros((n + 1) * (n + 1) * LANES, np.uint8)
+            choice[k * LANES + lane] = choice[k * (n + 1) * LANES + lane] = 0
+    sides, edges = raw[:first].reshape(2, dim, n, LANES), raw[first:second].reshape(2, n, LANES)
+    return sides, raw[second:third], edges, choice
+
+
+@jit
+def _fill(sides: Singles, ring: Singles, edges: Singles, choice: Any) -> None:
+    """A function of its own, so that it is compiled once."""
+    fill_steps(sides, ring, edges, choice)
 
 
 @jit
@@ -209,7 +75,7 @@ def _retrace(
     """
     misfit[:] = 0.0
     while i or j:
-        code = choice[(i * (n + 1) + j) * LANES + lane] & _CODE if i and j else (2 if i else 1)
+        code = choice[(i * (n + 1) + j) * LANES + lane] & CODE if i and j else (2 if i else 1)
         a, b = _STEPS[code, 0], _STEPS[code, 1]
         for d in range(dim):
             at = ROOTS + d * n - 1
@@ -240,86 +106,90 @@ def _chord(n: int) -> int:
 
 
 @jit
-def _cosines(choice: Any, n: int, back: Any, walk: Any, cosines: Floats) -> None:
-    """The integral of the root slope of every lane's warp. The lanes walk in step, to overlap their loads."""
-    chord, moving = _chord(n), np.intp(1)
-    at, codes, rows, columns = walk[0], walk[1], walk[2], walk[3]
+def _cosines(choice: Any, n: int, back: Any, walk: Any, chords: Any, cosines: Floats) -> None:
+    """The integral of the root slope of every lane's warp. The lanes walk in step, to overlap their loads.
+
+    A lane's walk is its place, its last code, its chord so far, and where in `chords` its next one goes.
+    """
+    full, count, room = _U(_chord(n)) << _U(32), _U(LANES), len(chords) // LANES
     for lane in range(LANES):
-        at[lane], cosines[lane] = (n * (n + 1) + n) * LANES + lane, 0.0
-    while moving:
-        moving = np.intp(0)
-        for lane in range(LANES):
-            code = np.uint8(choice[at[lane]] & _CODE)
-            at[lane] -= back[code]
-            counts = (code > _SKIPS) | (code != codes[lane])
-            rows[lane] += _STEPS[code, 0] * counts
-            columns[lane] += _STEPS[code, 1] * counts
-            codes[lane] = code
-            moving |= np.intp(code)
-        for lane in range(LANES):
-            ends = (rows[lane] + columns[lane] >= chord) | (codes[lane] == 0)
-            cosines[lane] += sqrt(np.float32(rows[lane] * columns[lane] * ends))
-            rows[lane] *= not ends
-            columns[lane] *= not ends
+        walk[lane, 0], walk[lane, 1], walk[lane, 2], walk[lane, 3] = (n * (n + 1) + n) * LANES + lane, 0, 0, lane * room
+    while count:
+        moving = _U(0)
+        for k in range(count):
+            at, last, chord, slot = walk[k, 0], walk[k, 1], walk[k, 2], walk[k, 3]
+            code = _U(choice[at]) & _U(CODE)
+            chord += _SPANS[last, code]
+            chords[slot], chords[slot + _U(1)], ends = chord, 0, chord >= full
+            walk[moving, 0], walk[moving, 1] = at - back[code], code
+            walk[moving, 2], walk[moving, 3] = _U(0) if ends else chord, slot + _U(ends)
+            moving += _U(code > 0)
+        count = moving
+    for lane in range(LANES):
+        total = 0.0
+        for spans in chords[lane * room : (lane + 1) * room]:
+            if spans == 0:
+                break
+            total += sqrt(np.float32(np.int32(spans & _U(0xFFFF)) * np.int32(spans >> _U(16) & _U(0xFFFF))))
+        cosines[lane] = total
 
 
 @jit
-def _open_ends(sides: Singles, edges: Singles, norms: Floats, least: Floats, ends: Any, energy: Floats) -> None:
-    """For each side, its best beginning against the whole of the other: the squared distance and the length."""
-    for side in range(2):
+def _pack(
+    curve: Floats, bank: Floats, members: Indices, size: int, swaps: bool, flat: Singles, norms: Floats, own: Any
+) -> None:
+    """Lay out up to LANES pairs. `own` gets the side that the curve is on in each."""
+    for lane in range(len(members)):
+        other = bank[members[lane]]
+        side = 1 if other[KEY] < curve[KEY] and swaps else 0
+        own[lane], norms[side, lane], norms[1 - side, lane] = side, curve[NORM], other[NORM]
+        for k in range(_U(size)):
+            flat[1, k, lane] = other[_U(ROOTS) + k]
+    for k in range(_U(size)):
+        root = np.float32(curve[_U(ROOTS) + k])
         for lane in range(LANES):
-            least[side, lane], energy[lane] = np.inf, 0.0
-        for k in range(sides.shape[2]):
-            for d in range(sides.shape[1]):
-                for lane in range(LANES):
-                    energy[lane] += sides[side, d, k, lane] ** 2
-            for lane in range(LANES):
-                cut, whole = norms[side, lane], norms[1 - side, lane]
-                squared = whole * whole + cut * (cut * energy[lane] - 2 * whole * edges[side, k, lane])
-                better = squared <= least[side, lane]
-                ends[side, lane] = k + 1 if better else ends[side, lane]
-                least[side, lane] = squared if better else least[side, lane]
+            theirs = flat[1, k, lane]
+            flat[0, k, lane] = theirs if own[lane] else root
+            flat[1, k, lane] = root if own[lane] else theirs
 
 
 @jit
-def align_row(curve: Floats, bank: Floats, members: Indices, n: int, dim: int, misfits: Floats, spared: int) -> Singles:
+def align_row(
+    curve: Floats, bank: Floats, members: Indices, n: int, dim: int, misfits: Floats, spared: int, phase: bool
+) -> Singles:
     """Distances from `curve` to each of `bank[members]`, in the columns AMPLITUDE, PHASE, AHEAD and BEHIND.
 
     AHEAD is the open-end distance from the curve to the member, and BEHIND the reverse. If `misfits`
     has a row for each member, it gets each of the curve's segments' part in the square of AHEAD.
     Of two curves that are both marked at the index `spared`, only the phase is wanted to its last digits.
+    Without `phase` that column is NaN, and the others are the same.
 
     A run east differs from one that then turns north, but is exactly how that one began:
 
     >>> east, turn = (encode_steps(np.array(steps), ROOTS + 4) for steps in ([[0.5, 0], [0.5, 0]], [[1.0, 0], [0, 1]]))
-    >>> align_row(east, turn[None], np.arange(1), 2, 2, NO_MISFITS, 0)[0, [AMPLITUDE, AHEAD]].round(3)
+    >>> align_row(east, turn[None], np.arange(1), 2, 2, NO_MISFITS, 0, False)[0, [AMPLITUDE, AHEAD]].round(3)
     array([1., 0.], dtype=float32)
     """
     sides, ring, edges, choice = _workspace(n, dim)
-    out = np.empty((len(members), 4), np.float32)
+    out, flat = np.empty((len(members), 4), np.float32), sides.reshape(2, -1, LANES)
     norms, least, ends = np.zeros((2, LANES)), np.zeros((2, LANES)), np.zeros((2, LANES), np.intp)
-    own_side, walk, back = np.zeros(LANES, np.int32), np.zeros((4, LANES), np.uint32), np.zeros(len(_STEPS), np.uint32)
-    cosines, misfit = np.zeros(LANES), np.zeros(n)
+    own_side, walk, back = np.zeros(LANES, np.int32), np.empty((LANES, 4), _U), np.empty(len(_STEPS), _U)
+    chords = np.empty(LANES * (2 * n // _chord(n) + 3), _U)
     for code in range(len(_STEPS)):
         back[code] = (_STEPS[code, 0] * (n + 1) + _STEPS[code, 1]) * LANES
-    flat = sides.reshape(2, -1, LANES)
+    cosines, misfit, retraced = np.full(LANES, np.nan), np.zeros(n), len(misfits) > 0
     for start in range(0, len(members), LANES):
         count = min(LANES, len(members) - start)
-        for lane in range(count):
-            member = members[start + lane]
-            side = 1 if bank[member, KEY] < curve[KEY] and not len(misfits) else 0
-            own_side[lane], norms[side, lane], norms[1 - side, lane] = side, curve[NORM], bank[member, NORM]
-            for k in range(n * dim):
-                flat[1, k, lane] = bank[member, ROOTS + k]
-        for k in range(n * dim):
-            own = np.float32(curve[ROOTS + k])
-            for lane in range(LANES):
-                other = flat[1, k, lane]
-                flat[0, k, lane] = other if own_side[lane] else own
-                flat[1, k, lane] = own if own_side[lane] else other
-        _fill(sides, ring, edges, choice)
-        _open_ends(sides, edges, norms, least, ends, cosines)
-        _cosines(choice, n, back, walk, cosines)
+        _pack(curve, bank, members[start : start + count], n * dim, not len(misfits), flat, norms, own_side)
+        # Near pairs need every cell's step, and where the last batch had some this one may well have too.
+        coded, retraced = retraced or phase, False
+        if coded:
+            _fill(sides, ring, edges, choice)
+        else:
+            fill_scores(sides, ring, edges)
+        open_ends(sides, edges, norms, least, ends)
+        if phase:
+            _cosines(choice, n, back, walk, chords, cosines)
         for lane in range(count):
             index, side = start + lane, own_side[lane]
             a, b = norms[0, lane], norms[1, lane]
@@ -337,6 +207,9 @@ def align_row(curve: Floats, bank: Floats, members: Indices, n: int, dim: int, m
                     max(least[0, lane], 0),
                     max(least[1, lane], 0),
                 )
+                if not (rough or coded):
+                    _fill(sides, ring, edges, choice)
+                coded, retraced = coded or not rough, retraced or not rough
                 for end in range(0 if rough else 3):
                     i, j = (ends[0, lane] if end == 1 else n), (ends[1, lane] if end == 2 else n)
                     exact = _retrace(down, across, n, dim, choice, lane, i, j, misfit)
@@ -350,7 +223,7 @@ def align_row(curve: Floats, bank: Floats, members: Indices, n: int, dim: int, m
                 if unwarped <= squared:
                     squared, cosine = unwarped, 1.0
             out[index, AMPLITUDE] = sqrt(squared)
-            out[index, PHASE] = acos(min(cosine, 1.0))
+            out[index, PHASE] = acos(min(cosine, 1.0)) if phase else np.nan
             out[index, AHEAD] = sqrt(min(least[1 - side, lane], squared))
             out[index, BEHIND] = sqrt(min(least[side, lane], squared))
     return out
@@ -373,12 +246,12 @@ def warp_path(down: Floats, across: Floats, n: int, dim: int, open_end: bool) ->
     _fill(sides, ring, edges, choice)
     norms, least, ends = np.zeros((2, LANES)), np.zeros((2, LANES)), np.zeros((2, LANES), np.intp)
     norms[0, 0], norms[1, 0] = down[NORM], across[NORM]
-    _open_ends(sides, edges, norms, least, ends, np.zeros(LANES))
+    open_ends(sides, edges, norms, least, ends)
     i, j, at = n, ends[1, 0] if open_end else n, 2 * n
     nodes = np.zeros((2 * n + 1, 2))
     while i or j:
         nodes[at, 0], nodes[at, 1], at = i, j, at - 1
-        code = choice[(i * (n + 1) + j) * LANES] & _CODE if i and j else (2 if i else 1)
+        code = choice[(i * (n + 1) + j) * LANES] & CODE if i and j else (2 if i else 1)
         i, j = i - _STEPS[code, 0], j - _STEPS[code, 1]
     return nodes[at:]
 
@@ -416,13 +289,13 @@ def align_turned(fixed: Floats, moved: Floats, starts: Indices, rotations: Float
             i = j = n
             spanned, own_time, other_time, last = 0, 0.0, 0.0, 0
             while i and j:
-                code = choice[(i * (n + 1) + j) * LANES + lane] & _CODE
+                code = choice[(i * (n + 1) + j) * LANES + lane] & CODE
                 for piece in range(_FIRST_PIECE[code], _FIRST_PIECE[code + 1]):
                     row, column = i - 1 - _PIECES[piece, 0], j - 1 - _PIECES[piece, 1] + starts[p, t]
                     column -= n if column >= n else 0
                     for d in range(dim):
                         matched[d, row] += _SHARES[piece] * _GAINS[code] * moved[p, d, column]
-                if code > _SKIPS or code != last:
+                if code > SKIPS or code != last:
                     for k in range(i - _STEPS[code, 0], i):
                         spanned, own_time = spanned + 1, own_time + fixed[p, dim, k]
                     for k in range(j - _STEPS[code, 1] + starts[p, t], j + starts[p, t]):

@@ -164,7 +164,7 @@ class StretchBank:
 
     def distances(self, stretch: Floats, rows: Indices) -> Floats:
         """Amplitude distances over the root of the pair's mean length, so that fast storms are not all far apart."""
-        amplitude = align_row(stretch, self.rows, rows, self.segments, 2, NO_MISFITS, 0)[:, AMPLITUDE]
+        amplitude = align_row(stretch, self.rows, rows, self.segments, 2, NO_MISFITS, 0, False)[:, AMPLITUDE]
         return np.asarray(amplitude / np.sqrt((stretch[NORM] ** 2 + self.rows[rows, NORM] ** 2) / 2 + FLOOR_KM))
 
     def strangeness(self, stretch: Floats, key: str) -> float:

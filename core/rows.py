@@ -11,7 +11,7 @@ import numpy as np
 
 from .geometry import Geometry
 from .jit import Floats, Indices, Singles
-from .kernel import LANES
+from .lattice import LANES
 
 _CELLS_A_THREAD = 2_000_000  # about a millisecond: less is not worth waking a thread for
 
@@ -39,14 +39,14 @@ def spread(work: Callable[[T], R], jobs: Sequence[T], cells: int) -> Iterator[R]
     return _map(work, jobs, _threads(cells))
 
 
-def one_row(geometry: Geometry, curve: Floats, bank: Floats, members: Indices) -> Singles:
+def one_row(geometry: Geometry, curve: Floats, bank: Floats, members: Indices, phase: bool = True) -> Singles:
     """`geometry.row`, in parallel if it is long."""
     threads = _threads(len(members) * geometry.pair_cost)
     if threads == 1:
-        return geometry.row(curve, bank, members)
+        return geometry.row(curve, bank, members, phase)
     share = -(-len(members) // (threads * LANES)) * LANES
     parts = [members[start : start + share] for start in range(0, len(members), share)]
-    return np.concatenate(list(_map(lambda part: geometry.row(curve, bank, part), parts, threads)))
+    return np.concatenate(list(_map(lambda part: geometry.row(curve, bank, part, phase), parts, threads)))
 
 
 def all_rows(

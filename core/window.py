@@ -176,12 +176,12 @@ class Window(Generic[K]):
             self._standing = Standing(1 / (1 + amplitude), 1 / (1 + phase), open_end, finished, heights)
         return self._standing
 
-    def _align(self, curve: Samples) -> tuple[Floats, Singles]:
+    def _align(self, curve: Samples, phase: bool = True) -> tuple[Floats, Singles]:
         """The curve's encoding, and its distances to every member."""
         assert self.geometry is not None
         encoded = self.geometry.encode(curve)
         self.pairs += len(self._slots)
-        return encoded, one_row(self.geometry, encoded, self._bank, self._slots)
+        return encoded, one_row(self.geometry, encoded, self._bank, self._slots, phase)
 
     def _stored_row(self, slot: int) -> Singles:
         return np.asarray(self._ranked.matrix[slot].take(self._slots, axis=0))
@@ -198,7 +198,7 @@ class Window(Generic[K]):
 
     def judge_visitor(self, curve: Samples, live: bool) -> Verdict:
         """Judge a curve that stays outside."""
-        row, standing, nearest = self._align(curve)[1], self.standing(), nearest_rank(len(self)) - 1
+        row, standing, nearest = self._align(curve, not live)[1], self.standing(), nearest_rank(len(self)) - 1
         heights = self._joint.of_visitor(curve, self._slots, row) if self._joint and not live else None
         own = float(np.partition(row[:, AHEAD], nearest)[nearest] if heights is None else isolations(heights)[0])
         p_value = visitor_p_value(standing.open_end if live else standing.isolation, own)

@@ -167,7 +167,7 @@ class ElasticDepthDetector(base.AnomalyDetector):
         curve, geometry = self._curve(x), self._geometry
         if geometry is None or self._rules.too_short(curve):
             return 0.0
-        row = one_row(geometry, geometry.encode(curve.samples), self._bank, np.arange(len(self._curves)))
+        row = one_row(geometry, geometry.encode(curve.samples), self._bank, np.arange(len(self._curves)), phase=False)
         return 1 - visitor_depth(row[:, AMPLITUDE if curve.final else AHEAD])
 
     def learn_one(self, x: dict[Hashable, Any]) -> None:

@@ -153,14 +153,14 @@ class Geometry(ABC):
         """Points that match those of `fixed` one for one, posed as well as this geometry allows."""
         return moved
 
-    def row(self, curve: Floats, bank: Floats, members: Indices) -> Singles:
-        """Distances from one encoded curve to `bank[members]`, in the kernel's four columns."""
-        return kernel.align_row(curve, bank, members, self.points - 1, self.dim, kernel.NO_MISFITS, 0)
+    def row(self, curve: Floats, bank: Floats, members: Indices, phase: bool = True) -> Singles:
+        """Distances from one encoded curve to `bank[members]`, in the kernel's four columns. The `phase` costs more."""
+        return kernel.align_row(curve, bank, members, self.points - 1, self.dim, kernel.NO_MISFITS, 0, phase)
 
     def misfits(self, curve: Floats, bank: Floats, members: Indices) -> Floats:
         """Each segment's mean part in the squared open-end distances to `bank[members]`."""
         misfits = np.zeros((len(members), self.points - 1))
-        kernel.align_row(curve, bank, members, self.points - 1, self.dim, misfits, 0)
+        kernel.align_row(curve, bank, members, self.points - 1, self.dim, misfits, 0, False)
         return np.asarray(misfits.mean(axis=0))
 
     @property

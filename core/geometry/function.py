@@ -145,8 +145,8 @@ class Function(Geometry):
             _write_runs(even.ravel(), most, runs)
         return encoded
 
-    def row(self, curve: Floats, bank: Floats, members: Indices) -> Singles:
+    def row(self, curve: Floats, bank: Floats, members: Indices, phase: bool = True) -> Singles:
         at = ROOTS + self.points - 1
-        row = align_row(curve, bank, members, self.points - 1, 1, NO_MISFITS, at + _OWN)
+        row = align_row(curve, bank, members, self.points - 1, 1, NO_MISFITS, at + _OWN, phase)
         _improve(curve, bank, members, at, row)
         return row

@@ -94,7 +94,7 @@ class OpenCurve(Geometry):
         encoded[-len(steps) :] = np.maximum(np.diff(knots), 0) / (times[-1] - times[0])
         return encoded
 
-    def row(self, curve: Floats, bank: Floats, members: Indices) -> Singles:
+    def row(self, curve: Floats, bank: Floats, members: Indices, phase: bool = True) -> Singles:
         row = np.empty((len(members), 4), np.float32)
         chunk = max(1, min(128, 2_000_000 // (self.points * self.dim**2)))
         for start in range(0, len(members), chunk):

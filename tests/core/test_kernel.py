@@ -22,7 +22,7 @@ def test_the_kernel_agrees_with_its_naive_twin(points, dim):
     random = np.random.default_rng(points)
     curves = (random.normal(0.3, 1, (20, points, dim)) * random.uniform(0.3, 3, (20, 1, 1))).cumsum(axis=1)
     bank = encoded(curves)
-    row = kernel.align_row(bank[0], bank, np.arange(1, 20), points - 1, dim, kernel.NO_MISFITS, 0)
+    row = kernel.align_row(bank[0], bank, np.arange(1, 20), points - 1, dim, kernel.NO_MISFITS, 0, True)
     twin = np.array([naive.lattice(curves[0], other) for other in curves[1:]])
     assert row[:, [0, 2, 3]] == pytest.approx(twin[:, [0, 2, 3]], rel=1e-3, abs=1e-6)
     # Skips tie, so their order in a path depends on which curve runs down the lattice.
@@ -35,7 +35,7 @@ def test_near_copies_do_not_drown_in_float32():
     curve = random.normal(size=(15, 2)).cumsum(axis=0)
     near = curve + random.normal(0, 1e-5, curve.shape)
     bank = encoded(np.array([curve, near]))
-    row = kernel.align_row(bank[0], bank, np.array([1]), 14, 2, kernel.NO_MISFITS, 0)
+    row = kernel.align_row(bank[0], bank, np.array([1]), 14, 2, kernel.NO_MISFITS, 0, True)
     assert row[0, 0] == pytest.approx(naive.lattice(curve, near)[0], rel=1e-3)
 
 
@@ -44,7 +44,7 @@ def test_misfits_add_up_to_the_open_end_distance_and_lie_where_the_curves_differ
     bent = straight.copy()
     bent[12:15, 1] = 2
     bank, misfits = encoded(np.array([bent, straight])), np.zeros((1, 20))
-    row = kernel.align_row(bank[0], bank, np.array([1]), 20, 2, misfits, 0)
+    row = kernel.align_row(bank[0], bank, np.array([1]), 20, 2, misfits, 0, True)
     assert misfits.sum() == pytest.approx(row[0, kernel.AHEAD] ** 2, rel=1e-5)
     assert set(np.argsort(misfits[0])[-2:]) == {11, 14}
 

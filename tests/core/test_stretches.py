@@ -20,7 +20,9 @@ def samples(fixes, hours=None):
 def amplitude(f, g):
     """The kernel on one pair. It has a twin of its own."""
     one, other = (kernel.encode_steps(np.diff(points, axis=0), kernel.ROOTS + 2 * len(f) - 2) for points in (f, g))
-    return kernel.align_row(one, other[None], np.arange(1), len(f) - 1, 2, kernel.NO_MISFITS, 0)[0, kernel.AMPLITUDE]
+    return kernel.align_row(one, other[None], np.arange(1), len(f) - 1, 2, kernel.NO_MISFITS, 0, True)[
+        0, kernel.AMPLITUDE
+    ]
 
 
 @settings(max_examples=6)
