@@ -10,8 +10,8 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 
 import numpy as np
-from bench import cores, report
-from support.curves import wave
+from bench import cores, many_storms, real_tracks, report
+from support.curves import cut, wave
 from support.processes import ROOT
 
 COMMIT = "2216bb7"
@@ -49,6 +49,38 @@ def steps(history, rounds, **rules):
         sides = [stack.enter_context(stepper(env, **rules)) for env in (os.environ, environment())]
         times = [[1000 * send(messages) / len(messages) for send in sides] for messages in (history, *rounds)]
     return np.median(times[1:], axis=0)
+
+
+def _faster(what, ours, theirs, unit="ms"):
+    report(what, f"{theirs / ours:.2f} times as fast ({ours:.2f} {unit}, {theirs:.2f} {unit})")
+
+
+def track_pair():
+    tracks = [track.tolist() for track in real_tracks()[:500]]
+    _faster("A pair of tracks, against release 1", *steps(tracks, [tracks] * 15) * 2000 / (len(tracks) - 1), "µs")
+
+
+def track_step():
+    storms = many_storms(2400)
+    rounds = [storms[k : k + 50] for k in range(900, len(storms), 50)]
+    _faster(
+        "A step at 300 with the new judges off, against release 1",
+        *steps(storms[:900], rounds, motion_budget=0, intensity_budget=0),
+    )
+
+
+def live_fix():
+    """Storms that grow from their first fix to their last, with winds."""
+    storms = [one | {"channels": {"wind": [50] * len(one["lat"])}} for one in many_storms(400)]
+    rounds = [
+        [cut(storm, count) for storm in storms[k : k + 4] for count in range(1, len(storm["lat"]) + 1)]
+        for k in range(300, 400, 4)
+    ]
+    ours, theirs = steps(storms[:300] + rounds[0], rounds[1:])
+    report(
+        "A live fix with every judge and precedents, against release 1's",
+        f"{ours / theirs:.2f} times as long ({ours:.2f} ms, {theirs:.2f} ms)",
+    )
 
 
 def function_step():

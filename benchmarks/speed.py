@@ -16,6 +16,7 @@ PARTS = [
     *(pairs.tracks, pairs.functions, pairs.shapes, pairs.accuracy, pairs.share, pairs.long_row),
     *(streaming.scan, streaming.step, streaming.kafka, streaming.memory, streaming.start, streaming.judges),
     *(streaming.ensemble, streaming.page, pairs.alternatives, releases.function_step, reading.long_table),
+    *(releases.track_pair, releases.track_step, releases.live_fix),
 ]
 
 

@@ -1,13 +1,17 @@
 """Scoring steps in a process of their own, with whichever stormdepth is on its path.
 
-The first line of input holds the rules. Each later one is a list of messages, and is answered with their time.
+The first line of input holds the rules. Each later one is a list of messages, or of tracks to align
+with each other, and is answered with their time.
 """
 
 import json
 import sys
 import time
 
+import numpy as np
+
 from stormdepth.connectors.messages import decode, encode
+from stormdepth.core import pairwise_distances
 
 try:
     from stormdepth.monitor.scoring.scorer import Scorer
@@ -19,7 +23,11 @@ except ImportError:  # release 1
 rules = json.loads(input())
 scorer = Scorer(Settings(Rules(**{key: rules[key] for key in rules.keys() & Rules.__dataclass_fields__})), {})
 for line in sys.stdin:
-    messages, start = [encode(message) for message in json.loads(line)], time.perf_counter()
+    given = json.loads(line)
+    tracks = [np.array(one) for one in given if isinstance(one, list)]
+    messages, start = [encode(one) for one in given if isinstance(one, dict)], time.perf_counter()
+    if tracks:
+        pairwise_distances(tracks, "track")
     for message in messages:
         encode(scorer.step(decode(message), 0).score)
     scorer.drain()

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from . import arrays
 from .depth import boxplot, check_boxplot
 from .geometry import MAX_POINTS, Choices, Geometry, Origin, Samples
-from .jit import Floats, Indices, Singles
+from .jit import Floats, Indices
 from .kernel import AMPLITUDE, PHASE
-from .rows import all_rows, spread
+from .rows import Crew
 
 Curves = Iterable[Any] | NDArray[Any]
 
@@ -121,18 +121,15 @@ def pairwise_distances(
     if fitted is None:
         return amplitude, phase
     at, bank = _bank(fitted, own)
-
-    def keep(i: int, row: Singles) -> None:
-        amplitude[at[i], at[:i]] = amplitude[at[:i], at[i]] = row[:, AMPLITUDE]
-        phase[at[i], at[:i]] = phase[at[:i], at[i]] = row[:, PHASE]
-
     if not others:
         amplitude[at, at] = phase[at, at] = 0
-        all_rows(fitted, bank, keep)
-    elif any(others):
+        for i, row in Crew().triangle(fitted, bank):
+            for matrix, column in ((amplitude, AMPLITUDE), (phase, PHASE)):
+                matrix[at[i], at[:i]] = matrix[at[:i], at[i]] = row[:, column]
+    elif any(others) and len(at):
         columns, references = _bank(fitted, others)
-        members, cells = np.arange(len(columns)), len(at) * len(columns) * fitted.pair_cost
-        for i, row in zip(at, spread(lambda one: fitted.row(one, references, members), list(bank), cells), strict=True):
+        both, count = np.vstack([references, bank]), len(columns)
+        for i, row in zip(at, Crew().rows(fitted, both, range(count, len(both)), count), strict=True):
             amplitude[i, columns], phase[i, columns] = row[:, AMPLITUDE], row[:, PHASE]
     return amplitude, phase
 

@@ -58,11 +58,11 @@ def _insert(lists: Any, marks: Any, others: Indices, slot: int, row: Floats, wan
 
 
 @jit
-def _remove(lists: Any, used: int, slot: int, wanted: int) -> None:
+def _remove(lists: Any, used: int, gone: int, wanted: int) -> None:
     """Reading every list is quicker than working out the distances that would tell which of them have the slot."""
     far, who, counts, reaches, stale = lists
     _, parts, room = who.shape
-    flat, gone = who.reshape(-1), np.int16(slot)
+    flat = who.reshape(-1)
     for start in range(0, used * parts * room, _RUN):
         run, found = flat[start : start + _RUN], False
         for k in range(len(run)):
@@ -133,7 +133,7 @@ class Nearest:
 
     def __init__(self, capacity: int, parts: int, room: int | None = None) -> None:
         shape = capacity, parts, room or 3 * neighbours(capacity) // 2 + 8
-        self._far, self._who = np.zeros(shape), np.full(shape, _NOBODY, np.int16)
+        self._far, self._who = np.zeros(shape), np.full(shape, _NOBODY, np.int16 if capacity < 2**15 else np.int32)
         self._counts, self._reaches, self._stale = (
             np.zeros(shape[:2], np.int32),
             np.full(shape[:2], -1.0),
@@ -148,13 +148,28 @@ class Nearest:
         count = self._counts[slot, 0]
         self._reaches[slot], self._stale[slot] = self._far[slot, :, count - 1] if count else -1, True
 
-    def insert(self, others: Indices, slot: int, row: Floats) -> None:
+    def insert(self, others: Indices, slot: int, row: Floats, own: Floats | None = None) -> None:
+        """`row` holds the others' distances to the slot. Its `own` to them may differ."""
         _insert(self._lists, self.marks, others, slot, row, self._count)
-        self._collect(others, slot, row)
+        self._collect(others, slot, row if own is None else own)
+
+    def arrays(self, slots: int) -> list[Any]:
+        """The lists of so many of the first slots. Writing to them changes it."""
+        return [array[:slots] for array in self._lists[:-1]]
+
+    def listed(self, slot: int) -> tuple[Indices, Floats]:
+        """A slot's nearest by the first part, and how far they are."""
+        return self._who[slot, 0, : self._counts[slot, 0]], self._far[slot, 0, : self._counts[slot, 0]]
+
+    def nth(self, members: Indices, rank: int, row_of: Callable[[int], Floats]) -> Floats:
+        """Each member's distance to its nearest of that rank, by the first part. Rank 0 is itself."""
+        for slot in _too_short(self._counts, members, rank).tolist():
+            self._collect(members, slot, row_of(slot))
+        return self._far[members, 0, rank - 1] if rank else np.zeros(len(members))
 
     def remove(self, others: Indices, slot: int) -> None:
         self._who[slot] = _NOBODY
-        _remove(self._lists, others.max(initial=-1) + 1, slot, self._count)
+        _remove(self._lists, others.max(initial=-1) + 1, self._who.dtype.type(slot), self._count)
 
     def of_members(self, members: Indices, row_of: Callable[[int], Floats]) -> Floats:
         """By part: each member's spacing, its mean distance to its nearest; then the mean spacing of its circle."""

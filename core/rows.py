@@ -1,10 +1,12 @@
 """Spread rows of distances over the cores. A pair's result never depends on how they were spread."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from typing import TypeVar
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache, partial
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
 
 import numba
 import numpy as np
@@ -30,8 +32,18 @@ def _pool(process: int, threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="align")
 
 
-def _map(work: Callable[[T], R], jobs: Sequence[T], threads: int) -> Iterator[R]:
-    return map(work, jobs) if threads == 1 else _pool(os.getpid(), _threads(2**62)).map(work, jobs)
+def _map(work: Callable[[T], R], jobs: Iterable[T], threads: int) -> Iterator[R]:
+    """Only a few jobs run ahead of the reader, so that results do not pile up."""
+    if threads == 1:
+        yield from map(work, jobs)
+        return
+    pool, running = _pool(os.getpid(), _threads(2**62)), deque[Future[R]]()
+    for job in jobs:
+        running.append(pool.submit(work, job))
+        if len(running) > 4 * threads:
+            yield running.popleft().result()
+    while running:
+        yield running.popleft().result()
 
 
 def spread(work: Callable[[T], R], jobs: Sequence[T], cells: int) -> Iterator[R]:
@@ -49,23 +61,39 @@ def one_row(geometry: Geometry, curve: Floats, bank: Floats, members: Indices, p
     return np.concatenate(list(_map(lambda part: geometry.row(curve, bank, part, phase), parts, threads)))
 
 
-def all_rows(
-    geometry: Geometry,
-    bank: Floats,
-    keep: Callable[[int, Singles], None],
-    progress: Callable[[int], object] | None = None,
-) -> None:
-    """Align every pair once: `keep(i, row)` gets the distances from curve i to those before it."""
-    members = np.arange(len(bank))
-    threads = _threads(len(bank) ** 2 // 2 * geometry.pair_cost)
-    step = max(1, min(LANES, 20 * _CELLS_A_THREAD // (max(len(bank), 1) * geometry.pair_cost)))
+class Strip(NamedTuple):
+    """Some curves of a bank, each to be aligned with the first so many, or with None with those before it."""
 
-    def work(start: int) -> int:
-        rows = range(start, min(start + step, len(bank)))
-        for i in rows:
-            keep(i, geometry.row(bank[i], bank, members[:i]))
-        return sum(rows)
+    rows: Sequence[int]
+    columns: int | None
 
-    for pairs in _map(work, range(1, len(bank), step), threads):
-        if progress:
-            progress(pairs)
+
+def align_strip(geometry: Geometry, bank: Floats, strip: Strip) -> list[Singles]:
+    return [geometry.row(bank[i], bank, np.arange(i if strip.columns is None else strip.columns)) for i in strip.rows]
+
+
+class Crew:
+    """Aligns many rows, on this machine's cores. Another kind may do so elsewhere."""
+
+    grain = 20 * _CELLS_A_THREAD  # the most work in one strip, unless a single row is more
+
+    def rows(self, geometry: Geometry, bank: Floats, rows: Sequence[int], columns: int | None) -> Iterator[Singles]:
+        """In order. For `columns`, see `Strip`."""
+        costs = np.maximum(np.asarray(rows) if columns is None else np.full(len(rows), columns), LANES)
+        ends = np.cumsum(costs * float(geometry.pair_cost))
+        total = int(ends[-1]) if len(rows) else 0
+        cuts = np.flatnonzero(np.diff(ends // min(self.grain, max(total // 64, _CELLS_A_THREAD)))) + 1
+        bounds = [0, *cuts.tolist(), len(rows)] if len(rows) else []
+        strips = [Strip(rows[start:end], columns) for start, end in pairwise(bounds)]
+        for aligned in self.strips(geometry, bank, strips, total):
+            yield from aligned
+
+    def strips(self, geometry: Geometry, bank: Floats, strips: list[Strip], work: int) -> Iterator[list[Singles]]:
+        return _map(partial(align_strip, geometry, bank), strips, _threads(work))
+
+    def triangle(self, geometry: Geometry, bank: Floats) -> Iterator[tuple[int, Singles]]:
+        """Every pair once: each curve's index, with its distances to those before it."""
+        return enumerate(self.rows(geometry, bank, range(len(bank)), None))
+
+    def close(self) -> None:
+        """Let go of whatever it has connected to."""

@@ -1,8 +1,8 @@
 """The rolling reference set, in which a new curve costs one row of distances."""
 
 from collections.abc import Callable, Hashable, Iterable
-from functools import cached_property
-from typing import Generic, NamedTuple, TypeVar
+from functools import cached_property, partial
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,14 +11,17 @@ from .depth import visitor_depth
 from .fitting import Schedule
 from .geometry import OPEN, Choices, Geometry, Samples
 from .isolation import Joint, isolations, worst_channel
-from .jit import Floats, Indices, Singles
+from .jit import VERSION, Floats, Indices, Singles
 from .kernel import AHEAD, AMPLITUDE, PHASE
-from .ranks import RankedMatrix, nearest_rank, write_row
-from .rows import all_rows, one_row
+from .ranks import RankedMatrix, nearest_rank
+from .recall import Recall, marks_of, recalled
+from .rows import Crew, one_row
 
 MAX_WINDOW = 20_000
+ANALOGS = 5
 
 K = TypeVar("K", bound=Hashable)
+Progress = Callable[[int], object] | None  # is told how many more pairs are done
 
 
 class Standing(NamedTuple):
@@ -32,18 +35,28 @@ class Standing(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """Where one curve stands. `distances` are to the members, and open-ended for a live curve."""
+    """Where one curve stands. `analogs` are its nearest members, at `distances` that are open-ended if it is live."""
 
     amplitude: float
     phase: float | None
     isolation: float
     p_value: float
-    distances: Singles
+    analogs: Indices
+    distances: Floats
     heights: Floats | None
 
 
 def visitor_p_value(members: Floats, own: float) -> float:
     return (1 + int(np.count_nonzero(members >= own))) / (1 + len(members))
+
+
+def _nearest(distances: Singles, own: int | None) -> tuple[Indices, Floats]:
+    """The indices of the nearest other members, and how far they are. Of equals, the older comes first."""
+    last = min(ANALOGS, len(distances) - 1)
+    close = np.flatnonzero(distances <= np.partition(distances, last)[last])
+    close = close[np.argsort(distances[close], kind="stable")]
+    close = close[close != own][:ANALOGS]
+    return close, distances[close].astype(float)
 
 
 class Window(Generic[K]):
@@ -73,6 +86,8 @@ class Window(Generic[K]):
         self._bank = np.zeros((0, 0))
         self._joint: Joint | None = None
         self._standing: Standing | None = None
+        self._known = np.zeros(0, np.intp)  # the slots whose distances have been recalled
+        self._kept = False
 
     @cached_property
     def _ranked(self) -> RankedMatrix:
@@ -84,11 +99,13 @@ class Window(Generic[K]):
     def __contains__(self, key: K) -> bool:
         return key in (self._sample or self._slot_of)
 
-    def fill(self, curves: Iterable[tuple[K, Samples]], progress: Callable[[int], object] | None = None) -> None:
-        """Load an empty window, oldest curve first, on all cores."""
-        self._choose(dict(curves), progress)
+    def fill(
+        self, curves: Iterable[tuple[K, Samples]], progress: Progress = None, recall: Recall | None = None
+    ) -> None:
+        """Load an empty window, oldest curve first, on all cores. No result depends on what can be recalled."""
+        self._choose(dict(curves), progress, recall)
 
-    def _choose(self, sample: dict[K, Samples], progress: Callable[[int], object] | None = None) -> bool:
+    def _choose(self, sample: dict[K, Samples], progress: Progress = None, recall: Recall | None = None) -> bool:
         """Fit the geometry to the members-to-be. If it is as it was, they are left for the caller to put in place."""
         before, enough = self.geometry, len(sample) >= self._schedule.first
         self.geometry = self.kind.fit(list(sample.values()), self.choices) if enough else None
@@ -99,26 +116,65 @@ class Window(Generic[K]):
             return False
         self.keys, self._slot_of = list(sample), {}
         if self.geometry:
-            self._load(self.geometry, sample, progress)
+            self._load(self.geometry, sample, progress, recall)
         return True
 
-    def _load(self, geometry: Geometry, curves: dict[K, Samples], progress: Callable[[int], object] | None) -> None:
-        self._slots, self._free = np.arange(len(curves)), list(range(self.capacity - 1, len(curves) - 1, -1))
-        self._slot_of = {key: slot for slot, key in enumerate(curves)}
+    def _load(self, geometry: Geometry, curves: dict[K, Samples], progress: Progress, recall: Recall | None) -> None:
         encoded = np.array([geometry.encode(curve) for curve in curves.values()])
+        self._slots = self._slots_for(encoded, recall)
+        self._free = np.setdiff1d(np.arange(self.capacity), self._slots)[::-1].tolist()
+        self._slot_of = dict(zip(curves, self._slots.tolist(), strict=True))
         self._bank = np.zeros((self.capacity, encoded.shape[1]))
-        self._bank[: len(encoded)] = encoded
+        self._bank[self._slots] = encoded
         if not geometry.geographic:
             self._joint = Joint(geometry, self.capacity)
-            for slot, curve in enumerate(curves.values()):
-                self._joint.hold(slot, curve, encoded[slot])
-        self._align_all(geometry, encoded, progress)
+            for key, curve in curves.items():
+                self._joint.hold(slot := self._slot_of[key], curve, self._bank[slot])
+        del encoded
+        self._align_all(geometry, progress)
 
-    def _align_all(self, geometry: Geometry, encoded: Floats, progress: Callable[[int], object] | None) -> None:
-        self._ranked.forget()
-        all_rows(geometry, encoded, lambda i, row: write_row(self._ranked.matrix, self._slots[:i], i, row), progress)
-        self.pairs += len(self) * (len(self) - 1) // 2
-        self._standing = None
+    def _slots_for(self, encoded: Floats, recall: Recall | None) -> Indices:
+        """Members whose distances can be recalled go back to the slots that they had."""
+        vars(self).pop("_ranked", None)
+        self._known = np.zeros(0, np.intp)
+        if (
+            recall
+            and self.geometry
+            and (slots := recalled(self._ranked, self.geometry, encoded, partial(recall, self._label)))
+        ):
+            self._known = slots.known
+            return slots.every
+        vars(self).pop("_ranked", None)
+        return np.arange(len(encoded))
+
+    def _align_all(self, geometry: Geometry, progress: Progress) -> None:
+        known = len(self._known)
+        order = np.concatenate([self._known, self._slots[~np.isin(self._slots, self._known)]])
+        if progress:
+            progress(known * (known - 1) // 2)
+        bank = self._bank[order] if known else self._bank[: len(self)]
+        for at, row in enumerate(Crew().rows(geometry, bank, range(known, len(order)), None), known):
+            self._ranked.insert(order[:at], int(order[at]), row)
+            self.pairs += at
+            if progress:
+                progress(at)
+        self._standing, self._kept = None, known == len(order)
+
+    @property
+    def _label(self) -> str:
+        return f"{VERSION} {self.capacity} {self.geometry!r}"
+
+    @property
+    def work(self) -> int:
+        """Of filling it again, in steps of the lattice."""
+        return len(self) ** 2 // 2 * self.geometry.pair_cost if self.geometry else 0
+
+    def unkept(self) -> tuple[str, int, list[Any]] | None:
+        """What a `Recall` must give back: a label, a count of slots and arrays. None if no member has come since."""
+        if self._kept:
+            return None
+        self._kept, used = True, int(self._slots.max()) + 1
+        return self._label, used, [marks_of(self._bank, self._slots, used), *self._ranked.arrays(used)]
 
     def geometry_with(self, curve: Samples) -> Geometry | None:
         """About what the geometry would be, were this curve to enter."""
@@ -139,7 +195,8 @@ class Window(Generic[K]):
         index = self.index(key) if key in self._slot_of else min(len(self) if at is None else at, self.capacity - 1)
         if key in self._slot_of or len(self) == self.capacity:
             self._take_out(key if key in self._slot_of else self.keys[0])
-        encoded, row = self._align(curve)
+        assert self.geometry is not None
+        row = self._align(encoded := self.geometry.encode(curve))
         slot = self._slot_of[key] = self._free.pop()
         self._bank[slot] = encoded
         self._ranked.insert(self._slots, slot, row)
@@ -148,7 +205,7 @@ class Window(Generic[K]):
             self._joint.insert(self._slots, slot, row)
         self._slots = np.concatenate((self._slots[:index], [slot], self._slots[index:]))
         self.keys.insert(index, key)
-        self._standing = None
+        self._standing, self._kept = None, False
 
     def remove(self, key: K) -> None:
         if self._sample is None or not self._choose({k: one for k, one in self._sample.items() if k != key}):
@@ -170,55 +227,61 @@ class Window(Generic[K]):
 
     def standing(self) -> Standing:
         if self._standing is None:
-            amplitude, phase, open_end = self._ranked.statistics(self._slots)
-            heights = self._joint.of_members(self._slots, self._stored_row) if self._joint else None
-            finished = open_end if heights is None else isolations(heights)
-            self._standing = Standing(1 / (1 + amplitude), 1 / (1 + phase), open_end, finished, heights)
+            self._standing = self._standing_of(*self._ranked.statistics(self._slots, self._align_again))
         return self._standing
 
-    def _align(self, curve: Samples, phase: bool = True) -> tuple[Floats, Singles]:
-        """The curve's encoding, and its distances to every member."""
+    def _standing_of(self, medians: Floats, open_end: Floats) -> Standing:
+        heights = self._joint.of_members(self._slots, self._stored_row) if self._joint else None
+        amplitude, phase = 1 / (1 + medians)
+        return Standing(amplitude, phase, open_end, open_end if heights is None else isolations(heights), heights)
+
+    def _align(self, encoded: Floats, phase: bool = True) -> Singles:
+        """A curve's distances to every member."""
         assert self.geometry is not None
-        encoded = self.geometry.encode(curve)
         self.pairs += len(self._slots)
-        return encoded, one_row(self.geometry, encoded, self._bank, self._slots, phase)
+        return one_row(self.geometry, encoded, self._bank, self._slots, phase)
+
+    def _align_again(self, slot: int) -> Singles:
+        return self._align(self._bank[slot], phase=False)
+
+    def _visit(self, curve: Samples, live: bool) -> Singles:
+        assert self.geometry is not None
+        return self._align(self.geometry.encode(curve), phase=not live)
 
     def _stored_row(self, slot: int) -> Singles:
-        return np.asarray(self._ranked.matrix[slot].take(self._slots, axis=0))
+        return self._ranked.row(slot, self._slots)
+
+    def _analogs_of(self, index: int) -> tuple[Indices, Floats]:
+        return _nearest(self._stored_row(int(self._slots[index]))[:, AMPLITUDE], index)
 
     def judge_member(self, index: int) -> Verdict:
         amplitude, phase, _, finished, heights = self.standing()
-        own = float(finished[index])
+        own, parts = float(finished[index]), None if heights is None else heights[:, index]
         p_value = int(np.count_nonzero(finished >= own)) / len(self)
-        distances, parts = (
-            self._stored_row(self._slots[index])[:, AMPLITUDE],
-            None if heights is None else heights[:, index],
-        )
-        return Verdict(float(amplitude[index]), float(phase[index]), own, p_value, distances, parts)
+        return Verdict(float(amplitude[index]), float(phase[index]), own, p_value, *self._analogs_of(index), parts)
 
     def judge_visitor(self, curve: Samples, live: bool) -> Verdict:
         """Judge a curve that stays outside."""
-        row, standing, nearest = self._align(curve, not live)[1], self.standing(), nearest_rank(len(self)) - 1
+        row, standing, nearest = self._visit(curve, live), self.standing(), nearest_rank(len(self)) - 1
         heights = self._joint.of_visitor(curve, self._slots, row) if self._joint and not live else None
         own = float(np.partition(row[:, AHEAD], nearest)[nearest] if heights is None else isolations(heights)[0])
         p_value = visitor_p_value(standing.open_end if live else standing.isolation, own)
         distances, phase = row[:, AHEAD if live else AMPLITUDE], None if live else visitor_depth(row[:, PHASE])
-        return Verdict(
-            visitor_depth(distances), phase, own, p_value, distances, None if heights is None else heights[:, 0]
-        )
+        parts = None if heights is None else heights[:, 0]
+        return Verdict(visitor_depth(distances), phase, own, p_value, *_nearest(distances, None), parts)
 
     def misfits(self, curve: Samples, indices: Indices) -> Floats:
         """How badly each of a curve's evenly timed segments matches the members at `indices`."""
         assert self.geometry is not None
         return self.geometry.misfits(self.geometry.encode(curve), self._bank, self._slots[indices])
 
-    def standout(self, curve: Samples, verdict: Verdict, index: int | None, analogs: Indices) -> standout.Misfit | None:
+    def standout(self, curve: Samples, verdict: Verdict, index: int | None) -> standout.Misfit | None:
         """What sets a curve apart, unless it is a track. `index` is its own, if it is a member."""
         if self._joint is None or self.geometry is None:
             return None
         values, references, heights = self.geometry.plain(curve), self._joint.profiles[:, 0], verdict.heights
         if heights is None:
-            analog_values = references[..., self._slots[analogs]].T
+            analog_values = references[..., self._slots[verdict.analogs]].T
             return standout.of_live(values, analog_values) if values.shape[1] > 1 else None
         if not values.shape[1]:
             return standout.Misfit("timing" if heights[PHASE] > heights[AMPLITUDE] else "shape")
@@ -233,7 +296,7 @@ class WindowCopy(Window[K]):
         super().__init__(kind, len(standing.amplitude), choices=choices)
         self._standing = standing
 
-    def _align_all(self, geometry: Geometry, encoded: Floats, progress: Callable[[int], object] | None) -> None:
+    def _align_all(self, geometry: Geometry, progress: Progress) -> None:
         pass
 
     def _stored_row(self, slot: int) -> Singles:

@@ -64,6 +64,7 @@ def replay(**_: Any) -> None:
 @cli.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @opt.option("--report", "Also write one self-contained HTML page.", metavar="OUT.html")
+@opt.option("--scheduler", "Share the rows over this Dask cluster.", metavar="ADDRESS")
 @opt.these(opt.FORMAT, *opt.HISTORY, *opt.SELECTION, *opt.BATCH_SCORING, *opt.COMMON)
 def scan(**_: Any) -> None:
     """Judge each curve against all the others of its group, as the paper does, or against a --reference alone."""

@@ -4,8 +4,9 @@ import csv
 import logging
 import sys
 import textwrap
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, NoReturn
 
 from tqdm import tqdm
@@ -24,6 +25,7 @@ from ..scoring import words
 
 log = logging.getLogger("stormdepth")
 
+_LOG_EVERY = 20.0  # seconds
 _TABLE = "{:<14} {:<5} {:<12} {:<17} {:<5} {:<9} {:>6} {:>7} {:>7}  {}"
 _PARTS = {kind.__name__.lower(): kind.__struct_fields__ for kind in (Motion, Intensity, Outlook, Standout)}
 
@@ -38,6 +40,25 @@ def progress(total: int, unit: str) -> "tqdm[NoReturn]":
         leave=False,
         disable=not sys.stderr.isatty(),
     )
+
+
+class Meter(AbstractContextManager["Meter"]):
+    """Progress with the time left: a bar on a terminal, and elsewhere a line in the log now and then."""
+
+    def __init__(self, total: int, unit: str, what: str) -> None:
+        self._bar, self._what, self._total, self._done = progress(total, unit), what, total, 0
+        self._began = self._said = time.monotonic()
+
+    def update(self, more: int) -> None:
+        self._bar.update(more)
+        self._done += more
+        if self._bar.disable and self._done and (now := time.monotonic()) - self._said >= _LOG_EVERY:
+            share, self._said = self._done / self._total, now
+            left = tqdm.format_interval((now - self._began) * (1 - share) / share)
+            log.info("%s: %.0f%%, %s left", self._what, 100 * share, left)
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.close()
 
 
 @contextmanager
@@ -144,9 +165,9 @@ class Printer:
     def _table_row(score: Score) -> str:
         if isinstance(score, Alert):
             return f"{score.event:<9} {in_words(score)}"
-        time = score.time[:16].replace("T", " ") if isinstance(score.time, str) else words.when(score.time) or "-"
+        when = score.time[:16].replace("T", " ") if isinstance(score.time, str) else words.when(score.time) or "-"
         figures = map(_figure, (score.amplitude_depth, score.amplitude_whisker, score.p_value))
         nearest = ", ".join(f"{one.name} ({one.id})" if one.name else one.id for one in (score.analogs or ())[:3])
         final = "yes" if score.final else "no"
-        row = _TABLE.format(score.id, score.group, score.name or "-", time, final, score.status, *figures, nearest)
+        row = _TABLE.format(score.id, score.group, score.name or "-", when, final, score.status, *figures, nearest)
         return _with_summary(row, score)

@@ -8,6 +8,7 @@ import click
 
 from stormdepth.connectors.feeds.watch import Watch
 from stormdepth.connectors.playback import envelope
+from stormdepth.connectors.shelf import Shelf
 from stormdepth.connectors.sqlite import lock
 
 from ..page.server import serve
@@ -52,7 +53,8 @@ def _on_feed(options: Options, daemon: Daemon) -> None:
     log.info("The page and /metrics are at %s", serve(options.listen, snapshots))
     if not claim:
         log.info("With no --state, nothing is kept across a restart")
-    loop = Loop(settings, snapshots, [envelope(item) for item in inputs.history(options)], daemon=True)
+    history, shelf = [envelope(item) for item in inputs.history(options)], Shelf(folder / "cache") if folder else None
+    loop = Loop(settings, snapshots, history, daemon=True, shelf=shelf)
     warm_up()
     snapshots.health.wait("main", "starting")
     snapshots.health.wait("start", None)

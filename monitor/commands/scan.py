@@ -3,8 +3,10 @@
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Collection
+from contextlib import closing
 from pathlib import Path
 
+from stormdepth.connectors.cluster import Cluster
 from stormdepth.connectors.errors import Refusal, Unusable
 from stormdepth.connectors.geodata import WRITERS
 from stormdepth.connectors.messages import check, decode, encode
@@ -12,7 +14,7 @@ from stormdepth.connectors.playback import identity, last_words, revised
 from stormdepth.connectors.readers.source import Axes, Item
 from stormdepth.connectors.transport import describe
 from stormdepth.core.model import Curve
-from stormdepth.core.window import MAX_WINDOW
+from stormdepth.core.rows import Crew
 
 from ..runtime import logs
 from ..scoring import frozen
@@ -23,7 +25,7 @@ from ..scoring.settings import Rules
 from ..scoring.verdicts import judged
 from . import inputs
 from .options import TABLE, Options
-from .output import Printer, check_tracks, print_tracks, progress
+from .output import Meter, Printer, check_tracks, print_tracks
 
 log = logging.getLogger("stormdepth")
 
@@ -43,8 +45,11 @@ def _selection(options: Options) -> list[str]:
 
 
 def _admitted(group: Group, items: list[Item]) -> list[Curve]:
+    """The items are used up, since as Python's lists they take several times the memory."""
     curves = []
-    for item in items:
+    items.reverse()
+    while items:
+        item = items.pop()
         try:
             curve = group.admission.conformed(decode(encode(revised(item, final=True).message)))
             group.admission.admit(curve)
@@ -57,28 +62,25 @@ def _admitted(group: Group, items: list[Item]) -> list[Curve]:
     return curves
 
 
-def _judge(name: str, items: list[Item], history: list[Item] | None, rules: Rules) -> GroupView:
+def _judge(name: str, items: list[Item], history: list[Item] | None, rules: Rules, crew: Crew) -> GroupView:
     """Against the `history` alone, if there is one. Its curves then have entries with no score."""
     pool = items if history is None else history
     kind = check((pool or items)[0].message).geometry
     assert kind is not None
-    rules = rules.for_batch(min(len(pool), MAX_WINDOW), frozen=history is not None)
-    group = Group(name, GroupRecord(kind.name), rules, batch=True, titles=dict(_axes(items).titles))
+    rules = rules.for_batch(len(pool), frozen=history is not None)
+    group = Group(name, GroupRecord(kind.name), rules, crew, titles=dict(_axes(items).titles))
     past = _admitted(group, history or [])
     curves = {curve.id: curve for curve in _admitted(group, items)}
     past = without_copies(past, curves.values())
     past = [one if frozen.is_copy(curves.get(one.id, one), one) else frozen.set_apart(one) for one in past]
     members = [curve for curve in (curves.values() if history is None else past) if rules.learns(curve)]
-    if len(members) > MAX_WINDOW:
-        raise Unusable(
-            f"group {name} has {len(members):,} curves; the limit is {MAX_WINDOW:,}. Split it, or use replay."
-        )
-    pairs = len(members) * (len(members) - 1) // 2
-    with progress(pairs + (0 if history is None else len(members) * len(curves)), "pairs") as bar:
-        group.fill(members, bar.update)
+    with Meter(len(members) * (len(members) - 1) // 2, "pairs", f"Aligning group {name}") as meter:
+        group.fill(members, meter.update)
+    group.shape.expect(curves.values())
+    with Meter(len(curves), "curves", f"Judging group {name}") as meter:
         for curve in curves.values():
             group.entries[curve.id] = judged(group, Entry(curve, CurveRecord(0, "")))
-            bar.update(0 if history is None else len(members))
+            meter.update(1)
     group.entries |= {one.id: Entry(one, CurveRecord(0, "")) for one in members if one.id not in curves}
     return group.view()
 
@@ -140,20 +142,23 @@ def main(options: Options) -> None:
         raise Unusable(f"--report {report}: {'that is a folder' if report.is_dir() else 'there is no such folder'}")
     if report and report.resolve() in [Path(file).resolve() for file in (*options.files, *options.reference)]:
         raise Unusable(f"--report {report} would overwrite a file that is being read")
+    crew = Cluster(options.scheduler) if options.scheduler else Crew()
     groups = _grouped(inputs.curves(options, forecasts=False))
     history = _history(options, groups.keys())
     if options.format in WRITERS:
         check_tracks([item for items in groups.values() for item in items], options.format)
-    views = [
-        _judge(name, items, None if history is None else history[name], settings.rules(name))
-        for name, items in groups.items()
-    ]
+    axes = {name: _axes(items) for name, items in groups.items()}
+    with closing(crew):
+        views = [
+            _judge(name, items, None if history is None else history[name], settings.rules(name), crew)
+            for name, items in groups.items()
+        ]
     if views and not any(entry.score for view in views for entry in view.entries.values()):
         raise Unusable("no curve has the geometry and the channels of --reference")
     if report:  # first, since `| head` ends the command in the middle of its printing
         from ..page.report import report_page
 
-        sections = [(view, _axes(groups[view.name])) for view in views]
+        sections = [(view, axes[view.name]) for view in views]
         files = [Path(file).name for file in options.files]
         report.write_text(report_page(sections, files, _selection(options)), "utf-8", "replace")
     if options.format in WRITERS:

@@ -13,6 +13,7 @@ from dataclasses import replace
 
 from stormdepth.connectors.errors import Refusal
 from stormdepth.connectors.messages import decode, encode
+from stormdepth.connectors.shelf import Shelf
 from stormdepth.connectors.transport import Batch, Envelope, Location, Rejection, Reset, Transport, describe
 from stormdepth.core.model import digest
 
@@ -21,6 +22,7 @@ from ..scoring.scorer import Scorer
 from ..scoring.settings import Settings
 from ..scoring.shares import Identity
 from .history import History
+from .keeper import Keeper
 from .reports import News, Reporter
 from .snapshots import Snapshots
 from .start import Start
@@ -48,8 +50,10 @@ class Loop:
         history: Sequence[Envelope] = (),
         name: str = "main",
         daemon: bool = False,
+        shelf: Shelf | None = None,
     ) -> None:
-        """A `daemon` logs how it starts, and which groups are slow."""
+        """A `daemon` logs how it starts, and which groups are slow. The `shelf` keeps distances for the next start."""
+        self._shelf = shelf
         self._settings = replace(settings, with_history=frozenset(envelope.group for envelope in history))
         self._snapshots, self._references, self._name, self._daemon = snapshots, history, name, daemon
         self._reporter = Reporter(settings, snapshots.metrics, daemon)
@@ -62,7 +66,7 @@ class Loop:
         health, name, self._transport = self._snapshots.health, self._name, transport
         try:
             start = self._restore()
-            pending, counted = self._pending, 0
+            pending, counted, keeper = self._pending, 0, Keeper(self._shelf, self._scorer)
             while not stop.is_set():
                 batch, news, deadline = Batch(), News(), time.monotonic() + _BATCH_SECONDS
                 while pending and time.monotonic() < deadline:
@@ -74,18 +78,20 @@ class Loop:
                 start.loading(len(pending), self._scorer, self._history)
                 if not pending:
                     health.wait(name, None)
+                    keeper.keep()
                     pending.extend(self._silent())
                     if (envelopes := transport.poll()) is None:
                         return
                     pending.extend(envelopes)
+            keeper.keep(now=True)
         finally:
             transport.close()
             vars(self).pop("_scorer", None)  # or the next restore would need twice the memory
 
     def _restore(self) -> Start:
         start = Start(self._name, self._settings, self._snapshots.health, self._daemon)
-        stored = self._transport.open()
-        self._scorer = Scorer(self._settings, stored, start.restoring)
+        stored, shelf = self._transport.open(), self._shelf
+        self._scorer = Scorer(self._settings, stored, start.restoring, shelf.recall if shelf else None)
         self._history = History([one for one in self._references if self._transport.owns(one.group)], self._settings)
         self._pending: deque[Envelope | Identity] = deque(self._history.due(stored))
         start.restored(self._scorer, len(self._pending))

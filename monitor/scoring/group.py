@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from stormdepth.core.depth import Boxplot
 from stormdepth.core.geometry import GEOMETRIES, Geometry
 from stormdepth.core.model import Curve, Score, Status
+from stormdepth.core.rows import Crew
 from stormdepth.core.window import Standing
 
 from . import judges, words
@@ -69,7 +70,7 @@ class Group:
         name: str,
         record: GroupRecord,
         rules: Rules,
-        batch: bool = False,
+        crew: Crew | None = None,
         titles: Mapping[float, str] | None = None,
         standing: Standing | None = None,
     ) -> None:
@@ -87,7 +88,7 @@ class Group:
             rules,
             record,
             self.members,
-            batch,
+            crew,
             self.peaks,
             self._judges,
             self.admission,

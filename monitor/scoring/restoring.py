@@ -1,6 +1,7 @@
 """From the stored records to the groups, with their windows rebuilt."""
 
 from collections.abc import Callable
+from functools import partial
 
 import msgspec
 from msgspec.structs import replace
@@ -9,6 +10,7 @@ from stormdepth.connectors.errors import Damaged
 from stormdepth.connectors.messages import decode
 from stormdepth.connectors.transport import Stored
 from stormdepth.core.model import Curve
+from stormdepth.core.recall import Arrays
 
 from .group import Entry, Group
 from .judges.base import Progress
@@ -17,6 +19,7 @@ from .records import CurveRecord, GroupRecord
 from .settings import Settings
 from .shares import Identity
 
+Recalls = Callable[[str, str, Arrays], bool]  # a `Recall`, for any group
 Watcher = Callable[[str, int], Progress]  # is told of a group and its size, and gives the way to follow its restore
 
 
@@ -44,7 +47,12 @@ def _curve(key: Identity, record: CurveRecord, group: Group | None) -> Curve | N
 
 
 def restore(
-    stored: Stored, settings: Settings, groups: dict[str, Group], known: KnownCurves, watcher: Watcher | None
+    stored: Stored,
+    settings: Settings,
+    groups: dict[str, Group],
+    known: KnownCurves,
+    watcher: Watcher | None,
+    recall: Recalls | None,
 ) -> tuple[dict[str, GroupRecord], dict[str, list[Entry]]]:
     """Fill `groups` and `known`. Returns the groups' records, and by group the members that no longer have room."""
     saved, records = read_records(stored)
@@ -67,6 +75,7 @@ def restore(
             dropped[name], members = spare, members[len(spare) :]
         for entry in spare:
             known.evict((name, entry.curve.id))
+        group.shape.recall = recall and partial(recall, name)
         group.restore(members, watcher(name, len(members)) if watcher else None)
     known.touched |= groups.keys()
     return saved, dropped

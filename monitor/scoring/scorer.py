@@ -13,6 +13,7 @@ from stormdepth.connectors.readers.storms.tracks import atcf_id
 from stormdepth.connectors.transport import Key, Stored
 from stormdepth.core.geometry.function import Function
 from stormdepth.core.model import Alert, Curve, Score, digest
+from stormdepth.core.window import Window
 
 from . import episodes, frozen, places, resets
 from .assembly import assembled
@@ -21,7 +22,7 @@ from .group import Group, GroupView
 from .judges.base import Past
 from .known_curves import KnownCurves
 from .records import CurveRecord, Detail, GroupRecord
-from .restoring import Watcher, restore
+from .restoring import Recalls, Watcher, restore
 from .settings import Settings
 from .shares import Identity
 from .stories import with_story
@@ -40,13 +41,15 @@ class Outcome(NamedTuple):
 class Scorer:
     """All the groups of one store. It starts from the stored records, and hands back those that change."""
 
-    def __init__(self, settings: Settings, stored: Stored, watcher: Watcher | None = None) -> None:
+    def __init__(
+        self, settings: Settings, stored: Stored, watcher: Watcher | None = None, recall: Recalls | None = None
+    ) -> None:
         self.emptied: list[str] = []  # the groups that it has forgotten, for the caller to take
         self._settings, self._pairs_of_the_gone = settings, 0
         self._groups: dict[str, Group] = {}
         self._known = KnownCurves(self._groups)
         self._places, self._capacity = places.Places(self._known), Capacity(settings, self._groups, self._known)
-        self._saved, self.dropped = restore(stored, settings, self._groups, self._known, watcher)
+        self._saved, self.dropped = restore(stored, settings, self._groups, self._known, watcher, recall)
         for group in self._groups.values():
             self._save_peaks(group)
 
@@ -61,6 +64,9 @@ class Scorer:
     @property
     def groups(self) -> list[str]:
         return list(self._groups)
+
+    def windows(self) -> list[tuple[str, Window[str]]]:
+        return [(name, group.shape.window) for name, group in self._groups.items()]
 
     def __contains__(self, group: str) -> bool:
         return group in self._groups

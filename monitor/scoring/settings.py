@@ -29,11 +29,12 @@ class Rules:
     motion_budget: float | None = None
     intensity_budget: float | None = None
     frozen: bool = False
+    batch: bool = False  # for a scan, which stores no distances and so has no limit
 
     def __post_init__(self) -> None:
         check_boxplot(self.k, self.threshold)
         check_points(self.points)
-        if not (isinstance(self.window, int) and 2 <= self.window <= MAX_WINDOW):
+        if not (isinstance(self.window, int) and self.window >= 2 and (self.batch or self.window <= MAX_WINDOW)):
             raise ValueError(f"window must be a whole number from 2 to the limit of {MAX_WINDOW:,}, not {self.window}")
         if self.warm_up is not None and not 0 <= self.warm_up < self.window:
             raise ValueError(
@@ -81,7 +82,7 @@ class Rules:
 
     def for_batch(self, size: int, frozen: bool) -> "Rules":
         """The rules under which curves are judged against `size` at once: each other, or if `frozen` a reference."""
-        return replace(self, window=max(size, 3), warm_up=2, frozen=frozen)
+        return replace(self, window=max(size, 3), warm_up=2, frozen=frozen, batch=True)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ def samples(values):
 @given(st.integers(2, 120), st.sampled_from([1, 2, 5, 10_000]), st.floats(-0.05, 0.05), st.integers(0, 999))
 def test_bands_give_the_same_ranks_as_sorting(capacity, levels, trend, seed):
     random, ranked, members = np.random.default_rng(seed), RankedMatrix(capacity), []
+    matrix = np.zeros((capacity, capacity, 4), np.float32)
     for step in range(250):
         if members and (len(members) == capacity or random.random() < 0.2):
             gone = members.pop(random.integers(len(members)) * (random.random() < 0.3))
@@ -26,12 +27,13 @@ def test_bands_give_the_same_ranks_as_sorting(capacity, levels, trend, seed):
         slot = min(set(range(capacity)) - set(members))
         row = np.abs(random.integers(0, levels, (len(members), 4)) + round(trend * step * levels)).astype(np.float32)
         ranked.insert(np.array(members, np.intp), slot, row)
+        matrix[slot, members], matrix[members, slot] = row, row[:, [0, 1, 3, 2]]
         members.append(slot)
         if random.random() < 0.8:  # history is loaded without a reading in between
-            rows = np.sort(ranked.matrix[np.ix_(members, members)].astype(float), axis=1)
-            nearest = min(nearest_rank(len(members)), len(members) - 1)
-            expected = [*np.median(rows[..., :2], axis=1).T, rows[:, nearest, 2]]
-            assert (ranked.statistics(np.array(members)) == expected).all()
+            rows = np.sort(matrix[np.ix_(members, members)].astype(float), axis=1)
+            medians, isolation = ranked.statistics(np.array(members), lambda slot: matrix[slot, members])
+            assert (medians == np.median(rows[..., :2], axis=1).T).all()
+            assert (isolation == rows[:, min(nearest_rank(len(members)), len(members) - 1), 2]).all()
 
 
 def test_a_new_curve_reads_only_a_few_old_rows():
@@ -39,7 +41,8 @@ def test_a_new_curve_reads_only_a_few_old_rows():
     for key in range(1200):
         window.put(key, samples(wave(random, 12)))
         window.standing()
-    assert window._ranked.refills / 1200 < 12  # of 1,200 bands, three of them its own
+    assert window._ranked.bands.refills / 1200 < 8  # of 400 rows, one of them its own
+    assert window.pairs == sum(min(count, 399) for count in range(1200))
 
 
 def test_tracks_wait_for_their_centre_but_never_for_more_than_a_rows_work():

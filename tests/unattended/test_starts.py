@@ -115,8 +115,8 @@ def test_only_a_lasting_fault_exits_with_2_under_systemd(options, tmp_path):
 
 def test_with_its_cache_on_a_full_disk_or_damaged_a_kernel_runs_and_says_so_once(tmp_path):
     script = (
-        "import numpy as np; from stormdepth.core import kernel, ranks\n"
-        "ranks._select(np.ones(2, 'f'), 0, 1, 0); print(kernel._chord(9), len(kernel._chord.stats.cache_hits))"
+        "import numpy as np; from stormdepth.core import bands, kernel\n"
+        "bands._select(np.ones(2, 'f'), 0, 1, 0); print(kernel._chord(9), len(kernel._chord.stats.cache_hits))"
     )
     env = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}}
     full = python(script, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)), **env)

@@ -1,11 +1,13 @@
 """What every judge provides: an opinion of one side of a curve, beside its group's window."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.model import Curve
+from stormdepth.core.rows import Crew
+from stormdepth.core.window import Progress as Progress
 from stormdepth.core.window import Standing
 
 from .. import words
@@ -15,8 +17,6 @@ from ..records import GroupRecord
 from ..settings import Rules
 
 UNUSUAL, OUTLIER = 1, 2  # the levels of a finding
-
-Progress = Callable[[int], object] | None
 
 
 def clear_of(budget: float, p_value: float) -> bool:
@@ -36,12 +36,17 @@ class Peers(NamedTuple):
     rules: Rules
     stored: GroupRecord
     members: dict[str, Curve]  # the window, oldest first
-    batch: bool  # in a scan, where the window is all the curves and not the latest
+    crew: Crew | None  # in a scan, what aligns the rows
     peaks: Peaks
     judges: "list[Judge]"  # those that are listed earlier
     admission: Admission
     titles: Mapping[float, str] = {}  # what a file calls the times of its samples, as in "10 Yr"
     standing: Standing | None = None  # in a copy of a group, the members' figures, which need no aligning
+
+    @property
+    def batch(self) -> bool:
+        """Whether the window is all the curves of a scan, and not the latest."""
+        return self.crew is not None
 
     def others(self, curve: Curve) -> int:
         return len(self.members) - (curve.id in self.members)

@@ -37,6 +37,10 @@ class Stretches(NamedTuple):
         every = cut(path, SEGMENTS, after)
         return cls(path, every, every[tropical[path[every[:, POINT].astype(np.intp), FIX].astype(np.intp)]])
 
+    @property
+    def is_judged_now(self) -> bool:
+        return bool(self.judged[-1, POINT] == len(self.path) - 1)
+
     def points(self, index: int) -> Floats:
         """The part of the path that one of the judged covers."""
         end = int(self.judged[index, POINT])
@@ -61,7 +65,7 @@ class Motion(Judge):
     def __init__(self, peers: Peers) -> None:
         super().__init__(peers)
         self.bank, self.ranking = StretchBank(SEGMENTS), peers.peaks.rankings[self.finding]
-        self._without_peak: dict[str, Floats] = {}  # their judged stretches, until there are enough neighbours
+        self._without_peak: dict[str, Curve] = {}  # until there are enough neighbours
         self._known: dict[str, _Strangest] = {}
 
     @classmethod
@@ -90,25 +94,30 @@ class Motion(Judge):
 
     def _enter(self, curve: Curve) -> None:
         if curve.is_dated_track:
-            if curve.id in self.ranking.of:
-                self.bank.add(curve.id, cut(follow(curve.samples), SEGMENTS))
-            else:
-                stretches = Stretches.of(curve.samples, curve.tropical)
-                self.bank.add(curve.id, stretches.every)
-                self._without_peak[curve.id] = stretches.judged
+            self.bank.add(curve.id, cut(follow(curve.samples), SEGMENTS))
+            if curve.id not in self.ranking.of:
+                self._without_peak[curve.id] = curve
 
     def _find_peaks(self, progress: Progress) -> None:
         """A storm with no stretch to judge never was strange."""
         if len(self.bank.keys) >= NEIGHBOURS:
-            jobs = list(self._without_peak.items())
-            found = spread(lambda job: self.bank.strangest(job[1], job[0]), jobs, len(jobs) * len(self.bank.rows))
-            for (key, judged), best in zip(jobs, found, strict=True):
-                self.peers.peaks.put(self.finding, key, best[0] if best else 0.0)
+            curves = list(self._without_peak.values())
+            for curve, best in zip(curves, spread(self._peak, curves, len(curves) * len(self.bank.rows)), strict=True):
+                self.peers.peaks.put(self.finding, curve.id, best.value if best else 0.0)
                 if best:
-                    self._known[key] = _Strangest(len(judged), digest(judged.tobytes()), *best, None)
+                    self._known[curve.id] = best
                 if progress:
                     progress(0)  # a sign of life
             self._without_peak.clear()
+
+    def _peak(self, curve: Curve) -> _Strangest | None:
+        """In a scan every member is about to be judged, so its latest is found here too, on all cores."""
+        stretches = Stretches.of(curve.samples, curve.tropical)
+        if not (best := self.bank.strangest(judged := stretches.judged, curve.id)):
+            return None
+        wanted = self.peers.batch and not self.peers.rules.frozen and stretches.is_judged_now
+        latest = self.bank.strangeness(judged[-1], curve.id) if wanted else None
+        return _Strangest(len(judged), digest(judged.tobytes()), *best, latest)
 
     def can_judge(self, curve: Curve) -> bool:
         warm = self.peers.others(curve) >= self.peers.rules.others_needed
@@ -138,13 +147,13 @@ class Motion(Judge):
         if known and digest(judged[: known.length].tobytes()) == known.digest:
             best, done = (known.value, -known.at), known.length
         latest, last = None, len(judged) - 1
-        if judged[last, POINT] == len(stretches.path) - 1:
+        if stretches.is_judged_now:
             latest = known.latest if known and done > last else None
             latest = self.bank.strangeness(judged[last], key) if latest is None else latest
             best, judged = max(best, (latest, -last)), judged[:last]
         if done < len(judged) and (found := self.bank.strangest(judged[done:], key, np.nextafter(best[0], -np.inf))):
             best = max(best, (found[0], -done - found[1]))
-        if len(self._known) >= _REMEMBERED:
+        if known is None and len(self._known) >= _REMEMBERED:
             del self._known[next(iter(self._known))]
         self._known[key] = _Strangest(
             len(stretches.judged), digest(stretches.judged.tobytes()), best[0], -best[1], latest

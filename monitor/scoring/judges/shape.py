@@ -1,21 +1,22 @@
 """The shape judge: the whole curve's depth against the whisker, and its isolation against the budget."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from stormdepth.core.depth import Boxplot, boxplot
 from stormdepth.core.geometry import Choices
-from stormdepth.core.jit import Indices, Singles
+from stormdepth.core.jit import Indices
 from stormdepth.core.model import Analog, Curve, Score, Standout, Stretch
+from stormdepth.core.recall import Recall
 from stormdepth.core.standout import Misfit
+from stormdepth.core.survey import Survey
 from stormdepth.core.window import Standing, Window, WindowCopy
 
 from .. import words
 from .base import OUTLIER, UNUSUAL, Judge, Opinion, Past, Peers, Progress, clear_of
 
 KINDS = ("amplitude", "phase")
-_ANALOGS = 5
 _CROWD = 0.1  # of the window; a whisker that flags more, and at least three, says little
 _STRETCH = 0.2  # of a curve's life
 _CLEAR_OF_WHISKER = 0.25  # for a finding to go, depth must be this share of the way from the whisker to the median
@@ -36,8 +37,11 @@ class Shape(Judge):
         choices = Choices(rules.points or self._own_points, stored.origin, stored.scales)
         if peers.standing:
             self.window: Window[str] = WindowCopy(peers.geometry, choices, peers.standing)
+        elif peers.crew:
+            self.window = Survey(peers.geometry, rules.window, rules.others_needed, choices, peers.crew)
         else:
             self.window = Window(peers.geometry, rules.window, rules.others_needed, choices)
+        self.recall: Recall | None = None  # for the next fill
         self._plotted: tuple[Standing, dict[str, Boxplot]] | None = None
 
     @property
@@ -46,7 +50,15 @@ class Shape(Judge):
         return self.window.choices._replace(points=self._own_points) if self.peers.rules.points else self.window.choices
 
     def fill(self, progress: Progress) -> None:
-        self.window.fill(((key, curve.samples) for key, curve in self.peers.members.items()), progress)
+        self.window.fill(((key, curve.samples) for key, curve in self.peers.members.items()), progress, self.recall)
+
+    def expect(self, visitors: Iterable[Curve]) -> None:
+        """In a scan, these are about to be judged in turn."""
+        rules = self.peers.rules
+        if isinstance(self.window, Survey) and len(self.window) >= rules.others_needed:
+            self.window.expect(
+                [one.samples for one in visitors if one.id not in self.window and not rules.too_short(one)]
+            )
 
     def add(self, curve: Curve) -> None:
         members = self.peers.members
@@ -97,9 +109,9 @@ class Shape(Judge):
         index = window.index(curve.id) if curve.id in window else None
         verdict = window.judge_visitor(curve.samples, not curve.final) if index is None else window.judge_member(index)
         plots, depths = self.boxplots(), {"amplitude": verdict.amplitude, "phase": verdict.phase}
-        nearest = _nearest(verdict.distances, index)
+        nearest = verdict.analogs
         analogs = [self.peers.members[window.keys[at]] for at in nearest]
-        distances = verdict.distances[nearest].tolist()
+        distances = verdict.distances.tolist()
         figures: dict[str, object] = {
             "amplitude_depth": verdict.amplitude,
             "phase_depth": verdict.phase,
@@ -118,7 +130,7 @@ class Shape(Judge):
         if not below and verdict.p_value > self.budget:
             # Growth alone never clears a finding: the odd part is still there.
             return Opinion(figures, gone=past.revised and self._clearly_ordinary(verdict.p_value, depths), note=titles)
-        misfit = window.standout(curve.samples, verdict, index, nearest)
+        misfit = window.standout(curve.samples, verdict, index)
         stretch, standout = self._stretch(curve, nearest, misfit), misfit and self._standout(misfit)
         said = self._explain(curve, verdict.p_value, below, analogs, stretch, standout)
         figures |= {"stretch": stretch, "standout": standout}
@@ -188,11 +200,3 @@ class Shape(Judge):
             start, end = (titles.get(words.moment(at)) or words.when(at) for at in (worst.start, worst.end))
             sentences.append(f"It matches them worst from {unit}{start} to {end}.")
         return " ".join(sentences)
-
-
-def _nearest(distances: Singles, own: int | None) -> Indices:
-    """The indices of the nearest other members. Of equals, the older comes first."""
-    last = min(_ANALOGS, len(distances) - 1)
-    close = np.flatnonzero(distances <= np.partition(distances, last)[last])
-    close = close[np.argsort(distances[close], kind="stable")]
-    return np.asarray(close[close != own][:_ANALOGS])
