@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stormdepth.core.geometry import MAX_MAGNITUDE, Geometry, Samples, TooLarge
-from stormdepth.core.jit import Floats
+from stormdepth.core.jit import Floats, jit
 from stormdepth.core.model import Channels
 from stormdepth.core.times import to_seconds
 
 from .errors import Refusal
+
+_recent = lru_cache(maxsize=4096)(to_seconds)  # a live curve brings its earlier times again with each new one
 
 
 class Sound(NamedTuple):
@@ -63,19 +66,31 @@ def _times(written: list[str | float | None] | None, count: int) -> tuple[Floats
         return np.arange(count, dtype=float), False
     if len(written) != count:
         raise Refusal("invalid", f"there are {len(written)} times for {count} samples")
-    dated = any(isinstance(time, str) for time in written)
-    seconds: list[Any] = list(written)
-    if dated:
-        for index, time in enumerate(seconds):
-            try:
-                seconds[index] = None if time is None else to_seconds(time)
-            except (ValueError, TypeError, OverflowError):
-                raise Refusal("invalid", f"times[{index}], {str(time)[:40]!r}, is not an ISO 8601 time") from None
-    times = np.array(seconds, float)
-    known = np.flatnonzero(~np.isnan(times))
-    present = times[known]
-    if np.abs(present).max(initial=0) > MAX_MAGNITUDE:
-        raise Refusal("invalid", f"times must be at most {MAX_MAGNITUDE:g} in size")
-    if (back := present[1:] <= present[:-1]).any():
-        raise Refusal("invalid", f"times must rise, but times[{known[back.argmax() + 1]}] is not after the one before")
+    dated = str in map(type, written)
+    times = np.array(_seconds(written) if dated else written, float)
+    if (wrong := _first_wrong(times)) >= 0:
+        if np.nanmax(np.abs(times)) > MAX_MAGNITUDE:
+            raise Refusal("invalid", f"times must be at most {MAX_MAGNITUDE:g} in size")
+        raise Refusal("invalid", f"times must rise, but times[{wrong}] is not after the one before")
     return times, dated
+
+
+def _seconds(written: list[Any]) -> list[float | None]:
+    seconds: list[float | None] = []
+    try:
+        for time in written:
+            seconds.append(None if time is None else _recent(time) if len(time) < 40 else to_seconds(time))
+    except (ValueError, TypeError, OverflowError):
+        raise Refusal("invalid", f"times[{len(seconds)}], {str(time)[:40]!r}, is not an ISO 8601 time") from None
+    return seconds
+
+
+@jit
+def _first_wrong(times: Floats) -> int:
+    """The index of the first time that is too large or does not rise, or -1. Missing ones are passed over."""
+    last = -np.inf
+    for at, time in enumerate(times):
+        if abs(time) > MAX_MAGNITUDE or time <= last:
+            return at
+        last = last if np.isnan(time) else time
+    return -1

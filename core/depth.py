@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Singles
+from .jit import Floats, Singles, jit
 
 
 class Boxplot(NamedTuple):
@@ -20,13 +20,30 @@ class Boxplot(NamedTuple):
         return self.whisker > 0
 
 
+def _median_and_most(values: Floats) -> tuple[float, float]:
+    """It reorders them."""
+    half = len(values) // 2
+    values.partition(half)
+    return _read_split(values, half)
+
+
+@jit
+def _read_split(split: Floats, half: int) -> tuple[float, float]:
+    below, most = -np.inf, split[half]
+    for k in range(half):
+        below = max(below, split[k])
+    for k in range(half, len(split)):
+        most = max(most, split[k])
+    return (split[half] if len(split) % 2 else (below + split[half]) / 2), most
+
+
 def visitor_depth(distances: Singles) -> float:
     """The depth of a curve outside the window. As for a member, the median includes its zero distance to itself.
 
     >>> visitor_depth(np.array([1, 3], np.float32))
     0.5
     """
-    return 1 / (1 + float(np.median(np.append(0.0, distances))))
+    return 1 / (1 + _median_and_most(np.concatenate(((0.0,), distances)))[0])
 
 
 def boxplot(depths: Floats, k: float, threshold: float | None = None) -> Boxplot:
@@ -35,10 +52,7 @@ def boxplot(depths: Floats, k: float, threshold: float | None = None) -> Boxplot
     >>> boxplot(np.array([0.125, 0.5, 0.625]), k=2)
     Boxplot(whisker=0.25, median=0.5, deepest=0.625)
     """
-    half = len(depths) // 2
-    split = np.partition(depths, half)
-    median = float(split[half] if len(depths) % 2 else (split[:half].max() + split[half]) / 2)
-    deepest = float(split[half:].max())
+    median, deepest = _median_and_most(depths.astype(float))
     whisker = median - k * (deepest - median)
     if threshold is not None:
         whisker = min(whisker, float(np.quantile(depths, 1 - threshold)))

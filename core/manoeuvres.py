@@ -1,11 +1,12 @@
 """Names for what a path does. They describe; whether that is rare is the motion judge's question."""
 
 from math import atan2, degrees, hypot
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats
+from .jit import Floats, jit
 from .model import Manoeuvre
 from .stretches import EAST, LAT, NORTH, STEP, TIME
 
@@ -27,7 +28,7 @@ def sharp_turn(path: Floats) -> Turn | None:
     """The widest swing of the heading, if it is as wide as a hairpin."""
     headings, times = list[float](), list[float]()
     east = north = 0.0
-    for time, step_east, step_north in path[1:, [TIME, EAST, NORTH]].tolist():
+    for time, step_east, step_north in map(itemgetter(TIME, EAST, NORTH), path[1:].tolist()):
         east, north = east + step_east, north + step_north
         if hypot(east, north) >= _LEG_KM:
             heading = degrees(atan2(east, north))
@@ -40,9 +41,15 @@ def sharp_turn(path: Floats) -> Turn | None:
     return Turn("loop" if swing >= _LOOP else "hairpin", times[first])
 
 
+@jit
 def stalled_hours(path: Floats) -> int:
     """For how long, up to its end, a path has travelled under STALL_KM. It is 0 if that is no stall."""
-    steps = int(np.searchsorted(np.hypot(path[:0:-1, EAST], path[:0:-1, NORTH]).cumsum(), STALL_KM))
+    steps, travelled = 0, 0.0
+    for k in range(len(path) - 1, 0, -1):
+        travelled += hypot(path[k, EAST], path[k, NORTH])
+        if travelled >= STALL_KM:
+            break
+        steps += 1
     return round(steps * STEP / 3600) if steps >= STALL_STEPS else 0
 
 

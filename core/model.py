@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .geometry import Geometry, Samples
-from .jit import Floats
+from .jit import Floats, jit
 from .standout import Side
 from .times import to_iso
 
@@ -68,10 +68,13 @@ def stages(samples: Samples, channels: Channels | None) -> Floats:
     return channels.stage if channels else np.full(len(samples.times), np.nan)
 
 
+@jit
 def held_stages(stage: Floats) -> Floats:
     """A stage holds until the next that is given."""
-    unknown = np.isnan(stage)
-    return stage[np.maximum.accumulate(np.where(unknown, 0, np.arange(len(stage))))] if unknown.any() else stage
+    held = stage.copy()
+    for k in range(1, len(held)):
+        held[k] = held[k - 1] if np.isnan(held[k]) else held[k]
+    return held
 
 
 def is_tropical(stage: Floats) -> NDArray[np.bool_]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Indices, jit
+from .jit import Floats, Indices, Singles, jit
 from .kernel import AMPLITUDE, NO_MISFITS, NORM, ROOTS, align_row
 from .stretches import BEND, FLOOR_KM, X, Z
 
@@ -103,6 +103,14 @@ def best_of_each(costs: Floats, members: Indices) -> Indices:
     return best[:found]
 
 
+@jit
+def _scaled(row: Singles, norm: float, bank: Floats, rows: Indices) -> Floats:
+    scaled = np.empty(len(rows))
+    for k in range(len(rows)):
+        scaled[k] = row[k, AMPLITUDE] / sqrt((norm**2 + bank[rows[k], NORM] ** 2) / 2 + FLOOR_KM)
+    return scaled
+
+
 class Nearby(NamedTuple):
     """The stretches that passed near a point: their rows in the bank, and for each its index in the bank's keys."""
 
@@ -164,8 +172,8 @@ class StretchBank:
 
     def distances(self, stretch: Floats, rows: Indices) -> Floats:
         """Amplitude distances over the root of the pair's mean length, so that fast storms are not all far apart."""
-        amplitude = align_row(stretch, self.rows, rows, self.segments, 2, NO_MISFITS, 0, False)[:, AMPLITUDE]
-        return np.asarray(amplitude / np.sqrt((stretch[NORM] ** 2 + self.rows[rows, NORM] ** 2) / 2 + FLOOR_KM))
+        row = align_row(stretch, self.rows, rows, self.segments, 2, NO_MISFITS, 0, False)
+        return _scaled(row, stretch[NORM], self.rows, rows)
 
     def strangeness(self, stretch: Floats, key: str) -> float:
         """Novelty plus bend. Each neighbour counts once, by its most alike stretch."""

@@ -22,6 +22,18 @@ _YEAR = 365.2425
 _TIME, _EAST, _NORTH, _MOVES, _RECURVED, _DIED = X - 11, X - 10, X - 9, slice(X - 8, X - 2), X - 2, X - 1
 
 
+@jit
+def _means(moves: Floats) -> tuple[Indices, Floats]:
+    tracked, means = np.zeros(moves.shape[1], np.intp), np.zeros(moves.shape[1:])
+    for ahead in range(len(tracked)):
+        east = north = 0.0
+        for k in range(len(moves)):
+            if not np.isnan(moves[k, ahead, 0]):
+                tracked[ahead], east, north = tracked[ahead] + 1, east + moves[k, ahead, 0], north + moves[k, ahead, 1]
+        means[ahead, 0], means[ahead, 1] = east / tracked[ahead], north / tracked[ahead]
+    return tracked, means
+
+
 class Precedents(NamedTuple):
     """The best moments, best first, each of a different member."""
 
@@ -33,12 +45,11 @@ class Precedents(NamedTuple):
 
     def tracked(self) -> Indices:
         """How many were still tracked at each of AHEAD."""
-        return np.asarray((~np.isnan(self.moves[..., 0])).sum(axis=0))
+        return _means(self.moves)[0]
 
     def mean_moves(self) -> Floats:
         """Over those that were still tracked. NaN where none was."""
-        tracked = self.tracked()[:, None]
-        return np.asarray(np.nansum(self.moves, axis=0) / np.where(tracked, tracked, np.nan))
+        return _means(self.moves)[1]
 
 
 def moments(path: Floats, tropical: NDArray[np.bool_]) -> Floats:
@@ -75,13 +86,15 @@ def precedents(bank: StretchBank, path: Floats, key: str) -> Precedents:
     if len(path) > SEGMENTS:
         costs += bank.distances(cut(path[-1 - SEGMENTS :], SEGMENTS, path[-2, TIME])[0], rows)
     best = best_of_each(costs, members)
+    if len(best) > KEPT:
+        best = best[costs[best] <= np.partition(costs[best], KEPT - 1)[KEPT - 1]]
     keys = [bank.keys[member] for member in members[best].tolist()]
     chosen = sorted(zip(costs[best].tolist(), keys, rows[best].tolist(), strict=True))[:KEPT]
     kept = bank.rows[[row for *_, row in chosen]]
     return Precedents(
         keys=[one for _, one, _ in chosen],
         times=kept[:, _TIME].tolist(),
-        moves=kept[:, _MOVES].reshape(len(kept), len(AHEAD), 2),
+        moves=kept[:, _MOVES].copy().reshape(len(kept), len(AHEAD), 2),
         recurved=int(kept[:, _RECURVED].sum()),
         died=int(kept[:, _DIED].sum()),
     )

@@ -22,6 +22,8 @@ R = TypeVar("R")
 
 
 def _threads(cells: int) -> int:
+    if cells < 2 * _CELLS_A_THREAD:
+        return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return max(1, min(cores, int(numba.config.NUMBA_NUM_THREADS), cells // _CELLS_A_THREAD))
 

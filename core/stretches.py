@@ -90,6 +90,14 @@ def velocity(path: Floats) -> tuple[float, float]:
 
 
 @jit
+def _ends(path: Floats, segments: int, after: float) -> Indices:
+    ends, found = np.empty(len(path), np.intp), 0
+    for k in range(len(path)):
+        ends[found], found = k, found + (path[k, AGE] >= segments and path[k, TIME] > after)
+    return ends[:found]
+
+
+@jit
 def _describe(path: Floats, segments: int, ends: Indices, rows: Floats) -> None:
     for row in range(len(rows)):
         end = ends[row]
@@ -112,7 +120,7 @@ def cut(path: Floats, segments: int, after: float = -np.inf) -> Floats:
     array([[2.  , 0.  ],
            [3.  , 0.84]])
     """
-    ends = np.flatnonzero((path[:, AGE] >= segments) & (path[:, TIME] > after))
+    ends = _ends(path, segments, after)
     rows = encode_runs(path[:, EAST : NORTH + 1].copy(), ends + 1, segments, ROOTS + 2 * segments - X)
     _describe(path, segments, ends, rows)
     return rows

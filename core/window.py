@@ -11,7 +11,7 @@ from .depth import visitor_depth
 from .fitting import Schedule
 from .geometry import OPEN, Choices, Geometry, Samples
 from .isolation import Joint, isolations, worst_channel
-from .jit import VERSION, Floats, Indices, Singles
+from .jit import VERSION, Floats, Indices, Singles, jit
 from .kernel import AHEAD, AMPLITUDE, PHASE
 from .ranks import RankedMatrix, nearest_rank
 from .recall import Recall, marks_of, recalled
@@ -50,13 +50,17 @@ def visitor_p_value(members: Floats, own: float) -> float:
     return (1 + int(np.count_nonzero(members >= own))) / (1 + len(members))
 
 
-def _nearest(distances: Singles, own: int | None) -> tuple[Indices, Floats]:
-    """The indices of the nearest other members, and how far they are. Of equals, the older comes first."""
-    last = min(ANALOGS, len(distances) - 1)
-    close = np.flatnonzero(distances <= np.partition(distances, last)[last])
-    close = close[np.argsort(distances[close], kind="stable")]
-    close = close[close != own][:ANALOGS]
-    return close, distances[close].astype(float)
+@jit
+def _nearest(row: Singles, column: int, own: int) -> tuple[Indices, Floats]:
+    """The indices of the nearest members but `own`, and how far they are. Of equals, the older comes first."""
+    who, far, count = np.empty(ANALOGS + 1, np.intp), np.empty(ANALOGS + 1), 0
+    for index in range(len(row)):
+        distance, at = row[index, column], count
+        if index != own and (count < ANALOGS or distance < far[count - 1]):
+            while at and distance < far[at - 1]:
+                who[at], far[at], at = who[at - 1], far[at - 1], at - 1
+            who[at], far[at], count = index, distance, min(count + 1, ANALOGS)
+    return who[:count], far[:count]
 
 
 class Window(Generic[K]):
@@ -252,7 +256,7 @@ class Window(Generic[K]):
         return self._ranked.row(slot, self._slots)
 
     def _analogs_of(self, index: int) -> tuple[Indices, Floats]:
-        return _nearest(self._stored_row(int(self._slots[index]))[:, AMPLITUDE], index)
+        return _nearest(self._stored_row(int(self._slots[index])), AMPLITUDE, index)
 
     def judge_member(self, index: int) -> Verdict:
         amplitude, phase, _, finished, heights = self.standing()
@@ -266,9 +270,9 @@ class Window(Generic[K]):
         heights = self._joint.of_visitor(curve, self._slots, row) if self._joint and not live else None
         own = float(np.partition(row[:, AHEAD], nearest)[nearest] if heights is None else isolations(heights)[0])
         p_value = visitor_p_value(standing.open_end if live else standing.isolation, own)
-        distances, phase = row[:, AHEAD if live else AMPLITUDE], None if live else visitor_depth(row[:, PHASE])
+        column, phase = AHEAD if live else AMPLITUDE, None if live else visitor_depth(row[:, PHASE])
         parts = None if heights is None else heights[:, 0]
-        return Verdict(visitor_depth(distances), phase, own, p_value, *_nearest(distances, None), parts)
+        return Verdict(visitor_depth(row[:, column]), phase, own, p_value, *_nearest(row, column, -1), parts)
 
     def misfits(self, curve: Samples, indices: Indices) -> Floats:
         """How badly each of a curve's evenly timed segments matches the members at `indices`."""

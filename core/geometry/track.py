@@ -81,7 +81,7 @@ class Track(Geometry):
     def check(cls, values: Floats) -> None:
         if values.shape[1] != 2:
             raise ValueError(f"a track has two columns, latitude and longitude, not {values.shape[1]}")
-        lat, lon = np.abs(values).max(axis=0, initial=0)
+        lat, lon = np.abs(values).max(axis=0, initial=0).tolist()
         for column, (name, largest, limit) in enumerate([("latitude", lat, 90), ("longitude", lon, 360)]):
             if not largest <= limit:
                 worst = values[np.abs(values[:, column]).argmax(), column]

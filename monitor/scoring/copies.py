@@ -37,19 +37,26 @@ class Copies:
 
     def __init__(self, members: Mapping[str, Curve]) -> None:
         self._members, self._by_period = members, defaultdict[tuple[bool, float], set[str]](set)
+        self._filed: dict[str, tuple[bool, tuple[float, ...]]] = {}
+        self._counts = {False: 0, True: 0}  # by whether they lack an official id
 
     def add(self, curve: Curve) -> None:
-        for period in _periods(curve):
-            self._by_period[atcf_id(curve.id) is None, period].add(curve.id)
+        kind, periods = self._filed[curve.id] = atcf_id(curve.id) is None, tuple(_periods(curve))
+        self._counts[kind] += 1
+        for period in periods:
+            self._by_period[kind, period].add(curve.id)
 
     def remove(self, curve: Curve) -> None:
-        for period in _periods(curve):
-            self._by_period[key := (atcf_id(curve.id) is None, period)].discard(curve.id)
+        kind, periods = self._filed.pop(curve.id)
+        self._counts[kind] -= 1
+        for period in periods:
+            self._by_period[key := (kind, period)].discard(curve.id)
             if not self._by_period[key]:
                 del self._by_period[key]
 
     def of(self, curve: Curve) -> list[Curve]:
-        other_kind = atcf_id(curve.id) is not None
+        if not self._counts[other_kind := atcf_id(curve.id) is not None]:
+            return []
         near = {one for period in _periods(curve) for one in self._by_period.get((other_kind, period), ())}
         return [self._members[one] for one in sorted(near) if is_same_storm(curve, self._members[one])]
 

@@ -110,7 +110,7 @@ class Shape(Judge):
         verdict = window.judge_visitor(curve.samples, not curve.final) if index is None else window.judge_member(index)
         plots, depths = self.boxplots(), {"amplitude": verdict.amplitude, "phase": verdict.phase}
         nearest = verdict.analogs
-        analogs = [self.peers.members[window.keys[at]] for at in nearest]
+        analogs = [self.peers.members[window.keys[at]] for at in nearest.tolist()]
         distances = verdict.distances.tolist()
         figures: dict[str, object] = {
             "amplitude_depth": verdict.amplitude,
@@ -142,10 +142,10 @@ class Shape(Judge):
         The joint isolation would not do for a member: it allows for references that are far apart, as drift makes them.
         """
         window, standing = self.window, self.window.standing()
-        less_deep = float(np.mean(standing.amplitude < (score.amplitude_depth or 0)))
+        less_deep = np.count_nonzero(standing.amplitude < (score.amplitude_depth or 0)) / len(window)
         if score.id not in window:
             return less_deep, score.p_value or 1
-        return less_deep, float(np.mean(standing.open_end >= standing.open_end[window.index(score.id)]))
+        return less_deep, np.count_nonzero(standing.open_end >= standing.open_end[window.index(score.id)]) / len(window)
 
     def _standout(self, misfit: Misfit) -> Standout:
         names, channel = self.peers.admission.names, misfit.channel if self.peers.geometry.drawing == "lanes" else None
