@@ -9,14 +9,16 @@ sys.path.append(str(Path(__file__).parent.parent / "tests"))  # for the broker a
 import pairs
 import reading
 import releases
+import sizes
 import streaming
 from llvmlite import binding
 
 PARTS = [
     *(pairs.tracks, pairs.functions, pairs.shapes, pairs.accuracy, pairs.share, pairs.long_row),
-    *(streaming.scan, streaming.step, streaming.kafka, streaming.memory, streaming.start, streaming.judges),
+    *(streaming.step, streaming.kafka, streaming.start, streaming.judges),
     *(streaming.ensemble, streaming.page, pairs.alternatives, releases.function_step, reading.long_table),
     *(releases.track_pair, releases.track_step, releases.live_fix),
+    *(sizes.scan, sizes.cluster, sizes.large_scan, sizes.memory, sizes.restart),
 ]
 
 

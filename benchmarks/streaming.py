@@ -71,29 +71,6 @@ def step():
     report("A scoring step at 10,000 against one at 1,000", f"{big / whole:.1f} times ({big * 10:.1f} ms)")
 
 
-def scan():
-    with tempfile.TemporaryDirectory() as folder:
-        file, taken = write_lines(Path(folder) / "storms.jsonl", many_storms(8000)), {}
-        for count in (1, 2):
-            with cores(count):
-                taken[count] = seconds(lambda: cli("scan", "--format", "jsonl", file))
-    ratio = taken[1] / taken[2]
-    report("Two cores against one: `scan` of 8,000 tracks, start to end", f"{ratio:.2f} times ({taken[2]:.0f} s)")
-
-
-def memory():
-    for window in (300, 10_000):
-        with tempfile.TemporaryDirectory() as name, Programs(folder := Path(name), quiet=True) as programs:
-            (folder / "in").mkdir()
-            past = write_lines(folder / "past.jsonl", many_storms(window))
-            write_lines(folder / "in/new.jsonl", many_storms(500))
-            daemon = programs.daemon("--watch", folder / "in", "--reference", past, "--window", window)
-            until(lambda daemon=daemon: daemon.metric("curves_total") == 500 or time.sleep(1), "the scores", 900)
-            status = Path(f"/proc/{daemon.process.pid}/status").read_text()
-        peak = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-        report(f"The daemon's peak memory at a window of {window:,}", f"{peak:,.0f} MB")
-
-
 def start():
     (helped,) = in_turns(lambda: cli("--help"))
     report("`stormdepth --help`", f"{helped:.2f} s")

@@ -37,7 +37,8 @@ class Cluster(Crew):
             raise Unusable("--scheduler needs Dask: run pip install '.[dask]' in the checkout") from None
         self._dask: Any = distributed
         self._address = address
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks of what it then raises
+        for name in ("distributed", "distributed.client"):  # they log tracebacks of what is then raised
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             self._client = self._dask.Client(address, timeout=_CONNECT, set_as_default=False)
         except ValueError as error:

@@ -82,7 +82,7 @@ class Crew:
     def rows(self, geometry: Geometry, bank: Floats, rows: Sequence[int], columns: int | None) -> Iterator[Singles]:
         """In order. For `columns`, see `Strip`."""
         costs = np.maximum(np.asarray(rows) if columns is None else np.full(len(rows), columns), LANES)
-        ends = np.cumsum(costs * float(geometry.pair_cost))
+        ends = np.cumsum(costs * float(max(geometry.pair_cost, 1000)))  # cheap pairs take memory all the same
         total = int(ends[-1]) if len(rows) else 0
         cuts = np.flatnonzero(np.diff(ends // min(self.grain, max(total // 64, _CELLS_A_THREAD)))) + 1
         bounds = [0, *cuts.tolist(), len(rows)] if len(rows) else []

@@ -21,7 +21,7 @@ from .recall import Recall
 from .rows import Crew
 from .window import ANALOGS, K, Progress, Window
 
-_WIDEST = 384  # past 65,000 curves more rows are aligned again, and no more memory is taken for each
+_WIDEST = 384  # past about 100,000 curves more rows are aligned again, and no more memory is taken for each
 
 
 def _column(row: Singles, column: int) -> Singles:

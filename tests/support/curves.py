@@ -185,6 +185,7 @@ class Monitor:
 
     def send(self, *messages):
         """Returns the last message's score, if it had one."""
+        score = None
         for message in messages:
             score, alert, _ = self.scorer.step(decode(json.dumps(message).encode()), self.now)
             self.scores += [msgspec.json.decode(encode(score))] if score else []
