@@ -1,13 +1,15 @@
 """The members' stretches, kept ready, and how a new stretch compares with those that passed near it."""
 
+from collections.abc import Iterable
 from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
+from .geometry import Samples
 from .jit import Floats, Indices, Singles, jit
 from .kernel import AMPLITUDE, NO_MISFITS, NORM, ROOTS, align_row
-from .stretches import BEND, FLOOR_KM, X, Z
+from .stretches import BEND, FLOOR_KM, X, Z, most_stretches
 
 NEIGHBOURS = 30  # the members that a stretch is compared with
 RANK = 6  # its novelty is the distance to the sixth most alike of them
@@ -125,6 +127,7 @@ class StretchBank:
         self.segments = segments
         self.keys: list[str] = []  # of the members that have a stretch
         self.rows, self._centres, self._used = np.zeros((0, 0)), np.zeros((0, 3)), 0
+        self._expected = 0
         self._spans = np.zeros((0, 2), np.intp)  # each member's rows
         self._index: dict[str, int] = {}
 
@@ -151,13 +154,23 @@ class StretchBank:
             self.keys[index], self._index[last], self._spans[index] = last, index, self._spans[len(self.keys)]
 
     def _make_room(self, coming: Floats) -> None:
-        spans = self._spans[: len(self.keys)]
-        kept = [self.rows[first:end] for first, end in spans.tolist()]
-        counts = spans[:, 1] - spans[:, 0]
-        spans[:, 1], self._used = counts.cumsum(), int(counts.sum())
-        spans[:, 0] = spans[:, 1] - counts
-        self.rows = np.concatenate([*kept, np.zeros((len(coming) + self._used // 2, coming.shape[1]))])
-        self._centres = self.rows[:, X : Z + 1].copy()
+        """Close the gaps, in place if that leaves enough. Rows that are yet to be written take no memory."""
+        spans, rows = self._spans[: len(self.keys)], self.rows
+        needed = int((spans[:, 1] - spans[:, 0]).sum()) + len(coming)
+        if 8 * needed > 7 * len(rows):
+            self.rows = np.zeros((max(4 * needed // 3, self._expected), coming.shape[1]))
+        self._used = 0
+        for index in np.argsort(spans[:, 0]).tolist():
+            first, end = spans[index].tolist()
+            self.rows[self._used : self._used + end - first] = rows[first:end]
+            spans[index] = self._used, self._used + end - first
+            self._used += end - first
+        self._centres = np.zeros((len(self.rows), 3))
+        self._centres[: self._used] = self.rows[: self._used, X : Z + 1]
+
+    def expect(self, tracks: Iterable[Samples]) -> None:
+        """Make room for all of these at once, so that the rows are not copied as they grow."""
+        self._expected = 5 * sum(most_stretches(track, self.segments) for track in tracks) // 4
 
     def _without(self, key: str) -> Indices:
         spans = self._spans[: len(self.keys)]

@@ -63,6 +63,11 @@ def follow(track: Samples) -> Floats:
     return _follow(track.times, track.values, track.times[0] + (steps - kept) * STEP, kept + 1)
 
 
+def most_stretches(track: Samples, segments: int) -> int:
+    """How many it has, if it has no gap."""
+    return max(min(int((track.times[-1] - track.times[0]) // STEP), MOST_STEPS) + 1 - segments, 0)
+
+
 def lately(track: Samples) -> Floats:
     """The path that ends at the last fix, as far back as the last gap."""
     steps = min(int((track.times[-1] - track.times[0]) // STEP), MOST_STEPS)

@@ -49,6 +49,10 @@ class Meter(AbstractContextManager["Meter"]):
         self._bar, self._what, self._total, self._done = progress(total, unit), what, total, 0
         self._began = self._said = time.monotonic()
 
+    @property
+    def finished(self) -> bool:
+        return self._done >= self._total
+
     def update(self, more: int) -> None:
         self._bar.update(more)
         self._done += more

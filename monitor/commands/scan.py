@@ -3,8 +3,10 @@
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Collection
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
+
+import msgspec
 
 from stormdepth.connectors.cluster import Cluster
 from stormdepth.connectors.errors import Refusal, Unusable
@@ -45,21 +47,38 @@ def _selection(options: Options) -> list[str]:
 
 
 def _admitted(group: Group, items: list[Item]) -> list[Curve]:
-    """The items are used up, since as Python's lists they take several times the memory."""
-    curves = []
-    items.reverse()
-    while items:
-        item = items.pop()
+    """The items are used up. As Python's lists they take several times the memory, which is freed only if all go."""
+    curves, packed = [], [(encode(revised(item, final=True).message), describe(item.location)) for item in items]
+    items.clear()
+    for raw, where in packed:
         try:
-            curve = group.admission.conformed(decode(encode(revised(item, final=True).message)))
-            group.admission.admit(curve)
+            group.admission.admit(curve := group.admission.conformed(decode(raw)))
         except Refusal as refusal:
-            log.warning("%s: skipped %s: %s", describe(item.location), item.message.id, refusal)
+            log.warning("%s: skipped %s: %s", where, msgspec.json.decode(raw)["id"], refusal)
             continue
         for fault in curve.ignored:
-            log.warning("%s: in %s, ignored %s", describe(item.location), curve.id, fault)
+            log.warning("%s: in %s, ignored %s", where, curve.id, fault)
         curves.append(curve)
     return curves
+
+
+def _fill(group: Group, members: list[Curve]) -> None:
+    """The shape judge tells of its pairs, and after it the motion judge of each member that it has done."""
+    count, name = len(members), group.name
+    with ExitStack() as stack:
+        pairs, peaks = stack.enter_context(Meter(count * (count - 1) // 2, "pairs", f"Aligning group {name}")), None
+
+        def advance(more: int) -> None:
+            nonlocal peaks
+            if not pairs.finished:
+                pairs.update(more)
+                return
+            if peaks is None:
+                stack.close()
+                peaks = stack.enter_context(Meter(count, "tracks", f"Comparing the motion in group {name}"))
+            peaks.update(1)
+
+        group.fill(members, advance)
 
 
 def _judge(name: str, items: list[Item], history: list[Item] | None, rules: Rules, crew: Crew) -> GroupView:
@@ -74,8 +93,7 @@ def _judge(name: str, items: list[Item], history: list[Item] | None, rules: Rule
     past = without_copies(past, curves.values())
     past = [one if frozen.is_copy(curves.get(one.id, one), one) else frozen.set_apart(one) for one in past]
     members = [curve for curve in (curves.values() if history is None else past) if rules.learns(curve)]
-    with Meter(len(members) * (len(members) - 1) // 2, "pairs", f"Aligning group {name}") as meter:
-        group.fill(members, meter.update)
+    _fill(group, members)
     group.shape.expect(curves.values())
     with Meter(len(curves), "curves", f"Judging group {name}") as meter:
         for curve in curves.values():

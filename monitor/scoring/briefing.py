@@ -86,6 +86,8 @@ class Precedents(Contributor):
         self._bank.remove(identifier)
 
     def find(self, curve: Curve) -> precedents.Precedents | None:
+        if not self._bank.keys:
+            self._bank.expect(member.samples for member in self._waiting.values())
         for member in self._waiting.values():
             self._bank.add(member.id, precedents.moments(follow(member.samples), member.tropical))
         self._waiting.clear()

@@ -78,6 +78,7 @@ class Motion(Judge):
 
     def fill(self, progress: Progress) -> None:
         """A member with no stored peak is judged against all the others."""
+        self.bank.expect(one.samples for one in self.peers.members.values() if one.is_dated_track)
         for curve in self.peers.members.values():
             self._enter(curve)
         self._find_peaks(progress)
@@ -107,7 +108,7 @@ class Motion(Judge):
                 if best:
                     self._known[curve.id] = best
                 if progress:
-                    progress(0)  # a sign of life
+                    progress(0)  # no pair of whole curves, but one more member
             self._without_peak.clear()
 
     def _peak(self, curve: Curve) -> _Strangest | None:
