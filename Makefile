@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The three folders under their installed names, for mypy and import-linter.
 LINKS := build/src/stormdepth
 
-.PHONY: demo install test lint soak bench study trial dashboards
+.PHONY: demo install test quick lint soak bench study trial dashboards
 
 demo: install
 	$(BIN)/stormdepth demo $(ARGS)
@@ -13,6 +13,11 @@ install: .venv/installed
 # Three processes on two cores, since many tests wait for a server. Hundreds start Python, so it may keep its bytecode.
 test: lint
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+
+# The mathematics and the scoring step, with no server and no command.
+quick: .venv/installed-test
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 -q -k 'not cached' tests/core tests/connectors/test_messages.py \
+		tests/connectors/test_readers.py tests/monitor/test_scoring.py tests/unattended/test_history.py $(ARGS)
 
 lint: .venv/installed-test $(LINKS)
 	$(BIN)/ruff check .

@@ -121,6 +121,8 @@ class Partition(Transport):
             self._positions[name] = clients.start_of(self._consumer, source) if at is None else at
             self._consumer.seek(source, self._positions[name])
             self._on_position(source, self._positions[name])
+            if at:  # the last owner may have stopped before it told the consumer group
+                self._untold[source] = at
         if batch.changes:
             self.commit(batch)
 

@@ -2,12 +2,13 @@ import os
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 from support import naive
 from support.curves import path
 
-from stormdepth.core import kernel, pairwise_distances, rows
+from stormdepth.core import kernel, lattice, pairwise_distances, rows
 from stormdepth.core.geometry import Samples
 from stormdepth.core.geometry.track import Track
 
@@ -82,3 +83,26 @@ def test_compiled_code_is_cached_and_a_cache_from_another_cpu_is_not_used(tmp_pa
     first, again, other = run(), run(), run(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
     assert (first[1], again[1], other[1]) == (0, 1, 0)
     assert other[0] == pytest.approx(first[0], rel=1e-4)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 5])
+def test_without_the_phase_the_other_distances_are_the_same_to_the_bit(dim):
+    steps = np.random.default_rng(dim).normal(size=(70, 20, dim))
+    steps[[3, 40, 41]] = steps[0] * (1 + 1e-3 * steps[[3, 40, 41]])  # near ones, in the first batch and the third
+    bank = np.array([kernel.encode_steps(one, kernel.ROOTS + one.size) for one in steps])
+    whole, spare = (
+        kernel.align_row(bank[0], bank, np.arange(70), 20, dim, kernel.NO_MISFITS, 0, p) for p in (True, False)
+    )
+    assert np.isnan(spare[:, kernel.PHASE]).all() and 0 < whole[40, kernel.AMPLITUDE] < 0.01
+    assert (np.delete(whole, kernel.PHASE, axis=1) == np.delete(spare, kernel.PHASE, axis=1)).all()
+
+
+def test_the_lattice_is_the_same_in_one_pass_as_in_three(monkeypatch):
+    filled = []
+    for wide in (False, True):
+        monkeypatch.setattr(lattice, "_is_wide", lambda context, wide=wide: wide)
+        sides, ring, edges, choice = kernel._workspace(20, 3)
+        sides[:] = np.random.default_rng(0).integers(-2, 3, sides.shape) / 12  # with many ties
+        numba.njit(lambda a, b, c, d: lattice.fill_steps(a, b, c, d))(sides, ring, edges, choice)
+        filled.append(np.append(edges, choice & lattice.CODE))
+    assert (filled[0] == filled[1]).all() and len(set(choice & lattice.CODE)) > 10
