@@ -3,6 +3,7 @@
 import gc
 import importlib
 
+from stormdepth.connectors.channels import write_channels
 from stormdepth.connectors.messages import decode, encode, to_message
 from stormdepth.core.geometry.function import Function
 from stormdepth.core.geometry.multivariate import Multivariate
@@ -20,9 +21,10 @@ def warm_up() -> None:
     """Enough dated tracks for every judge to speak, and a few curves of each other kind."""
     scorer = Scorer(Settings(Rules(window=NEIGHBOURS + 2, min_samples=2)), {})
     times = [to_iso(step * STEP) for step in range(15)]
+    common = {"group": "tracks", "times": times, "channels": write_channels({"wind": [30] * len(times)})}
     for number in range(NEIGHBOURS + 2):
         fixes = [(step * step * number / 999, step) for step in range(len(times))]
-        track = to_message(Track, fixes, id=number, group="tracks", times=times, final=number <= NEIGHBOURS)
+        track = to_message(Track, fixes, id=number, final=number <= NEIGHBOURS, **common)
         for message in (track, to_message(Function, [(0,), (1,), (number,)], id=number)):
             scorer.step(decode(encode(message)), 0)
     scorer = Scorer(Settings(Rules(window=4, warm_up=2, budget=0.9)), {})
