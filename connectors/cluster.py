@@ -28,7 +28,7 @@ def _align(version: str, geometry: Geometry, bank: Floats, strip: Strip) -> list
 class Cluster(Crew):
     """Each worker holds the curves, and is given strips of rows. What a worker takes with it is aligned again."""
 
-    grain = 24 * Crew.grain  # a few seconds, beside which the scheduler's part is small
+    grain = 8 * Crew.grain
 
     def __init__(self, address: str) -> None:
         try:
