@@ -193,6 +193,8 @@ def test_no_message_spoils_a_window_or_a_page(long):
             except Refusal as refusal:
                 assert refusal.reason in REASONS and str(refusal)
                 continue
+            if curve.group not in monitor.scorer:  # its last curve has gone
+                continue
             view = monitor.scorer.view(curve.group)
             assert view.standing is None or np.isfinite(view.standing[:4]).all(), raw
             if score and score.p_value:

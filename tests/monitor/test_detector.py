@@ -47,9 +47,9 @@ def test_the_score_is_one_minus_the_batch_depth_and_leaves_no_trace():
 def test_scoring_then_learning_costs_one_row_and_learns_the_same(monkeypatch):
     detector, plain, rows = trained(window=30), trained(window=30), []
 
-    def counting(geometry, curve, bank, members, real=Function.row):
+    def counting(geometry, curve, bank, members, phase=True, real=Function.row):
         rows.append(len(members))
-        return real(geometry, curve, bank, members)
+        return real(geometry, curve, bank, members, phase)
 
     first, second = (x for x, _ in labelled(62)[60:])
     plain.learn_one(first)

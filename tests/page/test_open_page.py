@@ -110,7 +110,8 @@ def test_figures_near_the_budget_agree_and_an_analog_that_has_left_keeps_its_yea
     expect(page.locator("h1")).to_contain_text("nothing unusual so far")
     expect(page.locator("#rarity tbody td")).to_have_text(["Its whole shape", "1.64%", "≤ 1.6%"])
     titles = page.locator("#analogs a").all_inner_texts()
-    write_lines(tmp_path / "in/2.jsonl", [storm | {"id": f"new-{k}"} for k, storm in enumerate(past)])
+    later = [storm | {"times": [time.replace("2019", "2021") for time in storm["times"]]} for storm in past]
+    write_lines(tmp_path / "in/2.jsonl", [storm | {"id": f"new-{k}"} for k, storm in enumerate(later)])
     until(lambda: daemon.status("/curve?id=past-59") == 404, "the window to turn over")
     refresh(page)
     expect(page.locator("#analogs td:first-child")).to_have_text([f"{title} (has left the window)" for title in titles])
