@@ -6,14 +6,15 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from stormdepth.core.lattice import LANES, STEPS, Vectors, overlaps
+from stormdepth.core.lattice import LANES, STEPS, overlaps
+from stormdepth.core.vectors import Vectors
 
 
 def _loop(body):
     @intrinsic
     def spin(typing_context, data, rounds):
         def emit(context, builder, signature, args):
-            v = Vectors(builder)
+            v = Vectors(builder, LANES)
             array = context.make_array(signature.args[0])(context, builder, args[0])
             body(v, builder.bitcast(array.data, v.floats.as_pointer()), args[1])
 

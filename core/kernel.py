@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from .jit import Floats, Indices, Singles, jit
-from .lattice import CODE, LANES, REACH, SKIPS, STEPS, fill_scores, fill_steps, open_ends, overlaps
+from .lattice import ACROSS, CODE, DOWN, END, LANES, REACH, STEPS, fill_scores, fill_steps, open_ends, overlaps
 
 KEY, NORM, ROOTS = 0, 1, 2  # indices in an encoded curve
 AMPLITUDE, PHASE, AHEAD, BEHIND = range(4)  # columns of a row of distances
@@ -29,7 +29,7 @@ _STEPS = np.array(STEPS)
 # By the last code and this one, what a step adds to a chord: rows, columns and their sum, 16 bits apart.
 _SPANS = np.array(
     [
-        [(a + (b << 16) + (a + b << 32)) * (code > SKIPS or code != last) for code, (a, b) in enumerate(STEPS)]
+        [(a + (b << 16) + (a + b << 32)) * (code > DOWN or code != last) for code, (a, b) in enumerate(STEPS)]
         for last in range(len(STEPS))
     ],
     np.uint64,
@@ -47,14 +47,15 @@ def _workspace(n: int, dim: int) -> tuple[Singles, Singles, Singles, Any]:
     first = 2 * dim * n * LANES
     second = first + 2 * n * LANES
     third = second + (REACH + 1) * (n + REACH) * 2 * LANES
-    raw = np.empty(third + LANES, np.float32)
+    last = third + (n + 1) * (n + 1) * LANES
+    raw = np.empty(last + LANES, np.float32)
     raw = raw[-np.intp(raw.ctypes.data // 4) % LANES :]
     for k in range(first):
         raw[k] = 0
-    choice = np.empty((n + 1) * (n + 1) * LANES, np.uint8)
+    choice = raw[third:last].view(np.int32)
     for k in range(n + 1):  # a path ends at the first row or column
         for lane in range(LANES):
-            choice[k * LANES + lane] = choice[k * (n + 1) * LANES + lane] = 0
+            choice[k * LANES + lane] = choice[k * (n + 1) * LANES + lane] = END
     sides, edges = raw[:first].reshape(2, dim, n, LANES), raw[first:second].reshape(2, n, LANES)
     return sides, raw[second:third], edges, choice
 
@@ -75,7 +76,7 @@ def _retrace(
     """
     misfit[:] = 0.0
     while i or j:
-        code = choice[(i * (n + 1) + j) * LANES + lane] & CODE if i and j else (2 if i else 1)
+        code = choice[(i * (n + 1) + j) * LANES + lane] & CODE if i and j else (DOWN if i else ACROSS)
         a, b = _STEPS[code, 0], _STEPS[code, 1]
         for d in range(dim):
             at = ROOTS + d * n - 1
@@ -113,7 +114,8 @@ def _cosines(choice: Any, n: int, back: Any, walk: Any, chords: Any, cosines: Fl
     """
     full, count, room = _U(_chord(n)) << _U(32), _U(LANES), len(chords) // LANES
     for lane in range(LANES):
-        walk[lane, 0], walk[lane, 1], walk[lane, 2], walk[lane, 3] = (n * (n + 1) + n) * LANES + lane, 0, 0, lane * room
+        walk[lane, 0], walk[lane, 1] = (n * (n + 1) + n) * LANES + lane, END
+        walk[lane, 2], walk[lane, 3] = 0, lane * room
     while count:
         moving = _U(0)
         for k in range(count):
@@ -123,7 +125,7 @@ def _cosines(choice: Any, n: int, back: Any, walk: Any, chords: Any, cosines: Fl
             chords[slot], chords[slot + _U(1)], ends = chord, 0, chord >= full
             walk[moving, 0], walk[moving, 1] = at - back[code], code
             walk[moving, 2], walk[moving, 3] = _U(0) if ends else chord, slot + _U(ends)
-            moving += _U(code > 0)
+            moving += _U(code != END)
         count = moving
     for lane in range(LANES):
         total = 0.0
@@ -251,7 +253,7 @@ def warp_path(down: Floats, across: Floats, n: int, dim: int, open_end: bool) ->
     nodes = np.zeros((2 * n + 1, 2))
     while i or j:
         nodes[at, 0], nodes[at, 1], at = i, j, at - 1
-        code = choice[(i * (n + 1) + j) * LANES] & CODE if i and j else (2 if i else 1)
+        code = choice[(i * (n + 1) + j) * LANES] & CODE if i and j else (DOWN if i else ACROSS)
         i, j = i - _STEPS[code, 0], j - _STEPS[code, 1]
     return nodes[at:]
 
@@ -287,7 +289,7 @@ def align_turned(fixed: Floats, moved: Floats, starts: Indices, rotations: Float
             p, t = divmod(first + lane, trials)
             matched[:] = 0.0
             i = j = n
-            spanned, own_time, other_time, last = 0, 0.0, 0.0, 0
+            spanned, own_time, other_time, last = 0, 0.0, 0.0, END
             while i and j:
                 code = choice[(i * (n + 1) + j) * LANES + lane] & CODE
                 for piece in range(_FIRST_PIECE[code], _FIRST_PIECE[code + 1]):
@@ -295,7 +297,7 @@ def align_turned(fixed: Floats, moved: Floats, starts: Indices, rotations: Float
                     column -= n if column >= n else 0
                     for d in range(dim):
                         matched[d, row] += _SHARES[piece] * _GAINS[code] * moved[p, d, column]
-                if code > SKIPS or code != last:
+                if code > DOWN or code != last:
                     for k in range(i - _STEPS[code, 0], i):
                         spanned, own_time = spanned + 1, own_time + fixed[p, dim, k]
                     for k in range(j - _STEPS[code, 1] + starts[p, t], j + starts[p, t]):

@@ -6,31 +6,33 @@ or without noting each cell's step. Its scores are the same to the bit either wa
 
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from functools import reduce
 from itertools import pairwise
 from math import gcd, sqrt
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from .vectors import Vectors
 
 LANES = 16
 REACH = 4  # the steepest step: 4 segments of one curve against 1 of the other
 
 # A step's code is its index, and rides in the last four bits of its score. One `max` then picks the
 # score and the step together, and a tie goes to the higher code: the step nearest the identity.
-# Code 0 ends a path. Codes 1 and 2 are the skips, in which a segment matches nothing.
-_SLOPES = [(a, b) for a in range(1, REACH + 1) for b in range(1, REACH + 1) if gcd(a, b) == 1]
+# The two lowest are the skips, in which a segment matches nothing. The next ends a path, and two are spare.
+_SLOPES = [(a, b) for a in range(1, REACH + 1) for b in range(1, REACH + 1) if gcd(a, b) == 1 and a != b]
 _BY_MERIT = sorted(_SLOPES, key=lambda step: (max(step), -min(step), step), reverse=True)
-STEPS = [(0, 0), (0, 1), (1, 0), (0, 0), (0, 0), *_BY_MERIT]  # two are spare: the last code needs no mask
-CODE, SKIPS, _MIDDLE = 15, 2, 8
+STEPS = [(0, 1), (1, 0), (0, 0), *_BY_MERIT, (0, 0), (0, 0), (1, 1)]
+ACROSS, DOWN, END, CODE, _MIDDLE = 0, 1, 2, 15, 8
 _BASE = 1 + _MIDDLE * 2.0**-23  # scores lie in [1, 2], where floats are evenly spaced
 _OUTSIDE = -100.0
 
-_EVERY_STEP = [step for step in reversed(STEPS) if any(step)]  # the cell just filled is needed last
-# Without AVX-512 a cell's weights and products do not fit in the registers, so a row is swept three times.
-_PASSES = [(3, 4), (4, 3)], [(2, 3), (3, 2), (2, 1), (3, 1), (4, 1)], [(1, 2), (1, 3), (1, 4), (1, 1), (1, 0), (0, 1)]
+# Steps race in pairs, of the codes k and CODE - k. One has its last bits cleared and the other set, and an `xor`
+# with k turns the winner's into its code. That is three operations where stamping each would take four.
+_PAIRS = 5, 6, 7, 4, 3  # the longest sums first
 
 Behind = Callable[[int, int], Any]  # a value in the cell so many rows and columns back
 intp = cgutils.intp_t
@@ -44,86 +46,54 @@ def overlaps(a: int, b: int) -> Iterator[tuple[int, int, float]]:
             yield int(low * a), int(low * b), float(high - low)
 
 
-class Vectors:
-    """Writes code on arrays of vectors."""
-
-    def __init__(self, builder: Any) -> None:
-        self.builder = builder
-        self.floats, self.doubles = (ir.VectorType(kind, LANES) for kind in (ir.FloatType(), ir.DoubleType()))
-        self.ints, self.octets, self.indices = (ir.VectorType(ir.IntType(bits), LANES) for bits in (32, 8, intp.width))
-
-    def of(self, array: Any, kind: Any) -> Any:
-        return self.builder.bitcast(array.data, kind.as_pointer())
-
-    def at(self, base: Any, index: Any) -> Any:
-        return self.builder.gep(base, [intp(index) if isinstance(index, int) else index])
-
-    def load(self, base: Any, index: Any) -> Any:
-        return self.builder.load(self.at(base, index), align=4)
-
-    def store(self, value: Any, base: Any, index: Any) -> None:
-        self.builder.store(value, self.at(base, index), align=1)
-
-    def constant(self, value: float, kind: Any = None) -> Any:
-        return (kind or self.floats)([value] * LANES)
-
-    def multiply_add(self, x: Any, y: Any, total: Any) -> Any:
-        kind = ir.FunctionType(self.floats, [self.floats] * 3)
-        fused = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.fmuladd.v{LANES}f32")
-        return self.builder.call(fused, [x, y, total])
-
-    def stamp(self, value: Any, code: int, from_middle: bool = False) -> Any:
-        bits = self.builder.bitcast(value, self.ints)
-        if from_middle:
-            bits = self.builder.xor(bits, self.constant(_MIDDLE ^ code, self.ints))
-        else:
-            bits = self.builder.and_(bits, self.constant(~CODE, self.ints))
-            bits = self.builder.or_(bits, self.constant(code, self.ints))
-        return self.builder.bitcast(bits, self.floats)
-
-    def larger(self, x: Any, y: Any) -> Any:
-        """The winner is always positive, and positive floats order as integers, whose `max` is quicker."""
-        x, y = (self.builder.bitcast(value, self.ints) for value in (x, y))
-        return self.builder.bitcast(self.builder.select(self.builder.icmp_signed(">", x, y), x, y), self.floats)
-
-
 def _arrays(context: Any, builder: Any, kinds: Any, args: Any) -> list[Any]:
     return [context.make_array(kind)(context, builder, arg) for kind, arg in zip(kinds, args, strict=True)]
 
 
-def _is_wide(context: Any) -> bool:
-    return "+avx512f" in context.codegen().magic_tuple()[2]
+def _width(context: Any) -> int:
+    """The lanes that are filled at a time. With more than a register holds, the weights and the ring would spill."""
+    return LANES if "+avx512f" in context.codegen().magic_tuple()[2] else LANES // 2
 
 
-def _best_step(v: Vectors, steps: Any, best: Any, score: Behind, product: Behind, coded: bool) -> Any:
-    """One cell: the best score over some steps and the `best` so far. If `coded`, it is stamped with its step."""
-    for a, b in steps:
-        total = score(a, b)
-        if min(a, b) == 1:  # equal weights, and LLVM shares the running sums between such steps
-            run = product(0, 0)
-            for rows, columns, _ in list(overlaps(a, b))[1:]:
-                run = v.builder.fadd(run, product(rows, columns))
-            total = v.multiply_add(run, v.constant(1 / sqrt(a * b)), total)
-        else:
-            for rows, columns, share in overlaps(a, b):
-                total = v.multiply_add(product(rows, columns), v.constant(share * sqrt(a * b)), total)
-        if coded:
-            total = v.stamp(total, STEPS.index((a, b)), from_middle=not (a and b))
-        best = total if best is None else v.larger(total, best)
-    return best
+def _totals(v: Vectors, score: Behind, product: Behind) -> dict[tuple[int, int], Any]:
+    """A cell's score by way of each slope. The order of each sum is fixed, since its rounding shows in distances."""
+    totals = {step: score(*step) for step in _SLOPES if min(step) > 1}
+    pieces = [(rows + columns, rows, share, step) for step in totals for rows, columns, share in overlaps(*step)]
+    for back, rows, share, (a, b) in sorted(pieces, key=lambda piece: piece[:2]):  # each product is loaded once
+        totals[a, b] = v.multiply_add(product(rows, back - rows), v.held(share * sqrt(a * b)), totals[a, b])
+    for a, b in (step for step in _SLOPES if min(step) == 1):  # equal weights, and LLVM shares the running sums
+        run = reduce(v.builder.fadd, (product(rows, columns) for rows, columns, _ in overlaps(a, b)))
+        totals[a, b] = v.multiply_add(run, v.held(1 / sqrt(a * b)), score(a, b))
+    return totals
+
+
+def _best_step(v: Vectors, score: Behind, product: Behind, coded: bool) -> Any:
+    """One cell's best score, but for the skip across. If `coded`, it is stamped with its step."""
+
+    def stamped(value: Any, operation: str, bits: int) -> Any:
+        return v.bitwise(operation, value, bits) if coded else value
+
+    totals, rivals = _totals(v, score, product), []
+    for code in _PAIRS:
+        low, high = stamped(totals[STEPS[code]], "and_", ~CODE), stamped(totals[STEPS[CODE - code]], "or_", CODE)
+        rivals.append(stamped(v.larger(low, high), "xor", code))
+    identity = stamped(v.builder.fadd(product(0, 0), score(1, 1)), "or_", CODE)
+    rivals.insert(2, v.larger(identity, stamped(score(1, 0), "xor", _MIDDLE ^ DOWN)))
+    return reduce(v.larger, rivals)
 
 
 class _Fill:
-    """Writes the code that fills one lattice. A cell is its score and then its product."""
+    """Writes the code that fills the lattices, so many lanes at a time. A cell is its score and then its product."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, args: Any) -> None:
-        self.builder, v = builder, Vectors(builder)
-        sides, ring, edges, *choice = _arrays(context, builder, signature.args, args)
-        self.v, self.down, self.ring, self.edges = v, *(v.of(array, v.floats) for array in (sides, ring, edges))
-        self.choice = v.of(choice[0], v.octets) if choice else None
+        self.builder, self.v = builder, Vectors(builder, _width(context))
+        sides, ring, *outputs = _arrays(context, builder, signature.args, args)
         _, self.dim, self.n, _ = cgutils.unpack_tuple(builder, sides.shape)
-        self.across = v.at(self.down, builder.mul(self.dim, self.n))
-        self.passes = [_EVERY_STEP] if _is_wide(context) else _PASSES
+        self.ring, self.arrays = self.v.of(ring, self.v.floats), [sides, *outputs]
+
+    def lanes(self, base: Any, index: Any) -> Any:
+        """The lanes now being filled, in an array that has all of them."""
+        return self.v.at(base, self.builder.mul(index, intp(LANES // self.v.width)))
 
     def row(self, i: Any, back: int = 0) -> Any:
         """Column 0 of a row of the lattice. The ring has REACH - 1 more rows above it and columns before it."""
@@ -141,59 +111,63 @@ class _Fill:
                 self.v.store(self.v.constant(value), self.cell(row, j.index), 0)
                 self.v.store(self.v.constant(0), self.cell(row, j.index), 1)
 
-    def product(self, own: Any, i: Any, j: Any, more_dimensions: bool) -> Any:
-        v, b, n = self.v, self.builder, self.n
-        here = v.multiply_add(own[1], v.load(v.at(self.across, n), j), b.fmul(own[0], v.load(self.across, j)))
-        if not more_dimensions:
-            return here
-        total = cgutils.alloca_once_value(b, here)
-        with cgutils.for_range(b, self.dim, start=intp(2)) as d:
-            start = b.mul(d.index, n)
-            pair = v.load(v.at(self.down, start), i), v.load(v.at(self.across, start), j)
-            b.store(v.multiply_add(*pair, b.load(total)), total)
-        return b.load(total)
+    def products(self, sides: Any, i: Any, row: Any) -> None:
+        """Of segment i with each one across. The first two coordinates go together, and then one at a time."""
+        v, b, first = self.v, self.builder, self.v.at(row, 2)
 
-    def sweep(self, i: Any, rows: list[Any], steps: Any, more_dimensions: bool) -> None:
-        """The first pass finds the row's products, and each but the last leaves its best so far in the cell."""
-        v, b, first, last = self.v, self.builder, steps is self.passes[0], steps is self.passes[-1]
-        own = v.load(self.down, i), v.load(v.at(self.down, self.n), i)
-        left = cgutils.alloca_once_value(b, v.constant(_BASE))
-        with cgutils.for_range(b, self.n) as loop:
-            cells = [self.cell(v.at(row, 2), loop.index) for row in rows]
-            here = self.product(own, i, loop.index, more_dimensions) if first else v.load(cells[0], 1)
+        def root(coordinate: Any, k: Any) -> Any:
+            return v.load(self.lanes(sides, b.add(b.mul(coordinate, self.n), k)), 0)
+
+        x, y = root(intp(0), i), root(intp(1), i)
+        with cgutils.for_range(b, self.n) as j:
+            here = v.multiply_add(y, root(b.add(self.dim, intp(1)), j.index), b.fmul(x, root(self.dim, j.index)))
+            v.store(here, self.cell(first, j.index), 1)
+        with cgutils.for_range(b, self.dim, start=intp(2)) as d:
+            own = root(d.index, i)
+            with cgutils.for_range(b, self.n) as j:
+                cell = self.cell(first, j.index)
+                v.store(v.multiply_add(own, root(b.add(self.dim, d.index), j.index), v.load(cell, 1)), cell, 1)
+
+    def sweep(self, rows: list[Any], codes: Any) -> None:
+        """The scores of a row whose products are known. Unless `codes` is None, it gets them with their steps."""
+        v, b, coded = self.v, self.builder, codes is not None
+        left = cgutils.alloca_once_value(b, v.constant(1 if coded else _BASE))
+        with v.holding(), cgutils.for_range(b, self.n) as j:
+            cells = [self.cell(v.at(row, 2), j.index) for row in rows]
             best = _best_step(
                 v,
-                steps,
-                None if first else v.load(cells[0], 0),
-                lambda up, back: b.load(left) if (up, back) == (0, 1) else v.load(cells[up], -2 * back),
-                lambda up, back: here if (up, back) == (0, 0) else v.load(cells[up], 1 - 2 * back),
-                self.choice is not None,
+                lambda up, back: v.load(cells[up], -2 * back),
+                lambda up, back: v.load(cells[up], 1 - 2 * back),
+                coded,
             )
-            if first:
-                v.store(here, cells[0], 1)
-            if last and self.choice is not None:
-                codes = v.at(self.choice, b.add(b.mul(b.add(i, intp(1)), b.add(self.n, intp(1))), intp(1)))
-                v.store(b.trunc(b.bitcast(best, v.ints), v.octets), codes, loop.index)
-            if last:
-                b.store(best := v.stamp(best, _MIDDLE), left)  # the middle of the last bits: rounding, unbiased
-            v.store(best, cells[0], 0)
-        if last:
-            v.store(b.fsub(b.load(left), v.constant(_BASE)), self.edges, i)
+            best = v.larger(best, b.load(left))
+            if coded:
+                v.store(best, self.lanes(codes, j.index), 0)
+            cleared = v.bitwise("and_", best, ~CODE)  # which is the stamp of the skip across
+            score = v.bitwise("or_", cleared, _MIDDLE)  # rounding, unbiased
+            b.store(cleared if coded else score, left)
+            v.store(score, cells[0], 0)
 
     def emit(self) -> None:
         v, b, n = self.v, self.builder, self.n
-        for back in range(REACH):
-            self.border(self.row(intp(0), back), b.add(n, intp(1)), _OUTSIDE if back else _BASE)
-        with b.if_else(b.icmp_signed(">", self.dim, intp(2))) as branches:
-            for branch, more_dimensions in zip(branches, (True, False), strict=True):
-                with branch, cgutils.for_range(b, n) as i:
-                    rows = [self.row(b.add(i.index, intp(1)), back) for back in range(REACH + 1)]
-                    self.border(rows[0], intp(1), _BASE)
-                    for steps in self.passes:
-                        self.sweep(i.index, rows, steps, more_dimensions)
-        last = v.at(self.row(n), 2)
-        with cgutils.for_range(b, n) as j:
-            v.store(b.fsub(v.load(self.cell(last, j.index), 0), v.constant(_BASE)), v.at(self.edges, n), j.index)
+        with cgutils.for_range(b, intp(LANES // v.width)) as part:
+            sides, edges, *choice = (v.at(v.of(array, v.floats), part.index) for array in self.arrays)
+
+            def keep(row: Any, j: Any, at: Any) -> None:
+                v.store(b.fsub(v.load(self.cell(row, j), 0), v.constant(_BASE)), self.lanes(edges, at), 0)
+
+            for back in range(REACH):
+                self.border(self.row(intp(0), back), b.add(n, intp(1)), _OUTSIDE if back else _BASE)
+            with cgutils.for_range(b, n) as loop:
+                i = b.add(loop.index, intp(1))
+                rows = [self.row(i, back) for back in range(REACH + 1)]
+                self.border(rows[0], intp(1), _BASE)
+                self.products(sides, loop.index, rows[0])
+                first = b.add(b.mul(i, b.add(n, intp(1))), intp(1))
+                self.sweep(rows, self.lanes(choice[0], first) if choice else None)
+                keep(rows[0], n, loop.index)
+            with cgutils.for_range(b, n) as j:
+                keep(self.row(n), b.add(j.index, intp(1)), b.add(n, j.index))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -207,7 +181,7 @@ def fill_scores(typing_context: Any, sides: Any, ring: Any, edges: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def fill_steps(typing_context: Any, sides: Any, ring: Any, edges: Any, choice: Any) -> Any:
-    """The same, with each cell's step into `choice`."""
+    """The same, with each cell's step into the last bits of `choice`. Narrowing those to bytes would cost more."""
     return types.void(sides, ring, edges, choice), lambda *given: _Fill(*given).emit()
 
 
@@ -216,7 +190,7 @@ def open_ends(typing_context: Any, sides: Any, edges: Any, norms: Any, least: An
     """For each side, its best beginning against the whole of the other: the squared distance and the length."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        v, b, arrays = Vectors(builder), builder, _arrays(context, builder, signature.args, args)
+        v, b, arrays = Vectors(builder, LANES), builder, _arrays(context, builder, signature.args, args)
         kinds = v.floats, v.floats, v.doubles, v.doubles, v.indices
         sides, edges, norms, least, ends = map(v.of, arrays, kinds)
         _, dim, n, _ = cgutils.unpack_tuple(b, arrays[0].shape)

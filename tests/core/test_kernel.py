@@ -97,10 +97,10 @@ def test_without_the_phase_the_other_distances_are_the_same_to_the_bit(dim):
     assert (np.delete(whole, kernel.PHASE, axis=1) == np.delete(spare, kernel.PHASE, axis=1)).all()
 
 
-def test_the_lattice_is_the_same_in_one_pass_as_in_three(monkeypatch):
+def test_the_lattice_is_the_same_on_every_width_of_vector(monkeypatch):
     filled = []
-    for wide in (False, True):
-        monkeypatch.setattr(lattice, "_is_wide", lambda context, wide=wide: wide)
+    for width in (8, 16):
+        monkeypatch.setattr(lattice, "_width", lambda context, width=width: width)
         sides, ring, edges, choice = kernel._workspace(20, 3)
         sides[:] = np.random.default_rng(0).integers(-2, 3, sides.shape) / 12  # with many ties
         numba.njit(lambda a, b, c, d: lattice.fill_steps(a, b, c, d))(sides, ring, edges, choice)
