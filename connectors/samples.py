@@ -1,8 +1,7 @@
 """From a message's lists to the samples that can be used."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import lru_cache
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +9,9 @@ import numpy as np
 from stormdepth.core.geometry import MAX_MAGNITUDE, Geometry, Samples, TooLarge
 from stormdepth.core.jit import Floats, jit
 from stormdepth.core.model import Channels
-from stormdepth.core.times import to_seconds
+from stormdepth.core.times import all_to_seconds, to_seconds
 
 from .errors import Refusal
-
-_recent = lru_cache(maxsize=4096)(to_seconds)  # a live curve brings its earlier times again with each new one
 
 
 class Sound(NamedTuple):
@@ -40,7 +37,7 @@ def sound_samples(
     """`written` are the times as the message has them. Raises Refusal."""
     times, dated = _times(written, len(values))
     strays: tuple[float, ...] = ()
-    if np.isnan(values).any() or np.isnan(times).any():
+    if _lacks_any(values, times):
         with as_refusal():
             values = kind.bridged(values, times) if kind else values
         kept = np.flatnonzero(~(np.isnan(values).any(axis=1) | np.isnan(times)))
@@ -75,14 +72,21 @@ def _times(written: list[str | float | None] | None, count: int) -> tuple[Floats
     return times, dated
 
 
-def _seconds(written: list[Any]) -> list[float | None]:
+def _seconds(written: list[Any]) -> Sequence[float | None]:
+    with suppress(ValueError, TypeError):
+        return all_to_seconds(written)
     seconds: list[float | None] = []
     try:
         for time in written:
-            seconds.append(None if time is None else _recent(time) if len(time) < 40 else to_seconds(time))
+            seconds.append(None if time is None else to_seconds(time))
     except (ValueError, TypeError, OverflowError):
         raise Refusal("invalid", f"times[{len(seconds)}], {str(time)[:40]!r}, is not an ISO 8601 time") from None
     return seconds
+
+
+@jit
+def _lacks_any(values: Floats, times: Floats) -> bool:
+    return bool(np.isnan(values).any() or np.isnan(times).any())
 
 
 @jit

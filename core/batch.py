@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import arrays
 from .depth import boxplot, check_boxplot
 from .geometry import MAX_POINTS, Choices, Geometry, Origin, Samples
-from .jit import Floats, Indices
+from .jit import Floats, Indices, Singles, jit
 from .kernel import AMPLITUDE, PHASE
 from .rows import Crew
 
@@ -56,6 +56,13 @@ def _prepared(
 def _bank(fitted: Geometry, curves: list[Samples | None]) -> tuple[Indices, Floats]:
     at = np.flatnonzero([curve is not None for curve in curves])
     return at, np.array([fitted.encode(curve) for curve in curves if curve])
+
+
+@jit
+def _store_both_ways(amplitude: Floats, phase: Floats, at: Indices, own: int, row: Singles) -> None:
+    for index in range(own):
+        amplitude[at[own], at[index]] = amplitude[at[index], at[own]] = row[index, AMPLITUDE]
+        phase[at[own], at[index]] = phase[at[index], at[own]] = row[index, PHASE]
 
 
 def elastic_distance(
@@ -124,8 +131,7 @@ def pairwise_distances(
     if not others:
         amplitude[at, at] = phase[at, at] = 0
         for i, row in Crew().triangle(fitted, bank):
-            for matrix, column in ((amplitude, AMPLITUDE), (phase, PHASE)):
-                matrix[at[i], at[:i]] = matrix[at[:i], at[i]] = row[:, column]
+            _store_both_ways(amplitude, phase, at, i, row)
     elif any(others) and len(at):
         columns, references = _bank(fitted, others)
         both, count = np.vstack([references, bank]), len(columns)

@@ -20,7 +20,7 @@ Indices = NDArray[np.intp]
 F = TypeVar("F", bound=Callable[..., Any])
 
 # The machine code of every kernel may hang on these files.
-_SOURCES = "vectors.py", "lattice.py", "kernel.py"
+_SOURCES = "vectors.py", "lattice.py", "lanes.py", "kernel.py"
 VERSION = blake2b(b"".join(Path(__file__).with_name(name).read_bytes() for name in _SOURCES), digest_size=8).hexdigest()
 
 _faults: list[object] = []

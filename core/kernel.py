@@ -15,25 +15,17 @@ from typing import Any
 import numpy as np
 
 from .jit import Floats, Indices, Singles, jit
-from .lattice import ACROSS, CODE, DOWN, END, LANES, REACH, STEPS, fill_scores, fill_steps, open_ends, overlaps
+from .lanes import deal, open_ends, root_slopes
+from .lattice import ACROSS, CODE, DOWN, END, LANES, REACH, STEPS, fill_scores, fill_steps, overlaps
 
 KEY, NORM, ROOTS = 0, 1, 2  # indices in an encoded curve
 AMPLITUDE, PHASE, AHEAD, BEHIND = range(4)  # columns of a row of distances
 
 NO_MISFITS = np.zeros((0, 0))
-_U = np.uint64  # Numba checks every signed index for being negative
 
 _CANCELS = 0.005  # a squared distance under this share of the energies is worked out again in float64
 
 _STEPS = np.array(STEPS)
-# By the last code and this one, what a step adds to a chord: rows, columns and their sum, 16 bits apart.
-_SPANS = np.array(
-    [
-        [(a + (b << 16) + (a + b << 32)) * (code > DOWN or code != last) for code, (a, b) in enumerate(STEPS)]
-        for last in range(len(STEPS))
-    ],
-    np.uint64,
-)
 _GAINS = np.sqrt(_STEPS[:, 0] * _STEPS[:, 1])
 _FIRST_PIECE = np.cumsum([0] + [len(list(overlaps(*step))) for step in STEPS])
 _PIECES = np.array([piece[:2] for step in STEPS for piece in overlaps(*step)])
@@ -107,52 +99,16 @@ def _chord(n: int) -> int:
 
 
 @jit
-def _cosines(choice: Any, n: int, back: Any, walk: Any, chords: Any, cosines: Floats) -> None:
-    """The integral of the root slope of every lane's warp. The lanes walk in step, to overlap their loads.
-
-    A lane's walk is its place, its last code, its chord so far, and where in `chords` its next one goes.
-    """
-    full, count, room = _U(_chord(n)) << _U(32), _U(LANES), len(chords) // LANES
-    for lane in range(LANES):
-        walk[lane, 0], walk[lane, 1] = (n * (n + 1) + n) * LANES + lane, END
-        walk[lane, 2], walk[lane, 3] = 0, lane * room
-    while count:
-        moving = _U(0)
-        for k in range(count):
-            at, last, chord, slot = walk[k, 0], walk[k, 1], walk[k, 2], walk[k, 3]
-            code = _U(choice[at]) & _U(CODE)
-            chord += _SPANS[last, code]
-            chords[slot], chords[slot + _U(1)], ends = chord, 0, chord >= full
-            walk[moving, 0], walk[moving, 1] = at - back[code], code
-            walk[moving, 2], walk[moving, 3] = _U(0) if ends else chord, slot + _U(ends)
-            moving += _U(code != END)
-        count = moving
-    for lane in range(LANES):
-        total = 0.0
-        for spans in chords[lane * room : (lane + 1) * room]:
-            if spans == 0:
-                break
-            total += sqrt(np.float32(np.int32(spans & _U(0xFFFF)) * np.int32(spans >> _U(16) & _U(0xFFFF))))
-        cosines[lane] = total
-
-
-@jit
 def _pack(
     curve: Floats, bank: Floats, members: Indices, size: int, swaps: bool, flat: Singles, norms: Floats, own: Any
 ) -> None:
-    """Lay out up to LANES pairs. `own` gets the side that the curve is on in each."""
-    for lane in range(len(members)):
-        other = bank[members[lane]]
-        side = 1 if other[KEY] < curve[KEY] and swaps else 0
-        own[lane], norms[side, lane], norms[1 - side, lane] = side, curve[NORM], other[NORM]
-        for k in range(_U(size)):
-            flat[1, k, lane] = other[_U(ROOTS) + k]
-    for k in range(_U(size)):
-        root = np.float32(curve[_U(ROOTS) + k])
-        for lane in range(LANES):
-            theirs = flat[1, k, lane]
-            flat[0, k, lane] = theirs if own[lane] else root
-            flat[1, k, lane] = root if own[lane] else theirs
+    """Lay out up to LANES pairs. `own` gets the side that the curve is on in each. Spare lanes repeat the last."""
+    rows = np.empty(LANES, np.intp)
+    for lane in range(LANES):
+        row = rows[lane] = members[min(lane, len(members) - 1)]
+        side = 1 if bank[row, KEY] < curve[KEY] and swaps else 0
+        own[lane], norms[side, lane], norms[1 - side, lane] = side, curve[NORM], bank[row, NORM]
+    deal(curve[: ROOTS + size], bank, rows, own, ROOTS, flat)
 
 
 @jit
@@ -175,10 +131,7 @@ def align_row(
     sides, ring, edges, choice = _workspace(n, dim)
     out, flat = np.empty((len(members), 4), np.float32), sides.reshape(2, -1, LANES)
     norms, least, ends = np.zeros((2, LANES)), np.zeros((2, LANES)), np.zeros((2, LANES), np.intp)
-    own_side, walk, back = np.zeros(LANES, np.int32), np.empty((LANES, 4), _U), np.empty(len(_STEPS), _U)
-    chords = np.empty(LANES * (2 * n // _chord(n) + 3), _U)
-    for code in range(len(_STEPS)):
-        back[code] = (_STEPS[code, 0] * (n + 1) + _STEPS[code, 1]) * LANES
+    own_side = np.zeros(LANES, np.int32)
     cosines, misfit, retraced = np.full(LANES, np.nan), np.zeros(n), len(misfits) > 0
     for start in range(0, len(members), LANES):
         count = min(LANES, len(members) - start)
@@ -191,7 +144,7 @@ def align_row(
             fill_scores(sides, ring, edges)
         open_ends(sides, edges, norms, least, ends)
         if phase:
-            _cosines(choice, n, back, walk, chords, cosines)
+            root_slopes(choice, n, _chord(n), cosines)
         for lane in range(count):
             index, side = start + lane, own_side[lane]
             a, b = norms[0, lane], norms[1, lane]

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .vectors import Vectors
+from .vectors import Vectors, arrays, intp
 
 LANES = 16
 REACH = 4  # the steepest step: 4 segments of one curve against 1 of the other
@@ -35,7 +35,6 @@ _OUTSIDE = -100.0
 _PAIRS = 5, 6, 7, 4, 3  # the longest sums first
 
 Behind = Callable[[int, int], Any]  # a value in the cell so many rows and columns back
-intp = cgutils.intp_t
 
 
 def overlaps(a: int, b: int) -> Iterator[tuple[int, int, float]]:
@@ -44,10 +43,6 @@ def overlaps(a: int, b: int) -> Iterator[tuple[int, int, float]]:
         cuts = sorted({Fraction(k, a) for k in range(a + 1)} | {Fraction(k, b) for k in range(b + 1)})
         for low, high in pairwise(cuts):
             yield int(low * a), int(low * b), float(high - low)
-
-
-def _arrays(context: Any, builder: Any, kinds: Any, args: Any) -> list[Any]:
-    return [context.make_array(kind)(context, builder, arg) for kind, arg in zip(kinds, args, strict=True)]
 
 
 def _width(context: Any) -> int:
@@ -87,7 +82,7 @@ class _Fill:
 
     def __init__(self, context: Any, builder: Any, signature: Any, args: Any) -> None:
         self.builder, self.v = builder, Vectors(builder, _width(context))
-        sides, ring, *outputs = _arrays(context, builder, signature.args, args)
+        sides, ring, *outputs = arrays(context, builder, signature.args, args)
         _, self.dim, self.n, _ = cgutils.unpack_tuple(builder, sides.shape)
         self.ring, self.arrays = self.v.of(ring, self.v.floats), [sides, *outputs]
 
@@ -183,33 +178,3 @@ def fill_scores(typing_context: Any, sides: Any, ring: Any, edges: Any) -> Any:
 def fill_steps(typing_context: Any, sides: Any, ring: Any, edges: Any, choice: Any) -> Any:
     """The same, with each cell's step into the last bits of `choice`. Narrowing those to bytes would cost more."""
     return types.void(sides, ring, edges, choice), lambda *given: _Fill(*given).emit()
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def open_ends(typing_context: Any, sides: Any, edges: Any, norms: Any, least: Any, ends: Any) -> Any:
-    """For each side, its best beginning against the whole of the other: the squared distance and the length."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        v, b, arrays = Vectors(builder, LANES), builder, _arrays(context, builder, signature.args, args)
-        kinds = v.floats, v.floats, v.doubles, v.doubles, v.indices
-        sides, edges, norms, least, ends = map(v.of, arrays, kinds)
-        _, dim, n, _ = cgutils.unpack_tuple(b, arrays[0].shape)
-        for side in range(2):
-            cut, whole = v.load(norms, side), v.load(norms, 1 - side)
-            starts = v.constant(0, v.doubles), v.constant(float("inf"), v.doubles), v.constant(0, v.indices)
-            energy, best, end, length = (cgutils.alloca_once_value(b, one) for one in (*starts, starts[2]))
-            with cgutils.for_range(b, n) as k:
-                with cgutils.for_range(b, dim) as d:
-                    root = v.load(v.at(sides, b.mul(b.add(b.mul(dim, intp(side)), d.index), n)), k.index)
-                    b.store(b.fadd(b.load(energy), b.fpext(b.fmul(root, root), v.doubles)), energy)
-                edge = b.fpext(v.load(v.at(edges, b.mul(n, intp(side))), k.index), v.doubles)
-                inner = b.fsub(b.fmul(cut, b.load(energy)), b.fmul(b.fadd(whole, whole), edge))
-                squared = b.fadd(b.fmul(whole, whole), b.fmul(cut, inner))
-                better = b.fcmp_ordered("<=", squared, b.load(best))
-                b.store(b.add(b.load(length), v.constant(1, v.indices)), length)
-                b.store(b.select(better, b.load(length), b.load(end)), end)
-                b.store(b.select(better, squared, b.load(best)), best)
-            v.store(b.load(best), least, side)
-            v.store(b.load(end), ends, side)
-
-    return types.void(sides, edges, norms, least, ends), emit

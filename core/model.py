@@ -148,7 +148,7 @@ class Curve:
 
     @property
     def last_time(self) -> Time | None:
-        return self.time(self.samples.times[-1]) if self.timed and len(self.samples.times) else None
+        return self.time(self.samples.times.item(-1)) if self.timed and len(self.samples.times) else None
 
     def samples_digest(self, count: int) -> str:
         """A digest of the first `count` samples."""

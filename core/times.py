@@ -2,6 +2,8 @@
 
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
+from itertools import repeat
+from operator import sub
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +22,16 @@ def to_seconds(text: str) -> float:
     moment = datetime.fromisoformat(text)
     seconds = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
     if not _FIRST <= seconds <= _LAST:
+        raise ValueError("the year is out of range")
+    return seconds
+
+
+def all_to_seconds(texts: list[str]) -> list[float]:
+    """`to_seconds` of each, and quicker. Raises TypeError too, unless all of them name a zone or none does."""
+    moments = list(map(datetime.fromisoformat, texts))
+    epoch = _EPOCH if moments[0].tzinfo else _EPOCH.replace(tzinfo=None)
+    seconds = list(map(timedelta.total_seconds, map(sub, moments, repeat(epoch))))
+    if min(seconds) < _FIRST or max(seconds) > _LAST:
         raise ValueError("the year is out of range")
     return seconds
 

@@ -1,12 +1,18 @@
 """A short hand for writing LLVM code on vectors."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
+
+intp = cgutils.intp_t
+
+
+def arrays(context: Any, builder: Any, kinds: Any, args: Any) -> list[Any]:
+    return [context.make_array(kind)(context, builder, arg) for kind, arg in zip(kinds, args, strict=True)]
 
 
 class Vectors:
@@ -15,13 +21,13 @@ class Vectors:
     def __init__(self, builder: Any, width: int) -> None:
         self.builder, self.width = builder, width
         self.floats, self.doubles = (ir.VectorType(kind, width) for kind in (ir.FloatType(), ir.DoubleType()))
-        self.ints, self.indices = (ir.VectorType(kind, width) for kind in (ir.IntType(32), cgutils.intp_t))
+        self.ints, self.indices = (ir.VectorType(kind, width) for kind in (ir.IntType(32), intp))
 
     def of(self, array: Any, kind: Any) -> Any:
         return self.builder.bitcast(array.data, kind.as_pointer())
 
     def at(self, base: Any, index: Any) -> Any:
-        return self.builder.gep(base, [cgutils.intp_t(index) if isinstance(index, int) else index])
+        return self.builder.gep(base, [intp(index) if isinstance(index, int) else index])
 
     def load(self, base: Any, index: Any) -> Any:
         return self.builder.load(self.at(base, index), align=4)
@@ -31,6 +37,40 @@ class Vectors:
 
     def constant(self, value: float, kind: Any = None) -> Any:
         return (kind or self.floats)([value] * self.width)
+
+    def whole(self, value: int) -> Any:
+        return self.constant(value, self.ints)
+
+    def joined(self, values: list[Any]) -> Any:
+        """One vector, from a value for each lane."""
+        vector = ir.Constant(ir.VectorType(values[0].type, self.width), None)
+        for lane, value in enumerate(values):
+            vector = self.builder.insert_element(vector, value, cgutils.int32_t(lane))
+        return vector
+
+    def gathered(self, base: Any, indices: Any) -> Any:
+        lanes = (self.builder.extract_element(indices, cgutils.int32_t(lane)) for lane in range(self.width))
+        return self.joined([self.load(base, self.builder.zext(index, intp)) for index in lanes])
+
+    def looked_up(self, table: list[int], indices: Any) -> Any:
+        """In a table of 16 numbers, each under 16."""
+        b, halves = self.builder, (sum(entry << 4 * k for k, entry in enumerate(table[at : at + 8])) for at in (0, 8))
+        word = b.select(b.icmp_signed("<", indices, self.whole(8)), *map(self.whole, halves))
+        return b.and_(b.lshr(word, b.shl(b.and_(indices, self.whole(7)), self.whole(2))), self.whole(15))
+
+    def call(self, name: str, *floats: Any) -> Any:
+        kind = ir.FunctionType(self.floats, [self.floats] * len(floats))
+        function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}.v{self.width}f32")
+        return self.builder.call(function, floats)
+
+    @contextmanager
+    def until(self) -> Iterator[Callable[[Any], object]]:
+        """A loop, whose body ends by giving the condition on which it is left."""
+        body, after = self.builder.append_basic_block(), self.builder.append_basic_block()
+        self.builder.branch(body)
+        self.builder.position_at_end(body)
+        yield lambda condition: self.builder.cbranch(condition, after, body)
+        self.builder.position_at_end(after)
 
     @contextmanager
     def holding(self) -> Iterator[None]:
@@ -55,9 +95,7 @@ class Vectors:
         return self._held[repr(key)]
 
     def multiply_add(self, x: Any, y: Any, total: Any) -> Any:
-        kind = ir.FunctionType(self.floats, [self.floats] * 3)
-        fused = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.fmuladd.v{self.width}f32")
-        return self.builder.call(fused, [x, y, total])
+        return self.call("fmuladd", x, y, total)
 
     def bitwise(self, operation: str, value: Any, bits: int) -> Any:
         """One of the builder's `and_`, `or_` and `xor`, on the bits of floats."""

@@ -227,7 +227,11 @@ class Window(Generic[K]):
 
     def index(self, key: K) -> int:
         """How many members are older than this one."""
-        return int((self._slots == self._slot_of[key]).argmax()) if self.geometry else self.keys.index(key)
+        if self.keys[-1] == key:
+            return len(self.keys) - 1
+        if self.keys[0] == key or not self.geometry:
+            return self.keys.index(key)
+        return int((self._slots == self._slot_of[key]).argmax())
 
     def standing(self) -> Standing:
         if self._standing is None:

@@ -14,6 +14,16 @@ from .sphere import unit_vectors
 from .strays import stray_fixes
 
 _POINTS = 50
+_LIMITS = 90, 360  # of latitude and longitude
+
+
+@jit
+def _column_out_of_range(degrees: Floats) -> int:
+    for column in range(2):
+        for value in degrees[:, column]:
+            if not abs(value) <= _LIMITS[column]:
+                return column
+    return -1
 
 
 @jit
@@ -81,11 +91,9 @@ class Track(Geometry):
     def check(cls, values: Floats) -> None:
         if values.shape[1] != 2:
             raise ValueError(f"a track has two columns, latitude and longitude, not {values.shape[1]}")
-        lat, lon = np.abs(values).max(axis=0, initial=0).tolist()
-        for column, (name, largest, limit) in enumerate([("latitude", lat, 90), ("longitude", lon, 360)]):
-            if not largest <= limit:
-                worst = values[np.abs(values[:, column]).argmax(), column]
-                raise ValueError(f"{name} {worst:g} is not between -{limit} and {limit}")
+        if (column := _column_out_of_range(values)) >= 0:
+            worst, limit = values[np.abs(values[:, column]).argmax(), column], _LIMITS[column]
+            raise ValueError(f"{('latitude', 'longitude')[column]} {worst:g} is not between -{limit} and {limit}")
 
     def at(self, curve: Samples, shares: Floats) -> Floats:
         """Longitudes go the short way round, and keep to the track's own range: from -180, or from 0."""

@@ -32,7 +32,8 @@ class Situation(Contributor):
         if not len(curve.samples.times):
             return None
         lat, lon = curve.samples.values[-1].tolist()
-        stage, wind, pressure = (None if isnan(one[-1]) else float(one[-1]) for one in curve.channels or [[nan]] * 3)
+        last = [float(one[-1]) for one in curve.channels] if curve.channels else [nan] * 3
+        stage, wind, pressure = [None if isnan(one) else one for one in last]
         figures: dict[str, Any] = {
             "latitude": lat,
             "longitude": wrap_longitude(lon),

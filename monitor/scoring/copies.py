@@ -29,7 +29,7 @@ def is_same_storm(one: Curve, other: Curve) -> bool:
 
 def _periods(curve: Curve) -> set[float]:
     times = curve.samples.times
-    return set((times[:: max(1, len(times) // 200)] // _PERIOD).tolist()) if curve.is_dated_track else set()
+    return {time // _PERIOD for time in times[:: max(1, len(times) // 200)].tolist()} if curve.is_dated_track else set()
 
 
 class Copies:

@@ -30,7 +30,7 @@ _PAST_HEADLINES = {"motion": "moved unusually", "intensity": "strengthened unusu
 def title(curve: Curve) -> str:
     """Storms' names come round again, so they get their year."""
     if curve.name and curve.geographic and curve.dated and len(curve.samples.times):
-        return f"{curve.name} {to_datetime(curve.samples.times[0]).year}"
+        return f"{curve.name} {to_datetime(curve.samples.times.item(0)).year}"
     return curve.name or curve.id
 
 
