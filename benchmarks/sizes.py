@@ -92,7 +92,7 @@ def _ready(daemon):
 
 def memory():
     """After a restore, 200 finished storms and a live one, whose precedents need every member's moments."""
-    for window in (300, 3000):
+    for window in (300, 3000, 6500):  # the last is where it comes nearest to 300 MB + 6 N² bytes
         with _programs() as programs:
             daemon = _ready(programs.daemon(*_stored_window(programs.folder / "state", window), *_NEVER))
             _report_memory(daemon, programs.folder, window)

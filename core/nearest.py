@@ -131,9 +131,11 @@ class Nearest:
     each reaches, its spacing and its circle.
     """
 
-    def __init__(self, capacity: int, parts: int, room: int | None = None) -> None:
+    def __init__(self, capacity: int, parts: int, room: int | None = None, kind: Any = np.float64) -> None:
+        """The distances must be exact as floats of that `kind`."""
         shape = capacity, parts, room or 3 * neighbours(capacity) // 2 + 8
-        self._far, self._who = np.zeros(shape), np.full(shape, _NOBODY, np.int16 if capacity < 2**15 else np.int32)
+        self._far = np.zeros(shape, kind)
+        self._who = np.full(shape, _NOBODY, np.int16 if capacity < 2**15 else np.int32)
         self._counts, self._reaches, self._stale = (
             np.zeros(shape[:2], np.int32),
             np.full(shape[:2], -1.0),
@@ -165,7 +167,7 @@ class Nearest:
         """Each member's distance to its nearest of that rank, by the first part. Rank 0 is itself."""
         for slot in _too_short(self._counts, members, rank).tolist():
             self._collect(members, slot, row_of(slot))
-        return self._far[members, 0, rank - 1] if rank else np.zeros(len(members))
+        return self._far[members, 0, rank - 1].astype(float) if rank else np.zeros(len(members))
 
     def remove(self, others: Indices, slot: int) -> None:
         self._who[slot] = _NOBODY

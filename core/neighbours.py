@@ -135,7 +135,7 @@ class StretchBank:
         return len(self.keys) - (key in self._index)
 
     def add(self, key: str, stretches: Floats) -> None:
-        """Rows may have columns of the caller's own between the encoding and the last five."""
+        """Rows may have columns of the caller's own between the encoding and the last five, which `rows` lacks."""
         self.remove(key)
         if not len(stretches):
             return
@@ -144,7 +144,7 @@ class StretchBank:
         if len(self.keys) == len(self._spans):
             self._spans = np.resize(self._spans, (2 * len(self.keys) + 1, 2))
         first, self._used = self._used, self._used + len(stretches)
-        self.rows[first : self._used], self._centres[first : self._used] = stretches, stretches[:, X : Z + 1]
+        self.rows[first : self._used], self._centres[first : self._used] = stretches[:, :X], stretches[:, X : Z + 1]
         self._spans[len(self.keys)], self._index[key] = (first, self._used), len(self.keys)
         self.keys.append(key)
 
@@ -155,18 +155,17 @@ class StretchBank:
 
     def _make_room(self, coming: Floats) -> None:
         """Close the gaps, in place if that leaves enough. Rows that are yet to be written take no memory."""
-        spans, rows = self._spans[: len(self.keys)], self.rows
+        spans, rows, centres = self._spans[: len(self.keys)], self.rows, self._centres
         needed = int((spans[:, 1] - spans[:, 0]).sum()) + len(coming)
         if 8 * needed > 7 * len(rows):
-            self.rows = np.zeros((max(4 * needed // 3, self._expected), coming.shape[1]))
+            room = max(4 * needed // 3, self._expected)
+            self.rows, self._centres = np.zeros((room, coming[:, :X].shape[1])), np.zeros((room, 3))
         self._used = 0
         for index in np.argsort(spans[:, 0]).tolist():
             first, end = spans[index].tolist()
-            self.rows[self._used : self._used + end - first] = rows[first:end]
-            spans[index] = self._used, self._used + end - first
-            self._used += end - first
-        self._centres = np.zeros((len(self.rows), 3))
-        self._centres[: self._used] = self.rows[: self._used, X : Z + 1]
+            start, self._used = self._used, self._used + end - first
+            self.rows[start : self._used], self._centres[start : self._used] = rows[first:end], centres[first:end]
+            spans[index] = start, self._used
 
     def expect(self, tracks: Iterable[Samples]) -> None:
         """Make room for all of these at once, so that the rows are not copied as they grow."""

@@ -17,9 +17,9 @@ AHEAD = (4, 8, 12)  # steps: 24, 48 and 72 h
 _KM_A_COST, _DAYS_A_COST = 200.0, 300.0  # of velocity, in km a step, and of the time of year
 _YEAR = 365.2425
 
-# A moment's own columns, before a stretch's last five: its time, its velocity, where it had got to at each of AHEAD
+# A moment's own columns, the last that the bank keeps: its time, its velocity, where it had got to at each of AHEAD
 # (NaN once its track has ended), and whether within the last of those it recurved, and had died.
-_TIME, _EAST, _NORTH, _MOVES, _RECURVED, _DIED = X - 11, X - 10, X - 9, slice(X - 8, X - 2), X - 2, X - 1
+_TIME, _EAST, _NORTH, _MOVES, _RECURVED, _DIED = -11, -10, -9, slice(-8, -2), -2, -1
 
 
 @jit

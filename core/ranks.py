@@ -59,7 +59,7 @@ class RankedMatrix:
         self.capacity = capacity
         self._triangle = np.zeros((capacity * (capacity + 1) // 2, 2), np.float32)
         self.bands = Bands(capacity, 2, max(4, 2 * isqrt(capacity)))
-        self._nearest = Nearest(capacity, 1, 2 * nearest_rank(capacity) + 24)
+        self._nearest = Nearest(capacity, 1, 2 * nearest_rank(capacity) + 24, np.float32)
 
     def arrays(self, slots: int) -> list[Any]:
         """All that it cannot work out again, for so many of the first slots. Writing to them changes it."""

@@ -4,11 +4,13 @@ Results, changes of state and the input position are committed together. Nothing
 before that. If a commit fails, memory is ahead of the store, so the loop ends and a new one restores.
 """
 
+import ctypes
 import logging
 import threading
 import time
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from stormdepth.connectors.errors import Refusal
@@ -40,6 +42,12 @@ class Poisoned(Exception):
         super().__init__(f"{why} on the message at {describe(location)}")
 
 
+def _give_back_memory() -> None:
+    """The stored records have been freed. glibc would keep their pages, which the large arrays to come cannot use."""
+    with suppress(AttributeError, OSError, TypeError):  # any other C library
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 class Loop:
     """Scores one transport's messages. It outlives a transport that fails, and runs again on the next."""
 
@@ -66,6 +74,7 @@ class Loop:
         health, name, self._transport = self._snapshots.health, self._name, transport
         try:
             start = self._restore()
+            _give_back_memory()
             pending, counted, keeper = self._pending, 0, Keeper(self._shelf, self._scorer)
             while not stop.is_set():
                 batch, news, deadline = Batch(), News(), time.monotonic() + _BATCH_SECONDS
