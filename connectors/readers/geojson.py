@@ -58,14 +58,14 @@ def recognises(source: Source) -> bool:
     return start[:1] in "{[" and bool(re.search(r'"type"\s*:\s*"Feature(Collection)?"', start))
 
 
-def _positions(geometry: _Geometry) -> list[Position]:
-    """The parts of a line that is split at the date line are joined again, without the points that were put there."""
+def _positions(geometry: _Geometry, properties: dict[str, Any]) -> list[Position]:
+    """The parts of a line that is split at the date line are joined again."""
     depth = {"Point": 0, "LineString": 1, "MultiPoint": 1, "MultiLineString": 2}.get(geometry.type)
     if depth is None:
         raise ValueError(f"it is a {geometry.type[:30]}, not a point or a line")
     kinds: list[Any] = [list[float], list[list[float]], list[list[list[float]]]]
     parts = msgspec.json.decode(geometry.coordinates, type=kinds[depth], strict=False)
-    found: list[Position] = []
+    found, seams = list[Position](), list[int]()
     for part in [[parts]] if depth == 0 else [parts] if depth == 1 else parts:
         if any(len(point) < 2 for point in part):
             raise ValueError("a position lacks its latitude")
@@ -73,9 +73,30 @@ def _positions(geometry: _Geometry) -> list[Position]:
             raise ValueError("its coordinates are not degrees of longitude and latitude")
         own = [(check_degrees(point[1], "NS"), wrap_longitude(point[0])) for point in part]
         if found and own and own[0][0] == found[-1][0] and abs(own[0][1]) == abs(found[-1][1]) == 180:
-            found, own = found[:-1], own[1:]
+            seams.append(len(found) - 1)
+            own = own[1:]
         found += own[1:] if found and own[:1] == found[-1:] else own
-    return found
+    put = _put_at_seams(found, list(dict.fromkeys(seams)), properties) if seams else ()
+    return [position for at, position in enumerate(found) if at not in put]
+
+
+def _put_at_seams(line: list[Position], seams: list[int], properties: dict[str, Any]) -> set[int]:
+    """Which of the points where a line is split were only put there. A fix can lie on the date line too.
+
+    A list of times shows how many are fixes. Those are the ones off the straight way, then those with short latitudes.
+    """
+
+    def signs_of_a_fix(at: int) -> tuple[bool, bool]:
+        (south, west), (lat, _), (north, east) = line[max(at - 1, 0)], line[at], line[min(at + 1, len(line) - 1)]
+        before, after = 180 - abs(west), 180 - abs(east)
+        return abs((lat - south) * after - (north - lat) * before) > 1e-5 * (before + after), lat == round(lat, 2)
+
+    ranked = sorted(seams, key=signs_of_a_fix)
+    for times in _lists_of_times(properties):
+        if 0 <= (spare := len(line) - len(times)) <= len(seams):
+            return set(ranked[:spare])
+    # Our own export puts its points on the straight way. Others may follow a great circle.
+    return {at for at in seams if properties.get("kind") != "track" or not signs_of_a_fix(at)[0]}
 
 
 def _shapes(source: Source) -> list[_Shape]:
@@ -96,7 +117,7 @@ def _shapes(source: Source) -> list[_Shape]:
     for number, raw in enumerate(raws, 1):
         try:
             feature = msgspec.json.decode(raw, type=_Feature)
-            if not (positions := _positions(feature.geometry) if feature.geometry else []):
+            if not (positions := _positions(feature.geometry, feature.properties or {}) if feature.geometry else []):
                 raise ValueError("it has no position")
             if (feature.properties or {}).get("kind") not in _DRAWN:
                 shapes.append(_Shape(number, positions, feature.properties or {}, feature.id))
@@ -126,13 +147,16 @@ def _as_table(source: Source, shapes: list[_Shape]) -> Iterator[Item]:
     return read_sheet(source, Sheet.of(rows, [*titles, "lat", "lon"]))
 
 
+def _lists_of_times(properties: dict[str, Any]) -> Iterator[list[Any]]:
+    nested = properties.get("coordinateProperties")
+    for title, value in (properties | (nested if isinstance(nested, dict) else {})).items():
+        if isinstance(value, list) and re.search("(?i)time|date", title):
+            yield value
+
+
 def _times(shape: _Shape) -> list[Any] | None:
     """The first list with an entry for each position that is named for time."""
-    nested = shape.properties.get("coordinateProperties")
-    for title, value in (shape.properties | (nested if isinstance(nested, dict) else {})).items():
-        if isinstance(value, list) and len(value) == len(shape.positions) and re.search("(?i)time|date", title):
-            return value
-    return None
+    return next((one for one in _lists_of_times(shape.properties) if len(one) == len(shape.positions)), None)
 
 
 def _joined(shapes: list[_Shape]) -> list[_Shape]:

@@ -18,6 +18,7 @@ from support.formats import AGENCIES, CMA, FRAME, JMA, POINTS, STORM, TEMPEST, T
 from support.processes import cli
 
 from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.geodata import Feature, geojson
 from stormdepth.connectors.messages import check
 from stormdepth.connectors.readers import read_file
 
@@ -75,6 +76,23 @@ def test_our_own_export_is_read_back_across_the_date_line(tmp_path):
     assert [[getattr(one, field) for field in fields] for one in read(exported)] == [
         [one.get(field) for field in fields] for one in storms
     ]
+
+
+@pytest.mark.parametrize(
+    ("lat", "lon", "dated"),
+    [
+        ([10, 11, 12, 13], [179, 180, -179, -178], True),  # on the straight way
+        ([10, 12, 12.5, 13], [179, 180, -179, -178], False),
+        ([10, 11, 12, 12.1, 13], [179, 180, -179, 179.3, 178], True),  # and back between fixes
+        ([10, 11, 12, 13, 14], [179, 180, 180, -179, -178], True),
+        ([10, 11, 12, 13], [-179, -180, 179, 178], True),
+    ],
+)
+def test_a_fix_on_the_date_line_is_read_back(lat, lon, dated):
+    times = TIMES[: len(lat)] if dated else None
+    track = Feature("track", "Mina", np.array([lat, lon], float).T, {"id": "a"}, {"times": times} if dated else {})
+    (storm,) = read(geojson([track]))
+    assert (storm.times, storm.lat, np.mod(storm.lon, 360).tolist()) == (times, lat, np.mod(lon, 360).tolist())
 
 
 def test_a_track_is_exported_though_a_later_message_with_its_id_was_rejected(tmp_path):

@@ -302,6 +302,16 @@ def test_each_id_or_column_is_cut_and_a_long_gap_is_said(caplog):
     ]
 
 
+def test_the_weeks_of_a_track_start_on_monday_too():
+    rows = [
+        f"ship,2024-01-{day:02}T{hour:02}:00Z,{10 + day / 9:.2f},{hour / 99:.2f}"
+        for day in range(1, 15)
+        for hour in (0, 12)
+    ]
+    weeks = read("\n".join(["id,time,lat,lon", *rows]), cut="1w")
+    assert [(one.id, len(one.lat)) for one in weeks] == [("ship/2024-01-01", 14), ("ship/2024-01-08", 14)]
+
+
 def test_options_name_columns_by_title_or_number_on_the_command_line_or_in_the_file(tmp_path):
     file = tmp_path / "a.csv"
     file.write_text(long("a,b,Value (bar),when,junk", lambda k, at, x, t: f"{k // 4},{k % 4},{x},{at},{at * k}"))

@@ -6,6 +6,7 @@ from support.curves import path, track
 
 from stormdepth.connectors.errors import Refusal
 from stormdepth.connectors.messages import decode
+from stormdepth.core.times import to_seconds
 
 
 def curve(**fields):
@@ -94,6 +95,19 @@ def test_an_aircraft_keeps_its_fixes():
 def test_channels_of_the_wrong_form_never_get_a_message_refused(junk):
     read = decode(b'{"id": "a", "lat": [1, 2], "lon": [3, 4], "channels": ' + junk + b"}")
     assert read.channels is None and read.ignored[0].startswith("channels")
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["2020-01-01T00:00Z", "2020-01-01T06:00:00.25+01:00", "2020-01-02T00:00-05:00"],
+        ["1851-06-25", "1851-06-25T06:00", "1851-06-25 12:00:00.000001"],
+        ["2020-01-01T00:00", "2020-01-01T06:00Z", "2020-01-02"],
+        ["2020-01-01T00:00+02:00", "2020-01-01T06:00", "2020-01-02T00:00Z"],
+    ],
+)
+def test_times_are_read_alike_together_and_alone(times):
+    assert curve(values=[1, 2, 3], times=times).samples.times.tolist() == [to_seconds(time) for time in times]
 
 
 def test_channels_stay_with_their_fixes_and_one_bad_list_costs_only_itself():

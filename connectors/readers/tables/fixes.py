@@ -6,7 +6,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 
-from stormdepth.core.times import to_iso
+import numpy as np
+
 from stormdepth.core.titles import find_columns, simplify
 
 from ..source import Item
@@ -82,16 +83,12 @@ def _sound(
 
 def _cut(tracks: list[labels.Labelled], cut: Cut, dated: bool) -> Iterator[labels.Labelled]:
     for own, fixes in tracks:
-        pieces: dict[int, list[Fix]] = defaultdict(list)
-        for index, fix in enumerate(sorted(fixes)):
-            pieces[int((fix.time if cut.seconds else index) // cut.length)].append(fix)
+        fixes, pieces = sorted(fixes), defaultdict[float, list[Fix]](list)
+        along = np.array([fix.time for fix in fixes] if cut.seconds else range(len(fixes)), float)
+        for piece, fix in zip(cut.pieces(along, dated).tolist(), fixes, strict=True):
+            pieces[piece].append(fix)
         for piece, part in pieces.items():
-            start = (
-                to_iso(max(piece * cut.length, -6.2135e10)).removesuffix("T00:00:00Z")
-                if cut.seconds and dated
-                else piece
-            )
-            yield f"{own}/{start}", part
+            yield f"{own}/{cut.start(piece, dated) or int(piece)}", part
 
 
 def _numbering(table: Table, layout: Layout) -> Callable[[list[str]], str | None] | None:

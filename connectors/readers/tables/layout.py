@@ -5,6 +5,10 @@ import shlex
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
+import numpy as np
+
+from stormdepth.core.jit import Floats
+from stormdepth.core.times import to_iso
 from stormdepth.core.titles import simplify
 
 from .cells import label
@@ -14,6 +18,8 @@ from .grid import Table
 Form = Literal["long", "fixes", "wide", "columns"]
 Named = tuple[int, ...] | str | None  # columns, or one of an option's own words
 
+_DAY = 86400
+_MONDAY = 4 * _DAY  # 1970 began on a Thursday
 _WORDS = {"id": ("row", "header", "file"), "time": ("row", "header"), "values": (), "ignore": ()}
 _FORMS = {
     "long": "a sample in each row",
@@ -39,6 +45,21 @@ class Cut(NamedTuple):
         if not (cut.length >= 1e-6 if cut.seconds else cut.length >= 2) or cut.length > 1e12:
             raise ValueError(f"{text!r} is not a length such as 1d, 8h or 30min, or a count of 2 or more samples")
         return cut
+
+    def _origin(self, dated: bool) -> float:
+        """Lengths of time start from midnight in UTC, and weeks from Monday."""
+        return _MONDAY * (dated and self.seconds and self.length % (7 * _DAY) == 0)
+
+    def pieces(self, along: Floats, dated: bool) -> Floats:
+        """The number of the piece at each of these times, or of these counts of samples."""
+        return np.asarray(np.floor((along - self._origin(dated)) / self.length + 1e-9))
+
+    def start(self, piece: float, dated: bool) -> str | None:
+        """When a piece starts, if that is a date."""
+        if not (dated and self.seconds):
+            return None
+        start = to_iso(max(piece * self.length + self._origin(dated), -6.2135e10))
+        return start.removesuffix("T00:00:00Z" * (self.length >= _DAY))
 
 
 class Asked(NamedTuple):

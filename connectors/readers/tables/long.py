@@ -12,7 +12,7 @@ from stormdepth.core.geometry import MAX_DIMENSIONS, MAX_MAGNITUDE
 from stormdepth.core.geometry.function import Function
 from stormdepth.core.geometry.multivariate import Multivariate
 from stormdepth.core.jit import Indices
-from stormdepth.core.times import all_to_iso, to_iso
+from stormdepth.core.times import all_to_iso
 from stormdepth.core.titles import counts_curves
 
 from ... import limits
@@ -25,7 +25,6 @@ from .layout import Cut, Layout
 from .samples import Key, Rows, gather, numbered
 
 _DAY = 86400
-_MONDAY = 4 * _DAY  # 1970 began on a Thursday
 _CLASHES = 0.2  # of the rows. More are no slips: the id or the time is not all of it.
 
 
@@ -109,20 +108,17 @@ def _one_under_another(rows: Rows) -> Rows:
 
 
 def _cut(table: Table, rows: Rows, cut: Cut, clock: Clock | None) -> Rows:
-    """Lengths of time start from midnight in UTC, and weeks from Monday."""
     dated = bool(clock and clock.dated)
     if cut.seconds and not (dated or (clock and clock.timed)):
         raise table.source.refuse("its times are not dates or durations, so --cut takes a count of samples")
-    origin = _MONDAY * (dated and cut.length % (7 * _DAY) == 0)
     along = (
-        rows.times - origin if cut.seconds else np.arange(len(rows.curves)) - np.searchsorted(rows.curves, rows.curves)
+        rows.times if cut.seconds else np.arange(float(len(rows.curves))) - np.searchsorted(rows.curves, rows.curves)
     )
-    pieces = np.floor(along / cut.length + 1e-9)
+    pieces = cut.pieces(along, dated)
     new = np.append(True, (np.diff(rows.curves) != 0) | (np.diff(pieces) != 0))
     keys, names = [], []
     for curve, piece in zip(rows.curves[new].tolist(), pieces[new].tolist(), strict=True):
-        (group, whole), start = rows.keys[curve], max(piece * cut.length + origin, -6.2135e10)
-        own = to_iso(start).removesuffix("T00:00:00Z" * (cut.length >= _DAY)) if dated and cut.seconds else None
+        (group, whole), own = rows.keys[curve], cut.start(piece, dated)
         keys.append((group, f"{whole}/{own or int(piece)}" if whole else own or table.source.row_id(int(piece))))
         names.append(rows.names[curve] and f"{rows.names[curve]}/{own or int(piece)}")
     return replace(rows, curves=new.cumsum() - 1, keys=keys, names=names)
