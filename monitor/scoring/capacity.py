@@ -39,10 +39,14 @@ class Capacity:
     def has_room_for_group(self, name: str) -> bool:
         return name in self._groups or len(self._groups) < limits.GROUPS or self._settings.expects(name)
 
+    def idle_groups(self) -> list[str]:
+        """Those with no member and no live curve, which a new group may push out."""
+        return [name for name in self._groups if not self._known.held.share(name)]
+
     def check(self, group: Group, curve: Curve) -> None:
         """Raises OverLimit."""
         name, live = group.name, self._known.live_counts
-        if not self.has_room_for_group(name):
+        if not self.has_room_for_group(name) and len(self._groups) - len(self.idle_groups()) >= limits.GROUPS:
             raise OverLimit("groups", name, f"there are already {limits.GROUPS:,} groups, which is the limit")
         if not curve.final and live.share(name) >= limits.LIVE_CURVES and not live.get((name, curve.id)):
             raise OverLimit(

@@ -286,10 +286,9 @@ class Scorer:
             group = Group(name, GroupRecord((curve.geometry or Function).name), self._settings.rules(name))
         if curve.geometry:
             group.admission.check(curve)
-            if not self._capacity.has_room_for_group(name):
-                for idle in [other for other in self._groups if not self._is_in_use(other)]:
-                    self._forget(idle)
             self._capacity.check(group, curve)
+            for idle in () if self._capacity.has_room_for_group(name) else self._capacity.idle_groups():
+                self._forget(idle)
             group.admission.admit(curve)
         if held and unshown:
             group.entries = held.entries
