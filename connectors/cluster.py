@@ -7,6 +7,8 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.jit import VERSION, Floats, Singles
 from stormdepth.core.rows import Crew, Strip, align_strip
@@ -19,16 +21,17 @@ _CONNECT, _WORKERS = 10, 120  # seconds to wait for the scheduler, and for a wor
 _ATTEMPTS = 5
 
 
-def _align(version: str, geometry: Geometry, bank: Floats, strip: Strip) -> list[Singles]:
+def _align(version: str, geometry: Geometry, bank: Floats, strip: Strip) -> Singles:
+    """The rows end to end, since one array travels far more cheaply than many."""
     if version != VERSION:
         raise ImportError("it has another release")
-    return align_strip(geometry, bank if bank.flags.writeable else bank.copy(), strip)
+    return np.concatenate(align_strip(geometry, bank if bank.flags.writeable else bank.copy(), strip))
 
 
 class Cluster(Crew):
     """Each worker holds the curves, and is given strips of rows. What a worker takes with it is aligned again."""
 
-    grain = 8 * Crew.grain
+    grain = 24 * Crew.grain  # a second or two, beside which the scheduler's part is small
 
     def __init__(self, address: str) -> None:
         try:
@@ -77,9 +80,8 @@ class Cluster(Crew):
         while left:
             while len(running) < min(ahead, len(left)):
                 running.append(self._client.submit(_align, VERSION, geometry, held, left[len(running)], pure=False))
-            aligned = running.popleft().result()
-            left.popleft()
-            yield [row if row.flags.writeable else row.copy() for row in aligned]
+            aligned = np.require(running.popleft().result(), requirements=["ALIGNED", "WRITEABLE"])
+            yield np.split(aligned, np.cumsum(left.popleft().lengths[:-1], dtype=np.intp))
 
     def close(self) -> None:
         with suppress(OSError):

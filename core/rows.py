@@ -69,9 +69,13 @@ class Strip(NamedTuple):
     rows: Sequence[int]
     columns: int | None
 
+    @property
+    def lengths(self) -> Sequence[int]:
+        return self.rows if self.columns is None else [self.columns] * len(self.rows)
+
 
 def align_strip(geometry: Geometry, bank: Floats, strip: Strip) -> list[Singles]:
-    return [geometry.row(bank[i], bank, np.arange(i if strip.columns is None else strip.columns)) for i in strip.rows]
+    return [geometry.row(bank[i], bank, np.arange(count)) for i, count in zip(strip.rows, strip.lengths, strict=True)]
 
 
 class Crew:
@@ -81,7 +85,7 @@ class Crew:
 
     def rows(self, geometry: Geometry, bank: Floats, rows: Sequence[int], columns: int | None) -> Iterator[Singles]:
         """In order. For `columns`, see `Strip`."""
-        costs = np.maximum(np.asarray(rows) if columns is None else np.full(len(rows), columns), LANES)
+        costs = np.maximum(Strip(rows, columns).lengths, LANES)
         ends = np.cumsum(costs * float(max(geometry.pair_cost, 1000)))  # cheap pairs take memory all the same
         total = int(ends[-1]) if len(rows) else 0
         cuts = np.flatnonzero(np.diff(ends // min(self.grain, max(total // 64, _CELLS_A_THREAD)))) + 1
