@@ -14,8 +14,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-# Brokers and daemons live for seconds here, which repays neither the JVM's last compiler nor BLAS's threads.
-os.environ.setdefault("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
+# Daemons live for seconds here, which does not repay BLAS's threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 

@@ -1,6 +1,8 @@
 """Watches that a partition's topics stay the ones that it opened, and clears away what has been routed."""
 
+import threading
 import time
+from concurrent.futures import Future
 from contextlib import suppress
 
 from kafka import TopicPartition
@@ -25,6 +27,7 @@ class Lookout:
         self._broker, self._topics, self._partitions = broker, topics, partitions
         self._admin, self._ids = broker.admin(), dict[str, str | None]()
         self._checked = self._trimmed = time.monotonic()
+        self._checking: Future[None] | None = None
 
     def id_of(self, topic: str) -> str | None:
         return self._ids[topic]
@@ -40,6 +43,25 @@ class Lookout:
                 raise self._topics.mismatch({name: found[name].partitions, "the stored state": self._partitions})
             if self._ids.setdefault(name, found[name].id) != found[name].id:
                 raise Replaced(f"the topic {name} has been deleted and made again")
+
+    def begin_check(self) -> None:
+        """It runs while messages are scored. Nothing may be committed before `end_check`, which raises what it did."""
+        self.end_check()
+        self._checking = checking = Future[None]()
+
+        def check() -> None:
+            try:
+                self.check()
+                checking.set_result(None)
+            except BaseException as error:
+                checking.set_exception(error)
+
+        threading.Thread(target=check, name="lookout", daemon=True).start()  # a pool's would hold up a stop
+
+    def end_check(self) -> None:
+        checking, self._checking = self._checking, None
+        if checking:
+            checking.result()
 
     def check_now_and_then(self) -> None:
         """An outage is no reason to restore an idle partition, and the probe reports it."""

@@ -35,6 +35,7 @@ from .state import BARRIER, read_state
 from .topics import Topics
 
 RESET_HEADER = "stormdepth-reset"  # marks a record as a reset, so that no message can be taken for one
+_TELL_EVERY = 1.0  # seconds
 
 
 class Partition(Transport):
@@ -59,7 +60,8 @@ class Partition(Transport):
         self._new_ids: dict[str, str] = {}  # of the inputs that have been made again, to be stored with their positions
         self._resets: dict[str, Reset] = {}  # each group's last
         self._first: list[Envelope] = []  # what opening it has brought to light
-        self._read_until = 0.0
+        self._untold: dict[TopicPartition, int] = {}
+        self._tell_at = self._read_until = 0.0
         self._goal: tuple[float, dict[str, int]] | None = None
         self._result_partitions: dict[str, int] = {}
         self._lookout: Any = None
@@ -119,6 +121,8 @@ class Partition(Transport):
             self._positions[name] = clients.start_of(self._consumer, source) if at is None else at
             self._consumer.seek(source, self._positions[name])
             self._on_position(source, self._positions[name])
+            if at:  # the last owner may have stopped before it told the consumer group
+                self._untold[source] = at
         if batch.changes:
             self.commit(batch)
 
@@ -146,15 +150,19 @@ class Partition(Transport):
         with self._broker.errors():
             envelopes: list[Envelope] = []
             try:
+                asked = time.monotonic()
                 envelopes += self._fetch(200)
-                if 0 < len(envelopes) < 100:  # these were fetched before the last commit, and more have come since
-                    envelopes += self._fetch(5)
+                if 0 < len(envelopes) < 100 and time.monotonic() - asked < 0.002:
+                    envelopes += self._fetch(2)  # those were fetched before the last commit, and more may have come
             except kafka_errors.OffsetOutOfRangeError:
                 self._lookout.check()
                 return envelopes + self._gaps()
             if envelopes := envelopes or self._markers():
-                self._lookout.check()  # after the fetch, so that none of these can be from another topic
+                self._lookout.begin_check()  # after the fetch, so that none of these can be from another topic
                 return envelopes
+        if self._untold:
+            self._tell_at = 0.0
+            self.commit(Batch())
         self._lookout.check_now_and_then()
         return []
 
@@ -226,6 +234,7 @@ class Partition(Transport):
         for name in [name for name in self._new_ids if self._inputs[name] in offsets]:
             batch.changes["topic", name] = self._new_ids.pop(name)
         with self._broker.errors():
+            self._lookout.end_check()
             self._producer.begin_transaction()
             futures = [
                 send(topic, encode(result), result.group.encode(), partition=self._result_partition(topic))
@@ -247,9 +256,17 @@ class Partition(Transport):
                         beside("state"), None if record is None else encode(record), encode(key), partition=self._number
                     )
                 )
-            clients.commit(self._producer, futures, offsets, self._topics.consumer_group)
+            clients.commit(self._producer, futures, self._to_tell(offsets), self._topics.consumer_group)
         for source, position in offsets.items():
             self._on_position(source, position)
+
+    def _to_tell(self, offsets: dict[TopicPartition, int]) -> dict[TopicPartition, int]:
+        """The consumer group's offsets are only for lag tools, and cost a commit two more requests."""
+        self._untold |= offsets
+        if time.monotonic() < self._tell_at:
+            return {}
+        told, self._untold, self._tell_at = self._untold, {}, time.monotonic() + _TELL_EVERY
+        return told
 
     def _result_partition(self, topic: str) -> int:
         """A group's results stay in one partition, so in order, however many the topic was made with."""

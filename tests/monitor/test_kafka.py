@@ -90,6 +90,7 @@ def test_a_restart_follows_new_options_and_needs_no_committed_offsets(programs, 
     broker.send(topic, messages[:150])
     broker.read(f"{topic}.scores", 150)
     daemon.stop()
+    assert broker.committed(f"stormdepth.{topic}", topic) == 150
     broker.admin("delete_consumer_groups", [f"stormdepth.{topic}"])
     broker.send(topic, messages[150:])
     programs.daemon(*on, "--window", 40, "--k", 1, "--budget", 0.2)

@@ -1,6 +1,7 @@
 """A real broker, and confluent-kafka as a second client that shares no code with the daemon's."""
 
 import json
+from contextlib import closing
 
 from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic
@@ -57,6 +58,11 @@ class Broker:
                 topic, value, key(message), partition, on_delivery=lambda error, _: error and errors.append(error)
             )
         assert producer.flush(90) == 0 and not errors
+
+    def committed(self, group, topic):
+        """As a lag tool sees it."""
+        with closing(Consumer(self.settings(group_id=group, enable_auto_commit=False))) as consumer:
+            return consumer.committed([TopicPartition(topic, 0)], 30)[0].offset
 
     def records(self, topic, isolation="read_committed"):
         consumer = Consumer(

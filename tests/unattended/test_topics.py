@@ -4,15 +4,19 @@ import base64
 import gzip
 import json
 import zlib
+from contextlib import closing
 
 import pytest
 from kafka import codec
 from support.curves import history, plain_storm
 from support.processes import cli, launcher, until
 
-from stormdepth.connectors.errors import Refusal
+from stormdepth.connectors.errors import Refusal, Unavailable
 from stormdepth.connectors.kafka.clients import Broker, home_partition
+from stormdepth.connectors.kafka.partition import Partition
+from stormdepth.connectors.kafka.topics import Topics
 from stormdepth.connectors.messages import decode
+from stormdepth.connectors.transport import Batch
 
 STORM = json.dumps(plain_storm()).encode()
 
@@ -38,6 +42,19 @@ def test_an_input_topic_that_is_made_again_is_read_from_its_start(programs, brok
     rejected = broker.read(f"{topic}.rejected")
     assert [(one["reason"], one["position"]["offset"]) for one in rejected] == [("lost", 3), ("lost", 6)]
     until(lambda: "the topic was deleted, with any unread messages, and made again" in daemon.log, "the log")
+
+
+def test_what_is_fetched_from_a_topic_that_was_made_again_is_not_committed(broker, topic):
+    broker.create(topic)
+    for name in ("routed", "state", "scores", "alerts", "rejected"):
+        broker.create(f"{topic}.{name}")
+    with closing(Partition(Broker(broker.address), Topics(topic), 0, 1, lambda *_: None)) as partition:
+        partition.open()
+        make_again(broker, topic, history(3))
+        with pytest.raises(Unavailable):
+            fetched = until(partition.poll, "the messages")
+            partition.commit(Batch(changes=dict(envelope.mark for envelope in fetched)))
+    assert [record for record in broker.records(f"{topic}.state") if b"position" in record.key()] == []
 
 
 def test_routed_messages_are_kept_until_they_are_scored_and_then_deleted(programs, broker, topic):
