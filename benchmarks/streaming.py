@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import signal
 import subprocess
 import tempfile
 import threading
@@ -173,17 +174,17 @@ def page():
 
 
 def _rate(arrivals):
-    """Messages a second, once start-up is over."""
-    return (len(arrivals) - 2000) / (arrivals[-1] - arrivals[1999])
+    """Messages a second. They come in batches, so it counts from the end of the second to that of the last but one."""
+    first, last = np.flatnonzero(np.diff(arrivals) > 0.1)[[1, -1]]
+    return (last - first) / (arrivals[last] - arrivals[first])
 
 
 def kafka():
-    storms, paced = many_storms(10_000), many_storms(4000)
+    """`replay` is paused while the daemon has its turn, with the same storms in the same order."""
+    storms, paced = sorted(many_storms(12_000), key=lambda storm: storm["times"][-1]), many_storms(4000)
     with tempfile.TemporaryDirectory() as name, Programs(folder := Path(name), quiet=True) as programs:
         options = "--window", "1000", "--reference", write_lines(folder / "past.jsonl", many_storms(1000))
         command = [STORMDEPTH, "replay", "--format", "jsonl", *options, write_lines(folder / "new.jsonl", storms)]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as replay:
-            replayed = _rate([time.perf_counter() for _ in replay.stdout])
         broker = Broker(programs).start().wait()
         programs.daemon("--kafka", broker.address, *options).ready()
         consumer = Consumer(broker.settings(group_id="bench", isolation_level="read_committed", fetch_wait_max_ms=100))
@@ -192,12 +193,19 @@ def kafka():
         def arrivals(count):
             return [consumer.poll(60).error() or time.perf_counter() for _ in range(count)]
 
-        broker.send("curves", sorted(storms, key=lambda storm: storm["times"][-1]))  # in replay's order
-        rate = _rate(arrivals(len(storms)))
-        report(
-            "Through Kafka against `replay`, at 1,000",
-            f"{rate / replayed:.0%} ({rate:.0f} and {replayed:.0f} a second)",
-        )
+        turns = []
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as replay:
+            for start in range(0, len(storms), 1000):
+                lines = [time.perf_counter() for _ in itertools.islice(replay.stdout, 1000)]
+                replay.send_signal(signal.SIGSTOP)
+                try:
+                    broker.send("curves", storms[start : start + 1000])
+                    turns.append((_rate(arrivals(1000)), _rate(lines)))
+                finally:
+                    replay.send_signal(signal.SIGCONT)
+        rates = np.array(turns[2:])  # once start-up is over
+        (rate, replayed), share = np.median(rates, axis=0), np.median(rates[:, 0] / rates[:, 1])
+        report("Through Kafka against `replay`, at 1,000", f"{share:.0%} ({rate:.0f} and {replayed:.0f} a second)")
         producer, sent = Producer(broker.settings(linger_ms=0)), []
 
         def send():
