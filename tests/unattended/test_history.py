@@ -175,3 +175,12 @@ def test_a_stray_sample_that_has_ended_binds_its_group_to_nothing(monkeypatch):
     monitor = undisturbed([{"id": "x", "group": name, "time": 1, "value": 3, "final": True} for name in "ab"])
     assert monitor.send(plain_storm(group="a")) and monitor.send(plain_storm(group="c"))
     assert Monitor(monitor.stored).scorer.groups == ["a", "c"]
+
+
+def test_a_curve_that_is_refused_pushes_out_no_idle_group(monkeypatch):
+    monkeypatch.setattr(limits, "GROUPS", 1)
+    monitor = undisturbed([{"id": "x", "group": "a", "time": 1, "value": 3, "final": True}])
+    monkeypatch.setattr(limits, "LIVE_CURVES", 0)
+    with pytest.raises(Refusal, match="0 live curves"):
+        monitor.send(plain_storm(group="b", final=False))
+    assert monitor.scorer.groups == ["a"]
