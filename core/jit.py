@@ -19,9 +19,18 @@ Indices = NDArray[np.intp]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# The machine code of every kernel may hang on these files.
-_SOURCES = "vectors.py", "lattice.py", "lanes.py", "kernel.py"
-VERSION = blake2b(b"".join(Path(__file__).with_name(name).read_bytes() for name in _SOURCES), digest_size=8).hexdigest()
+
+def source_digest(folder: Path) -> str:
+    """Return a digest of the names and the contents of all Python files under a folder."""
+    digest = blake2b(digest_size=8)
+    for name in sorted(file.relative_to(folder).as_posix() for file in folder.rglob("*.py")):
+        digest.update(name.encode() + b"\0" + (folder / name).read_bytes() + b"\0")
+    return digest.hexdigest()
+
+
+# Compiled functions embed constants and other compiled functions from all over `core`, but Numba notices only edits
+# to a function's own file. This digest is therefore part of every cache key.
+VERSION = source_digest(Path(__file__).parent)
 
 _faults: list[object] = []
 
@@ -68,8 +77,7 @@ def jit(function: F) -> F:
     """Compile on first use, free of the GIL, and keep the code on disk if there is room.
 
     Numba keys its cache by CPU model and features, so a cache that moves to another machine is
-    compiled again. It notices edits to the function's own file and those of VERSION only: other kernels
-    that call each other share a file.
+    compiled again. So is the code after any edit to `core`.
     """
     kernel: Any = numba.njit(nogil=True, error_model="numpy")(function)
     try:
