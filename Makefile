@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# The three folders under their installed names, for mypy and import-linter.
-LINKS := build/src/stormdepth
+# The source folders are linked here under their installed names, for mypy and import-linter.
+LINKS := build/src/stormdepth/__init__.py
 
 .PHONY: demo install test quick lint soak bench study trial dashboards
 
@@ -23,7 +23,7 @@ lint: .venv/installed-test $(LINKS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	PYTHONPATH=build/src $(BIN)/lint-imports --no-cache
+	cd build/src && ../../$(BIN)/lint-imports --no-cache ../../pyproject.toml
 
 # The failure tests at full length.
 soak: .venv/installed-test
@@ -57,5 +57,5 @@ $(BIN)/pip:
 	@touch $@ .venv/installed
 
 $(LINKS):
-	mkdir -p $@
-	ln -s ../../../core ../../../connectors ../../../monitor $@
+	mkdir -p $(@D)
+	ln -sf ../../../core ../../../connectors ../../../monitor ../../../stormdepth/__init__.py $(@D)

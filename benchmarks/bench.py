@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from stormdepth.connectors.messages import check
+from stormdepth.connectors.messages.codec import check
 from stormdepth.monitor.commands.demo import storms
 
 CORES = sorted(os.sched_getaffinity(0))

@@ -10,10 +10,11 @@ from bench import cores, in_turns, many_storms, real_tracks, report, seconds
 from fdasrsf.curve_functions import elastic_distance_curve
 from models import draw
 
-from stormdepth.core import elastic_distance, kernel, pairwise_distances
+from stormdepth.core import elastic_distance, pairwise_distances
 from stormdepth.core.geometry import Samples
 from stormdepth.core.geometry.track import Track
-from stormdepth.core.rows import one_row
+from stormdepth.core.kernel import alignment
+from stormdepth.core.stats.parallel import distance_row
 from stormdepth.monitor import ElasticDepthDetector
 
 
@@ -70,9 +71,11 @@ def shapes():
 
 def accuracy():
     geometry, bank = _bank(real_tracks()[:60])
-    roots = bank[:, kernel.ROOTS :].reshape(len(bank), 2, -1).transpose(0, 2, 1) * bank[:, kernel.NORM, None, None]
+    roots = (
+        bank[:, alignment.ROOTS :].reshape(len(bank), 2, -1).transpose(0, 2, 1) * bank[:, alignment.NORM, None, None]
+    )
     steps = np.repeat(roots * np.linalg.norm(roots, axis=2, keepdims=True) / 6, 6, axis=1)
-    fine = np.array([kernel.encode_steps(np.ascontiguousarray(one), kernel.ROOTS + one.size) for one in steps])
+    fine = np.array([alignment.encode_steps(np.ascontiguousarray(one), alignment.ROOTS + one.size) for one in steps])
     errors = [
         geometry.row(bank[i], bank, np.arange(i))[:, 0] / Track(6 * 49 + 1, 2).row(fine[i], fine, np.arange(i))[:, 0]
         - 1
@@ -87,7 +90,7 @@ def share():
     with cores(1):
         rates, members = peak.rates(), np.arange(1, 497)
         taken = min(seconds(lambda: geometry.row(bank[0], bank, members)) for _ in range(300))
-    work, cell = peak.cell_work(), taken / (len(members) / kernel.LANES * 49**2)
+    work, cell = peak.cell_work(), taken / (len(members) / alignment.LANES * 49**2)
     limit = max(count / rate for count, rate in zip(work, rates, strict=True))
     detail = f"{work[0]} loads at {rates[0] / 1e9:.1f} and {work[1]} multiply-adds at {rates[1] / 1e9:.1f} a ns"
     detail += f"; {cell * 1e9:.1f} ns a cell"
@@ -99,7 +102,7 @@ def long_row():
 
     def row(count):
         with cores(count):
-            one_row(geometry, bank[-1], bank, np.arange(10_000))
+            distance_row(geometry, bank[-1], bank, np.arange(10_000))
 
     two, one = in_turns(lambda: row(2), lambda: row(1), rounds=60)
     report("Two cores against one: a row of 10,000", f"{one / two:.2f} times")

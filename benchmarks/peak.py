@@ -6,8 +6,8 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from stormdepth.core.lattice import LANES, STEPS, overlaps
-from stormdepth.core.vectors import Vectors
+from stormdepth.core.kernel.lattice import LANES, STEPS, overlaps
+from stormdepth.core.kernel.vectors import Vectors
 
 
 def _loop(body):

@@ -9,23 +9,23 @@ from pathlib import Path
 
 import numpy as np
 
-from stormdepth.connectors.messages import check
-from stormdepth.connectors.playback import Selection, in_order
+from stormdepth.connectors.feeds.playback import Selection, in_order
+from stormdepth.connectors.messages.codec import check
 from stormdepth.connectors.readers import read_file
-from stormdepth.core import precedents
-from stormdepth.core.neighbours import StretchBank
-from stormdepth.core.stretches import AGE, EAST, FIX, NORTH, follow
-from stormdepth.monitor.scoring.settings import Rules
+from stormdepth.core.storms import precedents
+from stormdepth.core.storms.novelty import SubtrackIndex
+from stormdepth.core.storms.subtracks import AGE, EAST, FIX, NORTH, regular_path
+from stormdepth.monitor.policy.settings import Rules
 
 
 def trial(file):
     """The number of cases, and the mean errors in km at 24, 48 and 72 h: the precedents', then persistence's."""
-    items, bank, errors, ahead = in_order(read_file(file)), StretchBank(precedents.SEGMENTS), [], precedents.AHEAD
+    items, bank, errors, ahead = in_order(read_file(file)), SubtrackIndex(precedents.SEGMENTS), [], precedents.AHEAD
     past = [check(item.message) for item in Selection(until=2011).apply(items)]
     for curve in list(filter(Rules().learns, past))[-300:]:
-        bank.add(curve.id, precedents.moments(follow(curve.samples), curve.tropical))
+        bank.add(curve.id, precedents.moments(regular_path(curve.samples), curve.tropical))
     for curve in (check(item.message) for item in Selection(2012, 2021).apply(items)):
-        path = follow(curve.samples)
+        path = regular_path(curve.samples)
         steps = path[:, EAST : NORTH + 1]
         for now in range(precedents.SEGMENTS, len(path) - ahead[-1]):
             if curve.tropical[int(path[now, FIX])] and path[now + ahead[-1], AGE] >= ahead[-1] + precedents.SEGMENTS:

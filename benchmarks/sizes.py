@@ -14,9 +14,9 @@ from support.curves import write_lines
 from support.dask import Dask
 from support.processes import STORMDEPTH, Programs, cli, launcher, until
 
-from stormdepth.connectors.sqlite import Store
+from stormdepth.connectors.storage.sqlite import Store
 from stormdepth.connectors.transport import Batch
-from stormdepth.monitor.scoring.records import CurveRecord, Detail, GroupRecord
+from stormdepth.monitor.state.records import CurveRecord, Detail, GroupRecord
 
 _NEVER = "--dormant-after", "never"
 

@@ -10,12 +10,12 @@ import time
 
 import numpy as np
 
-from stormdepth.connectors.messages import decode, encode
+from stormdepth.connectors.messages.codec import decode, encode
 from stormdepth.core import pairwise_distances
 
 try:
+    from stormdepth.monitor.policy.settings import Rules, Settings
     from stormdepth.monitor.scoring.scorer import Scorer
-    from stormdepth.monitor.scoring.settings import Rules, Settings
 except ImportError:  # release 1
     from stormdepth.monitor.scorer import Scorer
     from stormdepth.monitor.settings import Rules, Settings

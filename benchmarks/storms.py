@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from stormdepth.connectors.messages import check
-from stormdepth.connectors.playback import in_order
+from stormdepth.connectors.feeds.playback import in_order
+from stormdepth.connectors.messages.codec import check
 from stormdepth.connectors.readers import read_file
-from stormdepth.core.stretches import BEND, POINT, TIME
+from stormdepth.core.storms.subtracks import BEND, POINT, TIME
 from stormdepth.core.times import to_seconds
-from stormdepth.monitor.scoring.judges.motion import Stretches
-from stormdepth.monitor.scoring.settings import Rules
+from stormdepth.monitor.judges.motion import Stretches
+from stormdepth.monitor.policy.settings import Rules
 
 ATLANTIC, PACIFIC = "hurdat2/atlantic-1851-2024.txt", "hurdat2/pacific-1949-2024.txt"
 DAY, BUDGET = 86400, 0.1

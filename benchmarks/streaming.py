@@ -18,11 +18,11 @@ from support.curves import cut, write_lines
 from support.kafka import Broker
 from support.processes import STORMDEPTH, Programs, cli, get, until
 
-from stormdepth.connectors.messages import decode, encode
+from stormdepth.connectors.messages.codec import decode, encode
 from stormdepth.connectors.readers import read_file
-from stormdepth.monitor.scoring.records import CurveRecord, Detail, GroupRecord
+from stormdepth.monitor.policy.settings import Rules, Settings
 from stormdepth.monitor.scoring.scorer import Scorer
-from stormdepth.monitor.scoring.settings import Rules, Settings
+from stormdepth.monitor.state.records import CurveRecord, Detail, GroupRecord
 
 SAMPLED = ("times", "lat", "lon")
 GONE = dict.fromkeys(SAMPLED) | {"deleted": True}

@@ -55,7 +55,7 @@ class Envelope(NamedTuple):
 
     payload: bytes | Refusal | Reset | None
     location: Location
-    mark: tuple[Key, object] | None = None
+    offset: tuple[Key, object] | None = None
     group: str = ""  # known beforehand only for messages from files
     history: bool = False  # it is from --reference
     rank: int | None = None  # if that has been loaded before, its position in it

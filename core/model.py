@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .geometry import Geometry, Samples
-from .jit import Floats, jit
-from .standout import Side
+from .kernel.jit import Floats, jit
+from .stats.attribution import Side
 from .times import to_iso
 
 Time = str | float
@@ -53,18 +53,18 @@ class Version(NamedTuple):
         return self if held.revision is None or self.revision >= held.revision else None
 
 
-class Channels(NamedTuple):
+class StormAttributes(NamedTuple):
     """What else is known at each sample, with NaN where it is not. A stage is its index in STAGES."""
 
     stage: Floats
     wind: Floats  # kt
     pressure: Floats  # hPa
 
-    def select(self, kept: NDArray[np.intp]) -> "Channels":
-        return Channels(self.stage[kept], self.wind[kept], self.pressure[kept])
+    def select(self, kept: NDArray[np.intp]) -> "StormAttributes":
+        return StormAttributes(self.stage[kept], self.wind[kept], self.pressure[kept])
 
 
-def stages(samples: Samples, channels: Channels | None) -> Floats:
+def stages(samples: Samples, channels: StormAttributes | None) -> Floats:
     return channels.stage if channels else np.full(len(samples.times), np.nan)
 
 
@@ -92,7 +92,7 @@ class ForecastTrack(NamedTuple):
 
     name: str
     samples: Samples
-    channels: Channels | None
+    channels: StormAttributes | None
 
 
 class Forecast(NamedTuple):
@@ -118,12 +118,12 @@ class Curve:
     timed: bool
     dated: bool
     strays: tuple[float, ...]  # the times of the fixes left out
-    channels: Channels | None
+    channels: StormAttributes | None
     forecast: Forecast | None  # of a live, dated track
     channel_names: tuple[str, ...] | None  # of a multivariate curve
     ignored: tuple[str, ...]  # the parts of the message that were of the wrong form, each with the cause
     raw: bytes
-    piece: bool = False  # it is one sample of a curve, or with no geometry only word that the curve has ended
+    increment: bool = False  # it is one sample of a curve, or with no geometry only word that the curve has ended
 
     @property
     def geographic(self) -> bool:

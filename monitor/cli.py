@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from .commands import options as opt
+from .terminal import options as opt
 
 
 def _carry_out(command: str) -> None:
@@ -91,7 +91,7 @@ def reset(**_: Any) -> None:
 def _exit_code() -> int:
     from stormdepth.connectors.errors import Missing, Unavailable, Unusable
 
-    from .runtime.logs import fail
+    from .telemetry.logs import fail
 
     try:
         return int(cli.main(standalone_mode=False) or 0)

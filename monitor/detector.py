@@ -9,23 +9,23 @@ import numpy as np
 from msgspec.structs import replace
 from river import base
 
-from stormdepth.connectors.messages import DEFAULT_GROUP, SAMPLE_FIELDS, Message, check, encode
-from stormdepth.core import arrays, frames
-from stormdepth.core.depth import visitor_depth
-from stormdepth.core.fitting import Schedule
+from stormdepth.connectors.messages.codec import DEFAULT_GROUP, SAMPLE_FIELDS, Message, check, encode
+from stormdepth.core.batch import arrays, frames
+from stormdepth.core.batch.titles import find_columns
 from stormdepth.core.geometry import GEOMETRIES, Choices, Geometry, Samples
 from stormdepth.core.geometry.function import Function
 from stormdepth.core.geometry.shape import OpenCurve
 from stormdepth.core.geometry.track import Track
-from stormdepth.core.jit import Floats
-from stormdepth.core.kernel import AHEAD, AMPLITUDE
+from stormdepth.core.kernel.alignment import AHEAD, AMPLITUDE
+from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.model import Curve
-from stormdepth.core.rows import one_row
-from stormdepth.core.titles import find_columns
+from stormdepth.core.reference.fitting import Schedule
+from stormdepth.core.stats.depth import query_depth
+from stormdepth.core.stats.parallel import distance_row
 
-from .scoring import pickle_migration
-from .scoring.admission import Admission
-from .scoring.settings import Rules
+from .migrations import pickles
+from .policy.admission import Admission
+from .policy.settings import Rules
 
 PICKLE_VERSION = 2
 _FIELDS = (*SAMPLE_FIELDS, "closed", "times", "final")
@@ -119,7 +119,7 @@ class ElasticDepthDetector(base.AnomalyDetector):
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = state if "version" in state else pickle_migration.from_release_1(state)
+        state = state if "version" in state else pickles.from_release_1(state)
         if state["version"] > PICKLE_VERSION:
             raise ValueError(
                 f"this pickle has version {state['version']}, and this release reads up to {PICKLE_VERSION}; "
@@ -167,8 +167,10 @@ class ElasticDepthDetector(base.AnomalyDetector):
         curve, geometry = self._curve(x), self._geometry
         if geometry is None or self._rules.too_short(curve):
             return 0.0
-        row = one_row(geometry, geometry.encode(curve.samples), self._bank, np.arange(len(self._curves)), phase=False)
-        return 1 - visitor_depth(row[:, AMPLITUDE if curve.final else AHEAD])
+        row = distance_row(
+            geometry, geometry.encode(curve.samples), self._bank, np.arange(len(self._curves)), phase=False
+        )
+        return 1 - query_depth(row[:, AMPLITUDE if curve.final else AHEAD])
 
     def learn_one(self, x: dict[Hashable, Any]) -> None:
         """A curve that is too short, or marked `"final": False`, is not learned."""

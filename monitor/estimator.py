@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from stormdepth.core import arrays
-from stormdepth.core.batch import Curves, check_points
-from stormdepth.core.frames import Given
+from stormdepth.core.batch import arrays
+from stormdepth.core.batch.distances import Curves, check_points
+from stormdepth.core.batch.frames import Given
 from stormdepth.core.geometry import GEOMETRIES, Choices, Geometry, Samples
-from stormdepth.core.jit import Floats
-from stormdepth.core.window import MAX_WINDOW, Window
+from stormdepth.core.kernel.jit import Floats
+from stormdepth.core.reference.window import MAX_WINDOW, Window
 
 try:
     from sklearn.base import BaseEstimator, OutlierMixin
@@ -101,7 +101,7 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         self._references = [Samples(np.array(curve.values), np.array(curve.times)) for curve in curves]
         self._window: Window[int] = Window(kind, len(curves), choices=choices)
         self._window.fill(enumerate(self._references))
-        self._window.standing()
+        self._window.statistics()
 
     def _read(self, curves: Any, kind: type[Geometry]) -> list[Given]:
         """A plain array of numbers meets scikit-learn's own checks first."""
@@ -127,7 +127,7 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         self.__dict__.pop("n_features_in_", None)
         if count := _length(given):
             self.n_features_in_ = count
-        ranked = np.sort(self._window.standing().isolation)
+        ranked = np.sort(self._window.statistics().isolation)
         allowed = int(np.count_nonzero(np.arange(1, len(ranked) + 1) / (len(ranked) + 1) <= self.budget))
         self.offset_ = -float(ranked[-allowed]) if allowed else -np.inf
         if self.budget and not allowed:
@@ -150,14 +150,14 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
                 f"X has {count} features, but {type(self).__name__} is expecting {expected} features as input. "
                 "It should have a curve in each row."
             )
-        members = window.standing().isolation
+        members = window.statistics().isolation
         fitted = {_mark(curve): at for at, curve in enumerate(self._references)}
 
         def isolation(curve: Samples | None) -> float:
             if curve is None:
                 return np.nan
             if (at := fitted.get(_mark(curve))) is None:
-                return window.judge_visitor(curve, live=False).isolation
+                return window.score_query(curve, live=False).isolation
             # A hair more than its own, since it must not be counted against itself.
             alone = np.count_nonzero(members == members[at]) == 1
             return float(np.nextafter(members[at], np.inf) if alone else members[at])
@@ -167,7 +167,7 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
 
     def p_values(self, X: Curves) -> Floats:
         """(1 + the fitted curves that are at least as isolated) / (1 + the fitted curves)."""
-        own, ranked = -self.score_samples(X), np.sort(self._window.standing().isolation)
+        own, ranked = -self.score_samples(X), np.sort(self._window.statistics().isolation)
         return np.where(np.isnan(own), np.nan, (1 + len(ranked) - np.searchsorted(ranked, own)) / (1 + len(ranked)))
 
     def decision_function(self, X: Curves) -> Floats:

@@ -14,7 +14,7 @@ from support.processes import ROOT, Programs, get, until
 EXAMPLES = re.findall(r"(?s)```python\n# (\S+)\n(.*?)```", (ROOT / "docs/development.md").read_text())
 # By the folder of each list: what to import, and the line after which the new one goes.
 LISTED = {
-    "monitor/scoring/judges": ("from .length import Length", "    Shape,\n"),
+    "monitor/judges": ("from .length import Length", "    ShapeJudge,\n"),
     "core/geometry": ("from .heading import Heading", "    Function,\n"),
     "connectors/readers": ("from . import logbook", "    json_lines,\n"),
 }

@@ -45,7 +45,8 @@ def installed(tmp_path_factory):
     run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
     run(sys.executable, "-m", "pip", "--python", tmp_path / "venv/bin/python", "install", "--no-deps", wheel)
     (next(tmp_path.glob("venv/lib/*/site-packages")) / "borrowed.pth").write_text(site.getsitepackages()[0])
-    draw = "from stormdepth.monitor.page import atlas, pages; print(atlas.__file__, len(atlas._land()), pages.script())"
+    draw = "from stormdepth.monitor.drawing import atlas; from stormdepth.monitor.page import pages\n"
+    draw += "print(atlas.__file__, len(atlas._land()), pages.script())"
     assert run(tmp_path / "venv/bin/python", "-c", draw, cwd=tmp_path).startswith(f"{tmp_path}/venv/")
     return tmp_path / "venv/bin/stormdepth"
 

@@ -1,4 +1,4 @@
-"""Make monitor/page/land.json.gz from Natural Earth's 1:50m land, which is in the public domain.
+"""Make monitor/drawing/land.json.gz from Natural Earth's 1:50m land, which is in the public domain.
 
     npm pack world-atlas && tar xzf world-atlas-*.tgz
     python tools/make_coastlines.py package/land-50m.json

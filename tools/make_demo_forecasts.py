@@ -11,7 +11,7 @@ import json
 import sys
 from pathlib import Path
 
-from stormdepth.connectors.messages import encode
+from stormdepth.connectors.messages.codec import encode
 from stormdepth.connectors.readers import read_file
 from stormdepth.monitor.commands.demo import STOPS_AT
 

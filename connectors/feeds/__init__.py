@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from ..errors import Unusable
+from stormdepth.connectors.errors import Unusable
+
 from .base import Feed
 from .folder import Folder
 from .several import Several

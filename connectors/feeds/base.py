@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 
-from ..errors import Unavailable
+from stormdepth.connectors.errors import Unavailable
 
 # By name, a file's new content, or None if it is as it was, or why it could not be had.
 Listing = dict[str, bytes | Unavailable | None]

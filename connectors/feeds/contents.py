@@ -6,14 +6,14 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from functools import partial
 
+from stormdepth.connectors.errors import Unavailable, Unusable
+from stormdepth.connectors.readers import NothingToScore, read_source
+from stormdepth.connectors.readers.forecasts import adeck
+from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.core.model import digest
 
-from ..errors import Unavailable, Unusable
-from ..playback import Selection
-from ..readers import NothingToScore, read_source
-from ..readers.source import Item, Source
-from ..readers.storms import adeck
 from .base import Listing
+from .playback import Selection
 
 log = logging.getLogger("stormdepth.feed")
 

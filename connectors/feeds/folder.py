@@ -3,8 +3,9 @@
 import time
 from pathlib import Path
 
-from ..errors import Unavailable
-from ..readers import load_bytes
+from stormdepth.connectors.errors import Unavailable
+from stormdepth.connectors.readers import load_bytes
+
 from .base import IGNORED, Feed, Listing
 
 

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from stormdepth.connectors.messages.channels import read_attributes
+from stormdepth.connectors.readers.source import Item
 from stormdepth.core.times import to_iso
-
-from ..channels import read_channels
-from ..readers.source import Item
 
 STALE_AFTER = 12 * 3600  # agencies add a fix every 6 hours, and post it up to 3 hours late
 _GALE = 34  # kt
@@ -35,7 +34,7 @@ def seems_cut_off(storm: Item) -> bool:
     """Whether its last fix gives no sign of an end. Agencies also stop at a depression that has been stronger."""
     if storm.spent or not storm.storm:
         return False
-    channels = read_channels(storm.message.channels, len(storm.message.times or ()), [])
+    channels = read_attributes(storm.message.channels, len(storm.message.times or ()), [])
     return channels is None or not (channels.wind[-1] < _GALE and (channels.wind > channels.wind[-1]).any())
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 
-from ..errors import Unavailable
+from stormdepth.connectors.errors import Unavailable
+
 from .base import Feed, Listing, longer_pause
 
 _PATIENCE = 0.2  # seconds. What takes longer is picked up by a later poll.

@@ -5,9 +5,10 @@ import time
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from ..messages import encode
-from ..sqlite import Store
-from ..transport import Batch, Envelope, Key, Stored, Transport
+from stormdepth.connectors.messages.codec import encode
+from stormdepth.connectors.storage.sqlite import Store
+from stormdepth.connectors.transport import Batch, Envelope, Key, Stored, Transport
+
 from .freshness import FeedHealth
 from .watcher import Watcher
 

@@ -7,18 +7,18 @@ from collections.abc import Callable, Collection
 from pathlib import PurePath
 from typing import NamedTuple
 
+from stormdepth.connectors.errors import Unavailable
+from stormdepth.connectors.messages.codec import encode, is_increment
+from stormdepth.connectors.readers.source import Item
+from stormdepth.connectors.transport import Envelope, Key, Stored
 from stormdepth.core.model import digest
+from stormdepth.core.storms.identifiers import is_invest
 
-from ..errors import Unavailable
-from ..messages import encode, is_piece
-from ..playback import Decks, Selection, by_end, envelope, identity, in_order, revised, with_forecast
-from ..readers.source import Item
-from ..readers.storms.tracks import is_invest
-from ..transport import Envelope, Key, Stored
 from .base import Feed, longer_pause
 from .contents import Contents
 from .freshness import OF_THE_PAST, FeedHealth, FeedState, folder_of, seems_cut_off, staleness
-from .marks import Sent, Series, after_reset, read_marks
+from .offsets import FeedOffset, Series, after_reset, read_offsets
+from .playback import Decks, Selection, by_end, envelope, identity, in_order, revised, with_forecast
 
 log = logging.getLogger("stormdepth.feed")
 
@@ -30,7 +30,7 @@ class _News(NamedTuple):
     """A version to send, with the record that it has been sent."""
 
     item: Item
-    sent: Sent
+    sent: FeedOffset
     turn: int  # its rank among all the items, file after file
 
 
@@ -42,13 +42,13 @@ def _digests(versions: list[Item]) -> list[str]:
     """A sample's covers those before it too, so that a change to any of them shows."""
     digests: list[str] = []
     for item in versions:
-        earlier = digests[-1] if digests and is_piece(item.message) else ""
+        earlier = digests[-1] if digests and is_increment(item.message) else ""
         digests.append(digest(earlier.encode() + encode(item.message)))
     return digests
 
 
 def _is_live(item: Item) -> bool:
-    return item.storm or item.message.final is False or (is_piece(item.message) and not item.message.final)
+    return item.storm or item.message.final is False or (is_increment(item.message) and not item.message.final)
 
 
 class Watcher:
@@ -69,13 +69,13 @@ class Watcher:
         self._turns: dict[Series, list[int]] = {}
         self._foremost: dict[tuple[str, ...], Series] = {}  # by group and id, the series that ends last
         self._latest: list[Series] = []  # the storms that have the newest fix in their folders
-        self._sent: dict[Series, Sent] = {}
+        self._sent: dict[Series, FeedOffset] = {}
         self._unsettled: set[Series] = set()  # those with something to send, now or in time
         self._decks, self._alone = Decks(()), set[str]()  # and what has been said of those with no storm
         self._doubted: dict[Series, float] = {}
 
     def restore(self, stored: Stored) -> None:
-        self._sent = read_marks(stored)
+        self._sent = read_offsets(stored)
         self._unsettled = set(self._sent)
 
     def reset(self, group: str, live: Collection[str]) -> dict[Key, object]:
@@ -183,7 +183,7 @@ class Watcher:
             shorter = last < sent.index if None in (newest.end, sent.end) else (newest.end or 0) < (sent.end or 0)
             if shorter and not self._has_waited(key, now):
                 return []
-            first = 0 if is_piece(newest.message) else last
+            first = 0 if is_increment(newest.message) else last
         self._doubted.pop(key, None)
         if final or outdated or newest.end is None or (first > last and sent and sent.final):
             self._unsettled.remove(key)
@@ -193,10 +193,10 @@ class Watcher:
         for index in range(first, last + 1):
             item = versions[index]
             done = final if index == last else not _is_live(item)
-            mark = Sent(
+            mark = FeedOffset(
                 digests[index], index, item.end, done, str(item.location["file"]), bool(item.message.reference), cut_off
             )
-            item = item if is_piece(item.message) else revised(item, final=None if done else False)
+            item = item if is_increment(item.message) else revised(item, final=None if done else False)
             news.append(_News(item, mark, self._turns[key][index]))
         return news
 

@@ -11,8 +11,9 @@ from importlib.metadata import version
 from typing import Any
 from urllib.parse import unquote, urljoin, urlsplit
 
-from .. import limits
-from ..errors import Unavailable, Unusable
+from stormdepth.connectors import limits
+from stormdepth.connectors.errors import Unavailable, Unusable
+
 from .base import IGNORED, Feed, Listing, Throttled
 
 _DATA = re.compile(r"\.(dat|txt|csv|jsonl?|npy|gz)$", re.IGNORECASE)

@@ -16,7 +16,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetAndMetad
 from kafka import errors as kafka_errors
 from kafka.partitioner import murmur2
 
-from ..errors import Missing, Unavailable, Unusable
+from stormdepth.connectors.errors import Missing, Unavailable, Unusable
 
 RECORD_BYTES = 2 * 2**20  # a state record holds a message of the largest size, and its scores
 TIMEOUT = 30.0  # seconds for a write, or a step of a transaction

@@ -7,9 +7,10 @@ from typing import Any
 import msgspec
 from kafka import TopicPartition
 
-from ..errors import Unusable
-from ..messages import encode
-from ..transport import Key, Reset, Stored, check_format
+from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.messages.codec import encode
+from stormdepth.connectors.transport import Key, Reset, Stored, check_format
+
 from . import clients
 from .clients import Broker
 from .partition import RESET_HEADER

@@ -11,7 +11,8 @@ from typing import Any
 from kafka import ConsumerRebalanceListener
 from kafka.errors import InvalidSessionTimeoutError
 
-from ..errors import Unusable
+from stormdepth.connectors.errors import Unusable
+
 from . import clients
 from .clients import Broker
 from .topics import Topics

@@ -14,9 +14,9 @@ import msgspec
 from kafka import TopicPartition
 from kafka import errors as kafka_errors
 
-from ..errors import Damaged, Refusal, Unavailable
-from ..messages import encode
-from ..transport import (
+from stormdepth.connectors.errors import Damaged, Refusal, Unavailable
+from stormdepth.connectors.messages.codec import encode
+from stormdepth.connectors.transport import (
     FORMAT_KEY,
     FORMAT_VERSION,
     Batch,
@@ -28,10 +28,11 @@ from ..transport import (
     Transport,
     check_format,
 )
+
 from . import clients
 from .clients import TIMEOUT, Broker
-from .lookout import Lookout
 from .state import BARRIER, read_state
+from .topic_check import TopicCheck
 from .topics import Topics
 
 RESET_HEADER = "stormdepth-reset"  # marks a record as a reset, so that no message can be taken for one
@@ -64,7 +65,7 @@ class Partition(Transport):
         self._tell_at = self._read_until = 0.0
         self._goal: tuple[float, dict[str, int]] | None = None
         self._result_partitions: dict[str, int] = {}
-        self._lookout: Any = None
+        self._topic_check: Any = None
         self._producer: Any = None
         self._consumer: Any = None
 
@@ -74,8 +75,8 @@ class Partition(Transport):
     def open(self) -> Stored:
         where = f"partition {self._number} of {self._state.topic}"
         with self._broker.errors():
-            self._lookout = Lookout(self._broker, self._topics, self._partitions)
-            self._lookout.check()
+            self._topic_check = TopicCheck(self._broker, self._topics, self._partitions)
+            self._topic_check.check()
             self._producer = self._broker.producer(transactional_id=f"{self._topics.consumer_group}.{self._number}")
             self._producer.init_transactions()
             self._consumer = self._broker.consumer(max_poll_records=1000)
@@ -107,7 +108,7 @@ class Partition(Transport):
         for name, source in self._inputs.items():
             known, now = (
                 decode(stored.get(("topic", name), b"null"), type=str | None),
-                self._lookout.id_of(source.topic),
+                self._topic_check.id_of(source.topic),
             )
             at = decode(stored.get(("position", name), b"null"), type=int | None)
             if known and now and known != now:
@@ -128,7 +129,7 @@ class Partition(Transport):
 
     def precedes_reset(self, group: str, location: Location) -> bool:
         reset = self._resets.get(group)
-        if reset is None or "offset" not in location or reset.topic_id != self._lookout.id_of(self._topics.curves):
+        if reset is None or "offset" not in location or reset.topic_id != self._topic_check.id_of(self._topics.curves):
             return False
         return int(location["offset"]) < reset.before.get(int(location["partition"]), 0)
 
@@ -146,7 +147,7 @@ class Partition(Transport):
         if self._first:
             first, self._first = self._first, []
             return first
-        self._lookout.trim(self._inputs["routed"], self._positions["routed"])
+        self._topic_check.trim(self._inputs["routed"], self._positions["routed"])
         with self._broker.errors():
             envelopes: list[Envelope] = []
             try:
@@ -155,15 +156,15 @@ class Partition(Transport):
                 if 0 < len(envelopes) < 100 and time.monotonic() - asked < 0.002:
                     envelopes += self._fetch(2)  # those were fetched before the last commit, and more may have come
             except kafka_errors.OffsetOutOfRangeError:
-                self._lookout.check()
+                self._topic_check.check()
                 return envelopes + self._gaps()
             if envelopes := envelopes or self._markers():
-                self._lookout.begin_check()  # after the fetch, so that none of these can be from another topic
+                self._topic_check.begin_check()  # after the fetch, so that none of these can be from another topic
                 return envelopes
         if self._untold:
             self._tell_at = 0.0
             self.commit(Batch())
-        self._lookout.check_now_and_then()
+        self._topic_check.check_now_and_then()
         return []
 
     def _fetch(self, milliseconds: int) -> list[Envelope]:
@@ -234,7 +235,7 @@ class Partition(Transport):
         for name in [name for name in self._new_ids if self._inputs[name] in offsets]:
             batch.changes["topic", name] = self._new_ids.pop(name)
         with self._broker.errors():
-            self._lookout.end_check()
+            self._topic_check.end_check()
             self._producer.begin_transaction()
             futures = [
                 send(topic, encode(result), result.group.encode(), partition=self._result_partition(topic))
@@ -275,5 +276,5 @@ class Partition(Transport):
         return self._result_partitions[topic]
 
     def close(self) -> None:
-        for client in (self._producer, self._consumer, self._lookout):
+        for client in (self._producer, self._consumer, self._topic_check):
             clients.close(client)

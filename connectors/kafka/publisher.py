@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ..transport import Envelope
+from stormdepth.connectors.transport import Envelope
+
 from . import clients
 from .clients import Broker
 from .topics import Topics, prepare

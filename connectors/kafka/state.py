@@ -6,8 +6,9 @@ from typing import Any
 
 from kafka import TopicPartition
 
-from ..errors import Unavailable
-from ..transport import Key, read_key
+from stormdepth.connectors.errors import Unavailable
+from stormdepth.connectors.transport import Key, read_key
+
 from . import clients
 from .clients import TIMEOUT
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from kafka import errors as kafka_errors
 from kafka.admin import ConfigResource
 
-from ..errors import Unavailable, Unusable
+from stormdepth.connectors.errors import Unavailable, Unusable
+
 from .clients import RECORD_BYTES, Broker, close
 
 log = logging.getLogger("stormdepth.kafka")

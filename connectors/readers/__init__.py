@@ -6,14 +6,16 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from .. import limits
-from ..channels import ABSENT
-from ..errors import Refusal, Unusable, system_fault
-from ..messages import check, check_size, encode
+from stormdepth.connectors import limits
+from stormdepth.connectors.errors import Refusal, Unusable, system_fault
+from stormdepth.connectors.messages.channels import ABSENT
+from stormdepth.connectors.messages.codec import check, check_size, encode
+
 from . import geojson, json_lines, netcdf, npy, tables
+from .forecasts import adeck
 from .repeats import without_crossovers
 from .source import EmptyFile, Hints, Item, Source
-from .storms import adeck, atcf, hurdat2, synthetic, trackers, west_pacific
+from .storms import atcf, hurdat2, synthetic, trackers, west_pacific
 
 # The first to recognise a file reads it. `tables` takes the rest, and refuses what is no table.
 _READERS = (

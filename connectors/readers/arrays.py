@@ -6,16 +6,16 @@ from functools import lru_cache
 import msgspec
 import numpy as np
 
+from stormdepth.connectors import limits
+from stormdepth.connectors.messages.channels import ABSENT
+from stormdepth.connectors.messages.codec import Message, encode, to_message, with_lists
+from stormdepth.core.batch.titles import are_coordinates
 from stormdepth.core.geometry import GEOMETRIES, Geometry
 from stormdepth.core.geometry.function import Function
 from stormdepth.core.geometry.multivariate import Multivariate
 from stormdepth.core.geometry.shape import OpenCurve
-from stormdepth.core.jit import Floats
-from stormdepth.core.titles import are_coordinates
+from stormdepth.core.kernel.jit import Floats
 
-from .. import limits
-from ..channels import ABSENT
-from ..messages import Message, encode, to_message, with_lists
 from .source import Source
 
 

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from stormdepth.connectors.messages.codec import to_message
+from stormdepth.core.batch.titles import find_columns
 from stormdepth.core.geometry.sphere import wrap_longitude
 from stormdepth.core.geometry.track import Track
-from stormdepth.core.titles import find_columns
+from stormdepth.core.storms.basins import basin_at, basin_named
 
-from ..messages import to_message
 from .json_lines import mended
 from .source import EmptyFile, Item, Source
-from .storms.basins import basin_at, basin_named
 from .storms.tracks import check_degrees
 from .tables import read_sheet
 from .tables.sheets.blocks import Row, Sheet

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import msgspec
 
-from .. import limits
-from ..errors import Refusal
-from ..messages import STRING, parse
+from stormdepth.connectors import limits
+from stormdepth.connectors.errors import Refusal
+from stormdepth.connectors.messages.codec import STRING, parse
+
 from .source import Item, Source
 
 _SLIP = re.compile(rb"NaN|,(?=\s*+[\]}])")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from stormdepth.core.geometry import MAX_DIMENSIONS
-from stormdepth.core.jit import Floats
+from stormdepth.core.kernel.jit import Floats
 
 from .arrays import array_message
 from .source import Item, Source

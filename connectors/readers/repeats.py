@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from ..messages import lists_of
-from ..transport import describe
+from stormdepth.connectors.messages.codec import lists_of
+from stormdepth.connectors.transport import describe
+from stormdepth.core.storms.basins import basin_at
+from stormdepth.core.storms.identifiers import atcf_id, is_invest
+
 from .source import Item, log
-from .storms.basins import basin_at
 from .storms.labels import suffixes
-from .storms.tracks import atcf_id, is_invest
 
 _APART = 20 * 86400  # two tracks with so long between them are not two versions of one
 

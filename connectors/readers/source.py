@@ -13,13 +13,12 @@ from importlib.util import find_spec
 from pathlib import PurePath
 from typing import Literal, NamedTuple
 
+from stormdepth.connectors import limits
+from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.messages.codec import Message
+from stormdepth.connectors.messages.cycles import Cycles
+from stormdepth.connectors.transport import Location, describe
 from stormdepth.core.model import Curve
-
-from .. import limits
-from ..cycles import Cycles
-from ..errors import Unusable
-from ..messages import Message
-from ..transport import Location, describe
 
 log = logging.getLogger("stormdepth.read")
 
@@ -85,7 +84,7 @@ class Item(NamedTuple):
 
     def with_times_of(self, curve: Curve) -> "Item":
         """A sample has no start or end: it stays in its turn, and never goes dormant."""
-        dated = curve.end is not None and not curve.piece
+        dated = curve.end is not None and not curve.increment
         return self._replace(start=float(curve.samples.times[0]), end=curve.end) if dated else self
 
 

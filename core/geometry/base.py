@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
-from .. import kernel
-from ..jit import Floats, Indices, Singles
+from stormdepth.core.kernel import alignment
+from stormdepth.core.kernel.jit import Floats, Indices, Singles
 
 MAX_POINTS = 1000
 MAX_DIMENSIONS = 32
@@ -54,7 +54,7 @@ class Geometry(ABC):
     fields: ClassVar[Mapping[str, Any]]  # its lists in a message, each with the type of one entry
     closed: ClassVar[bool] = False  # whether its messages say `"closed": true`
     plural: ClassVar[str] = "curves"
-    drawing: ClassVar[Literal["graph", "lanes", "map", "shape"]] = "graph"
+    drawing: ClassVar[Literal["graph", "panels", "map", "shape"]] = "graph"
     geographic: ClassVar[bool] = False  # whether its samples are latitudes and longitudes
     budget: ClassVar[float] = 0.0  # this and the next are the defaults of their options
     min_samples: ClassVar[int] = 2
@@ -141,7 +141,7 @@ class Geometry(ABC):
     def warp(self, f: Samples, g: Samples, shares: Floats) -> Floats:
         """Where in g's time each of these shares of f's time falls, after the best warp."""
         n = self.points - 1
-        nodes = kernel.warp_path(self.encode(f), self.encode(g), n, self.dim, False) / n
+        nodes = alignment.warp_path(self.encode(f), self.encode(g), n, self.dim, False) / n
         return np.where(shares > 0, np.interp(shares, nodes[:, 0], nodes[:, 1]), 0)
 
     def at(self, curve: Samples, shares: Floats) -> Floats:
@@ -155,12 +155,12 @@ class Geometry(ABC):
 
     def row(self, curve: Floats, bank: Floats, members: Indices, phase: bool = True) -> Singles:
         """Distances from one encoded curve to `bank[members]`, in the kernel's four columns. The `phase` costs more."""
-        return kernel.align_row(curve, bank, members, self.points - 1, self.dim, kernel.NO_MISFITS, 0, phase)
+        return alignment.align_row(curve, bank, members, self.points - 1, self.dim, alignment.NO_MISFITS, 0, phase)
 
     def misfits(self, curve: Floats, bank: Floats, members: Indices) -> Floats:
         """Each segment's mean part in the squared open-end distances to `bank[members]`."""
         misfits = np.zeros((len(members), self.points - 1))
-        kernel.align_row(curve, bank, members, self.points - 1, self.dim, misfits, 0, False)
+        alignment.align_row(curve, bank, members, self.points - 1, self.dim, misfits, 0, False)
         return np.asarray(misfits.mean(axis=0))
 
     @property

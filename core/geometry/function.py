@@ -9,8 +9,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..jit import Floats, Indices, Singles, jit
-from ..kernel import AHEAD, AMPLITUDE, BEHIND, NO_MISFITS, ROOTS, align_row, encode_steps
+from stormdepth.core.kernel.alignment import AHEAD, AMPLITUDE, BEHIND, NO_MISFITS, ROOTS, align_row, encode_steps
+from stormdepth.core.kernel.jit import Floats, Indices, Singles, jit
+
 from .base import Geometry, Samples
 from .resample import resample
 

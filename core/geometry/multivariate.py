@@ -5,8 +5,9 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ..jit import Floats
-from ..kernel import ROOTS, encode_steps
+from stormdepth.core.kernel.alignment import ROOTS, encode_steps
+from stormdepth.core.kernel.jit import Floats
+
 from .base import MAX_DIMENSIONS, MAX_MAGNITUDE, OPEN, Choices, Geometry, Lists, Samples, TooLarge, vectors
 from .resample import resample
 
@@ -30,7 +31,7 @@ class Multivariate(Geometry):
 
     name = "multivariate"
     fields: ClassVar = {"values": list[float | None]}
-    drawing = "lanes"
+    drawing = "panels"
 
     @classmethod
     def claims(cls, lists: Lists, closed: bool) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Floats, jit
+from stormdepth.core.kernel.jit import Floats, jit
 
 
 @jit

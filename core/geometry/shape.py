@@ -9,8 +9,9 @@ from typing import ClassVar, Literal, Self
 
 import numpy as np
 
-from ..jit import Floats, Indices, Singles
-from ..kernel import KEY, PHASE, ROOTS, align_turned, encode_steps, warp_path
+from stormdepth.core.kernel.alignment import KEY, PHASE, ROOTS, align_turned, encode_steps, warp_path
+from stormdepth.core.kernel.jit import Floats, Indices, Singles
+
 from .base import MAX_DIMENSIONS, OPEN, Choices, Geometry, Lists, Samples, TooLarge, vectors
 from .resample import resample
 

@@ -4,7 +4,7 @@ from math import cos, radians, sin
 
 import numpy as np
 
-from ..jit import Floats, jit
+from stormdepth.core.kernel.jit import Floats, jit
 
 EARTH_KM = 6371.0
 

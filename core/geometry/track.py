@@ -6,12 +6,13 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ..jit import Floats, Indices, jit
-from ..kernel import ROOTS, encode_steps
+from stormdepth.core.kernel.alignment import ROOTS, encode_steps
+from stormdepth.core.kernel.jit import Floats, Indices, jit
+
 from .base import OPEN, Choices, Geometry, Samples
+from .quality_control import stray_fixes
 from .resample import resample
 from .sphere import unit_vectors
-from .strays import stray_fixes
 
 _POINTS = 50
 _LIMITS = 90, 360  # of latitude and longitude

@@ -1,1 +1,1 @@
-"""One module for each command, each with `main(options)`, and the options, input and output that they share."""
+"""The subcommands of `stormdepth`. Each module holds one command, as `main(options)`."""

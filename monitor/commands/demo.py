@@ -8,24 +8,23 @@ from importlib.resources import files
 import msgspec
 from tqdm import tqdm
 
-from stormdepth.connectors.cycles import Cycles
 from stormdepth.connectors.errors import Unavailable, Unusable
-from stormdepth.connectors.forecasts import WrittenForecast, WrittenMember
-from stormdepth.connectors.playback import Replay, Selection, Unrolled, envelope, in_order, revised
+from stormdepth.connectors.feeds.playback import Replay, Selection, Unrolled, envelope, in_order, revised
+from stormdepth.connectors.messages.cycles import Cycles
+from stormdepth.connectors.messages.forecasts import WrittenForecast, WrittenMember
 from stormdepth.connectors.readers import read_source
 from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.connectors.transport import Batch
 from stormdepth.core.times import to_datetime, to_seconds
-
-from ..page.server import serve
-from ..runtime import logs
-from ..runtime.daemon import Daemon
-from ..runtime.loop import Loop
-from ..runtime.snapshots import Snapshots
-from . import inputs
-from .options import Options
-from .output import counted, in_words, progress
-from .tally import Tally
+from stormdepth.monitor.page.server import serve
+from stormdepth.monitor.runtime.daemon import Daemon
+from stormdepth.monitor.runtime.loop import Loop
+from stormdepth.monitor.telemetry import logs
+from stormdepth.monitor.telemetry.snapshots import Snapshots
+from stormdepth.monitor.terminal import inputs
+from stormdepth.monitor.terminal.options import Options
+from stormdepth.monitor.terminal.output import counted, in_words, progress
+from stormdepth.monitor.terminal.tally import Tally
 
 log = logging.getLogger("stormdepth")
 

@@ -6,13 +6,12 @@ import sys
 
 from msgspec.structs import astuple
 
-from stormdepth.connectors.messages import encode
-
-from ..runtime import logs
-from ..scoring.census import Census, census
-from .options import Options
-from .output import csv_cell
-from .stores import state_of
+from stormdepth.connectors.messages.codec import encode
+from stormdepth.monitor.state.group_summary import GroupSummary, summarise_groups
+from stormdepth.monitor.telemetry import logs
+from stormdepth.monitor.terminal.options import Options
+from stormdepth.monitor.terminal.output import csv_cell
+from stormdepth.monitor.terminal.stores import state_of
 
 log = logging.getLogger("stormdepth")
 
@@ -20,8 +19,8 @@ log = logging.getLogger("stormdepth")
 def main(options: Options) -> None:
     logs.set_up(options.log_format == "json", daemon=False)
     with state_of(options) as state:
-        groups = census(state.stored())
-    rows = [Census.__struct_fields__, *map(astuple, groups)]
+        groups = summarise_groups(state.stored())
+    rows = [GroupSummary.__struct_fields__, *map(astuple, groups)]
     if options.style == "jsonl":
         sys.stdout.writelines(encode(group).decode() + "\n" for group in groups)
     elif options.style == "csv":

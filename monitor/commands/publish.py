@@ -9,19 +9,18 @@ from itertools import chain
 import click
 
 from stormdepth.connectors.errors import Unavailable
+from stormdepth.connectors.feeds.playback import envelope
 from stormdepth.connectors.kafka.publisher import Publisher
 from stormdepth.connectors.kafka.topics import Topics
-from stormdepth.connectors.playback import envelope
 from stormdepth.connectors.readers.source import Item
-
-from ..page.server import serve
-from ..runtime import logs
-from ..runtime.cluster import report_kafka
-from ..runtime.daemon import Daemon
-from ..runtime.snapshots import Snapshots
-from . import inputs
-from .options import Options
-from .output import counted, progress
+from stormdepth.monitor.page.server import serve
+from stormdepth.monitor.runtime.cluster import report_kafka
+from stormdepth.monitor.runtime.daemon import Daemon
+from stormdepth.monitor.telemetry import logs
+from stormdepth.monitor.telemetry.snapshots import Snapshots
+from stormdepth.monitor.terminal import inputs
+from stormdepth.monitor.terminal.options import Options
+from stormdepth.monitor.terminal.output import counted, progress
 
 log = logging.getLogger("stormdepth")
 

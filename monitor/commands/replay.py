@@ -4,23 +4,22 @@ import logging
 import threading
 import time
 
-from stormdepth.connectors.geodata import WRITERS
-from stormdepth.connectors.messages import check, lists_of
-from stormdepth.connectors.playback import Replay, assembled, envelope, identity, last_words
+from stormdepth.connectors.feeds.playback import Replay, assembled, envelope, identity, last_words
+from stormdepth.connectors.messages.codec import check, lists_of
+from stormdepth.connectors.outputs.geodata import WRITERS
 from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.transport import Batch
 from stormdepth.core.model import Score
 from stormdepth.core.times import to_iso
-
-from ..runtime import logs
-from ..runtime.loop import Loop
-from ..runtime.snapshots import Snapshots
-from ..scoring import words
-from ..scoring.shares import Identity
-from . import inputs
-from .options import Options
-from .output import Printer, check_tracks, counted, print_tracks, progress
-from .tally import Tally
+from stormdepth.monitor import words
+from stormdepth.monitor.runtime.loop import Loop
+from stormdepth.monitor.state.fair_queue import Identity
+from stormdepth.monitor.telemetry import logs
+from stormdepth.monitor.telemetry.snapshots import Snapshots
+from stormdepth.monitor.terminal import inputs
+from stormdepth.monitor.terminal.options import Options
+from stormdepth.monitor.terminal.output import Printer, check_tracks, counted, print_tracks, progress
+from stormdepth.monitor.terminal.tally import Tally
 
 log = logging.getLogger("stormdepth")
 

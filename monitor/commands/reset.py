@@ -4,11 +4,10 @@ import logging
 from uuid import uuid4
 
 from stormdepth.connectors.errors import Unusable
-
-from ..runtime import logs
-from ..scoring.census import Census, census
-from .options import Options
-from .stores import state_of
+from stormdepth.monitor.state.group_summary import GroupSummary, summarise_groups
+from stormdepth.monitor.telemetry import logs
+from stormdepth.monitor.terminal.options import Options
+from stormdepth.monitor.terminal.stores import state_of
 
 log = logging.getLogger("stormdepth")
 
@@ -26,7 +25,7 @@ def main(options: Options) -> None:
             names = sorted(key[1] for key in stored if key[0] == "group")
             known = f"It has {', '.join(names[:_NAMED])}{' and more' * (len(names) > _NAMED)}." if names else ""
             raise Unusable(f"the state has no group {name}. {known}".rstrip())
-        (one,) = census(own) or [Census(name, "")]
+        (one,) = summarise_groups(own) or [GroupSummary(name, "")]
         what = f"curves in its window: {one.window:,}, of which history: {one.history:,}; live: {one.live:,}"
         if not options.yes:
             raise Unusable(f"a reset forgets group {name} ({what}), and withdraws its alerts. Give --yes.")

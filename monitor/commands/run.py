@@ -6,27 +6,25 @@ from urllib.parse import urlsplit
 
 import click
 
+from stormdepth.connectors.feeds.playback import envelope
 from stormdepth.connectors.feeds.watch import Watch
-from stormdepth.connectors.playback import envelope
-from stormdepth.connectors.shelf import Shelf
-from stormdepth.connectors.sqlite import lock
-
-from ..page.server import serve
-from ..runtime import logs
-from ..runtime.daemon import Daemon
-from ..runtime.loop import Loop
-from ..runtime.snapshots import Snapshots
-from ..runtime.warm import warm_up
-from . import inputs
-from .options import Options
+from stormdepth.connectors.storage.distance_cache import DistanceCache
+from stormdepth.connectors.storage.sqlite import lock
+from stormdepth.monitor.page.server import serve
+from stormdepth.monitor.runtime.daemon import Daemon
+from stormdepth.monitor.runtime.loop import Loop
+from stormdepth.monitor.runtime.warm import warm_up
+from stormdepth.monitor.telemetry import logs
+from stormdepth.monitor.telemetry.snapshots import Snapshots
+from stormdepth.monitor.terminal import inputs
+from stormdepth.monitor.terminal.options import Options
 
 log = logging.getLogger("stormdepth")
 
 
 def _on_kafka(options: Options, daemon: Daemon) -> None:
     from stormdepth.connectors.kafka.topics import Topics
-
-    from ..runtime.cluster import Cluster
+    from stormdepth.monitor.runtime.cluster import PartitionWorkers
 
     for name in ("state", "group", "since", "until"):
         if options.typed(name) and not (name == "group" and options.reference):
@@ -35,7 +33,7 @@ def _on_kafka(options: Options, daemon: Daemon) -> None:
     log.info("The page and /metrics are at %s", url := serve(options.listen, daemon.snapshots))
     history = [envelope(item) for item in inputs.history(options)]
     warm_up()
-    Cluster(daemon, broker, topics, settings, history, options.session_timeout, urlsplit(url).netloc).run(
+    PartitionWorkers(daemon, broker, topics, settings, history, options.session_timeout, urlsplit(url).netloc).run(
         options.partitions
     )
 
@@ -53,8 +51,11 @@ def _on_feed(options: Options, daemon: Daemon) -> None:
     log.info("The page and /metrics are at %s", serve(options.listen, snapshots))
     if not claim:
         log.info("With no --state, nothing is kept across a restart")
-    history, shelf = [envelope(item) for item in inputs.history(options)], Shelf(folder / "cache") if folder else None
-    loop = Loop(settings, snapshots, history, daemon=True, shelf=shelf)
+    history, cache = (
+        [envelope(item) for item in inputs.history(options)],
+        DistanceCache(folder / "cache") if folder else None,
+    )
+    loop = Loop(settings, snapshots, history, daemon=True, cache=cache)
     warm_up()
     snapshots.health.wait("main", "starting")
     snapshots.health.wait("start", None)

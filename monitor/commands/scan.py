@@ -8,26 +8,25 @@ from pathlib import Path
 
 import msgspec
 
-from stormdepth.connectors.cluster import Cluster
+from stormdepth.connectors.dask_executor import DaskExecutor
 from stormdepth.connectors.errors import Refusal, Unusable
-from stormdepth.connectors.geodata import WRITERS
-from stormdepth.connectors.messages import check, decode, encode
-from stormdepth.connectors.playback import identity, last_words, revised
+from stormdepth.connectors.feeds.playback import identity, last_words, revised
+from stormdepth.connectors.messages.codec import check, decode, encode
+from stormdepth.connectors.outputs.geodata import WRITERS
 from stormdepth.connectors.readers.source import Axes, Item
 from stormdepth.connectors.transport import describe
 from stormdepth.core.model import Curve
-from stormdepth.core.rows import Crew
-
-from ..runtime import logs
-from ..scoring import frozen
-from ..scoring.copies import without_copies
-from ..scoring.group import Entry, Group, GroupView
-from ..scoring.records import CurveRecord, GroupRecord
-from ..scoring.settings import Rules
-from ..scoring.verdicts import judged
-from . import inputs
-from .options import TABLE, Options
-from .output import Meter, Printer, check_tracks, print_tracks
+from stormdepth.core.stats.parallel import Executor
+from stormdepth.monitor.policy import frozen
+from stormdepth.monitor.policy.duplicates import without_duplicates
+from stormdepth.monitor.policy.settings import Rules
+from stormdepth.monitor.scoring.group import Entry, Group, GroupView
+from stormdepth.monitor.scoring.on_demand import judged
+from stormdepth.monitor.state.records import CurveRecord, GroupRecord
+from stormdepth.monitor.telemetry import logs
+from stormdepth.monitor.terminal import inputs
+from stormdepth.monitor.terminal.options import TABLE, Options
+from stormdepth.monitor.terminal.output import Meter, Printer, check_tracks, print_tracks
 
 log = logging.getLogger("stormdepth")
 
@@ -81,17 +80,17 @@ def _fill(group: Group, members: list[Curve]) -> None:
         group.fill(members, advance)
 
 
-def _judge(name: str, items: list[Item], history: list[Item] | None, rules: Rules, crew: Crew) -> GroupView:
+def _judge(name: str, items: list[Item], history: list[Item] | None, rules: Rules, executor: Executor) -> GroupView:
     """Against the `history` alone, if there is one. Its curves then have entries with no score."""
     pool = items if history is None else history
     kind = check((pool or items)[0].message).geometry
     assert kind is not None
     rules = rules.for_batch(len(pool), frozen=history is not None)
-    group = Group(name, GroupRecord(kind.name), rules, crew, titles=dict(_axes(items).titles))
+    group = Group(name, GroupRecord(kind.name), rules, executor, titles=dict(_axes(items).titles))
     past = _admitted(group, history or [])
     curves = {curve.id: curve for curve in _admitted(group, items)}
-    past = without_copies(past, curves.values())
-    past = [one if frozen.is_copy(curves.get(one.id, one), one) else frozen.set_apart(one) for one in past]
+    past = without_duplicates(past, curves.values())
+    past = [one if frozen.is_copy(curves.get(one.id, one), one) else frozen.rename_reference(one) for one in past]
     members = [curve for curve in (curves.values() if history is None else past) if rules.learns(curve)]
     _fill(group, members)
     group.shape.expect(curves.values())
@@ -125,7 +124,7 @@ def _summarise(view: GroupView) -> None:
     counts = ", ".join(
         f"{statuses[status]:,} {name}" for status, name in names.items() if statuses[status] or status == first
     )
-    against = f", against {len(view.members):,} references" * view.rules.frozen
+    against = f", against {len(view.references):,} references" * view.rules.frozen
     log.info("Group %s: %s curves%s; %s.", view.name, f"{statuses.total():,}", against, counts)
     for warning in view.warnings.values():
         log.warning("%s", warning)
@@ -160,21 +159,21 @@ def main(options: Options) -> None:
         raise Unusable(f"--report {report}: {'that is a folder' if report.is_dir() else 'there is no such folder'}")
     if report and report.resolve() in [Path(file).resolve() for file in (*options.files, *options.reference)]:
         raise Unusable(f"--report {report} would overwrite a file that is being read")
-    crew = Cluster(options.scheduler) if options.scheduler else Crew()
+    executor = DaskExecutor(options.scheduler) if options.scheduler else Executor()
     groups = _grouped(inputs.curves(options, forecasts=False))
     history = _history(options, groups.keys())
     if options.format in WRITERS:
         check_tracks([item for items in groups.values() for item in items], options.format)
     axes = {name: _axes(items) for name, items in groups.items()}
-    with closing(crew):
+    with closing(executor):
         views = [
-            _judge(name, items, None if history is None else history[name], settings.rules(name), crew)
+            _judge(name, items, None if history is None else history[name], settings.rules(name), executor)
             for name, items in groups.items()
         ]
     if views and not any(entry.score for view in views for entry in view.entries.values()):
         raise Unusable("no curve has the geometry and the channels of --reference")
     if report:  # first, since `| head` ends the command in the middle of its printing
-        from ..page.report import report_page
+        from stormdepth.monitor.page.report import report_page
 
         sections = [(view, axes[view.name]) for view in views]
         files = [Path(file).name for file in options.files]

@@ -5,10 +5,9 @@ from typing import Any
 from urllib.parse import quote, urlencode
 
 from stormdepth.core.times import to_iso
-
-from ..runtime.snapshots import Snapshots, by_urgency, position
-from ..scoring import words
-from ..scoring.group import Entry, GroupView
+from stormdepth.monitor import words
+from stormdepth.monitor.scoring.group import Entry, GroupView
+from stormdepth.monitor.telemetry.snapshots import Snapshots, by_urgency, position
 
 Facts = dict[str, Any]
 
@@ -31,7 +30,7 @@ def found(entry: Entry) -> Facts:
 def brief(entry: Entry) -> Facts:
     return found(entry) | {
         "episode": _STYLES[entry.record.episode.level],
-        "findings": entry.record.episode.standing,
+        "findings": entry.record.episode.open_findings,
         "position": position(entry),
         "score": entry.score,
     }
@@ -82,8 +81,8 @@ def group(view: GroupView) -> Facts:
     return {
         "group": view.name,
         "geometry": view.geometry.name,
-        "reference_size": len(view.members),
-        "warming": view.standing is None,
+        "reference_size": len(view.references),
+        "warming": view.statistics is None,
         "budget": view.rules.budget_for(view.geometry),
         "boxplots": {kind: plot._asdict() for kind, plot in view.boxplots.items()},
         "live_count": len(growing),
@@ -95,11 +94,11 @@ def group(view: GroupView) -> Facts:
 def curve(view: GroupView, entry: Entry, judged: Entry) -> Facts:
     """`standing` is where a member is now. A `score` is from its last change, and history has only a `verdict`."""
     one, detail, standing = entry.curve, entry.record.detail, None
-    if view.standing and entry.record.entered is not None:
-        at = view.members.index(one.id)
+    if view.statistics and entry.record.entered is not None:
+        at = view.references.index(one.id)
         standing = {
-            "amplitude_depth": float(view.standing.amplitude[at]),
-            "phase_depth": float(view.standing.phase[at]),
+            "amplitude_depth": float(view.statistics.amplitude[at]),
+            "phase_depth": float(view.statistics.phase[at]),
         }
     return brief(entry) | {
         "verdict": judged.score,

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from stormdepth.core.model import Curve
+from stormdepth.monitor import words
+from stormdepth.monitor.drawing import features, plots
+from stormdepth.monitor.drawing.overlay import overlay, with_analogs
+from stormdepth.monitor.drawing.storm_map import storm_map
+from stormdepth.monitor.judges.shape import KINDS
+from stormdepth.monitor.scoring.group import Entry, GroupView
+from stormdepth.monitor.telemetry.snapshots import Snapshots, by_urgency
 
-from ..runtime.snapshots import Snapshots, by_urgency
-from ..scoring import words
-from ..scoring.group import Entry, GroupView
-from ..scoring.judges.shape import KINDS
-from . import facts, features, plots, search
-from .overlay import overlay, with_analogs
+from . import facts, search
 from .rendering import rarities, render, shown
-from .storm_map import storm_map
 
 _DRAWN, _MAPS, _ROWS, _FOUND = 40, 8, 200, 500
 
@@ -28,7 +29,7 @@ def _page(template: str, snapshots: Snapshots, **values: Any) -> str:
 
 
 def references(view: GroupView) -> list[Curve]:
-    return [view.entries[member].curve for member in view.members]
+    return [view.entries[member].curve for member in view.references]
 
 
 def _section(view: GroupView, current: Sequence[Entry]) -> dict[str, Any]:

@@ -7,12 +7,12 @@ import jinja2
 
 from stormdepth.core.model import Score
 from stormdepth.core.times import to_iso
+from stormdepth.monitor import words
+from stormdepth.monitor.drawing.features import odd_parts
+from stormdepth.monitor.drawing.overlay import Shown
+from stormdepth.monitor.scoring.group import Entry, GroupView
 
-from ..scoring import words
-from ..scoring.group import Entry, GroupView
 from . import facts
-from .features import odd_parts
-from .overlay import Shown
 
 _QUESTIONS = {
     "shape": "Its whole shape",

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from stormdepth.connectors.readers.source import Axes
+from stormdepth.monitor.drawing import plots
+from stormdepth.monitor.drawing.overlay import SMALL, overlay, with_analogs
+from stormdepth.monitor.judges.shape import KINDS
+from stormdepth.monitor.scoring.group import Entry, GroupView
+from stormdepth.monitor.telemetry.snapshots import by_urgency
 
-from ..runtime.snapshots import by_urgency
-from ..scoring.group import Entry, GroupView
-from ..scoring.judges.shape import KINDS
-from . import facts, plots
-from .overlay import SMALL, overlay, with_analogs
+from . import facts
 from .pages import references
 from .rendering import rarities, render, shown
 
@@ -27,7 +28,7 @@ def _section(view: GroupView, axes: Axes) -> dict[str, Any]:
     return {
         "view": view,
         "statuses": Counter(entry.score.status for entry in view.entries.values() if entry.score),
-        "findings": Counter(finding for entry in flagged for finding in entry.record.episode.standing),
+        "findings": Counter(finding for entry in flagged for finding in entry.record.episode.open_findings),
         "cases": [_case(view, entry, axes) for entry in flagged],
         "picture": overlay(view.geometry, "The flagged curves over the others", drawn, references(view), axes=axes),
         "plots": [*(plots.depth_boxplot(view, kind, drawn) for kind in KINDS), plots.amplitude_and_phase(view, drawn)],

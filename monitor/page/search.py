@@ -5,9 +5,8 @@ from typing import TypeVar
 
 from stormdepth.core.model import Curve
 from stormdepth.core.times import to_datetime
-
-from ..scoring import words
-from ..scoring.group import Entry, GroupView
+from stormdepth.monitor import words
+from stormdepth.monitor.scoring.group import Entry, GroupView
 
 Found = tuple[GroupView, Entry]
 T = TypeVar("T")
@@ -44,6 +43,6 @@ def matching(views: Sequence[GroupView], query: str) -> list[Found]:
 
 def holdings(view: GroupView) -> str:
     """As in "300 Atlantic storms, of 2008 to 2024"."""
-    years = sorted({at for member in view.members if (at := year(view.entries[member].curve))})
+    years = sorted({at for member in view.references if (at := year(view.entries[member].curve))})
     span = f", of {' to '.join(dict.fromkeys(map(str, (years[0], years[-1]))))}" if years else ""
-    return f"{len(view.members):,} {words.described(view.name, view.geometry)}{span}"
+    return f"{len(view.references):,} {words.described(view.name, view.geometry)}{span}"

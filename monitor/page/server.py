@@ -16,13 +16,14 @@ from urllib.parse import parse_qsl
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from stormdepth.connectors.errors import Missing, Unusable, system_fault
-from stormdepth.connectors.geodata import WRITERS
-from stormdepth.connectors.messages import encode
+from stormdepth.connectors.messages.codec import encode
+from stormdepth.connectors.outputs.geodata import WRITERS
+from stormdepth.monitor.drawing import features
+from stormdepth.monitor.scoring.group import Entry, GroupView
+from stormdepth.monitor.scoring.on_demand import OnDemandScores
+from stormdepth.monitor.telemetry.snapshots import Snapshots
 
-from ..runtime.snapshots import Snapshots
-from ..scoring.group import Entry, GroupView
-from ..scoring.verdicts import Verdicts
-from . import facts, features, pages, search
+from . import facts, pages, search
 
 log = logging.getLogger("stormdepth.http")
 
@@ -30,7 +31,7 @@ _CLIENTS = 128
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'self'; connect-src 'self'; img-src data:"
 _MAPS = {"geojson": "application/geo+json", "kml": "application/vnd.google-earth.kml+xml"}
 _drawing = threading.Lock()  # one page at a time, so that many readers take no more of the GIL than one
-_verdicts = Verdicts()  # used under that lock
+_on_demand = OnDemandScores()  # used under that lock
 
 
 class Reply(NamedTuple):
@@ -61,7 +62,7 @@ def _missing(snapshots: Snapshots, path: str, what: str) -> Reply:
 
 
 def _curve(snapshots: Snapshots, path: str, view: GroupView, entry: Entry) -> Reply:
-    judged = _verdicts.of(view, entry)
+    judged = _on_demand.of(view, entry)
     if path == "/curve":
         return Reply(pages.curve_page(snapshots, view, entry, judged))
     if path == "/api/curve":

@@ -16,11 +16,11 @@ from stormdepth.connectors.kafka.membership import Membership
 from stormdepth.connectors.kafka.partition import Partition
 from stormdepth.connectors.kafka.topics import Topics, prepare
 from stormdepth.connectors.transport import Envelope
+from stormdepth.monitor.policy.settings import Settings
+from stormdepth.monitor.telemetry.snapshots import Snapshots
 
-from ..scoring.settings import Settings
 from .daemon import GRACE, Daemon
 from .loop import Loop
-from .snapshots import Snapshots
 
 log = logging.getLogger("stormdepth.kafka")
 
@@ -43,7 +43,7 @@ class _Worker(NamedTuple):
     stop: threading.Event
 
 
-class Cluster:
+class PartitionWorkers:
     """Starts and stops loops as the consumer group hands out partitions, and watches the broker."""
 
     def __init__(

@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 from stormdepth.connectors.errors import Unavailable
 from stormdepth.connectors.transport import Transport
+from stormdepth.monitor.telemetry.snapshots import Snapshots
 
 from .loop import Loop, Poisoned
-from .snapshots import Snapshots
 
 log = logging.getLogger("stormdepth")
 

@@ -6,14 +6,13 @@ from collections.abc import Iterable, Sequence
 import msgspec
 from msgspec.structs import replace
 
-from stormdepth.connectors.channels import ABSENT
 from stormdepth.connectors.errors import Damaged
-from stormdepth.connectors.messages import encode, parse
+from stormdepth.connectors.messages.channels import ABSENT
+from stormdepth.connectors.messages.codec import encode, parse
 from stormdepth.connectors.transport import Envelope, Stored
 from stormdepth.core.model import digest
-
-from ..scoring.records import HistoryRecord
-from ..scoring.settings import Settings
+from stormdepth.monitor.policy.settings import Settings
+from stormdepth.monitor.state.records import HistoryRecord
 
 _FORMAT_1 = ("history",)
 

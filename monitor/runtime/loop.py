@@ -14,19 +14,19 @@ from contextlib import suppress
 from dataclasses import replace
 
 from stormdepth.connectors.errors import Refusal
-from stormdepth.connectors.messages import decode, encode
-from stormdepth.connectors.shelf import Shelf
+from stormdepth.connectors.messages.codec import decode, encode
+from stormdepth.connectors.storage.distance_cache import DistanceCache
 from stormdepth.connectors.transport import Batch, Envelope, Location, Rejection, Reset, Transport, describe
 from stormdepth.core.model import digest
+from stormdepth.monitor.policy.settings import Settings
+from stormdepth.monitor.scoring.capacity import OverLimit
+from stormdepth.monitor.scoring.scorer import Scorer
+from stormdepth.monitor.state.fair_queue import Identity
+from stormdepth.monitor.telemetry.reports import News, Reporter
+from stormdepth.monitor.telemetry.snapshots import Snapshots
 
-from ..scoring.capacity import OverLimit
-from ..scoring.scorer import Scorer
-from ..scoring.settings import Settings
-from ..scoring.shares import Identity
+from .cache_writer import CacheWriter
 from .history import History
-from .keeper import Keeper
-from .reports import News, Reporter
-from .snapshots import Snapshots
 from .start import Start
 
 log = logging.getLogger("stormdepth")
@@ -58,10 +58,10 @@ class Loop:
         history: Sequence[Envelope] = (),
         name: str = "main",
         daemon: bool = False,
-        shelf: Shelf | None = None,
+        cache: DistanceCache | None = None,
     ) -> None:
-        """A `daemon` logs how it starts, and which groups are slow. The `shelf` keeps distances for the next start."""
-        self._shelf = shelf
+        """A `daemon` logs how it starts, and which groups are slow. The `cache` keeps distances for the next start."""
+        self._cache = cache
         self._settings = replace(settings, with_history=frozenset(envelope.group for envelope in history))
         self._snapshots, self._references, self._name, self._daemon = snapshots, history, name, daemon
         self._reporter = Reporter(settings, snapshots.metrics, daemon)
@@ -75,7 +75,7 @@ class Loop:
         try:
             start = self._restore()
             _give_back_memory()
-            pending, counted, keeper = self._pending, 0, Keeper(self._shelf, self._scorer)
+            pending, counted, cache_writer = self._pending, 0, CacheWriter(self._cache, self._scorer)
             while not stop.is_set():
                 batch, news, deadline = Batch(), News(), time.monotonic() + _BATCH_SECONDS
                 while pending and time.monotonic() < deadline:
@@ -87,20 +87,20 @@ class Loop:
                 start.loading(len(pending), self._scorer, self._history)
                 if not pending:
                     health.wait(name, None)
-                    keeper.keep()
+                    cache_writer.save()
                     pending.extend(self._silent())
                     if (envelopes := transport.poll()) is None:
                         return
                     pending.extend(envelopes)
-            keeper.keep(now=True)
+            cache_writer.save(now=True)
         finally:
             transport.close()
             vars(self).pop("_scorer", None)  # or the next restore would need twice the memory
 
     def _restore(self) -> Start:
         start = Start(self._name, self._settings, self._snapshots.health, self._daemon)
-        stored, shelf = self._transport.open(), self._shelf
-        self._scorer = Scorer(self._settings, stored, start.restoring, shelf.recall if shelf else None)
+        stored, cache = self._transport.open(), self._cache
+        self._scorer = Scorer(self._settings, stored, start.restoring, cache.load if cache else None)
         self._history = History([one for one in self._references if self._transport.owns(one.group)], self._settings)
         self._pending: deque[Envelope | Identity] = deque(self._history.due(stored))
         start.restored(self._scorer, len(self._pending))
@@ -115,8 +115,8 @@ class Loop:
         if not isinstance(work, Envelope):
             self._end_silence(work, batch, news)
         else:
-            if work.mark:
-                batch.changes[work.mark[0]] = work.mark[1]
+            if work.offset:
+                batch.changes[work.offset[0]] = work.offset[1]
             if isinstance(reset := work.payload, Reset):
                 batch.changes |= self._transport.after_reset(reset.group, self._scorer.live(reset.group))
                 batch.alerts += (withdrawn := self._scorer.reset(reset.group))

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 
 from stormdepth.core.times import to_iso
+from stormdepth.monitor.judges.base import Progress
+from stormdepth.monitor.policy.settings import Rules, Settings
+from stormdepth.monitor.scoring.group import Entry
+from stormdepth.monitor.scoring.scorer import Scorer
+from stormdepth.monitor.telemetry.health import Health
 
-from ..scoring.group import Entry
-from ..scoring.judges.base import Progress
-from ..scoring.scorer import Scorer
-from ..scoring.settings import Rules, Settings
-from .health import Health
 from .history import History
 
 log = logging.getLogger("stormdepth")
@@ -97,7 +97,7 @@ class Start:
             )
         scorer.dropped.clear()
         views = map(scorer.view, sorted(scorer.groups))
-        self._restored = _some([f"{v.name} ({len(v.members):,} in the window, {v.live:,} live)" for v in views])
+        self._restored = _some([f"{v.name} ({len(v.references):,} in the window, {v.live:,} live)" for v in views])
         self._due, self._loading_since = due, time.monotonic()
 
     def loading(self, left: int, scorer: Scorer, history: History) -> None:

@@ -3,25 +3,24 @@
 import gc
 import importlib
 
-from stormdepth.connectors.channels import write_channels
-from stormdepth.connectors.messages import decode, encode, to_message
+from stormdepth.connectors.messages.channels import write_attributes
+from stormdepth.connectors.messages.codec import decode, encode, to_message
 from stormdepth.core.geometry.function import Function
 from stormdepth.core.geometry.multivariate import Multivariate
 from stormdepth.core.geometry.shape import Outline
 from stormdepth.core.geometry.track import Track
-from stormdepth.core.neighbours import NEIGHBOURS
-from stormdepth.core.stretches import STEP
+from stormdepth.core.storms.novelty import NEIGHBOURS
+from stormdepth.core.storms.subtracks import STEP
 from stormdepth.core.times import to_iso
-
-from ..scoring.scorer import Scorer
-from ..scoring.settings import Rules, Settings
+from stormdepth.monitor.policy.settings import Rules, Settings
+from stormdepth.monitor.scoring.scorer import Scorer
 
 
 def warm_up() -> None:
     """Enough dated tracks for every judge to speak, and a few curves of each other kind."""
     scorer = Scorer(Settings(Rules(window=NEIGHBOURS + 2, min_samples=2)), {})
     times = [to_iso(step * STEP) for step in range(15)]
-    common = {"group": "tracks", "times": times, "channels": write_channels({"wind": [30] * len(times)})}
+    common = {"group": "tracks", "times": times, "channels": write_attributes({"wind": [30] * len(times)})}
     for number in range(NEIGHBOURS + 2):
         fixes = [(step * step * number / 999, step) for step in range(len(times))]
         track = to_message(Track, fixes, id=number, final=number <= NEIGHBOURS, **common)

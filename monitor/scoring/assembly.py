@@ -2,12 +2,11 @@
 
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Refusal
-from stormdepth.connectors.messages import decode, encode, parse
-from stormdepth.connectors.pieces import joined
+from stormdepth.connectors.messages.codec import decode, encode, parse
+from stormdepth.connectors.messages.increments import join_increments
 from stormdepth.core.model import Curve
-
-from .admission import Admission
-from .records import CurveRecord
+from stormdepth.monitor.policy.admission import Admission
+from stormdepth.monitor.state.records import CurveRecord
 
 
 def assembled(piece: Curve, held: Curve | None, known: CurveRecord | None, admission: Admission | None) -> Curve | None:
@@ -21,7 +20,7 @@ def assembled(piece: Curve, held: Curve | None, known: CurveRecord | None, admis
         raise Refusal("invalid", "the sample is too late: its curve has ended, and takes no more. Send it whole")
     if admission and piece.geometry:
         piece = admission.conformed(piece)
-    raw = encode(joined(parse(held.raw) if held else None, [parse(piece.raw)]))
+    raw = encode(join_increments(parse(held.raw) if held else None, [parse(piece.raw)]))
     if len(raw) > limits.MESSAGE_BYTES:
         limit = f"{limits.MESSAGE_BYTES:,} bytes"
         raise Refusal("too_large", f"with this sample its curve would be over {limit}. Finish it, and use a new id")

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Refusal
 from stormdepth.core.model import Curve
+from stormdepth.monitor.policy.settings import Settings
+from stormdepth.monitor.state.memory import weight
+from stormdepth.monitor.state.store import CurveStore
 
 from .group import Group
-from .known_curves import KnownCurves
-from .settings import Settings
-from .weights import weight
 
 _MIB = 2**20
 # Shares of --memory.
@@ -32,7 +32,7 @@ class OverLimit(Refusal):
 class Capacity:
     """Refuses a curve before anything has changed."""
 
-    def __init__(self, settings: Settings, groups: Mapping[str, Group], known: KnownCurves) -> None:
+    def __init__(self, settings: Settings, groups: Mapping[str, Group], known: CurveStore) -> None:
         self._settings, self._groups, self._known = settings, groups, known
         self._memory = settings.memory_limit * _MIB
 

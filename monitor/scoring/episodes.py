@@ -5,9 +5,9 @@ from urllib.parse import quote
 from msgspec.structs import asdict, replace
 
 from stormdepth.core.model import Alert, Curve, Event, Score
+from stormdepth.monitor.state.records import CurveRecord, Episode
 
-from .group import Opinions
-from .records import CurveRecord, Episode
+from .group import JudgeResults
 
 
 def old_news(old: CurveRecord, curve: Curve, score: Score, only_channels: bool) -> tuple[str, ...]:
@@ -22,7 +22,7 @@ def old_news(old: CurveRecord, curve: Curve, score: Score, only_channels: bool) 
     return tuple(dict.fromkeys(finding for finding in (*(old.excused or ()), *found) if finding != "shape"))
 
 
-def advance(episode: Episode, score: Score, opinions: Opinions) -> tuple[Episode, Alert | None]:
+def advance(episode: Episode, score: Score, opinions: JudgeResults) -> tuple[Episode, Alert | None]:
     """The episode after a score, and the alert that this calls for.
 
     The first finding raises an episode. One that is new to it, or a higher level, escalates it. It is

@@ -4,28 +4,27 @@ from collections.abc import Iterable, Mapping, Sequence
 from math import inf
 from typing import Any, NamedTuple
 
-from stormdepth.core.depth import Boxplot
 from stormdepth.core.geometry import GEOMETRIES, Geometry
 from stormdepth.core.model import Curve, Score, Status
-from stormdepth.core.rows import Crew
-from stormdepth.core.window import Standing
-
-from . import judges, words
-from .admission import Admission
-from .briefing import Precedents, Situation
-from .copies import Copies
-from .judges.base import OUTLIER, Contributor, Judge, Opinion, Past, Peers, Progress
-from .judges.shape import Shape
-from .peaks import Peaks
-from .records import CurveRecord, GroupRecord
-from .settings import Rules
+from stormdepth.core.reference.window import WindowStatistics
+from stormdepth.core.stats.depth import Boxplot
+from stormdepth.core.stats.parallel import Executor
+from stormdepth.monitor import judges, words
+from stormdepth.monitor.judges.base import OUTLIER, Contributor, Judge, JudgeContext, JudgeResult, Past, Progress
+from stormdepth.monitor.judges.briefing import PrecedentSearch, Situation
+from stormdepth.monitor.judges.shape import ShapeJudge
+from stormdepth.monitor.policy.admission import Admission
+from stormdepth.monitor.policy.duplicates import DuplicateIndex
+from stormdepth.monitor.policy.settings import Rules
+from stormdepth.monitor.state.calibration import Peaks
+from stormdepth.monitor.state.records import CurveRecord, GroupRecord
 
 _LEFT_OUT = 20  # named in a score
 
-Opinions = Mapping[str, Opinion | None]  # by finding
+JudgeResults = Mapping[str, JudgeResult | None]  # by finding
 
 
-def notes_of(opinions: Opinions) -> dict[str, Any] | None:
+def notes_of(opinions: JudgeResults) -> dict[str, Any] | None:
     return {finding: one.note for finding, one in opinions.items() if one and one.note} or None
 
 
@@ -51,9 +50,9 @@ class GroupView(NamedTuple):
     geometry: type[Geometry]
     rules: Rules
     record: GroupRecord
-    members: Sequence[str]  # oldest first
+    references: Sequence[str]  # oldest first
     entries: dict[str, Entry]
-    standing: Standing | None  # None while the group is warming
+    statistics: WindowStatistics | None  # None while the group is warming
     boxplots: dict[str, Boxplot]
     budgets: Mapping[str, float]  # by finding
     warnings: Mapping[str, str]  # by cause
@@ -70,25 +69,25 @@ class Group:
         name: str,
         record: GroupRecord,
         rules: Rules,
-        crew: Crew | None = None,
+        executor: Executor | None = None,
         titles: Mapping[float, str] | None = None,
-        standing: Standing | None = None,
+        standing: WindowStatistics | None = None,
     ) -> None:
-        """For the optional arguments, see `Peers`."""
+        """For the optional arguments, see `JudgeContext`."""
         self.name, self.geometry, self.rules = name, GEOMETRIES[record.geometry], rules
         self.admission = Admission(name, self.geometry, record.dim, record.names)
         self.members: dict[str, Curve] = {}  # oldest first
         self.entries: dict[str, Entry] = {}
         self.history, self.latest = 0, -inf  # how many members are history, and a time that none ends after
-        self.peaks, self.copies = Peaks(), Copies(self.members)
+        self.peaks, self.copies = Peaks(), DuplicateIndex(self.members)
         self._judges: list[Judge] = []
-        self._peers = Peers(
+        self._peers = JudgeContext(
             name,
             self.geometry,
             rules,
             record,
             self.members,
-            crew,
+            executor,
             self.peaks,
             self._judges,
             self.admission,
@@ -98,15 +97,15 @@ class Group:
         for judge in judges.JUDGES:
             if judge.serves(self.geometry, rules):
                 self._judges.append(judge(self._peers))
-        (self.shape,) = (judge for judge in self._judges if isinstance(judge, Shape))
-        self._briefing = [one(self._peers) for one in (Situation, Precedents) if one.serves(self.geometry, rules)]
+        (self.shape,) = (judge for judge in self._judges if isinstance(judge, ShapeJudge))
+        self._briefing = [one(self._peers) for one in (Situation, PrecedentSearch) if one.serves(self.geometry, rules)]
         self._contributors: list[Contributor] = [*self._judges, *self._briefing]
 
     @classmethod
     def copy_of(cls, view: GroupView) -> "Group":
         """A group in which another thread can score the members of a view. It cannot change."""
-        group = cls(view.name, view.record, view.rules, standing=view.standing)
-        group.restore([view.entries[member] for member in view.members])
+        group = cls(view.name, view.record, view.rules, standing=view.statistics)
+        group.restore([view.entries[member] for member in view.references])
         return group
 
     def record(self) -> GroupRecord:
@@ -114,7 +113,7 @@ class Group:
 
     def view(self, live: int = 0, held: int = 0) -> GroupView:
         warm = len(self.members) >= self.rules.others_needed
-        standing, boxplots = (self.shape.window.standing(), self.shape.boxplots()) if warm else (None, {})
+        standing, boxplots = (self.shape.window.statistics(), self.shape.boxplots()) if warm else (None, {})
         budgets = {judge.finding: judge.budget for judge in self._judges}
         warnings = {cause: text for judge in self._judges for cause, text in judge.warnings().items()}
         members, entries = tuple(self.members), dict(self.entries)
@@ -163,25 +162,25 @@ class Group:
         for contributor in self._contributors:
             contributor.remove(identifier)
 
-    def score(self, curve: Curve, past: Past) -> tuple[Score, Opinions]:
+    def score(self, curve: Curve, past: Past) -> tuple[Score, JudgeResults]:
         """Ask every judge, with the window as it stands."""
         if curve.geometry is None:
-            return self._score(curve, "too_short", [Opinion(words="Deleted by its sender.")]), {}
+            return self._score(curve, "too_short", [JudgeResult(words="Deleted by its sender.")]), {}
         opinions = {judge.finding: judge.judge(curve, past) for judge in self._judges}
         briefing = [one.judge(curve, past) for one in self._briefing]
         judged = sorted(filter(None, opinions.values()), key=lambda opinion: not opinion.level)
         # The words go from the situation, through the findings and then the other judges, to the precedents.
         given = [opinion for opinion in (*briefing[:1], *judged, *briefing[1:]) if opinion]
-        given.append(Opinion({"findings": tuple(name for name, one in opinions.items() if one and one.level)}))
+        given.append(JudgeResult({"findings": tuple(name for name, one in opinions.items() if one and one.level)}))
         others, needed = self._peers.others(curve), self.rules.others_needed
         if others < needed and (self.rules.frozen or not curve.final):
-            given.append(Opinion(words=words.no_history(self.name, others, needed)))
+            given.append(JudgeResult(words=words.no_history(self.name, others, needed)))
         status: Status = "too_short" if self.rules.too_short(curve) else "warming" if others < needed else "normal"
         if level := max((opinion.level for opinion in given), default=0):
             status = "outlier" if level == OUTLIER else "unusual"
         return self._score(curve, status, given), opinions
 
-    def _score(self, curve: Curve, status: Status, opinions: list[Opinion]) -> Score:
+    def _score(self, curve: Curve, status: Status, opinions: list[JudgeResult]) -> Score:
         left_out = tuple(curve.time(time) for time in curve.strays[:_LEFT_OUT])
         sentences = [
             *(opinion.words for opinion in opinions),

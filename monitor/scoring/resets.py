@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from stormdepth.core.model import Alert, Score
+from stormdepth.monitor.state.records import CurveRecord
 
 from . import episodes
-from .records import CurveRecord
 
 
 def forgotten(group: str, records: Mapping[str, CurveRecord]) -> tuple[dict[str, CurveRecord], list[Alert]]:

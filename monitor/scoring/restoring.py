@@ -7,34 +7,20 @@ import msgspec
 from msgspec.structs import replace
 
 from stormdepth.connectors.errors import Damaged
-from stormdepth.connectors.messages import decode
+from stormdepth.connectors.messages.codec import decode
 from stormdepth.connectors.transport import Stored
 from stormdepth.core.model import Curve
-from stormdepth.core.recall import Arrays
+from stormdepth.core.reference.warm_start import Arrays
+from stormdepth.monitor.judges.base import Progress
+from stormdepth.monitor.policy.settings import Settings
+from stormdepth.monitor.state.fair_queue import Identity
+from stormdepth.monitor.state.records import CurveRecord, GroupRecord, read_records
+from stormdepth.monitor.state.store import CurveStore
 
 from .group import Entry, Group
-from .judges.base import Progress
-from .known_curves import KnownCurves
-from .records import CurveRecord, GroupRecord
-from .settings import Settings
-from .shares import Identity
 
-Recalls = Callable[[str, str, Arrays], bool]  # a `Recall`, for any group
+Recalls = Callable[[str, str, Arrays], bool]  # a `LoadDistances`, for any group
 Watcher = Callable[[str, int], Progress]  # is told of a group and its size, and gives the way to follow its restore
-
-
-def read_records(stored: Stored) -> tuple[dict[str, GroupRecord], dict[Identity, CurveRecord]]:
-    """The groups' and the curves'. Raises Damaged."""
-    groups, curves, decoder = {}, {}, msgspec.json.Decoder(CurveRecord)
-    for key, value in stored.items():
-        try:
-            if key[0] == "group":
-                groups[key[1]] = msgspec.json.decode(value, type=GroupRecord)
-            elif key[0] == "curve":
-                curves[key[1], key[2]] = decoder.decode(value)
-        except ValueError as error:
-            raise Damaged("the stored state", f"{'/'.join(key)}: {error}") from None
-    return groups, curves
 
 
 def _curve(key: Identity, record: CurveRecord, group: Group | None) -> Curve | None:
@@ -50,7 +36,7 @@ def restore(
     stored: Stored,
     settings: Settings,
     groups: dict[str, Group],
-    known: KnownCurves,
+    known: CurveStore,
     watcher: Watcher | None,
     recall: Recalls | None,
 ) -> tuple[dict[str, GroupRecord], dict[str, list[Entry]]]:

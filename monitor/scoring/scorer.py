@@ -8,24 +8,26 @@ from typing import NamedTuple
 import msgspec
 from msgspec.structs import replace
 
-from stormdepth.connectors.messages import decode, encode, with_channels_of
-from stormdepth.connectors.readers.storms.tracks import atcf_id
+from stormdepth.connectors.messages.codec import decode, encode, with_attributes_of
 from stormdepth.connectors.transport import Key, Stored
 from stormdepth.core.geometry.function import Function
 from stormdepth.core.model import Alert, Curve, Score, digest
-from stormdepth.core.window import Window
+from stormdepth.core.reference.window import Window
+from stormdepth.core.storms.identifiers import atcf_id
+from stormdepth.monitor.judges.base import Past
+from stormdepth.monitor.policy import frozen
+from stormdepth.monitor.policy.settings import Settings
+from stormdepth.monitor.state import window_order
+from stormdepth.monitor.state.fair_queue import Identity
+from stormdepth.monitor.state.records import CurveRecord, Detail, GroupRecord
+from stormdepth.monitor.state.store import CurveStore
 
-from . import episodes, frozen, places, resets
+from . import episodes, resets
 from .assembly import assembled
 from .capacity import Capacity
 from .group import Group, GroupView
-from .judges.base import Past
-from .known_curves import KnownCurves
-from .records import CurveRecord, Detail, GroupRecord
 from .restoring import Recalls, Watcher, restore
-from .settings import Settings
-from .shares import Identity
-from .stories import with_story
+from .timeline import with_timeline
 
 _UNKNOWN = CurveRecord(order=0, digest="")
 
@@ -47,8 +49,11 @@ class Scorer:
         self.emptied: list[str] = []  # the groups that it has forgotten, for the caller to take
         self._settings, self._pairs_of_the_gone = settings, 0
         self._groups: dict[str, Group] = {}
-        self._known = KnownCurves(self._groups)
-        self._places, self._capacity = places.Places(self._known), Capacity(settings, self._groups, self._known)
+        self._known = CurveStore(self._groups)
+        self._places, self._capacity = (
+            window_order.WindowOrder(self._known),
+            Capacity(settings, self._groups, self._known),
+        )
         self._saved, self.dropped = restore(stored, settings, self._groups, self._known, watcher, recall)
         for group in self._groups.values():
             self._save_peaks(group)
@@ -138,7 +143,7 @@ class Scorer:
 
     def step(self, curve: Curve, now: float, rank: int | None = None) -> Outcome:
         """Raises Refusal before it has changed anything. For `rank`, see `former_place`."""
-        key, pieced = (curve.group, curve.id), curve.piece
+        key, pieced = (curve.group, curve.id), curve.increment
         held, known = self._holding(curve.group), self._known.get(key)
         if pieced:
             entry, admission = self._known.entry(key), held.admission if held else None
@@ -190,7 +195,7 @@ class Scorer:
             else:
                 news = {finding: None if finding in excused else one for finding, one in opinions.items()}
                 episode, alert = episodes.advance(episode, score, news)
-            detail = with_story(detail, old.detail, count, score, opinions, alert)
+            detail = with_timeline(detail, old.detail, count, score, opinions, alert)
             if curve.final and curve.is_dated_track and (was_live or (old.detail and old.detail.dormant)):
                 detail = replace(detail, dormant=True)
         timed = curve.dated if version.reference else curve.timed  # new curves' counters may start where history's did
@@ -224,11 +229,11 @@ class Scorer:
             return True
         if curve.version.reference:
             if not known.reference:
-                self.step(frozen.set_apart(curve), now)
+                self.step(frozen.rename_reference(curve), now)
             return known.reference
         if member and (known.reference or curve.version.over(known.version)):
             self._admit(curve)
-            moved = frozen.set_apart(member)
+            moved = frozen.rename_reference(member)
             group.remove(curve.id)
             vacant = CurveRecord(self._known.tick(), "", episode=known.episode, excused=())
             self._known.write((group.name, curve.id), vacant, None)
@@ -254,7 +259,7 @@ class Scorer:
             return
         group = self._groups[history.group]
         member = group.members[history.id]
-        if member.channels is None and known.detail and (raw := with_channels_of(history, member)):
+        if member.channels is None and known.detail and (raw := with_attributes_of(history, member)):
             group.add(curve := decode(raw))
             self._known.amend(key, curve, detail=replace(known.detail, message=msgspec.Raw(raw)), peaks=None)
             self._save_peaks(group)
@@ -263,12 +268,12 @@ class Scorer:
         """A curve that has left the window is in the history again, and enters if there is room for it."""
         if not known.learned or known.entered is not None or not self._settings.rules(history.group).learns(history):
             return
-        key, former = (history.group, history.id), places.former_place(known)
+        key, former = (history.group, history.id), window_order.former_place(known)
         curve = entry.curve if (entry := self._known.entry(key)) else history
-        if (held := self._holding(curve.group)) and places.position(held, curve, former) is None:
+        if (held := self._holding(curve.group)) and window_order.position(held, curve, former) is None:
             return
         group = self._admit(curve)
-        if self._displace_copies(group, curve) and (at := places.position(group, curve, former)) is not None:
+        if self._displace_copies(group, curve) and (at := window_order.position(group, curve, former)) is not None:
             entered = self._places.enter(group, curve, at, former).entered
             detail = known.detail or Detail(msgspec.Raw(curve.raw), 0.0 if known.episode.level else now)
             record = replace(known, order=self._known.tick(), entered=entered, was=None, detail=detail)

@@ -10,12 +10,12 @@ from support.files import a_deck, b_deck
 from support.processes import until
 
 from stormdepth.connectors.feeds import Folder, open_feed
+from stormdepth.connectors.feeds.playback import Selection
 from stormdepth.connectors.feeds.several import Several
 from stormdepth.connectors.feeds.watcher import Watcher
-from stormdepth.connectors.playback import Selection
 from stormdepth.connectors.readers import read_file, read_source
+from stormdepth.connectors.readers.forecasts import adeck
 from stormdepth.connectors.readers.source import Hints, Source
-from stormdepth.connectors.readers.storms import adeck
 from stormdepth.core.times import to_seconds
 
 STORM, WANTED = history()[5], Hints(forecasts=True)

@@ -7,8 +7,8 @@ from support.files import DECK, FORMS, HURDAT, rows
 
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Unusable
-from stormdepth.connectors.messages import encode
-from stormdepth.connectors.playback import Unrolled
+from stormdepth.connectors.feeds.playback import Unrolled
+from stormdepth.connectors.messages.codec import encode
 from stormdepth.connectors.readers import read_source
 from stormdepth.connectors.readers.source import Hints, Source
 

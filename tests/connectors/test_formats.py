@@ -18,8 +18,8 @@ from support.formats import AGENCIES, CMA, FRAME, JMA, POINTS, STORM, TEMPEST, T
 from support.processes import cli
 
 from stormdepth.connectors.errors import Unusable
-from stormdepth.connectors.geodata import Feature, geojson
-from stormdepth.connectors.messages import check
+from stormdepth.connectors.messages.codec import check
+from stormdepth.connectors.outputs.geodata import Feature, geojson
 from stormdepth.connectors.readers import read_file
 
 

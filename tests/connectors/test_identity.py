@@ -9,7 +9,7 @@ from support.files import HURDAT, read, read_and_again
 from support.processes import cli, results
 
 from stormdepth.connectors.errors import Unusable
-from stormdepth.connectors.messages import check, decode, encode
+from stormdepth.connectors.messages.codec import check, decode, encode
 from stormdepth.connectors.readers.storms.tracks import stage_of
 from stormdepth.core.times import to_seconds
 

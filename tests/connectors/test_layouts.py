@@ -15,7 +15,7 @@ from stormdepth.connectors.errors import Unusable
 from stormdepth.connectors.readers import read_file
 from stormdepth.connectors.readers.tables.sheets import text as text_sheet
 from stormdepth.core.times import to_seconds
-from stormdepth.monitor.commands import output
+from stormdepth.monitor.terminal import output
 
 RANDOM, T = np.random.default_rng(0), np.linspace(0, 1, 24)
 CURVES = np.array([5 + RANDOM.uniform(2, 4) * np.sin(5 * T ** RANDOM.uniform(0.8, 1.2)) for _ in range(12)]).round(3)
@@ -148,7 +148,7 @@ def test_each_layout_gives_the_same_curves_and_options_that_repeat_it(kind):
 def test_a_table_that_is_read_in_blocks_is_the_same(kind, monkeypatch):
     whole = read(TABLES[kind][0])
     monkeypatch.setattr(text_sheet, "_BLOCK", 400)
-    monkeypatch.setattr("stormdepth.connectors.readers.tables.grid._SAMPLE", 120)
+    monkeypatch.setattr("stormdepth.connectors.readers.tables.detection.grid._SAMPLE", 120)
     assert [(one.times, one.values) for one in read(TABLES[kind][0])] == [(one.times, one.values) for one in whole]
 
 

@@ -5,7 +5,7 @@ import pytest
 from support.curves import path, track
 
 from stormdepth.connectors.errors import Refusal
-from stormdepth.connectors.messages import decode
+from stormdepth.connectors.messages.codec import decode
 from stormdepth.core.times import to_seconds
 
 

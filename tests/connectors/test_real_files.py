@@ -1,7 +1,7 @@
 import pytest
 
 from stormdepth.connectors.errors import Unusable
-from stormdepth.connectors.messages import check
+from stormdepth.connectors.messages.codec import check
 from stormdepth.connectors.readers import read_file
 
 # A deck's id, group, name, and its fixes from the first tropical one on.

@@ -7,9 +7,9 @@ from support.curves import Monitor, plain_storm, write_lines
 from support.processes import until
 
 from stormdepth.connectors.feeds import Folder, Web, open_feed
+from stormdepth.connectors.feeds.playback import Selection, in_order
 from stormdepth.connectors.feeds.watcher import Watcher
-from stormdepth.connectors.messages import encode
-from stormdepth.connectors.playback import Selection, in_order
+from stormdepth.connectors.messages.codec import encode
 from stormdepth.connectors.readers import read_file
 from stormdepth.core.times import to_seconds
 
@@ -34,7 +34,7 @@ class Watch:
     def poll(self, hours=0):
         self.now += hours * HOUR
         envelopes = self.watcher.poll() + self.watcher.poll()  # a fresh file is read once it is seen at rest
-        self.marks |= dict(envelope.mark for envelope in envelopes)
+        self.marks |= dict(envelope.offset for envelope in envelopes)
         return [json.loads(envelope.payload) for envelope in envelopes if envelope.payload]
 
     def sent(self, hours=0):

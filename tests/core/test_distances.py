@@ -7,7 +7,7 @@ from stormdepth.core import depth_outliers, elastic_depths, elastic_distance, pa
 from stormdepth.core.geometry import Samples
 from stormdepth.core.geometry.function import Function
 from stormdepth.core.geometry.resample import resample
-from stormdepth.core.kernel import AHEAD, BEHIND
+from stormdepth.core.kernel.alignment import AHEAD, BEHIND
 
 T = np.linspace(0, 1, 100)
 

@@ -8,7 +8,7 @@ from support.cycles import CLEAN, cycle, sine
 
 from stormdepth.core import pairwise_distances
 from stormdepth.core.geometry import GEOMETRIES, Choices, Samples
-from stormdepth.core.window import Window
+from stormdepth.core.reference.window import Window
 from stormdepth.monitor import ElasticOutlierDetector
 
 T = np.linspace(0, 1, 60)
@@ -31,8 +31,8 @@ def test_members_and_visitors_have_the_isolations_of_the_slow_twin(count):
     window = Window(GEOMETRIES["function"], count)
     window.fill(enumerate(map(samples, curves[:-1])))
     twin = naive.joint_isolations(*pairwise_distances(curves), curves[..., None], window._joint.nearest.marks)
-    visitor = window.judge_visitor(samples(curves[-1]), live=False)
-    assert [*window.standing().isolation, visitor.isolation] == pytest.approx(twin, rel=1e-4)
+    visitor = window.score_query(samples(curves[-1]), live=False)
+    assert [*window.statistics().isolation, visitor.isolation] == pytest.approx(twin, rel=1e-4)
     assert visitor.p_value == (twin >= twin[-1]).mean()
 
 
@@ -52,18 +52,18 @@ def test_after_every_message_the_p_values_are_those_of_a_batch_on_the_window(kin
         identifier = step - int(random.integers(20)) * (again or deleted)
         score = monitor.send({"id": identifier} | ({"deleted": True} if deleted and step else MAKERS[kind](random)))
         view = monitor.scorer.view("default")
-        if view.standing is None:
+        if view.statistics is None:
             continue
-        record, order = view.record, random.permutation(len(view.members))
+        record, order = view.record, random.permutation(len(view.references))
         batch = Window(view.geometry, 25, choices=Choices(record.points, scales=record.scales))
-        batch.fill((view.members[at], view.entries[view.members[at]].curve.samples) for at in order)
+        batch.fill((view.references[at], view.entries[view.references[at]].curve.samples) for at in order)
         if record.points:  # in any order, once the choices are made
-            assert (batch.standing().isolation == view.standing.isolation[order]).all()
-            if score and score.p_value and score.id in view.members:
-                assert score.p_value == batch.judge_member(batch.index(score.id)).p_value
+            assert (batch.statistics().isolation == view.statistics.isolation[order]).all()
+            if score and score.p_value and score.id in view.references:
+                assert score.p_value == batch.score_reference(batch.index(score.id)).p_value
         if step % 10 == 0:
             restored = Monitor(monitor.stored, window=25, warm_up=3).scorer.view("default")
-            assert (restored.standing.isolation == view.standing.isolation).all()
+            assert (restored.statistics.isolation == view.statistics.isolation).all()
 
 
 @pytest.mark.parametrize("kind", CLEAN)

@@ -8,14 +8,16 @@ import pytest
 from support import naive
 from support.curves import path
 
-from stormdepth.core import kernel, lattice, pairwise_distances, rows
+from stormdepth.core import pairwise_distances
 from stormdepth.core.geometry import Samples
 from stormdepth.core.geometry.track import Track
+from stormdepth.core.kernel import alignment, lattice
+from stormdepth.core.stats import parallel
 
 
 def encoded(curves):
     steps = np.diff(curves, axis=1)
-    return np.array([kernel.encode_steps(one, 2 + one.size) for one in steps])
+    return np.array([alignment.encode_steps(one, 2 + one.size) for one in steps])
 
 
 @pytest.mark.parametrize(("points", "dim"), [(2, 1), (3, 2), (12, 1), (15, 2), (9, 3), (8, 5)])
@@ -23,7 +25,7 @@ def test_the_kernel_agrees_with_its_naive_twin(points, dim):
     random = np.random.default_rng(points)
     curves = (random.normal(0.3, 1, (20, points, dim)) * random.uniform(0.3, 3, (20, 1, 1))).cumsum(axis=1)
     bank = encoded(curves)
-    row = kernel.align_row(bank[0], bank, np.arange(1, 20), points - 1, dim, kernel.NO_MISFITS, 0, True)
+    row = alignment.align_row(bank[0], bank, np.arange(1, 20), points - 1, dim, alignment.NO_MISFITS, 0, True)
     twin = np.array([naive.lattice(curves[0], other) for other in curves[1:]])
     assert row[:, [0, 2, 3]] == pytest.approx(twin[:, [0, 2, 3]], rel=1e-3, abs=1e-6)
     # Skips tie, so their order in a path depends on which curve runs down the lattice.
@@ -36,7 +38,7 @@ def test_near_copies_do_not_drown_in_float32():
     curve = random.normal(size=(15, 2)).cumsum(axis=0)
     near = curve + random.normal(0, 1e-5, curve.shape)
     bank = encoded(np.array([curve, near]))
-    row = kernel.align_row(bank[0], bank, np.array([1]), 14, 2, kernel.NO_MISFITS, 0, True)
+    row = alignment.align_row(bank[0], bank, np.array([1]), 14, 2, alignment.NO_MISFITS, 0, True)
     assert row[0, 0] == pytest.approx(naive.lattice(curve, near)[0], rel=1e-3)
 
 
@@ -45,8 +47,8 @@ def test_misfits_add_up_to_the_open_end_distance_and_lie_where_the_curves_differ
     bent = straight.copy()
     bent[12:15, 1] = 2
     bank, misfits = encoded(np.array([bent, straight])), np.zeros((1, 20))
-    row = kernel.align_row(bank[0], bank, np.array([1]), 20, 2, misfits, 0, True)
-    assert misfits.sum() == pytest.approx(row[0, kernel.AHEAD] ** 2, rel=1e-5)
+    row = alignment.align_row(bank[0], bank, np.array([1]), 20, 2, misfits, 0, True)
+    assert misfits.sum() == pytest.approx(row[0, alignment.AHEAD] ** 2, rel=1e-5)
     assert set(np.argsort(misfits[0])[-2:]) == {11, 14}
 
 
@@ -63,14 +65,14 @@ def test_a_result_depends_on_neither_its_lane_nor_the_threads(monkeypatch):
     bank = np.array([geometry.encode(Samples(path(random), np.arange(30.0))) for _ in range(70)])
     alone = np.concatenate([geometry.row(bank[0], bank, np.array([k])) for k in range(70)])
     for threads in (1, 2, 3):
-        monkeypatch.setattr(rows, "_threads", lambda cells, threads=threads: threads)
+        monkeypatch.setattr(parallel, "_threads", lambda cells, threads=threads: threads)
         order = random.permutation(70)
-        assert (rows.one_row(geometry, bank[0], bank, order) == alone[order]).all()
+        assert (parallel.distance_row(geometry, bank[0], bank, order) == alone[order]).all()
 
 
 def test_compiled_code_is_cached_and_a_cache_from_another_cpu_is_not_used(tmp_path):
     script = (
-        "from stormdepth.core import elastic_distance, kernel\n"
+        "from stormdepth.core import elastic_distance; from stormdepth.core.kernel import alignment as kernel\n"
         "d = elastic_distance([[0, 0], [1, 3], [2, 1]], [[0, 0], [2, 1], [2, 4]], 'track')[0]\n"
         "print(d, len(kernel.align_row.stats.cache_hits))"
     )
@@ -89,19 +91,19 @@ def test_compiled_code_is_cached_and_a_cache_from_another_cpu_is_not_used(tmp_pa
 def test_without_the_phase_the_other_distances_are_the_same_to_the_bit(dim):
     steps = np.random.default_rng(dim).normal(size=(70, 20, dim))
     steps[[3, 40, 41]] = steps[0] * (1 + 1e-3 * steps[[3, 40, 41]])  # near ones, in the first batch and the third
-    bank = np.array([kernel.encode_steps(one, kernel.ROOTS + one.size) for one in steps])
+    bank = np.array([alignment.encode_steps(one, alignment.ROOTS + one.size) for one in steps])
     whole, spare = (
-        kernel.align_row(bank[0], bank, np.arange(70), 20, dim, kernel.NO_MISFITS, 0, p) for p in (True, False)
+        alignment.align_row(bank[0], bank, np.arange(70), 20, dim, alignment.NO_MISFITS, 0, p) for p in (True, False)
     )
-    assert np.isnan(spare[:, kernel.PHASE]).all() and 0 < whole[40, kernel.AMPLITUDE] < 0.01
-    assert (np.delete(whole, kernel.PHASE, axis=1) == np.delete(spare, kernel.PHASE, axis=1)).all()
+    assert np.isnan(spare[:, alignment.PHASE]).all() and 0 < whole[40, alignment.AMPLITUDE] < 0.01
+    assert (np.delete(whole, alignment.PHASE, axis=1) == np.delete(spare, alignment.PHASE, axis=1)).all()
 
 
 def test_the_lattice_is_the_same_on_every_width_of_vector(monkeypatch):
     filled = []
     for width in (8, 16):
         monkeypatch.setattr(lattice, "_width", lambda context, width=width: width)
-        sides, ring, edges, choice = kernel._workspace(20, 3)
+        sides, ring, edges, choice = alignment._workspace(20, 3)
         sides[:] = np.random.default_rng(0).integers(-2, 3, sides.shape) / 12  # with many ties
         numba.njit(lambda a, b, c, d: lattice.fill_steps(a, b, c, d))(sides, ring, edges, choice)
         filled.append(np.append(edges, choice & lattice.CODE))

@@ -5,11 +5,12 @@ from hypothesis import strategies as st
 from support import naive
 from support.curves import path, with_loop
 
-from stormdepth.core import kernel, precedents
 from stormdepth.core.geometry import Samples
-from stormdepth.core.manoeuvres import manoeuvre, stalled_hours
-from stormdepth.core.neighbours import StretchBank
-from stormdepth.core.stretches import MOST_STEPS, POINT, STEP, TIME, cut, follow, lately
+from stormdepth.core.kernel import alignment
+from stormdepth.core.storms import precedents
+from stormdepth.core.storms.manoeuvres import manoeuvre, stalled_hours
+from stormdepth.core.storms.novelty import SubtrackIndex
+from stormdepth.core.storms.subtracks import MOST_STEPS, POINT, STEP, TIME, cut_subtracks, recent_path, regular_path
 
 
 def samples(fixes, hours=None):
@@ -19,27 +20,29 @@ def samples(fixes, hours=None):
 
 def amplitude(f, g):
     """The kernel on one pair. It has a twin of its own."""
-    one, other = (kernel.encode_steps(np.diff(points, axis=0), kernel.ROOTS + 2 * len(f) - 2) for points in (f, g))
-    return kernel.align_row(one, other[None], np.arange(1), len(f) - 1, 2, kernel.NO_MISFITS, 0, True)[
-        0, kernel.AMPLITUDE
+    one, other = (
+        alignment.encode_steps(np.diff(points, axis=0), alignment.ROOTS + 2 * len(f) - 2) for points in (f, g)
+    )
+    return alignment.align_row(one, other[None], np.arange(1), len(f) - 1, 2, alignment.NO_MISFITS, 0, True)[
+        0, alignment.AMPLITUDE
     ]
 
 
 @settings(max_examples=6)
 @given(st.integers(0, 999), st.sampled_from([-40, -172]), st.sampled_from([1, -1]))
 def test_strangeness_is_that_of_the_slow_twin_as_members_come_and_go(seed, lon, hemisphere):
-    random, bank, members = np.random.default_rng(seed), StretchBank(12), {}
+    random, bank, members = np.random.default_rng(seed), SubtrackIndex(12), {}
     for step in range(150):
         fixes = path(random, random.integers(10, 24), random.random() < 0.1, lon) * [hemisphere, 1]
         key, hours = str(random.integers(55)), np.append(0, random.choice([3, 6, 6, 7.5, 12], len(fixes) - 1).cumsum())
-        ours, theirs = cut(follow(samples(fixes, hours)), 12), list(naive.stretches(hours, *fixes.T))
+        ours, theirs = cut_subtracks(regular_path(samples(fixes, hours)), 12), list(naive.stretches(hours, *fixes.T))
         assert (6 * ours[:, POINT]).tolist() == [end for end, *_ in theirs]
         others = [member for name, member in members.items() if member and name != key]
         if step % 12 == 0 and theirs and len(others) > 6:
-            expected = [naive.strangeness(stretch, others, amplitude) for stretch in theirs]
-            assert [bank.strangeness(stretch, key) for stretch in ours] == pytest.approx(expected, abs=1e-4)
-            assert bank.strangest(ours, key) == pytest.approx((max(expected), np.argmax(expected)), abs=1e-4)
-            assert bank.strangest(ours, key, max(expected) + 1e-3) is None
+            expected = [naive.nonconformity(stretch, others, amplitude) for stretch in theirs]
+            assert [bank.nonconformity(stretch, key) for stretch in ours] == pytest.approx(expected, abs=1e-4)
+            assert bank.most_nonconforming(ours, key) == pytest.approx((max(expected), np.argmax(expected)), abs=1e-4)
+            assert bank.most_nonconforming(ours, key, max(expected) + 1e-3) is None
         members[key] = theirs if step % 7 else []
         bank.add(key, ours) if step % 7 else bank.remove(key)
 
@@ -48,19 +51,21 @@ def test_a_path_is_the_same_from_denser_fixes_and_ends_at_the_last_fix_when_aske
     fixes = path(np.random.default_rng(0))
     dense = np.column_stack([np.interp(np.arange(0, 29.6, 0.5), np.arange(30), column) for column in fixes.T])
     three_hourly = samples(dense, 3 * np.arange(60))
-    assert cut(follow(three_hourly), 12) == pytest.approx(cut(follow(samples(fixes)), 12))
-    assert (follow(three_hourly)[-1, TIME], lately(three_hourly)[-1, TIME]) == (174 * 3600, 177 * 3600)
+    assert cut_subtracks(regular_path(three_hourly), 12) == pytest.approx(
+        cut_subtracks(regular_path(samples(fixes)), 12)
+    )
+    assert (regular_path(three_hourly)[-1, TIME], recent_path(three_hourly)[-1, TIME]) == (174 * 3600, 177 * 3600)
 
 
 def test_no_stretch_has_a_gap_in_it():
     hours = np.array([*range(0, 79, 6), 102, 133, *range(138, 217, 6)])  # 24 h is no gap, and 31 h is one
     track = samples(path(np.random.default_rng(0), len(hours)), hours)
-    assert (6 * cut(follow(track), 12)[:, POINT]).tolist() == [72, 78, 84, 90, 96, 102, 210, 216]
-    assert lately(track)[0, TIME] == 138 * 3600
+    assert (6 * cut_subtracks(regular_path(track), 12)[:, POINT]).tolist() == [72, 78, 84, 90, 96, 102, 210, 216]
+    assert recent_path(track)[0, TIME] == 138 * 3600
 
 
 def test_the_work_on_a_track_of_centuries_is_bounded():
-    assert len(follow(samples([[10, 10], [11, 11]], [0, 7e7]))) == MOST_STEPS + 1
+    assert len(regular_path(samples([[10, 10], [11, 11]], [0, 7e7]))) == MOST_STEPS + 1
 
 
 WEST = np.column_stack([np.full(13, 15.0), -40 - np.arange(13.0)])
@@ -81,21 +86,25 @@ WEST = np.column_stack([np.full(13, 15.0), -40 - np.arange(13.0)])
     ],
 )
 def test_manoeuvres_have_their_names(fixes, name, mirror):
-    assert manoeuvre(follow(samples(np.array(fixes) * mirror))) == name
+    assert manoeuvre(regular_path(samples(np.array(fixes) * mirror))) == name
 
 
 def test_a_stall_is_as_long_as_the_storm_has_stayed():
-    assert [stalled_hours(lately(samples([*WEST[::2], *[WEST[-1]] * count]))) for count in (5, 6, 9)] == [0, 36, 54]
+    assert [stalled_hours(recent_path(samples([*WEST[::2], *[WEST[-1]] * count]))) for count in (5, 6, 9)] == [
+        0,
+        36,
+        54,
+    ]
 
 
 def test_precedents_are_the_like_storms_and_tell_what_those_did():
-    bank, step = StretchBank(precedents.SEGMENTS), np.arange(20.0)
+    bank, step = SubtrackIndex(precedents.SEGMENTS), np.arange(20.0)
     west = np.column_stack([np.full(20, 20.0), -50 - step])
     recurving = np.vstack([west[:7], west[6] + np.outer(step[1:14], [1, 1])])
 
     def add(key, fixes, day=0, tropical=20):
         track = samples(fixes, 24 * day + 6 * step[: len(fixes)])
-        bank.add(key, precedents.moments(follow(track), step < tropical))
+        bank.add(key, precedents.moments(regular_path(track), step < tropical))
 
     for number in range(10):
         add(f"eastbound-{number}", west[::-1])
@@ -103,7 +112,7 @@ def test_precedents_are_the_like_storms_and_tell_what_those_did():
     for number in range(5):
         add(f"recurved-{number}", recurving, day=365 * number, tropical=15 if number else 20)
         add(f"ended-{number}", west[:6], day=365 * number)
-    found = precedents.precedents(bank, lately(samples(west[:5])), "live")
+    found = precedents.precedents(bank, recent_path(samples(west[:5])), "live")
     assert sorted(key.partition("-")[0] for key in found.keys) == ["ended"] * 5 + ["recurved"] * 5
     assert (found.recurved, found.died) == (5, 9)
     assert 9 * 111 < found.mean_moves()[2, 1] < 12.1 * 111  # of the five that lasted

@@ -7,8 +7,8 @@ from stormdepth.core import elastic_depths
 from stormdepth.core.geometry import Samples
 from stormdepth.core.geometry.function import Function
 from stormdepth.core.geometry.track import Track
-from stormdepth.core.ranks import RankedMatrix, nearest_rank
-from stormdepth.core.window import Window
+from stormdepth.core.reference.window import Window
+from stormdepth.core.stats.distance_matrix import DistanceMatrix, nearest_rank
 
 
 def samples(values):
@@ -18,7 +18,7 @@ def samples(values):
 @settings(max_examples=60)
 @given(st.integers(2, 120), st.sampled_from([1, 2, 5, 10_000]), st.floats(-0.05, 0.05), st.integers(0, 999))
 def test_bands_give_the_same_ranks_as_sorting(capacity, levels, trend, seed):
-    random, ranked, members = np.random.default_rng(seed), RankedMatrix(capacity), []
+    random, ranked, members = np.random.default_rng(seed), DistanceMatrix(capacity), []
     matrix = np.zeros((capacity, capacity, 4), np.float32)
     for step in range(250):
         if members and (len(members) == capacity or random.random() < 0.2):
@@ -40,7 +40,7 @@ def test_a_new_curve_reads_only_a_few_old_rows():
     random, window = np.random.default_rng(0), Window(Function, 400)
     for key in range(1200):
         window.put(key, samples(wave(random, 12)))
-        window.standing()
+        window.statistics()
     assert window._ranked.bands.refills / 1200 < 8  # of 400 rows, one of them its own
     assert window.pairs == sum(min(count, 399) for count in range(1200))
 
@@ -54,4 +54,4 @@ def test_tracks_wait_for_their_centre_but_never_for_more_than_a_rows_work():
         assert window.pairs - before <= 50
     assert window.pairs == sum(min(count, 49) for count in range(70))
     batch = elastic_depths(tracks[20:], "track", origin=window.geometry.origin)
-    assert (np.array(window.standing()[:2]) == batch).all()
+    assert (np.array(window.statistics()[:2]) == batch).all()

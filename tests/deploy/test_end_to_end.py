@@ -20,9 +20,10 @@ from support.curves import (
 from support.loops import Memory, run
 from support.processes import ask, cli, free_port, get, until
 
-from stormdepth.connectors import limits, prometheus
+from stormdepth.connectors import limits
+from stormdepth.connectors.outputs import prometheus
 from stormdepth.monitor.page.server import serve
-from stormdepth.monitor.runtime.snapshots import Snapshots
+from stormdepth.monitor.telemetry.snapshots import Snapshots
 
 
 def test_a_storm_notifies_once_for_each_finding_with_its_name_and_link_and_an_ordinary_one_never(

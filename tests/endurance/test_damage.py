@@ -18,17 +18,17 @@ from support.files import FORMS, a_deck, saved
 from support.formats import AGENCIES, STORM
 
 from stormdepth.connectors.errors import Refusal, Unusable
-from stormdepth.connectors.forecasts import read_forecast
-from stormdepth.connectors.messages import decode, encode
-from stormdepth.connectors.playback import Selection, Unrolled
-from stormdepth.connectors.prometheus import REASONS
+from stormdepth.connectors.feeds.playback import Selection, Unrolled
+from stormdepth.connectors.messages.codec import decode, encode
+from stormdepth.connectors.messages.forecasts import read_forecast
+from stormdepth.connectors.outputs.prometheus import REASONS
 from stormdepth.connectors.readers import read_source
 from stormdepth.connectors.readers.source import Hints, Source
-from stormdepth.connectors.readers.tables.sheets import apart
+from stormdepth.connectors.readers.tables.sheets import child_process
 from stormdepth.core.model import STAGES, Score
 from stormdepth.core.times import to_iso
 from stormdepth.monitor.page import pages
-from stormdepth.monitor.runtime.snapshots import Snapshots
+from stormdepth.monitor.telemetry.snapshots import Snapshots
 
 BINARY = {form: AGENCIES[form][0] for form in ("Parquet", "Excel", "netCDF")}
 _FORMS = [*FORMS.values(), *(content for form, (content, _) in AGENCIES.items() if form not in BINARY), STORM]
@@ -142,8 +142,8 @@ def test_damaged_binary_files(form, count, long):
 
 
 def test_a_file_on_which_its_library_hangs_or_dies_is_refused(monkeypatch, tmp_path):
-    monkeypatch.setattr(apart, "_SECONDS", 1)
-    monkeypatch.setattr(apart.unpack, "__file__", str(script := tmp_path / "library.py"))
+    monkeypatch.setattr(child_process, "_SECONDS", 1)
+    monkeypatch.setattr(child_process.unpack, "__file__", str(script := tmp_path / "library.py"))
     for code, cause in (
         ("while True: pass", "not read within 1 s"),
         ("import os; os._exit(134)", "its library failed"),
@@ -196,7 +196,7 @@ def test_no_message_spoils_a_window_or_a_page(long):
             if curve.group not in monitor.scorer:  # its last curve has gone
                 continue
             view = monitor.scorer.view(curve.group)
-            assert view.standing is None or np.isfinite(view.standing[:4]).all(), raw
+            assert view.statistics is None or np.isfinite(view.statistics[:4]).all(), raw
             if score and score.p_value:
                 assert np.isfinite([score.amplitude_depth, *(analog.distance for analog in score.analogs)]).all(), raw
             if curve.id in view.entries and dice.random() < 0.08:

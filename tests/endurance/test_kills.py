@@ -15,8 +15,8 @@ from support.kafka import Broker, three_brokers
 from support.processes import STORMDEPTH, get, until
 from support.stores import stored_results
 
-from stormdepth.connectors.sqlite import Store
-from stormdepth.monitor.scoring.settings import Rules, Settings
+from stormdepth.connectors.storage.sqlite import Store
+from stormdepth.monitor.policy.settings import Rules, Settings
 
 QUICK = "--session-timeout", 2, "--window", 100
 FINDINGS = {"shape", "motion", "intensity", "outlook"}

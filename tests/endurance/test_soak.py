@@ -7,8 +7,9 @@ from support.processes import STORMDEPTH, get, launcher, until
 
 # The short form shrinks the memory of ids, so that it fills within seconds.
 SHRUNK = launcher(
-    "from stormdepth.connectors import limits, prometheus; from stormdepth.monitor.scoring import known_curves\n"
-    "limits.REMEMBERED_IDS, known_curves.KEPT_ALERTS, prometheus.CURVE_SERIES = 1000, 50, 20"
+    "from stormdepth.connectors import limits; from stormdepth.connectors.outputs import prometheus\n"
+    "from stormdepth.monitor.state import store\n"
+    "limits.REMEMBERED_IDS, store.KEPT_ALERTS, prometheus.CURVE_SERIES = 1000, 50, 20"
 )
 
 

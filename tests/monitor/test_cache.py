@@ -6,12 +6,12 @@ from support.curves import Monitor, history, stream, undisturbed, wave, write_li
 from support.processes import launcher, until
 from support.stores import stored_results
 
-from stormdepth.connectors import shelf
-from stormdepth.connectors.shelf import Shelf
-from stormdepth.core import window as windows
-from stormdepth.monitor.runtime import keeper
+from stormdepth.connectors.storage import distance_cache
+from stormdepth.connectors.storage.distance_cache import DistanceCache
+from stormdepth.core.reference import window as windows
+from stormdepth.monitor.policy.settings import Rules, Settings
+from stormdepth.monitor.runtime import cache_writer
 from stormdepth.monitor.scoring.scorer import Scorer
-from stormdepth.monitor.scoring.settings import Rules, Settings
 
 RULES = {"window": 60, "warm_up": 5}
 WAVES = [{"id": f"past-{k}", "group": "NA", "values": wave(np.random.default_rng(k % 70)).tolist()} for k in range(140)]
@@ -19,18 +19,18 @@ WAVES = [{"id": f"past-{k}", "group": "NA", "values": wave(np.random.default_rng
 
 @pytest.fixture(autouse=True)
 def small_windows_too(monkeypatch):
-    monkeypatch.setattr(keeper, "_WORTH", 1)
-    monkeypatch.setattr(shelf, "_SPARE", 0)
+    monkeypatch.setattr(cache_writer, "_WORTH", 1)
+    monkeypatch.setattr(distance_cache, "_SPARE", 0)
 
 
 def restarted(stored, folder, **rules):
     monitor = Monitor(stored, **RULES | rules)
-    monitor.scorer = Scorer(Settings(Rules(**RULES | rules)), stored, recall=Shelf(folder).recall)
+    monitor.scorer = Scorer(Settings(Rules(**RULES | rules)), stored, recall=DistanceCache(folder).load)
     return monitor
 
 
 def kept(messages, folder):
-    keeper.Keeper(Shelf(folder), (monitor := undisturbed(messages, **RULES)).scorer).keep()
+    cache_writer.CacheWriter(DistanceCache(folder), (monitor := undisturbed(messages, **RULES)).scorer).save()
     return monitor
 
 
@@ -52,7 +52,7 @@ def test_a_cache_that_is_damaged_or_of_something_else_is_not_used(fault, tmp_pat
     monitor = undisturbed(history(70), **RULES)
     if fault == "rounding":  # as on another processor
         monitor.scorer.windows()[0][1]._ranked.arrays(60)[0][:] *= 1 + 2**-20
-    keeper.Keeper(Shelf(tmp_path), monitor.scorer).keep()
+    cache_writer.CacheWriter(DistanceCache(tmp_path), monitor.scorer).save()
     (file,) = tmp_path.iterdir()
     whole = file.read_bytes()
     spoilt = {
@@ -72,15 +72,15 @@ def test_a_cache_that_is_damaged_or_of_something_else_is_not_used(fault, tmp_pat
 def test_it_leaves_the_disk_to_the_state_and_goes_with_its_group(tmp_path, monkeypatch, caplog):
     monitor = kept(history(20), tmp_path)
     monitor.reset("NA")
-    keeper.Keeper(Shelf(tmp_path), monitor.scorer).keep()
-    monkeypatch.setattr(shelf, "_SPARE", 2**60)
+    cache_writer.CacheWriter(DistanceCache(tmp_path), monitor.scorer).save()
+    monkeypatch.setattr(distance_cache, "_SPARE", 2**60)
     kept(stream(60), tmp_path)
     assert list(tmp_path.iterdir()) == [] and caplog.text.count("a restart will be slower") == 1
 
 
 def test_a_daemon_keeps_it_at_a_stop(programs, tmp_path):
     (tmp_path / "in").mkdir()
-    eager = launcher("from stormdepth.monitor.runtime import keeper; keeper._WORTH = 1")
+    eager = launcher("from stormdepth.monitor.runtime import cache_writer; cache_writer._WORTH = 1")
     options, storms = ("--watch", tmp_path / "in", "--state", tmp_path / "state", "--poll", 0.05), history(51)
     for name, messages in (("1", storms[:50]), ("2", storms[50:])):
         daemon = programs.daemon(*options, launcher=eager).ready()

@@ -9,12 +9,13 @@ from support.curves import history, odd_storm, path, wave, write_lines
 from support.dask import Dask
 from support.processes import cli, free_port, launcher, until
 
-from stormdepth.core import rows, survey
 from stormdepth.core.geometry import GEOMETRIES, OPEN, Choices, Samples
-from stormdepth.core.window import Window
+from stormdepth.core.reference import batch_window
+from stormdepth.core.reference.window import Window
+from stormdepth.core.stats import parallel
 
 # A word of progress after each row.
-CHATTY = launcher("from stormdepth.monitor.commands import output; output._LOG_EVERY = 0")
+CHATTY = launcher("from stormdepth.monitor.terminal import output; output._LOG_EVERY = 0")
 
 
 def curves(kind, count):
@@ -42,22 +43,24 @@ def assert_same(ours, theirs):
 def test_a_survey_equals_a_window(kind, count, threads, grain, widest, monkeypatch):
     *members, visitor, expected = curves(kind, count + 2)
     (window := Window(GEOMETRIES[kind], count)).fill(enumerate(members))
-    monkeypatch.setattr(rows, "_threads", lambda cells: threads)
-    monkeypatch.setattr(rows.Crew, "grain", grain)
-    monkeypatch.setattr(survey, "_WIDEST", widest)
-    (ours := survey.Survey(GEOMETRIES[kind], count, 1, OPEN, rows.Crew())).fill(enumerate(members))
-    assert_same(ours.standing(), window.standing())
+    monkeypatch.setattr(parallel, "_threads", lambda cells: threads)
+    monkeypatch.setattr(parallel.Executor, "grain", grain)
+    monkeypatch.setattr(batch_window, "_WIDEST", widest)
+    (ours := batch_window.BatchWindow(GEOMETRIES[kind], count, 1, OPEN, parallel.Executor())).fill(enumerate(members))
+    assert_same(ours.statistics(), window.statistics())
     for index in range(count):
-        assert_same(ours.judge_member(ours.index(index)), window.judge_member(index))
+        assert_same(ours.score_reference(ours.index(index)), window.score_reference(index))
     ours.expect([expected])
     for curve in (visitor, expected):
-        assert_same(ours.judge_visitor(curve, False), window.judge_visitor(curve, False))
+        assert_same(ours.score_query(curve, False), window.score_query(curve, False))
 
 
 def test_a_survey_aligns_few_rows_again_and_takes_far_less_than_a_matrix():
     count, members = 3000, curves("track", 3000)
-    ours = survey.Survey(GEOMETRIES["track"], count, 1, Choices(points=4), rows.Crew())
-    survey.Survey(GEOMETRIES["track"], 9, 1, Choices(points=4), rows.Crew()).fill(enumerate(members[:9]))  # compile
+    ours = batch_window.BatchWindow(GEOMETRIES["track"], count, 1, Choices(points=4), parallel.Executor())
+    batch_window.BatchWindow(GEOMETRIES["track"], 9, 1, Choices(points=4), parallel.Executor()).fill(
+        enumerate(members[:9])
+    )  # compile
     tracemalloc.start()
     ours.fill(enumerate(members))
     _, peak = tracemalloc.get_traced_memory()
@@ -89,7 +92,7 @@ def test_on_a_cluster_the_output_is_the_same_though_its_workers_are_killed(progr
 
 def test_a_scheduler_that_cannot_be_had_is_named(programs, tmp_path):
     file, address = write_lines(tmp_path / "storms.jsonl", history(3)), f"127.0.0.1:{free_port()}"
-    hasty = launcher("from stormdepth.connectors import cluster; cluster._CONNECT = 1")
+    hasty = launcher("from stormdepth.connectors import dask_executor; dask_executor._CONNECT = 1")
     for command, given, code, cause in [
         (hasty, address, 1, f"no Dask scheduler answers at {address}"),
         (hasty, "http://127.0.0.1:1", 2, "It should be as in tcp://"),

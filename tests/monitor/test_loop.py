@@ -8,14 +8,15 @@ from models import draw
 from support.curves import history, odd_storm, stream, undisturbed, wave
 from support.loops import Memory, count, run
 
-from stormdepth.connectors import limits, prometheus
+from stormdepth.connectors import limits
+from stormdepth.connectors.outputs import prometheus
 from stormdepth.monitor.page.server import route
+from stormdepth.monitor.policy.settings import Rules, Settings
 from stormdepth.monitor.runtime import loop
-from stormdepth.monitor.runtime.logs import RateLimit
 from stormdepth.monitor.runtime.loop import Loop
-from stormdepth.monitor.runtime.snapshots import Snapshots
 from stormdepth.monitor.scoring.group import Group
-from stormdepth.monitor.scoring.settings import Rules, Settings
+from stormdepth.monitor.telemetry.logs import RateLimit
+from stormdepth.monitor.telemetry.snapshots import Snapshots
 
 
 def test_a_failed_commit_loses_and_repeats_nothing_whether_or_not_it_took_effect():

@@ -17,7 +17,7 @@ from support.curves import (
 )
 from support.processes import cli, results
 
-from stormdepth.core import neighbours
+from stormdepth.core.storms import novelty
 
 
 @pytest.fixture
@@ -83,9 +83,9 @@ def test_a_score_does_not_depend_on_how_the_track_came():
 
 def test_a_new_fix_aligns_only_its_new_stretch(monitor, monkeypatch):
     monitor.send(cut(looping_storm(), 30))
-    aligned, real = [], neighbours.StretchBank.strangeness
-    monkeypatch.setattr(neighbours, "_ceilings", None)
-    monkeypatch.setattr(neighbours.StretchBank, "strangeness", lambda *given: aligned.append(given) or real(*given))
+    aligned, real = [], novelty.SubtrackIndex.nonconformity
+    monkeypatch.setattr(novelty, "_ceilings", None)
+    monkeypatch.setattr(novelty.SubtrackIndex, "nonconformity", lambda *given: aligned.append(given) or real(*given))
     monitor.send(cut(looping_storm(), 31), cut(looping_storm(), 31, name="Renamed"))
     assert len(aligned) == 1
 

@@ -9,7 +9,7 @@ from support.cycles import FAULTS, SENSORS, cycle, message, table
 from support.processes import cli, results
 
 from stormdepth.connectors.errors import Refusal
-from stormdepth.connectors.messages import decode, encode
+from stormdepth.connectors.messages.codec import decode, encode
 from stormdepth.connectors.readers import read_file
 from stormdepth.connectors.readers.source import Hints
 from stormdepth.core import elastic_distance

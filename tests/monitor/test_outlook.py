@@ -53,7 +53,7 @@ def test_a_loop_is_foretold_and_comes_true(monitor):
     assert events(monitor) == [("raised", "outlook"), ("escalated", "motion")]
     assert "The outlook raised on 3 Aug 06:00 UTC came true." in monitor.alerts[1]["summary"]
     assert sum("came true, and is over" in score["summary"] for score in monitor.scores) == 1
-    assert monitor.scorer.view("NA").entries["AL072020"].record.episode.standing == ["motion"]
+    assert monitor.scorer.view("NA").entries["AL072020"].record.episode.open_findings == ["motion"]
 
 
 @pytest.mark.parametrize("ending", ["the forecast has turned ordinary", "the storm has ended"])

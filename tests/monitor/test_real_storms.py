@@ -13,7 +13,7 @@ import storms
 from support.curves import write_lines
 from support.processes import ROOT, cli, results, until
 
-from stormdepth.connectors.messages import encode
+from stormdepth.connectors.messages.codec import encode
 from stormdepth.connectors.readers import read_file
 
 

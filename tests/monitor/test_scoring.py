@@ -7,9 +7,9 @@ from support.curves import Monitor, cut, history, mixed, odd_storm, path, plain_
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Refusal
 from stormdepth.core import depth_outliers, elastic_depths
+from stormdepth.monitor.judges.base import JudgeResult
 from stormdepth.monitor.scoring.episodes import advance
-from stormdepth.monitor.scoring.judges.base import Opinion
-from stormdepth.monitor.scoring.records import Episode
+from stormdepth.monitor.state.records import Episode
 
 ACTIONS = st.lists(
     st.tuples(
@@ -46,7 +46,7 @@ def test_after_every_message_depths_and_whiskers_are_those_of_the_batch(actions,
         if not window:
             continue
         view = monitor.scorer.view("default")
-        assert list(view.members) == list(window)
+        assert list(view.references) == list(window)
         curves, choices = list(window.values()), {"points": 6}
         if tracks:
             curves = [np.column_stack([one, one[::-1]]) for one in curves]
@@ -54,9 +54,9 @@ def test_after_every_message_depths_and_whiskers_are_those_of_the_batch(actions,
         for kind, depths in zip(("amplitude", "phase"), elastic_depths(curves, **choices), strict=True):
             whisker = np.median(depths) - 2 * (depths.max() - np.median(depths))
             whisker = min(whisker, np.quantile(depths, 1 - threshold)) if threshold else whisker
-            assert (getattr(view.standing, kind) == depths).all() and view.boxplots[kind].whisker == whisker
+            assert (getattr(view.statistics, kind) == depths).all() and view.boxplots[kind].whisker == whisker
             if score and key in window and len(window) > 1 and kind == "amplitude":
-                index = view.members.index(key)
+                index = view.references.index(key)
                 assert (score.amplitude_depth, score.amplitude_whisker) == (depths[index], whisker)
                 assert (score.status == "outlier") == depth_outliers(depths, threshold=threshold)[index]
 
@@ -152,7 +152,7 @@ def test_revisions_round_the_threshold_do_not_flap():
 
 def test_an_episode_follows_its_findings():
     score, episode, said = Monitor().send(plain_storm()), Episode(), []
-    stands, outlier, near, gone = Opinion(level=1), Opinion(level=2), Opinion(), Opinion(gone=True)
+    stands, outlier, near, gone = JudgeResult(level=1), JudgeResult(level=2), JudgeResult(), JudgeResult(gone=True)
     for first, second in [
         (gone, None),
         (near, stands),  # raised

@@ -11,11 +11,11 @@ from support.processes import until
 from support.stores import stored_results
 
 from stormdepth.connectors import limits
-from stormdepth.connectors.messages import decode, encode, parse
+from stormdepth.connectors.messages.codec import decode, encode, parse
 from stormdepth.connectors.transport import Envelope
 from stormdepth.core.model import digest
+from stormdepth.monitor.policy.settings import Rules, Settings
 from stormdepth.monitor.runtime.history import History
-from stormdepth.monitor.scoring.settings import Rules, Settings
 
 from .surface import DAEMON, PINS, pinned, until_scored
 
@@ -39,7 +39,7 @@ def test_peaks_are_worked_out_and_stored_and_an_open_episode_is_a_shape_finding(
     score = upgraded.send(looping_storm("new", final=False))
     assert score.motion.p_value * 41 == pytest.approx(round(score.motion.p_value * 41))
     assert all("motion" in json.loads(upgraded.stored["curve", "NA", key])["peaks"] for key in upgraded.members())
-    assert upgraded.scorer.view("NA").entries["undone"].record.episode.standing == ["shape"]
+    assert upgraded.scorer.view("NA").entries["undone"].record.episode.open_findings == ["shape"]
     assert Monitor(upgraded.stored, **RULES).send(looping_storm("same", final=False)).motion == score.motion
 
 
@@ -75,7 +75,7 @@ def test_history_that_has_only_gained_channels_is_not_learned_anew(monkeypatch):
     )
     for envelope in due[:-2]:
         monitor.scorer.step(decode(envelope.payload), 0, envelope.rank)
-    assert monitor.members() == members and due[-1].mark == (("history",), None)
+    assert monitor.members() == members and due[-1].offset == (("history",), None)
     assert monitor.scorer.view("NA").entries[members[0]].curve.channels
 
 

@@ -7,9 +7,9 @@ from datetime import UTC, datetime, timedelta
 import msgspec
 import numpy as np
 
-from stormdepth.connectors.messages import decode, encode
+from stormdepth.connectors.messages.codec import decode, encode
+from stormdepth.monitor.policy.settings import Rules, Settings
 from stormdepth.monitor.scoring.scorer import Scorer
-from stormdepth.monitor.scoring.settings import Rules, Settings
 
 START = datetime(2020, 8, 1, tzinfo=UTC)
 
@@ -204,7 +204,7 @@ class Monitor:
                 self.stored[key] = encode(record)
 
     def members(self, group="NA"):
-        return list(self.scorer.view(group).members)
+        return list(self.scorer.view(group).references)
 
     @property
     def events(self):

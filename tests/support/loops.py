@@ -4,12 +4,12 @@ import json
 import threading
 
 from stormdepth.connectors.errors import Unavailable
-from stormdepth.connectors.messages import encode
+from stormdepth.connectors.messages.codec import encode
 from stormdepth.connectors.transport import Envelope, Transport
+from stormdepth.monitor.policy.settings import Rules, Settings
 from stormdepth.monitor.runtime.daemon import Daemon
 from stormdepth.monitor.runtime.loop import Loop
-from stormdepth.monitor.runtime.snapshots import Snapshots
-from stormdepth.monitor.scoring.settings import Rules, Settings
+from stormdepth.monitor.telemetry.snapshots import Snapshots
 
 
 class Memory(Transport):
@@ -53,7 +53,7 @@ def run(transport, snapshots=None, past=(), settings=None, **rules):
 
 
 def members(snapshots, group="NA"):
-    return next(list(view.members) for view in snapshots.groups() if view.name == group)
+    return next(list(view.references) for view in snapshots.groups() if view.name == group)
 
 
 def count(snapshots, name, **labels):

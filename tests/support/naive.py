@@ -85,7 +85,7 @@ def stretches(hours, lat, lon, segments=12):
         yield grid[end], np.array([np.cos(a) * np.cos(b), np.cos(a) * np.sin(b), np.sin(a)]), plane[part]
 
 
-def strangeness(stretch, members, amplitude):
+def nonconformity(stretch, members, amplitude):
     """Novelty plus bend. `members` has each member's stretches, and `amplitude` aligns two sets of points."""
 
     def length(points):

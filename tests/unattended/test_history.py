@@ -13,10 +13,10 @@ from support.loops import Memory, count, members, run
 
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Refusal
-from stormdepth.connectors.messages import encode
+from stormdepth.connectors.messages.codec import encode
 from stormdepth.connectors.readers import read_file
 from stormdepth.core.times import to_seconds
-from stormdepth.monitor.scoring.settings import Rules, Settings
+from stormdepth.monitor.policy.settings import Rules, Settings
 
 PAST = history(reference=True)
 WAVES = [{"id": f"w{k}", "group": "NA", "values": wave(np.random.default_rng(k)).tolist()} for k in range(70)]
@@ -60,8 +60,8 @@ def test_a_smaller_window_says_what_it_drops_and_a_larger_one_refills(past, new,
         shrunk, snapshots = restart(shrunk, past=past, window=window)
         assert members(snapshots) == members(restart(shrunk, window=window)[1]) == ids(past + new)[-window:]
         assert shrunk.results == []
-    fresh = undisturbed(past + new, window=100).scorer.view("NA").standing
-    assert snapshots.groups()[0].standing.amplitude == pytest.approx(fresh.amplitude, abs=1e-3)
+    fresh = undisturbed(past + new, window=100).scorer.view("NA").statistics
+    assert snapshots.groups()[0].statistics.amplitude == pytest.approx(fresh.amplitude, abs=1e-3)
 
 
 @pytest.mark.parametrize("past", [PAST, UNDATED], ids=["dated", "undated"])
@@ -100,8 +100,8 @@ def test_history_in_any_order_with_restarts_anywhere_stands_by_its_dates(order, 
         monitor = Monitor(monitor.stored, window=window) if turn in restarts else monitor
         monitor.send(PAST[at])
     view, restored = monitor.scorer.view("NA"), Monitor(monitor.stored, window=window).scorer.view("NA")
-    assert list(view.members) == list(restored.members) == ids(PAST[:14][-window:])
-    assert (view.standing.amplitude == restored.standing.amplitude).all()
+    assert list(view.references) == list(restored.references) == ids(PAST[:14][-window:])
+    assert (view.statistics.amplitude == restored.statistics.amplitude).all()
 
 
 def test_the_reanalysis_of_the_seventies_pushes_out_no_later_storm(atlantic):

@@ -7,9 +7,9 @@ from support.processes import cli, results, until
 from support.stores import stored_results
 
 from stormdepth.connectors.feeds import Folder
+from stormdepth.connectors.feeds.playback import Selection
 from stormdepth.connectors.feeds.watcher import Watcher
 from stormdepth.connectors.kafka.clients import home_partition
-from stormdepth.connectors.playback import Selection
 
 PAST, WINDOW = history(), ("--window", 40)
 FRESH = undisturbed([*history(reference=True), odd_storm(final=False)], window=40)

@@ -16,10 +16,10 @@ from support.processes import ROOT, cli, launcher, until
 from support.stores import stored_results
 
 from stormdepth.connectors.errors import Damaged
-from stormdepth.connectors.feeds.marks import read_marks
-from stormdepth.connectors.sqlite import Store
+from stormdepth.connectors.feeds.offsets import read_offsets
+from stormdepth.connectors.storage.sqlite import Store
+from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.scoring.scorer import Scorer
-from stormdepth.monitor.scoring.settings import Settings
 
 SAMPLE = ROOT / "tests/samples/format-2.db"
 
@@ -40,7 +40,7 @@ def options(tmp_path):
 def open_state(folder):
     with closing(Store(folder)) as store:
         stored = store.load()
-        read_marks(stored), Scorer(Settings(), stored)
+        read_offsets(stored), Scorer(Settings(), stored)
 
 
 @pytest.mark.parametrize(
@@ -115,8 +115,10 @@ def test_only_a_lasting_fault_exits_with_2_under_systemd(options, tmp_path):
 
 def test_with_its_cache_on_a_full_disk_or_damaged_a_kernel_runs_and_says_so_once(tmp_path):
     script = (
-        "import numpy as np; from stormdepth.core import bands, kernel\n"
-        "bands._select(np.ones(2, 'f'), 0, 1, 0); print(kernel._chord(9), len(kernel._chord.stats.cache_hits))"
+        "import numpy as np; from stormdepth.core.kernel import alignment as kernel\n"
+        "from stormdepth.core.stats import order_statistics\n"
+        "order_statistics._select(np.ones(2, 'f'), 0, 1, 0)\n"
+        "print(kernel._chord(9), len(kernel._chord.stats.cache_hits))"
     )
     env = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}}
     full = python(script, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)), **env)

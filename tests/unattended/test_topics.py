@@ -15,7 +15,7 @@ from stormdepth.connectors.errors import Refusal, Unavailable
 from stormdepth.connectors.kafka.clients import Broker, home_partition
 from stormdepth.connectors.kafka.partition import Partition
 from stormdepth.connectors.kafka.topics import Topics
-from stormdepth.connectors.messages import decode
+from stormdepth.connectors.messages.codec import decode
 from stormdepth.connectors.transport import Batch
 
 STORM = json.dumps(plain_storm()).encode()
@@ -53,14 +53,14 @@ def test_what_is_fetched_from_a_topic_that_was_made_again_is_not_committed(broke
         make_again(broker, topic, history(3))
         with pytest.raises(Unavailable):
             fetched = until(partition.poll, "the messages")
-            partition.commit(Batch(changes=dict(envelope.mark for envelope in fetched)))
+            partition.commit(Batch(changes=dict(envelope.offset for envelope in fetched)))
     assert [record for record in broker.records(f"{topic}.state") if b"position" in record.key()] == []
 
 
 def test_routed_messages_are_kept_until_they_are_scored_and_then_deleted(programs, broker, topic):
     broker.create(topic, partitions=2)
     broker.create(f"{topic}.routed", partitions=2)  # as release 1 left it
-    hasty = launcher("from stormdepth.connectors.kafka import lookout; lookout._TRIM_EVERY = 0.5")
+    hasty = launcher("from stormdepth.connectors.kafka import topic_check; topic_check._TRIM_EVERY = 0.5")
     daemon = programs.daemon("--kafka", broker.address, "--topic", topic, "--session-timeout", 263, launcher=hasty)
     daemon.ready()
     assert broker.config(f"{topic}.routed")["retention.ms"] == "-1" and "Set retention.ms=-1 on" in daemon.log

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import PurePath
 
+from stormdepth.connectors.readers.source import Item, Source
+from stormdepth.core.storms.identifiers import atcf_id, is_storm
 from stormdepth.core.times import to_datetime, to_seconds
 
-from ..source import Item, Source
 from .labels import follows, seasons
-from .tracks import Fix, atcf_id, coordinate, is_storm, measure, storm
+from .tracks import Fix, coordinate, measure, storm
 
 ROW = re.compile(r"[A-Za-z]{2}\s*,\s*\d{1,2}\s*,\s*\d{10}\s*,[^,]*,\s*\w+\s*,")
 _VITALS = re.compile(r"[A-Z]{3,4} +\d\d[A-Z] .* \d{8} \d{4} \d{3}[NS] \d{4}[EW]")

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
+from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.core.times import to_seconds
 
-from ..source import Item, Source
 from .tracks import Fix, coordinate, measure, storm
 
 _HEADER = re.compile(r"\s*([A-Za-z]{2}\d{6})\s*,([^,]*),\s*(\d{1,6})[\s,]*$")

@@ -7,10 +7,11 @@ from itertools import pairwise
 from math import asin, cos, radians, sin, sqrt
 from statistics import median
 
+from stormdepth.connectors.readers.source import Source
+from stormdepth.core.storms.identifiers import atcf_id
 from stormdepth.core.times import to_iso
 
-from ..source import Source
-from .tracks import Fix, atcf_id, is_nameless
+from .tracks import Fix, is_nameless
 
 Labelled = tuple[str, list[Fix]]
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from itertools import groupby, pairwise
 
+from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.core.times import to_seconds
 
-from ..source import Item, Source
 from .tracks import KNOTS, Fix, check_degrees, storm
 
 _BASINS = ("EP", "NA", "NI", "SI", "SP", "WP")

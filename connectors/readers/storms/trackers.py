@@ -6,8 +6,9 @@ from math import nan
 from statistics import median
 from typing import NamedTuple
 
-from ..calendars import Moment, calendar_of
-from ..source import Item, Source
+from stormdepth.connectors.readers.calendars import Moment, calendar_of
+from stormdepth.connectors.readers.source import Item, Source
+
 from .tracks import KNOTS, Fix, check_degrees, storm
 
 _START = re.compile(r"start(\s+\d+){5}")

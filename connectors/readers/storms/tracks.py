@@ -9,18 +9,16 @@ from typing import NamedTuple
 
 import msgspec
 
+from stormdepth.connectors.messages.channels import RANGES, write_attributes
+from stormdepth.connectors.messages.codec import to_message
+from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.core.geometry.sphere import wrap_longitude
 from stormdepth.core.geometry.track import Track
 from stormdepth.core.model import Stage
+from stormdepth.core.storms.basins import BASINS, GROUPS, basin_at
+from stormdepth.core.storms.identifiers import atcf_id, is_invest, is_storm
 from stormdepth.core.times import to_iso
 
-from ...channels import RANGES, write_channels
-from ...messages import to_message
-from ..source import Item, Source
-from .basins import BASINS, GROUPS, basin_at
-
-_PREFIXES = {"SI": "SH", "SP": "SH", "BB": "IO", "AS": "IO", "AA": "IO", "NI": "IO", "LS": "SL"}
-_ATCF_ID = re.compile(r"([A-Z]{2})(\d\d)(\d{4})")
 _NAMELESS = {
     "",
     "UNNAMED",
@@ -76,23 +74,6 @@ def check_degrees(degrees: float, hemispheres: str) -> float:
     return wrap_longitude(degrees)
 
 
-def atcf_id(text: str) -> str | None:
-    """The id with NHC's and JTWC's prefixes, if `text` is an ATCF id."""
-    match = _ATCF_ID.fullmatch(text.strip().upper())
-    prefix = match and _PREFIXES.get(match[1], match[1])
-    return f"{prefix}{match[2]}{match[3]}" if match and prefix in GROUPS else None
-
-
-def is_invest(identifier: str) -> bool:
-    """Whether this is the ATCF id of a disturbance that is only being watched."""
-    return atcf_id(identifier) is not None and identifier.strip()[2] == "9"
-
-
-def is_storm(identifier: str) -> bool:
-    """Of an ATCF id: the numbers 80 to 89 are for exercises, and the rest above for invests."""
-    return int(identifier[2:4]) < 80
-
-
 def is_nameless(name: str) -> bool:
     return re.sub(r"[\W_]+", "", name.upper()) in _NAMELESS
 
@@ -140,9 +121,9 @@ def _channel(skip: Skip, name: str, fixes: list[Fix]) -> list[float | None]:
     return values
 
 
-def channels_of(fixes: list[Fix], skip: Skip) -> msgspec.Raw:
+def attributes_of(fixes: list[Fix], skip: Skip) -> msgspec.Raw:
     stages = [stage_of(fix.status) for fix in fixes]
-    return write_channels({"stage": stages} | {name: _channel(skip, name, fixes) for name in RANGES})
+    return write_attributes({"stage": stages} | {name: _channel(skip, name, fixes) for name in RANGES})
 
 
 def _in_order(source: Source, fixes: list[Fix]) -> list[Fix]:
@@ -207,7 +188,7 @@ def storm(
         group=_group(source, identifier, (basins or {}).get(fixes[0].line), fixes[0]),
         name=None if is_nameless(name) else name.title() if name.isupper() else name,
         times=[to_iso(fix.time) if dated else fix.time for fix in fixes],
-        channels=channels_of(fixes, source.skip),
+        channels=attributes_of(fixes, source.skip),
     )
     start, end = (fixes[0].time, fixes[-1].time) if dated else (None, None)
     yield Item(message, source.location(fixes[0].line), start, end, dated, stages[-1] not in (None, *_TROPICAL))

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.core.times import to_datetime, to_seconds
 
-from ..source import Item, Source
 from .tracks import KNOTS, Fix, check_degrees, measure, storm
 
 _JMA_ROW = re.compile(r"(\d{8}) 002 (\d) +(\d{1,3}) +(\d{1,4})(?: +(\d{3,4}))?(?: +(\d{1,3}))?(?: .*|#)?")

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from .. import foreign
-from ..source import Item, Source
+from stormdepth.connectors.readers import foreign
+from stormdepth.connectors.readers.source import Item, Source
+
 from . import agencies, fixes, long, wide
-from .grid import NoTable, Table
-from .guess import Guess
+from .detection.grid import NoTable, Table
+from .detection.guess import Guess
 from .sheets import excel, parquet, text
 from .sheets.blocks import Sheet
 

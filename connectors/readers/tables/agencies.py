@@ -4,14 +4,14 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from stormdepth.core.titles import find_columns, simplify
+from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.readers.source import Hints
+from stormdepth.core.batch.titles import find_columns, simplify
 
-from ...errors import Unusable
-from ..source import Hints
-from .dates import mostly
-from .grid import Table
-from .layout import asked
+from .detection.grid import Table
+from .detection.layout import asked
 from .sheets.blocks import Row, Sheet
+from .sheets.dates import mostly
 
 _HKO = ("hkocode", "tropicalcyclonename", "year", "month", "day", "time", "intensity", "latitude", "longitude")
 _BOM = ("disturbanceid", "name", "tm", "lat", "lon")

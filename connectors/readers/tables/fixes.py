@@ -8,17 +8,18 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from stormdepth.core.titles import find_columns, simplify
+from stormdepth.connectors.readers.source import Item
+from stormdepth.connectors.readers.storms import labels
+from stormdepth.connectors.readers.storms.atcf import season_of
+from stormdepth.connectors.readers.storms.tracks import Fix, check_degrees, storm
+from stormdepth.core.batch.titles import find_columns, simplify
+from stormdepth.core.storms.basins import basin_at, basin_named, prefix_named
+from stormdepth.core.storms.identifiers import atcf_id, is_storm
 
-from ..source import Item
-from ..storms import labels
-from ..storms.atcf import season_of
-from ..storms.basins import basin_at, basin_named, prefix_named
-from ..storms.tracks import Fix, atcf_id, check_degrees, is_storm, storm
-from .cells import MISSING, Numbers, label
-from .clock import Clock
-from .grid import Table
-from .layout import Cut, Layout
+from .detection.clock import Clock
+from .detection.grid import Table
+from .detection.layout import Cut, Layout
+from .sheets.cells import MISSING, Numbers, label
 from .strength import find_strength, read_strength
 
 _EXTRAS = ("usaatcfid", "atcfid", "usastatus", "iflag", "tracktype")

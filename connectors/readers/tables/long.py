@@ -8,21 +8,21 @@ from itertools import pairwise
 import msgspec
 import numpy as np
 
+from stormdepth.connectors import limits
+from stormdepth.connectors.readers.arrays import array_message, geometry_of
+from stormdepth.connectors.readers.source import Axes, Item
+from stormdepth.core.batch.titles import counts_curves
 from stormdepth.core.geometry import MAX_DIMENSIONS, MAX_MAGNITUDE
 from stormdepth.core.geometry.function import Function
 from stormdepth.core.geometry.multivariate import Multivariate
-from stormdepth.core.jit import Indices
+from stormdepth.core.kernel.jit import Indices
 from stormdepth.core.times import all_to_iso
-from stormdepth.core.titles import counts_curves
 
-from ... import limits
-from ..arrays import array_message, geometry_of
-from ..source import Axes, Item
-from .cells import label
-from .clock import Clock
-from .grid import Table
-from .layout import Cut, Layout
+from .detection.clock import Clock
+from .detection.grid import Table
+from .detection.layout import Cut, Layout
 from .samples import Key, Rows, gather, numbered
+from .sheets.cells import label
 
 _DAY = 86400
 _CLASHES = 0.2  # of the rows. More are no slips: the id or the time is not all of it.

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stormdepth.core.jit import Floats, Indices
+from stormdepth.core.kernel.jit import Floats, Indices
 
-from .cells import label
-from .clock import Clock
-from .grid import Table
-from .layout import Layout
-from .packed import Packed
+from .detection.clock import Clock
+from .detection.grid import Table
+from .detection.layout import Layout
+from .sheets.cells import label
+from .sheets.packed import Packed
 
 Key = tuple[str, str]  # a curve's group and id
 

@@ -7,7 +7,7 @@ from itertools import islice, product
 from statistics import median
 from typing import NamedTuple
 
-from .grid import Table
+from .detection.grid import Table
 
 # Earlier names win. IBTrACS has a column for each agency, and the US one is filled in every basin.
 _NAMES = {
@@ -31,7 +31,7 @@ Row = tuple[int, Mapping[int, str]]  # its line, and its cells by column
 Faults = list[tuple[int, str]]
 
 
-class Column(NamedTuple):
+class UnitColumn(NamedTuple):
     """Where a channel is, and the factor that brings it to knots or hectopascals."""
 
     at: int
@@ -63,7 +63,7 @@ def _number(table: Table, channel: str, cell: str, factor: float) -> float:
     return round(table.numbers.read(cell) * factor, 1)
 
 
-def _numbers(table: Table, channel: str, column: Column, rows: Iterable[Row], faults: Faults) -> Iterator[float]:
+def _numbers(table: Table, channel: str, column: UnitColumn, rows: Iterable[Row], faults: Faults) -> Iterator[float]:
     for line, cells in rows:
         try:
             yield _number(table, channel, cells[column.at], column.factor)
@@ -72,9 +72,9 @@ def _numbers(table: Table, channel: str, column: Column, rows: Iterable[Row], fa
             yield math.nan
 
 
-def find_strength(table: Table) -> dict[str, list[Column]]:
+def find_strength(table: Table) -> dict[str, list[UnitColumn]]:
     """Each channel's columns that hold numbers, the preferred first. A unit is in the title, or in the row under it."""
-    found: dict[str, list[Column]] = {channel: [] for channel in _NAMES}
+    found: dict[str, list[UnitColumn]] = {channel: [] for channel in _NAMES}
     header = table.header
     titles = [re.split(r"[(\[]", title, maxsplit=1) for title in header]
     stems = [_letters(title[0]) for title in titles]
@@ -84,16 +84,16 @@ def find_strength(table: Table) -> dict[str, list[Column]]:
             if stems[at].startswith(name) and (not suffix or suffix in _UNITS[channel]):
                 blocks = table.by_column([at], quiet=True)
                 rows = ((0, {at: cell}) for _, columns in blocks for cell in columns[at] if cell)
-                given = (number for number in _numbers(table, channel, Column(at, 1), rows, []) if number > 0)
+                given = (number for number in _numbers(table, channel, UnitColumn(at, 1), rows, []) if number > 0)
                 unit = suffix or "".join(titles[at][1:]) or "".join(table.units[at : at + 1])
                 if (sample := list(islice(given, 200))) and (
                     factor := _factor(table, channel, header[at], unit, sample)
                 ):
-                    found[channel].append(Column(at, factor))
+                    found[channel].append(UnitColumn(at, factor))
     return found
 
 
-def read_strength(table: Table, channel: str, columns: list[Column], rows: Sequence[Row]) -> list[float]:
+def read_strength(table: Table, channel: str, columns: list[UnitColumn], rows: Sequence[Row]) -> list[float]:
     """One storm's values. Agencies' winds are not alike, so it keeps to the one column that has most of them."""
     best, faults = [math.nan] * len(rows), Faults()
     for column in columns:

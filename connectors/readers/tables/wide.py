@@ -7,18 +7,18 @@ from itertools import pairwise
 import numpy as np
 from msgspec.structs import replace
 
+from stormdepth.connectors.readers.arrays import array_message
+from stormdepth.connectors.readers.source import Axes, Item
+from stormdepth.core.batch.titles import find_columns
 from stormdepth.core.model import Time
 from stormdepth.core.times import to_iso, to_seconds
-from stormdepth.core.titles import find_columns
 
-from ..arrays import array_message
-from ..source import Axes, Item
-from .cells import label
-from .clock import Clock
-from .dates import is_day_first, looks_dated, looks_timed, mostly, read_date
-from .grid import Table
-from .layout import Layout
-from .positions import ranks, term
+from .detection.clock import Clock
+from .detection.grid import Table
+from .detection.layout import Layout
+from .detection.positions import ranks, term
+from .sheets.cells import label
+from .sheets.dates import is_day_first, looks_dated, looks_timed, mostly, read_date
 
 
 def _axis(table: Table, values: Sequence[int]) -> tuple[Sequence[int], list[Time | None] | None]:

@@ -5,11 +5,12 @@ import re
 import zipfile
 import zlib
 
-from ....errors import Unusable
-from ...source import EmptyFile, Source
-from ..cells import looks_numeric
-from . import apart
+from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.readers.source import EmptyFile, Source
+
+from . import child_process
 from .blocks import Sheet
+from .cells import looks_numeric
 
 _CELL = 32  # bytes that calamine takes for each cell between a sheet's corners, filled or not
 _PLACE = re.compile(rb"""<(?:\w+:)?(?:c|row)\s[^<>]*?\br=["']([A-Za-z]{0,9})(\d{1,12})""")
@@ -44,7 +45,7 @@ def _measure(source: Source) -> None:
 
 
 def _has_numbers(lines: list[bytes]) -> bool:
-    rows = apart.decoded(lines[-100:])
+    rows = child_process.decoded(lines[-100:])
     return 2 * sum(any(map(looks_numeric, cells)) for _, cells in rows) >= len(rows) > 0
 
 
@@ -52,11 +53,11 @@ def sheet(source: Source) -> Sheet:
     if source.data.startswith(b"PK"):
         _measure(source)
     source.need("an Excel workbook", "excel", "python_calamine")
-    tables = apart.sheets(source, "excel", "a workbook")
+    tables = child_process.sheets(source, "excel", "a workbook")
     filled = sorted((name for name in tables if _has_numbers(tables[name])), key=lambda name: len(tables[name]) < 4)
     if not filled:
         kind = Unusable if any(tables.values()) else EmptyFile
         raise source.refuse("no sheet of the workbook has rows of numbers", kind=kind)
     if len(filled) > 1:
         source.skip(0, f"only the sheet {filled[0]!r} is read, and not {', '.join(map(repr, filled[1:6]))}")
-    return apart.as_sheet(tables[filled[0]])
+    return child_process.as_sheet(tables[filled[0]])

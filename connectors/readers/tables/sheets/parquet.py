@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from importlib import import_module
 from typing import Any
 
-from ...source import Source
+from stormdepth.connectors.readers.source import Source
+
 from .blocks import Block, ColumnBlock, Sheet
 
 _CELLS = 100_000  # in a block

@@ -5,10 +5,11 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from ...source import Source
-from .. import packed
-from ..cells import looks_numeric
+from stormdepth.connectors.readers.source import Source
+
+from . import packed
 from .blocks import Block, Columns, Row, Sheet
+from .cells import looks_numeric
 
 _LONGEST_CELL = 20  # lines; a quote left open for longer is a slip, and must not swallow the file
 _BLOCK = 2**20  # characters. Of a longer text, the first is a tenth of that: it is read slowly, to find the layout.

@@ -1,0 +1,1 @@
+"""The JSON message format: decoding, validation and encoding."""

@@ -1,0 +1,1 @@
+"""Readers of the forecast files that agencies publish."""

@@ -1,0 +1,1 @@
+"""Detection of a table's header, its layout and the role of each column."""

@@ -1,0 +1,1 @@
+"""The state that a daemon without Kafka keeps on its own disk."""

@@ -1,0 +1,1 @@
+"""The compiled dynamic programme that aligns pairs of curves."""

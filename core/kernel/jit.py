@@ -1,0 +1,87 @@
+"""How the kernels are compiled, and the array types that they pass round."""
+
+import logging
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from hashlib import blake2b
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache, NullCache
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Indices = NDArray[np.intp]
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def source_digest(folder: Path) -> str:
+    """Return a digest of the names and the contents of all Python files under a folder."""
+    digest = blake2b(digest_size=8)
+    for name in sorted(file.relative_to(folder).as_posix() for file in folder.rglob("*.py")):
+        digest.update(name.encode() + b"\0" + (folder / name).read_bytes() + b"\0")
+    return digest.hexdigest()
+
+
+# Compiled functions embed constants and other compiled functions from all over `core`, but Numba notices only edits
+# to a function's own file. This digest is therefore part of every cache key.
+VERSION = source_digest(Path(__file__).parents[1])
+
+_faults: list[object] = []
+
+
+def _run_without_cache(why: object) -> None:
+    if not _faults:
+        _faults.append(why)
+        logging.getLogger("stormdepth").warning(
+            "Running without the kernel's cache, so each start compiles: %s. NUMBA_CACHE_DIR moves it.", why
+        )
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's own, but a full disk or a damaged file costs only the time to compile."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return *super()._index_key(sig, codegen), VERSION
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError) as error:
+            _run_without_cache(f"{self.cache_path}: {getattr(error, 'strerror', None) or 'it is damaged'}")
+            with suppress(OSError):  # its index is written first, and may now name the code of an older source
+                self.flush()
+
+
+class _NoCache(NullCache):  # type: ignore[misc]
+    """Stands in where no folder can be written."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        _run_without_cache("no folder for it can be written")
+
+
+def jit(function: F) -> F:
+    """Compile on first use, free of the GIL, and keep the code on disk if there is room.
+
+    Numba keys its cache by CPU model and features, so a cache that moves to another machine is
+    compiled again. So is the code after any edit to `core`.
+    """
+    kernel: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    try:
+        kernel._cache = _Cache(function)
+    except RuntimeError:
+        kernel._cache = _NoCache()
+    return cast(F, kernel)

@@ -1,0 +1,1 @@
+"""Statistics of distances between curves: depths, isolation and conformal p-values."""

@@ -1,0 +1,1 @@
+"""The meteorology: basins, storm ids, subtracks, manoeuvres and precedents."""

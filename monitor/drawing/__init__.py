@@ -1,0 +1,1 @@
+"""Maps and plots, as shapes that the page's templates write out in SVG."""

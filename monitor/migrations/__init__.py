@@ -1,0 +1,1 @@
+"""Code that reads the state and the pickles of earlier releases."""

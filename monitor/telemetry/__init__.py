@@ -1,0 +1,1 @@
+"""What a daemon reports about its committed state: health, logs and the figures behind its metrics."""
