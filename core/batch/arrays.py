@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from stormdepth.core.geometry import GEOMETRIES, Geometry, Samples
+from stormdepth.core.geometry.multivariate import variable_order
 from stormdepth.core.kernel.jit import Floats
 
 from . import frames
@@ -67,8 +68,9 @@ def _samples(curve: Given, kind: type[Geometry], dim: int, names: tuple[str, ...
     if not len(values):
         return None
     if names and curve.names and names != curve.names:
-        if set(names) == set(curve.names):
-            values = values[:, [curve.names.index(name) for name in names]]
+        order = variable_order(curve.names, names)
+        if order is not None:
+            values = values[:, order]
         elif kind.drawing == "panels":
             raise ValueError(f"its channels are {', '.join(curve.names)}, and not {', '.join(names)}")
     values = kind.bridged(values, times)

@@ -12,6 +12,36 @@ from .base import MAX_DIMENSIONS, MAX_MAGNITUDE, OPEN, Choices, Geometry, Lists,
 from .resample import resample
 
 
+def variable_order(names: Sequence[str] | None, wanted: Sequence[str] | None) -> list[int] | None:
+    """Return the column indices that put a curve's variables in the wanted order.
+
+    Parameters
+    ----------
+    names : sequence of str, or None
+        The names of the curve's variables, in the order of its columns.
+    wanted : sequence of str, or None
+        The names in the order that the caller needs.
+
+    Returns
+    -------
+    list of int, or None
+        The indices for `values[:, indices]`. None means that there is nothing to reorder: either list is missing or
+        empty, the two are already equal, or they do not hold the same names.
+
+    Examples
+    --------
+    >>> variable_order(["torque", "angle", "force"], ["angle", "force", "torque"])
+    [1, 2, 0]
+    >>> print(variable_order(["angle", "force"], ("angle", "force")), variable_order(["angle"], ["force"]))
+    None None
+    """
+    if not names or not wanted:
+        return None
+    if tuple(names) == tuple(wanted) or set(names) != set(wanted):
+        return None
+    return [names.index(name) for name in wanted]
+
+
 def _scale(channel: list[Floats]) -> float:
     """The median of the curves' standard deviations. Where most are constant, the next best thing that is not zero."""
     spreads = np.array([(values - values[0]).std() for values in channel])

@@ -11,6 +11,7 @@ from stormdepth.core.kernel.alignment import AHEAD, AMPLITUDE, PHASE
 from stormdepth.core.kernel.jit import VERSION, Floats, Indices, Singles, jit
 from stormdepth.core.stats import attribution
 from stormdepth.core.stats.attribution import Attribution
+from stormdepth.core.stats.conformal import conformal_p_value, p_value_from_counts
 from stormdepth.core.stats.depth import query_depth
 from stormdepth.core.stats.distance_matrix import DistanceMatrix, nearest_rank
 from stormdepth.core.stats.isolation import Joint, isolations, worst_channel
@@ -46,10 +47,6 @@ class ShapeScore(NamedTuple):
     analogs: Indices
     distances: Floats
     heights: Floats | None
-
-
-def visitor_p_value(members: Floats, own: float) -> float:
-    return (1 + int(np.count_nonzero(members >= own))) / (1 + len(members))
 
 
 @jit
@@ -271,7 +268,7 @@ class Window(Generic[K]):
     def score_reference(self, index: int) -> ShapeScore:
         amplitude, phase, _, finished, heights = self.statistics()
         own, parts = float(finished[index]), None if heights is None else heights[:, index]
-        p_value = int(np.count_nonzero(finished >= own)) / len(self)
+        p_value = p_value_from_counts(int(np.count_nonzero(finished >= own)) - 1, len(self) - 1)
         return ShapeScore(float(amplitude[index]), float(phase[index]), own, p_value, *self._analogs_of(index), parts)
 
     def score_query(self, curve: Samples, live: bool) -> ShapeScore:
@@ -279,7 +276,7 @@ class Window(Generic[K]):
         row, standing, nearest = self._visit(curve, live), self.statistics(), nearest_rank(len(self)) - 1
         heights = self._joint.of_query(curve, self._slots, row) if self._joint and not live else None
         own = float(np.partition(row[:, AHEAD], nearest)[nearest] if heights is None else isolations(heights)[0])
-        p_value = visitor_p_value(standing.open_end if live else standing.isolation, own)
+        p_value = conformal_p_value(own, standing.open_end if live else standing.isolation)
         column, phase = AHEAD if live else AMPLITUDE, None if live else query_depth(row[:, PHASE])
         parts = None if heights is None else heights[:, 0]
         return ShapeScore(query_depth(row[:, column]), phase, own, p_value, *_nearest(row, column, -1), parts)
