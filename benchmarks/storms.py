@@ -17,7 +17,7 @@ from stormdepth.connectors.messages.codec import check
 from stormdepth.connectors.readers import read_file
 from stormdepth.core.storms.subtracks import BEND, POINT, TIME
 from stormdepth.core.times import to_seconds
-from stormdepth.monitor.judges.motion import Stretches
+from stormdepth.monitor.judges.motion import Subtracks
 from stormdepth.monitor.policy.settings import Rules
 
 ATLANTIC, PACIFIC = "hurdat2/atlantic-1851-2024.txt", "hurdat2/pacific-1949-2024.txt"
@@ -75,7 +75,7 @@ def baseline(file, measure):
 
 
 def sinuosity(curve):
-    path, _, judged = Stretches.of(curve.samples, curve.tropical)
+    path, judged = Subtracks.of(curve.samples, curve.tropical)
     return path[judged[:, POINT].astype(int), TIME], judged[:, BEND]
 
 

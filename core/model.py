@@ -216,6 +216,15 @@ class Precedent(msgspec.Struct, frozen=True, gc=False):
     time: Time
 
 
+class JudgeScore(msgspec.Struct, frozen=True, gc=False):
+    """One judge's p-value, the interval of the curve that it is about, and the p-value of the curve's latest part."""
+
+    p_value: float
+    start: Time | None = None
+    end: Time | None = None
+    now: float | None = None
+
+
 class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     """What is said of one message. docs/messages.md gives each field. New ones go last: this is the order in CSV."""
 
@@ -245,6 +254,8 @@ class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     outlook: Outlook | None = None
     precedents: tuple[Precedent, ...] | None = None
     standout: Standout | None = None
+    # By finding, the results of the judges that have no field above. JSON leaves this field out when there are none.
+    results: dict[str, JudgeScore] | msgspec.UnsetType = msgspec.UNSET
 
 
 class Alert(Score, frozen=True, kw_only=True, gc=False):

@@ -187,7 +187,7 @@ class ElasticDepthDetector(base.AnomalyDetector):
             self._encoded += 1
             return
         choices = Choices(self.points)
-        schedule = Schedule(kind, choices, self.window, self._rules.others_needed if kind.geographic else 1)
+        schedule = Schedule(kind, choices, self.window, self._rules.references_needed if kind.geographic else 1)
         if len(self._curves) >= schedule.first:
             self._start_bank(kind.fit([one for one in self._curves if isinstance(one, Samples)], choices))
             self._settled = len(self._curves) >= schedule.last

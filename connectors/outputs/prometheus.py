@@ -45,6 +45,7 @@ class CurveFigures(NamedTuple):
     score: Score
     alerting: int
     findings: Sequence[str]  # those of its episode
+    p_values: Mapping[str, float]  # by finding
     position: tuple[float, float] | None
     dormant: bool = False  # it is shown only so that its alert does not end
 
@@ -148,6 +149,12 @@ def _curve_gauges(every: list[CurveFigures]) -> Iterator[GaugeMetricFamily]:
         "The share of references at least as isolated.",
         "group id",
         ((*key, c.score.p_value) for key, c in curves),
+    )
+    yield _gauge(
+        "curve_finding_p_value",
+        "Each judge's p-value for the curve at its last score.",
+        "group id finding",
+        ((*key, *pair) for key, c in awake for pair in c.p_values.items()),
     )
     for axis, name in enumerate(("latitude", "longitude")):
         rows = ((*key, curve.position[axis]) for key, curve in awake if curve.position)

@@ -20,9 +20,10 @@ from stormdepth.core.stats.parallel import Executor
 from stormdepth.monitor.policy import frozen
 from stormdepth.monitor.policy.duplicates import without_duplicates
 from stormdepth.monitor.policy.settings import Rules
-from stormdepth.monitor.scoring.group import Entry, Group, GroupView
-from stormdepth.monitor.scoring.on_demand import judged
-from stormdepth.monitor.state.records import CurveRecord, GroupRecord
+from stormdepth.monitor.scoring.group import GroupView
+from stormdepth.monitor.scoring.on_demand import FixedGroup
+from stormdepth.monitor.state.records import NO_RECORD, GroupRecord
+from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.telemetry import logs
 from stormdepth.monitor.terminal import inputs
 from stormdepth.monitor.terminal.options import TABLE, Options
@@ -45,7 +46,7 @@ def _selection(options: Options) -> list[str]:
     return typed + ["--invests"] * options.invests
 
 
-def _admitted(group: Group, items: list[Item]) -> list[Curve]:
+def _admitted(group: FixedGroup, items: list[Item]) -> list[Curve]:
     """The items are used up. As Python's lists they take several times the memory, which is freed only if all go."""
     curves, packed = [], [(encode(revised(item, final=True).message), describe(item.location)) for item in items]
     items.clear()
@@ -61,9 +62,9 @@ def _admitted(group: Group, items: list[Item]) -> list[Curve]:
     return curves
 
 
-def _fill(group: Group, members: list[Curve]) -> None:
+def _fill(group: FixedGroup, name: str, members: list[Curve]) -> None:
     """The shape judge tells of its pairs, and after it the motion judge of each member that it has done."""
-    count, name = len(members), group.name
+    count = len(members)
     with ExitStack() as stack:
         pairs, peaks = stack.enter_context(Meter(count * (count - 1) // 2, "pairs", f"Aligning group {name}")), None
 
@@ -77,7 +78,7 @@ def _fill(group: Group, members: list[Curve]) -> None:
                 peaks = stack.enter_context(Meter(count, "tracks", f"Comparing the motion in group {name}"))
             peaks.update(1)
 
-        group.fill(members, advance)
+        group.load((Entry(curve, NO_RECORD) for curve in members), advance)
 
 
 def _judge(name: str, items: list[Item], history: list[Item] | None, rules: Rules, executor: Executor) -> GroupView:
@@ -86,20 +87,15 @@ def _judge(name: str, items: list[Item], history: list[Item] | None, rules: Rule
     kind = check((pool or items)[0].message).geometry
     assert kind is not None
     rules = rules.for_batch(len(pool), frozen=history is not None)
-    group = Group(name, GroupRecord(kind.name), rules, executor, titles=dict(_axes(items).titles))
+    group = FixedGroup(name, GroupRecord(kind.name), rules, executor, titles=dict(_axes(items).titles))
     past = _admitted(group, history or [])
     curves = {curve.id: curve for curve in _admitted(group, items)}
     past = without_duplicates(past, curves.values())
-    past = [one if frozen.is_copy(curves.get(one.id, one), one) else frozen.rename_reference(one) for one in past]
+    past = [one if frozen.is_same_curve(curves.get(one.id, one), one) else frozen.rename_reference(one) for one in past]
     members = [curve for curve in (curves.values() if history is None else past) if rules.learns(curve)]
-    _fill(group, members)
-    group.shape.expect(curves.values())
+    _fill(group, name, members)
     with Meter(len(curves), "curves", f"Judging group {name}") as meter:
-        for curve in curves.values():
-            group.entries[curve.id] = judged(group, Entry(curve, CurveRecord(0, "")))
-            meter.update(1)
-    group.entries |= {one.id: Entry(one, CurveRecord(0, "")) for one in members if one.id not in curves}
-    return group.view()
+        return group.scan(list(curves.values()), meter.update)
 
 
 def _print(views: list[GroupView], style: str) -> None:

@@ -10,17 +10,17 @@ from stormdepth.connectors.readers.source import Axes
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.model import Curve, Score
+from stormdepth.monitor.judges.reporting import interval_label
 from stormdepth.monitor.scoring.group import GroupView
 
 from . import atlas
 from .canvas import Canvas, Range, Ticks, numbered, padded, timed
-from .features import Part, between
+from .features import FindingInterval, between
 from .panels import Panels
 
 Size = tuple[float, float]
 
 LARGE, SMALL = (760, 480), (380, 270)
-ODD_PARTS = {"shape": "Worst match to its analogs", "motion": "Strangest 72 h", "intensity": "Greatest gain of wind"}
 _UNTITLED = Axes()
 _FAINT = 300  # references drawn
 _LABELS = 30
@@ -35,7 +35,7 @@ class Shown(NamedTuple):
     style: str  # a status, or "analog"
     label: str
     link: str | None = None
-    odd: Sequence[tuple[str, Part]] = ()  # by finding
+    odd: Sequence[FindingInterval] = ()
     tag: str | None = None  # written in place of the label
 
 
@@ -144,9 +144,9 @@ def overlay(
     some_live, ends = any(not one.curve.final for one in shown), list[Floats]()
     for one, points, lane in reversed(list(zip(shown, bold, worst, strict=True))):
         lines = split(points)
-        for finding, part in one.odd:
+        for part in one.odd:
             odd = lines[lane or 0][between(one.curve.samples.times, part.start, part.end)]
-            canvas.lines([_thinned(odd, 600)], f"stretch {finding}")
+            canvas.lines([_thinned(odd, 600)], f"stretch {part.finding}")
         style = f"curve {one.style}{' ended' * (one.curve.final and some_live)}"
         canvas.lines([_thinned(line, 600) for line in lines], style, one.link, one.label)
         ends.insert(0, lines[(worst[0] if lane is None else lane) or 0][-1])
@@ -164,6 +164,6 @@ def with_analogs(
     dashed = [one._replace(style=f"analog dash-{at}", tag=str(at)) for at, one in enumerate(analogs, 1)]
     canvas = overlay(view.geometry, f"{own.label} with its analogs", [own._replace(tag=""), *dashed], [], size, axes)
     canvas.key = [(f"curve {own.style}", own.label)]
-    canvas.key += [(f"stretch {finding}", ODD_PARTS[finding]) for finding, _ in own.odd]
+    canvas.key += [(f"stretch {part.finding}", interval_label(part.finding)) for part in own.odd]
     canvas.key += [(f"curve {one.style}", f"{one.tag}: {one.label}") for one in dashed]
     return canvas

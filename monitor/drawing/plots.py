@@ -66,11 +66,11 @@ def wind(curve: Curve) -> Canvas | None:
 
 def rarity(curve: Curve, scores: Sequence[PastScore], finding: str, budget: float) -> Canvas | None:
     """One judge's p-value at each score, on a log scale that puts rarer higher."""
-    p_values = [one.p_value if finding == "shape" else (one.others or {}).get(finding) for one in scores]
+    p_values = [one.p_value_of(finding) for one in scores]
     if not any(p_values):
         return None
     points = np.array(
-        [(words.moment(one.time), -math.log10(p or math.nan)) for one, p in zip(scores, p_values, strict=True)]
+        [(words.seconds_of(one.time), -math.log10(p or math.nan)) for one, p in zip(scores, p_values, strict=True)]
     )
     limit = -math.log10(budget or 0.05)
     top = max(float(np.nanmax(points[:, 1])), limit) + 0.45

@@ -9,10 +9,11 @@ from stormdepth.connectors.outputs.geodata import Feature
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.model import STAGES, Curve, held_stages, stages
 from stormdepth.monitor import words
+from stormdepth.monitor.judges.reporting import interval_label
 
 from . import atlas
 from .canvas import Canvas
-from .overlay import LARGE, ODD_PARTS, Shown
+from .overlay import LARGE, Shown
 
 # From the bottom up: each kind's style, and its line in the key.
 _LAYERS = {
@@ -53,7 +54,7 @@ def storm_map(own: Shown, features: Sequence[Feature]) -> Canvas:
     for one, line in zip(features, lines, strict=True):
         if one.kind == "odd stretch":
             canvas.lines([line], f"stretch {one.name}")
-            key.append((f"stretch {one.name}", ODD_PARTS[one.name]))
+            key.append((f"stretch {one.name}", interval_label(one.name)))
     for kind, (style, text) in _LAYERS.items():
         for one, line in zip(features, lines, strict=True):
             if one.kind == kind:

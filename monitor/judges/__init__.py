@@ -1,4 +1,8 @@
-"""The judges. A score lists its findings in this order."""
+"""The judges. Each applies one statistical test to a curve.
+
+To add a judge, write one file and list its class in `JUDGES`; docs/extending.md has an example. The score, the page,
+the metrics, the exports and --judge-budget all work from this list. A score lists its findings in this order.
+"""
 
 from .base import Judge
 from .intensity import IntensityJudge

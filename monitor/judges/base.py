@@ -1,116 +1,201 @@
-"""What every judge provides: an opinion of one side of a curve, beside its group's window."""
+"""What a judge must provide, and what it is given to work with."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 from stormdepth.core.geometry import Geometry
-from stormdepth.core.model import Curve
+from stormdepth.core.model import Alert, Curve, JudgeScore, Score, Time
 from stormdepth.core.reference.window import Progress as Progress
 from stormdepth.core.reference.window import WindowStatistics
 from stormdepth.core.stats.parallel import Executor
 from stormdepth.monitor import words
 from stormdepth.monitor.policy.admission import Admission
 from stormdepth.monitor.policy.settings import Rules
-from stormdepth.monitor.state.calibration import Peaks
 from stormdepth.monitor.state.records import GroupRecord
+from stormdepth.monitor.state.views import GroupCurves
 
-UNUSUAL, OUTLIER = 1, 2  # the levels of a finding
+# The levels of a finding. Only the depth whisker makes an outlier.
+UNUSUAL = 1
+OUTLIER = 2
 
 
-def clear_of(budget: float, p_value: float) -> bool:
-    """Whether a p-value is so far over its budget that a finding can go without flapping.
+def is_well_above(budget: float, p_value: float) -> bool:
+    """Return whether a p-value is so far above its budget that a finding can be cleared.
 
-    >>> clear_of(0.05, 0.14), clear_of(0.05, 0.16), clear_of(0.5, 0.8)
+    The margin keeps an alert from being raised and withdrawn again and again while the p-value hovers at the budget.
+
+    >>> is_well_above(0.05, 0.14), is_well_above(0.05, 0.16), is_well_above(0.5, 0.8)
     (False, True, True)
     """
     return p_value > min(3 * budget, (1 + budget) / 2)
 
 
 class JudgeContext(NamedTuple):
-    """What a judge knows of its group. The group keeps `members` up to date."""
+    """What a judge can see of its group. A judge changes none of it."""
 
-    name: str
+    name: str  # The group's name.
     geometry: type[Geometry]
     rules: Rules
-    stored: GroupRecord
-    members: dict[str, Curve]  # the window, oldest first
-    executor: Executor | None  # in a scan, what aligns the rows
-    peaks: Peaks
-    judges: "list[Judge]"  # those that are listed earlier
+    stored: GroupRecord  # The group's record when the group was created or restored.
+    curves: GroupCurves
     admission: Admission
-    titles: Mapping[float, str] = {}  # what a file calls the times of its samples, as in "10 Yr"
-    standing: WindowStatistics | None = None  # in a copy of a group, the members' figures, which need no aligning
+    judges: "Sequence[Judge]"  # The group's judges. While a judge is being constructed, only those listed before it.
+    executor: Executor | None = None  # What aligns the curves in a scan. None in the daemon and in a replay.
+    titles: Mapping[float, str] = {}  # What a table calls the times of its samples, such as "10 Yr".
+    statistics: WindowStatistics | None = None  # Given to a copy of a group, so that the copy need align nothing.
 
     @property
-    def batch(self) -> bool:
-        """Whether the window is all the curves of a scan, and not the latest."""
+    def references(self) -> Mapping[str, Curve]:
+        """The curves in the window, by id, oldest first."""
+        return self.curves.references
+
+    @property
+    def is_scan(self) -> bool:
+        """Whether the window holds all the curves of a scan, and not the latest of a stream."""
         return self.executor is not None
 
-    def others(self, curve: Curve) -> int:
-        return len(self.members) - (curve.id in self.members)
+    def count_others(self, curve: Curve) -> int:
+        """Return the number of references, not counting the curve itself."""
+        references = self.curves.references
+        return len(references) - (curve.id in references)
 
-    def named(self, count: int) -> str:
-        """As in "the last 300 Atlantic storms"."""
-        which = f"{count} reference" if self.rules.frozen else f"{'other' if self.batch else 'last'} {count}"
-        return f"the {which} {words.plural(self.name, self.geometry)}"
+    def has_enough_references(self, curve: Curve) -> bool:
+        return self.count_others(curve) >= self.rules.references_needed
+
+    def describe_references(self, count: int) -> str:
+        """Return a phrase such as "the last 300 Atlantic storms"."""
+        plural = words.plural(self.name, self.geometry)
+        if self.rules.frozen:
+            return f"the {count} reference {plural}"
+        return f"the {'other' if self.is_scan else 'last'} {count} {plural}"
 
 
 class Past(NamedTuple):
     """What is known of a curve from its earlier messages."""
 
-    revised: bool = False  # samples that were already seen have changed
-    notes: Mapping[str, Any] = {}  # the judges' own, by finding
+    revised: bool = False  # The curve has an open episode, and samples that were already seen have changed.
+    notes: Mapping[str, Any] = {}  # Each judge's `note` from the previous score, by finding.
 
 
 class JudgeResult(NamedTuple):
-    """One part of a score."""
+    """One contributor's part of a score."""
 
-    figures: Mapping[str, Any] = {}  # fields of the score
-    level: int = 0  # above 0, the judge's finding stands
-    words: str = ""
-    gone: bool = False  # the finding, if the curve had it, has clearly gone
-    note: Any = None  # plain data, to be stored and handed back with the curve's next message
-    now: float | None = None  # the p-value of the curve's latest part, for the plot of its life
+    level: int = 0  # UNUSUAL or OUTLIER if the judge has a finding, and otherwise 0.
+    summary: str = ""  # Sentences for the score's `summary`.
+    cleared: bool = False  # The curve is now so ordinary that an earlier finding can be withdrawn.
+    p_value: float | None = None  # Published in `Score.results`, unless the judge has a score field of its own.
+    interval: tuple[Time, Time] | None = None  # The part of the curve that `p_value` is about.
+    now: float | None = None  # The p-value of the curve's latest part, which the page plots over time.
+    fields: Mapping[str, Any] = {}  # Values for fields of `Score`, by name.
+    note: Any = None  # JSON data that is stored, and handed back in `Past.notes` with the curve's next message.
+
+
+class Wording(NamedTuple):
+    """How alerts and pages speak of one judge."""
+
+    label: str  # What the p-value is about, as in "Its strangest 72 h".
+    headline: str  # What follows the curve's name in an alert, as in "is moving unusually".
+    past_headline: str | None = None  # The headline for a finished curve, if it differs.
+    interval: str | None = None  # The name of the marked interval in a figure's key, if it differs from `label`.
+    now: str = "it was"  # Ends the caption "The share of references as rare as ..." under the plot of `now`.
 
 
 class Contributor(ABC):
-    """Gives one part of its group's scores. It keeps what it needs of each member, and does no I/O."""
+    """Give one part of a group's scores. A contributor keeps what it needs of each reference, and does no I/O."""
 
-    def __init__(self, peers: JudgeContext) -> None:
-        self.peers = peers
+    def __init__(self, context: JudgeContext) -> None:
+        self.context = context
 
     @classmethod
     def serves(cls, geometry: type[Geometry], rules: Rules) -> bool:
-        """Whether a group with this geometry and these options has it."""
+        """Return whether a group with this geometry and these rules has this contributor."""
         return True
 
     def fill(self, progress: Progress) -> None:
-        """Take up all the members at once, at a restore or in a scan."""
-        for curve in self.peers.members.values():
+        """Take up all the references at once, after a restore or in a scan."""
+        for curve in self.context.references.values():
             self.add(curve)
 
     def add(self, curve: Curve) -> None:  # noqa: B027
-        """A curve has entered the window, or replaced the member with its id."""
+        """Take up a curve that has entered the window, or that has replaced the reference with its id."""
 
     def remove(self, identifier: str) -> None:  # noqa: B027
-        """A member has left."""
+        """Forget a reference that has left the window."""
 
     @abstractmethod
     def judge(self, curve: Curve, past: Past) -> JudgeResult | None:
-        """None if it has nothing to say."""
+        """Compare a curve with the references, which may include the curve itself. Return None for nothing to say."""
 
 
 class Judge(Contributor):
-    """A contributor that says how rare one side of a curve is, and whose finding can raise an alert."""
+    """A contributor that tests one property of a curve, and whose finding can raise an alert.
 
-    finding: ClassVar[str]
+    The instance methods score curves. The class methods describe the judge to the options, the page, the metrics and
+    the exports, which have a `Score` but no group at hand.
+    """
 
-    @property
-    def budget(self) -> float:
-        """The share of curves that are expected to have its finding at some time."""
-        return self.peers.rules.budget_for(self.peers.geometry)
+    finding: ClassVar[str]  # The judge's name in scores, metrics and --judge-budget.
+    wording: ClassVar[Wording]
+    has_score_field: ClassVar[bool] = False  # The judge reports in fields of `Score`, and not in `Score.results`.
+    judges_forecast: ClassVar[bool] = False  # The finding is about a forecast, and not about the observed curve.
+    budget_source: ClassVar[str | None] = None  # The finding whose budget this judge shares, if it has none itself.
+
+    def __init__(self, context: JudgeContext) -> None:
+        super().__init__(context)
+        self.budget = self.budget_for(context.geometry, context.rules)
+
+    def calibrate(self, progress: Progress) -> Mapping[str, float]:
+        """Return calibration scores to store, by id. This is called after `fill` and after each `add`.
+
+        Only a score that depends on what the window held at the time needs storing. The judge reads its stored scores
+        from `context.curves.calibration(finding)`.
+        """
+        return {}
 
     def warnings(self) -> dict[str, str]:
-        """By cause, what keeps it from doing its job in this group."""
+        """Return what keeps this judge from working in its group: a sentence for people, under a key for the cause."""
         return {}
+
+    @classmethod
+    def default_budget(cls, geometry: type[Geometry], rules: Rules) -> float:
+        """Return the budget that holds when --judge-budget does not name this judge."""
+        return rules.budget_for(geometry)
+
+    @classmethod
+    def budget_for(cls, geometry: type[Geometry], rules: Rules) -> float:
+        """Return the significance level: the share of curves expected to have the finding at some time."""
+        given = rules.judge_budgets.get(cls.finding)
+        return cls.default_budget(geometry, rules) if given is None else given
+
+    @classmethod
+    def serves(cls, geometry: type[Geometry], rules: Rules) -> bool:
+        """Return whether the judge is on. A budget of 0 turns a judge off."""
+        return cls.budget_for(geometry, rules) > 0
+
+    @classmethod
+    def read(cls, score: Score) -> JudgeScore | None:
+        """Return this judge's p-value and interval from a score, or None if the score has no p-value from it."""
+        if not cls.has_score_field:
+            return score.results.get(cls.finding) if score.results else None
+        part = getattr(score, cls.finding)
+        if part is None or part.p_value is None:
+            return None
+        return JudgeScore(part.p_value, part.start, part.end, getattr(part, "now", None))
+
+    @classmethod
+    def label(cls, score: Score) -> str:
+        """Return the judge's label in the page's table of p-values."""
+        return cls.wording.label
+
+    @classmethod
+    def headline(cls, alert: Alert) -> str:
+        """Return the words that follow the curve's name in an alert that this judge has caused."""
+        if alert.final and cls.wording.past_headline:
+            return cls.wording.past_headline
+        return cls.wording.headline
+
+    @classmethod
+    def detail(cls, score: Score) -> str:
+        """Return a few words that follow the finding's name in a list, such as "a loop". They may be empty."""
+        return ""

@@ -1,7 +1,6 @@
-"""What a score says of a track besides its findings: what it is doing now, and what such storms did next."""
+"""The parts of a track's score that raise no alert: what the storm is doing, and what similar storms did next."""
 
 from math import hypot, isnan, nan
-from typing import Any
 
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.geometry.sphere import wrap_longitude
@@ -17,12 +16,11 @@ from stormdepth.monitor.policy.settings import Rules
 from .base import Contributor, JudgeContext, JudgeResult, Past
 from .motion import SEGMENTS
 
-_KNOTS = 3600 / STEP / 1.852  # in one km a step
-_STAGES = {"other": "not a tropical cyclone"}
+_KNOTS_PER_KM_A_STEP = 3600 / STEP / 1.852
 
 
 class Situation(Contributor):
-    """The last fix, and for a live track its heading, speed and manoeuvres. It needs no history."""
+    """Report a track's last fix, and for a live track its heading, speed and manoeuvres. No reference is needed."""
 
     @classmethod
     def serves(cls, geometry: type[Geometry], rules: Rules) -> bool:
@@ -32,46 +30,44 @@ class Situation(Contributor):
         if not len(curve.samples.times):
             return None
         lat, lon = curve.samples.values[-1].tolist()
-        last = [float(one[-1]) for one in curve.channels] if curve.channels else [nan] * 3
-        stage, wind, pressure = [None if isnan(one) else one for one in last]
-        figures: dict[str, Any] = {
-            "latitude": lat,
-            "longitude": wrap_longitude(lon),
-            "wind": wind,
-            "stage": None if stage is None else STAGES[int(stage)],
-        }
+        lon = wrap_longitude(lon)
+        attributes = [float(values[-1]) for values in curve.channels] if curve.channels else [nan] * 3
+        stage_code, wind, pressure = [None if isnan(value) else value for value in attributes]
+        stage = None if stage_code is None else STAGES[int(stage_code)]
+        fields = {"latitude": lat, "longitude": lon, "wind": wind, "stage": stage}
         if curve.final:
-            return JudgeResult(figures)
+            return JudgeResult(fields=fields)
+        clauses = [f"It is at {words.coordinates(lat, lon)}"]
+        if stage:
+            clauses.append("not a tropical cyclone" if stage == "other" else stage)
         strength = [f"{value:.0f} {unit}" for value, unit in ((wind, "kt"), (pressure, "hPa")) if value is not None]
-        parts = [
-            f"It is at {words.coordinates(lat, figures['longitude'])}",
-            _STAGES.get(figures["stage"], figures["stage"]),
-            strength and f"with {words.listing(strength)}",
-        ]
-        doing = _doing(curve, recent_path(curve.samples)) if curve.dated else ""
-        return JudgeResult(figures, words=f"{', '.join(part for part in parts if part)}. {doing}".rstrip())
+        if strength:
+            clauses.append(f"with {words.listing(strength)}")
+        movement = _describe_movement(curve, recent_path(curve.samples)) if curve.dated else ""
+        return JudgeResult(summary=f"{', '.join(clauses)}. {movement}".rstrip(), fields=fields)
 
 
-def _doing(curve: Curve, path: Floats) -> str:
+def _describe_movement(curve: Curve, path: Floats) -> str:
     if len(path) < 2:
         return ""
     east, north = velocity(path)
-    knots = round(hypot(east, north) * _KNOTS)
-    parts = [f"is heading {words.compass(east, north)} at {knots} kt" if knots else "is stationary"]
+    knots = round(hypot(east, north) * _KNOTS_PER_KM_A_STEP)
+    clauses = [f"is heading {words.compass(east, north)} at {knots} kt" if knots else "is stationary"]
     if turn := sharp_turn(path[-1 - SEGMENTS :]):
-        parts.append(f"has turned through a {turn.kind} since {words.day(curve.time(turn.since))}")
+        clauses.append(f"has turned through a {turn.kind} since {words.day(curve.time(turn.since))}")
     if hours := stalled_hours(path):
-        parts.append(f"has stalled: it has moved under {STALL_KM} km in {hours} h")
-    return f"It {words.listing(parts)}."
+        clauses.append(f"has stalled: it has moved under {STALL_KM} km in {hours} h")
+    return f"It {words.listing(clauses)}."
 
 
 class PrecedentSearch(Contributor):
-    """For a live track, the members that were most like it here at this time of year. They raise nothing."""
+    """Find the reference storms that were most like a live track, near its position and at this time of year."""
 
-    def __init__(self, peers: JudgeContext) -> None:
-        super().__init__(peers)
-        self._bank = SubtrackIndex(precedents.SEGMENTS)
-        self._waiting: dict[str, Curve] = {}  # most of a long history leaves before any live track asks for it
+    def __init__(self, context: JudgeContext) -> None:
+        super().__init__(context)
+        self._index = SubtrackIndex(precedents.SEGMENTS)
+        # References are indexed only when a live track needs them, since most of a long history leaves before then.
+        self._unindexed: dict[str, Curve] = {}
 
     @classmethod
     def serves(cls, geometry: type[Geometry], rules: Rules) -> bool:
@@ -80,40 +76,49 @@ class PrecedentSearch(Contributor):
     def add(self, curve: Curve) -> None:
         self.remove(curve.id)
         if curve.is_dated_track:
-            self._waiting[curve.id] = curve
+            self._unindexed[curve.id] = curve
 
     def remove(self, identifier: str) -> None:
-        self._waiting.pop(identifier, None)
-        self._bank.remove(identifier)
+        self._unindexed.pop(identifier, None)
+        self._index.remove(identifier)
 
     def find(self, curve: Curve) -> precedents.Precedents | None:
-        if not self._bank.keys:
-            self._bank.expect(member.samples for member in self._waiting.values())
-        for member in self._waiting.values():
-            self._bank.add(member.id, precedents.moments(regular_path(member.samples), member.tropical))
-        self._waiting.clear()
-        if not curve.is_dated_track or self._bank.others(curve.id) < self.peers.rules.others_needed:
+        """Return a track's precedents, or None if the track or the window is too short."""
+        if not self._index.keys:
+            self._index.expect(reference.samples for reference in self._unindexed.values())
+        for reference in self._unindexed.values():
+            self._index.add(reference.id, precedents.moments(regular_path(reference.samples), reference.tropical))
+        self._unindexed.clear()
+        if not curve.is_dated_track or self._index.others(curve.id) < self.context.rules.references_needed:
             return None
         path = recent_path(curve.samples)
-        return precedents.precedents(self._bank, path, curve.id) if len(path) > 1 else None
+        return precedents.precedents(self._index, path, curve.id) if len(path) > 1 else None
 
     def judge(self, curve: Curve, past: Past) -> JudgeResult | None:
-        if curve.final or (found := self.find(curve)) is None:
+        found = None if curve.final else self.find(curve)
+        if found is None:
             return None
-        members = [self.peers.members[key] for key in found.keys]
-        named = tuple(Precedent(one.id, one.name, one.time(at)) for one, at in zip(members, found.times, strict=True))
-        tracked = found.tracked().tolist()
-        moves = [
-            f"{round(hypot(east, north), -1):,.0f} km {words.compass(east, north)} in {steps * STEP / 3600:.0f} h"
-            + f" (the {count} still tracked)" * (count < len(members))
-            for steps, (east, north), count in zip(precedents.AHEAD, found.mean_moves().tolist(), tracked, strict=True)
-            if count
-        ]
-        closest = words.listing([words.title(one) for one in members[:3]])
-        went = f"went on average {words.listing(moves)}" if moves else "all ended within 24 h"
-        said = (
-            f"As history, not a forecast: the {len(members)} past storms most like it here and at this time of year, "
-            f"led by {closest}, {went}. By 72 h, {found.recurved or 'none'} of them had recurved, "
-            f"and {found.died or 'none'} had died or ceased to be tropical."
+        references = self.context.references
+        storms = [references[identifier] for identifier in found.keys]
+        listed = tuple(
+            Precedent(storm.id, storm.name, storm.time(time)) for storm, time in zip(storms, found.times, strict=True)
         )
-        return JudgeResult({"precedents": named}, words=said)
+        closest = words.listing([words.title(storm) for storm in storms[:3]])
+        summary = (
+            f"As history, not a forecast: the {len(storms)} past storms most like it here and at this time of year, "
+            f"led by {closest}, {_describe_mean_moves(found)}. By 72 h, {found.recurved or 'none'} of them had "
+            f"recurved, and {found.died or 'none'} had died or ceased to be tropical."
+        )
+        return JudgeResult(summary=summary, fields={"precedents": listed})
+
+
+def _describe_mean_moves(found: precedents.Precedents) -> str:
+    moves = []
+    leads = zip(precedents.AHEAD, found.mean_moves().tolist(), found.tracked().tolist(), strict=True)
+    for steps, (east, north), tracked in leads:
+        if tracked:
+            move = (
+                f"{round(hypot(east, north), -1):,.0f} km {words.compass(east, north)} in {steps * STEP / 3600:.0f} h"
+            )
+            moves.append(f"{move} (the {tracked} still tracked)" if tracked < len(found.keys) else move)
+    return f"went on average {words.listing(moves)}" if moves else "all ended within 24 h"

@@ -1,25 +1,25 @@
-"""The intensity judge: has a storm's wind risen in 24 hours as few storms' ever did?"""
+"""The intensity judge: has a storm's wind risen more in 24 hours than that of most reference storms ever did?"""
 
 from heapq import nlargest
 from typing import NamedTuple
 
 import numpy as np
 
-from stormdepth.core import model
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.kernel.jit import Floats
-from stormdepth.core.model import Curve
+from stormdepth.core.model import Curve, Intensity, Score
 from stormdepth.monitor import words
 from stormdepth.monitor.policy.settings import Rules
-from stormdepth.monitor.state.calibration import Rank, Ranking
+from stormdepth.monitor.state.calibration import CalibrationScores, Rank
 
-from .base import UNUSUAL, Judge, JudgeContext, JudgeResult, Past, clear_of
+from .base import UNUSUAL, Judge, JudgeContext, JudgeResult, Past, Wording, is_well_above
 
-_DAY, _SHORTEST = 24 * 3600, 18 * 3600
+_DAY = 24 * 3600
+_SHORTEST_SPAN = 18 * 3600  # Where winds are missing, a gain must still be measured over this many seconds.
 
 
 class Gains(NamedTuple):
-    """The change of wind up to each tropical fix that has a day of winds behind it."""
+    """The change in wind up to each tropical or subtropical fix that has a day of winds before it."""
 
     starts: Floats
     ends: Floats
@@ -27,77 +27,108 @@ class Gains(NamedTuple):
 
     @classmethod
     def of(cls, curve: Curve) -> "Gains | None":
-        """Each is from the first wind of the last 24 hours. None is interpolated, so equal gains tie."""
+        """Return a curve's gains, or None if it is not a dated track with winds.
+
+        Each gain is measured from the first wind of the preceding 24 hours. Winds are not interpolated, so gains
+        that the agency reports as equal also tie in the ranking.
+        """
         if curve.channels is None or not curve.is_dated_track or np.isnan(curve.channels.wind).all():
             return None
-        known = ~np.isnan(curve.channels.wind)
-        times, winds = curve.samples.times[known], curve.channels.wind[known]
+        has_wind = ~np.isnan(curve.channels.wind)
+        times = curve.samples.times[has_wind]
+        winds = curve.channels.wind[has_wind]
         first = np.searchsorted(times, times - _DAY)
-        kept = curve.tropical[known] & (times - times[0] >= _DAY) & (times - times[first] >= _SHORTEST)
+        kept = curve.tropical[has_wind] & (times - times[0] >= _DAY) & (times - times[first] >= _SHORTEST_SPAN)
         return cls(times[first][kept], times[kept], (winds - winds[first])[kept].round(1))
 
 
 class IntensityJudge(Judge):
-    """Keeps each member's greatest gain. A member with no winds has none, and is left out of the count."""
+    """Rank a storm's greatest gain among those of the references. A reference without winds is not counted.
+
+    A gain does not depend on the window, so the calibration scores are worked out again on a restore and not stored.
+    """
 
     finding = "intensity"
+    wording = Wording(
+        label="Its greatest gain of wind",
+        headline="is strengthening unusually fast",
+        past_headline="strengthened unusually fast",
+        interval="Greatest gain of wind",
+        now="its gain in the last 24 h",
+    )
+    has_score_field = True
 
-    def __init__(self, peers: JudgeContext) -> None:
-        super().__init__(peers)
-        self._ranking, self._dated = Ranking(), set[str]()
+    def __init__(self, context: JudgeContext) -> None:
+        super().__init__(context)
+        self._calibration = CalibrationScores()
+        self._dated_tracks: set[str] = set()  # The references that could have had winds.
 
     @classmethod
     def serves(cls, geometry: type[Geometry], rules: Rules) -> bool:
-        return geometry.geographic and rules.intensity_budget_for(geometry) > 0
+        return geometry.geographic and super().serves(geometry, rules)
 
-    @property
-    def budget(self) -> float:
-        return self.peers.rules.intensity_budget_for(self.peers.geometry)
+    @classmethod
+    def detail(cls, score: Score) -> str:
+        return f"{score.intensity.gain:+.0f} kt in 24 h" if score.intensity else ""
 
     def add(self, curve: Curve) -> None:
         self.remove(curve.id)
         if curve.is_dated_track:
-            self._dated.add(curve.id)
-        if (gains := Gains.of(curve)) and len(gains.knots):
-            self._ranking.put(curve.id, float(gains.knots.max()))
+            self._dated_tracks.add(curve.id)
+        gains = Gains.of(curve)
+        if gains and len(gains.knots):
+            self._calibration.put(curve.id, float(gains.knots.max()))
 
     def remove(self, identifier: str) -> None:
-        self._ranking.drop(identifier)
-        self._dated.discard(identifier)
+        self._calibration.discard(identifier)
+        self._dated_tracks.discard(identifier)
 
     def warnings(self) -> dict[str, str]:
-        have, peers = len(self._ranking.of), self.peers
-        if not have < peers.rules.others_needed <= len(self._dated) or 2 * have >= len(self._dated):
+        """Warn if the window has enough dated tracks, but most of them lack winds."""
+        with_winds = len(self._calibration.by_id)
+        tracks = len(self._dated_tracks)
+        if not with_winds < self.context.rules.references_needed <= tracks or 2 * with_winds >= tracks:
             return {}
+        amount = f"only {with_winds} tracks with" if with_winds else "no"
         return {
-            "winds": f"The history of group {peers.name} has {f'only {have} tracks with' if have else 'no'} winds, so "
-            "intensity is not judged. Load one that has them with --reference, or give --intensity-budget 0."
+            "winds": f"The history of group {self.context.name} has {amount} winds, so intensity is not judged. "
+            "Load one that has them with --reference, or give --intensity-budget 0."
         }
 
     def judge(self, curve: Curve, past: Past) -> JudgeResult | None:
-        if (gains := Gains.of(curve)) is None:
+        gains = Gains.of(curve)
+        if gains is None:
             return None
         if not len(gains.knots):
-            return JudgeResult(gone=True)
-        best = int(gains.knots.argmax())
-        rank = self._ranking.rank(float(gains.knots[best]), curve.id)
-        if rank.others < self.peers.rules.others_needed:
-            lacking = not curve.final and self.warnings()
-            return JudgeResult(words="Its intensity is not judged: too few references have winds.") if lacking else None
-        latest = gains.ends[-1] == curve.samples.times[-1]
-        now = self._ranking.rank(float(gains.knots[-1]), curve.id).p_value if latest else None
-        start, end = curve.time(gains.starts[best]), curve.time(gains.ends[best])
-        intensity = model.Intensity(rank.p_value, start, end, float(gains.knots[best]), now)
-        if rank.p_value <= self.budget and intensity.gain > 0:
-            return JudgeResult({"intensity": intensity}, UNUSUAL, self._explain(curve, intensity, rank), now=now)
-        return JudgeResult({"intensity": intensity}, gone=clear_of(self.budget, rank.p_value), now=now)
+            return JudgeResult(cleared=True)
+        greatest = int(gains.knots.argmax())
+        gain = float(gains.knots[greatest])
+        rank = self._calibration.rank(gain, curve.id)
+        if rank.others < self.context.rules.references_needed:
+            if curve.final or not self.warnings():
+                return None
+            return JudgeResult(summary="Its intensity is not judged: too few references have winds.")
+        now = None
+        if gains.ends[-1] == curve.samples.times[-1]:
+            now = self._calibration.rank(float(gains.knots[-1]), curve.id).p_value
+        p_value = rank.p_value
+        intensity = Intensity(p_value, curve.time(gains.starts[greatest]), curve.time(gains.ends[greatest]), gain, now)
+        fields = {"intensity": intensity}
+        if p_value <= self.budget and gain > 0:
+            return JudgeResult(UNUSUAL, self._explain(curve, intensity, rank), now=now, fields=fields)
+        return JudgeResult(cleared=is_well_above(self.budget, p_value), now=now, fields=fields)
 
-    def _explain(self, curve: Curve, intensity: model.Intensity, rank: Rank) -> str:
-        greatest = nlargest(3, ((gain, key) for key, gain in self._ranking.of.items() if key != curve.id))
-        named = [f"{words.title(self.peers.members[key])} ({gain:.0f} kt)" for gain, key in greatest]
-        peers = self.peers.named(rank.others) + " with winds" * (rank.others < self.peers.others(curve))
+    def _explain(self, curve: Curve, intensity: Intensity, rank: Rank) -> str:
+        others = ((gain, identifier) for identifier, gain in self._calibration.by_id.items() if identifier != curve.id)
+        leaders = [
+            f"{words.title(self.context.references[identifier])} ({gain:.0f} kt)"
+            for gain, identifier in nlargest(3, others)
+        ]
+        references = self.context.describe_references(rank.others)
+        if rank.others < self.context.count_others(curve):
+            references += " with winds"
         return (
             f"It gained {intensity.gain:.0f} kt {words.span(intensity.start, intensity.end)}: "
-            f"{words.only(rank.reached, rare=True)} of {peers} ever gained as much in 24 h. "
-            f"Those that gained most are {words.listing(named)}."
+            f"{words.count_of(rank.at_least, rare=True)} of {references} ever gained as much in 24 h. "
+            f"Those that gained most are {words.listing(leaders)}."
         )

@@ -1,14 +1,14 @@
-"""The motion judge: is a dated track, in any 72 hours, moving as storms near there have not?"""
+"""The motion judge: has a dated track moved, in any 72 hours, unlike the storms that passed near the same place?"""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stormdepth.core import model
 from stormdepth.core.geometry import Geometry, Samples
 from stormdepth.core.kernel.jit import Floats
-from stormdepth.core.model import Curve, digest
+from stormdepth.core.model import Curve, Motion, Score, digest
 from stormdepth.core.stats.parallel import parallel_map
 from stormdepth.core.storms.manoeuvres import manoeuvre
 from stormdepth.core.storms.novelty import NEIGHBOURS, SubtrackIndex
@@ -17,175 +17,213 @@ from stormdepth.monitor import words
 from stormdepth.monitor.policy.settings import Rules
 from stormdepth.monitor.state.calibration import Rank
 
-from .base import UNUSUAL, Judge, JudgeContext, JudgeResult, Past, Progress, clear_of
+from .base import UNUSUAL, Judge, JudgeContext, JudgeResult, Past, Progress, Wording, is_well_above
 
-SEGMENTS = 12  # 72 h
-_REMEMBERED = 256  # curves, beside members that have just entered
+SEGMENTS = 12  # A subtrack has this many 6-hour steps, which make 72 hours.
+_CACHED_CURVES = 256
 
 
-class Stretches(NamedTuple):
-    """A track's path, all its stretches, and those of them that are judged."""
+class Subtracks(NamedTuple):
+    """A track as a path of 6-hour steps, and its 72-hour subtracks that are judged, oldest first."""
 
     path: Floats
-    every: Floats
     judged: Floats
 
     @classmethod
-    def of(cls, track: Samples, tropical: NDArray[np.bool_], after: float = -np.inf) -> "Stretches":
-        """Only those that end while the storm is tropical are judged: what is left of one may go anywhere."""
+    def of(cls, track: Samples, tropical: NDArray[np.bool_], after: float = -np.inf) -> "Subtracks":
+        """Return the subtracks that end after a time, while the storm is tropical or subtropical.
+
+        `tropical` has an entry for each fix. Other subtracks are not judged, because a storm's remnant may go anywhere.
+        """
         path = regular_path(track)
-        every = cut_subtracks(path, SEGMENTS, after)
-        return cls(path, every, every[tropical[path[every[:, POINT].astype(np.intp), FIX].astype(np.intp)]])
+        subtracks = cut_subtracks(path, SEGMENTS, after)
+        last_fixes = path[subtracks[:, POINT].astype(np.intp), FIX].astype(np.intp)
+        return cls(path, subtracks[tropical[last_fixes]])
 
     @property
-    def is_judged_now(self) -> bool:
+    def reaches_last_point(self) -> bool:
+        """Whether the latest 72 hours of the path are judged."""
         return bool(self.judged[-1, POINT] == len(self.path) - 1)
 
     def points(self, index: int) -> Floats:
-        """The part of the path that one of the judged covers."""
+        """Return the part of the path that one judged subtrack covers."""
         end = int(self.judged[index, POINT])
         return self.path[end - SEGMENTS : end + 1]
 
 
-class _Strangest(NamedTuple):
-    """The strangest of some stretches, and the strangeness of the last, good until the window changes."""
+class _Maximum(NamedTuple):
+    """The greatest nonconformity score among a track's first `length` subtracks. It holds until the window changes."""
 
     length: int
-    digest: str
-    value: float
-    at: int
-    latest: float | None
+    digest: str  # A digest of those subtracks, which shows whether the track's past has been revised.
+    score: float
+    subtrack: int  # The index of the first subtrack that has this score.
+    latest: float | None  # The score of the last subtrack, if that ends at the track's last point.
 
 
 class MotionJudge(Judge):
-    """Keeps each member's stretches, and its peak: its greatest strangeness, as judged when it entered."""
+    """Rank a track's most nonconforming subtrack among the calibration scores of the references.
+
+    A reference's calibration score is its own greatest nonconformity score, against the window as it was when the
+    reference entered. That window cannot be rebuilt later, so the scores are stored.
+    """
 
     finding = "motion"
+    wording = Wording(
+        label="Its strangest 72 h",
+        headline="is moving unusually",
+        past_headline="moved unusually",
+        interval="Strangest 72 h",
+        now="its last 72 h",
+    )
+    has_score_field = True
 
-    def __init__(self, peers: JudgeContext) -> None:
-        super().__init__(peers)
-        self.bank, self.ranking = SubtrackIndex(SEGMENTS), peers.peaks.rankings[self.finding]
-        self._without_peak: dict[str, Curve] = {}  # until there are enough neighbours
-        self._known: dict[str, _Strangest] = {}
+    def __init__(self, context: JudgeContext) -> None:
+        super().__init__(context)
+        self.index = SubtrackIndex(SEGMENTS)
+        self.calibration = context.curves.calibration(self.finding)
+        self._uncalibrated: dict[str, Curve] = {}  # References wait here until they have enough neighbours.
+        self._maxima: dict[str, _Maximum] = {}  # A cache by id, least recently used first.
+
+    @classmethod
+    def default_budget(cls, geometry: type[Geometry], rules: Rules) -> float:
+        return min(2 * rules.budget_for(geometry), 0.99)
 
     @classmethod
     def serves(cls, geometry: type[Geometry], rules: Rules) -> bool:
-        return geometry.geographic and rules.motion_budget_for(geometry) > 0
+        return geometry.geographic and super().serves(geometry, rules)
 
-    @property
-    def budget(self) -> float:
-        return self.peers.rules.motion_budget_for(self.peers.geometry)
+    @classmethod
+    def detail(cls, score: Score) -> str:
+        return words.MANOEUVRES[score.motion.manoeuvre] if score.motion and score.motion.manoeuvre else ""
 
     def fill(self, progress: Progress) -> None:
-        """A member with no stored peak is judged against all the others."""
-        self.bank.expect(one.samples for one in self.peers.members.values() if one.is_dated_track)
-        for curve in self.peers.members.values():
-            self._enter(curve)
-        self._find_peaks(progress)
+        references = self.context.references.values()
+        self.index.expect(curve.samples for curve in references if curve.is_dated_track)
+        for curve in references:
+            self._index_subtracks(curve)
 
     def add(self, curve: Curve) -> None:
         self.remove(curve.id)
-        self._enter(curve)
-        self._find_peaks(None)
+        self._index_subtracks(curve)
 
     def remove(self, identifier: str) -> None:
-        self.bank.remove(identifier)
-        self._without_peak.pop(identifier, None)
-        self._known.clear()
+        self.index.remove(identifier)
+        self._uncalibrated.pop(identifier, None)
+        self._maxima.clear()
 
-    def _enter(self, curve: Curve) -> None:
+    def _index_subtracks(self, curve: Curve) -> None:
         if curve.is_dated_track:
-            self.bank.add(curve.id, cut_subtracks(regular_path(curve.samples), SEGMENTS))
-            if curve.id not in self.ranking.of:
-                self._without_peak[curve.id] = curve
+            self.index.add(curve.id, cut_subtracks(regular_path(curve.samples), SEGMENTS))
+            if curve.id not in self.calibration.by_id:
+                self._uncalibrated[curve.id] = curve
 
-    def _find_peaks(self, progress: Progress) -> None:
-        """A storm with no stretch to judge never was strange."""
-        if len(self.bank.keys) >= NEIGHBOURS:
-            curves = list(self._without_peak.values())
-            for curve, best in zip(
-                curves, parallel_map(self._peak, curves, len(curves) * len(self.bank.rows)), strict=True
-            ):
-                self.peers.peaks.put(self.finding, curve.id, best.value if best else 0.0)
-                if best:
-                    self._known[curve.id] = best
-                if progress:
-                    progress(0)  # no pair of whole curves, but one more member
-            self._without_peak.clear()
+    def calibrate(self, progress: Progress) -> Mapping[str, float]:
+        """Score each reference that has no calibration score against all the others, on all cores."""
+        if len(self.index.keys) < NEIGHBOURS:
+            return {}
+        curves = list(self._uncalibrated.values())
+        self._uncalibrated.clear()
+        maxima = parallel_map(self._maximum_of_reference, curves, len(curves) * len(self.index.rows))
+        scores = {}
+        for curve, maximum in zip(curves, maxima, strict=True):
+            scores[curve.id] = maximum.score if maximum else 0.0  # With no subtrack to judge, it was never unusual.
+            if maximum:
+                self._maxima[curve.id] = maximum
+            if progress:
+                progress(0)  # One more reference is done, though no pair of whole curves was aligned.
+        return scores
 
-    def _peak(self, curve: Curve) -> _Strangest | None:
-        """In a scan every member is about to be judged, so its latest is found here too, on all cores."""
-        stretches = Stretches.of(curve.samples, curve.tropical)
-        if not (best := self.bank.most_nonconforming(judged := stretches.judged, curve.id)):
+    def _maximum_of_reference(self, curve: Curve) -> _Maximum | None:
+        subtracks = Subtracks.of(curve.samples, curve.tropical)
+        judged = subtracks.judged
+        found = self.index.most_nonconforming(judged, curve.id)
+        if not found:
             return None
-        wanted = self.peers.batch and not self.peers.rules.frozen and stretches.is_judged_now
-        latest = self.bank.nonconformity(judged[-1], curve.id) if wanted else None
-        return _Strangest(len(judged), digest(judged.tobytes()), *best, latest)
+        # A scan judges every reference next, so the last subtrack is scored here too, while all cores are in use.
+        latest = None
+        if self.context.is_scan and not self.context.rules.frozen and subtracks.reaches_last_point:
+            latest = self.index.nonconformity(judged[-1], curve.id)
+        return _Maximum(len(judged), digest(judged.tobytes()), *found, latest)
 
     def can_judge(self, curve: Curve) -> bool:
-        warm = self.peers.others(curve) >= self.peers.rules.others_needed
-        return warm and curve.is_dated_track and self.bank.others(curve.id) >= NEIGHBOURS
+        return (
+            curve.is_dated_track
+            and self.context.has_enough_references(curve)
+            and self.index.others(curve.id) >= NEIGHBOURS
+        )
 
     def judge(self, curve: Curve, past: Past) -> JudgeResult | None:
         if not self.can_judge(curve):
-            return self._too_few(curve)
-        stretches = Stretches.of(curve.samples, curve.tropical)
-        if not len(stretches.judged):
-            return JudgeResult(words="" if curve.final else _why_not(stretches), gone=True)
-        *_, value, at, latest = self._strangest(curve.id, stretches)
-        rank, points = self.ranking.rank(value, curve.id), stretches.points(at)
-        now = None if latest is None else self.ranking.rank(latest, curve.id).p_value
-        start, end = curve.time(points[0, TIME]), curve.time(points[-1, TIME])
-        motion = model.Motion(rank.p_value, start, end, manoeuvre(points), now)
-        if rank.p_value <= self.budget:
-            return JudgeResult({"motion": motion}, UNUSUAL, self._explain(motion, rank, curve.final), now=now)
-        since = "so far" if curve.tropical[-1] else "while it was tropical"
-        said = "" if curve.final else f"Nothing unusual in its motion {since}: {self._rarity(rank)}."
-        return JudgeResult({"motion": motion}, words=said, gone=clear_of(self.budget, rank.p_value), now=now)
+            return self._explain_too_few_references(curve)
+        subtracks = Subtracks.of(curve.samples, curve.tropical)
+        if not len(subtracks.judged):
+            return JudgeResult(summary="" if curve.final else _explain_no_subtrack(subtracks), cleared=True)
+        maximum = self._maximum(curve.id, subtracks)
+        rank = self.calibration.rank(maximum.score, curve.id)
+        now = None if maximum.latest is None else self.calibration.rank(maximum.latest, curve.id).p_value
+        points = subtracks.points(maximum.subtrack)
+        motion = Motion(rank.p_value, curve.time(points[0, TIME]), curve.time(points[-1, TIME]), manoeuvre(points), now)
+        fields = {"motion": motion}
+        if motion.p_value <= self.budget:
+            return JudgeResult(UNUSUAL, self._explain(motion, rank, curve.final), now=now, fields=fields)
+        summary = ""
+        if not curve.final:
+            period = "so far" if curve.tropical[-1] else "while it was tropical"
+            summary = f"Nothing unusual in its motion {period}: {self._describe_rank(rank)}."
+        return JudgeResult(summary=summary, cleared=is_well_above(self.budget, motion.p_value), now=now, fields=fields)
 
-    def _strangest(self, key: str, stretches: Stretches) -> _Strangest:
-        """While the window and the track's past stand, only new stretches are aligned."""
-        judged, known = stretches.judged, self._known.pop(key, None)
-        best, done = (-np.inf, 0), 0
-        if known and digest(judged[: known.length].tobytes()) == known.digest:
-            best, done = (known.value, -known.at), known.length
-        latest, last = None, len(judged) - 1
-        if stretches.is_judged_now:
-            latest = known.latest if known and done > last else None
-            latest = self.bank.nonconformity(judged[last], key) if latest is None else latest
-            best, judged = max(best, (latest, -last)), judged[:last]
-        if done < len(judged) and (
-            found := self.bank.most_nonconforming(judged[done:], key, np.nextafter(best[0], -np.inf))
-        ):
-            best = max(best, (found[0], -done - found[1]))
-        if known is None and len(self._known) >= _REMEMBERED:
-            del self._known[next(iter(self._known))]
-        self._known[key] = _Strangest(
-            len(stretches.judged), digest(stretches.judged.tobytes()), best[0], -best[1], latest
-        )
-        return self._known[key]
+    def _maximum(self, identifier: str, subtracks: Subtracks) -> _Maximum:
+        """Find the greatest score. While the window and the track's past are unchanged, align only what is new."""
+        unscored = subtracks.judged
+        last = len(unscored) - 1
+        cached = self._maxima.pop(identifier, None)
+        # `best` is a score and a negated index, so that `max` gives a tie to the earlier subtrack.
+        best = (-np.inf, 0)
+        done = 0
+        if cached and digest(unscored[: cached.length].tobytes()) == cached.digest:
+            best = (cached.score, -cached.subtrack)
+            done = cached.length
+        latest = None
+        if subtracks.reaches_last_point:
+            if cached and done > last:
+                latest = cached.latest
+            if latest is None:
+                latest = self.index.nonconformity(unscored[last], identifier)
+            best = max(best, (latest, -last))
+            unscored = unscored[:last]
+        if done < len(unscored):
+            floor = np.nextafter(best[0], -np.inf)  # Just below the best, so that an earlier tie is still found.
+            if found := self.index.most_nonconforming(unscored[done:], identifier, floor):
+                best = max(best, (found[0], -done - found[1]))
+        if cached is None and len(self._maxima) >= _CACHED_CURVES:
+            del self._maxima[next(iter(self._maxima))]
+        maximum = _Maximum(last + 1, digest(subtracks.judged.tobytes()), best[0], -best[1], latest)
+        self._maxima[identifier] = maximum
+        return maximum
 
-    def _too_few(self, curve: Curve) -> JudgeResult | None:
-        """A group that is warming says so itself."""
-        if curve.final or not curve.is_dated_track or self.peers.others(curve) < self.peers.rules.others_needed:
+    def _explain_too_few_references(self, curve: Curve) -> JudgeResult | None:
+        """Tell a live track why it is not judged, unless the whole group is warming up and already says so."""
+        if curve.final or not curve.is_dated_track or not self.context.has_enough_references(curve):
             return None
-        have = self.bank.others(curve.id)
+        count = self.index.others(curve.id)
         return JudgeResult(
-            words=f"Its motion is not judged: that needs {NEIGHBOURS} dated references of 72 h, not {have}."
+            summary=f"Its motion is not judged: that needs {NEIGHBOURS} dated references of 72 h, not {count}."
         )
 
-    def _rarity(self, rank: Rank) -> str:
-        count = words.only(rank.reached, rare=rank.p_value <= self.budget)
-        return f"{count} of {self.peers.named(rank.others)} ever moved as strangely"
+    def _describe_rank(self, rank: Rank) -> str:
+        count = words.count_of(rank.at_least, rare=rank.p_value <= self.budget)
+        return f"{count} of {self.context.describe_references(rank.others)} ever moved as strangely"
 
-    def _explain(self, motion: model.Motion, rank: Rank, final: bool) -> str:
-        what = f", {words.MANOEUVRES[motion.manoeuvre]}," if motion.manoeuvre else ""
-        said = f"Its motion {words.span(motion.start, motion.end)}{what} is rare: {self._rarity(rank)}."
-        eased = not final and motion.now is not None and motion.now > self.budget
-        return said + " Its last 72 h are not unusual." * eased
+    def _explain(self, motion: Motion, rank: Rank, final: bool) -> str:
+        name = f", {words.MANOEUVRES[motion.manoeuvre]}," if motion.manoeuvre else ""
+        summary = f"Its motion {words.span(motion.start, motion.end)}{name} is rare: {self._describe_rank(rank)}."
+        if not final and motion.now is not None and motion.now > self.budget:
+            summary += " Its last 72 h are not unusual."
+        return summary
 
 
-def _why_not(stretches: Stretches) -> str:
-    if stretches.path[-1, AGE] >= SEGMENTS:
+def _explain_no_subtrack(subtracks: Subtracks) -> str:
+    if subtracks.path[-1, AGE] >= SEGMENTS:
         return "Its motion is judged only while it is tropical or subtropical."
     return "Its motion is judged once it has 72 h of track with no gap."

@@ -1,4 +1,4 @@
-"""The outlook judge: would a live storm's motion be unusual, if it went as forecast?"""
+"""The outlook judge: would a live storm's motion be unusual, if the storm moved as forecast?"""
 
 from typing import Any, NamedTuple
 
@@ -6,175 +6,244 @@ import numpy as np
 from msgspec import Struct, convert, to_builtins
 from msgspec.structs import replace
 
-from stormdepth.core import model
 from stormdepth.core.geometry import Geometry, Samples
 from stormdepth.core.kernel.jit import Floats, Indices
-from stormdepth.core.model import ENSEMBLE, FORECAST_LIFE, Curve, Forecast, ForecastTrack, is_tropical, stages
+from stormdepth.core.model import (
+    ENSEMBLE,
+    FORECAST_LIFE,
+    Curve,
+    Forecast,
+    ForecastTrack,
+    Outlook,
+    Score,
+    is_tropical,
+    stages,
+)
 from stormdepth.core.storms.manoeuvres import manoeuvre
 from stormdepth.core.storms.subtracks import STEP, TIME
 from stormdepth.monitor import words
 from stormdepth.monitor.policy.settings import Rules
 from stormdepth.monitor.state.calibration import Rank
 
-from .base import UNUSUAL, Judge, JudgeContext, JudgeResult, Past, clear_of
-from .motion import SEGMENTS, MotionJudge, Stretches
+from .base import UNUSUAL, Judge, JudgeContext, JudgeResult, Past, Wording, is_well_above
+from .motion import SEGMENTS, MotionJudge, Subtracks
 
-_DEAD_KNOTS = 25  # a tracker wanders once a member's storm has died
+_DEAD_KNOTS = 25  # Below this wind a forecast storm has died, and the model's tracker wanders at random.
 
 
-class Note(Struct, frozen=True, omit_defaults=True):
-    """Since when a curve has had an outlook, which parts of a forecast have spoken for it, and its odd members.
+class OutlookNote(Struct, frozen=True, omit_defaults=True):
+    """What is stored about a storm's outlook from one score to the next. The field names are stored names.
 
-    Only those parts can speak against it, so members that are late do not end an outlook that members raised.
+    Only the part of a forecast that raised an outlook can end it. An ensemble that arrives late therefore does not
+    end an outlook that the previous ensemble raised.
     """
 
-    since: float | None = None
-    by_official: bool = False
-    by_members: bool = False
-    until: float = 0.0  # the end of the odd stretch in the last official forecast that had one
-    odd: tuple[int, ...] = ()
+    since: float | None = None  # The time of the fix at which the open outlook was raised.
+    by_official: bool = False  # The official forecast has supported the outlook.
+    by_members: bool = False  # At least half of an ensemble has supported the outlook.
+    until: float = 0.0  # The end of the unusual subtrack in the last official forecast that had one.
+    odd: tuple[int, ...] = ()  # The indices of the members with unusual motion, for the map.
 
     @classmethod
-    def of(cls, stored: Any) -> "Note":
+    def of(cls, stored: Any) -> "OutlookNote":
         return convert(stored or {}, cls)
 
 
-class _Official(NamedTuple):
-    """The official forecast's strangest stretch."""
+class _OfficialSubtrack(NamedTuple):
+    """The most nonconforming subtrack of the official forecast."""
 
     rank: Rank
     points: Floats
 
 
-def while_alive(curve: Curve, member: ForecastTrack) -> Indices:
-    """A member's samples after the last fix, for as long as its storm lives."""
-    kept = member.samples.times > curve.samples.times[-1]
-    if member.channels:
-        kept &= ~np.logical_or.accumulate(kept & (member.channels.wind < _DEAD_KNOTS))
+def future_fixes(curve: Curve, forecast: ForecastTrack) -> Indices:
+    """Return the indices of a forecast track's fixes from after the last observed fix until the storm dies."""
+    kept = forecast.samples.times > curve.samples.times[-1]
+    if forecast.channels:
+        kept &= ~np.logical_or.accumulate(kept & (forecast.channels.wind < _DEAD_KNOTS))
     return np.flatnonzero(kept)
 
 
-def foretold(curve: Curve, member: ForecastTrack) -> Stretches | None:
-    """The stretches that end after the last fix, with a member appended. None if it has nothing to append."""
-    if not len(kept := while_alive(curve, member)):
+def _future_subtracks(curve: Curve, forecast: ForecastTrack) -> Subtracks | None:
+    """Append a forecast to a track, and return the subtracks that end in the future. None means nothing to append."""
+    kept = future_fixes(curve, forecast)
+    if not len(kept):
         return None
     track = Samples(
-        *(np.concatenate([own, more[kept]]) for own, more in zip(curve.samples, member.samples, strict=True))
+        np.concatenate([curve.samples.values, forecast.samples.values[kept]]),
+        np.concatenate([curve.samples.times, forecast.samples.times[kept]]),
     )
-    stage = np.append(stages(curve.samples, curve.channels), stages(member.samples, member.channels)[kept])
-    return Stretches.of(track, is_tropical(stage), after=curve.samples.times[-1])
+    stage = np.append(stages(curve.samples, curve.channels), stages(forecast.samples, forecast.channels)[kept])
+    return Subtracks.of(track, is_tropical(stage), after=curve.samples.times[-1])
 
 
-def _reaches(member: ForecastTrack, time: float) -> bool:
-    """Whether it goes as far as that time, or to its storm's end. One that does neither may be half written."""
-    if not len(member.samples.times):
+def _reaches(forecast: ForecastTrack, time: float) -> bool:
+    """Return whether a forecast runs to a time or to the storm's end. If not, its file may be only half written."""
+    if not len(forecast.samples.times):
         return False
-    weak = member.channels is not None and member.channels.wind[-1] <= _DEAD_KNOTS
-    return bool(
-        member.samples.times[-1] >= time or weak or not is_tropical(stages(member.samples, member.channels))[-1]
-    )
+    has_died = forecast.channels is not None and forecast.channels.wind[-1] <= _DEAD_KNOTS
+    ends_tropical = is_tropical(stages(forecast.samples, forecast.channels))[-1]
+    return bool(forecast.samples.times[-1] >= time or has_died or not ends_tropical)
 
 
 class OutlookJudge(Judge):
-    """Goes by the motion judge's references and budget."""
+    """Apply the motion judge, with its references and its budget, to the track with each forecast appended.
+
+    There is a finding if the official forecast is unusual, or if at least half of an ensemble is.
+    """
 
     finding = "outlook"
+    wording = Wording(
+        label="Its official forecast", headline="is forecast to move unusually", now="its official forecast"
+    )
+    has_score_field = True
+    judges_forecast = True
+    budget_source = MotionJudge.finding
 
-    def __init__(self, peers: JudgeContext) -> None:
-        super().__init__(peers)
-        (self._motion,) = (judge for judge in peers.judges if isinstance(judge, MotionJudge))
+    def __init__(self, context: JudgeContext) -> None:
+        super().__init__(context)
+        (self._motion,) = (judge for judge in context.judges if isinstance(judge, MotionJudge))
+
+    @classmethod
+    def budget_for(cls, geometry: type[Geometry], rules: Rules) -> float:
+        return MotionJudge.budget_for(geometry, rules)
 
     @classmethod
     def serves(cls, geometry: type[Geometry], rules: Rules) -> bool:
         return MotionJudge.serves(geometry, rules)
 
-    @property
-    def budget(self) -> float:
-        return self._motion.budget
+    @classmethod
+    def detail(cls, score: Score) -> str:
+        return "forecast only"
 
     def judge(self, curve: Curve, past: Past) -> JudgeResult | None:
-        forecast, last = curve.forecast, curve.samples.times[-1:]
-        note = replace(Note.of(past.notes.get(self.finding)), odd=())
+        note = replace(OutlookNote.of(past.notes.get(self.finding)), odd=())
+        forecast = curve.forecast
         if curve.final:
-            return JudgeResult(words=self._verdict(curve, note, "the storm has ended"), gone=True)
+            return JudgeResult(summary=self._describe_outcome(curve, note, "the storm has ended"), cleared=True)
         if forecast is None or not self._motion.can_judge(curve):
-            waiting = "Its outlook stays open, with no forecast to judge." * (note.since is not None)
-            return JudgeResult(words=self._verdict(curve, note) or waiting, note=to_builtins(note))
-        if last[0] - forecast.issued > FORECAST_LIFE:
-            old = f"Its forecast of {words.when(curve.time(forecast.issued))} is over 24 h old, and is not judged."
-            return JudgeResult(words=f"{old} {self._verdict(curve, note)}".rstrip(), note=to_builtins(note))
-        official, (members, odd) = self._official(curve, forecast), self._ensemble(curve, forecast)
-        p_value = official.rank.p_value if official else None
-        start, end = (curve.time(official.points[at, TIME]) if official else None for at in (0, -1))
-        outlook = model.Outlook(curve.time(forecast.issued), p_value, start, end, members, len(odd))
-        by_official, by_members = (p_value or 1) <= self.budget, members >= ENSEMBLE and 2 * len(odd) >= members
-        stands = by_official or by_members
-        if stands:
-            since = float(last[0]) if note.since is None else note.since
-            until = float(official.points[-1, TIME]) if official and by_official else note.until
-            note = Note(since, note.by_official or by_official, note.by_members or by_members, until)
-        gone = not stands and self._clearly_ordinary(curve, forecast, outlook, note)
-        verdict = self._verdict(curve, note, "the forecast has turned ordinary" * gone)
-        said = f"{self._explain(curve, forecast, official, outlook)} {verdict}".strip()
-        note = Note(odd=odd) if gone else replace(note, odd=odd)
-        return JudgeResult({"outlook": outlook}, UNUSUAL * stands, said, gone, to_builtins(note), p_value)
+            summary = self._describe_outcome(curve, note)
+            if not summary and note.since is not None:
+                summary = "Its outlook stays open, with no forecast to judge."
+            return JudgeResult(summary=summary, note=to_builtins(note))
+        if curve.samples.times[-1] - forecast.issued > FORECAST_LIFE:
+            stale = f"Its forecast of {words.when(curve.time(forecast.issued))} is over 24 h old, and is not judged."
+            summary = f"{stale} {self._describe_outcome(curve, note)}".rstrip()
+            return JudgeResult(summary=summary, note=to_builtins(note))
+        return self._judge_forecast(curve, forecast, note)
 
-    def _official(self, curve: Curve, forecast: Forecast) -> _Official | None:
-        stretches = foretold(curve, forecast.official) if forecast.official else None
-        if stretches is None or (found := self._motion.bank.most_nonconforming(stretches.judged, curve.id)) is None:
+    def _judge_forecast(self, curve: Curve, forecast: Forecast, note: OutlookNote) -> JudgeResult:
+        official = self._judge_official(curve, forecast)
+        members, odd = self._judge_ensemble(curve, forecast)
+        outlook = Outlook(
+            issued=curve.time(forecast.issued),
+            p_value=official.rank.p_value if official else None,
+            start=curve.time(official.points[0, TIME]) if official else None,
+            end=curve.time(official.points[-1, TIME]) if official else None,
+            members=members,
+            odd=len(odd),
+        )
+        by_official = self._is_unusual(outlook)
+        by_members = members >= ENSEMBLE and 2 * len(odd) >= members
+        has_finding = by_official or by_members
+        if has_finding:
+            note = OutlookNote(
+                since=float(curve.samples.times[-1]) if note.since is None else note.since,
+                by_official=note.by_official or by_official,
+                by_members=note.by_members or by_members,
+                until=float(official.points[-1, TIME]) if official and by_official else note.until,
+            )
+        cleared = not has_finding and self._is_clearly_ordinary(curve, forecast, outlook, note)
+        sentences = (
+            self._describe_official(curve, forecast, official, outlook),
+            self._describe_ensemble(outlook),
+            self._describe_outcome(curve, note, "the forecast has turned ordinary" if cleared else ""),
+        )
+        return JudgeResult(
+            level=UNUSUAL if has_finding else 0,
+            summary=" ".join(filter(None, sentences)),
+            cleared=cleared,
+            now=outlook.p_value,
+            fields={"outlook": outlook},
+            note=to_builtins(OutlookNote(odd=odd) if cleared else replace(note, odd=odd)),
+        )
+
+    def _is_unusual(self, outlook: Outlook) -> bool:
+        return outlook.p_value is not None and outlook.p_value <= self.budget
+
+    def _judge_official(self, curve: Curve, forecast: Forecast) -> _OfficialSubtrack | None:
+        subtracks = _future_subtracks(curve, forecast.official) if forecast.official else None
+        if subtracks is None:
             return None
-        return _Official(self._motion.ranking.rank(found[0], curve.id), stretches.points(found[1]))
+        found = self._motion.index.most_nonconforming(subtracks.judged, curve.id)
+        if found is None:
+            return None
+        score, index = found
+        return _OfficialSubtrack(self._motion.calibration.rank(score, curve.id), subtracks.points(index))
 
-    def _ensemble(self, curve: Curve, forecast: Forecast) -> tuple[int, tuple[int, ...]]:
-        """How many members were judged, and which are odd. One whose storm dies too soon for a stretch is not."""
-        bank, bar = self._motion.bank, self._motion.ranking.bar(self.budget)
-        judged = {at: found.judged for at, member in enumerate(forecast.members) if (found := foretold(curve, member))}
-        return len(judged), tuple(at for at, found in judged.items() if bank.most_nonconforming(found, curve.id, bar))
+    def _judge_ensemble(self, curve: Curve, forecast: Forecast) -> tuple[int, tuple[int, ...]]:
+        """Return the number of members that have any future fix, and the indices of those with unusual motion."""
+        threshold = self._motion.calibration.threshold(self.budget)
+        count = 0
+        odd = []
+        for index, member in enumerate(forecast.members):
+            if subtracks := _future_subtracks(curve, member):
+                count += 1
+                if self._motion.index.most_nonconforming(subtracks.judged, curve.id, threshold):
+                    odd.append(index)
+        return count, tuple(odd)
 
-    def _clearly_ordinary(self, curve: Curve, forecast: Forecast, outlook: model.Outlook, note: Note) -> bool:
-        """A forecast in which the storm dies before it can do anything is ordinary too."""
-        far_enough = min(note.until, curve.samples.times[-1] + SEGMENTS * STEP)
-        if note.by_official and not (forecast.official and _reaches(forecast.official, far_enough)):
+    def _is_clearly_ordinary(self, curve: Curve, forecast: Forecast, outlook: Outlook, note: OutlookNote) -> bool:
+        """Return whether a forecast is complete enough, and ordinary enough, to end an outlook.
+
+        A forecast in which the storm dies before it can do anything unusual counts as ordinary.
+        """
+        needed_until = min(note.until, curve.samples.times[-1] + SEGMENTS * STEP)
+        if note.by_official and not (forecast.official and _reaches(forecast.official, needed_until)):
             return False
         if note.by_members and len(forecast.members) < ENSEMBLE:
             return False
-        return clear_of(self.budget, outlook.p_value or 1) and 4 * outlook.odd < max(outlook.members, ENSEMBLE)
+        few_members_are_odd = 4 * outlook.odd < max(outlook.members, ENSEMBLE)
+        return few_members_are_odd and is_well_above(self.budget, outlook.p_value or 1)
 
-    def _verdict(self, curve: Curve, note: Note, ending: str = "") -> str:
-        """Whether the motion since the outlook was raised has been unusual. That it has not waits for an ending."""
+    def _describe_outcome(self, curve: Curve, note: OutlookNote, ending: str = "") -> str:
+        """Say whether an open outlook has come true. Only with an `ending`, its reason, is it said to have failed."""
         if note.since is None or not self._motion.can_judge(curve):
             return ""
-        judged = Stretches.of(curve.samples, curve.tropical, after=note.since).judged
-        found = self._motion.bank.most_nonconforming(judged, curve.id)
-        raised = f"The outlook raised on {words.when(curve.time(note.since))}"
-        if found and self._motion.ranking.rank(found[0], curve.id).p_value <= self.budget:
-            return f"{raised} came true" + (f", and is over: {ending}." if ending else ".")
-        return f"{raised} did not come true, and is over: {ending}." if ending else ""
+        observed = Subtracks.of(curve.samples, curve.tropical, after=note.since).judged
+        found = self._motion.index.most_nonconforming(observed, curve.id)
+        subject = f"The outlook raised on {words.when(curve.time(note.since))}"
+        if found and self._motion.calibration.rank(found[0], curve.id).p_value <= self.budget:
+            return f"{subject} came true, and is over: {ending}." if ending else f"{subject} came true."
+        return f"{subject} did not come true, and is over: {ending}." if ending else ""
 
-    def _explain(self, curve: Curve, forecast: Forecast, official: _Official | None, outlook: model.Outlook) -> str:
-        sentences, turn = [], "turns" if outlook.odd == 1 else "turn"
-        rare = (outlook.p_value or 1) <= self.budget
-        if official and forecast.official:
-            # In a deck, an official forecast may be a cycle older than the members beside it.
-            first = forecast.official.samples.times[0]
-            issued = curve.time(first if 0 < forecast.issued - first <= FORECAST_LIFE else forecast.issued)
-            subject, (reached, others) = f"The official forecast of {words.when(issued)}", official.rank
-            if rare:
-                kind, peers = manoeuvre(official.points), words.plural(self.peers.name, self.peers.geometry)
-                begun = official.points[SEGMENTS // 2, TIME] <= curve.samples.times[-1]  # half of it has been observed
-                sentences.append(
-                    f"{subject} {'completes' if begun else 'makes'} {words.MANOEUVRES.get(kind or '', 'an odd move')} "
-                    f"by {words.day(outlook.end)}, "
-                    f"rarer than the motion of all {f'but {reached} of ' * bool(reached)}{others} {peers}."
-                )
-            else:
-                sentences.append(f"{subject} has no unusual motion.")
-        elif not outlook.members:
-            sentences.append(
-                f"Its forecast of {words.when(outlook.issued)} gives no 72 h as a tropical storm to judge."
-            )
-        if outlook.members:
-            of = "" if official else f" of the forecast of {words.when(outlook.issued)}"
-            too = " too" * (rare and outlook.odd > 0)
-            sentences.append(f"{outlook.odd or 'None'} of {outlook.members} members{of} {turn} odd{too}.")
-        return " ".join(sentences)
+    def _describe_official(
+        self, curve: Curve, forecast: Forecast, official: _OfficialSubtrack | None, outlook: Outlook
+    ) -> str:
+        if official is None or forecast.official is None:
+            if outlook.members:
+                return ""
+            return f"Its forecast of {words.when(outlook.issued)} gives no 72 h as a tropical storm to judge."
+        # In an a-deck, the official forecast may be one cycle older than the ensemble beside it.
+        first_time = forecast.official.samples.times[0]
+        issued = first_time if 0 < forecast.issued - first_time <= FORECAST_LIFE else forecast.issued
+        subject = f"The official forecast of {words.when(curve.time(issued))}"
+        if not self._is_unusual(outlook):
+            return f"{subject} has no unusual motion."
+        is_half_observed = official.points[SEGMENTS // 2, TIME] <= curve.samples.times[-1]
+        verb = "completes" if is_half_observed else "makes"
+        name = words.MANOEUVRES.get(manoeuvre(official.points) or "", "an odd move")
+        exceptions = f"but {official.rank.at_least} of " if official.rank.at_least else ""
+        references = f"{official.rank.others} {words.plural(self.context.name, self.context.geometry)}"
+        return (
+            f"{subject} {verb} {name} by {words.day(outlook.end)}, "
+            f"rarer than the motion of all {exceptions}{references}."
+        )
+
+    def _describe_ensemble(self, outlook: Outlook) -> str:
+        if not outlook.members:
+            return ""
+        source = f" of the forecast of {words.when(outlook.issued)}" if outlook.p_value is None else ""
+        verb = "turns" if outlook.odd == 1 else "turn"
+        too = " too" if outlook.odd and self._is_unusual(outlook) else ""
+        return f"{outlook.odd or 'None'} of {outlook.members} members{source} {verb} odd{too}."

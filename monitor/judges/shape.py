@@ -1,204 +1,300 @@
-"""The shape judge: the whole curve's depth against the whisker, and its isolation against the budget."""
+"""The shape judge: is the whole curve's depth below the whisker, or its isolation's p-value within the budget?"""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from stormdepth.core.geometry import Choices
+from stormdepth.core.geometry import Choices, Geometry
 from stormdepth.core.kernel.jit import Indices
-from stormdepth.core.model import Analog, Curve, Score, Standout, Stretch
+from stormdepth.core.model import Alert, Analog, Curve, JudgeScore, Score, Standout, Stretch
 from stormdepth.core.reference.batch_window import BatchWindow
 from stormdepth.core.reference.warm_start import LoadDistances
 from stormdepth.core.reference.window import Window, WindowCopy, WindowStatistics
 from stormdepth.core.stats.attribution import Attribution
 from stormdepth.core.stats.depth import Boxplot, boxplot
 from stormdepth.monitor import words
+from stormdepth.monitor.policy.settings import Rules
 
-from .base import OUTLIER, UNUSUAL, Judge, JudgeContext, JudgeResult, Past, Progress, clear_of
+from .base import OUTLIER, UNUSUAL, Judge, JudgeContext, JudgeResult, Past, Progress, Wording, is_well_above
 
-KINDS = ("amplitude", "phase")
-_CROWD = 0.1  # of the window; a whisker that flags more, and at least three, says little
-_STRETCH = 0.2  # of a curve's life
-_CLEAR_OF_WHISKER = 0.25  # for a finding to go, depth must be this share of the way from the whisker to the median
+DEPTH_KINDS = ("amplitude", "phase")
 
-Depths = Mapping[str, float | None]  # by kind
+_MOST_FLAGGED = 0.1  # A whisker that flags more than this share of the window, and three or more curves, says little.
+_WORST_SHARE = 0.2  # The worst-fitting interval covers this share of a curve's duration.
+_WHISKER_MARGIN = 0.25  # A finding clears once the depth is this share of the way from the whisker to the median.
+_SIDES = {"shape": "shape", "timing": "timing", "level": "level and size"}
+
+Depths = Mapping[str, float | None]  # By kind of depth.
 
 
 class ShapeJudge(Judge):
-    """Keeps the distances between all members. A new curve costs one row of them."""
+    """Keep the elastic distances between all references, so that a new curve costs one row of distances."""
 
     finding = "shape"
+    wording = Wording(
+        label="Its whole shape",
+        headline="is unusual",
+        interval="Worst match to its analogs",
+        now="it had been so far",
+    )
+    has_score_field = True
 
-    def __init__(self, peers: JudgeContext) -> None:
-        super().__init__(peers)
-        rules, stored = peers.rules, peers.stored
-        # Release 1 stored --points as well. What no curves could have suggested came from there.
-        self._own_points = stored.points if peers.geometry.can_suggest(stored.points or 0) else None
-        choices = Choices(rules.points or self._own_points, stored.origin, stored.scales)
-        if peers.standing:
-            self.window: Window[str] = WindowCopy(peers.geometry, choices, peers.standing)
-        elif peers.executor:
-            self.window = BatchWindow(peers.geometry, rules.window, rules.others_needed, choices, peers.executor)
+    def __init__(self, context: JudgeContext) -> None:
+        super().__init__(context)
+        rules = context.rules
+        choices = Choices(rules.points or context.stored.points, context.stored.origin, context.stored.scales)
+        self.window: Window[str]
+        if context.statistics:
+            self.window = WindowCopy(context.geometry, choices, context.statistics)
+        elif context.executor:
+            self.window = BatchWindow(
+                context.geometry, rules.window, rules.references_needed, choices, context.executor
+            )
         else:
-            self.window = Window(peers.geometry, rules.window, rules.others_needed, choices)
-        self.recall: LoadDistances | None = None  # for the next fill
-        self._plotted: tuple[WindowStatistics, dict[str, Boxplot]] | None = None
+            self.window = Window(context.geometry, rules.window, rules.references_needed, choices)
+        self.load_distances: LoadDistances | None = None  # If this is set, `fill` starts from the cached distances.
+        self._boxplots: tuple[WindowStatistics, dict[str, Boxplot]] | None = None  # Cached with their statistics.
+
+    @classmethod
+    def serves(cls, geometry: type[Geometry], rules: Rules) -> bool:
+        """Every group has this judge, because the whisker works even with a budget of 0."""
+        return True
+
+    @classmethod
+    def read(cls, score: Score) -> JudgeScore | None:
+        if score.p_value is None:
+            return None
+        if score.stretch is None:
+            return JudgeScore(score.p_value)
+        return JudgeScore(score.p_value, score.stretch.start, score.stretch.end)
+
+    @classmethod
+    def label(cls, score: Score) -> str:
+        return f"{cls.wording.label}, below the whisker" if score.status == "outlier" else cls.wording.label
+
+    @classmethod
+    def headline(cls, alert: Alert) -> str:
+        if alert.status != "outlier":
+            return cls.wording.headline
+        return "has become an outlier" if alert.event == "escalated" else "is an outlier"
+
+    @classmethod
+    def detail(cls, score: Score) -> str:
+        """Return words such as "level and size of pressure". They are empty if they would only say "shape"."""
+        if score.standout is None:
+            return ""
+        side = "" if score.standout.side == "shape" else _SIDES[score.standout.side]
+        channel = score.standout.channel
+        variable = f"channel {channel}" if isinstance(channel, int) else channel
+        return " of ".join(filter(None, (side, variable)))
 
     @property
     def choices(self) -> Choices:
-        """Those to store. --points holds only for as long as it is given."""
-        return self.window.choices._replace(points=self._own_points) if self.peers.rules.points else self.window.choices
+        """The geometry's choices, as they are stored. --points is left out, since it holds only while it is given."""
+        if self.context.rules.points:
+            return self.window.choices._replace(points=self.context.stored.points)
+        return self.window.choices
 
     def fill(self, progress: Progress) -> None:
-        self.window.fill(((key, curve.samples) for key, curve in self.peers.members.items()), progress, self.recall)
+        references = ((identifier, curve.samples) for identifier, curve in self.context.references.items())
+        self.window.fill(references, progress, self.load_distances)
 
-    def expect(self, visitors: Iterable[Curve]) -> None:
-        """In a scan, these are about to be judged in turn."""
-        rules = self.peers.rules
-        if isinstance(self.window, BatchWindow) and len(self.window) >= rules.others_needed:
+    def expect(self, curves: Iterable[Curve]) -> None:
+        """Announce the curves that a scan is about to judge, in order, so that they can be aligned in parallel."""
+        rules = self.context.rules
+        if isinstance(self.window, BatchWindow) and len(self.window) >= rules.references_needed:
             self.window.expect(
-                [one.samples for one in visitors if one.id not in self.window and not rules.too_short(one)]
+                [curve.samples for curve in curves if curve.id not in self.window and not rules.too_short(curve)]
             )
 
     def add(self, curve: Curve) -> None:
-        members = self.peers.members
-        in_turn = curve.id in self.window or next(reversed(members)) == curve.id
-        self.window.put(curve.id, curve.samples, None if in_turn else list(members).index(curve.id))
+        if curve.id in self.window or self.context.curves.is_newest(curve.id):
+            self.window.put(curve.id, curve.samples)
+        else:
+            self.window.put(curve.id, curve.samples, list(self.context.references).index(curve.id))
 
     def remove(self, identifier: str) -> None:
         self.window.remove(identifier)
 
     def boxplots(self) -> dict[str, Boxplot]:
-        standing = self.window.statistics()
-        if self._plotted is None or self._plotted[0] is not standing:
-            k, threshold = self.peers.rules.k, self.peers.rules.threshold
-            self._plotted = standing, {kind: boxplot(getattr(standing, kind), k, threshold) for kind in KINDS}
-        return self._plotted[1]
+        """Return the boxplot of the references' depths, for each kind of depth."""
+        statistics = self.window.statistics()
+        if self._boxplots is None or self._boxplots[0] is not statistics:
+            rules = self.context.rules
+            plots = {kind: boxplot(getattr(statistics, kind), rules.k, rules.threshold) for kind in DEPTH_KINDS}
+            self._boxplots = (statistics, plots)
+        return self._boxplots[1]
 
     def warnings(self) -> dict[str, str]:
-        rules, name, size, found = self.peers.rules, self.peers.name, len(self.window), {}
-        if rules.alert_on == "none" and not any(judge.budget for judge in self.peers.judges):
-            found["silent"] = f"With --alert-on none and no budget, nothing in group {name} can alert. Give --budget."
-        if size < rules.others_needed:
-            return found
-        most = size + 1 if rules.frozen else size if self.peers.batch else rules.window
-        if rules.budget and rules.budget < 1 / most:
-            found["budget"] = (
+        rules = self.context.rules
+        name = self.context.name
+        size = len(self.window)
+        warnings = {}
+        if rules.alert_on == "none" and not any(judge.budget for judge in self.context.judges):
+            warnings["silent"] = (
+                f"With --alert-on none and no budget, nothing in group {name} can alert. Give --budget."
+            )
+        if size < rules.references_needed:
+            return warnings
+        if rules.frozen:
+            least_p_value = 1 / (size + 1)
+        elif self.context.is_scan:
+            least_p_value = 1 / size
+        else:
+            least_p_value = 1 / rules.window
+        if rules.budget and rules.budget < least_p_value:
+            warnings["budget"] = (
                 f"Group {name} has too few references for --budget {rules.budget:g}: "
-                f"no p-value is under {1 / most:.3g}."
+                f"no p-value is under {least_p_value:.3g}."
             )
         for kind, plot in self.boxplots().items():
+            if not rules.alerts_on(kind):
+                continue
             flagged = int(np.count_nonzero(getattr(self.window.statistics(), kind) < plot.whisker))
-            if rules.alerts_on(kind) and not plot.can_flag:
-                found[kind] = (
+            if not plot.can_flag:
+                warnings[kind] = (
                     f"The {kind} whisker of group {name} is {plot.whisker:.3f}, "
                     "so no curve can be an outlier. Lower --k."
                 )
-            elif rules.alerts_on(kind) and flagged > max(_CROWD * size, 2):
-                found["crowd"] = (
+            elif flagged > max(_MOST_FLAGGED * size, 2):
+                warnings["crowd"] = (
                     f"The {kind} whisker flags {flagged} of the {size} curves of group {name}, which is over a tenth. "
                     "To flag a share of your own choice, give --budget 0.05 and --alert-on none."
                 )
-        return found
+        return warnings
 
     def judge(self, curve: Curve, past: Past) -> JudgeResult | None:
-        """A member is judged as one of the window, and any other curve as a visitor."""
-        window, rules = self.window, self.peers.rules
-        if rules.too_short(curve) or self.peers.others(curve) < rules.others_needed:
+        window = self.window
+        rules = self.context.rules
+        if rules.too_short(curve) or not self.context.has_enough_references(curve):
             return None
         index = window.index(curve.id) if curve.id in window else None
-        verdict = window.score_query(curve.samples, not curve.final) if index is None else window.score_reference(index)
-        plots, depths = self.boxplots(), {"amplitude": verdict.amplitude, "phase": verdict.phase}
-        nearest = verdict.analogs
-        analogs = [self.peers.members[window.keys[at]] for at in nearest.tolist()]
-        distances = verdict.distances.tolist()
-        figures: dict[str, object] = {
-            "amplitude_depth": verdict.amplitude,
-            "phase_depth": verdict.phase,
+        score = window.score_query(curve.samples, not curve.final) if index is None else window.score_reference(index)
+        plots = self.boxplots()
+        references = self.context.references
+        analogs = [references[window.keys[at]] for at in score.analogs.tolist()]
+        fields: dict[str, object] = {
+            "amplitude_depth": score.amplitude,
+            "phase_depth": score.phase,
             "amplitude_whisker": plots["amplitude"].whisker,
             "phase_whisker": plots["phase"].whisker,
-            "p_value": verdict.p_value,
-            "analogs": tuple(Analog(one.id, one.name, far) for one, far in zip(analogs, distances, strict=True)),
+            "p_value": score.p_value,
+            "analogs": tuple(
+                Analog(analog.id, analog.name, distance)
+                for analog, distance in zip(analogs, score.distances.tolist(), strict=True)
+            ),
         }
-        # The page names a storm with its year, even when it has left the window.
-        titles = [words.title(one) for one in analogs] if curve.geographic else None
-        below = {
+        # The titles are stored so that the page can give an analog's year even after the analog has left the window.
+        titles = [words.title(analog) for analog in analogs] if curve.geographic else None
+        depths = {"amplitude": score.amplitude, "phase": score.phase}
+        outlying = {
             kind: depth
             for kind, depth in depths.items()
             if rules.alerts_on(kind) and depth is not None and depth < plots[kind].whisker
         }
-        if not below and verdict.p_value > self.budget:
-            # Growth alone never clears a finding: the odd part is still there.
-            return JudgeResult(
-                figures, gone=past.revised and self._clearly_ordinary(verdict.p_value, depths), note=titles
-            )
-        misfit = window.attribution(curve.samples, verdict, index)
-        stretch, standout = self._stretch(curve, nearest, misfit), misfit and self._standout(misfit)
-        said = self._explain(curve, verdict.p_value, below, analogs, stretch, standout)
-        figures |= {"stretch": stretch, "standout": standout}
-        return JudgeResult(figures, OUTLIER if below else UNUSUAL, said, note=titles)
+        if not outlying and score.p_value > self.budget:
+            # Only a revision can clear a finding. A curve that has merely grown still contains its unusual part.
+            cleared = past.revised and self._is_clearly_ordinary(score.p_value, depths)
+            return JudgeResult(cleared=cleared, fields=fields, note=titles)
+        attribution = window.attribution(curve.samples, score, index)
+        worst = self._worst_interval(curve, score.analogs, attribution)
+        standout = self._standout(attribution) if attribution else None
+        sentences = self._explain_rarity(curve, score.p_value, outlying)
+        sentences += self._explain_difference(curve, analogs, worst, standout)
+        fields |= {"stretch": worst, "standout": standout}
+        return JudgeResult(OUTLIER if outlying else UNUSUAL, " ".join(sentences), fields=fields, note=titles)
 
-    def ranks(self, score: Score) -> tuple[float, float]:
-        """The shares of the members that are less deep than a curve just scored, and at least as isolated in shape.
+    def drift_ranks(self, score: Score) -> tuple[float, float]:
+        """Return the shares of references that are less deep than a curve just scored, and at least as isolated.
 
-        The joint isolation would not do for a member: it allows for references that are far apart, as drift makes them.
+        For a reference, the isolation is that in shape alone. The joint isolation would hide drift, because it
+        allows for references that lie far apart, and drift spreads them apart.
         """
-        window, standing = self.window, self.window.statistics()
-        less_deep = np.count_nonzero(standing.amplitude < (score.amplitude_depth or 0)) / len(window)
+        window = self.window
+        statistics = window.statistics()
+        less_deep = np.count_nonzero(statistics.amplitude < (score.amplitude_depth or 0)) / len(window)
         if score.id not in window:
             return less_deep, score.p_value or 1
-        return less_deep, np.count_nonzero(standing.open_end >= standing.open_end[window.index(score.id)]) / len(window)
+        isolation = statistics.open_end[window.index(score.id)]
+        return less_deep, np.count_nonzero(statistics.open_end >= isolation) / len(window)
 
-    def _standout(self, misfit: Attribution) -> Standout:
-        names, channel = self.peers.admission.names, misfit.channel if self.peers.geometry.drawing == "panels" else None
-        return Standout(misfit.side, names[channel] if names and channel is not None else channel)
+    def _standout(self, attribution: Attribution) -> Standout:
+        if self.context.geometry.drawing != "panels" or attribution.channel is None:
+            return Standout(attribution.side, None)
+        names = self.context.admission.names
+        return Standout(attribution.side, names[attribution.channel] if names else attribution.channel)
 
-    def _clearly_ordinary(self, p_value: float, depths: Depths) -> bool:
+    def _is_clearly_ordinary(self, p_value: float, depths: Depths) -> bool:
         for kind, plot in self.boxplots().items():
-            depth, margin = depths[kind], _CLEAR_OF_WHISKER * (plot.median - plot.whisker)
-            if self.peers.rules.alerts_on(kind) and (depth is None or depth < plot.whisker + margin):
+            depth = depths[kind]
+            margin = _WHISKER_MARGIN * (plot.median - plot.whisker)
+            if self.context.rules.alerts_on(kind) and (depth is None or depth < plot.whisker + margin):
                 return False
-        return clear_of(self.budget, p_value)
+        return is_well_above(self.budget, p_value)
 
-    def _stretch(self, curve: Curve, nearest: Indices, misfit: Attribution | None) -> Stretch | None:
-        """The fifth of a curve's life that holds most of its misfit, widened to the samples round it."""
-        lanes = self.peers.geometry.drawing == "panels"
-        if not self.peers.geometry.open_ended or (lanes and misfit and misfit.side == "level"):
+    def _worst_interval(self, curve: Curve, analogs: Indices, attribution: Attribution | None) -> Stretch | None:
+        """Return the fifth of a curve's duration that matches its analogs worst, widened to whole samples."""
+        geometry = self.context.geometry
+        if not geometry.open_ended:
             return None
-        # Of several channels, the noise of the sound ones would drown the one that is wrong.
-        own = misfit.segments if misfit and lanes else None
-        misfits, times = self.window.misfits(curve.samples, nearest) if own is None else own, curve.samples.times
-        width = max(1, round(_STRETCH * len(misfits)))
+        misfits = None
+        if attribution and geometry.drawing == "panels":
+            if attribution.side == "level":  # A shift in level affects the whole curve.
+                return None
+            # Only the worst variable is used, because the noise of the healthy ones would drown the fault.
+            misfits = attribution.segments
+        if misfits is None:
+            misfits = self.window.misfits(curve.samples, analogs)
+        times = curve.samples.times
+        width = max(1, round(_WORST_SHARE * len(misfits)))
         first = int(np.convolve(misfits, np.ones(width), "valid").argmax())
         start, end = times[0] + (times[-1] - times[0]) * np.array([first, first + width]) / len(misfits)
-        low, high = np.searchsorted(times, start, "right") - 1, min(int(np.searchsorted(times, end)), len(times) - 1)
-        return Stretch(curve.time(times[low]), curve.time(times[high]))
+        first_sample = np.searchsorted(times, start, "right") - 1
+        last_sample = min(int(np.searchsorted(times, end)), len(times) - 1)
+        return Stretch(curve.time(times[first_sample]), curve.time(times[last_sample]))
 
-    def _explain(
-        self,
-        curve: Curve,
-        p_value: float,
-        below: Depths,
-        analogs: list[Curve],
-        worst: Stretch | None,
-        standout: Standout | None,
-    ) -> str:
-        """`below` holds the depths that are under their whiskers."""
-        others = self.peers.others(curve)
-        peers = self.peers.named(others if self.peers.batch else len(self.window))
-        share, sentences = words.rarity(p_value, others), []
-        for kind, depth in below.items():
-            what, whisker = "shape" if kind == "amplitude" else "timing", self.boxplots()[kind].whisker
-            sentences.append(f"Its {what} is an outlier: depth {depth:.3f}, below the whisker at {whisker:.3f}.")
-        if below and p_value > 0.1 and share != "all":  # far from most curves, yet not alone
-            sentences.append(f"It has close analogs, though, and by those is stranger than only {share} of {peers}.")
+    def _explain_rarity(self, curve: Curve, p_value: float, outlying: Depths) -> list[str]:
+        """Say how rare a curve is. `outlying` holds the depths that are below their whiskers."""
+        others = self.context.count_others(curve)
+        references = self.context.describe_references(others if self.context.is_scan else len(self.window))
+        share = words.share_less_rare(p_value, others)
+        sentences = []
+        for kind, depth in outlying.items():
+            aspect = "shape" if kind == "amplitude" else "timing"
+            whisker = self.boxplots()[kind].whisker
+            sentences.append(f"Its {aspect} is an outlier: depth {depth:.3f}, below the whisker at {whisker:.3f}.")
+        if outlying and p_value > 0.1 and share != "all":  # The curve is far from most references, yet near a few.
+            sentences.append(
+                f"It has close analogs, though, and by those is stranger than only {share} of {references}."
+            )
         else:
-            sentences.append(f"{'It is' if curve.final else 'So far it is'} stranger than {share} of {peers}.")
-        if standout:
-            sentences.append(words.standing_out(standout, curve.final))
-        sentences.append(f"Its nearest analogs are {words.listing([words.title(one) for one in analogs[:3]])}.")
+            sentences.append(f"{'It is' if curve.final else 'So far it is'} stranger than {share} of {references}.")
+        return sentences
+
+    def _explain_difference(
+        self, curve: Curve, analogs: Sequence[Curve], worst: Stretch | None, standout: Standout | None
+    ) -> list[str]:
+        """Say in what way, and where, a curve differs from its analogs."""
+        sentences = [_describe_standout(standout, curve.final)] if standout else []
+        sentences.append(f"Its nearest analogs are {words.listing([words.title(analog) for analog in analogs[:3]])}.")
         if worst and not (standout and standout.side == "level"):
-            unit, titles = "" if curve.timed or self.peers.titles else "sample ", self.peers.titles
-            start, end = (titles.get(words.moment(at)) or words.when(at) for at in (worst.start, worst.end))
+            titles = self.context.titles
+            unit = "" if curve.timed or titles else "sample "
+            start, end = (titles.get(words.seconds_of(time)) or words.when(time) for time in (worst.start, worst.end))
             sentences.append(f"It matches them worst from {unit}{start} to {end}.")
-        return " ".join(sentences)
+        return sentences
+
+
+def _describe_standout(standout: Standout, final: bool) -> str:
+    """Say what makes a curve unusual. A live curve is judged on shape alone, so only its worst variable is named.
+
+    >>> _describe_standout(Standout("level", "pressure"), final=True)
+    'The channel that fits worst is pressure, and what stands out is its level and size.'
+    """
+    side = _SIDES[standout.side]
+    if standout.channel is None:
+        return f"What stands out is its {side}."
+    variable = standout.channel if isinstance(standout.channel, str) else f"channel {standout.channel} (from 0)"
+    if final:
+        return f"The channel that fits worst is {variable}, and what stands out is its {side}."
+    return f"The channel that fits worst is {variable}."

@@ -6,7 +6,8 @@ from urllib.parse import quote, urlencode
 
 from stormdepth.core.times import to_iso
 from stormdepth.monitor import words
-from stormdepth.monitor.scoring.group import Entry, GroupView
+from stormdepth.monitor.scoring.group import GroupView
+from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.telemetry.snapshots import Snapshots, by_urgency, position
 
 Facts = dict[str, Any]
@@ -94,7 +95,7 @@ def group(view: GroupView) -> Facts:
 def curve(view: GroupView, entry: Entry, judged: Entry) -> Facts:
     """`standing` is where a member is now. A `score` is from its last change, and history has only a `verdict`."""
     one, detail, standing = entry.curve, entry.record.detail, None
-    if view.statistics and entry.record.entered is not None:
+    if view.statistics and entry.record.position is not None:
         at = view.references.index(one.id)
         standing = {
             "amplitude_depth": float(view.statistics.amplitude[at]),

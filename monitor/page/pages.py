@@ -8,8 +8,9 @@ from stormdepth.monitor import words
 from stormdepth.monitor.drawing import features, plots
 from stormdepth.monitor.drawing.overlay import overlay, with_analogs
 from stormdepth.monitor.drawing.storm_map import storm_map
-from stormdepth.monitor.judges.shape import KINDS
-from stormdepth.monitor.scoring.group import Entry, GroupView
+from stormdepth.monitor.judges.shape import DEPTH_KINDS
+from stormdepth.monitor.scoring.group import GroupView
+from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.telemetry.snapshots import Snapshots, by_urgency
 
 from . import facts, search
@@ -38,7 +39,7 @@ def _section(view: GroupView, current: Sequence[Entry]) -> dict[str, Any]:
         "view": view,
         "holdings": search.holdings(view),
         "picture": overlay(view.geometry, "Live and alerting curves over the references", drawn, references(view)),
-        "boxplots": [plots.depth_boxplot(view, kind, drawn) for kind in KINDS if view.rules.alerts_on(kind)],
+        "boxplots": [plots.depth_boxplot(view, kind, drawn) for kind in DEPTH_KINDS if view.rules.alerts_on(kind)],
     }
 
 

@@ -8,18 +8,13 @@ import jinja2
 from stormdepth.core.model import Score
 from stormdepth.core.times import to_iso
 from stormdepth.monitor import words
-from stormdepth.monitor.drawing.features import odd_parts
+from stormdepth.monitor.drawing.features import finding_intervals
 from stormdepth.monitor.drawing.overlay import Shown
-from stormdepth.monitor.scoring.group import Entry, GroupView
+from stormdepth.monitor.judges.reporting import JUDGE_OF, describe_findings, judge_scores
+from stormdepth.monitor.scoring.group import GroupView
+from stormdepth.monitor.state.views import Entry
 
 from . import facts
-
-_QUESTIONS = {
-    "shape": "Its whole shape",
-    "motion": "Its strangest 72 h",
-    "intensity": "Its greatest gain of wind",
-    "outlook": "Its official forecast",
-}
 
 
 class Rarity(NamedTuple):
@@ -32,32 +27,24 @@ class Rarity(NamedTuple):
 
 
 def rarities(view: GroupView, score: Score | None) -> list[Rarity]:
-    found = []
-    for finding, budget in view.budgets.items():
-        p_value = getattr(score if finding == "shape" else getattr(score, finding, None), "p_value", None)
-        if score and p_value is not None:
-            share, limit = words.percent(p_value, budget), words.percent(budget) if budget else ""
-            below = ", below the whisker" * (finding == "shape" and score.status == "outlier")
-            found.append(Rarity(_QUESTIONS[finding] + below, share, limit, finding in score.findings))
-    return found
-
-
-def reasons(findings: list[str], score: Score) -> str:
-    """An episode's findings, each in a few words."""
-    details = {
-        "motion": score.motion and score.motion.manoeuvre and words.MANOEUVRES[score.motion.manoeuvre],
-        "intensity": score.intensity and f"{score.intensity.gain:+.0f} kt in 24 h",
-        "outlook": "forecast only",
-        "shape": score.standout and words.briefly(score.standout),
-    }
-    return ", ".join(f"{name} ({details[name]})" if details.get(name) else name for name in findings)
+    """Return a row for each judge that is on in the group and gave this score a p-value."""
+    if score is None:
+        return []
+    rows = []
+    for judge, result in judge_scores(score):
+        budget = view.budgets.get(judge.finding)
+        if budget is not None:
+            share = words.percent(result.p_value, budget)
+            limit = words.percent(budget) if budget else ""
+            rows.append(Rarity(judge.label(score), share, limit, judge.finding in score.findings))
+    return rows
 
 
 def shown(entry: Entry, linked: bool = True, marked: bool = False) -> Shown:
     """If `marked`, with its odd parts."""
     brief, curve = facts.brief(entry), entry.curve
     label = brief["title"] if curve.final else curve.name or curve.id
-    odd = odd_parts(entry.score) if marked else ()
+    odd = finding_intervals(entry.score) if marked else ()
     return Shown(curve, entry.score, brief["episode"], label, brief["link"] if linked else None, odd)
 
 
@@ -73,10 +60,11 @@ def _templates() -> jinja2.Environment:
         "clock": lambda at: words.when(to_iso(round(at))),
     }
     environment.globals |= {
-        "described": words.described,
+        "described": words.plural_with_group,
         "group_name": words.group_name,
         "coordinates": words.coordinates,
-        "reasons": reasons,
+        "reasons": describe_findings,
+        "judges": JUDGE_OF,
     }
     return environment
 

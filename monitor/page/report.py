@@ -7,8 +7,9 @@ from typing import Any
 from stormdepth.connectors.readers.source import Axes
 from stormdepth.monitor.drawing import plots
 from stormdepth.monitor.drawing.overlay import SMALL, overlay, with_analogs
-from stormdepth.monitor.judges.shape import KINDS
-from stormdepth.monitor.scoring.group import Entry, GroupView
+from stormdepth.monitor.judges.shape import DEPTH_KINDS
+from stormdepth.monitor.scoring.group import GroupView
+from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.telemetry.snapshots import by_urgency
 
 from . import facts
@@ -31,7 +32,10 @@ def _section(view: GroupView, axes: Axes) -> dict[str, Any]:
         "findings": Counter(finding for entry in flagged for finding in entry.record.episode.open_findings),
         "cases": [_case(view, entry, axes) for entry in flagged],
         "picture": overlay(view.geometry, "The flagged curves over the others", drawn, references(view), axes=axes),
-        "plots": [*(plots.depth_boxplot(view, kind, drawn) for kind in KINDS), plots.amplitude_and_phase(view, drawn)],
+        "plots": [
+            *(plots.depth_boxplot(view, kind, drawn) for kind in DEPTH_KINDS),
+            plots.amplitude_and_phase(view, drawn),
+        ],
     }
 
 

@@ -6,7 +6,8 @@ from typing import TypeVar
 from stormdepth.core.model import Curve
 from stormdepth.core.times import to_datetime
 from stormdepth.monitor import words
-from stormdepth.monitor.scoring.group import Entry, GroupView
+from stormdepth.monitor.scoring.group import GroupView
+from stormdepth.monitor.state.views import Entry
 
 Found = tuple[GroupView, Entry]
 T = TypeVar("T")
@@ -45,4 +46,4 @@ def holdings(view: GroupView) -> str:
     """As in "300 Atlantic storms, of 2008 to 2024"."""
     years = sorted({at for member in view.references if (at := year(view.entries[member].curve))})
     span = f", of {' to '.join(dict.fromkeys(map(str, (years[0], years[-1]))))}" if years else ""
-    return f"{len(view.references):,} {words.described(view.name, view.geometry)}{span}"
+    return f"{len(view.references):,} {words.plural_with_group(view.name, view.geometry)}{span}"

@@ -19,8 +19,9 @@ from stormdepth.connectors.errors import Missing, Unusable, system_fault
 from stormdepth.connectors.messages.codec import encode
 from stormdepth.connectors.outputs.geodata import WRITERS
 from stormdepth.monitor.drawing import features
-from stormdepth.monitor.scoring.group import Entry, GroupView
+from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.scoring.on_demand import OnDemandScores
+from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.telemetry.snapshots import Snapshots
 
 from . import facts, pages, search
@@ -62,7 +63,7 @@ def _missing(snapshots: Snapshots, path: str, what: str) -> Reply:
 
 
 def _curve(snapshots: Snapshots, path: str, view: GroupView, entry: Entry) -> Reply:
-    judged = _on_demand.of(view, entry)
+    judged = _on_demand.with_score(view, entry)
     if path == "/curve":
         return Reply(pages.curve_page(snapshots, view, entry, judged))
     if path == "/api/curve":

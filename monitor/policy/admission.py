@@ -1,4 +1,4 @@
-"""Which curves can be compared with each other."""
+"""Decide whether a curve can be compared with the curves of a group."""
 
 from dataclasses import dataclass, replace
 
@@ -8,13 +8,18 @@ from stormdepth.connectors.errors import Refusal
 from stormdepth.connectors.messages.channels import ABSENT
 from stormdepth.connectors.messages.codec import encode, lists_of, parse, with_changes
 from stormdepth.core.geometry import Geometry
+from stormdepth.core.geometry.multivariate import variable_order
 from stormdepth.core.geometry.shape import OpenCurve
 from stormdepth.core.model import Curve
 
 
 @dataclass
 class Admission:
-    """A group keeps the geometry of its first curve, the dimension of its first sample, and its first channel names."""
+    """The kind of curve that a group holds.
+
+    A group takes its geometry from its first curve, its dimension from the first curve that has a sample, and the
+    names of its variables from the first curve that names them.
+    """
 
     group: str
     geometry: type[Geometry]
@@ -22,42 +27,46 @@ class Admission:
     names: tuple[str, ...] | None = None
 
     def conformed(self, curve: Curve) -> Curve:
-        """The curve as this group holds such curves, where its message leaves room for that. Raises Refusal."""
-        if curve.geometry and not len(curve.samples.times) and self.shares_fields(curve):
-            return replace(curve, geometry=self.geometry)  # an empty list does not show what it would hold
-        names = curve.channel_names
-        if names and self.geometry is OpenCurve:  # release 1 read every table of several columns so
-            return with_changes(curve, points=lists_of(parse(curve.raw))["values"], values=None, channel_names=ABSENT)
-        if names and self.names and names != self.names and set(names) == set(self.names):
-            order, rows = [names.index(name) for name in self.names], lists_of(parse(curve.raw))["values"]
-            values = [row and [row[at] for at in order] for row in rows]
-            return with_changes(curve, values=values, channel_names=msgspec.Raw(encode(self.names)))
+        """Return the curve in the group's own form, where its message can be read in that form. Raises Refusal."""
+        if not len(curve.samples.times) and self.has_same_fields(curve):
+            # An empty list of values does not show whether it would hold numbers or rows of numbers.
+            return replace(curve, geometry=self.geometry)
+        if curve.channel_names and self.geometry is OpenCurve:
+            # Release 1 read every table of several columns as open curves, and such a group must keep working.
+            rows = lists_of(parse(curve.raw))["values"]
+            return with_changes(curve, points=rows, values=None, channel_names=ABSENT)
+        if order := variable_order(curve.channel_names, self.names):
+            rows = lists_of(parse(curve.raw))["values"]
+            reordered = [row and [row[column] for column in order] for row in rows]
+            return with_changes(curve, values=reordered, channel_names=msgspec.Raw(encode(self.names)))
         return curve
 
-    def shares_fields(self, curve: Curve) -> bool:
-        """Whether it is of another geometry, whose messages look the same for as long as they have no samples."""
-        kind, held = curve.geometry, self.geometry
-        return (
-            kind is not None
-            and kind is not held
-            and (kind.fields.keys(), kind.closed) == (held.fields.keys(), held.closed)
-        )
+    def has_same_fields(self, curve: Curve) -> bool:
+        """Return whether a curve has another geometry, but one whose messages use the same fields as the group's."""
+        other = curve.geometry
+        if other is None or other is self.geometry:
+            return False
+        return other.fields.keys() == self.geometry.fields.keys() and other.closed == self.geometry.closed
 
     def check(self, curve: Curve) -> None:
-        """Raise Refusal unless the curve is of the group's kind."""
+        """Raise Refusal unless the curve is of the group's kind. Nothing is changed."""
         assert curve.geometry is not None
         count, dim = curve.samples.values.shape
         if curve.geometry is not self.geometry:
-            held, sent = self.geometry.name, curve.geometry.name
-            raise Refusal("geometry", f"group {self.group} holds the geometry {held}, and this is {sent}")
+            raise Refusal(
+                "geometry",
+                f"group {self.group} holds the geometry {self.geometry.name}, and this is {curve.geometry.name}",
+            )
         if count and self.names and curve.channel_names not in (None, self.names):
-            held, sent = ", ".join(self.names), ", ".join(curve.channel_names or ())
-            raise Refusal("geometry", f"group {self.group} has the channels {held}, and this has {sent}")
-        if count and dim != (self.dim or dim):
+            expected = ", ".join(self.names)
+            sent = ", ".join(curve.channel_names or ())
+            raise Refusal("geometry", f"group {self.group} has the channels {expected}, and this has {sent}")
+        if count and self.dim and dim != self.dim:
             parts = "channels" if self.geometry.drawing == "panels" else "coordinates"
             raise Refusal("geometry", f"the points of group {self.group} have {self.dim} {parts}, and these have {dim}")
 
-    def suits(self, curve: Curve) -> bool:
+    def accepts(self, curve: Curve) -> bool:
+        """Return whether `check` would pass. A deletion is always accepted."""
         try:
             if curve.geometry:
                 self.check(curve)
@@ -66,7 +75,8 @@ class Admission:
         return True
 
     def admit(self, curve: Curve) -> None:
-        """As `check`, and then keep what the curve shows of the group's kind."""
+        """Check a curve, and take the dimension and the variables' names from it if the group has none yet."""
         self.check(curve)
         if len(curve.samples.times):
-            self.dim, self.names = curve.samples.values.shape[1], self.names or curve.channel_names
+            self.dim = curve.samples.values.shape[1]
+            self.names = self.names or curve.channel_names

@@ -1,7 +1,7 @@
-"""One storm under two ids: IBTrACS's serial number in the history, and the ATCF id in today's deck."""
+"""Recognise one storm under two ids, such as IBTrACS's serial number in the history and the ATCF id in a live deck."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -9,62 +9,76 @@ from stormdepth.core.geometry.sphere import kilometres, unit_vectors
 from stormdepth.core.model import Curve
 from stormdepth.core.storms.identifiers import atcf_id, is_invest
 
-_PERIOD = 16 * 86400  # members are filed by these
-_SAME_PLACE = 150  # km; agencies disagree by less, and two storms do not stay so close
+_PERIOD = 16 * 86400  # The index files each track under the periods of this many seconds in which it has a fix.
+_SAME_PLACE_KM = 150  # Agencies disagree by less than this, and two storms do not stay so close to each other.
 
 
-def is_same_storm(one: Curve, other: Curve) -> bool:
-    """Whether two tracks are mostly in one place at one time, and one has an official id that the other lacks.
+def _has_atcf_id(curve: Curve) -> bool:
+    return atcf_id(curve.id) is not None
 
-    Two that both lack one may be members of an ensemble, and two that have one are what their agency says.
+
+def is_same_storm(first: Curve, second: Curve) -> bool:
+    """Return whether two tracks are mostly in one place at one time, and exactly one of them has an ATCF id.
+
+    Two tracks without an ATCF id may be members of an ensemble. Two with different ATCF ids are different storms,
+    because their agency says so.
     """
-    if (atcf_id(one.id) is None) == (atcf_id(other.id) is None) or is_invest(one.id) or is_invest(other.id):
+    if _has_atcf_id(first) == _has_atcf_id(second) or is_invest(first.id) or is_invest(second.id):
         return False
-    _, own, theirs = np.intersect1d(one.samples.times, other.samples.times, return_indices=True)
-    if len(own) < min(3, len(one.samples.times), len(other.samples.times)):
+    _, in_first, in_second = np.intersect1d(first.samples.times, second.samples.times, return_indices=True)
+    if len(in_first) < min(3, len(first.samples.times), len(second.samples.times)):
         return False
-    apart = kilometres(unit_vectors(one.samples.values[own]), unit_vectors(other.samples.values[theirs]))
-    return bool(np.median(apart) < _SAME_PLACE)
+    gaps = kilometres(unit_vectors(first.samples.values[in_first]), unit_vectors(second.samples.values[in_second]))
+    return bool(np.median(gaps) < _SAME_PLACE_KM)
 
 
 def _periods(curve: Curve) -> set[float]:
+    """Return the numbers of the periods in which a dated track has fixes, from a sample of about 200 fixes."""
+    if not curve.is_dated_track:
+        return set()
     times = curve.samples.times
-    return {time // _PERIOD for time in times[:: max(1, len(times) // 200)].tolist()} if curve.is_dated_track else set()
+    return {time // _PERIOD for time in times[:: max(1, len(times) // 200)].tolist()}
 
 
 class DuplicateIndex:
-    """Finds the members that are a track's own storm, without looking at all of them."""
+    """Index curves by time, so that the duplicates of a track can be found without comparing it with every curve."""
 
-    def __init__(self, members: Mapping[str, Curve]) -> None:
-        self._members, self._by_period = members, defaultdict[tuple[bool, float], set[str]](set)
-        self._filed: dict[str, tuple[bool, tuple[float, ...]]] = {}
-        self._counts = {False: 0, True: 0}  # by whether they lack an official id
+    def __init__(self) -> None:
+        self._curves: dict[str, tuple[Curve, bool, tuple[float, ...]]] = {}  # With its ATCF flag and its periods.
+        self._ids: dict[tuple[bool, float], set[str]] = defaultdict(set)  # By ATCF flag and period.
+        self._counts: Counter[bool] = Counter()  # By ATCF flag.
 
     def add(self, curve: Curve) -> None:
-        kind, periods = self._filed[curve.id] = atcf_id(curve.id) is None, tuple(_periods(curve))
-        self._counts[kind] += 1
+        has_atcf_id = _has_atcf_id(curve)
+        periods = tuple(_periods(curve))
+        self._curves[curve.id] = (curve, has_atcf_id, periods)
+        self._counts[has_atcf_id] += 1
         for period in periods:
-            self._by_period[kind, period].add(curve.id)
+            self._ids[has_atcf_id, period].add(curve.id)
 
-    def remove(self, curve: Curve) -> None:
-        kind, periods = self._filed.pop(curve.id)
-        self._counts[kind] -= 1
+    def remove(self, identifier: str) -> None:
+        _, has_atcf_id, periods = self._curves.pop(identifier)
+        self._counts[has_atcf_id] -= 1
         for period in periods:
-            self._by_period[key := (kind, period)].discard(curve.id)
-            if not self._by_period[key]:
-                del self._by_period[key]
+            key = (has_atcf_id, period)
+            self._ids[key].discard(identifier)
+            if not self._ids[key]:
+                del self._ids[key]
 
-    def of(self, curve: Curve) -> list[Curve]:
-        if not self._counts[other_kind := atcf_id(curve.id) is not None]:
+    def find(self, curve: Curve) -> list[Curve]:
+        """Return the indexed curves that are the same storm as this curve, in the order of their ids."""
+        opposite = not _has_atcf_id(curve)
+        if not self._counts[opposite]:
             return []
-        near = {one for period in _periods(curve) for one in self._by_period.get((other_kind, period), ())}
-        return [self._members[one] for one in sorted(near) if is_same_storm(curve, self._members[one])]
+        ids = {identifier for period in _periods(curve) for identifier in self._ids.get((opposite, period), ())}
+        candidates = [self._curves[identifier][0] for identifier in sorted(ids)]
+        return [candidate for candidate in candidates if is_same_storm(curve, candidate)]
 
 
 def without_duplicates(history: Sequence[Curve], curves: Iterable[Curve]) -> list[Curve]:
-    """The history, less the storms that are among these curves under another id."""
-    index = DuplicateIndex({one.id: one for one in history})
-    for one in history:
-        index.add(one)
-    copies = {one.id for curve in curves for one in index.of(curve)}
-    return [one for one in history if one.id not in copies]
+    """Return the history without the storms that are also among `curves` under another id."""
+    index = DuplicateIndex()
+    for storm in history:
+        index.add(storm)
+    duplicates = {duplicate.id for curve in curves for duplicate in index.find(curve)}
+    return [storm for storm in history if storm.id not in duplicates]

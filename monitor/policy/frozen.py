@@ -1,6 +1,7 @@
-"""What becomes of a reference when a curve that must not replace it comes with the same id.
+"""Keep a frozen reference safe when another curve arrives with the same id.
 
-Counters start again, and files number their rows alike. In a frozen window both curves are kept, under two ids.
+Ids are often reused: a machine's counter starts again, and two files number their rows alike. In a frozen window the
+new curve must not replace the reference, so the reference moves to another id and both are kept.
 """
 
 from stormdepth.connectors import limits
@@ -10,14 +11,16 @@ from stormdepth.core.model import Curve, digest
 _SUFFIX = " (reference)"
 
 
-def is_copy(curve: Curve, member: Curve) -> bool:
-    """Whether a curve is the member itself, come again."""
-    count = len(member.samples.times)
-    same = len(curve.samples.times) == count and curve.samples_digest(count) == member.samples_digest(count)
-    return curve.final and curve.geometry is member.geometry and same
+def is_same_curve(curve: Curve, reference: Curve) -> bool:
+    """Return whether a curve is the reference itself, sent again."""
+    count = len(reference.samples.times)
+    if not curve.final or curve.geometry is not reference.geometry or len(curve.samples.times) != count:
+        return False
+    return curve.samples_digest(count) == reference.samples_digest(count)
 
 
 def rename_reference(reference: Curve) -> Curve:
-    """The same curve as history, under an id that is not in the way."""
-    own = reference.id if len(reference.id + _SUFFIX) <= limits.LABEL_LENGTH else digest(reference.id.encode())
-    return with_changes(reference, id=own + _SUFFIX, reference=True, revision=None)
+    """Return the same curve as history, under the id "<id> (reference)". An id that is too long becomes a digest."""
+    fits = len(reference.id + _SUFFIX) <= limits.LABEL_LENGTH
+    stem = reference.id if fits else digest(reference.id.encode())
+    return with_changes(reference, id=stem + _SUFFIX, reference=True, revision=None)

@@ -1,7 +1,8 @@
-"""The scoring options, for all groups and group by group."""
+"""The scoring options: `Rules` for one group, and `Settings` for the whole program."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 from stormdepth.connectors import limits
@@ -14,22 +15,30 @@ from stormdepth.core.storms.basins import BASINS
 from stormdepth.core.storms.identifiers import is_invest
 
 
+def check_budget(option: str, budget: float | None) -> None:
+    """Raise ValueError, naming the option, unless the budget is a share of curves."""
+    if budget is not None and not 0 <= budget < 1:
+        raise ValueError(f"{option} is a share, from 0 to below 1 as in 0.05, not {budget}")
+
+
 @dataclass(frozen=True)
 class Rules:
-    """One group's options. Raises ValueError if they make no sense."""
+    """One group's scoring options, which docs/commands.md describes. None means the default for the group's geometry.
+
+    Raises ValueError for a value that makes no sense. The message begins with the option's name, without dashes.
+    """
 
     window: int = 300
     warm_up: int | None = None
     k: float = 2.0
     threshold: float | None = None
-    budget: float | None = None
+    budget: float | None = None  # The shape judge's. The other judges' defaults follow it.
     points: int | None = None
     min_samples: int | None = None
     alert_on: Literal["amplitude", "phase", "both", "none"] = "amplitude"
-    motion_budget: float | None = None
-    intensity_budget: float | None = None
+    judge_budgets: Mapping[str, float] = field(default_factory=dict)  # By finding, for judges other than shape.
     frozen: bool = False
-    batch: bool = False  # for a scan, which stores no distances and so has no limit
+    batch: bool = False  # A scan stores no distance matrix, so its window has no upper limit.
 
     def __post_init__(self) -> None:
         check_boxplot(self.k, self.threshold)
@@ -40,78 +49,76 @@ class Rules:
             raise ValueError(
                 f"warm-up must be from 0 to {self.window - 1}, one less than the window, not {self.warm_up}"
             )
-        budgets = {
-            "budget": self.budget,
-            "motion-budget": self.motion_budget,
-            "intensity-budget": self.intensity_budget,
-        }
-        for name, budget in budgets.items():
-            if budget is not None and not 0 <= budget < 1:
-                raise ValueError(f"{name} is a share, from 0 to below 1 as in 0.05, not {budget}")
+        check_budget("budget", self.budget)
+        for finding, budget in self.judge_budgets.items():
+            check_budget(f"judge-budget {finding}", budget)
         if self.min_samples is not None and not 1 <= self.min_samples <= limits.SAMPLES:
             raise ValueError(f"min-samples must be from 1 to {limits.SAMPLES:,}, not {self.min_samples}")
 
     @property
-    def others_needed(self) -> int:
+    def references_needed(self) -> int:
+        """The number of other references that a curve needs before it is judged."""
         return min(30, self.window - 1) if self.warm_up is None else max(self.warm_up, 1)
 
     def alerts_on(self, kind: str) -> bool:
-        """Whether this kind of depth can make an outlier."""
+        """Return whether a low depth of this kind, "amplitude" or "phase", makes a curve an outlier."""
         return self.alert_on in (kind, "both")
 
     def budget_for(self, geometry: type[Geometry]) -> float:
+        """Return the value of --budget, or else the geometry's default."""
         return geometry.budget if self.budget is None else self.budget
 
-    def motion_budget_for(self, geometry: type[Geometry]) -> float:
-        return min(2 * self.budget_for(geometry), 0.99) if self.motion_budget is None else self.motion_budget
-
-    def intensity_budget_for(self, geometry: type[Geometry]) -> float:
-        return self.budget_for(geometry) if self.intensity_budget is None else self.intensity_budget
-
     def learns(self, curve: Curve) -> bool:
-        """Whether a curve belongs in the window. An invest, or any curve if the window is frozen, must be history."""
-        barred = self.frozen or (curve.geographic and is_invest(curve.id))
-        return curve.final and (curve.version.reference or not barred) and not self.too_short(curve)
+        """Return whether a curve belongs in the window.
+
+        The curve must be finished and long enough. A frozen window takes only history, and an invest (a disturbance
+        that an agency is merely watching) is learned only as history.
+        """
+        must_be_history = self.frozen or (curve.geographic and is_invest(curve.id))
+        return curve.final and (curve.version.reference or not must_be_history) and not self.too_short(curve)
 
     def too_short(self, curve: Curve) -> bool:
-        """Whether there is too little of a curve for a shape, and so for the window."""
-        kind, values = curve.geometry, curve.samples.values
-        if kind is None or len(values) < (self.min_samples or kind.min_samples):
+        """Return whether there is too little of a curve to judge its shape."""
+        geometry = curve.geometry
+        values = curve.samples.values
+        if geometry is None or len(values) < (self.min_samples or geometry.min_samples):
             return True
-        return not (kind.has_shape(values) and (curve.final or kind.open_ended))
+        return not (geometry.has_shape(values) and (curve.final or geometry.open_ended))
 
     def for_batch(self, size: int, frozen: bool) -> "Rules":
-        """The rules under which curves are judged against `size` at once: each other, or if `frozen` a reference."""
+        """Return the rules for a scan against `size` curves: the scanned curves, or if `frozen` a separate set."""
         return replace(self, window=max(size, 3), warm_up=2, frozen=frozen, batch=True)
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The rules of every group, and what holds for them all."""
+    """The rules of each group, and the options that hold for all groups together."""
 
     default: Rules = field(default_factory=Rules)
-    groups: Mapping[str, Rules] = field(default_factory=dict)
-    expire_after: float = 14 * 86400  # seconds of silence after which a live curve is dropped
-    finish_after: float | None = None  # or, if this is given, finished
-    only: frozenset[str] = frozenset()  # if there are any, other groups are rejected
-    with_history: frozenset[str] = frozenset()
-    memory: int | None = None  # MiB of curves
+    groups: Mapping[str, Rules] = field(default_factory=dict)  # The groups that have rules of their own.
+    expire_after: float = 14 * 86400  # A live curve is dropped after this many seconds without a change.
+    finish_after: float | None = None  # If this is given, such a curve is finished instead, after this many seconds.
+    only: frozenset[str] = frozenset()  # Unless this is empty, every other group is rejected.
+    with_history: frozenset[str] = frozenset()  # The groups that --reference has curves for.
+    memory: int | None = None  # The limit on the curves that are held, in MiB.
 
     @property
     def silence(self) -> float:
+        """The seconds without a change after which a live curve is dropped or finished."""
         return self.expire_after if self.finish_after is None else self.finish_after
 
-    @property
+    @cached_property
     def memory_limit(self) -> int:
-        """By default there is room for a full window of storms, however large."""
+        """The limit in MiB. The default leaves room for a full window of storms, however large the window is."""
         largest = max(rules.window for rules in (self.default, *self.groups.values()))
         return self.memory or max(limits.MEMORY_MIB, largest * 150 // 1000)
 
     def takes(self, group: str) -> bool:
+        """Return whether --only-group lets this group in."""
         return not self.only or group in self.only
 
     def expects(self, group: str) -> bool:
-        """Whether it is a basin, or one that the operator has named. There is always room for those."""
+        """Return whether a group is a basin or was named by the operator. Room is always kept for such a group."""
         return any(group in names for names in (BASINS, self.groups, self.only, self.with_history))
 
     def rules(self, group: str) -> Rules:

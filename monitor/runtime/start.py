@@ -8,8 +8,8 @@ from dataclasses import asdict
 from stormdepth.core.times import to_iso
 from stormdepth.monitor.judges.base import Progress
 from stormdepth.monitor.policy.settings import Rules, Settings
-from stormdepth.monitor.scoring.group import Entry
 from stormdepth.monitor.scoring.scorer import Scorer
+from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.telemetry.health import Health
 
 from .history import History
@@ -26,6 +26,7 @@ def _some(parts: Sequence[str], otherwise: str = "") -> str:
 
 
 def _flags(values: Iterable[tuple[str, object]]) -> str:
+    values = [(name, value) for name, value in values if name != "judge_budgets"]
     given = ((f"--{name.replace('_', '-')}", value) for name, value in values if value is not None)
     return " ".join(flag if value is True else f"{flag} {value}" for flag, value in given if value is not False)
 
@@ -42,7 +43,7 @@ def options_in_force(settings: Settings) -> str:
     """
     common = asdict(settings.default)
     silence = "expire_after" if settings.finish_after is None else "finish_after"
-    shared = {"warm_up": settings.default.others_needed, silence: _hours(settings.silence)}
+    shared = {"warm_up": settings.default.references_needed, silence: _hours(settings.silence)}
     only = [("only_group", name) for name in sorted(settings.only)]
     text = _flags([*(common | shared | {"memory": settings.memory_limit}).items(), *only])
 
@@ -93,7 +94,7 @@ class Start:
                 "--window %d drops the %d oldest curves of group %s, from %s to %s. %d of them are history, which "
                 "comes back with a larger --window and --reference. The others come back only if they are in it.",
                 *(self._settings.rules(name).window, len(dropped), name, _title(dropped[0]), _title(dropped[-1])),
-                sum(entry.record.reference for entry in dropped),
+                sum(entry.record.is_history for entry in dropped),
             )
         scorer.dropped.clear()
         views = map(scorer.view, sorted(scorer.groups))

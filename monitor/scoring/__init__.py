@@ -1,1 +1,1 @@
-"""From a curve to its score, its alert and the records to store. Nothing here does I/O."""
+"""Turn a curve into its score, its alert and the records to store. Start at `scorer.py`. Nothing here does I/O."""

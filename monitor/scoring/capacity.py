@@ -1,95 +1,110 @@
-"""The limits on what a group may hold and on the work of one message. No group's use of them locks out another."""
+"""The limits on what a group may hold, and on the work that one message may cause.
 
-from collections.abc import Mapping
+The limits are arranged so that no group can lock another out. docs/operations.md describes them for operators.
+"""
 
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Refusal
+from stormdepth.core.geometry import Choices
 from stormdepth.core.model import Curve
-from stormdepth.monitor.policy.settings import Settings
-from stormdepth.monitor.state.memory import weight
+from stormdepth.monitor.policy.settings import Rules, Settings
+from stormdepth.monitor.state.memory import estimated_bytes
 from stormdepth.monitor.state.store import CurveStore
 
 from .group import Group
 
 _MIB = 2**20
-# Shares of --memory.
-_ONE_GROUP = 1 / 2
-_CROWDED = 3 / 4  # from here on, no group grows past its reserve
+# These three are shares of --memory.
+_ONE_GROUP = 1 / 2  # No group may hold more.
+_CROWDED = 3 / 4  # Once all groups together hold this much, no group may grow past its reserve.
 _RESERVE = 1 / 16
-_STORM = 75_000  # bytes. A group that is expected has so much more in reserve for each place in its window.
-_SWAP = 1.25  # a finished curve may be so much larger than what it takes the place of, whatever is held
+_BYTES_PER_STORM = 75_000  # An expected group's reserve is larger by this much for each curve of a full window.
+_SWAP_FACTOR = 1.25  # A reference may always replace a curve that is smaller by up to this factor.
 _USUAL_WINDOW = 300
 
 
 class OverLimit(Refusal):
-    """A sound message for which there is no room. `limit` is a word for a metric's label."""
+    """A valid message for which there is no room. `limit` names the limit in the label of a metric."""
 
     def __init__(self, limit: str, group: str, detail: str) -> None:
         super().__init__("too_large" if limit == "work" else "limit", detail)
-        self.limit, self.group = limit, group
+        self.limit = limit
+        self.group = group
 
 
-class Capacity:
-    """Refuses a curve before anything has changed."""
+def check_group_count(name: str, groups_in_use: int) -> None:
+    """Raise OverLimit if there is no room for a new group."""
+    if groups_in_use >= limits.GROUPS:
+        raise OverLimit("groups", name, f"there are already {limits.GROUPS:,} groups, which is the limit")
 
-    def __init__(self, settings: Settings, groups: Mapping[str, Group], known: CurveStore) -> None:
-        self._settings, self._groups, self._known = settings, groups, known
-        self._memory = settings.memory_limit * _MIB
 
-    def has_room_for_group(self, name: str) -> bool:
-        return name in self._groups or len(self._groups) < limits.GROUPS or self._settings.expects(name)
+def check_curve(curve: Curve, group: Group | None, store: CurveStore, settings: Settings) -> None:
+    """Raise OverLimit if there is no room for a curve. `group` is None if the curve would start a new group."""
+    name = curve.group
+    live = store.live_ids(name)
+    if not curve.final and len(live) >= limits.LIVE_CURVES and curve.id not in live:
+        raise OverLimit(
+            "live", name, f"group {name} has {limits.LIVE_CURVES:,} live curves already, which is its limit"
+        )
+    _check_work(curve, group, settings.rules(name))
+    _check_bytes(curve, group, store, settings)
 
-    def idle_groups(self) -> list[str]:
-        """Those with no member and no live curve, which a new group may push out."""
-        return [name for name in self._groups if not self._known.held.share(name)]
 
-    def check(self, group: Group, curve: Curve) -> None:
-        """Raises OverLimit."""
-        name, live = group.name, self._known.live_counts
-        if not self.has_room_for_group(name) and len(self._groups) - len(self.idle_groups()) >= limits.GROUPS:
-            raise OverLimit("groups", name, f"there are already {limits.GROUPS:,} groups, which is the limit")
-        if not curve.final and live.share(name) >= limits.LIVE_CURVES and not live.get((name, curve.id)):
-            raise OverLimit(
-                "live", name, f"group {name} has {limits.LIVE_CURVES:,} live curves already, which is its limit"
-            )
-        self._check_work(group, curve)
-        self._check_bytes(group, curve)
+def _check_work(curve: Curve, group: Group | None, rules: Rules) -> None:
+    """Refuse a curve that would take too long to align.
 
-    def _check_work(self, group: Group, curve: Curve) -> None:
-        """It goes by a full window, so that a group is told at once. One over the usual is the operator's choice."""
-        geometry, pairs = group.shape.window.geometry_with(curve.samples), min(group.rules.window, _USUAL_WINDOW)
-        if geometry and (work := pairs * geometry.pair_cost) > limits.WORK and not group.rules.too_short(curve):
-            raise OverLimit(
-                "work",
-                group.name,
-                f"aligning it with {pairs} others, at {geometry.points} points of {geometry.dim} dimensions, takes "
-                f"{work // 10**6:,} million steps; the limit is {limits.WORK // 10**6:,} million. Send fewer "
-                f"dimensions, or give group {group.name} fewer --points or a --window of "
-                f"{max(limits.WORK // geometry.pair_cost, 2)}",
-            )
+    The work is counted against a full window, so that a sender learns of the problem with the first curve. A window
+    larger than the usual one is the operator's own choice, and does not count against the sender.
+    """
+    if group:
+        geometry = group.shape.window.geometry_with(curve.samples)
+    elif curve.geometry and len(curve.samples.times):
+        geometry = curve.geometry.fit([curve.samples], Choices(rules.points))
+    else:
+        geometry = None
+    if geometry is None:
+        return
+    pairs = min(rules.window, _USUAL_WINDOW)
+    work = pairs * geometry.pair_cost
+    if work > limits.WORK and not rules.too_short(curve):
+        raise OverLimit(
+            "work",
+            curve.group,
+            f"aligning it with {pairs} others, at {geometry.points} points of {geometry.dim} dimensions, takes "
+            f"{work // 10**6:,} million steps; the limit is {limits.WORK // 10**6:,} million. Send fewer "
+            f"dimensions, or give group {curve.group} fewer --points or a --window of "
+            f"{max(limits.WORK // geometry.pair_cost, 2)}",
+        )
 
-    def _check_bytes(self, group: Group, curve: Curve) -> None:
-        held, name, member = self._known.held, group.name, group.rules.learns(curve)
-        if curve.final and not member:
-            return
-        needed = weight(curve, self._known.get((name, curve.id)), member)
-        freed = held.get((name, curve.id)) or 0
-        if member and curve.id not in group.members and len(group.members) == group.rules.window:
-            freed += held.get((name, next(iter(group.members)))) or 0
-        if needed <= freed * (_SWAP if member else 1):
-            return
-        own, total, memory = held.share(name) + needed - freed, held.total + needed - freed, self._memory
-        expected = self._settings.expects(name)
-        reserve = _RESERVE * memory + expected * _STORM * group.rules.window
-        if own > _ONE_GROUP * memory:
-            why = f"group {name} would hold over {_ONE_GROUP * memory / _MIB:,.0f} MiB of curves, which is its limit"
-        elif total > _CROWDED * memory and own > reserve:
-            why = (
-                f"the groups hold {held.total / _MIB:,.0f} MiB of curves together, so group {name} may hold only "
-                f"{reserve / _MIB:,.0f}"
-            )
-        elif total > memory and not expected:
-            why = f"the groups would hold over {memory / _MIB:,.0f} MiB of curves together, which is the limit"
-        else:
-            return
-        raise OverLimit("memory", name, f"{why}. Finish or delete live curves, send smaller ones, or raise --memory")
+
+def _check_bytes(curve: Curve, group: Group | None, store: CurveStore, settings: Settings) -> None:
+    name = curve.group
+    key = (name, curve.id)
+    rules = settings.rules(name)
+    is_reference = rules.learns(curve)
+    if curve.final and not is_reference:
+        return
+    needed = estimated_bytes(curve, store.record(key), is_reference)
+    freed = store.curve_bytes(key)
+    references = group.curves.references if group else {}
+    if is_reference and curve.id not in references and len(references) == rules.window:
+        freed += store.curve_bytes((name, next(iter(references))))  # The oldest reference will leave.
+    if needed <= freed * (_SWAP_FACTOR if is_reference else 1):
+        return
+    memory = settings.memory_limit * _MIB
+    group_after = store.group_bytes(name) + needed - freed
+    total_after = store.total_bytes + needed - freed
+    is_expected = settings.expects(name)
+    reserve = _RESERVE * memory + (_BYTES_PER_STORM * rules.window if is_expected else 0)
+    if group_after > _ONE_GROUP * memory:
+        cause = f"group {name} would hold over {_ONE_GROUP * memory / _MIB:,.0f} MiB of curves, which is its limit"
+    elif total_after > _CROWDED * memory and group_after > reserve:
+        cause = (
+            f"the groups hold {store.total_bytes / _MIB:,.0f} MiB of curves together, so group {name} may hold only "
+            f"{reserve / _MIB:,.0f}"
+        )
+    elif total_after > memory and not is_expected:
+        cause = f"the groups would hold over {memory / _MIB:,.0f} MiB of curves together, which is the limit"
+    else:
+        return
+    raise OverLimit("memory", name, f"{cause}. Finish or delete live curves, send smaller ones, or raise --memory")

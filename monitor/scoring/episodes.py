@@ -1,49 +1,59 @@
-"""When findings become alerts. A curve has one episode, not one alert for each fix."""
+"""Decide when findings become alerts. A curve has one episode of alerts, and not an alert for each new sample."""
 
 from urllib.parse import quote
 
 from msgspec.structs import asdict, replace
 
 from stormdepth.core.model import Alert, Curve, Event, Score
+from stormdepth.monitor.migrations import format1
 from stormdepth.monitor.state.records import CurveRecord, Episode
 
 from .group import JudgeResults
 
 
-def old_news(old: CurveRecord, curve: Curve, score: Score, only_channels: bool) -> tuple[str, ...]:
-    """The findings of a finished curve that page nobody, now or at a later revision, unless it grows again.
+def excused_findings(old: CurveRecord, curve: Curve, score: Score, adds_only_attributes: bool) -> tuple[str, ...]:
+    """Return the findings of a finished curve that raise no alert, now or at a later revision, unless it grows again.
 
-    They are those that it has only because of an upgrade: release 1 judged it on shape alone, or its feed has
-    come again with channels.
+    These are findings that appear only because more is known about an old curve: its feed has been sent again with
+    winds and stages, or it was last judged before the other judges existed. Nobody should be woken for the past.
     """
-    if not curve.final or len(curve.samples.times) > old.count:
+    if not curve.final or len(curve.samples.times) > old.sample_count:
         return ()
-    found = score.findings if only_channels or old.excused is None else ()
-    return tuple(dict.fromkeys(finding for finding in (*(old.excused or ()), *found) if finding != "shape"))
+    findings = list(old.excused or ())
+    if adds_only_attributes or format1.was_judged_on_shape_alone(old):
+        findings += score.findings
+    return tuple(dict.fromkeys(finding for finding in findings if finding != "shape"))
 
 
-def advance(episode: Episode, score: Score, opinions: JudgeResults) -> tuple[Episode, Alert | None]:
-    """The episode after a score, and the alert that this calls for.
+def advance(episode: Episode, score: Score, results: JudgeResults) -> tuple[Episode, Alert | None]:
+    """Return the episode after a score, and the alert that the change calls for, if any.
 
-    The first finding raises an episode. One that is new to it, or a higher level, escalates it. It is
-    withdrawn when all have gone. A finding with no judge, as after a deletion, has gone.
+    The first finding raises an episode. A finding that is new to the episode, or a higher level, escalates it. The
+    episode is withdrawn when all its findings have cleared. A finding whose judge is missing from `results`, as after
+    a deletion, counts as cleared.
     """
-    before = episode.levels
-    levels = {finding: level if finding in opinions else 0 for finding, level in before.items()}
-    for finding, opinion in opinions.items():
-        if opinion and (opinion.level or finding in levels):
-            levels[finding] = 0 if opinion.gone else max(opinion.level, levels.get(finding, 0))
+    before = episode.findings or {}
+    levels = {finding: level if finding in results else 0 for finding, level in before.items()}
+    for finding, result in results.items():
+        if result and (result.level or finding in levels):
+            levels[finding] = 0 if result.cleared else max(result.level, levels.get(finding, 0))
     if levels == before:
         return episode, None
     level = max(levels.values())
     after = replace(episode, level=level, findings=levels if level else None)
     if level and level <= episode.level and levels.keys() == before.keys():
-        return after, None  # one of several has gone, or has come back
-    event: Event = "withdrawn" if not level else "escalated" if episode.level else "raised"
-    # Of several that changed at once, the gravest is named.
+        return after, None  # One of several findings has cleared, or has come back.
+    event: Event
+    if not level:
+        event = "withdrawn"
+    elif episode.level:
+        event = "escalated"
+    else:
+        event = "raised"
+    # Of several findings that changed at once, the alert names the one with the highest level, preferring a new one.
     changed = [finding for finding in levels if levels[finding] != before.get(finding)]
-    news = [finding for finding in changed if finding not in before or levels[finding] > episode.level]
-    cause = max(news or changed, key=levels.__getitem__)
+    new_or_higher = [finding for finding in changed if finding not in before or levels[finding] > episode.level]
+    cause = max(new_or_higher or changed, key=levels.__getitem__)
     occurrence = getattr(episode, event) + 1
     alert_id = "/".join([quote(score.group, safe=""), quote(score.id, safe=""), event, str(occurrence)])
     return replace(after, **{event: occurrence}), Alert(**asdict(score), event=event, alert_id=alert_id, finding=cause)

@@ -1,192 +1,179 @@
-"""One group: its window of references, and the judges that score a curve against it."""
+"""One group's judges, and the way in which their results are combined into a score."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from math import inf
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from stormdepth.core.geometry import GEOMETRIES, Geometry
-from stormdepth.core.model import Curve, Score, Status
+from stormdepth.core.model import Curve, JudgeScore, Score, Status
 from stormdepth.core.reference.window import WindowStatistics
 from stormdepth.core.stats.depth import Boxplot
 from stormdepth.core.stats.parallel import Executor
-from stormdepth.monitor import judges, words
+from stormdepth.monitor import words
+from stormdepth.monitor.judges import JUDGES
 from stormdepth.monitor.judges.base import OUTLIER, Contributor, Judge, JudgeContext, JudgeResult, Past, Progress
 from stormdepth.monitor.judges.briefing import PrecedentSearch, Situation
 from stormdepth.monitor.judges.shape import ShapeJudge
 from stormdepth.monitor.policy.admission import Admission
-from stormdepth.monitor.policy.duplicates import DuplicateIndex
 from stormdepth.monitor.policy.settings import Rules
-from stormdepth.monitor.state.calibration import Peaks
-from stormdepth.monitor.state.records import CurveRecord, GroupRecord
+from stormdepth.monitor.state.records import GroupRecord
+from stormdepth.monitor.state.store import NewCalibration
+from stormdepth.monitor.state.views import Entry, GroupCurves, WindowChange
 
-_LEFT_OUT = 20  # named in a score
+_MOST_LEFT_OUT = 20  # A score lists no more than this many fixes that were left out.
 
-JudgeResults = Mapping[str, JudgeResult | None]  # by finding
-
-
-def notes_of(opinions: JudgeResults) -> dict[str, Any] | None:
-    return {finding: one.note for finding, one in opinions.items() if one and one.note} or None
+JudgeResults = Mapping[str, JudgeResult | None]  # By finding.
 
 
-class Entry(NamedTuple):
-    """A curve that is held whole."""
-
-    curve: Curve
-    record: CurveRecord
-
-    @property
-    def score(self) -> Score | None:
-        return self.record.detail.score if self.record.detail else None
-
-    def note(self, finding: str) -> Any:
-        """What that judge noted with the last score."""
-        return ((self.record.detail and self.record.detail.notes) or {}).get(finding)
+def notes_of(results: JudgeResults) -> dict[str, Any] | None:
+    """Return what the judges asked to have remembered, by finding."""
+    return {finding: result.note for finding, result in results.items() if result and result.note} or None
 
 
 class GroupView(NamedTuple):
-    """A group at one moment. It never changes, so other threads may read it."""
+    """A snapshot of a group. It never changes, so other threads may read it."""
 
     name: str
     geometry: type[Geometry]
     rules: Rules
     record: GroupRecord
-    references: Sequence[str]  # oldest first
-    entries: dict[str, Entry]
-    statistics: WindowStatistics | None  # None while the group is warming
-    boxplots: dict[str, Boxplot]
-    budgets: Mapping[str, float]  # by finding
-    warnings: Mapping[str, str]  # by cause
-    history: int  # how many of the members are
-    live: int
-    held: int  # bytes
+    references: Sequence[str]  # The ids of the curves in the window, oldest first.
+    entries: Mapping[str, Entry]  # Every curve that is held whole, by id.
+    statistics: WindowStatistics | None  # None while the group has too few references.
+    boxplots: dict[str, Boxplot]  # By kind of depth.
+    budgets: Mapping[str, float]  # By finding, for each judge that is on.
+    warnings: Mapping[str, str]  # By cause.
+    history: int  # The number of references that are history.
+    live: int  # The number of live curves.
+    held: int  # The bytes that the references and the live curves count as.
 
 
 class Group:
-    """Decides who is in the window, tells the judges, and puts their opinions together."""
+    """Keep a group's judges up to date with its window, and ask them for a curve's score.
+
+    The curves themselves belong to the `CurveStore`, which the group can only read. `JudgeContext` explains the
+    optional arguments.
+    """
 
     def __init__(
         self,
         name: str,
         record: GroupRecord,
         rules: Rules,
+        curves: GroupCurves,
         executor: Executor | None = None,
         titles: Mapping[float, str] | None = None,
-        standing: WindowStatistics | None = None,
+        statistics: WindowStatistics | None = None,
     ) -> None:
-        """For the optional arguments, see `JudgeContext`."""
-        self.name, self.geometry, self.rules = name, GEOMETRIES[record.geometry], rules
+        self.name = name
+        self.geometry = GEOMETRIES[record.geometry]
+        self.rules = rules
+        self.curves = curves
         self.admission = Admission(name, self.geometry, record.dim, record.names)
-        self.members: dict[str, Curve] = {}  # oldest first
-        self.entries: dict[str, Entry] = {}
-        self.history, self.latest = 0, -inf  # how many members are history, and a time that none ends after
-        self.peaks, self.copies = Peaks(), DuplicateIndex(self.members)
         self._judges: list[Judge] = []
-        self._peers = JudgeContext(
-            name,
-            self.geometry,
-            rules,
-            record,
-            self.members,
-            executor,
-            self.peaks,
-            self._judges,
-            self.admission,
-            titles or {},
-            standing,
+        self._context = JudgeContext(
+            name, self.geometry, rules, record, curves, self.admission, self._judges, executor, titles or {}, statistics
         )
-        for judge in judges.JUDGES:
+        for judge in JUDGES:
             if judge.serves(self.geometry, rules):
-                self._judges.append(judge(self._peers))
+                self._judges.append(judge(self._context))
         (self.shape,) = (judge for judge in self._judges if isinstance(judge, ShapeJudge))
-        self._briefing = [one(self._peers) for one in (Situation, PrecedentSearch) if one.serves(self.geometry, rules)]
-        self._contributors: list[Contributor] = [*self._judges, *self._briefing]
+        self._before_judges = self._contributors_of([Situation])
+        self._after_judges = self._contributors_of([PrecedentSearch])
+        self._contributors = [*self._judges, *self._before_judges, *self._after_judges]
 
-    @classmethod
-    def copy_of(cls, view: GroupView) -> "Group":
-        """A group in which another thread can score the members of a view. It cannot change."""
-        group = cls(view.name, view.record, view.rules, standing=view.statistics)
-        group.restore([view.entries[member] for member in view.references])
-        return group
+    def _contributors_of(self, classes: Sequence[type[Contributor]]) -> list[Contributor]:
+        return [cls(self._context) for cls in classes if cls.serves(self.geometry, self.rules)]
 
     def record(self) -> GroupRecord:
+        """Return the group's choices as they are to be stored."""
         return GroupRecord(self.geometry.name, self.admission.dim, *self.shape.choices, self.admission.names)
 
     def view(self, live: int = 0, held: int = 0) -> GroupView:
-        warm = len(self.members) >= self.rules.others_needed
-        standing, boxplots = (self.shape.window.statistics(), self.shape.boxplots()) if warm else (None, {})
-        budgets = {judge.finding: judge.budget for judge in self._judges}
-        warnings = {cause: text for judge in self._judges for cause, text in judge.warnings().items()}
-        members, entries = tuple(self.members), dict(self.entries)
-        facts = standing, boxplots, budgets, warnings, self.history, live, held
-        return GroupView(self.name, self.geometry, self.rules, self.record(), members, entries, *facts)
+        is_warm = len(self.curves.references) >= self.rules.references_needed
+        return GroupView(
+            name=self.name,
+            geometry=self.geometry,
+            rules=self.rules,
+            record=self.record(),
+            references=tuple(self.curves.references),
+            entries=dict(self.curves.entries),
+            statistics=self.shape.window.statistics() if is_warm else None,
+            boxplots=self.shape.boxplots() if is_warm else {},
+            budgets={judge.finding: judge.budget for judge in self._judges},
+            warnings={cause: text for judge in self._judges for cause, text in judge.warnings().items()},
+            history=self.curves.history_count,
+            live=live,
+            held=held,
+        )
 
-    def fill(self, curves: Iterable[Curve], progress: Progress = None) -> None:
-        """Load an empty window, oldest curve first."""
-        self.members |= {curve.id: curve for curve in curves}
-        for curve in self.members.values():
-            self._count_in(curve)
+    def fill(self, progress: Progress = None) -> NewCalibration:
+        """Give the judges a window that the store has just loaded. Return calibration scores for the store."""
         for contributor in self._contributors:
             contributor.fill(progress)
+        return self._calibrate(progress)
 
-    def restore(self, members: Sequence[Entry], progress: Progress = None) -> None:
-        """As `fill`, for members that have their stored peaks."""
-        for curve, record in members:
-            self.peaks.restore(curve.id, record.peaks or {})
-        self.fill((member.curve for member in members), progress)
-
-    def add(self, curve: Curve, at: int | None = None) -> None:
-        """Replace a member where it stands, or put a curve after so many of them, by default all. It needs room."""
-        if old := self.members.get(curve.id):
-            self._count_out(old)
-        later = [] if old or at in (None, len(self.members)) else list(self.members)[at:]
-        self.members[curve.id] = curve
-        for member in later:
-            self.members[member] = self.members.pop(member)
-        self._count_in(curve)
-        self.peaks.drop(curve.id)
+    def follow(self, change: WindowChange) -> NewCalibration:
+        """Tell the judges of a change to the window. Return calibration scores for the store."""
+        if change.left is not None:
+            for contributor in self._contributors:
+                contributor.remove(change.left)
+        if change.entered is None:
+            return {}
         for contributor in self._contributors:
-            contributor.add(curve)
+            contributor.add(change.entered)
+        return self._calibrate(None)
 
-    def _count_in(self, curve: Curve) -> None:
-        self.copies.add(curve)
-        self.history += curve.version.reference
-        self.latest = self.latest if curve.end is None else max(self.latest, curve.end)
-
-    def _count_out(self, curve: Curve) -> None:
-        self.copies.remove(curve)
-        self.history -= curve.version.reference
-
-    def remove(self, identifier: str) -> None:
-        self._count_out(self.members.pop(identifier))
-        self.peaks.drop(identifier)
-        for contributor in self._contributors:
-            contributor.remove(identifier)
+    def _calibrate(self, progress: Progress) -> NewCalibration:
+        return {judge.finding: judge.calibrate(progress) for judge in self._judges}
 
     def score(self, curve: Curve, past: Past) -> tuple[Score, JudgeResults]:
-        """Ask every judge, with the window as it stands."""
+        """Ask every judge about a curve, with the window as it is. No stored state changes."""
         if curve.geometry is None:
-            return self._score(curve, "too_short", [JudgeResult(words="Deleted by its sender.")]), {}
-        opinions = {judge.finding: judge.judge(curve, past) for judge in self._judges}
-        briefing = [one.judge(curve, past) for one in self._briefing]
-        judged = sorted(filter(None, opinions.values()), key=lambda opinion: not opinion.level)
-        # The words go from the situation, through the findings and then the other judges, to the precedents.
-        given = [opinion for opinion in (*briefing[:1], *judged, *briefing[1:]) if opinion]
-        given.append(JudgeResult({"findings": tuple(name for name, one in opinions.items() if one and one.level)}))
-        others, needed = self._peers.others(curve), self.rules.others_needed
-        if others < needed and (self.rules.frozen or not curve.final):
-            given.append(JudgeResult(words=words.no_history(self.name, others, needed)))
-        status: Status = "too_short" if self.rules.too_short(curve) else "warming" if others < needed else "normal"
-        if level := max((opinion.level for opinion in given), default=0):
-            status = "outlier" if level == OUTLIER else "unusual"
-        return self._score(curve, status, given), opinions
-
-    def _score(self, curve: Curve, status: Status, opinions: list[JudgeResult]) -> Score:
-        left_out = tuple(curve.time(time) for time in curve.strays[:_LEFT_OUT])
-        sentences = [
-            *(opinion.words for opinion in opinions),
-            words.left_out(left_out) if left_out else "",
-            words.ignored(curve.ignored),
+            return self._build_score(curve, "too_short", [JudgeResult(summary="Deleted by its sender.")]), {}
+        results = {judge.finding: judge.judge(curve, past) for judge in self._judges}
+        findings = {finding: result for finding, result in results.items() if result and result.level}
+        # The summary gives the situation, then the findings, then the other judges, and last the precedents.
+        parts = [
+            *(contributor.judge(curve, past) for contributor in self._before_judges),
+            *findings.values(),
+            *(result for finding, result in results.items() if finding not in findings),
+            *(contributor.judge(curve, past) for contributor in self._after_judges),
         ]
+        others = self._context.count_others(curve)
+        needed = self.rules.references_needed
+        # A finished curve warms a rolling window up by itself, so it needs no advice to load history.
+        if others < needed and (self.rules.frozen or not curve.final):
+            parts.append(JudgeResult(summary=words.no_history(self.name, others, needed)))
+        status: Status
+        if findings:
+            status = "outlier" if any(result.level == OUTLIER for result in findings.values()) else "unusual"
+        elif self.rules.too_short(curve):
+            status = "too_short"
+        else:
+            status = "warming" if others < needed else "normal"
+        fields: dict[str, Any] = {"findings": tuple(findings)}
+        if judge_scores := self._scores_without_field(results):
+            fields["results"] = judge_scores
+        return self._build_score(curve, status, [part for part in parts if part], **fields), results
+
+    def _scores_without_field(self, results: JudgeResults) -> dict[str, JudgeScore]:
+        """Return the entries of `Score.results`."""
+        scores = {}
+        for judge in self._judges:
+            result = results[judge.finding]
+            if result and result.p_value is not None and not judge.has_score_field:
+                start, end = result.interval or (None, None)
+                scores[judge.finding] = JudgeScore(result.p_value, start, end, result.now)
+        return scores
+
+    def _build_score(self, curve: Curve, status: Status, parts: Sequence[JudgeResult], **fields: Any) -> Score:
+        left_out = tuple(curve.time(time) for time in curve.strays[:_MOST_LEFT_OUT])
+        sentences = [part.summary for part in parts]
+        if left_out:
+            sentences.append(words.left_out(left_out))
+        sentences.append(words.ignored(curve.ignored))
+        for part in parts:
+            fields.update(part.fields)
         return Score(
             id=curve.id,
             group=curve.group,
@@ -194,8 +181,8 @@ class Group:
             final=curve.final,
             time=curve.last_time,
             status=status,
-            reference_size=len(self.members),
+            reference_size=len(self.curves.references),
             left_out=left_out,
             summary=" ".join(filter(None, sentences)) or None,
-            **{field: figure for opinion in opinions for field, figure in opinion.figures.items()},
+            **fields,
         )

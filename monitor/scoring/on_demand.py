@@ -1,33 +1,81 @@
-"""Scores for curves that are judged where they stand: in a scan, and for history, which was learned with none."""
+"""Score curves against a window that does not change: in a scan, and for the page of a curve of the history.
+
+No alert comes of these scores, and nothing is stored.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import msgspec
 from msgspec.structs import replace
 
-from stormdepth.monitor.judges.base import Past
-from stormdepth.monitor.state.records import Detail, Episode
+from stormdepth.core.model import Curve
+from stormdepth.core.reference.window import WindowStatistics
+from stormdepth.core.stats.parallel import Executor
+from stormdepth.monitor.judges.base import Past, Progress
+from stormdepth.monitor.policy.settings import Rules
+from stormdepth.monitor.state.records import NO_RECORD, Detail, Episode, GroupRecord
+from stormdepth.monitor.state.store import CurveStore
+from stormdepth.monitor.state.views import Entry
 
 from . import episodes
-from .group import Entry, Group, GroupView, notes_of
+from .group import Group, GroupView, notes_of
 
 
-def judged(group: Group, entry: Entry) -> Entry:
-    """The entry with a score, and with the episode that this score would open. No alert comes of it."""
-    score, opinions = group.score(entry.curve, Past())
-    episode, _ = episodes.advance(Episode(), score, opinions)
-    detail = Detail(msgspec.Raw(), 0, score, notes=notes_of(opinions))
-    return Entry(entry.curve, replace(entry.record, episode=episode, detail=detail))
+class FixedGroup:
+    """A group with a store of its own, whose window is loaded once. The arguments are those of `Group`."""
+
+    def __init__(
+        self,
+        name: str,
+        record: GroupRecord,
+        rules: Rules,
+        executor: Executor | None = None,
+        titles: Mapping[float, str] | None = None,
+        statistics: WindowStatistics | None = None,
+    ) -> None:
+        self._store = CurveStore()
+        self._group = Group(name, record, rules, self._store.open_group(name), executor, titles, statistics)
+        self.admission = self._group.admission
+
+    def load(self, references: Iterable[Entry], progress: Progress = None) -> None:
+        """Fill the window, oldest reference first."""
+        self._store.load_window(self._group.name, references)
+        self._store.set_calibration(self._group.name, self._group.fill(progress))
+
+    def score(self, entry: Entry) -> Entry:
+        """Return the entry with a score, and with the episode that this score would open."""
+        score, results = self._group.score(entry.curve, Past())
+        episode, _ = episodes.advance(Episode(), score, results)
+        detail = Detail(msgspec.Raw(), seen=0, score=score, notes=notes_of(results))
+        return Entry(entry.curve, replace(entry.record, episode=episode, detail=detail))
+
+    def scan(self, curves: Sequence[Curve], scored: Callable[[int], object]) -> GroupView:
+        """Score each curve against the loaded window, calling `scored(1)` after each.
+
+        The view holds the scored curves in their order, and then the other references, which have no score.
+        """
+        self._group.shape.expect(curves)
+        entries = {}
+        for curve in curves:
+            entries[curve.id] = self.score(Entry(curve, NO_RECORD))
+            scored(1)
+        for curve in self._group.curves.references.values():
+            entries.setdefault(curve.id, Entry(curve, NO_RECORD))
+        return self._group.view()._replace(entries=entries)
 
 
 class OnDemandScores:
-    """Scores members from a snapshot. It keeps its last copy of a group, until that group's window changes."""
+    """Score history from a snapshot of its group. The copy of the group is kept until its window changes."""
 
     def __init__(self) -> None:
-        self._last: tuple[object, Group] | None = None
+        self._cached: tuple[WindowStatistics, FixedGroup] | None = None
 
-    def of(self, view: GroupView, entry: Entry) -> Entry:
-        """The entry as it is, unless it is a member that has no score."""
-        if entry.score or entry.record.entered is None or view.statistics is None:
+    def with_score(self, view: GroupView, entry: Entry) -> Entry:
+        """Return the entry as it is, unless it is a reference with no score, which is then scored."""
+        if entry.score or entry.record.position is None or view.statistics is None:
             return entry
-        if self._last is None or self._last[0] is not view.statistics:
-            self._last = view.statistics, Group.copy_of(view)
-        return judged(self._last[1], entry)
+        if self._cached is None or self._cached[0] is not view.statistics:
+            group = FixedGroup(view.name, view.record, view.rules, statistics=view.statistics)
+            group.load(view.entries[identifier] for identifier in view.references)
+            self._cached = (view.statistics, group)
+        return self._cached[1].score(entry)

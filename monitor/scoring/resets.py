@@ -1,29 +1,35 @@
-"""What is left of a group that is reset. It goes by the records alone, so it needs no window and no daemon."""
+"""Work out what remains of a group after a reset. Only its records are needed, so no daemon has to be running."""
 
 from collections.abc import Mapping
 
 from stormdepth.core.model import Alert, Score
+from stormdepth.monitor.migrations import format1
 from stormdepth.monitor.state.records import CurveRecord
 
 from . import episodes
 
 
-def forgotten(group: str, records: Mapping[str, CurveRecord]) -> tuple[dict[str, CurveRecord], list[Alert]]:
-    """The records that stay, oldest first, and the alerts that withdraw the open episodes.
+def reset_records(group: str, records: Mapping[str, CurveRecord]) -> tuple[dict[str, CurveRecord], list[Alert]]:
+    """Return the records that remain, oldest first, and the alerts that withdraw the open episodes.
 
-    Only the counts of a curve's alerts stay, so that no later alert has the id of an earlier one.
+    Only the counts of each curve's alerts remain, so that no later alert gets the id of an earlier one.
     """
-    kept, alerts = {}, []
-    for identifier, record in sorted(records.items(), key=lambda pair: pair[1].order):
-        if record.episode.raised:
-            episode, alert = episodes.advance(record.episode, _last_word(group, identifier, record), {})
-            # As history, anything may replace it.
-            kept[identifier] = CurveRecord(record.order, "", reference=True, episode=episode, excused=())
-            alerts += [alert] if alert else []
+    kept = {}
+    alerts = []
+    for identifier, record in sorted(records.items(), key=lambda item: item[1].order):
+        if not record.episode.raised:
+            continue
+        # With no daemon running, the records come straight from the store and may still be in format 1.
+        episode = format1.upgrade_curve(record).episode
+        episode, alert = episodes.advance(episode, _closing_score(group, identifier, record), {})
+        # The record is marked as history so that any later message can replace it.
+        kept[identifier] = CurveRecord(record.order, digest="", is_history=True, episode=episode, excused=())
+        if alert:
+            alerts.append(alert)
     return kept, alerts
 
 
-def _last_word(group: str, identifier: str, record: CurveRecord) -> Score:
+def _closing_score(group: str, identifier: str, record: CurveRecord) -> Score:
     last = record.detail.score if record.detail else None
     return Score(
         id=identifier,

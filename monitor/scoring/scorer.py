@@ -1,4 +1,4 @@
-"""The scoring step: a curve in; a score, an alert and changes of state out. It does no I/O."""
+"""The scoring step: a curve goes in, and a score, perhaps an alert, and changes of state come out."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -8,28 +8,25 @@ from typing import NamedTuple
 import msgspec
 from msgspec.structs import replace
 
-from stormdepth.connectors.messages.codec import decode, encode, with_attributes_of
+from stormdepth.connectors.messages.codec import decode, with_attributes_of
 from stormdepth.connectors.transport import Key, Stored
-from stormdepth.core.geometry.function import Function
-from stormdepth.core.model import Alert, Curve, Score, digest
+from stormdepth.core.model import Alert, Curve, Score
 from stormdepth.core.reference.window import Window
 from stormdepth.core.storms.identifiers import atcf_id
 from stormdepth.monitor.judges.base import Past
 from stormdepth.monitor.policy import frozen
 from stormdepth.monitor.policy.settings import Settings
-from stormdepth.monitor.state import window_order
 from stormdepth.monitor.state.fair_queue import Identity
-from stormdepth.monitor.state.records import CurveRecord, Detail, GroupRecord
-from stormdepth.monitor.state.store import CurveStore
+from stormdepth.monitor.state.records import NO_RECORD, CurveRecord, Detail
+from stormdepth.monitor.state.store import CurveStore, Placement
 
-from . import episodes, resets
-from .assembly import assembled
-from .capacity import Capacity
+from . import episodes
+from .assembly import assemble
 from .group import Group, GroupView
-from .restoring import Recalls, Watcher, restore
+from .registry import GroupRegistry, LoadGroupDistances, RestoreProgress
+from .resets import reset_records
 from .timeline import with_timeline
-
-_UNKNOWN = CurveRecord(order=0, digest="")
+from .update import Kind, Update, classify
 
 
 class Outcome(NamedTuple):
@@ -37,281 +34,297 @@ class Outcome(NamedTuple):
 
     score: Score | None = None
     alert: Alert | None = None
-    ranks: tuple[float, float] | None = None  # of a curve that has just finished, for the watch on drift
+    ranks: tuple[float, float] | None = None  # The input of the drift detector, if the curve has just finished.
 
 
 class Scorer:
-    """All the groups of one store. It starts from the stored records, and hands back those that change."""
+    """Score the curves of all groups that share one stored state.
+
+    Parameters
+    ----------
+    settings : Settings
+        The scoring options.
+    stored : mapping
+        The stored records to start from. `drain` returns the records that have changed since.
+    progress : callable, optional
+        Reports how the restore of each group goes.
+    load_distances : callable, optional
+        Reads cached distances, which make the restore quicker and change no result.
+
+    Attributes
+    ----------
+    dropped : dict
+        By group, the stored references that no longer fit because the window has been made smaller.
+    emptied : list of str
+        The groups that have been forgotten. The caller removes each name when it has dealt with it.
+    """
 
     def __init__(
-        self, settings: Settings, stored: Stored, watcher: Watcher | None = None, recall: Recalls | None = None
+        self,
+        settings: Settings,
+        stored: Stored,
+        progress: RestoreProgress | None = None,
+        load_distances: LoadGroupDistances | None = None,
     ) -> None:
-        self.emptied: list[str] = []  # the groups that it has forgotten, for the caller to take
-        self._settings, self._pairs_of_the_gone = settings, 0
-        self._groups: dict[str, Group] = {}
-        self._known = CurveStore(self._groups)
-        self._places, self._capacity = (
-            window_order.WindowOrder(self._known),
-            Capacity(settings, self._groups, self._known),
-        )
-        self._saved, self.dropped = restore(stored, settings, self._groups, self._known, watcher, recall)
-        for group in self._groups.values():
-            self._save_peaks(group)
-
-    def _save_peaks(self, group: Group) -> None:
-        for member, peaks in group.peaks.drain().items():
-            self._known.amend((group.name, member), peaks=peaks)
+        self._settings = settings
+        self._store = CurveStore()
+        self._registry = GroupRegistry(settings, self._store)
+        self._groups = self._registry.groups
+        self.emptied = self._registry.emptied
+        self.dropped = self._registry.restore(stored, progress, load_distances)
 
     @property
     def pairs(self) -> int:
-        return self._pairs_of_the_gone + sum(group.shape.window.pairs for group in self._groups.values())
+        """The number of pairs of curves that have been aligned so far."""
+        return self._registry.pairs
 
     @property
     def groups(self) -> list[str]:
         return list(self._groups)
 
-    def windows(self) -> list[tuple[str, Window[str]]]:
-        return [(name, group.shape.window) for name, group in self._groups.items()]
-
     def __contains__(self, group: str) -> bool:
         return group in self._groups
 
-    def drain(self) -> tuple[dict[Key, object], set[str]]:
-        """The records that have changed since the last call, and the groups that they are in or were."""
-        changes, touched = self._known.changes, self._known.touched
-        self._known.changes, self._known.touched = {}, set()
-        for name in touched:
-            if name not in self._groups:
-                if self._saved.pop(name, None):
-                    changes["group", name] = None
-            elif (record := self._groups[name].record()) != self._saved.get(name):
-                changes["group", name] = self._saved[name] = record
-        return changes, touched
-
-    def drain_displaced(self) -> Counter[str]:
-        """By group, how much history other curves have pushed out since the last call."""
-        displaced, self._places.displaced = self._places.displaced, Counter()
-        return displaced
+    def windows(self) -> list[tuple[str, Window[str]]]:
+        """Return each group's name and its window of distances, for the distance cache."""
+        return [(name, group.shape.window) for name, group in self._groups.items()]
 
     def view(self, group: str) -> GroupView:
-        return self._groups[group].view(self._known.live_counts.share(group), self._known.held.share(group))
+        return self._groups[group].view(len(self._store.live_ids(group)), self._store.group_bytes(group))
 
     def live(self, group: str) -> Collection[str]:
-        return self._known.live_counts.of(group).keys()
+        """Return the ids of a group's live curves."""
+        return self._store.live_ids(group)
+
+    def drain(self) -> tuple[dict[Key, object], set[str]]:
+        """Return the records that have changed since the last call, and the names of the groups that have changed."""
+        changes, names = self._store.drain()
+        changes |= self._registry.changed_records(names)
+        return changes, names
+
+    def drain_displaced(self) -> Counter[str]:
+        """Return, by group, how many curves of history the monitored curves have pushed out since the last call."""
+        return self._store.drain_displaced()
 
     def silent(self, now: float) -> list[Identity]:
-        """The live curves that have not changed for too long, the longest silent first."""
+        """Return the live curves that have not changed for too long, the longest silent first."""
 
         def is_silent(key: Identity) -> bool:
-            record = self._known.get(key)
+            record = self._store.record(key)
             return not (record and record.detail) or now - record.detail.seen >= self._settings.silence
 
-        return list(takewhile(is_silent, self._known.live))
+        return list(takewhile(is_silent, self._store.live))
 
     def expire(self, key: Identity) -> bool:
-        """Drop a curve, unlearned, if it is live."""
-        if key not in self._known.live:
+        """Drop a live curve without learning it. Return False if the curve is not live."""
+        if key not in self._store.live:
             return False
-        self._known.release(key)
-        if not self._groups[key[0]].entries:
-            self._forget(key[0])
+        self._store.release(key)
+        self._forget_if_empty(key[0])
         return True
 
     def reset(self, name: str) -> list[Alert]:
-        """Forget a group wholly, and withdraw its alerts."""
-        records = self._known.of(name)
-        kept, alerts = resets.forgotten(name, records)
+        """Forget a group wholly, and return the alerts that withdraw its open episodes."""
+        records = self._store.records_of(name)
+        kept, alerts = reset_records(name, records)
         for identifier in records:
-            self._known.forget((name, identifier))
+            self._store.forget((name, identifier))
         for identifier, record in kept.items():
-            self._known.write((name, identifier), record, None)
-        self._forget(name)
+            self._store.write((name, identifier), record, None)
+        self._registry.forget(name)
         return alerts
 
-    def _forget(self, name: str) -> None:
-        for identifier in list(self._groups[name].entries if name in self._groups else ()):
-            self._known.release((name, identifier))
-        self._put(name, None)
-        self.emptied.append(name)
-
-    def _put(self, name: str, group: Group | None) -> None:
-        if old := self._groups.pop(name, None):
-            self._pairs_of_the_gone += old.shape.window.pairs
-        if group:
-            self._groups[name] = group
-        self._known.touched.add(name)
-
     def step(self, curve: Curve, now: float, rank: int | None = None) -> Outcome:
-        """Raises Refusal before it has changed anything. For `rank`, see `former_place`."""
-        key, pieced = (curve.group, curve.id), curve.increment
-        held, known = self._holding(curve.group), self._known.get(key)
-        if pieced:
-            entry, admission = self._known.entry(key), held.admission if held else None
-            if (whole := assembled(curve, entry.curve if entry else None, known, admission)) is None:
+        """Handle one message.
+
+        Parameters
+        ----------
+        curve : Curve
+            The decoded message: a whole curve, an increment or a deletion.
+        now : float
+            The time by the wall clock, in seconds. It affects expiry and the page, and never a score.
+        rank : int, optional
+            The curve's index in history files that were loaded before; see `window_order.former_position`.
+
+        Raises
+        ------
+        Refusal
+            If the message cannot be used. Nothing has then been changed.
+        """
+        key = (curve.group, curve.id)
+        group = self._registry.with_curves(curve.group)
+        known = self._store.record(key)
+        is_increment = curve.increment
+        if is_increment:
+            entry = self._store.entry(key)
+            whole = assemble(curve, entry.curve if entry else None, known, group.admission if group else None)
+            if whole is None:
                 return Outcome()
             curve = whole
-        curve = held.admission.conformed(curve) if held else curve
-        if held and held.rules.frozen and known and not self._keep_apart(held, curve, known, now):
-            return Outcome()
-        outcome = self._replace(curve, self._known.get(key), now, rank, pieced)
-        if (held or curve.geometry is None) and curve.group in self._groups and not self._holding(curve.group):
-            self._forget(curve.group)
+        if group:
+            curve = group.admission.conformed(curve)
+            if group.rules.frozen and known and not self._protect_frozen_reference(group, curve, known, now):
+                return Outcome()
+        outcome = self._take_whole_curve(curve, now, rank, is_increment)
+        if group or curve.geometry is None:
+            self._forget_if_empty(curve.group)
         return outcome
 
-    def _holding(self, name: str) -> Group | None:
-        """A group that holds no curve is bound by nothing that it chose."""
-        group = self._groups.get(name)
-        return group if group and group.entries else None
+    def _forget_if_empty(self, name: str) -> None:
+        if name in self._groups and not self._registry.with_curves(name):
+            self._registry.forget(name)
 
-    def _replace(self, curve: Curve, known: CurveRecord | None, now: float, rank: int | None, pieced: bool) -> Outcome:
-        """Put a whole curve in the place of what is known of its id."""
-        key, count = (curve.group, curve.id), len(curve.samples.times)
-        version = curve.version.over(known.version if known else None)
-        if version is None and known and curve.version.reference and not known.reference:
-            self._heed_history(curve, known, now)
-        if version is None or (known is None and curve.geometry is None):
+    def _take_whole_curve(self, curve: Curve, now: float, rank: int | None, from_increments: bool) -> Outcome:
+        """Classify a curve, update its window, score it and write its record."""
+        key = (curve.group, curve.id)
+        known = self._store.record(key)
+        update = classify(curve, known)
+        old = known or NO_RECORD
+        if update.kind in (Kind.STALE, Kind.OVERRULED_HISTORY, Kind.REPEAT):
+            self._take_without_change(curve, old, update, now)
             return Outcome()
-        shape = curve.samples_digest(count)
-        said, without_channels = _digests(curve, shape)
-        if known and said == known.digest:
-            if version.revision != known.revision:
-                self._known.amend(key, revision=version.revision)
-            if version.reference:
-                self._bring_back(curve, replace(known, revision=version.revision), now)
+        group = self._registry.admit(curve)
+        if not self._evict_duplicates(group, curve):
             return Outcome()
-        old, group, was_live = known or _UNKNOWN, self._admit(curve), key in self._known.live
-        if not self._displace_copies(group, curve):
+        was_live = key in self._store.live
+        placement = self._store.place(curve, old, group.rules, rank)
+        self._registry.apply(group, placement.change)
+        detail = Detail(msgspec.Raw(curve.raw), seen=now, from_increments=from_increments)
+        record = _new_record(curve, old, update, placement, detail, self._store.next_order())
+        if update.kind is Kind.HISTORY:
+            self._store.write(key, record, curve if curve.geometry else None)
             return Outcome()
-        seat = self._places.learn(group, curve, old, rank)
-        score, alert, episode, detail = None, None, old.episode, Detail(msgspec.Raw(curve.raw), now, pieced=pieced)
-        excused: tuple[str, ...] = ()
-        if not version.reference:
-            revised = bool(episode.level) and curve.samples_digest(old.count) != old.shape
-            score, opinions = group.score(curve, Past(revised, (old.detail and old.detail.notes) or {}))
-            only_channels = curve.final and old.digest == without_channels != said
-            excused = episodes.old_news(old, curve, score, only_channels)
-            if only_channels:  # its old alert must not return to the metrics either
-                detail = replace(detail, seen=old.detail.seen if old.detail else 0.0)
+        score, alert, record = _score(group, curve, old, record, update, was_live)
+        self._store.write(key, record, curve if curve.geometry else None)
+        if group.rules.frozen:
+            has_just_finished = curve.final and (was_live or update.kind is Kind.NEW)
+        else:
+            has_just_finished = placement.position not in (None, old.position)
+        if has_just_finished and score.amplitude_depth is not None:
+            return Outcome(score, alert, group.shape.drift_ranks(score))
+        return Outcome(score, alert)
+
+    def _take_without_change(self, curve: Curve, known: CurveRecord, update: Update, now: float) -> None:
+        """Handle a message that leaves its curve's samples as they are. History may still affect the window."""
+        if update.kind is Kind.REPEAT:
+            if update.version.revision != known.revision:
+                self._store.set_revision((curve.group, curve.id), update.version.revision)
+            if update.version.reference:
+                self._return_to_window(curve, replace(known, revision=update.version.revision), now)
+        elif update.kind is Kind.OVERRULED_HISTORY:
+            if known.position is None:
+                self._return_to_window(curve, known, now)
             else:
-                news = {finding: None if finding in excused else one for finding, one in opinions.items()}
-                episode, alert = episodes.advance(episode, score, news)
-            detail = with_timeline(detail, old.detail, count, score, opinions, alert)
-            if curve.final and curve.is_dated_track and (was_live or (old.detail and old.detail.dormant)):
-                detail = replace(detail, dormant=True)
-        timed = curve.dated if version.reference else curve.timed  # new curves' counters may start where history's did
-        record = CurveRecord(
-            order=self._known.tick(),
-            digest=said,
-            count=count,
-            shape=shape,
-            revision=version.revision,
-            reference=version.reference,
-            learned=seat.learned,
-            entered=seat.entered,
-            was=seat.was,
-            episode=episode,
-            detail=detail,
-            excused=excused,
-            until=float(curve.samples.times[-1]) if count and curve.final and timed else None,
-        )
-        self._known.write(key, record, curve if curve.geometry else None)
-        self._save_peaks(group)
-        fresh = was_live or not old.digest
-        finished = fresh and curve.final if group.rules.frozen else seat.entered not in (None, old.entered)
-        if not finished or score is None or score.amplitude_depth is None:
-            return Outcome(score, alert)
-        return Outcome(score, alert, group.shape.ranks(score))
+                self._fill_in_attributes(curve)
 
-    def _keep_apart(self, group: Group, curve: Curve, known: CurveRecord, now: float) -> bool:
-        """In a frozen group, history and other curves never replace each other. False if the curve is dealt with."""
-        member = group.members.get(curve.id)
-        if curve.geometry is None or (member and frozen.is_copy(curve, member)):
+    def _fill_in_attributes(self, history: Curve) -> None:
+        """Give a monitored reference the winds, stages and pressures of the same storm in the history."""
+        group = self._groups[history.group]
+        reference = group.curves.references[history.id]
+        if reference.channels is None and (message := with_attributes_of(history, reference)):
+            self._registry.apply(group, self._store.replace_reference(decode(message)))
+
+    def _return_to_window(self, history: Curve, known: CurveRecord, now: float) -> None:
+        """Put a curve that has left the window back, if the history has it and there is room."""
+        key = (history.group, history.id)
+        rules = self._settings.rules(history.group)
+        if not known.learned or known.position is not None or not rules.learns(history):
+            return
+        entry = self._store.entry(key)
+        curve = entry.curve if entry else history
+        if not self._store.has_room_to_return(curve, known, rules):
+            return
+        group = self._registry.admit(curve)
+        if not self._evict_duplicates(group, curve):
+            return
+        placement = self._store.place_history(curve, known, rules)
+        self._registry.apply(group, placement.change)
+        # An old open alert counts as seen long ago, so that it does not return to the metrics.
+        detail = known.detail or Detail(msgspec.Raw(curve.raw), seen=0.0 if known.episode.level else now)
+        order = self._store.next_order()
+        record = replace(known, order=order, position=placement.position, former_position=None, detail=detail)
+        self._store.write(key, record, curve)
+
+    def _protect_frozen_reference(self, group: Group, curve: Curve, known: CurveRecord, now: float) -> bool:
+        """Keep history and monitored curves that share an id from replacing each other in a frozen group.
+
+        The history is given another id. Return False if that has dealt with the message.
+        """
+        reference = group.curves.references.get(curve.id)
+        if curve.geometry is None or (reference and frozen.is_same_curve(curve, reference)):
             return True
         if curve.version.reference:
-            if not known.reference:
+            if not known.is_history:
                 self.step(frozen.rename_reference(curve), now)
-            return known.reference
-        if member and (known.reference or curve.version.over(known.version)):
-            self._admit(curve)
-            moved = frozen.rename_reference(member)
-            group.remove(curve.id)
-            vacant = CurveRecord(self._known.tick(), "", episode=known.episode, excused=())
-            self._known.write((group.name, curve.id), vacant, None)
-            self.step(moved, now)
+            return known.is_history
+        if reference and (known.is_history or curve.version.over(known.version)):
+            self._registry.admit(curve)  # A curve that is refused must not cause a move.
+            renamed = frozen.rename_reference(reference)
+            self._registry.apply(group, self._store.vacate((group.name, curve.id)))
+            self.step(renamed, now)
         return True
 
-    def _displace_copies(self, group: Group, curve: Curve) -> bool:
-        """A storm takes the place of its copy in the history. False if it is itself such a copy, come later."""
-        copies = [(one, group.entries[one.id].record.reference) for one in group.copies.of(curve)]
-        if curve.version.reference and any(not history or atcf_id(one.id) for one, history in copies):
-            return False
-        for one, history in copies:
-            if history and (curve.version.reference or not group.rules.frozen):
-                group.remove(one.id)
-                self._known.evict((group.name, one.id))
+    def _evict_duplicates(self, group: Group, curve: Curve) -> bool:
+        """Evict history that is the same storm as this curve under another id.
+
+        Return False, and evict nothing, if the curve is itself history and its duplicate is the better one: a
+        monitored curve, or one with an ATCF id.
+        """
+        duplicates = group.curves.duplicates_of(curve)
+        history = [other for other in duplicates if group.curves.entries[other.id].record.is_history]
+        if curve.version.reference:
+            if len(history) < len(duplicates) or any(atcf_id(other.id) for other in history):
+                return False
+        elif group.rules.frozen:
+            return True
+        for other in history:
+            self._registry.apply(group, self._store.evict((group.name, other.id)))
         return True
 
-    def _heed_history(self, history: Curve, known: CurveRecord, now: float) -> None:
-        """History never overwrites a watched curve. It can fill in its channels, or its place in the window."""
-        key = history.group, history.id
-        if known.entered is None:
-            self._bring_back(history, known, now)
-            return
-        group = self._groups[history.group]
-        member = group.members[history.id]
-        if member.channels is None and known.detail and (raw := with_attributes_of(history, member)):
-            group.add(curve := decode(raw))
-            self._known.amend(key, curve, detail=replace(known.detail, message=msgspec.Raw(raw)), peaks=None)
-            self._save_peaks(group)
 
-    def _bring_back(self, history: Curve, known: CurveRecord, now: float) -> None:
-        """A curve that has left the window is in the history again, and enters if there is room for it."""
-        if not known.learned or known.entered is not None or not self._settings.rules(history.group).learns(history):
-            return
-        key, former = (history.group, history.id), window_order.former_place(known)
-        curve = entry.curve if (entry := self._known.entry(key)) else history
-        if (held := self._holding(curve.group)) and window_order.position(held, curve, former) is None:
-            return
-        group = self._admit(curve)
-        if self._displace_copies(group, curve) and (at := window_order.position(group, curve, former)) is not None:
-            entered = self._places.enter(group, curve, at, former).entered
-            detail = known.detail or Detail(msgspec.Raw(curve.raw), 0.0 if known.episode.level else now)
-            record = replace(known, order=self._known.tick(), entered=entered, was=None, detail=detail)
-            self._known.write(key, record, curve)
-            self._save_peaks(group)
-
-    def _admit(self, curve: Curve) -> Group:
-        """The curve's group, made if need be. Raises Refusal."""
-        name, held = curve.group, self._holding(curve.group)
-        # A group that has had only curves with no samples has yet to show what it holds.
-        unshown = held is not None and held.admission.dim is None and held.admission.shares_fields(curve)
-        if held and not unshown and (self._is_in_use(name) or held.admission.suits(curve)):
-            group = held
-        else:
-            group = Group(name, GroupRecord((curve.geometry or Function).name), self._settings.rules(name))
-        if curve.geometry:
-            group.admission.check(curve)
-            self._capacity.check(group, curve)
-            for idle in () if self._capacity.has_room_for_group(name) else self._capacity.idle_groups():
-                self._forget(idle)
-            group.admission.admit(curve)
-        if held and unshown:
-            group.entries = held.entries
-        elif held and group is not held:
-            self._forget(name)
-        if group is not held:
-            self._put(name, group)
-        return group
-
-    def _is_in_use(self, name: str) -> bool:
-        """Whether it has a member or a live curve. The finished ones that it keeps beside those bind it to nothing."""
-        return self._known.held.share(name) > 0
+def _new_record(
+    curve: Curve, old: CurveRecord, update: Update, placement: Placement, detail: Detail, order: int
+) -> CurveRecord:
+    """Return the record of a curve's new version, as it is before any scoring."""
+    count = len(curve.samples.times)
+    # Undated history gets no end time, because a new curve with the same id may count its times from the same start.
+    has_end_time = count > 0 and curve.final and (curve.dated if update.version.reference else curve.timed)
+    return CurveRecord(
+        order=order,
+        digest=update.digest,
+        sample_count=count,
+        samples_digest=update.samples_digest,
+        revision=update.version.revision,
+        is_history=update.version.reference,
+        learned=placement.learned,
+        position=placement.position,
+        former_position=placement.former_position,
+        episode=old.episode,
+        detail=detail,
+        excused=(),
+        end_time=float(curve.samples.times[-1]) if has_end_time else None,
+    )
 
 
-def _digests(curve: Curve, shape: str) -> tuple[str, str]:
-    """Of all that a message says, and of the part that release 1 read. Stored digests depend on this order."""
-    geometry, reference = curve.geometry and curve.geometry.name, curve.version.reference
-    first = encode([geometry, shape, curve.name, curve.final, reference, curve.dated, curve.strays])
-    later = [*(part.tobytes() for part in curve.channels or ()), *(fault.encode() for fault in curve.ignored)]
-    later += [curve.forecast.digest.encode()] if curve.forecast else []
-    return digest(b"".join([first, *later])), digest(first)
+def _score(
+    group: Group, curve: Curve, old: CurveRecord, new: CurveRecord, update: Update, was_live: bool
+) -> tuple[Score, Alert | None, CurveRecord]:
+    """Score a curve and advance its episode. Return the score, the alert if any, and `new` completed with both."""
+    assert new.detail is not None
+    detail = new.detail
+    is_revised = old.episode.level > 0 and curve.samples_digest(old.sample_count) != old.samples_digest
+    notes = old.detail.notes if old.detail else None
+    score, results = group.score(curve, Past(is_revised, notes or {}))
+    excused = episodes.excused_findings(old, curve, score, update.adds_only_attributes)
+    if update.adds_only_attributes:
+        # Nothing has happened to the storm, so there is no alert, and an old alert does not return to the metrics.
+        episode = old.episode
+        alert = None
+        detail = replace(detail, seen=old.detail.seen if old.detail else 0.0)
+    else:
+        unexcused = {finding: None if finding in excused else result for finding, result in results.items()}
+        episode, alert = episodes.advance(old.episode, score, unexcused)
+    detail = with_timeline(detail, old.detail, new.sample_count, score, results, alert)
+    if curve.final and curve.is_dated_track and (was_live or (old.detail and old.detail.dormant)):
+        detail = replace(detail, dormant=True)
+    return score, alert, replace(new, episode=episode, detail=detail, excused=excused)

@@ -1,82 +1,66 @@
-"""Each member's peak for a judge, and where a new value ranks among them."""
+"""The calibration scores of one judge, and the rank of a new nonconformity score among them.
 
-from bisect import bisect_left, bisect_right, insort
-from collections import defaultdict
-from math import inf
+A reference's calibration score is the greatest value that the judge's statistic reached in that curve's life.
+"""
+
+from bisect import bisect_left, insort
+from collections.abc import Mapping
 from typing import NamedTuple
+
+from stormdepth.core.stats.conformal import conformal_threshold, p_value_from_counts
 
 
 class Rank(NamedTuple):
-    """How many of the other members reached a value, of how many that have a peak."""
+    """Of `others` references that have a calibration score, `at_least` reached a given score or more."""
 
-    reached: int
+    at_least: int
     others: int
 
     @property
     def p_value(self) -> float:
-        return (1 + self.reached) / (1 + self.others)
+        return p_value_from_counts(self.at_least, self.others)
 
 
-class Ranking:
-    """One judge's peaks, by member.
+class CalibrationScores:
+    """Keep one judge's calibration scores sorted, so that a rank costs one binary search.
 
-    >>> ranking = Ranking()
-    >>> for member, peak in enumerate([30, 45, 45, 60]):
-    ...     ranking.put(str(member), peak)
-    >>> ranking.rank(45, "visitor"), ranking.rank(45, "2").p_value  # a tie counts against the curve
-    (Rank(reached=3, others=4), 0.75)
-    >>> ranking.bar(0.1), ranking.bar(0.2), ranking.bar(0.4)
-    (inf, 60, 45)
+    >>> calibration = CalibrationScores()
+    >>> for identifier, score in zip("abcd", [30, 45, 45, 60]):
+    ...     calibration.put(identifier, score)
+    >>> calibration.rank(45, "new")  # A tie counts against the new curve.
+    Rank(at_least=3, others=4)
+    >>> calibration.rank(45, "c").p_value  # A reference is not compared with itself.
+    0.75
+    >>> calibration.threshold(0.1), calibration.threshold(0.2), calibration.threshold(0.4)
+    (inf, 60.0, 45.0)
     """
 
     def __init__(self) -> None:
-        self.of: dict[str, float] = {}
-        self.rising: list[float] = []
+        self._by_id: dict[str, float] = {}
+        self._ascending: list[float] = []
 
-    def put(self, member: str, peak: float) -> None:
-        self.drop(member)
-        self.of[member] = peak
-        insort(self.rising, peak)
+    @property
+    def by_id(self) -> Mapping[str, float]:
+        return self._by_id
 
-    def drop(self, member: str) -> None:
-        if member in self.of:
-            del self.rising[bisect_left(self.rising, self.of.pop(member))]
+    def put(self, identifier: str, score: float) -> None:
+        self.discard(identifier)
+        self._by_id[identifier] = score
+        insort(self._ascending, score)
 
-    def rank(self, value: float, key: str) -> Rank:
-        """Among the members other than `key`."""
-        reached = len(self.rising) - bisect_left(self.rising, value)
-        if key in self.of:
-            return Rank(reached - (self.of[key] >= value), len(self.rising) - 1)
-        return Rank(reached, len(self.rising))
+    def discard(self, identifier: str) -> None:
+        if identifier in self._by_id:
+            score = self._by_id.pop(identifier)
+            del self._ascending[bisect_left(self._ascending, score)]
 
-    def bar(self, budget: float) -> float:
-        """What the value of a curve outside the window must exceed, for its p-value to be within the budget."""
-        count = len(self.rising)
-        allowed = bisect_right(range(count), budget, key=lambda reached: Rank(reached, count).p_value)
-        return self.rising[-allowed] if allowed else inf
+    def rank(self, score: float, identifier: str) -> Rank:
+        """Rank the score of the curve with this id among the scores of all other references."""
+        total = len(self._ascending)
+        at_least = total - bisect_left(self._ascending, score)
+        if identifier in self._by_id:
+            return Rank(at_least - (self._by_id[identifier] >= score), total - 1)
+        return Rank(at_least, total)
 
-
-class Peaks:
-    """The peaks that depend on what the window held when a member entered, and so have to be stored."""
-
-    def __init__(self) -> None:
-        self.rankings: dict[str, Ranking] = defaultdict(Ranking)  # by finding
-        self._unsaved: dict[str, None] = {}
-
-    def restore(self, member: str, peaks: dict[str, float]) -> None:
-        for finding, peak in peaks.items():
-            self.rankings[finding].put(member, peak)
-
-    def put(self, finding: str, member: str, peak: float) -> None:
-        self.rankings[finding].put(member, peak)
-        self._unsaved[member] = None
-
-    def drop(self, member: str) -> None:
-        self._unsaved.pop(member, None)
-        for ranking in self.rankings.values():
-            ranking.drop(member)
-
-    def drain(self) -> dict[str, dict[str, float]]:
-        """By member, the peaks of those that have had a new one since the last call."""
-        unsaved, self._unsaved = self._unsaved, {}
-        return {key: {name: one.of[key] for name, one in self.rankings.items() if key in one.of} for key in unsaved}
+    def threshold(self, budget: float) -> float:
+        """Return the score that a curve outside the window must exceed for its p-value to be within the budget."""
+        return conformal_threshold(self._ascending, budget)

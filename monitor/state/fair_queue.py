@@ -1,4 +1,4 @@
-"""One bounded queue that all groups share, in which a busy group pushes out only its own."""
+"""A queue that all groups share, from which the largest group is evicted first."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
@@ -6,52 +6,68 @@ from typing import Generic, TypeVar
 
 V = TypeVar("V")
 
-Identity = tuple[str, str]  # a group and an id
+Identity = tuple[str, str]  # A curve is identified by its group and its id.
 
 
 class FairQueue(Generic[V]):
-    """Values by group and id, each group's oldest first.
+    """Hold weighted values by group and id, each group's oldest first.
 
-    >>> queue = FairQueue(lambda value: 1)
+    When the queue is too heavy, the caller evicts from the heaviest group. A busy group therefore pushes out only
+    its own values, and never those of a quiet group.
+
+    >>> queue = FairQueue(weigh=lambda value: 1)
     >>> for key in [("quiet", "a"), ("busy", "b"), ("busy", "c")]:
     ...     queue.put(key, True)
-    >>> queue.total, queue.pop_spare()
+    >>> queue.total, queue.evict()
     (3, ('busy', 'b'))
     """
 
     def __init__(self, weigh: Callable[[V], int]) -> None:
-        self.total = 0
+        self.total = 0  # The weight of all values together.
         self._weigh = weigh
         self._queues: dict[str, OrderedDict[str, V]] = {}
         self._totals: dict[str, int] = {}
 
     def of(self, group: str) -> Mapping[str, V]:
+        """Return one group's values by id, oldest first."""
         return self._queues.get(group, {})
 
-    def share(self, group: str) -> int:
+    def total_of(self, group: str) -> int:
+        """Return the weight of one group's values."""
         return self._totals.get(group, 0)
 
     def get(self, key: Identity) -> V | None:
-        return self.of(key[0]).get(key[1])
+        group, identifier = key
+        return self.of(group).get(identifier)
 
     def put(self, key: Identity, value: V) -> None:
-        """A key that is there already keeps its turn."""
-        if (queue := self._queues.get(key[0])) is None:
-            queue = self._queues[key[0]] = OrderedDict()
-        gain = self._weigh(value) - (self._weigh(queue[key[1]]) if key[1] in queue else 0)
-        queue[key[1]] = value
-        self._totals[key[0]], self.total = self.share(key[0]) + gain, self.total + gain
+        """Add a value as the newest of its group. If the key is present, replace its value and keep its position."""
+        group, identifier = key
+        queue = self._queues.get(group)
+        if queue is None:
+            queue = self._queues[group] = OrderedDict()
+        gain = self._weigh(value)
+        if identifier in queue:
+            gain -= self._weigh(queue[identifier])
+        queue[identifier] = value
+        self._totals[group] = self.total_of(group) + gain
+        self.total += gain
 
     def discard(self, key: Identity) -> None:
-        if (queue := self._queues.get(key[0])) and key[1] in queue:
-            weight = self._weigh(queue.pop(key[1]))
-            self._totals[key[0]] -= weight
-            self.total -= weight
-            if not queue:
-                del self._queues[key[0]], self._totals[key[0]]
+        group, identifier = key
+        queue = self._queues.get(group)
+        if queue is None or identifier not in queue:
+            return
+        weight = self._weigh(queue.pop(identifier))
+        self._totals[group] -= weight
+        self.total -= weight
+        if not queue:
+            del self._queues[group]
+            del self._totals[group]
 
-    def pop_spare(self) -> Identity:
-        """Take out the oldest of the group that has most."""
+    def evict(self) -> Identity:
+        """Remove the oldest value of the heaviest group, and return its key."""
         _, group = max(zip(self._totals.values(), self._totals, strict=True))
-        self.discard(key := (group, next(iter(self._queues[group]))))
+        key = (group, next(iter(self._queues[group])))
+        self.discard(key)
         return key

@@ -1,29 +1,34 @@
-"""What holding a curve costs in memory. It is reckoned, not measured, so that a limit falls alike in every run."""
+"""Estimate the memory that a curve takes. An estimate, unlike a measurement, makes a limit act alike in every run."""
 
 from stormdepth.core.model import Curve
 from stormdepth.core.storms.subtracks import LONGEST_GAP, MOST_STEPS, STEP
 
 from .records import CurveRecord
 
-_OBJECTS = 6000  # its record, its last score, and its places in the queues
-_PAST_SCORE = 300
-_FORECAST_MEMBER = 1000
-_MEMBER = 4000  # its row of distances in a window of 300
-_STRETCHES = 1000  # for each 6 hours of a member's track
-_COORDINATE = 4000  # its encodings, at 100 points
+# All of these are in bytes.
+_PER_CURVE = 6000  # The record, the latest score and the entries in the store's queues.
+_PER_PAST_SCORE = 300
+_PER_FORECAST_TRACK = 1000
+_PER_FORECAST_FIX = 48
+_PER_REFERENCE = 4000  # A row of distances in a window of 300.
+_PER_REFERENCE_DIMENSION = 4000  # The encodings of one coordinate, at 100 points.
+_PER_REFERENCE_STEP = 1000  # The subtracks that end in each 6 hours of a track.
 
 
-def weight(curve: Curve, record: CurveRecord | None, member: bool) -> int:
-    """In bytes."""
-    (count, dim), times = curve.samples.values.shape, curve.samples.times
-    total = _OBJECTS + len(curve.raw) + 8 * count * (1 + dim + len(curve.channels or ()))
+def estimated_bytes(curve: Curve, record: CurveRecord | None, is_reference: bool) -> int:
+    """Return the bytes that holding this curve is taken to cost."""
+    count, dim = curve.samples.values.shape
+    columns = 1 + dim + len(curve.channels or ())
+    total: int = _PER_CURVE + len(curve.raw) + 8 * count * columns
     if record and record.detail:
-        total += _PAST_SCORE * len(record.detail.past_scores)
+        total += _PER_PAST_SCORE * len(record.detail.past_scores)
     if forecast := curve.forecast:
         tracks = filter(None, (forecast.official, *forecast.members))
-        total += sum(_FORECAST_MEMBER + 48 * len(track.samples.times) for track in tracks)
-    if member:
-        total += _MEMBER + _COORDINATE * dim
+        total += sum(_PER_FORECAST_TRACK + _PER_FORECAST_FIX * len(track.samples.times) for track in tracks)
+    if is_reference:
+        total += _PER_REFERENCE + _PER_REFERENCE_DIMENSION * dim
         if curve.is_dated_track:
-            total += _STRETCHES * int(min(min(float(times[-1] - times[0]), count * LONGEST_GAP) / STEP, MOST_STEPS))
-    return int(total)
+            times = curve.samples.times
+            seconds = min(float(times[-1] - times[0]), count * LONGEST_GAP)
+            total += _PER_REFERENCE_STEP * int(min(seconds / STEP, MOST_STEPS))
+    return total

@@ -1,13 +1,13 @@
-"""The stored state, format 2. Both stores hold these records as JSON, under keys like ("curve", group, id).
+"""The stored state, format 2. SQLite and Kafka both hold these records as JSON, under keys like ("curve", group, id).
 
-A later release must read what this one wrote: add fields with defaults, and raise FORMAT_VERSION if an older
-release would lose them. Format 1 lacks `peaks`, `notes`, `others`, `findings`, `excused`, `scales`, `names`, `was`,
-`until`, `dormant` and `pieced`, and has one digest for the history of all groups.
+Every later release must be able to read what this one wrote. So give each new field a default, never change a stored
+name (the `name=` of a field), and raise `FORMAT_VERSION` if an older release would lose the new field.
 """
 
 from typing import Any
 
 import msgspec
+from msgspec import field
 
 from stormdepth.connectors.errors import Damaged
 from stormdepth.connectors.transport import Stored
@@ -17,89 +17,96 @@ from .fair_queue import Identity
 
 
 class HistoryRecord(msgspec.Struct, frozen=True):
-    """Under ("history", group): a digest of the reference curves that it has been given, and its window then."""
+    """A digest of the history that a group has loaded, and its window size then. The key is ("history", group)."""
 
     digest: str
     window: int
 
 
 class GroupRecord(msgspec.Struct, frozen=True):
-    """The choices that a group keeps until it is empty. The distance matrix is not stored: it is rebuilt."""
+    """The choices that a group keeps until it is empty. The key is ("group", group).
+
+    The distance matrix is not part of the state. It is rebuilt from the reference curves.
+    """
 
     geometry: str
     dim: int | None = None
-    points: int | None = None  # as its curves suggested them, never as --points did
-    origin: tuple[float, float] | None = None
-    scales: tuple[float, ...] | None = None  # of a multivariate group's channels
-    names: tuple[str, ...] | None = None
+    points: int | None = None  # The number that the group's curves suggested. A --points option is never stored.
+    origin: tuple[float, float] | None = None  # The latitude and longitude to which tracks are transported.
+    scales: tuple[float, ...] | None = None  # One scale for each variable of a multivariate group.
+    names: tuple[str, ...] | None = None  # The names of those variables.
 
 
 class Episode(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    """A curve's alerts. `level` is 0, 1 for unusual or 2 for outlier. Events are counted to number their ids."""
+    """The state of one curve's alerts."""
 
-    level: int = 0
+    level: int = 0  # 0 while no alert is open, 1 for unusual and 2 for outlier.
+    # Each kind of event is counted over the curve's whole life, because the count is part of an alert's id.
     raised: int = 0
     escalated: int = 0
     withdrawn: int = 0
-    findings: dict[str, int] | None = None  # each one's highest level in the open episode, or 0 once it has gone
-
-    @property
-    def levels(self) -> dict[str, int]:
-        """In format 1, shape was the only judge."""
-        return self.findings or ({"shape": self.level} if self.level else {})
+    # The highest level of each finding in the open episode, or 0 once that finding has cleared.
+    findings: dict[str, int] | None = None
 
     @property
     def open_findings(self) -> list[str]:
-        return [finding for finding, level in self.levels.items() if level]
+        """The findings that keep the episode open."""
+        return [finding for finding, level in (self.findings or {}).items() if level]
 
 
 class PastScore(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    """One score in a curve's life. Beside its shape's figures are the other judges' p-values as of then."""
+    """The figures of one earlier score, for the plots of a curve's timeline."""
 
     time: Time
-    p_value: float | None
-    depth: float | None
-    others: dict[str, float] | None = None  # by finding
+    p_value: float | None  # The shape judge's.
+    depth: float | None  # The amplitude depth.
+    other_p_values: dict[str, float] | None = None  # The other judges' p-values at that time, by finding.
+
+    def p_value_of(self, finding: str) -> float | None:
+        return self.p_value if finding == "shape" else (self.other_p_values or {}).get(finding)
 
 
 class PastAlert(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    """One alert in a curve's life. `at` is by the wall clock, and `time` by the curve's."""
+    """One earlier alert in a curve's timeline."""
 
     event: Event
-    at: float
-    time: Time | None
+    at: float  # When the alert was given, by the wall clock.
+    time: Time | None  # The time of the curve's last sample then.
 
 
 class Detail(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
-    """Kept while a curve is in the window, live, or among the latest to have alerted."""
+    """The bulky part of a curve's record. The store keeps it only for as long as it holds the whole curve."""
 
-    message: msgspec.Raw
-    seen: float
-    score: Score | None = None
-    past_scores: tuple[PastScore, ...] = msgspec.field(default=(), name="looks")
-    past_alerts: tuple[PastAlert, ...] = msgspec.field(default=(), name="notices")
-    notes: dict[str, Any] | None = None  # the judges' own, by finding
-    dormant: bool = False  # a dated track that was live and has ended, so that it may revive
-    pieced: bool = False  # it came sample by sample
+    message: msgspec.Raw  # The curve's latest message, from which a restart decodes the curve again.
+    seen: float  # When that message arrived, by the wall clock.
+    score: Score | None = None  # History is learned without a score.
+    past_scores: tuple[PastScore, ...] = field(default=(), name="looks")
+    past_alerts: tuple[PastAlert, ...] = field(default=(), name="notices")
+    notes: dict[str, Any] | None = None  # What each judge asked to have remembered, by finding.
+    dormant: bool = False  # The curve is a dated track that was live and has ended, so it may revive.
+    from_increments: bool = field(default=False, name="pieced")  # The curve arrived sample by sample.
 
 
 class CurveRecord(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
-    """All that is remembered about one id. `order` is a reading of one rising counter, and `entered` sorts a window."""
+    """Everything that is remembered about one id. The key is ("curve", group, id)."""
 
-    order: int
-    digest: str  # of all that a message says, so that a repeat is known
-    count: int = 0
-    shape: str = ""  # a digest of the `count` samples, so that growth is told from revision
+    order: int  # A counter that rises with each write, so that records can be sorted by age.
+    digest: str  # A digest of all that the message says, by which a repeat is recognised.
+    sample_count: int = field(default=0, name="count")
+    # A digest of the samples alone, by which a curve that has grown is told from one that was revised.
+    samples_digest: str = field(default="", name="shape")
     revision: int | float | None = None
-    reference: bool = False
-    learned: bool = False  # it entered the window, and has not revived since
-    entered: int | None = msgspec.field(default=None, name="place")  # set while it is in the window
+    is_history: bool = field(default=False, name="reference")
+    learned: bool = False  # The curve has had its turn in the window, and has not become live again since.
+    # While the curve is a reference, this number sorts the window from oldest to newest.
+    position: int | None = field(default=None, name="place")
     episode: Episode = Episode()
     detail: Detail | None = None
-    peaks: dict[str, float] | None = None  # a member's, by finding
-    excused: tuple[str, ...] | None = None  # findings that are old news; see `old_news`. Only format 1 has None.
-    was: int | None = None  # its place, once it has left the window
-    until: float | None = None  # the last time of a finished curve, so that a late sample is not taken for a new curve
+    calibration_scores: dict[str, float] | None = field(default=None, name="peaks")  # A reference's, by finding.
+    excused: tuple[str, ...] | None = None  # Findings that raise no alert; see `episodes.excused_findings`.
+    former_position: int | None = field(default=None, name="was")  # Set when the curve leaves the window.
+    # The last time of a finished curve, so that a late sample is not mistaken for the start of a new curve.
+    end_time: float | None = field(default=None, name="until")
 
     @property
     def live(self) -> bool:
@@ -107,12 +114,17 @@ class CurveRecord(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
 
     @property
     def version(self) -> Version:
-        return Version(self.revision, self.reference)
+        return Version(self.revision, self.is_history)
+
+
+NO_RECORD = CurveRecord(order=0, digest="")  # Stands for an id of which nothing is known.
 
 
 def read_records(stored: Stored) -> tuple[dict[str, GroupRecord], dict[Identity, CurveRecord]]:
-    """The groups' and the curves'. Raises Damaged."""
-    groups, curves, decoder = {}, {}, msgspec.json.Decoder(CurveRecord)
+    """Decode the groups' records and the curves' records as they were written. Raises Damaged."""
+    groups = {}
+    curves = {}
+    decoder = msgspec.json.Decoder(CurveRecord)
     for key, value in stored.items():
         try:
             if key[0] == "group":

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from stormdepth.connectors.outputs.prometheus import Metrics
 from stormdepth.connectors.transport import Batch, describe
 from stormdepth.core.model import Score
-from stormdepth.monitor import words
+from stormdepth.monitor.judges.reporting import headline
 from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.fair_queue import Identity
@@ -89,7 +89,7 @@ class Reporter:
             level = logging.ERROR if rejection.reason == "lost" else logging.WARNING
             log.log(level, "Rejected (%s): %s: %s", rejection.reason, describe(rejection.position), rejection.detail)
         for alert in batch.alerts:
-            alert_log.info("%s", f"{words.headline(alert)} {alert.summary or ''}".rstrip())
+            alert_log.info("%s", f"{headline(alert)} {alert.summary or ''}".rstrip())
         for score in batch.scores:
             stuck = score.status == "warming" and (not score.final or self._settings.rules(score.group).frozen)
             if stuck and self._notes[score.group].is_new("warming"):

@@ -6,7 +6,9 @@ from collections.abc import Callable, Collection, Iterable
 
 from stormdepth.connectors.outputs.prometheus import CurveFigures, Figures, GroupFigures, Metrics
 from stormdepth.core.geometry.sphere import wrap_longitude
-from stormdepth.monitor.scoring.group import Entry, GroupView
+from stormdepth.monitor.judges.reporting import is_forecast_only, judge_scores
+from stormdepth.monitor.scoring.group import GroupView
+from stormdepth.monitor.state.views import Entry
 
 from .health import Health
 
@@ -54,6 +56,7 @@ class Snapshots:
                 entry.score,
                 entry.record.episode.level,
                 entry.record.episode.open_findings,
+                {judge.finding: result.p_value for judge, result in judge_scores(entry.score)},
                 position(entry),
                 dormant=not _is_shown(entry, now, ALERT_SHOWN),
             )
@@ -74,10 +77,10 @@ def _is_shown(entry: Entry, now: float, if_dormant: float) -> bool:
 
 def by_urgency(entry: Entry) -> tuple[int, bool, bool, float, str]:
     """Outliers, then the unusual; of each, the live before the ended, and the observed before the forecast."""
-    score, episode = entry.score, entry.record.episode
-    p_values = [one.p_value for one in (score, score.motion, score.intensity, score.outlook) if one] if score else []
-    rarest = min(filter(None, p_values), default=2.0)
-    return -episode.level, entry.curve.final, episode.open_findings == ["outlook"], rarest, entry.curve.id
+    episode = entry.record.episode
+    p_values = [result.p_value for _, result in judge_scores(entry.score)] if entry.score else []
+    rarest = min(p_values, default=2.0)
+    return -episode.level, entry.curve.final, is_forecast_only(episode.open_findings), rarest, entry.curve.id
 
 
 def position(entry: Entry) -> tuple[float, float] | None:

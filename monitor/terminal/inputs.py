@@ -30,7 +30,10 @@ log = logging.getLogger("stormdepth")
 def settings(options: Options) -> Settings:
     def rules(values: dict[str, object], where: str) -> Rules:
         try:
-            return Rules(**values)  # type: ignore[arg-type]
+            budgets = {
+                name: values.pop(f"{name}_budget") for name in ("motion", "intensity") if f"{name}_budget" in values
+            }
+            return Rules(**values, judge_budgets=budgets)  # type: ignore[arg-type]
         except ValueError as error:
             raise Unusable(f"{where}--{error}") from None
 

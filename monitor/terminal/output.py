@@ -17,16 +17,18 @@ from stormdepth.connectors.messages.codec import check, encode
 from stormdepth.connectors.outputs.geodata import WRITERS
 from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.transport import Envelope
-from stormdepth.core.model import Alert, Curve, Intensity, Motion, Outlook, Score, Standout
+from stormdepth.core.model import Alert, Curve, Score
 from stormdepth.monitor import words
 from stormdepth.monitor.drawing import features
+from stormdepth.monitor.judges.reporting import headline
 from stormdepth.monitor.telemetry.logs import printable
+
+from .columns import csv_columns
 
 log = logging.getLogger("stormdepth")
 
 _LOG_EVERY = 20.0  # seconds
 _TABLE = "{:<14} {:<5} {:<12} {:<17} {:<5} {:<9} {:>6} {:>7} {:>7}  {}"
-_PARTS = {kind.__name__.lower(): kind.__struct_fields__ for kind in (Motion, Intensity, Outlook, Standout)}
 
 
 def progress(total: int, unit: str) -> "tqdm[NoReturn]":
@@ -93,14 +95,6 @@ def _figure(value: float | None) -> str:
     return "-" if value is None else f"{value:.3f}"
 
 
-def _columns(alerts: bool) -> list[tuple[str, str]]:
-    """Each CSV column's field, and its part of that if the field has a column for each. Released columns never move."""
-    fields = list(Score.__struct_fields__)
-    if alerts:
-        fields[fields.index("findings") : fields.index("findings")] = Alert.__struct_fields__[len(fields) :]
-    return [(field, part) for field in fields for part in _PARTS.get(field, ("",))]
-
-
 def _with_summary(line: str, score: Score) -> str:
     summary = textwrap.fill(
         printable(score.summary or ""), 100, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
@@ -109,7 +103,7 @@ def _with_summary(line: str, score: Score) -> str:
 
 
 def in_words(alert: Alert) -> str:
-    return _with_summary(words.headline(alert), alert)
+    return _with_summary(headline(alert), alert)
 
 
 def check_tracks(items: Sequence[Item], style: str) -> None:
@@ -131,10 +125,11 @@ class Printer:
     """Prints scores or alerts as a table, CSV or JSON lines, with the header first."""
 
     def __init__(self, style: str, alerts: bool) -> None:
-        self._style, self._columns = style, _columns(alerts)
+        self._style = style
+        self._columns = csv_columns(alerts)
         self._csv = csv.writer(sys.stdout, lineterminator="\n")
         if style == "csv":
-            self._csv.writerow(f"{field}_{part}" if part else field for field, part in self._columns)
+            self._csv.writerow(self._columns.keys())
         elif style == "table" and not alerts:
             print(
                 _TABLE.format(
@@ -154,15 +149,7 @@ class Printer:
             sys.stdout.flush()
 
     def _csv_row(self, result: Score) -> list[Any]:
-        flat = {
-            "analogs": ";".join(analog.id for analog in result.analogs or ()),
-            "stretch": f"{result.stretch.start}/{result.stretch.end}" if result.stretch else "",
-            "left_out": ";".join(map(str, result.left_out)),
-            "findings": ";".join(result.findings),
-            "precedents": ";".join(precedent.id for precedent in result.precedents or ()),
-        }
-        values = ((flat.get(field, getattr(result, field)), part) for field, part in self._columns)
-        return [csv_cell(value and getattr(value, part) if part else value) for value, part in values]
+        return [csv_cell(read(result)) for read in self._columns.values()]
 
     @staticmethod
     def _table_row(score: Score) -> str:

@@ -12,7 +12,7 @@ from stormdepth.connectors.errors import Unavailable, Unusable
 from stormdepth.connectors.feeds.offsets import after_reset, read_offsets
 from stormdepth.connectors.storage.sqlite import Store, lock
 from stormdepth.connectors.transport import Batch, Reset, Stored
-from stormdepth.monitor.scoring.resets import forgotten
+from stormdepth.monitor.scoring.resets import reset_records
 from stormdepth.monitor.state.records import read_records
 
 from . import inputs
@@ -57,7 +57,7 @@ class _Folder:
         stored, group = self._store.load(), reset.group
         own = {key: value for key, value in stored.items() if key[:2] == ("curve", group)}
         records = {key[1]: record for key, record in read_records(own)[1].items()}
-        (kept, alerts), live = forgotten(group, records), {key for key, record in records.items() if record.live}
+        (kept, alerts), live = reset_records(group, records), {key for key, record in records.items() if record.live}
         batch = Batch(alerts=alerts, changes={key: kept.get(key[2]) for key in own})
         batch.changes |= {("sent", *key): sent for key, sent in after_reset(read_offsets(stored), group, live).items()}
         batch.changes |= {("group", group): None, ("history", group): None, ("request", reset.token): None}

@@ -8,8 +8,8 @@ from support.processes import STORMDEPTH, get, launcher, until
 # The short form shrinks the memory of ids, so that it fills within seconds.
 SHRUNK = launcher(
     "from stormdepth.connectors import limits; from stormdepth.connectors.outputs import prometheus\n"
-    "from stormdepth.monitor.state import store\n"
-    "limits.REMEMBERED_IDS, store.KEPT_ALERTS, prometheus.CURVE_SERIES = 1000, 50, 20"
+    "from stormdepth.monitor.state import retention\n"
+    "limits.REMEMBERED_IDS, retention.KEPT_FINISHED, prometheus.CURVE_SERIES = 1000, 50, 20"
 )
 
 

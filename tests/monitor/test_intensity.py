@@ -20,7 +20,7 @@ def past(count=60):
 
 @pytest.fixture
 def monitor():
-    return undisturbed(past(), k=50, budget=0, intensity_budget=0.05)
+    return undisturbed(past(), k=50, budget=0, judge_budgets={"intensity": 0.05})
 
 
 def test_it_speaks_before_a_track_has_a_shape_and_names_those_that_gained_most(monitor):

@@ -22,7 +22,7 @@ from stormdepth.core.storms import novelty
 
 @pytest.fixture
 def monitor():
-    return undisturbed(history(reference=True), k=50, budget=0, motion_budget=0.1)
+    return undisturbed(history(reference=True), k=50, budget=0, judge_budgets={"motion": 0.1})
 
 
 def test_a_loop_alerts_once_while_it_is_turning_and_says_so(monitor):
@@ -46,7 +46,10 @@ def test_a_loop_alerts_once_while_it_is_turning_and_says_so(monitor):
 
 def test_shape_escalates_an_episode_that_motion_raised():
     monitor = undisturbed(
-        [*history(reference=True), cut(looping_storm(), 17), looping_storm()], k=50, budget=0.04, motion_budget=0.1
+        [*history(reference=True), cut(looping_storm(), 17), looping_storm()],
+        k=50,
+        budget=0.04,
+        judge_budgets={"motion": 0.1},
     )
     assert [(alert["event"], alert["finding"]) for alert in monitor.alerts] == [
         ("raised", "motion"),
@@ -117,7 +120,7 @@ def test_a_gap_is_no_manoeuvre(monitor):
 
 
 def test_too_few_neighbours_are_said_and_every_member_gets_a_peak_once_there_are_enough():
-    monitor = undisturbed(history(29, reference=True), warm_up=5, k=50, budget=0, motion_budget=0.1)
+    monitor = undisturbed(history(29, reference=True), warm_up=5, k=50, budget=0, judge_budgets={"motion": 0.1})
     score = monitor.send(looping_storm(final=False))
     assert (score.motion, score.status) == (
         None,

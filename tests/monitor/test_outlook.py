@@ -16,7 +16,7 @@ from support.curves import (
 from support.files import a_deck, b_deck
 from support.processes import cli, results, until
 
-RULES = {"k": 50, "budget": 0, "motion_budget": 0.1}
+RULES = {"k": 50, "budget": 0, "judge_budgets": {"motion": 0.1}}
 PLAIN = track("AL072020", fixes_of(history()[5]))
 LOOPING = track("AL072020", with_loop(fixes_of(PLAIN)))  # the same until its 16th fix
 

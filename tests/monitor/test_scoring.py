@@ -63,7 +63,7 @@ def test_after_every_message_depths_and_whiskers_are_those_of_the_batch(actions,
 
 @pytest.fixture
 def monitor():
-    return undisturbed(history(reference=True), motion_budget=0)
+    return undisturbed(history(reference=True), judge_budgets={"motion": 0})
 
 
 def test_history_is_learned_in_silence_and_never_overwrites(monitor):
@@ -140,7 +140,7 @@ def test_only_a_revision_that_clearly_undoes_an_alert_withdraws_it(monitor):
 
 def test_revisions_round_the_threshold_do_not_flap():
     random = np.random.default_rng(0)
-    monitor = undisturbed(history(200, reference=True), budget=0.1, k=9, motion_budget=0)
+    monitor = undisturbed(history(200, reference=True), budget=0.1, k=9, judge_budgets={"motion": 0})
     probe = undisturbed(history(200, reference=True))
     fixes = min(
         (path(random) for _ in range(60)), key=lambda one: abs(probe.send(track("x", one, final=False)).p_value - 0.09)
@@ -152,7 +152,7 @@ def test_revisions_round_the_threshold_do_not_flap():
 
 def test_an_episode_follows_its_findings():
     score, episode, said = Monitor().send(plain_storm()), Episode(), []
-    stands, outlier, near, gone = JudgeResult(level=1), JudgeResult(level=2), JudgeResult(), JudgeResult(gone=True)
+    stands, outlier, near, gone = JudgeResult(level=1), JudgeResult(level=2), JudgeResult(), JudgeResult(cleared=True)
     for first, second in [
         (gone, None),
         (near, stands),  # raised

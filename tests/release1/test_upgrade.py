@@ -48,7 +48,7 @@ def test_history_gives_members_their_channels_with_no_score_and_no_change_of_pla
     upgraded.send(*(with_channels(one, reference=True) for one in LAST.values() if one.get("final", True)))
     assert (upgraded.scores, upgraded.members()) == ([], members)
     restarted = Monitor(upgraded.stored, **RULES).scorer.view("NA").entries
-    assert {restarted[key].record.reference for key in members} == {True, False}
+    assert {restarted[key].record.is_history for key in members} == {True, False}
     assert all(restarted[key].curve.channels.wind[0] == 30 for key in members)
 
 

@@ -20,7 +20,7 @@ from stormdepth.connectors.outputs import prometheus
 from stormdepth.monitor.policy.settings import Rules, Settings
 from stormdepth.monitor.runtime import start
 from stormdepth.monitor.scoring.group import Group
-from stormdepth.monitor.state import store
+from stormdepth.monitor.state import retention
 from stormdepth.monitor.telemetry import reports
 
 PAST = history(reference=True)
@@ -63,7 +63,7 @@ def test_groups_share_the_series_and_storms_keep_theirs(monkeypatch):
 
 def test_a_busy_group_pushes_out_only_its_own_ids_and_alerts(monkeypatch):
     monkeypatch.setattr(limits, "REMEMBERED_IDS", 50)
-    monkeypatch.setattr(store, "KEPT_ALERTS", 12)
+    monkeypatch.setattr(retention, "KEPT_FINISHED", 12)
     monitor = undisturbed(
         [*history(40), odd_storm(), *(one | {"id": f"b{k}"} for k, one in enumerate(history(35)))], window=35
     )

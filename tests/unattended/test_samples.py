@@ -27,7 +27,7 @@ from stormdepth.connectors.feeds import Folder
 from stormdepth.connectors.feeds.playback import Selection
 from stormdepth.connectors.feeds.watcher import Watcher
 from stormdepth.monitor.policy.settings import Settings
-from stormdepth.monitor.state import store
+from stormdepth.monitor.state import retention
 from stormdepth.monitor.telemetry.snapshots import Snapshots
 
 
@@ -127,7 +127,7 @@ def test_a_whole_curve_may_still_have_anything_under_the_new_names():
 
 
 def test_a_sample_that_is_too_late_does_not_start_a_stub(monkeypatch):
-    monkeypatch.setattr(store, "KEPT_ALERTS", 1)
+    monkeypatch.setattr(retention, "KEPT_FINISHED", 1)
     monitor = undisturbed([one for k in (1, 2) for one in (*samples(function(k)), ended(function(k)))], frozen=True)
     with pytest.raises(Refusal, match="too late: its curve has ended"):
         monitor.send(samples(function(1))[3])
