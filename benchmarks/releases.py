@@ -1,4 +1,4 @@
-"""This checkout against release 1, which is taken from git and run beside it."""
+"""Time this checkout against release 2, which is taken from git and run beside it."""
 
 import io
 import json
@@ -14,13 +14,13 @@ from bench import cores, many_storms, real_tracks, report
 from support.curves import cut, wave
 from support.processes import ROOT
 
-COMMIT = "2216bb7"
+COMMIT = "2d29684"
 
 
 @cache
 def environment():
-    """The variables under which Python finds release 1."""
-    folder = ROOT / "build/release1"
+    """Return the environment variables under which Python finds release 2."""
+    folder = ROOT / "build/release2"
     if not folder.exists():
         packed = subprocess.check_output(["git", "archive", COMMIT, "core", "connectors", "monitor"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
@@ -30,66 +30,61 @@ def environment():
 
 
 @contextmanager
-def stepper(env, **rules):
-    """A function from messages to the seconds that they took."""
-    command, pipe = [sys.executable, ROOT / "benchmarks/stepper.py"], subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=env) as process:
+def stepper(env, options):
+    """Yield a function that sends messages to a scoring process, and returns the seconds that they took."""
+    command = [sys.executable, ROOT / "benchmarks/stepper.py"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=env) as process:
 
         def send(messages):
             print(json.dumps(messages), file=process.stdin, flush=True)
             return float(process.stdout.readline())
 
-        print(json.dumps(rules), file=process.stdin)
+        print(json.dumps(options), file=process.stdin)
         yield send
 
 
-def steps(history, rounds, **rules):
-    """The median milliseconds of a step on one core: ours, then release 1's. They take turns."""
+def compare(what, history, rounds, scale=1000, unit="ms", window=300, off=()):
+    """Report the time per message on one core. The two releases take turns, and the ratio is the median by round."""
+    options = {"window": window, "off": off}
     with cores(1), ExitStack() as stack:
-        sides = [stack.enter_context(stepper(env, **rules)) for env in (os.environ, environment())]
-        times = [[1000 * send(messages) / len(messages) for send in sides] for messages in (history, *rounds)]
-    return np.median(times[1:], axis=0)
-
-
-def _faster(what, ours, theirs, unit="ms"):
-    report(what, f"{theirs / ours:.2f} times as fast ({ours:.2f} {unit}, {theirs:.2f} {unit})")
+        sides = [stack.enter_context(stepper(env, options)) for env in (os.environ, environment())]
+        for send in sides:
+            send(history)
+        times = np.zeros((len(rounds), 2))
+        for number, messages in enumerate(rounds):
+            for side in (0, 1) if number % 2 else (1, 0):
+                times[number, side] = scale * sides[side](messages) / len(messages)
+    ours, theirs = np.median(times, axis=0)
+    ratio = np.median(times[:, 0] / times[:, 1])
+    report(f"{what}, against release 2", f"{ratio:.2f} times as long ({ours:.2f} {unit}, {theirs:.2f} {unit})")
 
 
 def track_pair():
     tracks = [track.tolist() for track in real_tracks()[:500]]
-    _faster("A pair of tracks, against release 1", *steps(tracks, [tracks] * 15) * 2000 / (len(tracks) - 1), "µs")
+    pairs_per_track = (len(tracks) - 1) / 2
+    compare("A pair of tracks", tracks, [tracks] * 30, scale=1e6 / pairs_per_track, unit="µs")
 
 
 def track_step():
-    storms = many_storms(2400)
+    storms = many_storms(3900)
     rounds = [storms[k : k + 50] for k in range(900, len(storms), 50)]
-    _faster(
-        "A step at 300 with the new judges off, against release 1",
-        *steps(storms[:900], rounds, motion_budget=0, intensity_budget=0),
-    )
+    compare("A step at 300 with the shape judge alone", storms[:900], rounds, off=("motion", "intensity"))
+    compare("A step at 300 with every judge", storms[:900], rounds)
 
 
 def live_fix():
     """Storms that grow from their first fix to their last, with winds."""
-    storms = [one | {"channels": {"wind": [50] * len(one["lat"])}} for one in many_storms(400)]
+    storms = [storm | {"channels": {"wind": [50] * len(storm["lat"])}} for storm in many_storms(500)]
     rounds = [
         [cut(storm, count) for storm in storms[k : k + 4] for count in range(1, len(storm["lat"]) + 1)]
-        for k in range(300, 400, 4)
+        for k in range(300, 500, 4)
     ]
-    ours, theirs = steps(storms[:300] + rounds[0], rounds[1:])
-    report(
-        "A live fix with every judge and precedents, against release 1's",
-        f"{ours / theirs:.2f} times as long ({ours:.2f} ms, {theirs:.2f} ms)",
-    )
+    compare("A live fix with every judge and precedents", storms[:300] + rounds[0], rounds[1:])
 
 
 def function_step():
     random = np.random.default_rng(0)
     for samples in (30, 100):
-        curves = [wave(random, samples).tolist() for _ in range(2500)]
-        messages = [{"id": k, "values": values} for k, values in enumerate(curves)]
-        ours, theirs = steps(messages[:1300], [messages[k : k + 30] for k in range(1300, 2500, 30)], window=1000)
-        report(
-            f"A step at 1,000 for functions of {samples} samples, against release 1",
-            f"{ours / theirs:.2f} times ({ours:.2f} ms, {theirs:.2f} ms)",
-        )
+        messages = [{"id": k, "values": wave(random, samples).tolist()} for k in range(2500)]
+        rounds = [messages[k : k + 30] for k in range(1300, 2500, 30)]
+        compare(f"A step at 1,000 for functions of {samples} samples", messages[:1300], rounds, window=1000)

@@ -8,11 +8,10 @@ from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 
-import releases
 from bench import CORES, cores, many_storms, report, seconds
 from support.curves import write_lines
 from support.dask import Dask
-from support.processes import STORMDEPTH, Programs, cli, launcher, until
+from support.processes import STORMDEPTH, Programs, cli, until
 
 from stormdepth.connectors.storage.sqlite import Store
 from stormdepth.connectors.transport import Batch
@@ -28,7 +27,7 @@ def _programs():
         yield programs
 
 
-def _peak(program):
+def _peak_megabytes(program):
     """In MB."""
     status = Path(f"/proc/{program.process.pid}/status").read_text()
     return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
@@ -72,13 +71,13 @@ def large_scan():
 
 
 def _stored_window(folder, window):
-    """In format 1, which both releases read. The members' peaks are made up, since they do not change the time."""
+    """Store a full window. The calibration scores are made up, since they do not affect the time."""
     folder.mkdir()
-    records = {("format",): {"version": 1}, ("group", "NA"): GroupRecord("track", 2, 50, (25.0, -60.0))}
+    records = {("group", "NA"): GroupRecord("track", 2, 50, (25.0, -60.0))}
     for order, storm in enumerate(many_storms(window), 1):
-        peaks = {"motion": 1.8 * order / window}
+        scores = {"motion": 1.8 * order / window}
         records["curve", "NA", storm["id"]] = CurveRecord(
-            order, "", entered=order, detail=Detail(storm, 0), peaks=peaks
+            order, "", position=order, detail=Detail(storm, 0), calibration_scores=scores
         )
     with closing(Store(folder)) as store:
         store.commit(Batch(changes=records))
@@ -91,7 +90,7 @@ def _ready(daemon):
 
 
 def memory():
-    """After a restore, 200 finished storms and a live one, whose precedents need every member's moments."""
+    """After a restore, 200 finished storms and a live one, whose precedents need every reference to be indexed."""
     for window in (300, 3000, 6500):  # the last is where it comes nearest to 300 MB + 6 N² bytes
         with _programs() as programs:
             daemon = _ready(programs.daemon(*_stored_window(programs.folder / "state", window), *_NEVER))
@@ -101,11 +100,11 @@ def memory():
 def _report_memory(daemon, folder, window):
     write_lines(folder / "in/new.jsonl", [*many_storms(200), *many_storms(1, final=False)])
     until(lambda: daemon.metric("curves_total") == 201 or time.sleep(1), "the scores", 900)
-    report(f"The daemon's peak memory at a window of {window:,}", f"{_peak(daemon):,.0f} MB")
+    report(f"The daemon's peak memory at a window of {window:,}", f"{_peak_megabytes(daemon):,.0f} MB")
 
 
 def restart():
-    """From the command to ready. The kill comes when the cache lacks the newest 200 members."""
+    """From the command to ready. The kill comes when the cache lacks the newest 200 references."""
     with _programs() as programs:
         options = *_stored_window(programs.folder / "state", 10_000), *_NEVER
 
@@ -113,16 +112,14 @@ def restart():
             begun, daemon = time.perf_counter(), _ready(programs.daemon(*options, **more))
             return time.perf_counter() - begun, daemon
 
-        theirs, daemon = start(launcher=launcher(""), env=releases.environment())
-        daemon.stop()
         bare, daemon = start()
         _report_memory(daemon, programs.folder, 10_000)
         daemon.kill()
         killed, daemon = start()
         daemon.stop()
         stopped, _ = start()
-    for what, ours in {"after a stop": stopped, "after a kill": killed, "with no cache": bare}.items():
+    for what, cached in {"after a stop": stopped, "after a kill": killed}.items():
         report(
-            f"A restart with `--state` at 10,000 {what}, against release 1",
-            f"{theirs / ours:.1f} times as fast ({ours:.0f} s, {theirs:.0f} s)",
+            f"A restart with `--state` at 10,000 {what}, against one with no cache",
+            f"{bare / cached:.1f} times as fast ({cached:.0f} s, {bare:.0f} s)",
         )

@@ -1,7 +1,7 @@
-"""Scoring steps in a process of their own, with whichever stormdepth is on its path.
+"""Time scoring steps in a process of their own, with whichever release of stormdepth is on the path.
 
-The first line of input holds the rules. Each later one is a list of messages, or of tracks to align
-with each other, and is answered with their time.
+The first line of input holds the window and the judges that are off. Each later line is a list of messages to score,
+or of tracks to align with each other, and is answered with the seconds that the work took.
 """
 
 import json
@@ -10,22 +10,28 @@ import time
 
 import numpy as np
 
-from stormdepth.connectors.messages.codec import decode, encode
+import stormdepth
 from stormdepth.core import pairwise_distances
+from stormdepth.monitor.scoring.scorer import Scorer
 
-try:
+options = json.loads(input())
+if hasattr(stormdepth, "__version__"):
+    from stormdepth.connectors.messages.codec import decode, encode
     from stormdepth.monitor.policy.settings import Rules, Settings
-    from stormdepth.monitor.scoring.scorer import Scorer
-except ImportError:  # release 1
-    from stormdepth.monitor.scorer import Scorer
-    from stormdepth.monitor.settings import Rules, Settings
 
-rules = json.loads(input())
-scorer = Scorer(Settings(Rules(**{key: rules[key] for key in rules.keys() & Rules.__dataclass_fields__})), {})
+    budgets = {"judge_budgets": dict.fromkeys(options["off"], 0)}
+else:  # Release 2 has no `__version__`, and has these names in other modules.
+    from stormdepth.connectors.messages import decode, encode
+    from stormdepth.monitor.scoring.settings import Rules, Settings
+
+    budgets = {f"{judge}_budget": 0 for judge in options["off"]}
+
+scorer = Scorer(Settings(Rules(window=options["window"], **budgets)), {})
 for line in sys.stdin:
     given = json.loads(line)
     tracks = [np.array(one) for one in given if isinstance(one, list)]
-    messages, start = [encode(one) for one in given if isinstance(one, dict)], time.perf_counter()
+    messages = [encode(one) for one in given if isinstance(one, dict)]
+    start = time.perf_counter()
     if tracks:
         pairwise_distances(tracks, "track")
     for message in messages:

@@ -29,15 +29,15 @@ GONE = dict.fromkeys(SAMPLED) | {"deleted": True}
 
 
 def _full_scorer(window):
-    """As at a restart. The members' peaks are made up, since they do not change the time."""
+    """Restore a full window. The calibration scores are made up, since they do not affect the time."""
 
-    def peaks(order):
+    def scores(order):
         return {"motion": 1.8 * order / window}
 
     stored = {("group", "NA"): encode(GroupRecord("track"))}
     for order, storm in enumerate(many_storms(window), 1):
         stored["curve", "NA", storm["id"]] = encode(
-            CurveRecord(order, "", entered=order, detail=Detail(storm, 0), peaks=peaks(order))
+            CurveRecord(order, "", position=order, detail=Detail(storm, 0), calibration_scores=scores(order))
         )
     return Scorer(Settings(Rules(window=window)), stored)
 
@@ -57,7 +57,7 @@ def step():
     window = small._groups["NA"].shape.window
     curves = [window.geometry.encode(decode(encode(storm)).samples) for storm in many_storms(100)]
     with cores(1):
-        for _ in range(10):  # until the bands are refilled at their steady rate
+        for _ in range(10):  # until the order statistics are refilled at their steady rate
             steps(small), steps(large)
         row, whole, big = in_turns(
             lambda: [window.geometry.row(curve, window._bank, window._slots[1:]) for curve in curves],
