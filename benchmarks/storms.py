@@ -60,15 +60,15 @@ def manoeuvres(file):
 
 
 def baseline(file, measure):
-    """When each storm is within the budget by a plainer measure, ranked as motion is: against the last 300 peaks."""
+    """Return when each storm is within the budget by a plainer measure, ranked as motion is among 300 storms."""
     curves = [check(item.message) for item in in_order(read_file(file))]
     series = {curve.id: measure(curve) for curve in curves}
-    members = [curve for curve in curves if Rules().learns(curve)]
-    ends = np.array([curve.samples.times[-1] for curve in members])
-    peaks = np.array([series[curve.id][1].max(initial=0) for curve in members])
+    references = [curve for curve in curves if Rules().learns(curve)]
+    ends = np.array([curve.samples.times[-1] for curve in references])
+    maxima = np.array([series[curve.id][1].max(initial=0) for curve in references])
 
     def rare(time, value):
-        window = peaks[: np.searchsorted(ends, time)][-300:]
+        window = maxima[: np.searchsorted(ends, time)][-300:]
         return (1 + (window >= value).sum()) / (1 + len(window)) <= BUDGET
 
     return {key: [time for time, value in zip(*pair, strict=True) if rare(time, value)] for key, pair in series.items()}

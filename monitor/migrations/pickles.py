@@ -5,7 +5,7 @@ module, and with it this module, in time to register empty stand-ins under the o
 """
 
 import sys
-from types import ModuleType
+from types import GenericAlias, ModuleType
 from typing import Any
 
 # These names are overwritten in `sys.modules`, so no real module may take any of them.
@@ -19,9 +19,16 @@ _OLD_CLASSES = {
     "stormdepth.core.ranks": ["RankedMatrix"],
 }
 
+
+class _StandIn:
+    """Holds the attributes of an unpickled object, and has no behaviour."""
+
+    __class_getitem__ = classmethod(GenericAlias)  # type: ignore[var-annotated]  # A pickle names `Window[str]`.
+
+
 for _name, _classes in _OLD_CLASSES.items():
     sys.modules[_name] = ModuleType(_name)
-    vars(sys.modules[_name]).update({name: type(name, (), {}) for name in _classes})
+    vars(sys.modules[_name]).update({name: type(name, (_StandIn,), {}) for name in _classes})
 
 
 def from_release_1(state: dict[str, Any]) -> dict[str, Any]:
