@@ -9,6 +9,8 @@ theme:
   font: false # The site loads nothing from the internet.
   features: [navigation.sections, navigation.footer, content.code.copy]
 
+extra_css: [site.css]
+
 hooks: [docs/hooks.py]
 exclude_docs: |
   hooks.py
