@@ -1,6 +1,6 @@
 """The limits on what a group may hold, and on the work that one message may cause.
 
-The limits are arranged so that no group can lock another out. docs/operations.md describes them for operators.
+The limits are arranged so that no group can lock another out. docs/limits.md describes them for operators.
 """
 
 from stormdepth.connectors import limits
