@@ -1,4 +1,4 @@
-"""The application. Its public names are a detector for river, and one for scikit-learn."""
+"""The application. Its public names are two detectors: one for river, and one for scikit-learn."""
 
 from importlib import import_module
 from importlib.util import find_spec
@@ -9,13 +9,13 @@ if TYPE_CHECKING:
     from .estimator import ElasticOutlierDetector
 
 __all__ = ["ElasticDepthDetector"]
-if find_spec("sklearn"):  # `import *` works without the extra
+if find_spec("sklearn"):  # scikit-learn is optional, and `import *` must work without it.
     __all__ += ["ElasticOutlierDetector"]
 _MODULES = {"ElasticDepthDetector": ".detector", "ElasticOutlierDetector": ".estimator"}
 
 
 def __getattr__(name: str) -> Any:
-    """Import late: the commands live in this package too, and `--help` should not wait for either library."""
+    """Import a detector on first use, so that `stormdepth --help` does not wait for river or scikit-learn."""
     if name in _MODULES:
         return getattr(import_module(_MODULES[name], __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,4 +1,4 @@
-"""The joint isolation as a scikit-learn outlier detector."""
+"""The joint isolation score as a scikit-learn outlier detector."""
 
 import warnings
 from numbers import Real
@@ -13,6 +13,7 @@ from stormdepth.core.batch.frames import Given
 from stormdepth.core.geometry import GEOMETRIES, Choices, Geometry, Samples
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.reference.window import MAX_WINDOW, Window
+from stormdepth.core.stats.conformal import conformal_threshold, p_value_from_counts
 
 try:
     from sklearn.base import BaseEstimator, OutlierMixin
@@ -23,51 +24,64 @@ except ImportError as error:
 PICKLE_VERSION = 1
 
 
-def _mark(curve: Samples) -> bytes:
+def _as_key(curve: Samples) -> bytes:
+    """Return bytes that are equal for two curves with the same samples."""
     return curve.values.tobytes() + curve.times.tobytes()
 
 
-def _length(curves: list[Given]) -> int | None:
-    """How many samples each has, if they are functions of one length."""
-    shape, *others = {curve.values.shape for curve in curves}
-    return None if others or shape[1] > 1 else int(shape[0])
+def _common_length(curves: list[Given]) -> int | None:
+    """Return the number of samples in each curve, if all are functions of the same length. Otherwise return None."""
+    shapes = {curve.values.shape for curve in curves}
+    if len(shapes) > 1:
+        return None
+    length, dim = shapes.pop()
+    return None if dim > 1 else int(length)
 
 
 class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
-    """Judges curves against known-good ones, by their shape, timing, level and size.
+    """Compare curves with known good curves by shape, timing, level and size. This is a scikit-learn outlier detector.
 
-    Curves come as an array of shape (curves, samples) or (curves, samples, dim), a list of unequal ones, or frames.
-    One that was itself fitted is judged against the others. One with no shape gets NaN, and is no outlier.
+    A curve's isolation measures how far the curve is from its nearest references, by several distances together. Its
+    conformal p-value ranks that isolation among the references' own. A p-value at or below `budget` makes an outlier.
+
+    Every method takes its curves as an array of shape (n_curves, n_samples) or (n_curves, n_samples, dim), as a list of
+    curves that may differ in length, or as data frames. A curve that was itself fitted is compared with the other
+    references. A curve with no shape, such as an empty one, gets a score of NaN and is not an outlier.
 
     Parameters
     ----------
-    geometry
-        As for `elastic_distance`. Functions that have several columns are taken as "multivariate".
-    budget
-        The share of good curves that `predict` is expected to call outliers.
-    points
-        How many points curves are resampled to. The default suits those that are fitted.
+    geometry : {"function", "multivariate", "track", "curve", "outline"}, default "function"
+        The kind of curve, as for `elastic_distance`. Functions with several columns are taken as "multivariate".
+    budget : float, default 0.05
+        The significance level: the share of good curves that `predict` is expected to call outliers.
+    points : int, optional
+        The number of points to which each curve is resampled. By default it is chosen to suit the fitted curves.
 
     Attributes
     ----------
-    offset_
-        A score below this has a p-value within the budget.
-    n_features_in_
-        The number of samples in a curve, if functions of one length were fitted. Others may have any.
+    offset_ : float
+        A curve whose `score_samples` is below this value has a p-value at or below the budget.
+    n_features_in_ : int
+        The number of samples in each fitted curve. It is set only if they are functions of one length. The curves that
+        are scored may have any length.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from stormdepth import ElasticOutlierDetector
     >>> t = np.linspace(0, 1, 40)
-    >>> model = ElasticOutlierDetector().fit([np.sin(6 * t**power) for power in np.linspace(0.7, 1.4, 39)])
-    >>> new = [np.sin(6 * t**1.1), np.sin(6 * t) + 1, np.sin(6 * t[:20])]
-    >>> model.predict(new), model.p_values(new)[1:]
-    (array([ 1, -1, -1]), array([0.025, 0.025]))
+    >>> good = [np.sin(6 * t**power) for power in np.linspace(0.7, 1.4, 39)]
+    >>> model = ElasticOutlierDetector().fit(good)
 
+    The first new curve is ordinary, the second lies too high, and the third stops halfway.
+
+    >>> model.predict([np.sin(6 * t**1.1), np.sin(6 * t) + 1, np.sin(6 * t[:20])])
+    array([ 1, -1, -1])
     """
 
     offset_: float
     n_features_in_: int
-    _layout: tuple[int, tuple[str, ...] | None]
+    _layout: tuple[int, tuple[str, ...] | None]  # The fitted curves' dimension, and the names of their variables.
 
     def __init__(self, geometry: str = "function", budget: float = 0.05, points: int | None = None) -> None:
         self.geometry = geometry
@@ -76,104 +90,256 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
+        tags.input_tags.allow_nan = True
+        tags.input_tags.three_d_array = True
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        """Plain values and arrays. The distances are worked out again on loading."""
+        """Return only plain values and arrays. The distances are computed again when the pickle is loaded."""
         state = {name: value for name, value in vars(self).items() if name not in ("_window", "_references")}
         if "_window" in vars(self):
             curves = [curve._asdict() for curve in self._references]
-            state["_fitted"] = self._window.kind.name, self._window.choices._asdict(), curves
+            state["_fitted"] = (self._window.kind.name, self._window.choices._asdict(), curves)
         return state | {"_version": PICKLE_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if (version := state.pop("_version")) > PICKLE_VERSION:
+        version = state.pop("_version")
+        if version > PICKLE_VERSION:
             raise ValueError(
                 f"this pickle has version {version}, and this release reads up to {PICKLE_VERSION}; upgrade stormdepth"
             )
-        if fitted := state.pop("_fitted", None):
-            self._hold(GEOMETRIES[fitted[0]], Choices(**fitted[1]), [Samples(**curve) for curve in fitted[2]])
+        fitted = state.pop("_fitted", None)
+        if fitted:
+            geometry_name, choices, curves = fitted
+            self._set_references(GEOMETRIES[geometry_name], Choices(**choices), [Samples(**curve) for curve in curves])
         self.__dict__.update(state)
 
-    def _hold(self, kind: type[Geometry], choices: Choices, curves: list[Samples]) -> None:
-        # A pickle may be mapped read-only, which compiled code would take for another type.
-        self._references = [Samples(np.array(curve.values), np.array(curve.times)) for curve in curves]
-        self._window: Window[int] = Window(kind, len(curves), choices=choices)
-        self._window.fill(enumerate(self._references))
-        self._window.statistics()
-
-    def _read(self, curves: Any, kind: type[Geometry]) -> list[Given]:
-        """A plain array of numbers meets scikit-learn's own checks first."""
-        flat = type(curves) is np.ndarray and (curves.ndim == 2 or (curves.ndim == 1 and curves.dtype != object))
-        if flat or hasattr(curves, "nnz"):
-            curves = check_array(curves, ensure_all_finite="allow-nan", estimator=self, input_name="X")
-        return arrays.read(curves, kind)
-
     def fit(self, X: Curves, y: object = None) -> Self:
-        """Take these curves as the good ones. `y` is ignored."""
-        kind = arrays.geometry_named(self.geometry)
+        """Take these curves as the references, which are known to be good. Any earlier references are forgotten.
+
+        Parameters
+        ----------
+        X : array_like, list or data frame
+            From 2 to 20,000 curves. Curves with no shape are left out, with a warning.
+        y : object, optional
+            Ignored. It is accepted because scikit-learn passes it.
+
+        Returns
+        -------
+        ElasticOutlierDetector
+            This detector, fitted.
+
+        Raises
+        ------
+        ValueError
+            If a parameter is out of range, a curve is malformed, or there are too few or too many curves.
+
+        Warns
+        -----
+        UserWarning
+            If there are too few curves for any p-value to reach the budget. A budget of 0.05 needs 19 curves.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from stormdepth import ElasticOutlierDetector
+        >>> t = np.linspace(0, 1, 40)
+        >>> good = np.array([np.sin(6 * t**power) for power in np.linspace(0.7, 1.4, 39)])
+        >>> model = ElasticOutlierDetector(budget=0.1).fit(good)
+        >>> model.n_features_in_
+        40
+        """
+        geometry = arrays.geometry_named(self.geometry)
         check_points(self.points)
         if not (isinstance(self.budget, Real) and 0 <= self.budget < 1):
             raise ValueError(f"budget is a share, from 0 to below 1 as in 0.05, not {self.budget!r}")
-        given = self._read(X, kind)
-        dim, names = arrays.layout(given)
-        kind = GEOMETRIES["multivariate"] if kind.name == "function" and dim > 1 else kind
-        curves = [curve for curve in arrays.checked(given, kind, dim, names) if curve]
+        unchecked = self._read(X, geometry)
+        dim, names = arrays.layout(unchecked)
+        if geometry.name == "function" and dim > 1:
+            geometry = GEOMETRIES["multivariate"]
+        curves = [curve for curve in arrays.checked(unchecked, geometry, dim, names) if curve]
         if not 2 <= len(curves) <= MAX_WINDOW:
             raise ValueError(f"it takes 2 to {MAX_WINDOW:,} curves that have a shape; n_samples={len(curves)}")
-        self._hold(kind, kind.fit(curves, Choices(self.points and int(self.points))).choices, curves)
-        self._layout = dim, names
+
+        points = None if self.points is None else int(self.points)
+        self._set_references(geometry, geometry.fit(curves, Choices(points)).choices, curves)
+        self._layout = (dim, names)
         self.__dict__.pop("n_features_in_", None)
-        if count := _length(given):
-            self.n_features_in_ = count
-        ranked = np.sort(self._window.statistics().isolation)
-        allowed = int(np.count_nonzero(np.arange(1, len(ranked) + 1) / (len(ranked) + 1) <= self.budget))
-        self.offset_ = -float(ranked[-allowed]) if allowed else -np.inf
-        if self.budget and not allowed:
+        if length := _common_length(unchecked):
+            self.n_features_in_ = length
+        self.offset_ = -float(conformal_threshold(self._calibration_scores(), float(self.budget)))
+
+        lowest_p_value = p_value_from_counts(0, len(curves))
+        if 0 < float(self.budget) < lowest_p_value:
             warnings.warn(
-                f"against {len(ranked)} curves no p-value is under {1 / (len(ranked) + 1):.3g}, "
+                f"against {len(curves)} curves no p-value is under {lowest_p_value:.3g}, "
                 f"so a budget of {self.budget:g} flags nothing; fit more curves",
                 stacklevel=2,
             )
         return self
 
     def score_samples(self, X: Curves) -> Floats:
-        """Minus each curve's isolation, so that lower is stranger."""
+        """Return the negative of each curve's isolation. As in scikit-learn, a lower score is more unusual.
+
+        Parameters
+        ----------
+        X : array_like, list or data frame
+            The curves to score. They must be of the same kind as the fitted curves, but may have any length.
+
+        Returns
+        -------
+        ndarray of shape (n_curves,)
+            The scores. A curve with no shape gets NaN.
+
+        Raises
+        ------
+        ValueError
+            If a curve is malformed or of another kind, or if a table seems to hold its curves in columns, not in rows.
+        sklearn.exceptions.NotFittedError
+            If `fit` has not been called.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from stormdepth import ElasticOutlierDetector
+        >>> t = np.linspace(0, 1, 40)
+        >>> model = ElasticOutlierDetector().fit([np.sin(6 * t**power) for power in np.linspace(0.7, 1.4, 39)])
+        >>> ordinary, too_high = model.score_samples([np.sin(6 * t**1.1), np.sin(6 * t) + 1])
+        >>> print(too_high < model.offset_ < ordinary)
+        True
+        """
         check_is_fitted(self)
         window = self._window
-        given, expected = self._read(X, window.kind), getattr(self, "n_features_in_", None)
-        count = _length(given)
-        # Any length will do, but not a column of single numbers, nor the fitted table on its side.
-        if expected not in (None, count) and (count == 1 or (len(given), count) == (expected, len(window))):
-            raise ValueError(
-                f"X has {count} features, but {type(self).__name__} is expecting {expected} features as input. "
-                "It should have a curve in each row."
-            )
-        members = window.statistics().isolation
-        fitted = {_mark(curve): at for at, curve in enumerate(self._references)}
+        unchecked = self._read(X, window.kind)
+        self._check_curves_are_rows(unchecked)
+        reference_isolations = window.statistics().isolation
+        index_of = {_as_key(curve): index for index, curve in enumerate(self._references)}
 
         def isolation(curve: Samples | None) -> float:
             if curve is None:
                 return np.nan
-            if (at := fitted.get(_mark(curve))) is None:
+            index = index_of.get(_as_key(curve))
+            if index is None:
                 return window.score_query(curve, live=False).isolation
-            # A hair more than its own, since it must not be counted against itself.
-            alone = np.count_nonzero(members == members[at]) == 1
-            return float(np.nextafter(members[at], np.inf) if alone else members[at])
+            # The curve is a reference, and its p-value must not count it twice. The next float above its isolation
+            # leaves it out of the count. That would also leave out a tied reference, so a tie is left as it is.
+            value = reference_isolations[index]
+            is_tied = np.count_nonzero(reference_isolations == value) > 1
+            return float(value if is_tied else np.nextafter(value, np.inf))
 
-        curves = arrays.checked(given, window.kind, *self._layout)
+        curves = arrays.checked(unchecked, window.kind, *self._layout)
         return -np.array([isolation(curve) for curve in curves])
 
     def p_values(self, X: Curves) -> Floats:
-        """(1 + the fitted curves that are at least as isolated) / (1 + the fitted curves)."""
-        own, ranked = -self.score_samples(X), np.sort(self._window.statistics().isolation)
-        return np.where(np.isnan(own), np.nan, (1 + len(ranked) - np.searchsorted(ranked, own)) / (1 + len(ranked)))
+        """Return each curve's conformal p-value. A lower p-value is more unusual.
+
+        The p-value is (1 + the number of references that are at least as isolated) / (1 + the number of references).
+
+        Parameters
+        ----------
+        X : array_like, list or data frame
+            The curves to score, as for `score_samples`.
+
+        Returns
+        -------
+        ndarray of shape (n_curves,)
+            P-values from 1 / (1 + the number of references) to 1. A curve with no shape gets NaN.
+
+        Examples
+        --------
+        With 39 references, the lowest possible p-value is 1 / 40.
+
+        >>> import numpy as np
+        >>> from stormdepth import ElasticOutlierDetector
+        >>> t = np.linspace(0, 1, 40)
+        >>> model = ElasticOutlierDetector().fit([np.sin(6 * t**power) for power in np.linspace(0.7, 1.4, 39)])
+        >>> model.p_values([np.sin(6 * t) + 1, np.sin(6 * t[:20])])
+        array([0.025, 0.025])
+        """
+        isolations = -self.score_samples(X)
+        calibration = self._calibration_scores()
+        at_least_as_isolated = len(calibration) - np.searchsorted(calibration, isolations)
+        return np.where(np.isnan(isolations), np.nan, p_value_from_counts(at_least_as_isolated, len(calibration)))
 
     def decision_function(self, X: Curves) -> Floats:
-        """Negative for an outlier."""
+        """Return each curve's score minus `offset_`, which is negative for an outlier.
+
+        Parameters
+        ----------
+        X : array_like, list or data frame
+            The curves to score, as for `score_samples`.
+
+        Returns
+        -------
+        ndarray of shape (n_curves,)
+            A negative value for an outlier, NaN for a curve with no shape, and zero or more for any other curve. If no
+            p-value can reach the budget, every curve that has a shape gets infinity.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from stormdepth import ElasticOutlierDetector
+        >>> t = np.linspace(0, 1, 40)
+        >>> model = ElasticOutlierDetector().fit([np.sin(6 * t**power) for power in np.linspace(0.7, 1.4, 39)])
+        >>> model.decision_function([np.sin(6 * t**1.1), np.sin(6 * t) + 1]) < 0
+        array([False,  True])
+        """
         return self.score_samples(X) - self.offset_
 
     def predict(self, X: Curves) -> NDArray[np.int_]:
-        """-1 for a curve whose p-value is within the budget, and 1 for any other."""
+        """Return -1 for each curve that is an outlier, and 1 for each that is not.
+
+        Parameters
+        ----------
+        X : array_like, list or data frame
+            The curves to score, as for `score_samples`.
+
+        Returns
+        -------
+        ndarray of int, of shape (n_curves,)
+            -1 if the curve's p-value is at or below the budget. Otherwise 1, also for a curve with no shape.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from stormdepth import ElasticOutlierDetector
+        >>> t = np.linspace(0, 1, 40)
+        >>> model = ElasticOutlierDetector().fit([np.sin(6 * t**power) for power in np.linspace(0.7, 1.4, 39)])
+        >>> model.predict([np.sin(6 * t**1.1), np.sin(6 * t) + 1])
+        array([ 1, -1])
+        """
         return np.where(self.decision_function(X) < 0, -1, 1)
+
+    def _set_references(self, geometry: type[Geometry], choices: Choices, curves: list[Samples]) -> None:
+        # The arrays are copied because a pickle may be mapped read-only, and Numba treats such arrays as another type.
+        self._references = [Samples(np.array(curve.values), np.array(curve.times)) for curve in curves]
+        self._window: Window[int] = Window(geometry, len(curves), choices=choices)
+        self._window.fill(enumerate(self._references))
+        self._window.statistics()  # The window caches the statistics, so that the first score does not wait for them.
+
+    def _calibration_scores(self) -> Floats:
+        """Return the references' isolations, from the lowest to the highest."""
+        return np.sort(self._window.statistics().isolation)
+
+    def _read(self, curves: Any, geometry: type[Geometry]) -> list[Given]:
+        """Split the input into curves. A plain or sparse array must first pass scikit-learn's own checks."""
+        is_plain_array = type(curves) is np.ndarray and (
+            curves.ndim == 2 or (curves.ndim == 1 and curves.dtype != object)
+        )
+        is_sparse = hasattr(curves, "nnz")
+        if is_plain_array or is_sparse:
+            curves = check_array(curves, ensure_all_finite="allow-nan", estimator=self, input_name="X")
+        return arrays.read(curves, geometry)
+
+    def _check_curves_are_rows(self, curves: list[Given]) -> None:
+        """Raise ValueError for a column of single numbers, or for a table with the fitted table's shape transposed."""
+        fitted_length = getattr(self, "n_features_in_", None)
+        length = _common_length(curves)
+        if fitted_length is None or length == fitted_length:
+            return
+        is_transposed = len(curves) == fitted_length and length == len(self._window)
+        if length == 1 or is_transposed:
+            raise ValueError(
+                f"X has {length} features, but {type(self).__name__} is expecting {fitted_length} features as input. "
+                "It should have a curve in each row."
+            )
