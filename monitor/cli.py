@@ -1,94 +1,136 @@
-"""The `stormdepth` command: its options, and its exit codes. The work is in `commands`, imported only when wanted."""
+"""The `stormdepth` command: its subcommands, the options that each takes, and its exit codes.
 
-import importlib
+The work is done in `commands`. A subcommand imports its module only when it runs, so that `--help` is quick.
+"""
+
 import io
 import os
 import signal
 import sys
-from typing import Any
 
 import click
 
-from .terminal import options as opt
-
-
-def _carry_out(command: str) -> None:
-    context = click.get_current_context()
-    importlib.import_module(f"{__package__}.commands.{command}").main(opt.Options(context))
+from .terminal import flags, options
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(package_name="stormdepth")
 def cli() -> None:
-    """Is this storm doing something we have not seen? Scores curves by the elastic depth of their shapes.
+    """Find storm tracks and other curves that are unlike the earlier ones, by the elastic depth of their shapes.
 
-    Start with `stormdepth demo`. An option such as --warm-up can also be set as STORMDEPTH_WARM_UP, or in a
-    --config file. Flags beat variables, which beat the file.
+    Start with `stormdepth demo`. An option such as --warm-up can also be set by an environment variable, here
+    STORMDEPTH_WARM_UP, or in a --config file. A flag overrides a variable, and a variable overrides the file.
     """
 
 
 @cli.command()
-@opt.flag("--exit", "End when the replay does, and do not keep serving.")
-@opt.these(opt.LISTEN, *opt.SCORING, *opt.COMMON)
-def demo(**_: Any) -> None:
-    """Replay real Atlantic storms through the daemon, with no broker."""
-    _carry_out("demo")
+@flags.combine(flags.EXIT, flags.LISTEN, flags.WINDOW, flags.SCORING, flags.COMMON)
+@click.pass_context
+def demo(context: click.Context, /, **_: object) -> None:
+    """Replay real Atlantic storms, and show them on a web page.
+
+    The demo prints each alert. The storms come with stormdepth, so it needs no files, network or Kafka broker.
+    """
+    from .commands import demo as command
+
+    command.main(options.DemoOptions.from_context(context))
 
 
 @cli.command()
-@opt.these(opt.KAFKA, opt.TOPIC, *opt.WATCH, opt.STATE, opt.LISTEN, *opt.HISTORY, *opt.SCORING, *opt.SILENCE)
-@opt.these(*opt.GUARDS, *opt.SELECTION, opt.SESSION, *opt.BROKER, *opt.COMMON)
-def run(**_: Any) -> None:
-    """Run the daemon, on a Kafka topic or on a watched folder."""
-    _carry_out("run")
+@flags.combine(flags.KAFKA, flags.WATCH, flags.STATE, flags.LISTEN, flags.HISTORY, flags.WINDOW, flags.SCORING)
+@flags.combine(flags.SILENCE, flags.LIMITS, flags.SELECTION, flags.SESSION_TIMEOUT, flags.PRODUCER, flags.LOGIN)
+@flags.COMMON
+@click.pass_context
+def run(context: click.Context, /, **_: object) -> None:
+    """Run the daemon, which scores curves as they arrive.
+
+    Give either --kafka or --watch. With --kafka, the daemon reads curves from a topic, and writes scores and alerts to
+    other topics. With --watch, it reads files, and prints scores and alerts as JSON lines.
+    """
+    from .commands import run as command
+
+    command.main(options.RunOptions.from_context(context))
 
 
 @cli.command()
 @click.argument("files", nargs=-1, metavar="[FILE]...")
-@opt.these(opt.KAFKA, opt.TOPIC, *opt.LIVE, opt.RATE, *opt.WATCH, opt.LISTEN_ON_REQUEST, *opt.HISTORY, *opt.SELECTION)
-@opt.these(*opt.BROKER, *opt.COMMON)
-def publish(**_: Any) -> None:
-    """Send files, or a watched folder, to Kafka as messages."""
-    _carry_out("publish")
+@flags.combine(flags.KAFKA, flags.PLAYBACK, flags.RATE, flags.WATCH, flags.LISTEN_ON_REQUEST, flags.HISTORY)
+@flags.combine(flags.SELECTION, flags.PRODUCER, flags.LOGIN, flags.COMMON)
+@click.pass_context
+def publish(context: click.Context, /, **_: object) -> None:
+    """Send the curves in files to Kafka, for a daemon to score.
+
+    Give --kafka, and either FILE arguments to send once or --watch to keep sending changes. The history of --reference
+    is sent first, and may be sent alone.
+    """
+    from .commands import publish as command
+
+    command.main(options.PublishOptions.from_context(context))
 
 
 @cli.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@opt.flag("--alerts", "Print the alerts only.")
-@opt.these(*opt.LIVE, opt.FORMAT, *opt.HISTORY, *opt.SELECTION, *opt.SCORING, *opt.GUARDS, *opt.COMMON)
-def replay(**_: Any) -> None:
-    """Print what the daemon would have said about these files."""
-    _carry_out("replay")
+@flags.combine(flags.ALERTS, flags.PLAYBACK, flags.FORMAT, flags.HISTORY, flags.SELECTION, flags.WINDOW, flags.SCORING)
+@flags.combine(flags.LIMITS, flags.COMMON)
+@click.pass_context
+def replay(context: click.Context, /, **_: object) -> None:
+    """Score the curves in files one by one, as the daemon would.
+
+    Each curve is compared with the curves that came before it. Dated curves go in the order in which they end.
+    """
+    from .commands import replay as command
+
+    command.main(options.ReplayOptions.from_context(context))
 
 
 @cli.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@opt.option("--report", "Also write one self-contained HTML page.", metavar="OUT.html")
-@opt.option("--scheduler", "Share the rows over this Dask cluster.", metavar="ADDRESS")
-@opt.these(opt.FORMAT, *opt.HISTORY, *opt.SELECTION, *opt.BATCH_SCORING, *opt.COMMON)
-def scan(**_: Any) -> None:
-    """Judge each curve against all the others of its group, as the paper does, or against a --reference alone."""
-    _carry_out("scan")
+@flags.combine(flags.REPORT, flags.SCHEDULER, flags.FORMAT, flags.HISTORY, flags.SELECTION, flags.SCORING, flags.COMMON)
+@click.pass_context
+def scan(context: click.Context, /, **_: object) -> None:
+    """Score the curves in files all at once, against each other.
+
+    Each curve is compared with all the other curves of its group. If --reference is given on the command line, each
+    curve is compared with those references alone.
+    """
+    from .commands import scan as command
+
+    command.main(options.ScanOptions.from_context(context))
 
 
 @cli.command()
-@click.option("--format", "style", help="How to print.", type=click.Choice(["table", "csv", "jsonl"]), default="table")
-@opt.these(opt.KAFKA, opt.TOPIC, opt.STATE, *opt.LOGIN, *opt.COMMON)
-def groups(**_: Any) -> None:
-    """List the groups in a daemon's state. The daemon may be running."""
-    _carry_out("groups")
+@flags.combine(flags.GROUPS_FORMAT, flags.KAFKA, flags.STATE, flags.LOGIN, flags.COMMON)
+@click.pass_context
+def groups(context: click.Context, /, **_: object) -> None:
+    """List the groups of curves in a daemon's state.
+
+    Give the same --kafka or --state as the daemon has. The daemon may be running.
+    """
+    from .commands import groups as command
+
+    command.main(options.GroupsOptions.from_context(context))
 
 
 @cli.command()
 @click.argument("target", metavar="GROUP")
-@click.option("--yes", is_flag=True, help="Do it. Without this, it only says what would be forgotten.")
-@opt.these(opt.KAFKA, opt.TOPIC, opt.STATE, *opt.LOGIN, *opt.COMMON)
-def reset(**_: Any) -> None:
-    """Forget one group wholly, so that its history loads again. The daemon may be running."""
-    _carry_out("reset")
+@flags.combine(flags.YES, flags.KAFKA, flags.STATE, flags.LOGIN, flags.COMMON)
+@click.pass_context
+def reset(context: click.Context, /, **_: object) -> None:
+    """Make a daemon forget one group of curves.
+
+    The group's open alerts are withdrawn, and its history can be loaded again. Give the same --kafka or --state as the
+    daemon has. The daemon may be running.
+    """
+    from .commands import reset as command
+
+    command.main(options.ResetOptions.from_context(context))
 
 
-def _exit_code() -> int:
+def _run_and_report() -> int:
+    """Run the subcommand, report any error that ends it, and return the exit code.
+
+    The code is 2 for a mistake that the user must correct, and 1 for a failure that may pass.
+    """
     from stormdepth.connectors.errors import Missing, Unavailable, Unusable
 
     from .telemetry.logs import fail
@@ -100,12 +142,12 @@ def _exit_code() -> int:
         return error.exit_code
     except click.Abort:
         return 128 + signal.SIGINT
-    except (Unusable, Unavailable) as error:
+    except Unusable as error:
         fail(str(error))
-        # systemd sets the variable. It does not restart after a 2, and a mount or a name may come up after us.
-        late = isinstance(error, Missing) and "INVOCATION_ID" in os.environ
-        return 2 if isinstance(error, Unusable) and not late else 1
-    except OSError as error:
+        # At boot, a missing mount or host name may only be late. The systemd unit does not restart after a 2.
+        under_systemd = "INVOCATION_ID" in os.environ
+        return 1 if under_systemd and isinstance(error, Missing) else 2
+    except (Unavailable, OSError) as error:
         fail(str(error))
         return 1
     except MemoryError:
@@ -114,12 +156,13 @@ def _exit_code() -> int:
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # results are UTF-8, whatever the locale
+    """Run the `stormdepth` command, and end the process."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Results are UTF-8, whatever the locale is.
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-    code = _exit_code()
+    code = _run_and_report()
     try:
         sys.stdout.flush()
     except OSError:
         code = code or 1
     sys.stderr.flush()
-    os._exit(code)  # a thread may be waiting on a dead broker, and the interpreter would wait with it
+    os._exit(code)  # A normal exit would wait for any thread that is still waiting for a dead broker.

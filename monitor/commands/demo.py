@@ -1,4 +1,4 @@
-"""`stormdepth demo`: bundled real storms through the daemon, with no broker."""
+"""`stormdepth demo`: replay the bundled Atlantic storms through the daemon's loop, with no broker."""
 
 import logging
 import sys
@@ -17,19 +17,20 @@ from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.connectors.transport import Batch
 from stormdepth.core.times import to_datetime, to_seconds
 from stormdepth.monitor.page.server import serve
+from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.runtime.daemon import Daemon
 from stormdepth.monitor.runtime.loop import Loop
 from stormdepth.monitor.telemetry import logs
 from stormdepth.monitor.telemetry.snapshots import Snapshots
-from stormdepth.monitor.terminal import inputs
-from stormdepth.monitor.terminal.options import Options
-from stormdepth.monitor.terminal.output import counted, in_words, progress
+from stormdepth.monitor.terminal.options import DemoOptions
+from stormdepth.monitor.terminal.output import counted_envelopes, describe_alert, progress_bar
+from stormdepth.monitor.terminal.settings import scoring_settings
 from stormdepth.monitor.terminal.tally import Tally
 
 log = logging.getLogger("stormdepth")
 
-FIRST_LIVE_SEASON = 2012
-# The replay stops at a moment with several storms at sea, so that the page has live ones to show.
+FIRST_LIVE_SEASON = 2012  # The storms of earlier seasons are the history.
+# The replay stops at a moment with several storms at sea, so that the page has live storms to show.
 STOPS_AT = "2023-09-06T12:00:00Z"
 
 
@@ -38,68 +39,93 @@ def _bundled(name: str) -> Source:
 
 
 def storms() -> list[Item]:
-    """The latest of them come with NHC's official forecasts."""
-    cycles: dict[str | int, dict[float, list[WrittenMember]]] = defaultdict(dict)
-    lines = msgspec.json.Decoder(tuple[str, WrittenForecast]).decode_lines(_bundled("demo-forecasts.jsonl.gz").data)
-    for identifier, forecast in lines:
-        cycles[identifier][to_seconds(forecast.issued)] = forecast.members
-    return [
-        item._replace(cycles=Cycles(own, own.__getitem__)) if (own := cycles.get(item.message.id)) else item
-        for item in read_source(_bundled("demo-storms.csv.gz"))
-    ]
+    """Return the bundled storms. The latest come with the National Hurricane Center's official forecasts."""
+    decoder = msgspec.json.Decoder(tuple[str, WrittenForecast])
+    # By the storm's id, and then by the time of issue.
+    forecasts: dict[str | int, dict[float, list[WrittenMember]]] = defaultdict(dict)
+    for identifier, forecast in decoder.decode_lines(_bundled("demo-forecasts.jsonl.gz").data):
+        forecasts[identifier][to_seconds(forecast.issued)] = forecast.members
+    items = []
+    for item in read_source(_bundled("demo-storms.csv.gz")):
+        by_time = forecasts.get(item.message.id)
+        if by_time:
+            item = item._replace(cycles=Cycles(by_time, by_time.__getitem__))
+        items.append(item)
+    return items
 
 
-def _listen(options: Options, snapshots: Snapshots) -> str:
+def _serve_page(options: DemoOptions, snapshots: Snapshots) -> str:
+    """Start the web server, and return its URL. Unless --listen was typed, any free port will do as a fallback."""
     try:
         return serve(options.listen, snapshots)
     except (Unavailable, Unusable):
-        if options.typed("listen"):
+        if options.is_typed("listen"):
             raise
-        return serve("127.0.0.1:0", snapshots)  # the usual port is taken, and any will do for a demo
+        return serve("127.0.0.1:0", snapshots)
 
 
-def _play(options: Options, daemon: Daemon) -> None:
-    settings, snapshots, every = inputs.settings(options), daemon.snapshots, storms()
-    address, tally, seasons = _listen(options, snapshots), Tally(), set[str]()
-    history = [revised(item, reference=True) for item in in_order(Selection(until=FIRST_LIVE_SEASON - 1).apply(every))]
-    stop = to_seconds(STOPS_AT)
-    live = [item for item in Unrolled(Selection(since=FIRST_LIVE_SEASON).apply(every)) if (item.end or 0) <= stop]
-    log.info(
-        "Learning %d Atlantic storms from before %d, then following those since, fix by fix. Data: NOAA.",
-        *(len(history), FIRST_LIVE_SEASON),
-    )
-    log.info("The first run compiles the kernel, which takes some seconds. Watch at %s", address)
+def _replay(settings: Settings, daemon: Daemon, history: list[Item], fixes: list[Item]) -> None:
+    """Score the fixes, print each alert, and log a summary."""
+    tally = Tally()
+    seasons_logged: set[str] = set()
 
     def emit(batch: Batch) -> None:
         tally.add(batch)
         for alert in batch.alerts:
-            tqdm.write(in_words(alert) + "\n")
+            tqdm.write(describe_alert(alert) + "\n")
         sys.stdout.flush()
-        if bar.disable and batch.scores and (season := str(batch.scores[-1].time)[:4]) not in seasons:
-            seasons.add(season)
-            log.info("Season %s of %d to %s", season, FIRST_LIVE_SEASON, STOPS_AT[:4])
+        if bar.disable and batch.scores:  # Where no bar is shown, the log shows the progress.
+            season = str(batch.scores[-1].time)[:4]
+            if season not in seasons_logged:
+                seasons_logged.add(season)
+                log.info("Season %s of %d to %s", season, FIRST_LIVE_SEASON, STOPS_AT[:4])
 
-    snapshots.health.note = "The demo is replaying recorded storms"
-    snapshots.health.wait("start", None)
-    with progress(len(live), "fixes") as bar:
-        Loop(settings, snapshots, [envelope(item) for item in history]).run(
-            Replay(counted(live, bar), emit), daemon.stop
-        )
+    with progress_bar(len(fixes), "fixes") as bar:
+        loop = Loop(settings, daemon.snapshots, [envelope(item) for item in history])
+        loop.run(Replay(counted_envelopes(fixes, bar), emit), daemon.stop)
     for line in tally.summary():
         log.info("%s", line)
-    if options.exit:
-        log.info("Run it without --exit to see the map at %s", address)
-        return
-    moment = to_datetime(stop)
-    snapshots.health.note = f"The demo has paused on {moment.day} {moment:%B %Y}, with storms at sea"
-    log.info("%s. Ctrl-C ends it.", snapshots.health.note)
-    log.info("The map is at %s and the metrics at %smetrics", address, address)
+
+
+def _keep_serving(daemon: Daemon, url: str) -> None:
+    health = daemon.snapshots.health
+    moment = to_datetime(to_seconds(STOPS_AT))
+    health.note = f"The demo has paused on {moment.day} {moment:%B %Y}, with storms at sea"
+    log.info("%s. Ctrl-C ends it.", health.note)
+    log.info("The map is at %s and the metrics at %smetrics", url, url)
     while not daemon.stop.wait(1):
-        snapshots.health.beat("main")
+        health.beat("main")
 
 
-def main(options: Options) -> None:
-    logs.set_up(options.log_format == "json", daemon=False)
-    logging.getLogger("stormdepth.read").setLevel(logging.WARNING)  # how its own file is read is no news
+def _run_demo(options: DemoOptions, daemon: Daemon) -> None:
+    settings = scoring_settings(options)
+    all_storms = storms()
+    url = _serve_page(options, daemon.snapshots)
+
+    early_storms = Selection(until=FIRST_LIVE_SEASON - 1).apply(all_storms)
+    history = [revised(item, reference=True) for item in in_order(early_storms)]
+    later_storms = Selection(since=FIRST_LIVE_SEASON).apply(all_storms)
+    stop_time = to_seconds(STOPS_AT)
+    fixes = [item for item in Unrolled(later_storms) if (item.end or 0) <= stop_time]
+    log.info(
+        "Learning %d Atlantic storms from before %d, then following those since, fix by fix. Data: NOAA.",
+        len(history),
+        FIRST_LIVE_SEASON,
+    )
+    log.info("The first run compiles the kernel, which takes some seconds. Watch at %s", url)
+
+    daemon.snapshots.health.note = "The demo is replaying recorded storms"
+    daemon.snapshots.health.wait("start", None)
+    _replay(settings, daemon, history, fixes)
+    if options.exit:
+        log.info("Run it without --exit to see the map at %s", url)
+    else:
+        _keep_serving(daemon, url)
+
+
+def main(options: DemoOptions) -> None:
+    """Run the demo."""
+    logs.set_up(options.json_logs, daemon=False)
+    logging.getLogger("stormdepth.read").setLevel(logging.WARNING)  # Users need not hear how the bundled file is read.
     daemon = Daemon(Snapshots())
-    daemon.serve(lambda: _play(options, daemon))
+    daemon.serve(lambda: _run_demo(options, daemon))

@@ -1,4 +1,4 @@
-"""`stormdepth publish`: files, or a watched feed, to Kafka."""
+"""`stormdepth publish`: send the curves of files, or of a watched feed, to Kafka."""
 
 import logging
 import time
@@ -19,25 +19,29 @@ from stormdepth.monitor.runtime.daemon import Daemon
 from stormdepth.monitor.telemetry import logs
 from stormdepth.monitor.telemetry.snapshots import Snapshots
 from stormdepth.monitor.terminal import inputs
-from stormdepth.monitor.terminal.options import Options
-from stormdepth.monitor.terminal.output import counted, progress
+from stormdepth.monitor.terminal.options import PublishOptions
+from stormdepth.monitor.terminal.output import counted_envelopes, progress_bar
 
 log = logging.getLogger("stormdepth")
 
-_PROBE_SECONDS = 15
+_PROBE_SECONDS = 15  # With nothing to send, the brokers are checked this often, so that an outage shows in the metrics.
+_TICK_SECONDS = 0.05  # The pause between rounds of the loop that follows a feed.
+_RETRY_SECONDS = 1  # The pause after Kafka has failed.
 
 
 def _paced(items: Iterable[Item], rate: float) -> Iterator[Item]:
+    """Yield the items at `rate` a second."""
     start = time.monotonic()
     for index, item in enumerate(items):
         time.sleep(max(start + index / rate - time.monotonic(), 0))
         yield item
 
 
-def _served(items: Iterable[Item], address: str) -> Iterator[Item]:
-    """The same items, counted in metrics for as long as they last."""
+def _with_metrics(items: Iterable[Item], address: str) -> Iterator[Item]:
+    """Yield the items, and count them in metrics that are served at the address."""
     snapshots = Snapshots()
-    log.info("The metrics are at %smetrics", serve(address, snapshots))
+    url = serve(address, snapshots)
+    log.info("The metrics are at %smetrics", url)
     snapshots.health.source("kafka", None)
     snapshots.health.wait("start", None)
     for item in items:
@@ -46,26 +50,36 @@ def _served(items: Iterable[Item], address: str) -> Iterator[Item]:
         snapshots.health.last_message = snapshots.clock()
 
 
-def _files(options: Options, connect: Callable[[], Publisher]) -> None:
-    history = inputs.history(options)
-    messages = inputs.stream(options, inputs.curves(options, history=history) if options.files else [])
-    every: Iterator[Item] = chain(history, _paced(messages, options.rate) if options.rate else messages)
+def _publish_files(options: PublishOptions, connect: Callable[[], Publisher]) -> None:
+    """Send the history, and then the curves of the FILE arguments. --rate does not slow the history."""
+    history = inputs.read_history(options)
+    curves = inputs.read_curves(options.files, options, history=history) if options.files else []
+    messages = inputs.as_messages(curves, options)
+    outgoing: Iterator[Item] = chain(history, _paced(messages, options.rate) if options.rate else messages)
     publisher = connect()
-    if options.typed("listen"):  # not from a variable or a file, where it is the daemon's address
-        every = _served(every, options.listen)
-    with progress(len(history) + len(messages), "messages") as bar:
-        sent = publisher.send(counted(every, bar))
+    if options.listen and options.is_typed("listen"):  # An address in a variable or the config file is the daemon's.
+        outgoing = _with_metrics(outgoing, options.listen)
+    with progress_bar(len(history) + len(messages), "messages") as bar:
+        sent = publisher.send(counted_envelopes(outgoing, bar))
     publisher.close()
     log.info("Sent %s messages to %s", f"{sent:,}", options.topic)
 
 
-def _feed(options: Options, connect: Callable[[], Publisher], daemon: Daemon) -> None:
-    """What Kafka has not confirmed is sent again, before anything newer. The daemon ignores repeats."""
-    snapshots, watcher, publisher = daemon.snapshots, inputs.watcher(options), None
+def _publish_feed(options: PublishOptions, connect: Callable[[], Publisher], daemon: Daemon) -> None:
+    """Send the history, and then each change in the watched feed, until the daemon is stopped.
+
+    Messages that Kafka has not confirmed are sent again, before any newer ones. The scoring daemon ignores repeats.
+    """
+    snapshots = daemon.snapshots
+    watcher = inputs.open_watcher(options)
     if options.listen:
-        log.info("The metrics are at %smetrics", serve(options.listen, snapshots))
-    unsent, next_poll, next_probe = [envelope(item) for item in inputs.history(options)], 0.0, 0.0
-    while not daemon.stop.wait(0.05):
+        url = serve(options.listen, snapshots)
+        log.info("The metrics are at %smetrics", url)
+    unsent = [envelope(item) for item in inputs.read_history(options)]
+    publisher = None
+    next_poll = 0.0
+    next_probe = 0.0
+    while not daemon.stop.wait(_TICK_SECONDS):
         snapshots.health.beat("publisher")
         if time.monotonic() >= next_poll:
             unsent += watcher.poll()
@@ -75,10 +89,13 @@ def _feed(options: Options, connect: Callable[[], Publisher], daemon: Daemon) ->
         if not unsent and time.monotonic() < next_probe:
             continue
         try:
-            publisher = publisher or connect()
+            if publisher is None:
+                publisher = connect()
             if unsent:
-                snapshots.metrics.published.inc(publisher.send(unsent))
-                unsent, snapshots.health.last_message = [], snapshots.clock()
+                sent = publisher.send(unsent)
+                unsent = []
+                snapshots.metrics.published.inc(sent)
+                snapshots.health.last_message = snapshots.clock()
             else:
                 publisher.probe()
             next_probe = time.monotonic() + _PROBE_SECONDS
@@ -86,25 +103,27 @@ def _feed(options: Options, connect: Callable[[], Publisher], daemon: Daemon) ->
             snapshots.health.wait("start", None)
         except Unavailable as error:
             report_kafka(snapshots, error)
-            if publisher:
+            if publisher is not None:
                 publisher.close()
             publisher = None
-            daemon.stop.wait(1)
+            daemon.stop.wait(_RETRY_SECONDS)
 
 
-def main(options: Options) -> None:
-    source = options.one_of("files", "watch")
-    logs.set_up(options.log_format == "json", daemon=source == "watch")
+def main(options: PublishOptions) -> None:
+    """Publish the files once, or follow the feed of --watch."""
+    source = options.one_of(files=options.files, watch=options.watch)
+    logs.set_up(options.json_logs, daemon=source == "watch")
     if not options.kafka:
         raise click.UsageError("Give --kafka HOST:PORT.")
     if not (source or options.reference):
         raise click.UsageError("Give FILE arguments, --reference FILE or --watch DIR|URL.")
-    connect = partial(Publisher, inputs.broker(options), Topics(options.topic), options.partitions)
+    broker = inputs.broker(options, options.compression)
+    connect = partial(Publisher, broker, Topics(options.topic), options.partitions)
     if source != "watch":
-        _files(options, connect)
+        _publish_files(options, connect)
         return
-    if options.typed("live") or options.typed("ongoing"):
+    if options.is_typed("live") or options.is_typed("ongoing"):
         raise click.UsageError("--live and --ongoing go with FILE arguments, not with --watch.")
     inputs.check_watch(options)
     daemon = Daemon(Snapshots())
-    daemon.serve(partial(_feed, options, connect, daemon))
+    daemon.serve(partial(_publish_feed, options, connect, daemon))

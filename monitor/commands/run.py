@@ -1,4 +1,4 @@
-"""`stormdepth run`: the daemon."""
+"""`stormdepth run`: the daemon, which scores the curves of a Kafka topic or of a watched feed."""
 
 import logging
 from pathlib import Path
@@ -17,59 +17,71 @@ from stormdepth.monitor.runtime.warm import warm_up
 from stormdepth.monitor.telemetry import logs
 from stormdepth.monitor.telemetry.snapshots import Snapshots
 from stormdepth.monitor.terminal import inputs
-from stormdepth.monitor.terminal.options import Options
+from stormdepth.monitor.terminal.options import RunOptions
+from stormdepth.monitor.terminal.settings import daemon_settings
 
 log = logging.getLogger("stormdepth")
 
 
-def _on_kafka(options: Options, daemon: Daemon) -> None:
+def _refuse_watch_options(options: RunOptions) -> None:
+    """Raise click.UsageError if an option was typed that would have no effect with --kafka."""
+    for name in ("state", "group", "since", "until"):
+        names_history_group = name == "group" and options.reference
+        if options.is_typed(name) and not names_history_group:
+            raise click.UsageError(f"--{name} goes with --watch, not with --kafka.")
+
+
+def _run_on_kafka(options: RunOptions, daemon: Daemon) -> None:
+    # These are imported here, so that a daemon on a feed loads no Kafka client.
     from stormdepth.connectors.kafka.topics import Topics
     from stormdepth.monitor.runtime.cluster import PartitionWorkers
 
-    for name in ("state", "group", "since", "until"):
-        if options.typed(name) and not (name == "group" and options.reference):
-            raise click.UsageError(f"--{name} goes with --watch, not with --kafka.")
-    settings, broker, topics = inputs.settings(options), inputs.broker(options), Topics(options.topic)
-    log.info("The page and /metrics are at %s", url := serve(options.listen, daemon.snapshots))
-    history = [envelope(item) for item in inputs.history(options)]
+    _refuse_watch_options(options)
+    settings = daemon_settings(options)
+    broker = inputs.broker(options, options.compression)
+    topics = Topics(options.topic)
+    url = serve(options.listen, daemon.snapshots)
+    log.info("The page and /metrics are at %s", url)
+    history = [envelope(item) for item in inputs.read_history(options)]
     warm_up()
-    PartitionWorkers(daemon, broker, topics, settings, history, options.session_timeout, urlsplit(url).netloc).run(
-        options.partitions
-    )
+    workers = PartitionWorkers(daemon, broker, topics, settings, history, options.session_timeout, urlsplit(url).netloc)
+    workers.run(options.partitions)
 
 
-def _on_feed(options: Options, daemon: Daemon) -> None:
-    settings, snapshots, folder = (
-        inputs.settings(options),
-        daemon.snapshots,
-        Path(options.state) if options.state else None,
-    )
+def _run_on_feed(options: RunOptions, daemon: Daemon) -> None:
+    settings = daemon_settings(options)
+    snapshots = daemon.snapshots
+    folder = Path(options.state) if options.state else None
     inputs.check_watch(options)
     if folder and folder.resolve() in [Path(target).resolve() for target in options.watch]:
         raise click.UsageError("--state needs a folder of its own, not one that is watched.")
-    claim = folder and lock(folder)
-    log.info("The page and /metrics are at %s", serve(options.listen, snapshots))
-    if not claim:
+    folder_lock = lock(folder) if folder else None  # The lock is held for as long as this variable lives.
+    url = serve(options.listen, snapshots)
+    log.info("The page and /metrics are at %s", url)
+    if folder_lock is None:
         log.info("With no --state, nothing is kept across a restart")
-    history, cache = (
-        [envelope(item) for item in inputs.history(options)],
-        DistanceCache(folder / "cache") if folder else None,
-    )
+    history = [envelope(item) for item in inputs.read_history(options)]
+    cache = DistanceCache(folder / "cache") if folder else None
     loop = Loop(settings, snapshots, history, daemon=True, cache=cache)
     warm_up()
+
+    def open_transport() -> Watch:
+        return Watch(inputs.open_watcher(options), folder, snapshots.health.report_feed)
+
     snapshots.health.wait("main", "starting")
     snapshots.health.wait("start", None)
-    daemon.keep_running(
-        "main", loop, lambda: Watch(inputs.watcher(options), folder, snapshots.health.report_feed), daemon.stop
-    )
+    daemon.keep_running("main", loop, open_transport, daemon.stop)
 
 
-def main(options: Options) -> None:
-    logs.set_up(options.log_format == "json", daemon=True)
-    if not (source := options.one_of("kafka", "watch")):
+def main(options: RunOptions) -> None:
+    """Run the daemon until it is stopped."""
+    logs.set_up(options.json_logs, daemon=True)
+    source = options.one_of(kafka=options.kafka, watch=options.watch)
+    if source is None:
         raise click.UsageError(
             "Give --kafka HOST:PORT or --watch DIR|URL. To see it work with neither, try `stormdepth demo`."
         )
+    work = _run_on_kafka if source == "kafka" else _run_on_feed
     daemon = Daemon(Snapshots())
-    daemon.serve(lambda: (_on_kafka if source == "kafka" else _on_feed)(options, daemon))
+    daemon.serve(lambda: work(options, daemon))
     log.info("Stopped")

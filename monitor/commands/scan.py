@@ -1,4 +1,4 @@
-"""`stormdepth scan`: the paper's batch analysis, each curve against all of its group or against a reference."""
+"""`stormdepth scan`: the batch analysis. Each curve is compared with its whole group, or with fixed references."""
 
 import logging
 from collections import Counter, defaultdict
@@ -15,7 +15,7 @@ from stormdepth.connectors.messages.codec import check, decode, encode
 from stormdepth.connectors.outputs.geodata import WRITERS
 from stormdepth.connectors.readers.source import Axes, Item
 from stormdepth.connectors.transport import describe
-from stormdepth.core.model import Curve
+from stormdepth.core.model import Curve, Score
 from stormdepth.core.stats.parallel import Executor
 from stormdepth.monitor.policy import frozen
 from stormdepth.monitor.policy.duplicates import without_duplicates
@@ -26,161 +26,254 @@ from stormdepth.monitor.state.records import NO_RECORD, GroupRecord
 from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.telemetry import logs
 from stormdepth.monitor.terminal import inputs
-from stormdepth.monitor.terminal.options import TABLE, Options
+from stormdepth.monitor.terminal.options import ScanOptions
 from stormdepth.monitor.terminal.output import Meter, Printer, check_tracks, print_tracks
+from stormdepth.monitor.terminal.settings import scoring_settings
 
 log = logging.getLogger("stormdepth")
 
-
-def _axes(items: list[Item]) -> Axes:
-    """The file's own titles, unless the group's curves come from files that differ in them."""
-    return items[0].axes if all(item.axes is items[0].axes or item.axes == items[0].axes for item in items) else Axes()
+_LAST = 2  # This is above every p-value and depth, so a curve that lacks one is ranked last.
+_MOST_LISTED = 5  # An error message lists no more than this many groups.
 
 
-def _selection(options: Options) -> list[str]:
-    """The options that chose the curves, as they would be typed."""
-    given = {
-        name: getattr(options, name) for name in ("since", "until", "group", "geometry", "dates", *TABLE, "min_samples")
-    }
-    typed = [f"--{name.replace('_', '-')} {value}" for name, value in given.items() if value is not None]
-    return typed + ["--invests"] * options.invests
+def _by_group(items: list[Item]) -> defaultdict[str, list[Item]]:
+    """Sort the last version of each curve into its group."""
+    groups = defaultdict(list)
+    for item in last_words(items):
+        name, _ = identity(item.message)
+        groups[name].append(item)
+    return groups
 
 
-def _admitted(group: FixedGroup, items: list[Item]) -> list[Curve]:
-    """The items are used up. As Python's lists they take several times the memory, which is freed only if all go."""
-    curves, packed = [], [(encode(revised(item, final=True).message), describe(item.location)) for item in items]
+def _read_history(options: ScanOptions, scanned_groups: Collection[str]) -> defaultdict[str, list[Item]] | None:
+    """Return the curves of --reference by group, or None if the scanned curves are to be compared with each other.
+
+    Only a typed --reference counts. A variable or the config file may name the daemon's history, and that must not
+    change what a scan means.
+    """
+    if not options.is_typed("reference"):
+        if options.reference:
+            log.info("The curves are judged against each other: scan takes --reference only from the command line.")
+        return None
+    history = _by_group(inputs.read_history(options))
+    if scanned_groups and history.keys().isdisjoint(scanned_groups):
+        message = f"--reference has no curve of group {', '.join(list(scanned_groups)[:_MOST_LISTED])}"
+        if history:
+            message += f", only of {', '.join(list(history)[:_MOST_LISTED])}. Give --group to put the curves in one."
+        raise Unusable(message)
+    return history
+
+
+def _common_axes(items: list[Item]) -> Axes:
+    """Return the titles that the curves' table gives its axes, or no titles if the curves' files differ in them."""
+    axes = items[0].axes
+    if all(item.axes is axes or item.axes == axes for item in items):
+        return axes
+    return Axes()
+
+
+def _admit(group: FixedGroup, items: list[Item]) -> list[Curve]:
+    """Return the curves that the group accepts, and log the others. This empties `items`.
+
+    An item holds its samples in Python lists, which take several times the memory of arrays. That memory is freed only
+    if all the items go together, so they are all encoded and dropped before the first curve is built.
+    """
+    encoded = [(encode(revised(item, final=True).message), describe(item.location)) for item in items]
     items.clear()
-    for raw, where in packed:
+    curves = []
+    for raw, location in encoded:
         try:
-            group.admission.admit(curve := group.admission.conformed(decode(raw)))
+            curve = group.admission.conformed(decode(raw))
+            group.admission.admit(curve)
         except Refusal as refusal:
-            log.warning("%s: skipped %s: %s", where, msgspec.json.decode(raw)["id"], refusal)
+            log.warning("%s: skipped %s: %s", location, msgspec.json.decode(raw)["id"], refusal)
             continue
         for fault in curve.ignored:
-            log.warning("%s: in %s, ignored %s", where, curve.id, fault)
+            log.warning("%s: in %s, ignored %s", location, curve.id, fault)
         curves.append(curve)
     return curves
 
 
-def _fill(group: FixedGroup, name: str, members: list[Curve]) -> None:
-    """The shape judge tells of its pairs, and after it the motion judge of each member that it has done."""
-    count = len(members)
-    with ExitStack() as stack:
-        pairs, peaks = stack.enter_context(Meter(count * (count - 1) // 2, "pairs", f"Aligning group {name}")), None
+def _load_references(group: FixedGroup, name: str, references: list[Curve]) -> None:
+    """Fill the group's window, and show the progress.
 
-        def advance(more: int) -> None:
-            nonlocal peaks
-            if not pairs.finished:
-                pairs.update(more)
+    The judges report through one callback. First the shape judge reports the pairs that it has aligned, and then the
+    motion judge reports each reference that it has calibrated.
+    """
+    count = len(references)
+    with ExitStack() as meters:
+        pairs_meter = meters.enter_context(Meter(count * (count - 1) // 2, "pairs", f"Aligning group {name}"))
+        motion_meter = None
+
+        def advance(pairs: int) -> None:
+            nonlocal motion_meter
+            if not pairs_meter.finished:
+                pairs_meter.update(pairs)
                 return
-            if peaks is None:
-                stack.close()
-                peaks = stack.enter_context(Meter(count, "tracks", f"Comparing the motion in group {name}"))
-            peaks.update(1)
+            if motion_meter is None:
+                meters.close()
+                motion_meter = meters.enter_context(Meter(count, "tracks", f"Comparing the motion in group {name}"))
+            motion_meter.update(1)
 
-        group.load((Entry(curve, NO_RECORD) for curve in members), advance)
+        group.load((Entry(curve, NO_RECORD) for curve in references), advance)
 
 
-def _judge(name: str, items: list[Item], history: list[Item] | None, rules: Rules, executor: Executor) -> GroupView:
-    """Against the `history` alone, if there is one. Its curves then have entries with no score."""
-    pool = items if history is None else history
-    kind = check((pool or items)[0].message).geometry
-    assert kind is not None
-    rules = rules.for_batch(len(pool), frozen=history is not None)
-    group = FixedGroup(name, GroupRecord(kind.name), rules, executor, titles=dict(_axes(items).titles))
-    past = _admitted(group, history or [])
-    curves = {curve.id: curve for curve in _admitted(group, items)}
-    past = without_duplicates(past, curves.values())
-    past = [one if frozen.is_same_curve(curves.get(one.id, one), one) else frozen.rename_reference(one) for one in past]
-    members = [curve for curve in (curves.values() if history is None else past) if rules.learns(curve)]
-    _fill(group, name, members)
+def _without_id_clash(reference: Curve, scanned: Curve | None) -> Curve:
+    """Return the reference, under another id if a different scanned curve has its id."""
+    if scanned is None or frozen.is_same_curve(scanned, reference):
+        return reference
+    return frozen.rename_reference(reference)
+
+
+def _scan_group(
+    name: str, items: list[Item], history: list[Item] | None, rules: Rules, executor: Executor
+) -> GroupView:
+    """Score the curves of one group.
+
+    Parameters
+    ----------
+    name : str
+        The group's name.
+    items : list of Item
+        The curves to score. The list is emptied.
+    history : list of Item, or None
+        The references, or None to compare the curves with each other. The list is emptied.
+    rules : Rules
+        The group's scoring options.
+    executor : Executor
+        What computes the distances.
+
+    Returns
+    -------
+    GroupView
+        The group with a score for each curve. The curves of `history` have entries with no score.
+    """
+    candidates = items if history is None else history
+    geometry = check((candidates or items)[0].message).geometry
+    assert geometry is not None
+    rules = rules.for_batch(len(candidates), frozen=history is not None)
+    group = FixedGroup(name, GroupRecord(geometry.name), rules, executor, titles=dict(_common_axes(items).titles))
+
+    history_curves = _admit(group, history or [])  # The history comes first, so that it decides the group's variables.
+    curves = {curve.id: curve for curve in _admit(group, items)}
+    if history is None:
+        references = list(curves.values())
+    else:
+        history_curves = without_duplicates(history_curves, curves.values())
+        references = [_without_id_clash(curve, curves.get(curve.id)) for curve in history_curves]
+    _load_references(group, name, [curve for curve in references if rules.learns(curve)])
     with Meter(len(curves), "curves", f"Judging group {name}") as meter:
         return group.scan(list(curves.values()), meter.update)
 
 
-def _print(views: list[GroupView], style: str) -> None:
+def _scores(view: GroupView) -> list[Score]:
+    return [entry.score for entry in view.entries.values() if entry.score]
+
+
+def _print_results(views: list[GroupView], style: str) -> None:
+    """Print the scores. A table is for people, so it is ranked. The other formats keep the order of the files."""
+    if style in WRITERS:
+        entries = (entry for view in views for entry in view.entries.values())
+        print_tracks(((entry.curve, entry.score) for entry in entries if entry.score), style)
+        return
     printer = Printer(style, alerts=False)
     for view in views:
-        scores = [entry.score for entry in view.entries.values() if entry.score]
-        if style == "table":  # for people, a ranking; for programs, the order of the file
-            by_budget = view.rules.alert_on == "none"
-            scores.sort(key=lambda score: ((score.p_value or 2) if by_budget else 0, score.amplitude_depth or 2))
+        scores = _scores(view)
+        if style == "table" and view.rules.alert_on == "none":
+            scores.sort(key=lambda score: (score.p_value or _LAST, score.amplitude_depth or _LAST))
+        elif style == "table":
+            scores.sort(key=lambda score: score.amplitude_depth or _LAST)
         printer.write(scores)
 
 
-def _summarise(view: GroupView) -> None:
-    statuses = Counter[str](entry.score.status for entry in view.entries.values() if entry.score)
-    first = "unusual" if view.rules.alert_on == "none" else "outlier"
-    names = {
+def _log_summary(view: GroupView) -> None:
+    """Log how many of the group's curves have each status, and the judges' warnings."""
+    statuses = Counter[str](score.status for score in _scores(view))
+    uses_whisker = view.rules.alert_on != "none"
+    always_listed = "outlier" if uses_whisker else "unusual"
+    phrases = {
         "outlier": "below the whisker",
-        "unusual": "unusual" if first == "unusual" else "more unusual",
+        "unusual": "more unusual" if uses_whisker else "unusual",
         "too_short": "too short",
         "warming": "with too few references" if view.rules.frozen else "with too few peers",
     }
-    counts = ", ".join(
-        f"{statuses[status]:,} {name}" for status, name in names.items() if statuses[status] or status == first
-    )
-    against = f", against {len(view.references):,} references" * view.rules.frozen
-    log.info("Group %s: %s curves%s; %s.", view.name, f"{statuses.total():,}", against, counts)
+    counts = [
+        f"{statuses[status]:,} {phrase}"
+        for status, phrase in phrases.items()
+        if statuses[status] or status == always_listed
+    ]
+    against = f", against {len(view.references):,} references" if view.rules.frozen else ""
+    log.info("Group %s: %s curves%s; %s.", view.name, f"{statuses.total():,}", against, ", ".join(counts))
     for warning in view.warnings.values():
         log.warning("%s", warning)
 
 
-def _grouped(items: list[Item]) -> dict[str, list[Item]]:
-    groups: dict[str, list[Item]] = defaultdict(list)
-    for item in last_words(items):
-        groups[identity(item.message)[0]].append(item)
-    return groups
-
-
-def _history(options: Options, wanted: Collection[str]) -> dict[str, list[Item]] | None:
-    """A variable or a file may name the daemon's history, and release 1's scan took no notice of that."""
-    if not options.typed("reference"):
-        if options.reference:
-            log.info("The curves are judged against each other: scan takes --reference only from the command line.")
+def _report_path(options: ScanOptions) -> Path | None:
+    """Return the path of --report. A path that is plainly wrong raises Unusable here, before the long work begins."""
+    if not options.report:
         return None
-    history = _grouped(inputs.history(options))
-    if wanted and not history.keys() & wanted:
-        raise Unusable(
-            f"--reference has no curve of group {', '.join(list(wanted)[:5])}"
-            + (f", only of {', '.join(list(history)[:5])}. Give --group to put the curves in one." if history else "")
-        )
-    return history
+    path = Path(options.report)
+    if path.is_dir():
+        raise Unusable(f"--report {path}: that is a folder")
+    if not path.parent.is_dir():
+        raise Unusable(f"--report {path}: there is no such folder")
+    if path.resolve() in [Path(file).resolve() for file in (*options.files, *options.reference)]:
+        raise Unusable(f"--report {path} would overwrite a file that is being read")
+    return path
 
 
-def main(options: Options) -> None:
-    logs.set_up(options.log_format == "json", daemon=False)
-    settings, report = inputs.settings(options), options.report and Path(options.report)
-    if report and (report.is_dir() or not report.parent.is_dir()):
-        raise Unusable(f"--report {report}: {'that is a folder' if report.is_dir() else 'there is no such folder'}")
-    if report and report.resolve() in [Path(file).resolve() for file in (*options.files, *options.reference)]:
-        raise Unusable(f"--report {report} would overwrite a file that is being read")
+def _selection_flags(options: ScanOptions) -> list[str]:
+    """Return the options that chose the curves, as they would be typed."""
+    values = {
+        "--since": options.since,
+        "--until": options.until,
+        "--group": options.group,
+        "--geometry": options.geometry,
+        "--dates": options.dates,
+        "--id": options.id,
+        "--time": options.time,
+        "--values": options.values,
+        "--ignore": options.ignore,
+        "--cut": options.cut,
+        "--min-samples": options.default_rules.values.get("min_samples"),
+    }
+    flags = [f"{flag} {value}" for flag, value in values.items() if value is not None]
+    if options.invests:
+        flags.append("--invests")
+    return flags
+
+
+def _write_report(path: Path, sections: list[tuple[GroupView, Axes]], options: ScanOptions) -> None:
+    from stormdepth.monitor.page.report import report_page  # Only a scan with --report loads the templates.
+
+    file_names = [Path(file).name for file in options.files]
+    path.write_text(report_page(sections, file_names, _selection_flags(options)), "utf-8", "replace")
+
+
+def main(options: ScanOptions) -> None:
+    """Score the files, write the report, print the scores, and log a summary of each group."""
+    logs.set_up(options.json_logs, daemon=False)
+    settings = scoring_settings(options)
+    report = _report_path(options)
     executor = DaskExecutor(options.scheduler) if options.scheduler else Executor()
-    groups = _grouped(inputs.curves(options, forecasts=False))
-    history = _history(options, groups.keys())
+    groups = _by_group(inputs.read_curves(options.files, options, forecasts=False))
+    history = _read_history(options, groups.keys())
     if options.format in WRITERS:
         check_tracks([item for items in groups.values() for item in items], options.format)
-    axes = {name: _axes(items) for name, items in groups.items()}
-    with closing(executor):
-        views = [
-            _judge(name, items, None if history is None else history[name], settings.rules(name), executor)
-            for name, items in groups.items()
-        ]
-    if views and not any(entry.score for view in views for entry in view.entries.values()):
-        raise Unusable("no curve has the geometry and the channels of --reference")
-    if report:  # first, since `| head` ends the command in the middle of its printing
-        from stormdepth.monitor.page.report import report_page
+    axes = {name: _common_axes(items) for name, items in groups.items()}  # Scanning empties the lists of items.
 
-        sections = [(view, axes[view.name]) for view in views]
-        files = [Path(file).name for file in options.files]
-        report.write_text(report_page(sections, files, _selection(options)), "utf-8", "replace")
-    if options.format in WRITERS:
-        print_tracks(
-            ((one.curve, one.score) for view in views for one in view.entries.values() if one.score), options.format
-        )
-    else:
-        _print(views, options.format)
+    views = []
+    with closing(executor):
+        for name, items in groups.items():
+            group_history = None if history is None else history[name]
+            views.append(_scan_group(name, items, group_history, settings.rules(name), executor))
+    if views and not any(_scores(view) for view in views):
+        raise Unusable("no curve has the geometry and the channels of --reference")
+
+    if report:  # The report comes first, because a pipe into `head` ends the command while it is printing.
+        _write_report(report, [(view, axes[view.name]) for view in views], options)
+    _print_results(views, options.format)
     for view in views:
-        _summarise(view)
+        _log_summary(view)
     if report:
         log.info("Wrote %s", report)

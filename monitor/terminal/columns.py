@@ -38,8 +38,9 @@ def csv_columns(alerts: bool) -> dict[str, Reader]:
     columns: dict[str, Reader] = {}
     for field in fields(Score):
         if field.name == "findings" and alerts:  # An alert's own fields were released before `findings` was.
-            columns |= {name: attrgetter(name) for name in Alert.__struct_fields__[len(Score.__struct_fields__) :]}
-        structs = [member for member in get_args(field.type) if type(member) is type(Struct)]
+            alert_fields = Alert.__struct_fields__[len(Score.__struct_fields__) :]
+            columns |= {name: attrgetter(name) for name in alert_fields}
+        structs = [alternative for alternative in get_args(field.type) if type(alternative) is type(Struct)]
         if field.name in _JOINED:
             columns[field.name] = _JOINED[field.name]
         elif structs:

@@ -1,4 +1,4 @@
-"""From options to the things that commands work with."""
+"""Open what a command's options name: files of curves, history, watched feeds and Kafka brokers."""
 
 import logging
 import os
@@ -16,9 +16,8 @@ from stormdepth.connectors.readers import NothingToScore, read_file
 from stormdepth.connectors.readers.repeats import with_ids_of_their_own, without_crossovers
 from stormdepth.connectors.readers.source import EmptyFile, Hints, Item
 from stormdepth.connectors.readers.tables.detection.layout import Cut
-from stormdepth.monitor.policy.settings import Rules, Settings
 
-from .options import TABLE, Options
+from .options import KafkaOptions, PlaybackOptions, ReadingOptions, WatchOptions
 from .output import reading
 
 if TYPE_CHECKING:
@@ -27,72 +26,84 @@ if TYPE_CHECKING:
 log = logging.getLogger("stormdepth")
 
 
-def settings(options: Options) -> Settings:
-    def rules(values: dict[str, object], where: str) -> Rules:
-        try:
-            budgets = {
-                name: values.pop(f"{name}_budget") for name in ("motion", "intensity") if f"{name}_budget" in values
-            }
-            return Rules(**values, judge_budgets=budgets)  # type: ignore[arg-type]
-        except ValueError as error:
-            raise Unusable(f"{where}--{error}") from None
-
-    default = rules(options.rules(), "")
-    groups = {name: rules(values, f"for group {name}, ") for name, values in options.group_rules().items()}
-    never = float("inf")
-    return Settings(
-        default,
-        groups,
-        expire_after=3600 * (never if options.expire_after is None else options.expire_after),
-        finish_after=None if options.finish_after in (None, never) else 3600 * options.finish_after,
-        only=frozenset(options.only_group or ()),
-        memory=options.memory,
-    )
-
-
-def selection(options: Options) -> Selection:
-    if options.group is not None and not (
-        0 < len(options.group) <= limits.LABEL_LENGTH and options.group.isprintable()
-    ):
+def _selection(options: ReadingOptions) -> Selection:
+    """Return which curves to take from a file, and how to read it. Raises Unusable for a wrong option."""
+    group = options.group
+    if group is not None and not (0 < len(group) <= limits.LABEL_LENGTH and group.isprintable()):
         raise Unusable(f"--group takes a printable name of 1 to {limits.LABEL_LENGTH} characters")
-    if None not in (options.since, options.until) and options.since > options.until:
+    if options.since is not None and options.until is not None and options.since > options.until:
         raise Unusable(f"--since {options.since} is after --until {options.until}")
-    try:
-        if options.cut is not None:
+    if options.cut is not None:
+        try:
             Cut.of(options.cut)
-    except ValueError as error:
-        raise Unusable(f"--cut: {error}") from None
-    table = {name: getattr(options, name) for name in TABLE}
-    hints = Hints(options.geometry, options.dates, options.invests, **table)
-    return Selection(options.since, options.until, options.group, hints)
+        except ValueError as error:
+            raise Unusable(f"--cut: {error}") from None
+    hints = Hints(
+        geometry=options.geometry,
+        dates=options.dates,
+        invests=options.invests,
+        id=options.id,
+        time=options.time,
+        values=options.values,
+        ignore=options.ignore,
+        cut=options.cut,
+    )
+    return Selection(options.since, options.until, group, hints)
 
 
-def _read(paths: Sequence[str], hints: Hints) -> list[Item]:
-    """An invest or an empty file among others is passed over. Any other unusable file ends the command."""
-    items, empty = list[Item](), list[Unusable]()
+def _read_files(paths: Sequence[str], hints: Hints) -> list[Item]:
+    """Read all the files.
+
+    A file that is empty, or holds nothing to score (such as an invest), is logged and skipped, unless every file is
+    like that. Any other unusable file ends the command.
+    """
+    items: list[Item] = []
+    skipped: list[Unusable] = []
     for path in paths:
         try:
             with reading(path) as progress:
                 items += read_file(path, hints, progress)
-        except (NothingToScore, EmptyFile) as nothing:
-            empty.append(nothing)
-    if empty and len(empty) == len(paths):
-        raise empty[0]
-    for one in empty:
-        log.log(logging.WARNING if isinstance(one, EmptyFile) else logging.INFO, "%s", one)
-    return with_ids_of_their_own(without_crossovers(items)) if len(paths) > 1 else items
+        except (NothingToScore, EmptyFile) as error:
+            skipped.append(error)
+    if skipped and len(skipped) == len(paths):
+        raise skipped[0]
+    for reason in skipped:
+        log.log(logging.WARNING if isinstance(reason, EmptyFile) else logging.INFO, "%s", reason)
+    if len(paths) > 1:
+        return with_ids_of_their_own(without_crossovers(items))
+    return items
 
 
-def curves(options: Options, forecasts: bool = True, history: Sequence[Item] = ()) -> list[Item]:
-    """The chosen curves of the FILE arguments, in file order, each with its a-deck if `forecasts` are of use."""
-    chosen = selection(options)
-    every = _read(options.files, chosen.hints._replace(forecasts=forecasts))
-    tracks, decks = [item for item in every if not item.cycles], Decks(every)
-    for missing in decks.without_storm(tracks):
-        if not tracks:
-            raise Unusable(missing)
-        log.warning("%s", missing)
-    items = with_ids_of_their_own([decks.joined(item) for item in chosen.apply(tracks)], history)
+def read_curves(
+    paths: Sequence[str], options: ReadingOptions, forecasts: bool = True, history: Sequence[Item] = ()
+) -> list[Item]:
+    """Read the curves that the options select, in the order of the files.
+
+    Parameters
+    ----------
+    paths : sequence of str
+        The command's FILE arguments.
+    options : ReadingOptions
+        How to read the files, and which curves to take.
+    forecasts : bool, default True
+        Whether the command can use forecasts. If so, each storm is joined with its a-deck (its file of forecasts).
+    history : sequence of Item
+        The curves of --reference, which keep their ids. A storm of another time with such an id gets a new id.
+
+    Raises
+    ------
+    Unusable
+        If a file cannot be read, or if the files hold forecasts but no track.
+    """
+    selection = _selection(options)
+    contents = _read_files(paths, selection.hints._replace(forecasts=forecasts))
+    curves = [item for item in contents if not item.cycles]
+    decks = Decks(contents)
+    for complaint in decks.without_storm(curves):
+        if not curves:
+            raise Unusable(complaint)
+        log.warning("%s", complaint)
+    items = with_ids_of_their_own([decks.joined(item) for item in selection.apply(curves)], history)
     if not items:
         log.warning("No curve starts in the years of --since and --until")
     elif (options.since or options.until) and any(item.start is None for item in items):
@@ -100,57 +111,74 @@ def curves(options: Options, forecasts: bool = True, history: Sequence[Item] = (
     return items
 
 
-def stream(options: Options, items: list[Item]) -> list[Item] | Unrolled:
-    """The messages to send for those curves."""
-    match options.one_of("live", "ongoing"):
-        case "live":
-            return Unrolled(items)
-        case "ongoing":
-            kept = [item.message.reference or is_increment(item.message) for item in items]
-            items = [item if same else revised(item, final=False) for item, same in zip(items, kept, strict=True)]
+def _as_ongoing(item: Item) -> Item:
+    """Mark a curve as still growing. History cannot be live, and an increment already says whether its curve ends."""
+    if item.message.reference or is_increment(item.message):
+        return item
+    return revised(item, final=False)
+
+
+def as_messages(items: list[Item], options: PlaybackOptions) -> list[Item] | Unrolled:
+    """Return the messages to send for these curves, in order, as --live or --ongoing asks."""
+    mode = options.playback_mode()
+    if mode == "live":
+        return Unrolled(items)
+    if mode == "ongoing":
+        items = [_as_ongoing(item) for item in items]
     if any(item.cycles and item.message.final is not False for item in items):
         log.warning("The forecasts of a storm that has ended are not judged. Give --ongoing or --live.")
     return [with_forecast(item) if item.message.final is False else item for item in in_order(items)]
 
 
-def history(options: Options) -> list[Item]:
-    """The curves of the --reference files. Those with no group of their own take that of --group."""
-    hints = selection(options).hints._replace(invests=False)
-    items = Selection(until=options.reference_until).apply(assembled(_read(options.reference, hints)))
+def read_history(options: ReadingOptions) -> list[Item]:
+    """Read the finished curves of the --reference files. A curve that names no group goes into that of --group."""
+    hints = _selection(options).hints._replace(invests=False)
+    curves = assembled(_read_files(options.reference, hints))
+    items = Selection(until=options.reference_until).apply(curves)
     if options.reference and not items:
         log.warning("No reference starts in or before %s", options.reference_until)
     finished = [item for item in items if item.message.final is not False]
     return [revised(item, reference=True, group=item.message.group or options.group) for item in in_order(finished)]
 
 
-def watcher(options: Options) -> Watcher:
-    chosen = selection(options)
-    chosen = chosen._replace(hints=chosen.hints._replace(forecasts=True))
-    return Watcher(open_feed(options.watch, options.poll), chosen, 3600 * options.dormant_after)
+def open_watcher(options: WatchOptions) -> Watcher:
+    """Return a watcher for the feeds of --watch. It reads nothing until it is polled."""
+    selection = _selection(options)
+    selection = selection._replace(hints=selection.hints._replace(forecasts=True))
+    return Watcher(open_feed(options.watch, options.poll), selection, 3600 * options.dormant_after)
 
 
-def check_watch(options: Options) -> None:
-    """A folder that is missing at the start is a slip. One that goes missing later is an outage."""
-    watcher(options)
+def check_watch(options: WatchOptions) -> None:
+    """Raise Unusable if the feeds of --watch cannot be opened.
+
+    A folder that is missing at the start is probably a mistake in the call, so it ends the command. A folder that goes
+    missing later is an outage, which the watcher waits out.
+    """
+    open_watcher(options)
     for target in options.watch:
         if "://" not in target and not Path(target).is_dir():
             raise Missing(f"--watch {target}: there is no such folder")
 
 
-def broker(options: Options) -> "Broker":
-    from stormdepth.connectors.kafka.clients import Broker
+def _sasl_password(options: KafkaOptions) -> str | None:
+    if not options.sasl_password_file:
+        return os.environ.get("STORMDEPTH_SASL_PASSWORD")
+    try:
+        return Path(options.sasl_password_file).read_text().rstrip("\r\n")
+    except OSError as error:
+        raise system_fault(error, f"--sasl-password-file cannot be read: {error.strerror}") from None
+    except UnicodeError:
+        raise Unusable("--sasl-password-file cannot be read: it is not text") from None
 
-    password = os.environ.get("STORMDEPTH_SASL_PASSWORD")
-    if options.sasl_password_file:
-        try:
-            password = Path(options.sasl_password_file).read_text().rstrip("\r\n")
-        except OSError as error:
-            raise system_fault(error, f"--sasl-password-file cannot be read: {error.strerror}") from None
-        except UnicodeError:
-            raise Unusable("--sasl-password-file cannot be read: it is not text") from None
-    if (options.sasl_mechanism or options.sasl_username) and not (
-        options.sasl_mechanism and options.sasl_username and password
-    ):
+
+def broker(options: KafkaOptions, compression: str | None = None) -> "Broker":
+    """Return the addresses and the login for Kafka, without connecting. The caller has checked that --kafka is set."""
+    from stormdepth.connectors.kafka.clients import Broker  # A command that needs no Kafka client loads none.
+
+    assert options.kafka is not None
+    password = _sasl_password(options)
+    wants_sasl = options.sasl_mechanism or options.sasl_username
+    if wants_sasl and not (options.sasl_mechanism and options.sasl_username and password):
         raise Unusable(
             "SASL needs --sasl-mechanism, --sasl-username, and STORMDEPTH_SASL_PASSWORD or --sasl-password-file"
         )
@@ -160,9 +188,9 @@ def broker(options: Options) -> "Broker":
         tls_ca=options.tls_ca,
         tls_cert=options.tls_cert,
         tls_key=options.tls_key,
-        sasl_mechanism=options.sasl_mechanism and options.sasl_mechanism.upper(),
+        sasl_mechanism=options.sasl_mechanism.upper() if options.sasl_mechanism else None,
         sasl_username=options.sasl_username,
-        compression=options.compression,
+        compression=compression,
         sasl_password=password,
         tls_key_password=os.environ.get("STORMDEPTH_TLS_KEY_PASSWORD"),
     )

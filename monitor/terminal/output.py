@@ -1,4 +1,4 @@
-"""Scores and alerts on standard output, and progress on standard error."""
+"""Print scores and alerts on standard output, and show progress on standard error."""
 
 import csv
 import logging
@@ -17,7 +17,7 @@ from stormdepth.connectors.messages.codec import check, encode
 from stormdepth.connectors.outputs.geodata import WRITERS
 from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.transport import Envelope
-from stormdepth.core.model import Alert, Curve, Score
+from stormdepth.core.model import Alert, Curve, Score, Time
 from stormdepth.monitor import words
 from stormdepth.monitor.drawing import features
 from stormdepth.monitor.judges.reporting import headline
@@ -27,12 +27,15 @@ from .columns import csv_columns
 
 log = logging.getLogger("stormdepth")
 
-_LOG_EVERY = 20.0  # seconds
-_TABLE = "{:<14} {:<5} {:<12} {:<17} {:<5} {:<9} {:>6} {:>7} {:>7}  {}"
+_LOG_EVERY = 20.0  # The seconds between lines of progress, where no bar can be shown.
+_TABLE_ROW = "{:<14} {:<5} {:<12} {:<17} {:<5} {:<9} {:>6} {:>7} {:>7}  {}"
+_TABLE_TITLES = ("id", "group", "name", "time", "final", "status", "depth", "whisker", "p_value", "nearest")
+_ANALOGS_IN_TABLE = 3
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def progress(total: int, unit: str) -> "tqdm[NoReturn]":
-    """A bar on a terminal. In a file it would be noise."""
+def progress_bar(total: int, unit: str) -> "tqdm[NoReturn]":
+    """Return a progress bar. It is disabled unless standard error is a terminal, because it would clutter a log."""
     return tqdm(
         total=total,
         unit=f" {unit}",
@@ -44,23 +47,32 @@ def progress(total: int, unit: str) -> "tqdm[NoReturn]":
 
 
 class Meter(AbstractContextManager["Meter"]):
-    """Progress with the time left: a bar on a terminal, and elsewhere a line in the log now and then."""
+    """Show a long task's progress and its time left: as a bar on a terminal, and otherwise as occasional log lines."""
 
-    def __init__(self, total: int, unit: str, what: str) -> None:
-        self._bar, self._what, self._total, self._done = progress(total, unit), what, total, 0
-        self._began = self._said = time.monotonic()
+    def __init__(self, total: int, unit: str, task: str) -> None:
+        self._bar = progress_bar(total, unit)
+        self._task = task
+        self._total = total
+        self._done = 0
+        self._began = time.monotonic()
+        self._last_logged = self._began
 
     @property
     def finished(self) -> bool:
         return self._done >= self._total
 
-    def update(self, more: int) -> None:
-        self._bar.update(more)
-        self._done += more
-        if self._bar.disable and self._done and (now := time.monotonic()) - self._said >= _LOG_EVERY:
-            share, self._said = self._done / self._total, now
-            left = tqdm.format_interval((now - self._began) * (1 - share) / share)
-            log.info("%s: %.0f%%, %s left", self._what, 100 * share, left)
+    def update(self, count: int) -> None:
+        """Record that `count` more units are done."""
+        self._bar.update(count)
+        self._done += count
+        if not (self._bar.disable and self._done):
+            return
+        now = time.monotonic()
+        if now - self._last_logged >= _LOG_EVERY:
+            self._last_logged = now
+            share = self._done / self._total
+            time_left = tqdm.format_interval((now - self._began) * (1 - share) / share)
+            log.info("%s: %.0f%%, %s left", self._task, 100 * share, time_left)
 
     def __exit__(self, *_: object) -> None:
         self._bar.close()
@@ -68,61 +80,94 @@ class Meter(AbstractContextManager["Meter"]):
 
 @contextmanager
 def reading(path: str) -> Iterator[Callable[[float], object]]:
-    """A bar for a file that takes a while. What is given is told the share that has been read."""
-    form, quiet = "{desc}: {percentage:3.0f}%|{bar}| {remaining}", not sys.stderr.isatty()
+    """Show a bar if reading a file takes a while. Call the yielded function with the share read so far, from 0 to 1."""
     with tqdm(
-        total=1, desc=printable(path)[-40:], bar_format=form, leave=False, delay=0.3, miniters=0, disable=quiet
+        total=1,
+        desc=printable(path)[-40:],
+        bar_format="{desc}: {percentage:3.0f}%|{bar}| {remaining}",
+        leave=False,
+        delay=0.3,
+        miniters=0,
+        disable=not sys.stderr.isatty(),
     ) as bar:
         yield lambda share: bar.update(min(share, 1) - bar.n)
 
 
-def counted(items: Iterable[Item], bar: "tqdm[NoReturn]") -> Iterator[Envelope]:
+def counted_envelopes(items: Iterable[Item], bar: "tqdm[NoReturn]") -> Iterator[Envelope]:
+    """Yield each item as an encoded message, and advance the bar."""
     for item in items:
         bar.update()
         yield envelope(item)
 
 
 def csv_cell(value: Any) -> Any:
-    """A spreadsheet runs text that starts like a formula, unless a quote comes first."""
+    """Prepare a value for CSV. Text that starts like a formula gets a leading quote, or a spreadsheet would run it."""
     if isinstance(value, bool):
         return str(value).lower()
     if not isinstance(value, str):
         return value
-    return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+    if value.lstrip().startswith(_FORMULA_STARTS):
+        return "'" + printable(value)
+    return printable(value)
 
 
-def _figure(value: float | None) -> str:
+def _format_number(value: float | None) -> str:
     return "-" if value is None else f"{value:.3f}"
 
 
+def _format_time(moment: Time | None) -> str:
+    if isinstance(moment, str):
+        return moment[:16].replace("T", " ")  # The ISO 8601 time, to the minute.
+    return words.when(moment) or "-"
+
+
 def _with_summary(line: str, score: Score) -> str:
+    """Return the line, with the score's summary wrapped and indented below it."""
     summary = textwrap.fill(
         printable(score.summary or ""), 100, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
     )
     return f"{printable(line).rstrip()}\n{summary}".rstrip()
 
 
-def in_words(alert: Alert) -> str:
+def describe_alert(alert: Alert) -> str:
+    """Return an alert's headline, with its summary below."""
     return _with_summary(headline(alert), alert)
 
 
+def _table_row(score: Score) -> str:
+    if isinstance(score, Alert):
+        return f"{score.event:<9} {describe_alert(score)}"
+    when = _format_time(score.time)
+    numbers = map(_format_number, (score.amplitude_depth, score.amplitude_whisker, score.p_value))
+    analogs = (score.analogs or ())[:_ANALOGS_IN_TABLE]
+    nearest = ", ".join(f"{analog.name} ({analog.id})" if analog.name else analog.id for analog in analogs)
+    final = "yes" if score.final else "no"
+    row = _TABLE_ROW.format(score.id, score.group, score.name or "-", when, final, score.status, *numbers, nearest)
+    return _with_summary(row, score)
+
+
 def check_tracks(items: Sequence[Item], style: str) -> None:
-    """A map's formats hold tracks alone. Say so before any scoring."""
-    curves = [curve for item in items if (curve := check(item.message)).geometry]
-    others = sum(not curve.geographic for curve in curves)
-    if others and others == len(curves):
+    """Warn if a map format will leave out curves that are not tracks, and raise Unusable if it would leave out all.
+
+    Commands call this before scoring, so that the user does not wait for an empty result.
+    """
+    checked = (check(item.message) for item in items)
+    curves = [curve for curve in checked if curve.geometry]
+    non_tracks = sum(not curve.geographic for curve in curves)
+    if non_tracks and non_tracks == len(curves):
         raise Unusable(f"--format {style} is for tracks, and these curves have no latitudes and longitudes")
-    if others:
-        log.warning("--format %s leaves out the curves that are not tracks: %s of them", style, f"{others:,}")
+    if non_tracks:
+        log.warning("--format %s leaves out the curves that are not tracks: %s of them", style, f"{non_tracks:,}")
 
 
 def print_tracks(scored: Iterable[tuple[Curve, Score | None]], style: str) -> None:
+    """Print the tracks among these curves in a map format, such as "geojson"."""
     tracks = (features.track(curve, score) for curve, score in scored if curve.geographic and len(curve.samples.times))
     print(WRITERS[style](tracks))
 
 
 class Printer:
-    """Prints scores or alerts as a table, CSV or JSON lines, with the header first."""
+    """Print scores or alerts as a table, as CSV or as JSON lines. Creating a printer prints the header, if any."""
 
     def __init__(self, style: str, alerts: bool) -> None:
         self._style = style
@@ -131,33 +176,20 @@ class Printer:
         if style == "csv":
             self._csv.writerow(self._columns.keys())
         elif style == "table" and not alerts:
-            print(
-                _TABLE.format(
-                    "id", "group", "name", "time", "final", "status", "depth", "whisker", "p_value", "nearest"
-                )
-            )
+            print(_TABLE_ROW.format(*_TABLE_TITLES))
 
     def write(self, results: Sequence[Score]) -> None:
+        """Print the results at once, without breaking a progress bar."""
         if not results:
             return
         with tqdm.external_write_mode(sys.stdout):
             if self._style == "csv":
                 self._csv.writerows(self._csv_row(result) for result in results)
+            elif self._style == "table":
+                print("\n".join(map(_table_row, results)))
             else:
-                line = self._table_row if self._style == "table" else lambda result: encode(result).decode()
-                print("\n".join(map(line, results)))
+                print("\n".join(encode(result).decode() for result in results))
             sys.stdout.flush()
 
     def _csv_row(self, result: Score) -> list[Any]:
         return [csv_cell(read(result)) for read in self._columns.values()]
-
-    @staticmethod
-    def _table_row(score: Score) -> str:
-        if isinstance(score, Alert):
-            return f"{score.event:<9} {in_words(score)}"
-        when = score.time[:16].replace("T", " ") if isinstance(score.time, str) else words.when(score.time) or "-"
-        figures = map(_figure, (score.amplitude_depth, score.amplitude_whisker, score.p_value))
-        nearest = ", ".join(f"{one.name} ({one.id})" if one.name else one.id for one in (score.analogs or ())[:3])
-        final = "yes" if score.final else "no"
-        row = _TABLE.format(score.id, score.group, score.name or "-", when, final, score.status, *figures, nearest)
-        return _with_summary(row, score)

@@ -1,4 +1,4 @@
-"""The state of --kafka or --state, as `groups` and `reset` reach it."""
+"""Give the commands `groups` and `reset` access to a daemon's state, in Kafka or in the folder of --state."""
 
 import time
 from collections.abc import Iterator
@@ -16,67 +16,84 @@ from stormdepth.monitor.scoring.resets import reset_records
 from stormdepth.monitor.state.records import read_records
 
 from . import inputs
-from .options import Options
+from .options import StateOptions
+
+_POLL_SECONDS = 0.1  # How often to look whether a running daemon has carried out a reset.
 
 
 class State(Protocol):
-    """A daemon's state, which may be in use."""
+    """A daemon's state. The daemon may be running."""
 
-    def stored(self) -> Stored: ...
+    def stored(self) -> Stored:
+        """Return all the records of the state."""
 
     def reset(self, group: str, token: str, patience: float) -> bool:
-        """Whether it was done within so many seconds. If not, it waits for a daemon."""
+        """Ask for a group to be reset, and return whether that was done within `patience` seconds.
+
+        The token identifies this request. If the result is False, the request stays stored for a daemon to carry out.
+        """
 
 
-class _Folder:
-    """A reset is left in the file for the daemon. With none running, it is carried out here."""
+class _FolderState:
+    """The state in a folder's SQLite file."""
 
     def __init__(self, folder: Path, store: Store) -> None:
-        self._folder, self._store = folder, store
+        self._folder = folder
+        self._store = store
 
     def stored(self) -> Stored:
         return self._store.read()
 
     def reset(self, group: str, token: str, patience: float) -> bool:
+        """Leave a request in the file for the daemon. If no daemon holds the folder's lock, carry it out here."""
         self._store.commit(Batch(changes={("request", token): Reset(group, token)}))
         deadline = time.monotonic() + patience
         while any(request.token == token for request in self._store.requests()):
             try:
-                claim = lock(self._folder)
+                folder_lock = lock(self._folder)
             except Unavailable:
                 if time.monotonic() > deadline:
                     return False
-                time.sleep(0.1)
+                time.sleep(_POLL_SECONDS)
                 continue
-            with claim:
+            with folder_lock:
                 for request in self._store.requests():
                     self._carry_out(request)
         return True
 
-    def _carry_out(self, reset: Reset) -> None:
-        stored, group = self._store.load(), reset.group
-        own = {key: value for key, value in stored.items() if key[:2] == ("curve", group)}
-        records = {key[1]: record for key, record in read_records(own)[1].items()}
-        (kept, alerts), live = reset_records(group, records), {key for key, record in records.items() if record.live}
-        batch = Batch(alerts=alerts, changes={key: kept.get(key[2]) for key in own})
-        batch.changes |= {("sent", *key): sent for key, sent in after_reset(read_offsets(stored), group, live).items()}
-        batch.changes |= {("group", group): None, ("history", group): None, ("request", reset.token): None}
+    def _carry_out(self, request: Reset) -> None:
+        """Forget the group, withdraw its alerts and delete the request, in one commit."""
+        group = request.group
+        stored = self._store.load()
+        stored_curves = {key: value for key, value in stored.items() if key[:2] == ("curve", group)}
+        _, records_by_identity = read_records(stored_curves)
+        records = {identifier: record for (_, identifier), record in records_by_identity.items()}
+        remaining, alerts = reset_records(group, records)
+        live_ids = {identifier for identifier, record in records.items() if record.live}
+        offsets = after_reset(read_offsets(stored), group, live_ids)
+
+        # A change to None deletes the record. A curve's key is ("curve", group, id).
+        batch = Batch(alerts=alerts, changes={key: remaining.get(key[2]) for key in stored_curves})
+        batch.changes |= {("sent", *series): offset for series, offset in offsets.items()}
+        batch.changes |= {("group", group): None, ("history", group): None, ("request", request.token): None}
         self._store.commit(batch)
 
 
 @contextmanager
-def state_of(options: Options) -> Iterator[State]:
-    source = options.one_of("kafka", "state")
+def open_state(options: StateOptions) -> Iterator[State]:
+    """Open the state that --kafka or --state names."""
+    source = options.one_of(kafka=options.kafka, state=options.state)
     if source == "kafka":
         from stormdepth.connectors.kafka.console import Console
         from stormdepth.connectors.kafka.topics import Topics
 
         with Console(inputs.broker(options), Topics(options.topic)) as console:
             yield console
-    elif source == "state":
-        if not ((folder := Path(options.state)) / "state.db").is_file():
+    elif options.state:
+        folder = Path(options.state)
+        if not (folder / "state.db").is_file():
             raise Unusable(f"--state {folder}: there is no state.db there")
         with closing(Store(folder)) as store:
-            yield _Folder(folder, store)
+            yield _FolderState(folder, store)
     else:
         raise click.UsageError("Give --kafka HOST:PORT or --state DIR, as the daemon has it.")

@@ -1,0 +1,338 @@
+"""Declare the options to click: their flags, types, defaults, environment variables and help.
+
+Each constant is a decorator that adds one option, or several related options, to a command in `cli`. Every option
+also needs a field in the command's class in `options`, or for a scoring option a key in `rule_options`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from . import config_file
+from .value_types import Address, GeometryName, Hours, Lines, NameAndBudget
+
+Decorator = Callable[[Any], Any]
+
+_DECLARED: set[str] = set()  # `_option` collects the names here, so that the config file can be checked against them.
+
+
+def _option(flag: str, description: str, **settings: Any) -> Decorator:
+    """Declare an option that can also be set by an environment variable or in the config file."""
+    name = flag.removeprefix("--").replace("-", "_")
+    _DECLARED.add(name)
+    return click.option(
+        flag, help=description, envvar=f"STORMDEPTH_{name.upper()}", show_default="default" in settings, **settings
+    )
+
+
+def _switch(flag: str, description: str) -> Decorator:
+    """Declare an option that takes no value."""
+    return _option(flag, description, is_flag=True)
+
+
+def combine(*options: Decorator) -> Decorator:
+    """Return one decorator that adds all these options. `--help` lists them in this order."""
+
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _load_config(context: click.Context, _: click.Parameter, path: str | None) -> None:
+    if path is not None:
+        config_file.load(context, path, allowed=_DECLARED - {"config"})
+
+
+COMMON = combine(
+    _option(
+        "--config",
+        "Read options from this TOML file. Flags and environment variables override the file.",
+        is_eager=True,  # The file supplies the defaults of the other options, so it is read before them.
+        expose_value=False,
+        callback=_load_config,
+        metavar="FILE",
+    ),
+    _option(
+        "--log-format",
+        "The format of the log, which goes to standard error.",
+        type=click.Choice(["text", "json"]),
+        default="text",
+    ),
+)
+
+# Where curves come from.
+
+WATCH = combine(
+    _option(
+        "--watch",
+        "Follow the new and changed files in this folder or HTTP directory listing. May be repeated.",
+        type=Lines(),
+        metavar="DIR|URL",
+        multiple=True,
+    ),
+    _option(
+        "--dormant-after",
+        "Treat a watched storm as finished once its last fix is this many hours old.",
+        type=Hours(),
+        default=48,
+    ),
+    _option(
+        "--poll",
+        "Look for changes in the watched files every S seconds.  [default: 1 for a folder, 300 for a URL]",
+        type=click.FloatRange(0.01, 86400),
+        metavar="S",
+    ),
+)
+HISTORY = combine(
+    _option(
+        "--reference",
+        "Take the curves in this file as history: references that are loaded first and raise no alerts. "
+        "May be repeated.",
+        multiple=True,
+        metavar="FILE",
+    ),
+    _option(
+        "--reference-until",
+        "Use only the --reference curves that start in this year or earlier.",
+        type=int,
+        metavar="YEAR",
+    ),
+)
+SELECTION = combine(
+    _option("--since", "Read only the curves that start in this year or later.", type=int, metavar="YEAR"),
+    _option("--until", "Read only the curves that start in this year or earlier.", type=int, metavar="YEAR"),
+    _option("--group", "Put the curves in this group. A curve is compared only within its group.", metavar="NAME"),
+    _option(
+        "--geometry",
+        "The kind of curve in a table or .npy file, such as multivariate, curve (an open curve) or outline.",
+        type=GeometryName(),
+    ),
+    _option(
+        "--dates",
+        "How to read a date such as 03/04/2020, if the file does not show the order.",
+        type=click.Choice(["day-first", "month-first"]),
+    ),
+    _option(
+        "--id",
+        "The columns of a table that identify each curve. Give row, header or file if each row, each column or the "
+        "whole file is one curve.",
+        metavar="COLUMNS",
+    ),
+    _option(
+        "--time",
+        "The columns of a table that hold each sample's time. Give row to use the order of the rows, or header if "
+        "the columns' titles are the times.",
+        metavar="COLUMNS",
+    ),
+    _option(
+        "--values",
+        "The columns of a table that hold the values, by title or number, as in flow,temp or 3-26.",
+        metavar="COLUMNS",
+    ),
+    _option("--ignore", "The columns of a table to leave out.", metavar="COLUMNS"),
+    _option(
+        "--cut",
+        "Cut a long series into curves of this length: a duration such as 1d or 8h, or a number of samples.",
+        metavar="LENGTH",
+    ),
+    _switch(
+        "--invests",
+        "Also read invests, the disturbances that an agency is only watching. They are scored, but never become "
+        "references.",
+    ),
+)
+PLAYBACK = combine(
+    _switch("--live", "Send each curve sample by sample, as it grew, with all curves interleaved in time."),
+    _switch("--ongoing", "Send each curve once, marked as still growing."),
+)
+RATE = _option("--rate", "Send the FILE arguments at N messages a second.", type=click.FloatRange(0.001), metavar="N")
+
+# How curves are scored.
+
+SCORING = combine(
+    _option(
+        "--k",
+        "The length of the depth boxplot's whisker. A curve is an outlier if its depth is below "
+        "median - k * (max - median) of the references' depths.",
+        type=float,
+        default=2.0,
+    ),
+    _option(
+        "--threshold",
+        "Call a curve an outlier only if it is also less deep than this share of the references, as in 0.95.",
+        type=float,
+        metavar="P",
+    ),
+    _option(
+        "--budget",
+        "The significance level of the shape test: the share of ordinary curves to call unusual in shape.  "
+        "[default: 0.05 for tracks, else 0]",
+        type=float,
+        metavar="B",
+    ),
+    _option(
+        "--judge-budget",
+        "The significance level of one test (a judge) such as shape, motion or intensity, as in motion=0.05. "
+        "With 0, that judge calls no curve unusual. May be repeated.  "
+        "[default: twice --budget for motion, --budget for intensity]",
+        type=NameAndBudget(),
+        multiple=True,
+    ),
+    _option(
+        "--motion-budget",
+        "The same as --judge-budget motion=B: the share of dated tracks to call unusual in their motion.",
+        type=float,
+        metavar="B",
+    ),
+    _option(
+        "--intensity-budget",
+        "The same as --judge-budget intensity=B: the share of storms to call unusual in their gain of wind.",
+        type=float,
+        metavar="B",
+    ),
+    _option(
+        "--points",
+        "Resample each curve to N points.  [default: 50 for tracks, else as many as the curves have, up to 100]",
+        type=int,
+        metavar="N",
+    ),
+    _option(
+        "--min-samples",
+        "Report a curve with fewer than N samples as too short.  [default: 8 for tracks, else 2]",
+        type=int,
+        metavar="N",
+    ),
+    _option(
+        "--alert-on",
+        "The depth that can make a curve an outlier: amplitude measures shape, and phase measures timing. "
+        "With none, only the budgets flag curves.",
+        type=click.Choice(["amplitude", "phase", "both", "none"]),
+        default="amplitude",
+    ),
+)
+WINDOW = combine(
+    _option(
+        "--window",
+        "Keep the latest N finished curves of each group as its references.",
+        type=int,
+        default=300,
+        metavar="N",
+    ),
+    _option("--warm-up", "Judge a curve only once its group has N references.  [default: 30]", type=int, metavar="N"),
+    _switch(
+        "--frozen",
+        "Keep only history, such as --reference, as references, so that a lasting fault never comes to look normal.",
+    ),
+)
+SILENCE = combine(
+    _option(
+        "--expire-after",
+        "Drop an unfinished curve after this many hours without a change.",
+        type=Hours(),
+        default=336,
+    ),
+    _option(
+        "--finish-after",
+        "Treat an unfinished curve as finished after this many hours without a change. Replaces --expire-after.",
+        type=Hours(),
+    ),
+)
+LIMITS = combine(
+    _option(
+        "--only-group",
+        "Accept curves of this group, and reject all other groups. May be repeated.",
+        type=Lines(),
+        multiple=True,
+        metavar="NAME",
+    ),
+    _option(
+        "--memory",
+        "Limit the memory that curves take, in MiB. One group may use half of the limit.  [default: 512]",
+        type=click.IntRange(1),
+        metavar="MIB",
+    ),
+)
+
+# Kafka.
+
+KAFKA = combine(
+    _option("--kafka", "The addresses of the Kafka brokers, separated by commas.", type=Address(several=True)),
+    _option("--topic", "The Kafka topic that carries the curves.", default="curves"),
+)
+SESSION_TIMEOUT = _option(
+    "--session-timeout",
+    "Let Kafka give this daemon's partitions to another daemon after S seconds without a heartbeat.",
+    type=click.FloatRange(1, 1800),
+    default=10.0,
+    metavar="S",
+)
+PRODUCER = combine(
+    _option(
+        "--partitions",
+        "Create the topic with N partitions, if it does not exist yet.",
+        type=click.IntRange(1, 1000),
+        default=1,
+        metavar="N",
+    ),
+    _option(
+        "--compression",
+        "Compress the records that are written to Kafka.",
+        type=click.Choice(["gzip", "snappy", "lz4", "zstd"]),
+    ),
+)
+LOGIN = combine(
+    _switch("--tls", "Connect to Kafka with TLS."),
+    _option("--tls-ca", "Trust the certificate authorities in this file. Implies --tls.", metavar="FILE"),
+    _option("--tls-cert", "Present this client certificate to Kafka. Implies --tls.", metavar="FILE"),
+    _option(
+        "--tls-key",
+        "The private key of the client certificate. Put the key's password in STORMDEPTH_TLS_KEY_PASSWORD.",
+        metavar="FILE",
+    ),
+    _option(
+        "--sasl-mechanism",
+        "Log in to Kafka with this SASL mechanism.",
+        type=click.Choice(["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], case_sensitive=False),
+    ),
+    _option("--sasl-username", "The user name for the SASL login.", metavar="NAME"),
+    _option(
+        "--sasl-password-file",
+        "Read the SASL password from this file, and not from STORMDEPTH_SASL_PASSWORD.",
+        metavar="FILE",
+    ),
+)
+
+# Where results go.
+
+STATE = _option("--state", "The folder in which `run --watch` keeps its state across restarts.", metavar="DIR")
+LISTEN = _option(
+    "--listen", "Serve the web page and /metrics at this address.", type=Address(), default="127.0.0.1:9807"
+)
+LISTEN_ON_REQUEST = _option("--listen", "Serve /metrics at this address. By default nothing is served.", type=Address())
+FORMAT = _option(
+    "--format",
+    "The format of the output. The map formats geojson and kml are for tracks only.",
+    type=click.Choice(["table", "csv", "jsonl", "geojson", "kml"]),
+    default="table",
+)
+
+# The options of single commands.
+
+EXIT = _switch("--exit", "Exit when the replay ends, and do not keep serving the page.")
+ALERTS = _switch("--alerts", "Print only the alerts, and not every score.")
+REPORT = _option("--report", "Also write the results as one self-contained HTML page.", metavar="OUT.html")
+SCHEDULER = _option(
+    "--scheduler", "Compute the distances on the Dask cluster whose scheduler has this address.", metavar="ADDRESS"
+)
+
+# No environment variable and no config file can set these two.
+GROUPS_FORMAT = click.option(
+    "--format", "style", help="The format of the output.", type=click.Choice(["table", "csv", "jsonl"]), default="table"
+)
+YES = click.option(
+    "--yes", is_flag=True, help="Carry out the reset. Without --yes, the command only says what would be forgotten."
+)

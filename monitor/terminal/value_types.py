@@ -1,0 +1,91 @@
+"""The types of option values that click does not provide."""
+
+from typing import Any, NamedTuple
+
+import click
+
+
+class Address(click.ParamType):  # type: ignore[type-arg]
+    """A host and a port. If `several` is true, a list of such addresses with commas between them."""
+
+    name = "HOST:PORT"
+
+    def __init__(self, several: bool = False) -> None:
+        self._several = several
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        text = str(value)
+        addresses = text.split(",") if self._several else [text]
+        for address in addresses:
+            host, colon, port = address.rpartition(":")
+            has_port = colon and port.isdecimal() and int(port) < 65536
+            if not has_port or set(host) & set("/@ "):
+                self.fail("it should be HOST:PORT, as in 127.0.0.1:9092", param, ctx)
+        return text
+
+
+class Lines(click.types.StringParamType):
+    """Text for a repeatable option. An environment variable holds one value per line, so a value may contain spaces."""
+
+    envvar_list_splitter = "\n"
+
+
+class Hours(click.ParamType):  # type: ignore[type-arg]
+    """A number of hours, or "never", which becomes infinity."""
+
+    name = "HOURS|never"
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return self.name  # By default click would show "NEVER", which is not accepted.
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            hours = float("inf" if value == "never" else value)
+            if hours >= 0:
+                return hours
+        except (TypeError, ValueError):
+            pass
+        self.fail(f"{value!r} is not a number of hours, or never", param, ctx)
+
+
+class GeometryName(click.ParamType):  # type: ignore[type-arg]
+    """The name of a geometry."""
+
+    name = "NAME"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        from stormdepth.core.geometry import GEOMETRIES  # This imports Numba, which `--help` must not wait for.
+
+        return str(click.Choice(list(GEOMETRIES)).convert(value, param, ctx))
+
+
+class NamedBudget(NamedTuple):
+    """One value of --judge-budget."""
+
+    judge: str
+    budget: float
+
+
+class NameAndBudget(click.ParamType):  # type: ignore[type-arg]
+    """A judge's name and its budget, as in "motion=0.05".
+
+    Only the form is checked here. `settings` checks the name and the range, because the judges import Numba.
+    """
+
+    name = "NAME=B"
+
+    def split_envvar_value(self, rv: str) -> list[str]:
+        """Split an environment variable at whitespace and at commas."""
+        return rv.replace(",", " ").split()
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> NamedBudget:
+        if isinstance(value, NamedBudget):
+            return value
+        name, _, number = str(value).partition("=")
+        judge = name.strip()
+        try:
+            if judge:
+                return NamedBudget(judge, float(number))
+        except ValueError:
+            pass
+        self.fail(f"{value!r} should be one judge's name and its budget, as in motion=0.05", param, ctx)
