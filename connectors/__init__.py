@@ -1,1 +1,4 @@
-"""The edges: message formats, file readers, Kafka, SQLite and Prometheus. Nothing here is public."""
+"""Connect stormdepth to the outside: message formats, file readers, feeds, Kafka, SQLite and Prometheus.
+
+Nothing in this package is public API.
+"""

@@ -1,9 +1,10 @@
-"""The ways in which things outside the program go wrong."""
+"""The exceptions for faults outside the program. The class of an exception decides whether to skip, wait or exit."""
 
 import errno
 
-_MISSING = (errno.ENOENT, errno.ENODEV)
-_LASTING = (
+_MISSING_ERRNOS = (errno.ENOENT, errno.ENODEV)
+# Waiting does not cure these errors, unlike a full disk or a busy port.
+_PERMANENT_ERRNOS = (
     errno.EACCES,
     errno.EPERM,
     errno.EEXIST,
@@ -19,7 +20,15 @@ _LASTING = (
 
 
 class Refusal(ValueError):
-    """One message cannot be scored. `reason` is a word from a short fixed list, fit for a metric label."""
+    """One message cannot be scored.
+
+    Parameters
+    ----------
+    reason : str
+        A word from a short fixed list, so that it can serve as a metric label.
+    detail : str
+        The explanation for the sender. It is cut to 1,000 characters.
+    """
 
     def __init__(self, reason: str, detail: str) -> None:
         super().__init__(detail[:1000])
@@ -27,15 +36,15 @@ class Refusal(ValueError):
 
 
 class Unusable(Exception):
-    """A file, option or stored state is wrong, and waiting will not help. Commands exit with 2."""
+    """A file, option or stored state is wrong, and waiting will not help. Commands exit with status 2."""
 
 
 class Missing(Unusable):
-    """A file, folder or host is not there. That is a slip at a terminal, but at boot it may only be late."""
+    """A file, folder or host does not exist. At a terminal that is a mistake, but at boot it may still appear."""
 
 
 class Damaged(Unusable):
-    """The stored state cannot be read."""
+    """The stored state cannot be read. `where` names the store, and `why` gives the cause."""
 
     def __init__(self, where: str, why: object) -> None:
         super().__init__(
@@ -45,13 +54,17 @@ class Damaged(Unusable):
 
 
 class Unavailable(Exception):
-    """A broker, feed, port or disk failed, and may recover. Daemons wait; other commands exit with 1."""
+    """A broker, feed, port or disk failed, and may recover. Daemons wait, and other commands exit with status 1."""
 
 
 def system_fault(error: OSError, text: str) -> Unusable | Unavailable:
-    """Our error for one of the system's, by whether it can pass.
+    """Return the exception to raise for an OSError, with the message `text`. The class says whether waiting can help.
 
     >>> [type(system_fault(OSError(code, ""), "")).__name__ for code in (errno.ENOSPC, errno.ENOENT, errno.EACCES)]
     ['Unavailable', 'Missing', 'Unusable']
     """
-    return (Missing if error.errno in _MISSING else Unusable if error.errno in _LASTING else Unavailable)(text)
+    if error.errno in _MISSING_ERRNOS:
+        return Missing(text)
+    if error.errno in _PERMANENT_ERRNOS:
+        return Unusable(text)
+    return Unavailable(text)

@@ -1,17 +1,17 @@
-"""The stated limits on input. Those on dimensions, points and the window are in `core`."""
+"""The documented limits on input. The limits on dimensions, points and window size are in `core`."""
 
 MESSAGE_BYTES = 1_000_000
-NESTING = 32
-SAMPLES = 100_000
-FORECAST_MEMBERS = 200
-FORECAST_SAMPLES = 400  # of one member
-LABEL_LENGTH = 256
-FILE_BYTES = 512 * 2**20  # unpacked
+NESTING = 32  # levels of JSON arrays and objects in a message
+SAMPLES = 100_000  # samples in one curve
+FORECAST_MEMBERS = 200  # ensemble members in one forecast
+FORECAST_SAMPLES = 400  # samples in one ensemble member
+LABEL_LENGTH = 256  # characters in an id, a name or a group
+FILE_BYTES = 512 * 2**20  # the size of a file after it is unpacked
 
-WORK = 1_600_000_000  # steps of the lattice for one message, against 300 references
-LIVE_CURVES = 10_000  # in one group
+WORK = 1_600_000_000  # alignment lattice steps that one message may cost, counted against 300 references
+LIVE_CURVES = 10_000  # live curves in one group
 
-# These three hold for each Kafka partition, or for the whole daemon when there is no broker.
+# The next three limits apply to each Kafka partition, or to the whole daemon when there is no broker.
 GROUPS = 1000
 REMEMBERED_IDS = 100_000
 MEMORY_MIB = 512  # the default of --memory

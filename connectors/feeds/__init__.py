@@ -1,4 +1,7 @@
-"""Folders of files that change, and the watcher that turns them into messages."""
+"""Turn files into a stream of messages, either by replaying them or by watching a feed.
+
+A feed is a folder of files that change, on disk or behind an HTTP directory listing.
+"""
 
 from collections.abc import Sequence
 
@@ -10,7 +13,7 @@ from .several import Several
 from .web import Web
 
 
-def _open(target: str) -> Feed:
+def _open_target(target: str) -> Feed:
     if target.lower().startswith(("http://", "https://")):
         return Web(target)
     if "://" in target:
@@ -19,8 +22,22 @@ def _open(target: str) -> Feed:
 
 
 def open_feed(targets: Sequence[str], interval: float | None = None) -> Feed:
-    """`interval` is the seconds between polls, in place of each feed's own."""
-    feeds = [_open(target) for target in dict.fromkeys(targets)]
-    for feed in feeds:
-        feed.interval = interval or feed.interval
+    """Return one feed that covers all the targets.
+
+    Parameters
+    ----------
+    targets : sequence of str
+        Paths of folders, and URLs of directory listings.
+    interval : float, optional
+        The seconds between polls. By default each kind of feed has its own interval.
+
+    Raises
+    ------
+    Unusable
+        If a target is a URL that cannot be watched.
+    """
+    feeds = [_open_target(target) for target in dict.fromkeys(targets)]
+    if interval:
+        for feed in feeds:
+            feed.interval = interval
     return feeds[0] if len(feeds) == 1 else Several(feeds)

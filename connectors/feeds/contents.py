@@ -1,10 +1,11 @@
-"""The last good content of each file in a feed."""
+"""Parse a feed's files as they change, and keep the last good content of each."""
 
 import logging
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 from stormdepth.connectors.errors import Unavailable, Unusable
 from stormdepth.connectors.readers import NothingToScore, read_source
@@ -17,74 +18,105 @@ from .playback import Selection
 
 log = logging.getLogger("stormdepth.feed")
 
-_CUT_NUMBER_WAIT = 30  # seconds that a file ending in mid-number must rest before it is believed
-_PATIENCE = 0.2  # seconds that a poll waits for a-decks, so that small ones go out with their storms
+_CUT_NUMBER_WAIT = 30  # seconds for which a file that may end in the middle of a number must stay unchanged
+_ADECK_WAIT = 0.2  # seconds that a poll waits for a-decks, so that a small a-deck is sent together with its storm
+
+
+class PendingContent(NamedTuple):
+    """New content of a file, and the time from which it may be parsed."""
+
+    due: float
+    data: bytes
 
 
 @dataclass
 class File:
-    """One file's last good curves, what is wrong with it now, and any new content that is not yet believed."""
+    """What is known about one file of a feed."""
 
-    digest: str = ""
-    items: list[Item] = field(default_factory=list)
-    fault: str | None = None
-    resting: tuple[float, bytes] | None = None
-    parsing: Future[list[Item]] | None = None
+    digest: str = ""  # of the latest content, whether or not that was usable
+    items: list[Item] = field(default_factory=list)  # from the last content that was usable
+    fault: str | None = None  # why the file cannot be used at present
+    pending: PendingContent | None = None
+    parsing: Future[list[Item]] | None = None  # the result for an a-deck that is being parsed
+
+
+def _may_end_in_cut_number(content: bytes) -> bool:
+    last_byte = content[-1:]
+    return last_byte.isdigit() or last_byte in (b".", b"-")
 
 
 class Contents:
-    """A feed's files by name, each parsed only when it changes. A-decks can be large, so a thread parses those."""
+    """The files of a feed, by name. A file is parsed only when it changes.
+
+    A-decks are parsed in a background thread, because they can be large enough to delay the storms.
+    """
 
     def __init__(self, selection: Selection) -> None:
         self.files: dict[str, File] = {}
         self._selection = selection
-        self._worker = ThreadPoolExecutor(1, "a-decks")
+        self._adeck_thread = ThreadPoolExecutor(1, "a-decks")
 
     def file_of(self, item: Item) -> File:
+        """Return the file from which an item was read."""
         return self.files[str(item.location["file"])]
 
-    def absorb(self, listing: Listing, now: float) -> bool:
-        """Read what has changed, and say if anything has. A file that has gone bad keeps its last good content."""
+    def update(self, listing: Listing, now: float) -> bool:
+        """Take in the result of a poll at the time `now`, and return whether any file was parsed or removed.
+
+        A file that has become unreadable keeps the items of its last good content.
+        """
         changed = bool(self.files.keys() - listing.keys())
         self.files = {name: self.files.get(name) or File() for name in listing}
-        begun: list[Future[list[Item]]] = []
+        started: list[Future[list[Item]]] = []
         for name, content in listing.items():
             file = self.files[name]
-            if isinstance(content, Unavailable):
-                file.digest = ""
-                self._fault(file, str(content), "it can be had")
-            elif content is not None and (fresh := digest(content)) != file.digest:
-                cut = content[-1:].isdigit() or content[-1:] in (b".", b"-")
-                file.digest, file.resting = fresh, (now + cut * _CUT_NUMBER_WAIT, content)
-            if file.resting and now >= file.resting[0] and not file.parsing:
-                data, file.resting = file.resting[1], None
-                if adeck.looks_like_one(data):
-                    begun.append(future := self._worker.submit(self._parse, name, data))
-                    file.parsing = future
+            self._note_content(file, content, now)
+            if file.pending and now >= file.pending.due and not file.parsing:
+                data = file.pending.data
+                file.pending = None
+                if adeck.starts_like_adeck(data):
+                    file.parsing = self._adeck_thread.submit(self._parse, name, data)
+                    started.append(file.parsing)
                 else:
-                    self._take(file, partial(self._parse, name, data))
+                    self._store_items(file, partial(self._parse, name, data))
                     changed = True
-        wait(begun, _PATIENCE)
+        wait(started, _ADECK_WAIT)
         for file in self.files.values():
             if file.parsing and file.parsing.done():
-                self._take(file, file.parsing.result)
-                file.parsing, changed = None, True
+                self._store_items(file, file.parsing.result)
+                file.parsing = None
+                changed = True
         return changed
+
+    def _note_content(self, file: File, content: bytes | Unavailable | None, now: float) -> None:
+        """Record a file's entry in a listing. Content that differs from the last becomes pending."""
+        if isinstance(content, Unavailable):
+            file.digest = ""
+            self._set_fault(file, str(content), until="it can be had")
+        elif content is not None:
+            new_digest = digest(content)
+            if new_digest != file.digest:
+                delay = _CUT_NUMBER_WAIT if _may_end_in_cut_number(content) else 0
+                file.digest = new_digest
+                file.pending = PendingContent(now + delay, content)
 
     def _parse(self, name: str, data: bytes) -> list[Item]:
         return self._selection.apply(read_source(Source(name, data, self._selection.hints)))
 
-    def _take(self, file: File, parsed: Callable[[], list[Item]]) -> None:
+    def _store_items(self, file: File, get_items: Callable[[], list[Item]]) -> None:
+        """Replace a file's items with the result of `get_items`, or record why that failed."""
         try:
-            file.items, file.fault = parsed(), None
-        except NothingToScore as nothing:
-            log.info("%s", nothing)
-            file.items, file.fault = [], None
+            file.items = get_items()
+            file.fault = None
+        except NothingToScore as notice:
+            log.info("%s", notice)
+            file.items = []
+            file.fault = None
         except Unusable as error:
-            self._fault(file, str(error), "it changes")
+            self._set_fault(file, str(error), until="it changes")
 
     @staticmethod
-    def _fault(file: File, why: str, until: str) -> None:
-        if why != file.fault:
-            log.warning("Passing over a file until %s. %s", until, why)
-        file.fault = why
+    def _set_fault(file: File, fault: str, until: str) -> None:
+        if fault != file.fault:
+            log.warning("Passing over a file until %s. %s", until, fault)
+        file.fault = fault

@@ -1,4 +1,4 @@
-"""The watcher's position in its feed: what it has sent of each curve."""
+"""The watcher's position in its feed, which is the last version that it has sent of each curve."""
 
 from collections.abc import Collection, Mapping
 
@@ -6,26 +6,32 @@ import msgspec
 from msgspec.structs import replace
 
 from stormdepth.connectors.errors import Damaged
-from stormdepth.connectors.transport import Stored
+from stormdepth.connectors.transport import Key, Stored
 
-# One curve's versions in one file: its group, its id and the file's name. A storm's snapshots can be put in
-# order by their fixes, so all its files make one series, with "" for the name.
+# A series is the sequence of one curve's versions in one file. Its key is (group, id, file name). The snapshots of a
+# storm can be ordered by their last fixes, so all its files form a single series, whose file name is "".
 Series = tuple[str, ...]
 
 
 class FeedOffset(msgspec.Struct, frozen=True, omit_defaults=True):
-    """The last version of a curve that was sent."""
+    """The last version of a series that was sent. This record is stored, so its fields cannot be renamed."""
 
-    digest: str
-    index: int
-    end: float | None
-    final: bool
-    file: str = ""
-    history: bool = False
-    cut_off: bool = False  # it went dormant with no sign that it was over
+    digest: str  # of the version's message
+    index: int  # the version's position in its series
+    end: float | None  # the time of its last sample, if it is dated
+    final: bool  # whether it was sent as finished
+    file: str = ""  # the path or URL that it came from
+    history: bool = False  # whether it was marked as a reference
+    cut_off: bool = False  # whether the storm went dormant with no sign that it was ending
+
+
+def offset_key(series: Series) -> Key:
+    """Return the key under which the offset of a series is stored."""
+    return ("sent", *series)
 
 
 def read_offsets(stored: Stored) -> dict[Series, FeedOffset]:
+    """Decode the feed offsets among the state records, or raise Damaged."""
     try:
         return {
             key[1:]: msgspec.json.decode(value, type=FeedOffset) for key, value in stored.items() if key[0] == "sent"
@@ -35,9 +41,22 @@ def read_offsets(stored: Stored) -> dict[Series, FeedOffset]:
 
 
 def after_reset(marks: Mapping[Series, FeedOffset], group: str, live: Collection[str]) -> dict[Series, FeedOffset]:
-    """The marks that change, so that a group's history and the curves that were `live` are sent again, and no other."""
+    """Return the offsets that change when a group is reset.
+
+    Clearing an offset's digest makes the watcher send the curve again. That is done for the group's history and its
+    live curves, but not for its other finished curves.
+
+    Parameters
+    ----------
+    marks : mapping
+        The present offsets.
+    group : str
+        The group that is reset.
+    live : collection of str
+        The ids of the curves that were live in the group.
+    """
     return {
-        key: replace(sent, digest="")
-        for key, sent in marks.items()
-        if key[0] == group and (sent.history or key[1] in live)
+        series: replace(offset, digest="")
+        for series, offset in marks.items()
+        if series[0] == group and (offset.history or series[1] in live)
     }

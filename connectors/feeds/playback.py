@@ -1,4 +1,4 @@
-"""From files to a stream of messages: which curves, in what order, whole or sample by sample."""
+"""Turn the items of files into a stream of messages: select them, order them, and play them whole or fix by fix."""
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -26,45 +26,53 @@ from stormdepth.core.model import FORECAST_LIFE, Version
 from stormdepth.core.storms.identifiers import atcf_id
 from stormdepth.core.times import to_datetime, to_seconds
 
-_SAMPLED = ("times", *SAMPLE_FIELDS)
+_PER_SAMPLE_FIELDS = ("times", *SAMPLE_FIELDS)
+_REPLAY_BATCH = 200  # messages in each poll of a replay
+
+Identity = tuple[str, str]  # a curve's group and id
 
 
 class Selection(NamedTuple):
-    """Which of a file's curves are wanted, and in what group. Years go by a curve's first time."""
+    """The options that choose which curves to take from a file, and how to read it."""
 
-    since: int | None = None
-    until: int | None = None
-    group: str | None = None
+    since: int | None = None  # the first year in which a curve may start
+    until: int | None = None  # the last year in which a curve may start
+    group: str | None = None  # replaces the group of every curve
     hints: Hints = Hints()
 
     def apply(self, items: Iterable[Item]) -> list[Item]:
-        """A curve with no date is kept: no year speaks against it."""
-        chosen = [item for item in items if item.start is None or self._has_year(to_datetime(item.start).year)]
-        return [revised(item, group=self.group) for item in chosen] if self.group else chosen
+        """Return the selected items, in the chosen group. A curve that has no dates is always selected."""
+        chosen = [item for item in items if item.start is None or self._includes(to_datetime(item.start).year)]
+        if self.group:
+            return [revised(item, group=self.group) for item in chosen]
+        return chosen
 
-    def _has_year(self, year: int) -> bool:
+    def _includes(self, year: int) -> bool:
         return (self.since is None or year >= self.since) and (self.until is None or year <= self.until)
 
 
 def revised(item: Item, **changes: object) -> Item:
+    """Return a copy of an item in which some fields of the message are changed."""
     return item._replace(message=replace(item.message, **changes))
 
 
-def identity(message: Message) -> tuple[str, str]:
-    return DEFAULT_GROUP if message.group is None else str(message.group), str(message.id)
+def identity(message: Message) -> Identity:
+    """Return the group and the id of a message's curve, both as text."""
+    group = DEFAULT_GROUP if message.group is None else str(message.group)
+    return group, str(message.id)
 
 
 class Decks:
-    """The a-decks among some items, to be joined to their storms by id."""
+    """The a-decks among some items, indexed so that each storm can find its forecasts."""
 
     def __init__(self, items: Iterable[Item]) -> None:
-        self._by_code: dict[str, list[Item]] = defaultdict(list)
+        self._by_code: dict[str, list[Item]] = defaultdict(list)  # keyed by basin and number, such as "AL07"
         for item in items:
             if item.cycles:
                 self._by_code[str(item.message.id)[:4]].append(item)
 
     def of(self, storm: Item) -> list[Item]:
-        """A deck's rows lack the id's year, so its dates stand in for that."""
+        """Return a storm's a-decks. A deck's rows lack the year of the id, so they are matched by their dates."""
         identifier = atcf_id(str(storm.message.id)) if self._by_code else None
         if identifier is None or storm.start is None or storm.end is None:
             return []
@@ -72,12 +80,14 @@ class Decks:
         return [deck for deck in decks if deck.cycles and deck.cycles.overlaps(storm.start, storm.end)]
 
     def joined(self, storm: Item) -> Item:
-        """Of several decks for one storm, the one with the latest cycle counts."""
-        cycles = [deck.cycles for deck in self.of(storm) if deck.cycles]
-        return storm._replace(cycles=max(reversed(cycles), key=lambda one: one.times[0])) if cycles else storm
+        """Return a storm with the cycles of its a-deck. Of several decks, the last with the latest cycle is used."""
+        candidates = [deck.cycles for deck in self.of(storm) if deck.cycles]
+        if not candidates:
+            return storm
+        return storm._replace(cycles=max(reversed(candidates), key=lambda cycles: cycles.times[0]))
 
     def without_storm(self, storms: Iterable[Item]) -> list[str]:
-        """For each deck that none of these storms has, what is missing."""
+        """Return a warning for each a-deck that belongs to none of these storms."""
         used = {id(deck) for storm in storms for deck in self.of(storm)}
         return [
             f"{describe(deck.location)}: it is an a-deck, which holds forecasts for {deck.message.id} and not its "
@@ -89,126 +99,176 @@ class Decks:
 
 
 def with_forecast(item: Item, lead: float = FORECAST_LIFE) -> Item:
-    """A storm with the latest cycle issued up to `lead` seconds after its last fix, unless it has its own forecast."""
+    """Add to a storm's message the latest forecast that was issued at most `lead` seconds after its last fix.
+
+    A message that already has a forecast keeps it.
+    """
     if item.cycles is None or item.end is None or item.message.forecast:
         return item
     return revised(item, forecast=item.cycles.forecast(item.end, item.end + lead))
 
 
 def envelope(item: Item, mark: tuple[Key, object] | None = None) -> Envelope:
-    return Envelope(encode(item.message), item.location, mark, identity(item.message)[0])
+    """Encode an item for the scoring loop. `mark` is the offset record to commit together with its results."""
+    group, _ = identity(item.message)
+    return Envelope(encode(item.message), item.location, mark, group)
 
 
 def by_end(items: Sequence[Item]) -> list[Item]:
-    """Dated curves in the order in which they end. The others stay where they are."""
-    dated = iter(sorted((item for item in items if item.end is not None), key=lambda item: item.end or 0))
-    return [item if item.end is None else next(dated) for item in items]
+    """Sort the dated curves by their last time. The undated curves keep their places in the list."""
+    dated = [item for item in items if item.end is not None]
+    next_dated = iter(sorted(dated, key=lambda item: item.end or 0))
+    return [item if item.end is None else next(next_dated) for item in items]
 
 
 def in_order(items: Sequence[Item]) -> list[Item]:
-    """As `by_end`, but the messages about one curve keep their order, so that the last word stays last."""
-    versions: dict[tuple[str, str], deque[Item]] = defaultdict(deque)
+    """Sort like `by_end`, but keep the messages about each curve in their order, so that its last message wins."""
+    versions: dict[Identity, deque[Item]] = defaultdict(deque)
     for item in items:
         versions[identity(item.message)].append(item)
     return [versions[identity(item.message)].popleft() for item in by_end(items)]
 
 
 def assembled(items: Iterable[Item]) -> list[Item]:
-    """The items, with each run of a curve's single samples made into that curve, finished."""
-    runs: list[tuple[Item, list[Message]]] = []  # a first item, and the pieces from there on
-    open_runs: dict[tuple[str, str], list[Message]] = {}
+    """Replace each run of increments with the finished curve that they make.
+
+    A run extends the curve's last whole message, if there is one. An invalid run is skipped with a warning.
+    """
+    runs: list[tuple[Item, list[Message]]] = []  # the first item of each run, and all its increments
+    open_runs: dict[Identity, list[Message]] = {}
     for item in items:
-        key, piece = identity(item.message), is_increment(item.message)
-        if not piece or key not in open_runs:
-            runs.append((item, []))
-            open_runs[key] = runs[-1][1]
-        if piece:
+        key = identity(item.message)
+        increment = is_increment(item.message)
+        if not increment or key not in open_runs:
+            open_runs[key] = []
+            runs.append((item, open_runs[key]))
+        if increment:
             open_runs[key].append(item.message)
-    whole = []
-    for item, pieces in runs:
+    curves = []
+    for first, increments in runs:
         try:
-            if pieces:
-                message = join_increments(None if is_increment(item.message) else item.message, pieces)
-                if is_increment(message := replace(message, final=True)):
-                    raise Refusal("invalid", "it is said to have ended, and has no samples")
-                item = item._replace(message=replace(message, final=None)).with_times_of(check(message))
-            whole.append(item)
+            curves.append(_finished_curve(first, increments) if increments else first)
         except Refusal as refusal:
-            log.warning("%s: skipped %s: %s", describe(item.location), item.message.id, refusal)
-    return whole
+            log.warning("%s: skipped %s: %s", describe(first.location), first.message.id, refusal)
+    return curves
+
+
+def _finished_curve(first: Item, increments: list[Message]) -> Item:
+    """Join a run of increments into a finished curve, or raise Refusal."""
+    base = None if is_increment(first.message) else first.message
+    message = replace(join_increments(base, increments), final=True)
+    if is_increment(message):
+        raise Refusal("invalid", "it is said to have ended, and has no samples")
+    return first._replace(message=replace(message, final=None)).with_times_of(check(message))
 
 
 def last_words(items: Iterable[Item]) -> list[Item]:
-    """Of each curve, the message that stands at the end, unless that deletes it."""
-    last: dict[tuple[str, str], tuple[Version, Item]] = {}
+    """Return the version of each curve that is in force after all the items. Deleted curves are left out."""
+    versions: dict[Identity, Version] = {}
+    latest: dict[Identity, Item] = {}
     for item in assembled(items):
-        held = last.get(identity(item.message))
-        if version := version_of(item.message).over(held[0] if held else None):
-            last[identity(item.message)] = version, item
-    return [item for _, item in last.values() if not item.message.deleted]
+        key = identity(item.message)
+        version = version_of(item.message).over(versions.get(key))
+        if version:
+            versions[key] = version
+            latest[key] = item
+    return [item for item in latest.values() if not item.message.deleted]
 
 
-def _length(message: Message) -> int:
-    return 0 if is_increment(message) else max(len(getattr(message, field) or ()) for field in _SAMPLED)
+def _sample_count(message: Message) -> int:
+    """Return the length of a whole curve, or 0 for an increment or a deletion."""
+    if is_increment(message):
+        return 0
+    return max(len(getattr(message, field) or ()) for field in _PER_SAMPLE_FIELDS)
 
 
-def _channel_lists(message: Message) -> dict[str, list[Any]]:
-    """Those that can be cut with the samples. What is wrong with the rest is said of the whole message."""
-    channels = read_attributes(message.channels, _length(message), [])
-    return as_lists(channels) if channels else {}
+def _attribute_lists(message: Message) -> dict[str, list[Any]]:
+    """Return the valid storm attributes of a message. Any fault is reported when the whole message is scored."""
+    attributes = read_attributes(message.channels, _sample_count(message), [])
+    return as_lists(attributes) if attributes else {}
+
+
+# One message of a playback: its time, the index of its item, the number of samples to send, and the item's length.
+_Step = tuple[float, int, int, int]
 
 
 class Unrolled:
-    """Every curve as it grew: live at each sample and as it was given at its last, interleaved in time.
+    """The messages that would have been sent while the curves grew, interleaved in order of time.
 
-    Each fix has the latest forecast issued by then.
+    Each curve is sent as live after every sample but its last, and then exactly as it was given. Each live fix carries
+    the latest forecast that had been issued by then. Undated curves come after all the dated ones.
     """
 
     def __init__(self, items: Sequence[Item]) -> None:
-        timed, untimed = list[tuple[float, int, int, int]](), list[tuple[float, int, int, int]]()
         self._items = in_order(items)
-        self._versions = Counter(identity(item.message) for item in items)
-        grown: dict[tuple[str, str], float | None] = {}
+        self._version_counts = Counter(identity(item.message) for item in items)
+        dated_steps: list[_Step] = []
+        undated_steps: list[_Step] = []
+        last_times: dict[Identity, float | None] = {}  # the time of each curve's latest step
         for index, item in enumerate(self._items):
-            message, length = item.message, _length(item.message)
-            # A curve that comes again is a revision, and history is not watched: neither grows.
-            whole = identity(message) in grown or message.reference or not length
-            dated = item.end is not None and any(isinstance(time, str) for time in message.times or ())
-            now = grown.get(identity(message), item.start)
-            for count in [length] if whole else range(1, length + 1):
-                if dated and message.times and isinstance(time := message.times[count - 1], str):
-                    now = max(to_seconds(time), now if whole and now is not None else float("-inf"))
-                (untimed if now is None else timed).append((now or 0.0, index, count, length))
-            grown[identity(message)] = now
-        self._order = sorted(timed) + untimed
+            message = item.message
+            key = identity(message)
+            length = _sample_count(message)
+            # A curve that comes again is a revision, and history is never live. Neither is played sample by sample.
+            send_whole = key in last_times or message.reference or not length
+            counts = [length] if send_whole else range(1, length + 1)
+            times = message.times or []
+            dated = item.end is not None and any(isinstance(time, str) for time in times)
+            now = last_times.get(key, item.start)
+            for count in counts:
+                time = times[count - 1] if dated else None
+                if isinstance(time, str):
+                    # A revision must not be played before the version that it revises.
+                    earliest = now if send_whole and now is not None else float("-inf")
+                    now = max(to_seconds(time), earliest)
+                steps = undated_steps if now is None else dated_steps
+                steps.append((now or 0.0, index, count, length))
+            last_times[key] = now
+        self._steps = sorted(dated_steps) + undated_steps
 
     def __len__(self) -> int:
-        return len(self._order)
+        return len(self._steps)
 
     def __iter__(self) -> Iterator[Item]:
-        channels = lru_cache(maxsize=256)(lambda index: _channel_lists(self._items[index].message))
-        for now, index, count, length in self._order:
+        @lru_cache(maxsize=256)
+        def attributes_of(index: int) -> dict[str, list[Any]]:
+            return _attribute_lists(self._items[index].message)
+
+        for now, index, count, length in self._steps:
             item = self._items[index]
             changes: dict[str, object] = {}
             if count < length:
-                changes = {name: part[:count] for name in _SAMPLED if (part := getattr(item.message, name))}
-                changes["channels"] = write_attributes({name: part[:count] for name, part in channels(index).items()})
-                changes |= {"final": False, "forecast": ABSENT}  # its own forecast is from its last fix
+                changes = _cut_to(count, item.message, attributes_of(index))
                 item = item._replace(end=None if item.end is None else now)
-            if item.message.revision is None and self._versions[identity(item.message)] == 1:
-                changes["revision"] = count  # so that playing a file again changes nothing
+            if item.message.revision is None and self._version_counts[identity(item.message)] == 1:
+                changes["revision"] = count  # With revisions, playing a file a second time changes nothing.
             item = revised(item, **changes)
             yield with_forecast(item, lead=0) if item.message.final is False else item
 
 
+def _cut_to(count: int, message: Message, attributes: dict[str, list[Any]]) -> dict[str, object]:
+    """Return the field changes that turn a message into a live curve of its first `count` samples."""
+    changes: dict[str, object] = {}
+    for field in _PER_SAMPLE_FIELDS:
+        if entries := getattr(message, field):
+            changes[field] = entries[:count]
+    changes["channels"] = write_attributes({name: entries[:count] for name, entries in attributes.items()})
+    changes["final"] = False
+    changes["forecast"] = ABSENT  # The message's own forecast belongs to its last fix.
+    return changes
+
+
 class Replay(Transport):
-    """Messages from memory, and results to a function. Nothing is stored."""
+    """A transport that takes its messages from memory, passes each batch to `emit`, and stores nothing."""
 
     def __init__(self, envelopes: Iterable[Envelope], emit: Callable[[Batch], None]) -> None:
-        self._envelopes, self._emit = iter(envelopes), emit
+        self._envelopes = iter(envelopes)
+        self._emit = emit
 
     def poll(self) -> list[Envelope] | None:
-        return list(islice(self._envelopes, 200)) or None
+        """Return the next messages, or None when there are no more."""
+        return list(islice(self._envelopes, _REPLAY_BATCH)) or None
 
     def commit(self, batch: Batch) -> None:
+        """Pass the batch to `emit`."""
         self._emit(batch)

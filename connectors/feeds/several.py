@@ -1,4 +1,4 @@
-"""Several feeds as one. Each is polled in its own thread and at its own pace, so none holds up another."""
+"""Combine several feeds. Each is polled in its own thread and at its own pace, so a slow feed delays no other."""
 
 import time
 from collections.abc import Sequence
@@ -9,54 +9,62 @@ from stormdepth.connectors.errors import Unavailable
 
 from .base import Feed, Listing, longer_pause
 
-_PATIENCE = 0.2  # seconds. What takes longer is picked up by a later poll.
+_ANSWER_WAIT = 0.2  # seconds that a poll waits for the feeds. A later poll collects any slower answer.
 
 
 @dataclass
-class _Part:
-    """One of the feeds, and how its last poll went."""
+class _PolledFeed:
+    """One of the combined feeds, with its schedule and the outcome of its last poll."""
 
     feed: Feed
-    pause: float
-    due: float = 0.0
+    pause: float  # seconds between its last answer and its next poll
+    due: float = 0.0  # the time of its next poll, by the monotonic clock
     polling: Future[Listing] | None = None
-    names: list[str] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)  # the files in its last successful answer
     fault: Unavailable | None = None
 
-    def listing(self) -> Listing:
-        """Between its answers, its files are as they were."""
+    def collect(self) -> Listing:
+        """Return the feed's answer, and schedule its next poll. Without a new answer, list its files as unchanged."""
         if not (self.polling and self.polling.done()):
             return dict.fromkeys(self.names)
-        done, self.polling = self.polling, None
+        answer = self.polling
+        self.polling = None
         try:
-            listing = done.result()
-            self.names, self.fault, self.pause = list(listing), None, self.feed.interval
+            listing = answer.result()
+            self.names = list(listing)
+            self.fault = None
+            self.pause = self.feed.interval
         except Unavailable as error:
-            self.fault, self.pause = error, longer_pause(self.pause, self.feed.interval, error)
             listing = dict.fromkeys(self.names)
+            self.fault = error
+            self.pause = longer_pause(self.pause, self.feed.interval, error)
         self.due = time.monotonic() + self.pause
         return listing
 
 
 class Several(Feed):
-    """Its own polls never fail, and cost nothing until one of its feeds is due."""
+    """A feed that is made of other feeds. Polling it costs nothing until one of those feeds is due."""
 
     def __init__(self, feeds: Sequence[Feed]) -> None:
         self.name = " and ".join(feed.name for feed in feeds)
         self.interval = min(1.0, *(feed.interval for feed in feeds))
-        self._parts = [_Part(feed, feed.interval) for feed in feeds]
+        self._parts = [_PolledFeed(feed, feed.interval) for feed in feeds]
         self._threads = ThreadPoolExecutor(len(feeds), "feed")
 
     def poll(self) -> Listing:
-        begun = []
+        """Return the files of all the feeds. A feed that fails sets `fault` instead of raising Unavailable."""
+        started = []
         for part in self._parts:
             if part.polling is None and time.monotonic() >= part.due:
                 part.polling = self._threads.submit(part.feed.poll)
-                begun.append(part.polling)
-        wait(begun, _PATIENCE)
-        listing = {name: content for part in self._parts for name, content in part.listing().items()}
+                started.append(part.polling)
+        wait(started, _ANSWER_WAIT)
+        listing: Listing = {}
+        for part in self._parts:
+            listing |= part.collect()
         self.fault = next((str(part.fault) for part in self._parts if part.fault), None)
         return listing
 
     def reaches(self, name: str) -> bool:
+        """Return whether the last poll of the feed that holds the named file succeeded."""
         return not any(part.fault and name in part.names for part in self._parts)

@@ -1,6 +1,7 @@
-"""kafka-python's clients, made safe to retry: each can be closed, and no call waits for ever.
+"""Create and use kafka-python's clients so that a failure can be retried.
 
-This is the only file that touches the library's internals.
+Every client can be closed at once, even during an outage, and no call waits for ever. The library's public interface
+does not guarantee either, so this module uses its internals. No other module may do so.
 """
 
 import logging
@@ -18,29 +19,37 @@ from kafka.partitioner import murmur2
 
 from stormdepth.connectors.errors import Missing, Unavailable, Unusable
 
-RECORD_BYTES = 2 * 2**20  # a state record holds a message of the largest size, and its scores
-TIMEOUT = 30.0  # seconds for a write, or a step of a transaction
+RECORD_BYTES = 2 * 2**20  # A state record must have room for a message of the largest size and for its scores.
+TIMEOUT = 30.0  # seconds to wait for a write, or for one step of a transaction
 
 
-class _LastComplaint(logging.Handler):
-    """kafka-python logs why a connection failed and then raises a bare timeout, so the cause is kept here."""
+class _LastConnectionError(logging.Handler):
+    """Remembers why the last connection failed. kafka-python only logs the cause, and then raises a bare timeout."""
 
-    text, at = "", 0.0
+    cause = ""
+    logged_at = 0.0  # by the monotonic clock
 
     def emit(self, record: logging.LogRecord) -> None:
         causes = [arg for arg in record.args or () if isinstance(arg, Exception)]
-        if causes and "ootstrap connection" in str(record.msg):
-            self.text, self.at = str(causes[0]), time.monotonic()
+        if causes and "ootstrap connection" in str(record.msg):  # The first letter may be a capital.
+            self.cause = str(causes[0])
+            self.logged_at = time.monotonic()
 
 
-_complaint = _LastComplaint(logging.WARNING)
-logging.getLogger("kafka").addHandler(_complaint)
-logging.getLogger("kafka").propagate = False  # it reports every retry, and at debug level its settings
+_last_connection_error = _LastConnectionError(logging.WARNING)
+logging.getLogger("kafka").addHandler(_last_connection_error)
+# The library's log stays out of ours, because it reports every retry and, at debug level, its settings.
+logging.getLogger("kafka").propagate = False
+
+
+def _raised_in_library(error: Exception) -> bool:
+    modules = [frame.f_globals["__name__"] for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return any(module.startswith("kafka.") for module in modules)
 
 
 @dataclass(frozen=True)
 class Broker:
-    """How to reach a cluster."""
+    """The address and the security settings of a Kafka cluster. Its methods create clients for that cluster."""
 
     servers: str
     tls: bool = False
@@ -55,7 +64,9 @@ class Broker:
 
     def _settings(self) -> dict[str, Any]:
         tls = self.tls or bool(self.tls_ca or self.tls_cert)
-        protocol = ("SASL_" if self.sasl_mechanism else "") + ("SSL" if tls else "PLAINTEXT")
+        protocol = "SSL" if tls else "PLAINTEXT"
+        if self.sasl_mechanism:
+            protocol = f"SASL_{protocol}"
         return {
             "bootstrap_servers": self.servers,
             "client_id": "stormdepth",
@@ -75,48 +86,59 @@ class Broker:
             if self.tls_cert:
                 context.load_cert_chain(self.tls_cert, self.tls_key, self.tls_key_password or "")
         except OSError as error:
-            fault = Missing if isinstance(error, FileNotFoundError) else Unusable
-            raise fault(f"the files of --tls-ca, --tls-cert or --tls-key cannot be loaded: {error}") from None
+            error_type = Missing if isinstance(error, FileNotFoundError) else Unusable
+            raise error_type(f"the files of --tls-ca, --tls-cert or --tls-key cannot be loaded: {error}") from None
         return context
 
     @contextmanager
     def errors(self) -> Iterator[None]:
-        """Turn the library's errors into ours. Missing rights are named, and waited for like an outage."""
+        """Turn the library's errors into Unavailable, with the SASL password masked.
+
+        A missing permission is treated like an outage: the message names it, and a daemon waits for it to be granted.
+        """
         try:
             yield
-        except MemoryError:  # ours, whoever asked for the last of it
+        except MemoryError:  # This is no fault of Kafka, even if the library made the allocation that failed.
             raise
         except Exception as error:
             cause = str(error)
             if not isinstance(error, kafka_errors.KafkaError):
-                # Under faults the library also slips into KeyError and the like. A fresh client mends that too.
-                modules = [frame.f_globals["__name__"] for frame, _ in traceback.walk_tb(error.__traceback__)]
-                if not any(module.startswith("kafka.") for module in modules):
+                # During an outage the library also raises KeyError and the like. A new client cures those too.
+                if not _raised_in_library(error):
                     raise
                 cause = repr(error)
-            elif "bootstrap" in cause and time.monotonic() - _complaint.at < 10:
-                cause = _complaint.text
-                if self.sasl_mechanism and "disconnected" in cause:  # the library can see the close before the answer
+            elif "bootstrap" in cause and time.monotonic() - _last_connection_error.logged_at < 10:
+                cause = _last_connection_error.cause
+                # The library may notice that the broker closed the connection before it reads the broker's refusal.
+                if self.sasl_mechanism and "disconnected" in cause:
                     cause += ', which during a login usually means "Authentication failed"'
             text = f"Kafka at {self.servers}: {cause}"
-            raise Unavailable(text.replace(self.sasl_password, "***") if self.sasl_password else text) from None
+            if self.sasl_password:
+                text = text.replace(self.sasl_password, "***")
+            raise Unavailable(text) from None
 
-    def _make(self, kind: Any, **settings: Any) -> Any:
-        client = kind.__new__(kind)
+    def _create_client(self, client_class: Any, **settings: Any) -> Any:
+        """Create a client in two steps, so that the I/O thread that a failed constructor leaves can be stopped."""
+        client = client_class.__new__(client_class)
         try:
             client.__init__(**self._settings() | settings)
         except BaseException:
-            if hasattr(client, "_client"):  # a constructor that fails leaves its thread running
+            if hasattr(client, "_client"):
                 client._client.close()
             client._closed = True
             raise
         return client
 
     def admin(self) -> Any:
-        return self._make(KafkaAdminClient)
+        """Return a new KafkaAdminClient."""
+        return self._create_client(KafkaAdminClient)
 
     def consumer(self, **settings: Any) -> Any:
-        """It has no deserialisers, and must be replaced after any error: its next poll could spin for ever."""
+        """Return a new KafkaConsumer that reads only committed transactions and never commits offsets by itself.
+
+        The caller must replace the consumer after any error, because its next poll could spin for ever. A deserialiser
+        that raises has that effect, so the consumer has none.
+        """
         defaults = {
             "enable_auto_commit": False,
             "allow_auto_create_topics": False,
@@ -125,17 +147,18 @@ class Broker:
             "fetch_max_wait_ms": 200,
             "metrics_enabled": False,
         }
-        return self._make(KafkaConsumer, **defaults | settings)
+        return self._create_client(KafkaConsumer, **defaults | settings)
 
     def producer(self, **settings: Any) -> Any:
-        return self._make(
+        """Return a new KafkaProducer. With the setting `transactional_id`, it writes in transactions."""
+        return self._create_client(
             KafkaProducer,
             compression_type=self.compression,
             allow_auto_create_topics=False,
             max_request_size=RECORD_BYTES,
             batch_size=2**18,
-            linger_ms=20,  # a flush does not wait for it
-            retry_backoff_ms=5,  # paid by each transaction that closely follows another
+            linger_ms=20,  # A flush sends at once, so this does not delay a commit.
+            retry_backoff_ms=5,  # A transaction that closely follows another has to wait this long.
             max_block_ms=int(TIMEOUT * 1000),
             delivery_timeout_ms=int(TIMEOUT * 1000),
             metrics_enabled=False,
@@ -144,7 +167,10 @@ class Broker:
 
 
 def close(client: Any) -> None:
-    """Close at once. A producer's own `close` raises, and stays open, while records are unsent."""
+    """Close a client at once and without raising. None is ignored.
+
+    A producer is closed by force, because its own `close` raises and leaves it open while records are unsent.
+    """
     with suppress(Exception):
         if isinstance(client, KafkaProducer):
             client._unregister_cleanup()
@@ -160,23 +186,44 @@ def close(client: Any) -> None:
 
 
 def start_of(consumer: Any, source: TopicPartition) -> int:
-    """Asked about several partitions at once, the library raises KeyError if one has no known leader."""
+    """Return the first offset that a partition still holds.
+
+    Partitions are queried singly, because a query for several raises KeyError if any of them has no known leader.
+    """
     return int(consumer.beginning_offsets([source])[source])
 
 
 def end_of(consumer: Any, source: TopicPartition, seconds: float = TIMEOUT) -> int:
+    """Return the offset at which a partition ends, waiting at most `seconds` for the answer."""
     return int(consumer.end_offsets([source], int(seconds * 1000))[source])
 
 
 def confirm(producer: Any, futures: list[Any]) -> None:
-    """Wait for records. A flush returns normally even when they have failed."""
+    """Wait until Kafka has acknowledged the records of these futures, and raise if any of them failed.
+
+    A flush alone is not enough, because it returns normally even when records have failed.
+    """
     producer.flush(TIMEOUT)
     for future in futures:
         future.get(TIMEOUT)
 
 
 def commit(producer: Any, futures: list[Any], offsets: Mapping[TopicPartition, int], group: str) -> None:
-    """End a transaction. The library's own calls for this would wait for ever on a dead broker."""
+    """Commit the producer's open transaction, with a time limit on each step.
+
+    The library's `send_offsets_to_transaction` and `commit_transaction` would wait for ever on a dead broker.
+
+    Parameters
+    ----------
+    producer : KafkaProducer
+        A transactional producer.
+    futures : list
+        The futures of all records in the transaction. The commit is sent only when every record is acknowledged.
+    offsets : mapping
+        The consumer offsets to commit in the same transaction. It may be empty.
+    group : str
+        The consumer group to which the offsets belong.
+    """
     manager = producer._transaction_manager
 
     def wait(result: Any) -> None:
@@ -186,10 +233,15 @@ def commit(producer: Any, futures: list[Any], offsets: Mapping[TopicPartition, i
 
     confirm(producer, futures)
     if offsets:
-        wait(manager.send_offsets_to_transaction({tp: OffsetAndMetadata(at) for tp, at in offsets.items()}, group))
+        group_offsets = {source: OffsetAndMetadata(offset) for source, offset in offsets.items()}
+        wait(manager.send_offsets_to_transaction(group_offsets, group))
     wait(manager.begin_commit())
 
 
 def home_partition(group: str, partitions: int) -> int:
-    """Where Kafka's default partitioner puts the group's name as a key. Stored state depends on this."""
+    """Return the partition that owns a group of curves.
+
+    It is the partition that Kafka's default partitioner picks when the group's name is the key. The group's state is
+    stored there, so this function must never change.
+    """
     return int(murmur2(group.encode()) & 0x7FFFFFFF) % partitions

@@ -1,7 +1,8 @@
-"""A daemon's membership of the consumer group, which says which partitions it should work on.
+"""Keep a daemon in the consumer group, which decides which partitions the daemon should work on.
 
-The member reads no messages. It has a thread to itself and polls without pause, so a long restore or
-a slow batch cannot cost the daemon its partitions, and no finished join is dropped between polls.
+The group's consumer reads no messages: `partition` has separate consumers for that. It runs in its own thread and
+polls without a pause, for two reasons. A long restore or a slow batch then cannot cost the daemon its partitions. And
+kafka-python discards a join that completes between two polls, so a consumer that pauses may never finish joining.
 """
 
 import re
@@ -19,18 +20,36 @@ from .topics import Topics
 
 
 class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
-    """Stays in the consumer group, and knows which partitions it has been given."""
+    """One daemon's membership of the consumer group.
+
+    Parameters
+    ----------
+    broker : Broker
+    topics : Topics
+    session_timeout : float
+        The seconds without a heartbeat after which the brokers give this daemon's partitions to another.
+    page : str
+        The HOST:PORT on which this daemon serves its page. Other daemons read it from the Kafka client id.
+
+    Attributes
+    ----------
+    assigned : frozenset of int
+        The partitions that the group has assigned to this daemon.
+    settled : threading.Event
+        Is set while an assignment is in force, and clear during a rebalance.
+    """
 
     def __init__(self, broker: Broker, topics: Topics, session_timeout: float, page: str) -> None:
-        """`page` is the HOST:PORT that this daemon serves on. The others learn it from its client id."""
         self._client_id = f"stormdepth@{page}"
         self.assigned: frozenset[int] = frozenset()
-        self.settled = threading.Event()  # clear while the group is sharing out its partitions
-        self._broker, self._topics, self._session_ms = broker, topics, int(session_timeout * 1000)
+        self.settled = threading.Event()
+        self._broker = broker
+        self._topics = topics
+        self._session_ms = int(session_timeout * 1000)
         self._consumer: Any = None
 
     def hold(self, stop: threading.Event) -> None:
-        """Stay in the group until `stop` is set. Raises Unavailable."""
+        """Join the group, and block until `stop` is set. Raise Unavailable if Kafka fails."""
         try:
             with self._broker.errors():
                 self._consumer = self._broker.consumer(
@@ -61,28 +80,42 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
             ) from None
 
     def others(self, admin: Any) -> dict[str, list[int]]:
-        """The partitions of the group's other members, by the HOST:PORT of their pages. Raises Unavailable."""
+        """Return the partitions of the other daemons, keyed by the HOST:PORT of their pages, or raise Unavailable."""
+        group = self._topics.consumer_group
         with self._broker.errors():
-            members = admin.describe_groups([self._topics.consumer_group])[self._topics.consumer_group]["members"]
-        found: dict[str, list[int]] = {}
+            members = admin.describe_groups([group])[group]["members"]
+        partitions_by_page: dict[str, list[int]] = {}
         for member in members:
-            topics = member["member_assignment"]["assigned_partitions"] if member["member_assignment"] else []
+            assignment = member["member_assignment"]
+            topics = assignment["assigned_partitions"] if assignment else []
             numbers = [number for topic in topics for number in topic["partitions"] if number not in self.assigned]
-            if numbers and (page := re.fullmatch(r"stormdepth@([\w.:\[\]-]*):(\d+)", member["client_id"])):
-                host = member["client_host"].lstrip("/") if page[1] in ("", "0.0.0.0", "[::]") else page[1]
-                found.setdefault(f"{host}:{page[2]}", []).extend(sorted(numbers))
-        return found
+            if not numbers:
+                continue
+            address = re.fullmatch(r"stormdepth@([\w.:\[\]-]*):(\d+)", member["client_id"])
+            if not address:
+                continue
+            host, port = address.groups()
+            if host in ("", "0.0.0.0", "[::]"):  # The daemon listens everywhere, so use the address that Kafka sees.
+                host = member["client_host"].lstrip("/")
+            partitions_by_page.setdefault(f"{host}:{port}", []).extend(sorted(numbers))
+        return partitions_by_page
 
-    # These run on the consumer's own thread, where nothing may block.
+    # kafka-python calls the next three methods on the consumer's I/O thread. If they block, heartbeats stop.
 
     def on_partitions_revoked(self, revoked: Any) -> None:
-        self.settled.clear()  # work goes on: most partitions come straight back, and fencing guards the rest
+        """Note that a rebalance has begun, but keep working.
+
+        Most partitions are assigned straight back. The new owner of any other partition fences this daemon.
+        """
+        self.settled.clear()
 
     def on_partitions_lost(self, lost: Any) -> None:
+        """Give up all partitions, because this daemon is no longer in the group."""
         self.settled.clear()
         self.assigned = frozenset()
 
     def on_partitions_assigned(self, assigned: Any) -> None:
+        """Record the new assignment, and pause its partitions so that this consumer fetches nothing."""
         self._consumer.pause(*assigned)
         self.assigned = frozenset(partition.partition for partition in assigned)
         self.settled.set()

@@ -1,4 +1,4 @@
-"""Send messages to the input topic, keyed by group so that each group keeps its order."""
+"""Send messages to the input topic. The group is the record's key, so the messages of a group keep their order."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -9,37 +9,50 @@ from . import clients
 from .clients import Broker
 from .topics import Topics, prepare
 
-_IN_FLIGHT_BYTES = 4 * 2**20  # the producer's own buffer has no limit
+# The publisher waits for acknowledgements after this many bytes, because the producer's own buffer has no limit.
+_MAX_UNCONFIRMED_BYTES = 4 * 2**20
 
 
 class Publisher:
-    """A producer that returns only when Kafka has confirmed all that it was given."""
+    """A producer for the input topic. If the topic is missing, it is created with `partitions` partitions."""
 
     def __init__(self, broker: Broker, topics: Topics, partitions: int) -> None:
-        self._broker, self._topics, self._partitions = broker, topics, partitions
+        self._broker = broker
+        self._topics = topics
+        self._partitions = partitions
         self.probe()
         with broker.errors():
             self._producer = broker.producer()
 
     def probe(self) -> None:
-        """Raise Unavailable unless the broker answers. The topic is created if it is missing."""
+        """Raise Unavailable unless the broker answers. Create the input topic if it is missing."""
         prepare(self._broker, self._topics, self._partitions, daemon=False)
 
     def send(self, envelopes: Iterable[Envelope]) -> int:
-        """Returns how many were sent, once Kafka has confirmed them all. Raises Unavailable."""
+        """Send the envelopes that hold a message, and return their number once Kafka has acknowledged them all.
+
+        Raises
+        ------
+        Unavailable
+            If a message could not be delivered.
+        """
         futures: list[Any] = []
-        sent = size = 0
+        count = 0
+        unconfirmed_bytes = 0
         with self._broker.errors():
             for envelope in envelopes:
                 if not isinstance(envelope.payload, bytes):
                     continue
                 futures.append(self._producer.send(self._topics.curves, envelope.payload, envelope.group.encode()))
-                sent, size = sent + 1, size + len(envelope.payload)
-                if size > _IN_FLIGHT_BYTES:
+                count += 1
+                unconfirmed_bytes += len(envelope.payload)
+                if unconfirmed_bytes > _MAX_UNCONFIRMED_BYTES:
                     clients.confirm(self._producer, futures)
-                    futures, size = [], 0
+                    futures = []
+                    unconfirmed_bytes = 0
             clients.confirm(self._producer, futures)
-        return sent
+        return count
 
     def close(self) -> None:
+        """Close the producer at once, dropping any record that is unsent."""
         clients.close(self._producer)

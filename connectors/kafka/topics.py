@@ -1,4 +1,8 @@
-"""The topics that stand beside the input topic, and their creation."""
+"""Name, create and check the topics that a daemon needs.
+
+For the input topic T, the results go to T.scores, T.alerts and T.rejected, and the state goes to T.state. A message
+that arrives in a partition that does not own its group is forwarded to the right partition through T.routed.
+"""
 
 import logging
 import re
@@ -14,10 +18,22 @@ from .clients import RECORD_BYTES, Broker, close
 
 log = logging.getLogger("stormdepth.kafka")
 
-_IN_SYNC = "min.insync.replicas"
-# A message that has been routed counts as read, so its copy must not expire. The daemon deletes those it has scored.
-_KEPT = {"retention.ms": "-1", "retention.bytes": "-1"}
-_LASTING = (
+Config = dict[str, str]  # the settings of one topic
+
+_MIN_IN_SYNC = "min.insync.replicas"
+_LARGE_RECORDS = {"max.message.bytes": str(RECORD_BYTES)}
+# A forwarded message counts as read in the input topic, so its routed copy must never expire. The daemon deletes the
+# copies that it has scored.
+_KEEP_FOR_EVER = {"retention.ms": "-1", "retention.bytes": "-1"}
+# Kafka compacts only closed segments. Short segments therefore keep the state topic small and a restore quick.
+_COMPACTED = {
+    "cleanup.policy": "compact",
+    "segment.bytes": str(16 * 2**20),
+    "segment.ms": "3600000",
+    "delete.retention.ms": "3600000",
+}
+# After one of these errors, trying again to create a topic cannot succeed.
+_PERMANENT_ERRORS = (
     kafka_errors.AuthorizationError,
     kafka_errors.PolicyViolationError,
     kafka_errors.InvalidTopicError,
@@ -25,19 +41,11 @@ _LASTING = (
     kafka_errors.InvalidPartitionsError,
     kafka_errors.InvalidRequestError,
 )
-_ROOMY = {"max.message.bytes": str(RECORD_BYTES)}
-# Only closed segments are compacted, so they are kept short, and with them the restore.
-_COMPACTED = {
-    "cleanup.policy": "compact",
-    "segment.bytes": str(16 * 2**20),
-    "segment.ms": "3600000",
-    "delete.retention.ms": "3600000",
-}
 
 
 @dataclass(frozen=True)
 class Topics:
-    """The names of the topics and the consumer group, all derived from the input topic's."""
+    """The names of the topics and of the consumer group. All derive from `curves`, the name of the input topic."""
 
     curves: str
 
@@ -46,74 +54,87 @@ class Topics:
             raise Unusable("--topic may have letters, digits, dots, dashes and underscores, up to 200 of them")
 
     def beside(self, suffix: str) -> str:
+        """Return the name of a companion topic, given a suffix such as "scores" or "state"."""
         return f"{self.curves}.{suffix}"
 
     @property
     def consumer_group(self) -> str:
+        """The consumer group that all daemons on this input topic join."""
         return f"stormdepth.{self.curves}"
 
-    def configs(self) -> dict[str, dict[str, str]]:
-        """All of the daemon's topics, with the settings that each needs however many replicas it has."""
-        results = {self.beside(suffix): dict[str, str]() for suffix in ("scores", "alerts", "rejected")}
-        inner = {self.beside("routed"): _ROOMY | _KEPT, self.beside("state"): _ROOMY | _COMPACTED}
-        return {self.curves: {}, **results, **inner}
+    def configs(self) -> dict[str, Config]:
+        """Return all of a daemon's topics, each with the settings that it needs whatever its number of replicas."""
+        return {
+            self.curves: {},
+            self.beside("scores"): {},
+            self.beside("alerts"): {},
+            self.beside("rejected"): {},
+            self.beside("routed"): _LARGE_RECORDS | _KEEP_FOR_EVER,
+            self.beside("state"): _LARGE_RECORDS | _COMPACTED,
+        }
 
     def mismatch(self, counts: dict[str, int]) -> Unusable:
-        found = ", ".join(f"{name} has {count}" for name, count in counts.items())
+        """Return the error for numbers of partitions that differ. `counts` maps each topic or store to its number."""
+        listing = ", ".join(f"{name} has {count}" for name, count in counts.items())
         return Unusable(
-            f"the numbers of partitions differ: {found}. A group's history lives in one partition and cannot "
+            f"the numbers of partitions differ: {listing}. A group's history lives in one partition and cannot "
             f"follow such a change. Use a new --topic, or stop all daemons and delete {self.beside('state')} and "
             f"{self.beside('routed')}; stormdepth then reads {self.curves} again from its start."
         )
 
 
-class Found(NamedTuple):
-    """A topic that exists. One that is deleted and made again has another id, from Kafka 2.8 on."""
+class TopicDescription(NamedTuple):
+    """What the brokers report about a topic that exists."""
 
     partitions: int
     replicas: int
-    id: str | None
+    id: str | None  # A recreated topic gets a new id. Brokers before Kafka 2.8 give none.
 
 
-def describe(admin: Any, names: list[str]) -> dict[str, Found]:
+def describe_topics(admin: Any, names: list[str]) -> dict[str, TopicDescription]:
+    """Describe the named topics. A topic that does not exist is left out of the result."""
     return {
-        topic["name"]: Found(
-            len(topic["partitions"]),
-            len(topic["partitions"][0]["replica_nodes"]),
-            str(topic["topic_id"]) if topic.get("topic_id") else None,
+        topic["name"]: TopicDescription(
+            partitions=len(topic["partitions"]),
+            replicas=len(topic["partitions"][0]["replica_nodes"]),
+            id=str(topic["topic_id"]) if topic.get("topic_id") else None,
         )
         for topic in admin.describe_topics(names)
         if topic["partitions"]
     }
 
 
-def _in_sync(replicas: int) -> dict[str, str]:
-    """A commit that only one broker has would be lost with that broker."""
-    return {_IN_SYNC: "2"} if replicas > 1 else {}
+def _replication_config(replicas: int) -> Config:
+    """Require two replicas to hold each write, since a commit that only one broker has is lost with that broker."""
+    return {_MIN_IN_SYNC: "2"} if replicas > 1 else {}
 
 
-def _create(admin: Any, wanted: dict[str, dict[str, str]], partitions: int) -> None:
-    copies = min(3, len(admin.describe_cluster()["brokers"]))
-    wanted = {name: configs | _in_sync(copies) for name, configs in wanted.items()}
-    specs = {
-        name: {"num_partitions": partitions, "replication_factor": copies, "configs": c} for name, c in wanted.items()
+def _create_topics(admin: Any, configs: dict[str, Config], partitions: int) -> None:
+    """Create topics with up to three replicas. If Kafka refuses, raise Unusable with the commands to run by hand."""
+    replicas = min(3, len(admin.describe_cluster()["brokers"]))
+    configs = {name: config | _replication_config(replicas) for name, config in configs.items()}
+    specifications = {
+        name: {"num_partitions": partitions, "replication_factor": replicas, "configs": config}
+        for name, config in configs.items()
     }
-    refused = []
-    for topic in admin.create_topics(specs, raise_errors=False)["topics"]:
-        error = kafka_errors.for_code(topic["error_code"])
-        if issubclass(error, _LASTING):
-            settings = "".join(f" --config {key}={value}" for key, value in wanted[topic["name"]].items())
-            refused.append((error.__name__, f"--topic {topic['name']} --partitions {partitions}{settings}"))
-        elif error not in (kafka_errors.NoError, kafka_errors.TopicAlreadyExistsError):
-            raise error(topic["name"])
-    if refused:
-        commands = "".join(f"\n  kafka-topics.sh --create {arguments}" for _, arguments in refused)
-        raise Unusable(f"topics are missing, and Kafka would not create them ({refused[0][0]}). Create them:{commands}")
-    admin.wait_for_topics(list(wanted))
+    causes = []
+    commands = ""
+    for topic in admin.create_topics(specifications, raise_errors=False)["topics"]:
+        name = topic["name"]
+        error_type = kafka_errors.for_code(topic["error_code"])
+        if issubclass(error_type, _PERMANENT_ERRORS):
+            options = "".join(f" --config {key}={value}" for key, value in configs[name].items())
+            causes.append(error_type.__name__)
+            commands += f"\n  kafka-topics.sh --create --topic {name} --partitions {partitions}{options}"
+        elif error_type not in (kafka_errors.NoError, kafka_errors.TopicAlreadyExistsError):
+            raise error_type(name)
+    if causes:
+        raise Unusable(f"topics are missing, and Kafka would not create them ({causes[0]}). Create them:{commands}")
+    admin.wait_for_topics(list(configs))
 
 
-def _settings(admin: Any, name: str) -> dict[str, str]:
-    """Empty without the right to read them, which the daemon does not need."""
+def _read_config(admin: Any, name: str) -> Config:
+    """Return a topic's settings. The result is empty without permission to read them, which a daemon does not need."""
     try:
         described = admin.describe_configs([ConfigResource("TOPIC", name)], config_filter="all")
         return {key: setting["value"] for key, setting in described["topic"][name].items()}
@@ -121,45 +142,83 @@ def _settings(admin: Any, name: str) -> dict[str, str]:
         return {}
 
 
-def _check_settings(admin: Any, topics: Topics, name: str, replicas: int) -> None:
-    """Set what the guarantee needs on a topic of the daemon's own. Where that cannot be done, say so."""
-    if not (has := _settings(admin, name)):
+def _check_config(admin: Any, topics: Topics, name: str, replicas: int) -> None:
+    """Correct the settings under which an existing topic could lose messages, or warn if that is not possible.
+
+    The input topic is never altered, because it does not belong to the daemon.
+    """
+    config = _read_config(admin, name)
+    if not config:
         return
-    if name == topics.beside("state") and (policy := has["cleanup.policy"]) != "compact":
-        raise Unusable(f"{name} has cleanup.policy={policy}, so Kafka would delete the state; set it to compact")
-    lacking = _in_sync(replicas) if has.get(_IN_SYNC) == "1" else {}
+    if name == topics.beside("state"):
+        policy = config["cleanup.policy"]
+        if policy != "compact":
+            raise Unusable(f"{name} has cleanup.policy={policy}, so Kafka would delete the state; set it to compact")
+    needed = _replication_config(replicas) if config.get(_MIN_IN_SYNC) == "1" else {}
     if name == topics.beside("routed"):
-        lacking |= {key: value for key, value in _KEPT.items() if has.get(key) != value}
-    if not lacking:
+        needed |= {key: value for key, value in _KEEP_FOR_EVER.items() if config.get(key) != value}
+    if not needed:
         return
-    settings = ",".join(f"{key}={value}" for key, value in lacking.items())
-    if name != topics.curves and admin.alter_configs([ConfigResource("TOPIC", name, lacking)])["topic"][name] == "OK":
-        log.info("Set %s on %s", settings, name)
-    else:
-        log.warning(
-            "%s can lose messages. Run kafka-configs.sh --alter --topic %s --add-config %s", *(name, name, settings)
-        )
+    settings = ",".join(f"{key}={value}" for key, value in needed.items())
+    if name != topics.curves:
+        outcome = admin.alter_configs([ConfigResource("TOPIC", name, needed)])["topic"][name]
+        if outcome == "OK":
+            log.info("Set %s on %s", settings, name)
+            return
+    log.warning("%s can lose messages. Run kafka-configs.sh --alter --topic %s --add-config %s", name, name, settings)
+
+
+def _check_partition_counts(topics: Topics, descriptions: dict[str, TopicDescription]) -> None:
+    """Raise Unusable unless the input, routed and state topics match, since one owner uses partition n of each."""
+    names = (topics.curves, topics.beside("routed"), topics.beside("state"))
+    counts = {name: descriptions[name].partitions for name in names}
+    if len(set(counts.values())) > 1:
+        raise topics.mismatch(counts)
 
 
 def prepare(broker: Broker, topics: Topics, partitions: int, daemon: bool) -> int:
-    """Create what is missing, and return the input's number of partitions. A publisher needs the input only."""
-    wanted = topics.configs() if daemon else {topics.curves: {}}
+    """Create the topics that are missing, and check those that exist.
+
+    Parameters
+    ----------
+    broker : Broker
+    topics : Topics
+    partitions : int
+        The number of partitions for new topics. If the input topic exists, its number is used instead.
+    daemon : bool
+        Whether to prepare all of a daemon's topics. A publisher needs only the input topic.
+
+    Returns
+    -------
+    int
+        The number of partitions of the input topic.
+
+    Raises
+    ------
+    Unavailable
+        If Kafka cannot be reached, or has not finished creating the topics.
+    Unusable
+        If Kafka refuses to create a topic, or an existing topic cannot be used.
+    """
+    required = topics.configs() if daemon else {topics.curves: {}}
     admin = None
     try:
         with broker.errors():
             admin = broker.admin()
-            found = describe(admin, list(wanted))
-            if missing := {name: configs for name, configs in wanted.items() if name not in found}:
-                _create(admin, missing, found[topics.curves].partitions if topics.curves in found else partitions)
-                found = describe(admin, list(wanted))
-            if len(found) < len(wanted):
+            descriptions = describe_topics(admin, list(required))
+            missing = {name: config for name, config in required.items() if name not in descriptions}
+            if missing:
+                if topics.curves in descriptions:
+                    partitions = descriptions[topics.curves].partitions
+                _create_topics(admin, missing, partitions)
+                descriptions = describe_topics(admin, list(required))
+            if len(descriptions) < len(required):
                 raise Unavailable(f"Kafka at {broker.servers} has not finished creating the topics")
             if daemon:
-                names = topics.curves, topics.beside("routed"), topics.beside("state")
-                if len(set((paired := {name: found[name].partitions for name in names}).values())) > 1:
-                    raise topics.mismatch(paired)
-                for name in (name for name in wanted if name not in missing):
-                    _check_settings(admin, topics, name, found[name].replicas)
-            return found[topics.curves].partitions
+                _check_partition_counts(topics, descriptions)
+                for name in required:
+                    if name not in missing:
+                        _check_config(admin, topics, name, descriptions[name].replicas)
+            return descriptions[topics.curves].partitions
     finally:
         close(admin)

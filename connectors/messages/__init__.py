@@ -1,1 +1,1 @@
-"""The JSON message format: decoding, validation and encoding."""
+"""Decode, validate and encode messages in the JSON message format."""

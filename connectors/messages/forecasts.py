@@ -1,4 +1,7 @@
-"""A message's `forecast`. One that is broken, or over a limit, costs a warning and never the message."""
+"""Read and write a message's `forecast` field.
+
+A forecast that is invalid or over a limit is ignored with a warning. The track in the message is still scored.
+"""
 
 import msgspec
 
@@ -8,13 +11,14 @@ from stormdepth.core.model import Forecast, ForecastTrack, digest
 from stormdepth.core.times import to_seconds
 
 from .channels import ABSENT, read_attributes
-from .samples import sound_samples
+from .samples import clean_samples
 
-OFFICIAL = "OFCL"
+OFFICIAL = "OFCL"  # ATCF's name for the official forecast
+OFFICIAL_NAMES = (OFFICIAL, "JTWC")
 
 
 class WrittenMember(msgspec.Struct, omit_defaults=True):
-    """One member, as a message has it."""
+    """One forecast track as it is written in a message: an ensemble member or the official forecast."""
 
     name: str | int
     times: list[str | float | None]
@@ -24,7 +28,7 @@ class WrittenMember(msgspec.Struct, omit_defaults=True):
 
 
 class WrittenForecast(msgspec.Struct):
-    """The field, as a message has it."""
+    """The `forecast` field as it is written in a message."""
 
     issued: str
     members: list[WrittenMember]
@@ -34,50 +38,77 @@ _decoder = msgspec.json.Decoder(WrittenForecast | None, strict=False)
 
 
 def write_forecast(forecast: WrittenForecast) -> msgspec.Raw:
+    """Encode a forecast as the `forecast` field of a message."""
     return msgspec.Raw(msgspec.json.encode(forecast))
 
 
-def _member(written: WrittenMember) -> ForecastTrack:
-    if len(written.times) > limits.FORECAST_SAMPLES:
-        raise ValueError(f"it has {len(written.times):,} samples; the limit is {limits.FORECAST_SAMPLES}")
+def _check_member(member: WrittenMember) -> ForecastTrack:
+    """Return the track of a member, or raise ValueError."""
+    if len(member.times) > limits.FORECAST_SAMPLES:
+        raise ValueError(f"it has {len(member.times):,} samples; the limit is {limits.FORECAST_SAMPLES}")
     faults: list[str] = []
-    values = Track.from_lists({"lat": written.lat, "lon": written.lon})
-    channels = read_attributes(written.channels, len(values), faults)
-    if faults:  # without its winds, a member would be followed long after it has died
+    values = Track.from_lists({"lat": member.lat, "lon": member.lon})
+    attributes = read_attributes(member.channels, len(values), faults)
+    if faults:  # Without its winds, a member would be followed long after the storm in it has dissipated.
         raise ValueError(faults[0])
-    samples, channels, dated, _ = sound_samples(Track, values, written.times, channels)
+    samples, attributes, dated, _ = clean_samples(Track, values, member.times, attributes)
     if len(samples.times) and not dated:
         raise ValueError("its times are not ISO 8601")
-    return ForecastTrack(str(written.name)[: limits.LABEL_LENGTH], samples, channels)
+    return ForecastTrack(str(member.name)[: limits.LABEL_LENGTH], samples, attributes)
 
 
-def _forecast(written: WrittenForecast) -> Forecast:
+def _forecast_digest(issued: float, tracks: list[ForecastTrack]) -> str:
+    parts = [repr(issued).encode()]
+    for track in tracks:
+        arrays = (*track.samples, *(track.channels or ()))
+        parts.append(track.name.encode())
+        parts.extend(array.tobytes() for array in arrays)
+    return digest(b"".join(parts))
+
+
+def _check_forecast(written: WrittenForecast) -> Forecast:
+    """Return the validated forecast, or raise ValueError."""
     if len(written.members) > limits.FORECAST_MEMBERS:
         raise ValueError(f"it has {len(written.members):,} members; the limit is {limits.FORECAST_MEMBERS}")
     try:
         issued = to_seconds(written.issued)
     except (ValueError, OverflowError):
         raise ValueError(f"issued, {written.issued[:40]!r}, is not an ISO 8601 time") from None
-    tracks, said = list[ForecastTrack](), [repr(issued).encode()]
+    tracks: list[ForecastTrack] = []
     for index, member in enumerate(written.members):
         try:
-            tracks.append(track := _member(member))
+            tracks.append(_check_member(member))
         except ValueError as error:
             raise ValueError(f"members[{index}], {str(member.name)[:20]!r}: {error}") from None
-        said += [track.name.encode(), *(part.tobytes() for part in (*track.samples, *(track.channels or ())))]
-    official = [track for track in tracks if track.name.upper() in (OFFICIAL, "JTWC")]
-    others = tuple(track for track in tracks if track.name.upper() not in (OFFICIAL, "JTWC"))
-    return Forecast(issued, official[0] if official else None, others, digest(b"".join(said)))
+    official = next((track for track in tracks if track.name.upper() in OFFICIAL_NAMES), None)
+    ensemble = tuple(track for track in tracks if track.name.upper() not in OFFICIAL_NAMES)
+    return Forecast(issued, official, ensemble, _forecast_digest(issued, tracks))
 
 
 def read_forecast(raw: msgspec.Raw, dated: bool, faults: list[str]) -> Forecast | None:
-    """`dated` says whether the track has a dated fix to go on from. Why a forecast is ignored is added to `faults`."""
+    """Decode and validate a `forecast` field.
+
+    Parameters
+    ----------
+    raw : msgspec.Raw
+        The field's JSON.
+    dated : bool
+        Whether the track has a dated fix from which a forecast can continue.
+    faults : list of str
+        Receives the cause if the forecast is ignored.
+
+    Returns
+    -------
+    Forecast or None
+        None if the field is absent, null or ignored.
+    """
     try:
-        if (written := _decoder.decode(raw) if raw else None) is None:
+        written = _decoder.decode(raw) if raw else None
+        if written is None:
             return None
         if not dated:
             raise ValueError("the track has no dated fix for it to go on from")
-        return _forecast(written)
+        return _check_forecast(written)
     except ValueError as error:
         faults.append(f"the forecast: {str(error)[:300]}")
         return None

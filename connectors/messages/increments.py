@@ -1,4 +1,4 @@
-"""Put a curve together from messages that each bring one sample, or only say that it has ended."""
+"""Assemble a curve from increments: messages that each bring one sample, or only say that the curve has ended."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,91 +10,139 @@ from stormdepth.connectors.errors import Refusal
 from stormdepth.core.times import to_seconds
 
 from .channels import ABSENT, as_lists, read_attributes, write_attributes
-from .codec import Message, listed, lists_of, time_of
+from .codec import Message, in_list_form, lists_of, time_of
 
-_Row = tuple[str | float, dict[str, Any], dict[str, Any]]  # a sample's time, and its entries by field and by channel
+# A row is one sample: its time as written, its entries by message field, and its storm attributes by name.
+_Row = tuple[str | float, dict[str, Any], dict[str, Any]]
+_Rows = dict[float, _Row]  # keyed by the time as a number
 
 
-def _rows(message: Message) -> dict[float, _Row]:
-    """By time. A sample with no time has no place, and is left out as it is from the score."""
+def _to_rows(message: Message) -> _Rows:
+    """Return a message's samples. A sample with no time cannot be placed, so it is left out, as it is in scoring."""
     lists = lists_of(message)
     count = len(next(iter(lists.values()), ()))
-    channels = read_attributes(message.channels, count, []) if "lat" in lists else None
-    parts = as_lists(channels) if channels else {}
-    return {
-        to_seconds(time) if isinstance(time, str) else time: (
+    attributes = read_attributes(message.channels, count, []) if "lat" in lists else None
+    attribute_lists = as_lists(attributes) if attributes else {}
+    rows: _Rows = {}
+    for index, time in enumerate(message.times or range(count)):
+        if time is None:
+            continue
+        key = to_seconds(time) if isinstance(time, str) else time
+        rows[key] = (
             time,
-            {field: entries[at] for field, entries in lists.items()},
-            {name: entries[at] for name, entries in parts.items()},
+            {field: entries[index] for field, entries in lists.items()},
+            {name: entries[index] for name, entries in attribute_lists.items()},
         )
-        for at, time in enumerate(message.times or range(count))
-        if time is not None
-    }
+    return rows
 
 
-def _is_dated(rows: dict[float, _Row]) -> bool:
-    return isinstance(next(iter(rows.values()))[0], str)
+def _with_rows(curve: Message, rows: _Rows) -> Message:
+    """Return a message whose samples are replaced by the rows, in order of time."""
+    times, entries, attributes = zip(*(rows[time] for time in sorted(rows)), strict=True)
+    attribute_names = dict.fromkeys(name for row in attributes for name in row)
+    attribute_lists = {name: [row.get(name) for row in attributes] for name in attribute_names}
+    lists = {field: [row[field] for row in entries] for field in lists_of(curve)}
+    return replace(curve, times=list(times), channels=write_attributes(attribute_lists), **lists)
 
 
-def _issued(forecast: msgspec.Raw) -> float:
-    """One of the wrong form counts as the oldest."""
+def _first_time(rows: _Rows) -> str | float:
+    time, _, _ = next(iter(rows.values()))
+    return time
+
+
+def _is_dated(rows: _Rows) -> bool:
+    return isinstance(_first_time(rows), str)
+
+
+def _issue_time(forecast: msgspec.Raw) -> float:
+    """Return when a forecast was issued. A malformed forecast ranks below any valid one, and an absent one lowest."""
     try:
-        return to_seconds(msgspec.json.decode(msgspec.json.decode(forecast, type=dict[str, msgspec.Raw])["issued"]))
+        fields = msgspec.json.decode(forecast, type=dict[str, msgspec.Raw])
+        return to_seconds(msgspec.json.decode(fields["issued"]))
     except (ValueError, KeyError, TypeError, OverflowError):
         return -1e99 if forecast else float("-inf")
 
 
-def _gap(time: str | float, curve: Message) -> dict[float, _Row]:
-    """A missing sample, in whatever fields the curve has."""
-    return _rows(replace(curve, times=[time], channels=ABSENT, **{field: [None] for field in lists_of(curve)}))
+def _missing_sample(time: str | float, curve: Message) -> _Rows:
+    """Return a row that is null in each of the curve's sample fields."""
+    nulls = {field: [None] for field in lists_of(curve)}
+    return _to_rows(replace(curve, times=[time], channels=ABSENT, **nulls))
+
+
+def _new_rows(increment: Message, curve: Message, rows: _Rows) -> _Rows:
+    """Return the rows that an increment adds to the curve's `rows`. Raise Refusal if they do not fit the curve."""
+    new_rows = _to_rows(increment)
+    lists = lists_of(increment)
+    if increment.times and lists == {"values": [None]}:
+        # A null value stands for a missing sample in a curve of any geometry.
+        new_rows = _missing_sample(_first_time(new_rows), curve)
+    elif not new_rows:
+        # A closing message may give the time of a last sample that has yet to arrive. A missing sample keeps its
+        # place, so that the late sample does not make the curve live again.
+        end = time_of(increment) if rows else None
+        if end is not None:
+            new_rows = {time: row for time, row in _missing_sample(end, curve).items() if time not in rows}
+    elif lists.keys() != lists_of(curve).keys():
+        curve_fields = " and ".join(lists_of(curve))
+        sample_fields = " and ".join(lists)
+        raise Refusal("geometry", f"the curve has {curve_fields}, and this sample has {sample_fields}")
+    if new_rows and rows and _is_dated(new_rows) != _is_dated(rows):
+        if _is_dated(rows):
+            raise Refusal("invalid", "the curve's times are dates, and this sample's is a number")
+        raise Refusal("invalid", "the curve's times are numbers, and this sample's is a date")
+    return new_rows
 
 
 def join_increments(curve: Message | None, pieces: Iterable[Message]) -> Message:
-    """The curve with each sample in its place by time, or in that of an earlier one of the same time. Raises Refusal.
+    """Apply increments to a curve.
 
-    A finished curve stays so through a late or corrected sample, and turns live again with one past its end.
+    Each sample is inserted in order of time, and replaces any sample with the same time. A finished curve stays
+    finished after a late or corrected sample, and becomes live again after a sample past its end.
 
-    >>> from .messages import parse
+    Parameters
+    ----------
+    curve : Message or None
+        The curve so far, or None to start a new curve. With None, there must be at least one increment.
+    pieces : iterable of Message
+        The increments, in the order in which they arrived.
+
+    Returns
+    -------
+    Message
+        The whole curve.
+
+    Raises
+    ------
+    Refusal
+        If an increment is invalid, or if its fields or its kind of time differ from the curve's.
+
+    Examples
+    --------
+    >>> from .codec import parse
     >>> sent = [b'{"id": 1, "time": 2, "value": 5}', b'{"id": 1, "final": true}', b'{"id": 1, "time": 1, "value": 4}']
     >>> whole = join_increments(None, map(parse, sent))
     >>> whole.times, whole.values, whole.final
     ([1.0, 2.0], [4.0, 5.0], None)
     """
-    rows, changed = _rows(curve) if curve else {}, False
-    last = max(rows, default=float("-inf"))
-    for piece in map(listed, pieces):
-        own, fields = _rows(piece), lists_of(piece).keys()
+    rows = _to_rows(curve) if curve else {}
+    curve_end = max(rows, default=float("-inf"))
+    rows_changed = False
+    for increment in map(in_list_form, pieces):
         if curve is None or not (rows or lists_of(curve)):
-            curve = replace(piece, final=False, revision=None)
-        if piece.times and lists_of(piece) == {"values": [None]}:
-            own = _gap(next(iter(own.values()))[0], curve)
-        elif not own and rows and (end := time_of(piece)) is not None:  # it holds the place of a last one that is late
-            own = {time: row for time, row in _gap(end, curve).items() if time not in rows}
-        elif own and fields != lists_of(curve).keys():
-            held, sent = (" and ".join(names) for names in (lists_of(curve), fields))
-            raise Refusal("geometry", f"the curve has {held}, and this sample has {sent}")
-        if own and rows and _is_dated(own) != _is_dated(rows):
-            held, sent = ("dates", "a number") if _is_dated(rows) else ("numbers", "a date")
-            raise Refusal("invalid", f"the curve's times are {held}, and this sample's is {sent}")
-        latest = max(own, default=last)
-        final = piece.final or (curve.final is not False and latest <= last)
-        rows |= own
-        last, changed = max(last, latest), changed or bool(own)
+            curve = replace(increment, final=False, revision=None)
+        new_rows = _new_rows(increment, curve, rows)
+        increment_end = max(new_rows, default=curve_end)
+        final = increment.final or (curve.final is not False and increment_end <= curve_end)
+        if new_rows:
+            rows |= new_rows
+            curve_end = max(curve_end, increment_end)
+            rows_changed = True
         curve = replace(
             curve,
-            name=curve.name if piece.name is None else piece.name,
+            name=curve.name if increment.name is None else increment.name,
             final=None if final else False,
-            forecast=ABSENT if final else max(piece.forecast, curve.forecast, key=_issued),
-            channel_names=curve.channel_names or piece.channel_names,
+            forecast=ABSENT if final else max(increment.forecast, curve.forecast, key=_issue_time),
+            channel_names=curve.channel_names or increment.channel_names,
         )
     assert curve is not None
-    if not changed:
-        return curve
-    times, entries, channels = zip(*(rows[time] for time in sorted(rows)), strict=True)
-    names = dict.fromkeys(name for row in channels for name in row)
-    return replace(
-        curve,
-        times=list(times),
-        channels=write_attributes({name: [row.get(name) for row in channels] for name in names}),
-        **{field: [row[field] for row in entries] for field in lists_of(curve)},
-    )
+    return _with_rows(curve, rows) if rows_changed else curve

@@ -1,4 +1,4 @@
-"""From a message's lists to the samples that can be used."""
+"""Validate a curve's values and times, and remove the samples that cannot be used."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -13,90 +13,126 @@ from stormdepth.core.model import StormAttributes
 from stormdepth.core.times import all_to_seconds, to_seconds
 
 
-class Sound(NamedTuple):
-    """What is left of a curve without its missing samples and its strays, whose times are given."""
+class CleanSamples(NamedTuple):
+    """A curve without its missing samples and its stray fixes."""
 
     samples: Samples
-    channels: StormAttributes | None
-    dated: bool
-    strays: tuple[float, ...]
+    attributes: StormAttributes | None
+    dated: bool  # whether the times were written as dates
+    strays: tuple[float, ...]  # the times of the fixes that were removed for an implausible position
 
 
 @contextmanager
 def as_refusal() -> Iterator[None]:
+    """Turn a ValueError from a geometry's checks into a Refusal."""
     try:
         yield
     except ValueError as error:
         raise Refusal("too_large" if isinstance(error, TooLarge) else "invalid", str(error)) from None
 
 
-def sound_samples(
-    kind: type[Geometry] | None,
+def clean_samples(
+    geometry: type[Geometry] | None,
     values: Floats,
-    written: list[str | float | None] | None,
-    channels: StormAttributes | None,
-) -> Sound:
-    """`written` are the times as the message has them. Raises Refusal."""
-    times, dated = _times(written, len(values))
+    written_times: list[str | float | None] | None,
+    attributes: StormAttributes | None,
+) -> CleanSamples:
+    """Validate a curve's samples, and remove those that are missing or stray.
+
+    Parameters
+    ----------
+    geometry : type of Geometry or None
+        The kind of curve, or None for a message that has no samples.
+    values : ndarray of shape (n, dim)
+        The samples, with NaN where a value is missing.
+    written_times : list or None
+        The times as the message has them. With None, the samples are numbered from 0.
+    attributes : StormAttributes or None
+        The storm attributes, from which the same samples are removed.
+
+    Returns
+    -------
+    CleanSamples
+
+    Raises
+    ------
+    Refusal
+        If the times or the values are invalid.
+    """
+    times, dated = _read_times(written_times, len(values))
     strays: tuple[float, ...] = ()
-    if _lacks_any(values, times):
-        with as_refusal():
-            values = kind.bridged(values, times) if kind else values
+    if _has_nan(values, times):
+        if geometry:
+            with as_refusal():
+                values = geometry.bridged(values, times)
         kept = np.flatnonzero(~(np.isnan(values).any(axis=1) | np.isnan(times)))
-        values, times, channels = values[kept], times[kept], channels and channels.select(kept)
-    if kind:
+        values = values[kept]
+        times = times[kept]
+        attributes = attributes.select(kept) if attributes else None
+    if geometry:
         with as_refusal():
-            kind.check(values)
-        if kind.geographic and len(wrong := kind.strays(values, times / 3600 if dated else _six_hourly(times))):
-            strays, kept = tuple(times[wrong].tolist()), np.delete(np.arange(len(times)), wrong)
-            values, times, channels = values[kept], times[kept], channels and channels.select(kept)
-    return Sound(Samples(values, times), channels, dated, strays)
+            geometry.check(values)
+    if geometry and geometry.geographic:
+        hours = times / 3600 if dated else _assumed_hours(times)
+        stray_indices = geometry.strays(values, hours)
+        if len(stray_indices):
+            strays = tuple(times[stray_indices].tolist())
+            kept = np.delete(np.arange(len(times)), stray_indices)
+            values = values[kept]
+            times = times[kept]
+            attributes = attributes.select(kept) if attributes else None
+    return CleanSamples(Samples(values, times), attributes, dated, strays)
 
 
-def _six_hourly(times: Floats) -> Floats:
-    """Hours, for times in no known unit: the usual step counts as 6, and none as less."""
+def _assumed_hours(times: Floats) -> Floats:
+    """Convert times in an unknown unit to hours. The median step counts as 6 hours, and no step counts as less."""
     steps = np.diff(times)
-    usual = np.median(steps) if len(steps) else 1
-    return np.append(0.0, np.cumsum(6 * (np.minimum(steps, 1e6 * usual) / usual).clip(1)))[: len(times)]
+    median_step = np.median(steps) if len(steps) else 1
+    relative_steps = np.minimum(steps, 1e6 * median_step) / median_step  # The cap prevents an overflow.
+    return np.append(0.0, np.cumsum(6 * relative_steps.clip(1)))[: len(times)]
 
 
-def _times(written: list[str | float | None] | None, count: int) -> tuple[Floats, bool]:
+def _read_times(written: list[str | float | None] | None, count: int) -> tuple[Floats, bool]:
+    """Return the times of `count` samples as numbers, and whether they were written as dates, or raise Refusal."""
     if written is None:
         return np.arange(count, dtype=float), False
     if len(written) != count:
         raise Refusal("invalid", f"there are {len(written)} times for {count} samples")
     dated = str in map(type, written)
-    times = np.array(_seconds(written) if dated else written, float)
-    if (wrong := _first_wrong(times)) >= 0:
+    times = np.array(_dates_to_seconds(written) if dated else written, float)
+    invalid = _first_invalid_time(times)
+    if invalid >= 0:
         if np.nanmax(np.abs(times)) > MAX_MAGNITUDE:
             raise Refusal("invalid", f"times must be at most {MAX_MAGNITUDE:g} in size")
-        raise Refusal("invalid", f"times must rise, but times[{wrong}] is not after the one before")
+        raise Refusal("invalid", f"times must rise, but times[{invalid}] is not after the one before")
     return times, dated
 
 
-def _seconds(written: list[Any]) -> Sequence[float | None]:
+def _dates_to_seconds(dates: list[Any]) -> Sequence[float | None]:
     with suppress(ValueError, TypeError):
-        return all_to_seconds(written)
+        return all_to_seconds(dates)
+    # The fast conversion has failed. Converting date by date allows nulls, and finds the date to blame.
     seconds: list[float | None] = []
     try:
-        for time in written:
-            seconds.append(None if time is None else to_seconds(time))
+        for date in dates:
+            seconds.append(None if date is None else to_seconds(date))
     except (ValueError, TypeError, OverflowError):
-        raise Refusal("invalid", f"times[{len(seconds)}], {str(time)[:40]!r}, is not an ISO 8601 time") from None
+        raise Refusal("invalid", f"times[{len(seconds)}], {str(date)[:40]!r}, is not an ISO 8601 time") from None
     return seconds
 
 
 @jit
-def _lacks_any(values: Floats, times: Floats) -> bool:
+def _has_nan(values: Floats, times: Floats) -> bool:
     return bool(np.isnan(values).any() or np.isnan(times).any())
 
 
 @jit
-def _first_wrong(times: Floats) -> int:
-    """The index of the first time that is too large or does not rise, or -1. Missing ones are passed over."""
-    last = -np.inf
-    for at, time in enumerate(times):
-        if abs(time) > MAX_MAGNITUDE or time <= last:
-            return at
-        last = last if np.isnan(time) else time
+def _first_invalid_time(times: Floats) -> int:
+    """Return the index of the first time that is too large or does not rise, or -1. Missing times are skipped."""
+    previous = -np.inf
+    for index, time in enumerate(times):
+        if abs(time) > MAX_MAGNITUDE or time <= previous:
+            return index
+        if not np.isnan(time):
+            previous = time
     return -1

@@ -1,4 +1,4 @@
-"""Lines on the globe as GeoJSON and KML."""
+"""Write tracks and other lines on the globe as GeoJSON or KML."""
 
 import html
 import re
@@ -12,85 +12,134 @@ import numpy as np
 from stormdepth.connectors.messages.codec import encode
 from stormdepth.core.kernel.jit import Floats
 
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_COLOURS = {"odd stretch": "ff00c2f2", "precedent": "ff457a1d", "member": "808a705b", "odd member": "ff4f17b8"}  # ABGR
+_FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+# KML line styles by kind of feature. KML writes a colour as alpha, blue, green and red, and a width in pixels.
+_COLOURS = {"odd stretch": "ff00c2f2", "precedent": "ff457a1d", "member": "808a705b", "odd member": "ff4f17b8"}
+_DEFAULT_COLOUR = "ffb36214"
+_WIDTHS = {"odd stretch": 8, "track": 3, "official forecast": 3}
 
-Line = list[list[float]]
+Point = list[float]  # longitude and latitude, in the order of GeoJSON and KML
+Line = list[Point]
 
 
 class Feature(NamedTuple):
-    """One line. `kind` says what it is, `fixes` are latitudes and longitudes, and `facts` are plain values."""
+    """One line to export.
+
+    Attributes
+    ----------
+    kind : str
+        What the line shows, such as "track" or "precedent".
+    name : str
+        The label that a viewer shows.
+    fixes : ndarray of shape (n, 2)
+        Latitudes and longitudes.
+    facts : mapping
+        Properties with a single plain value each.
+    lists : mapping
+        Properties with an entry for each fix. They let the GeoJSON reader restore the whole track.
+    """
 
     kind: str
     name: str
     fixes: Floats
     facts: Mapping[str, Any]
-    lists: Mapping[str, Sequence[Any]] = {}  # with an entry for each fix, so that GeoJSON can be read back whole
+    lists: Mapping[str, Sequence[Any]] = {}
 
 
 def split_at_date_line(fixes: Floats) -> list[Line]:
-    """Parts of [longitude, latitude], none of which crosses 180°.
+    """Split a track of (latitude, longitude) into lines of [longitude, latitude], none of which crosses 180°.
 
     >>> split_at_date_line(np.array([[10.0, 179], [12, -179], [13, 182]]))
     [[[179.0, 10.0], [180.0, 11.0]], [[-180.0, 11.0], [-179.0, 12.0], [-178.0, 13.0]]]
     """
     points = np.column_stack([np.unwrap(fixes[:, 1], period=360), fixes[:, 0]]).tolist()
-    parts, last = list[Line](), None
-    for start, end in pairwise(points if len(points) > 1 else 2 * points):
-        edge = 360 * round((max(start[0], end[0]) - 360) / 360) + 180  # the nearest below the eastern end
-        steps = [start, end]
-        if min(start[0], end[0]) < edge < max(start[0], end[0]):
-            steps.insert(1, [edge, start[1] + (end[1] - start[1]) * (edge - start[0]) / (end[0] - start[0])])
-        for a, b in pairwise(steps):
-            turn = round((a[0] + b[0]) / 720)
-            a, b = ([round(lon - 360.0 * turn, 6), round(lat, 6)] for lon, lat in (a, b))
-            if turn != last:
-                parts.append([a])
-            parts[-1].append(b)
-            last = turn
-    return parts
+    if len(points) == 1:
+        points = 2 * points
+    lines: list[Line] = []
+    previous_turns = None
+    for step_start, step_end in pairwise(points):
+        for start, end in pairwise(_with_crossing(step_start, step_end)):
+            turns = round((start[0] + end[0]) / 720)  # whole turns round the globe, at the middle of the segment
+            if turns != previous_turns:
+                lines.append([_wrapped(start, turns)])
+            lines[-1].append(_wrapped(end, turns))
+            previous_turns = turns
+    return lines
+
+
+def _with_crossing(start: Point, end: Point) -> Line:
+    """Return the ends of a step, and between them the point where the step crosses the date line, if it does."""
+    start_lon, start_lat = start
+    end_lon, end_lat = end
+    west = min(start_lon, end_lon)
+    east = max(start_lon, end_lon)
+    date_line = 360 * round((east - 360) / 360) + 180  # in unwrapped longitude, the nearest to the west of `east`
+    if not west < date_line < east:
+        return [start, end]
+    crossing_lat = start_lat + (end_lat - start_lat) * (date_line - start_lon) / (end_lon - start_lon)
+    return [start, [date_line, crossing_lat], end]
+
+
+def _wrapped(point: Point, turns: int) -> Point:
+    lon, lat = point
+    return [round(lon - 360.0 * turns, 6), round(lat, 6)]
 
 
 def geojson(features: Iterable[Feature]) -> str:
-    """Every geometry is a MultiLineString, so that a GIS sees one layer. A lone fix is a line of no length."""
-    written = [
+    """Return a GeoJSON FeatureCollection.
+
+    Every geometry is a MultiLineString, so that a GIS shows a single layer. A track of one fix becomes a line of
+    zero length.
+    """
+    objects = [
         {
             "type": "Feature",
-            "properties": {"kind": one.kind, "name": one.name, **one.facts, **one.lists},
-            "geometry": {"type": "MultiLineString", "coordinates": split_at_date_line(one.fixes)},
+            "properties": {"kind": feature.kind, "name": feature.name, **feature.facts, **feature.lists},
+            "geometry": {"type": "MultiLineString", "coordinates": split_at_date_line(feature.fixes)},
         }
-        for one in features
+        for feature in features
     ]
-    return encode({"type": "FeatureCollection", "features": written}).decode()
+    return encode({"type": "FeatureCollection", "features": objects}).decode()
 
 
-def _add(parent: Element, tag: str, text: object = None, **attributes: str) -> Element:
+def _add_element(parent: Element, tag: str, text: object = None, **attributes: str) -> Element:
     child = SubElement(parent, tag, attributes)
-    child.text = None if text is None else _NOT_XML.sub("\ufffd", str(text))
+    if text is not None:
+        child.text = _FORBIDDEN_IN_XML.sub("\ufffd", str(text))
     return child
 
 
+def _add_placemark(document: Element, feature: Feature) -> None:
+    placemark = _add_element(document, "Placemark")
+    _add_element(placemark, "name", feature.name)
+    # Viewers render descriptions and data as HTML, so those texts are escaped for HTML as well as for XML.
+    description = str(feature.facts.get("summary") or feature.kind)
+    _add_element(placemark, "description", html.escape(description, quote=False))
+
+    line_style = _add_element(_add_element(placemark, "Style"), "LineStyle")
+    _add_element(line_style, "color", _COLOURS.get(feature.kind, _DEFAULT_COLOUR))
+    _add_element(line_style, "width", _WIDTHS.get(feature.kind, 1))
+
+    extended_data = _add_element(placemark, "ExtendedData")
+    for name, value in {"kind": feature.kind, **feature.facts}.items():
+        if value is not None and name != "summary":
+            data = _add_element(extended_data, "Data", name=name)
+            _add_element(data, "value", html.escape(str(value), quote=False))
+
+    geometry = _add_element(placemark, "MultiGeometry")
+    for line in split_at_date_line(feature.fixes):
+        line_string = _add_element(geometry, "LineString")
+        _add_element(line_string, "tessellate", 1)
+        _add_element(line_string, "coordinates", " ".join(f"{lon},{lat}" for lon, lat in line))
+
+
 def kml(features: Iterable[Feature]) -> str:
+    """Return a KML document with a placemark for each feature."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    document = _add(root, "Document")
-    _add(document, "name", "stormdepth")
-    for one in features:
-        mark = _add(document, "Placemark")
-        _add(mark, "name", one.name)
-        # Viewers show a description as HTML.
-        _add(mark, "description", html.escape(str(one.facts.get("summary") or one.kind), quote=False))
-        style = _add(_add(mark, "Style"), "LineStyle")
-        _add(style, "color", _COLOURS.get(one.kind, "ffb36214"))
-        _add(style, "width", {"odd stretch": 8, "track": 3, "official forecast": 3}.get(one.kind, 1))
-        data = _add(mark, "ExtendedData")
-        for name, value in {"kind": one.kind, **one.facts}.items():
-            if value is not None and name != "summary":
-                _add(_add(data, "Data", name=name), "value", html.escape(str(value), quote=False))
-        lines = _add(mark, "MultiGeometry")
-        for part in split_at_date_line(one.fixes):
-            line = _add(lines, "LineString")
-            _add(line, "tessellate", 1)
-            _add(line, "coordinates", " ".join(f"{lon},{lat}" for lon, lat in part))
+    document = _add_element(root, "Document")
+    _add_element(document, "name", "stormdepth")
+    for feature in features:
+        _add_placemark(document, feature)
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, "unicode")
 
 

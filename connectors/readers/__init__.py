@@ -1,4 +1,8 @@
-"""File readers, chosen by a file's content. Each module has `recognises` and `read`."""
+"""Read files into messages. The reader is chosen by a file's content, not by its name.
+
+A reader is a module with two functions. `recognises(source)` says whether a file is in its format, and `read(source)`
+yields an `Item` for each curve. To add a format, write such a module and list it in `_READERS`.
+"""
 
 import gc
 from collections.abc import Callable
@@ -17,7 +21,7 @@ from .repeats import without_crossovers
 from .source import EmptyFile, Hints, Item, Source
 from .storms import atcf, hurdat2, synthetic, trackers, west_pacific
 
-# The first to recognise a file reads it. `tables` takes the rest, and refuses what is no table.
+# The first reader that recognises a file reads it. `tables` accepts every file, and then refuses any that is no table.
 _READERS = (
     npy,
     netcdf,
@@ -31,14 +35,23 @@ _READERS = (
     synthetic,
     tables,
 )
+_BLANK_BYTES = b" \t\r\n\0\x1a\xef\xbb\xbf\xff\xfe"  # white space, padding, and the bytes of byte-order marks
 
 
 class NothingToScore(Unusable):
-    """The file is sound, but holds only what is left out by design, such as an invest."""
+    """The file is valid, but holds only content that is left out by design, such as an invest."""
+
+
+def _is_empty(source: Source) -> bool:
+    # The bytes are tested first, so that a file in a binary format is not decoded as text.
+    return not source.data[:10_000].strip(_BLANK_BYTES) and not source.text.strip()
 
 
 def _checked(source: Source, item: Item) -> Item:
-    """Every reader's messages are checked here, once. Raises Refusal."""
+    """Apply the rules and limits of messages to a reader's item, or raise Refusal.
+
+    If a message is over the size limit, its storm attributes are dropped before it is refused.
+    """
     curve = check(item.message)
     if item.message.channels and len(encode(item.message)) > limits.MESSAGE_BYTES:
         item = item._replace(message=replace(item.message, channels=ABSENT))
@@ -48,8 +61,18 @@ def _checked(source: Source, item: Item) -> Item:
 
 
 def read_source(source: Source) -> list[Item]:
-    """The usable curves of a file. What is wrong with the rest is logged, with its line."""
-    if not source.data[:10_000].strip(b" \t\r\n\0\x1a\xef\xbb\xbf\xff\xfe") and not source.text.strip():
+    """Return the usable curves of a file, and log each fault in the rest with its line number.
+
+    Raises
+    ------
+    EmptyFile
+        If the file has no content.
+    NothingToScore
+        If the file holds only content that is left out by design.
+    Unusable
+        If nothing in the file can be used.
+    """
+    if _is_empty(source):
         raise source.refuse("the file is empty", kind=EmptyFile)
     reader = tables if tables.is_binary(source) else next(reader for reader in _READERS if reader.recognises(source))
     items = []
@@ -57,37 +80,64 @@ def read_source(source: Source) -> list[Item]:
         try:
             items.append(item if item.cycles or item.sound else _checked(source, item))
         except Refusal as refusal:
-            source.skip(int(item.location["line"]), f"skipped {item.verbatim or str(item.message.id)[:60]}: {refusal}")
+            label = item.verbatim or str(item.message.id)[:60]
+            source.skip(int(item.location["line"]), f"skipped {label}: {refusal}")
     if items:
         source.report()
         return without_crossovers(items)
     if source.passed_over:
         raise NothingToScore(f"{source.name}: nothing to score; it holds only {'; '.join(source.passed_over[:3])}")
-    line, why = min(source.problems, default=(0, "it has no rows of data"))
-    raise source.refuse(f"nothing in the file is usable: {why}", line)
+    line, first_problem = min(source.problems, default=(0, "it has no rows of data"))
+    raise source.refuse(f"nothing in the file is usable: {first_problem}", line)
 
 
 def load_bytes(path: Path) -> bytes:
-    """A file's bytes, or one more than the limit allows. Raises OSError."""
-    parts, size = [], 0
+    """Return a file's bytes, or raise OSError. Reading stops just past the size limit, which `Source` enforces."""
+    blocks = []
+    size = 0
     with path.open("rb") as file:
-        while size <= limits.FILE_BYTES and (part := file.read(2**22)):
-            parts.append(part)
-            size += len(part)
-    return b"".join(parts)
+        while size <= limits.FILE_BYTES and (block := file.read(2**22)):
+            blocks.append(block)
+            size += len(block)
+    return b"".join(blocks)
 
 
 def read_file(
     path: str | Path, hints: Hints | None = None, progress: Callable[[float], object] = lambda share: None
 ) -> list[Item]:
-    name, collecting = str(path).encode(errors="replace").decode(), gc.isenabled()
+    """Read the curves of a file in any supported format.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file, which may be gzipped. "-" stands for standard input.
+    hints : Hints, optional
+        The user's options for reading the file.
+    progress : callable, optional
+        Is called now and then with the fraction of a long file that has been read.
+
+    Returns
+    -------
+    list of Item
+        The usable curves. Faults in the rest of the file are logged.
+
+    Raises
+    ------
+    Unusable
+        If the file cannot be opened or holds nothing usable. `read_source` lists the subclasses.
+    Unavailable
+        If reading failed for a reason that may pass.
+    """
+    name = str(path).encode(errors="replace").decode()  # A path may hold bytes that are not UTF-8.
     try:
         source = Source(name, load_bytes(Path("/dev/stdin" if path == "-" else path)), hints or Hints(), progress)
     except OSError as error:
         raise system_fault(error, f"{path}: {error.strerror}") from None
-    gc.disable()  # or it would walk millions of samples again and again, and free none
+    # The garbage collector would scan millions of new samples again and again, and free none of them.
+    collector_was_enabled = gc.isenabled()
+    gc.disable()
     try:
         return read_source(source)
     finally:
-        if collecting:
+        if collector_was_enabled:
             gc.enable()

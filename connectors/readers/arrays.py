@@ -8,7 +8,7 @@ import numpy as np
 
 from stormdepth.connectors import limits
 from stormdepth.connectors.messages.channels import ABSENT
-from stormdepth.connectors.messages.codec import Message, encode, to_message, with_lists
+from stormdepth.connectors.messages.codec import Message, encode, message_from_lists, to_message
 from stormdepth.core.batch.titles import are_coordinates
 from stormdepth.core.geometry import GEOMETRIES, Geometry
 from stormdepth.core.geometry.function import Function
@@ -20,28 +20,53 @@ from .source import Source
 
 
 def geometry_of(source: Source, dim: int, titles: Sequence[str] = ()) -> type[Geometry]:
-    """Several numbers a sample are coordinates, unless they have titles that do not say so."""
-    usual = Function if dim == 1 else OpenCurve if are_coordinates(titles) else Multivariate
-    kind = GEOMETRIES[source.hints.geometry or usual.name]
-    if not kind.suits(dim):
-        raise source.refuse(f"--geometry {kind.name} does not suit its samples, which have {dim} numbers each")
-    return kind
+    """Return the geometry for samples of `dim` numbers each. Refuse the file if --geometry does not suit them.
+
+    Without --geometry, one number makes a function. Several numbers are the coordinates of an open curve, unless
+    their `titles` do not look like coordinates, in which case they are the variables of a multivariate curve.
+    """
+    if dim == 1:
+        default = Function.name
+    elif are_coordinates(titles):
+        default = OpenCurve.name
+    else:
+        default = Multivariate.name
+    geometry = GEOMETRIES[source.hints.geometry or default]
+    if not geometry.suits(dim):
+        raise source.refuse(f"--geometry {geometry.name} does not suit its samples, which have {dim} numbers each")
+    return geometry
 
 
 @lru_cache(maxsize=16)
-def _names(titles: tuple[str, ...]) -> msgspec.Raw:
-    short = [title[: limits.LABEL_LENGTH - 10] for title in titles]
-    names = [title if short.count(title) == 1 else f"{title} ({at + 1})" for at, title in enumerate(short)]
+def _variable_names(titles: tuple[str, ...]) -> msgspec.Raw:
+    """Return the `channel_names` field for some column titles. Repeated titles are numbered to make them differ."""
+    shortened = [title[: limits.LABEL_LENGTH - 10] for title in titles]
+    names = [title if shortened.count(title) == 1 else f"{title} ({n})" for n, title in enumerate(shortened, 1)]
     return msgspec.Raw(encode(names))
 
 
 def array_message(
     source: Source, label: str, samples: Floats, titles: Sequence[str] = (), kind: type[Geometry] | None = None
 ) -> Message:
-    """`samples` has the shape (count, dim), and NaN where one is missing."""
-    kind, missing = kind or geometry_of(source, samples.shape[1], titles), np.isnan(samples)
+    """Build the message for one curve.
+
+    Parameters
+    ----------
+    source : Source
+        The file that holds the curve.
+    label : str
+        The curve's id.
+    samples : ndarray of shape (count, dim)
+        The samples, with NaN where a value is missing.
+    titles : sequence of str, optional
+        The title of each of the `dim` columns.
+    kind : type of Geometry, optional
+        The curve's geometry. By default `geometry_of` chooses it.
+    """
+    geometry = kind or geometry_of(source, samples.shape[1], titles)
+    missing = np.isnan(samples)
     cells = np.where(missing, np.array(None), samples) if missing.any() else samples
-    if kind is Function:  # with no list for each sample
-        return with_lists({"values": cells[:, 0].tolist()}, id=label)
-    names = _names(tuple(titles)) if titles and kind is Multivariate else ABSENT
-    return to_message(kind, cells.tolist(), id=label, channel_names=names)
+    if geometry is Function:  # This shortcut avoids building a list for each sample.
+        return message_from_lists({"values": cells[:, 0].tolist()}, id=label)
+    names = _variable_names(tuple(titles)) if titles and geometry is Multivariate else ABSENT
+    return to_message(geometry, cells.tolist(), id=label, channel_names=names)

@@ -1,6 +1,7 @@
-"""GeoJSON: a point for each fix, a segment for each step, or a line for each track.
+"""Read tracks from GeoJSON that has a point for each fix, a segment for each step, or a line for each track.
 
-Points and segments are read as a table of their properties. A feature's number stands for its line.
+Points and segments are read as a table, with a row for each feature and a column for each property. Warnings give a
+feature's number in place of a line number.
 """
 
 import re
@@ -15,7 +16,7 @@ from stormdepth.core.geometry.sphere import wrap_longitude
 from stormdepth.core.geometry.track import Track
 from stormdepth.core.storms.basins import basin_at, basin_named
 
-from .json_lines import mended
+from .json_lines import repair_json
 from .source import EmptyFile, Item, Source
 from .storms.tracks import check_degrees
 from .tables import read_sheet
@@ -23,20 +24,22 @@ from .tables.sheets.blocks import Row, Sheet
 
 Position = tuple[float, float]  # latitude, longitude
 
-_ASIDE = re.compile(r"(?m)\x1e|^[ \t]*(```|//).*")
-_OF_STORMS = re.compile(r"(?i)nature|season|storm.*|.*wind.*|basin|adv|.*cyclone.*|hurricane")
-_DRAWN = ("odd stretch", "precedent", "member", "odd member", "official forecast")  # by our own export, beside a track
+_NOT_JSON = re.compile(r"(?m)\x1e|^[ \t]*(```|//).*")  # record separators, Markdown fences and comments
+_STORM_PROPERTY = re.compile(r"(?i)nature|season|storm.*|.*wind.*|basin|adv|.*cyclone.*|hurricane")
+# stormdepth's own export draws lines of these kinds beside a track. They are not read back as tracks.
+_ANNOTATION_KINDS = ("odd stretch", "precedent", "member", "odd member", "official forecast")
+_FIX_COLUMNS = ("id", "name", "group", "time", "lat", "lon", "status", "wind (kt)", "pressure (hPa)")
 
 
 class _Geometry(msgspec.Struct):
-    """Its coordinates are read once its type is known."""
+    """A GeoJSON geometry. Its coordinates are decoded only when its type is known."""
 
     type: str
     coordinates: msgspec.Raw = msgspec.Raw(b"[]")
 
 
 class _Feature(msgspec.Struct):
-    """One feature, or a collection of them."""
+    """A GeoJSON Feature or FeatureCollection."""
 
     geometry: _Geometry | None = None
     properties: dict[str, Any] | None = None
@@ -45,180 +48,260 @@ class _Feature(msgspec.Struct):
 
 
 class _Shape(NamedTuple):
-    """A feature that has positions."""
+    """A decoded feature that has at least one position."""
 
-    number: int
+    number: int  # its place in the file, counted from 1
     positions: list[Position]
     properties: dict[str, Any]
     id: object
 
 
 def recognises(source: Source) -> bool:
-    start = _ASIDE.sub("", source.text[:5000]).lstrip()
-    return start[:1] in "{[" and bool(re.search(r'"type"\s*:\s*"Feature(Collection)?"', start))
+    """Return whether the file is JSON with a Feature or a FeatureCollection near its start."""
+    start = _NOT_JSON.sub("", source.text[:5000]).lstrip()
+    return start.startswith(("{", "[")) and bool(re.search(r'"type"\s*:\s*"Feature(Collection)?"', start))
+
+
+def _decode_parts(geometry: _Geometry) -> list[list[list[float]]]:
+    """Return the coordinates of a point or a line as those of a MultiLineString, or raise ValueError."""
+    if geometry.type == "Point":
+        return [[msgspec.json.decode(geometry.coordinates, type=list[float], strict=False)]]
+    if geometry.type in ("LineString", "MultiPoint"):
+        return [msgspec.json.decode(geometry.coordinates, type=list[list[float]], strict=False)]
+    if geometry.type == "MultiLineString":
+        return msgspec.json.decode(geometry.coordinates, type=list[list[list[float]]], strict=False)
+    raise ValueError(f"it is a {geometry.type[:30]}, not a point or a line")
+
+
+def _to_positions(points: list[list[float]]) -> list[Position]:
+    """Convert points of [longitude, latitude] to positions, or raise ValueError."""
+    if any(len(point) < 2 for point in points):
+        raise ValueError("a position lacks its latitude")
+    if not all(abs(point[0]) <= 360 and abs(point[1]) <= 90 for point in points):
+        raise ValueError("its coordinates are not degrees of longitude and latitude")
+    return [(check_degrees(point[1], "NS"), wrap_longitude(point[0])) for point in points]
+
+
+def _meet_at_date_line(end: Position, start: Position) -> bool:
+    return start[0] == end[0] and abs(start[1]) == abs(end[1]) == 180
 
 
 def _positions(geometry: _Geometry, properties: dict[str, Any]) -> list[Position]:
-    """The parts of a line that is split at the date line are joined again."""
-    depth = {"Point": 0, "LineString": 1, "MultiPoint": 1, "MultiLineString": 2}.get(geometry.type)
-    if depth is None:
-        raise ValueError(f"it is a {geometry.type[:30]}, not a point or a line")
-    kinds: list[Any] = [list[float], list[list[float]], list[list[list[float]]]]
-    parts = msgspec.json.decode(geometry.coordinates, type=kinds[depth], strict=False)
-    found, seams = list[Position](), list[int]()
-    for part in [[parts]] if depth == 0 else [parts] if depth == 1 else parts:
-        if any(len(point) < 2 for point in part):
-            raise ValueError("a position lacks its latitude")
-        if not all(abs(point[0]) <= 360 and abs(point[1]) <= 90 for point in part):
-            raise ValueError("its coordinates are not degrees of longitude and latitude")
-        own = [(check_degrees(point[1], "NS"), wrap_longitude(point[0])) for point in part]
-        if found and own and own[0][0] == found[-1][0] and abs(own[0][1]) == abs(found[-1][1]) == 180:
-            seams.append(len(found) - 1)
-            own = own[1:]
-        found += own[1:] if found and own[:1] == found[-1:] else own
-    put = _put_at_seams(found, list(dict.fromkeys(seams)), properties) if seams else ()
-    return [position for at, position in enumerate(found) if at not in put]
+    """Return a geometry's fixes. The parts of a line that was split, as at the date line, are joined again."""
+    line: list[Position] = []
+    splits: list[int] = []  # the indices at which the line was split at the date line
+    for points in _decode_parts(geometry):
+        part = _to_positions(points)
+        if line and part and _meet_at_date_line(line[-1], part[0]):
+            splits.append(len(line) - 1)
+            part = part[1:]
+        if line and part and part[0] == line[-1]:
+            part = part[1:]
+        line += part
+    if not splits:
+        return line
+    inserted = _inserted_points(line, list(dict.fromkeys(splits)), properties)
+    return [position for index, position in enumerate(line) if index not in inserted]
 
 
-def _put_at_seams(line: list[Position], seams: list[int], properties: dict[str, Any]) -> set[int]:
-    """Which of the points where a line is split were only put there. A fix can lie on the date line too.
+def _is_off_straight_line(line: list[Position], index: int) -> bool:
+    """Return whether a point on the date line lies off the straight line between its two neighbours."""
+    lat, _ = line[index]
+    lat_before, lon_before = line[max(index - 1, 0)]
+    lat_after, lon_after = line[min(index + 1, len(line) - 1)]
+    degrees_before = 180 - abs(lon_before)
+    degrees_after = 180 - abs(lon_after)
+    deviation = abs((lat - lat_before) * degrees_after - (lat_after - lat) * degrees_before)
+    return deviation > 1e-5 * (degrees_before + degrees_after)
 
-    A list of times shows how many are fixes. Those are the ones off the straight way, then those with short latitudes.
+
+def _inserted_points(line: list[Position], splits: list[int], properties: dict[str, Any]) -> set[int]:
+    """Return the `splits` whose points were inserted by the file's writer. A true fix can lie on the date line too.
+
+    A list of times shows how many points were inserted. The points most likely to be true fixes are those off the
+    straight line between their neighbours, and then those whose latitude has at most two decimals.
     """
 
-    def signs_of_a_fix(at: int) -> tuple[bool, bool]:
-        (south, west), (lat, _), (north, east) = line[max(at - 1, 0)], line[at], line[min(at + 1, len(line) - 1)]
-        before, after = 180 - abs(west), 180 - abs(east)
-        return abs((lat - south) * after - (north - lat) * before) > 1e-5 * (before + after), lat == round(lat, 2)
+    def signs_of_a_fix(index: int) -> tuple[bool, bool]:
+        lat, _ = line[index]
+        return _is_off_straight_line(line, index), lat == round(lat, 2)
 
-    ranked = sorted(seams, key=signs_of_a_fix)
-    for times in _lists_of_times(properties):
-        if 0 <= (spare := len(line) - len(times)) <= len(seams):
-            return set(ranked[:spare])
-    # Our own export puts its points on the straight way. Others may follow a great circle.
-    return {at for at in seams if properties.get("kind") != "track" or not signs_of_a_fix(at)[0]}
+    for times in _time_lists(properties):
+        inserted_count = len(line) - len(times)
+        if 0 <= inserted_count <= len(splits):
+            return set(sorted(splits, key=signs_of_a_fix)[:inserted_count])
+    # stormdepth's own export inserts its points on the straight line. Other writers may follow a great circle.
+    if properties.get("kind") == "track":
+        return {index for index in splits if not _is_off_straight_line(line, index)}
+    return set(splits)
 
 
-def _shapes(source: Source) -> list[_Shape]:
-    text = mended(_ASIDE.sub("", source.text).encode())
+def _split_features(text: bytes) -> list[msgspec.Raw]:
+    """Return the JSON of each feature in a collection, an array, a single feature, or a feature on each line."""
     try:
-        try:
-            whole = msgspec.json.decode(text, type=_Feature | list[msgspec.Raw])
-            raws = (
-                whole if isinstance(whole, list) else [msgspec.Raw(text)] if whole.features is None else whole.features
-            )
-        except msgspec.DecodeError:
-            raws = msgspec.json.Decoder(msgspec.Raw).decode_lines(text)  # a feature on each line
+        document = msgspec.json.decode(text, type=_Feature | list[msgspec.Raw])
+    except msgspec.DecodeError:
+        return msgspec.json.Decoder(msgspec.Raw).decode_lines(text)
+    if isinstance(document, list):
+        return document
+    features: list[msgspec.Raw] | None = document.features
+    return [msgspec.Raw(text)] if features is None else features
+
+
+def _read_shapes(source: Source) -> list[_Shape]:
+    text = repair_json(_NOT_JSON.sub("", source.text).encode())
+    try:
+        raw_features = _split_features(text)
     except (msgspec.DecodeError, RecursionError) as error:
         raise source.refuse(f"it is damaged GeoJSON ({error})") from None
-    if not raws:
+    if not raw_features:
         raise source.refuse("it has no features", kind=EmptyFile)
     shapes = []
-    for number, raw in enumerate(raws, 1):
+    for number, raw in enumerate(raw_features, 1):
         try:
             feature = msgspec.json.decode(raw, type=_Feature)
-            if not (positions := _positions(feature.geometry, feature.properties or {}) if feature.geometry else []):
+            properties = feature.properties or {}
+            positions = _positions(feature.geometry, properties) if feature.geometry else []
+            if not positions:
                 raise ValueError("it has no position")
-            if (feature.properties or {}).get("kind") not in _DRAWN:
-                shapes.append(_Shape(number, positions, feature.properties or {}, feature.id))
+            if properties.get("kind") not in _ANNOTATION_KINDS:
+                shapes.append(_Shape(number, positions, properties, feature.id))
         except (ValueError, RecursionError) as error:
             source.skip(number, f"skipped feature {number}: {error}")
     return shapes
 
 
-def _text(value: object) -> str:
+def _cell(value: object) -> str:
+    """Return a property's value as a table cell. Null, an array and an object give an empty cell."""
     return "" if value is None or isinstance(value, list | dict) else str(value).strip()
 
 
-def _as_table(source: Source, shapes: list[_Shape]) -> Iterator[Item]:
-    """A segment has the time of its start, so the end of a track's last one is no fix."""
+def _read_as_table(source: Source, shapes: list[_Shape]) -> Iterator[Item]:
+    """Read each shape's first position as a fix.
+
+    A segment carries the time of its start. The end of a track's last segment has no time, and so is not a fix.
+    """
     titles = list(dict.fromkeys(title for shape in shapes[:200] for title in shape.properties))[:300]
+    # The position comes from the geometry, so properties that repeat it are left out.
     titles = [title for title in titles if not find_columns([title]).keys() & {"lat", "lon"}]
-    rows = [
-        (
-            shape.number,
-            [
-                *(_text(shape.properties.get(title)) for title in titles),
-                *(f"{round(one, 5)}" for one in shape.positions[0]),
-            ],
-        )
-        for shape in shapes
-    ]
+    rows: list[Row] = []
+    for shape in shapes:
+        cells = [_cell(shape.properties.get(title)) for title in titles]
+        cells += [str(round(degrees, 5)) for degrees in shape.positions[0]]
+        rows.append((shape.number, cells))
     return read_sheet(source, Sheet.of(rows, [*titles, "lat", "lon"]))
 
 
-def _lists_of_times(properties: dict[str, Any]) -> Iterator[list[Any]]:
+def _time_lists(properties: dict[str, Any]) -> Iterator[list[Any]]:
+    """Yield the list properties whose names suggest times, including those inside `coordinateProperties`."""
     nested = properties.get("coordinateProperties")
-    for title, value in (properties | (nested if isinstance(nested, dict) else {})).items():
+    if isinstance(nested, dict):
+        properties = properties | nested
+    for title, value in properties.items():
         if isinstance(value, list) and re.search("(?i)time|date", title):
             yield value
 
 
 def _times(shape: _Shape) -> list[Any] | None:
-    """The first list with an entry for each position that is named for time."""
-    return next((one for one in _lists_of_times(shape.properties) if len(one) == len(shape.positions)), None)
+    """Return the first list of times that has an entry for each position."""
+    return next((times for times in _time_lists(shape.properties) if len(times) == len(shape.positions)), None)
 
 
-def _joined(shapes: list[_Shape]) -> list[_Shape]:
-    """A storm may have a line for each of its stages, each of which starts where the last one ended."""
+def _storm_label(shape: _Shape) -> list[object]:
+    """Return a list of the first of a shape's id, number and name. The list is empty if it has none of them."""
+    index_by_role = find_columns(list(shape.properties))
+    values = list(shape.properties.values())
+    return [values[index_by_role[role]] for role in ("id", "number", "name") if role in index_by_role][:1]
 
-    def labels(shape: _Shape) -> list[object]:
-        named, values = find_columns(list(shape.properties)), list(shape.properties.values())
-        return [values[named[role]] for role in ("id", "number", "name") if role in named][:1]
 
-    found: list[_Shape] = []
+def _continues(previous: _Shape, shape: _Shape) -> bool:
+    """Return whether two lines without times are of the same storm, and the second starts where the first ends."""
+    label = _storm_label(shape)
+    if not label or _storm_label(previous) != label or _times(shape) or _times(previous):
+        return False
+    return previous.positions[-1] == shape.positions[0]
+
+
+def _join_stages(shapes: list[_Shape]) -> list[_Shape]:
+    """Join the lines of a storm that has a separate line for each of its stages."""
+    joined: list[_Shape] = []
     for shape in shapes:
-        same = (
-            found and labels(shape) and labels(found[-1]) == labels(shape) and not (_times(shape) or _times(found[-1]))
-        )
-        if same and found[-1].positions[-1] == shape.positions[0]:
-            found[-1].positions.extend(shape.positions[1:])
+        if joined and _continues(joined[-1], shape):
+            joined[-1].positions.extend(shape.positions[1:])
         else:
-            found.append(shape)
-    return found
+            joined.append(shape)
+    return joined
 
 
-def _as_lines(source: Source, shapes: list[_Shape]) -> Iterator[Item]:
-    """Those with times go through the table of fixes too. The others are tracks with no dates."""
-    rows, seen, hints = list[Row](), set[tuple[str, str]](), source.hints
-    source.layout, source.hints = "a track in each line", hints._replace(id=None, time=None, values=None, ignore=None)
+def _labels(source: Source, shape: _Shape, id_titles: list[str]) -> tuple[str, str, str]:
+    """Return a line's id, name and group. `id_titles` are the properties that the user named with --id."""
+    cells = [_cell(value) for value in shape.properties.values()]
+    by_role = {role: cells[index] for role, index in find_columns(list(shape.properties)).items()}
+    requested_id = "/".join(filter(None, (_cell(shape.properties.get(title)) for title in id_titles)))
+    name = by_role.get("name", "")
+    identifier = requested_id or by_role.get("id") or name or _cell(shape.id) or source.row_id(shape.number - 1)
+    if name == identifier and "id" in by_role:  # A name that only repeats the id is no name.
+        name = ""
+    group = by_role.get("group", "")
+    return identifier, name, basin_named(group) or group
+
+
+def _fix_cells(shape: _Shape, times: list[Any]) -> Iterator[list[str]]:
+    """Yield the time, position, stage, wind and pressure of each fix in a line."""
+    attribute_lists = []
+    for title in ("stages", "winds", "pressures"):
+        entries = shape.properties.get(title)
+        usable = isinstance(entries, list) and len(entries) == len(times)
+        attribute_lists.append(shape.properties[title] if usable else [None] * len(times))
+    for time, position, *attributes in zip(times, shape.positions, *attribute_lists, strict=True):
+        yield [_cell(value) for value in (time, *position, *attributes)]
+
+
+def _undated_track(source: Source, shape: _Shape, identifier: str, name: str, group: str) -> Item:
+    positions = shape.positions
+    if len(set(positions)) == 1:  # stormdepth's own export writes a single fix as a line of zero length.
+        positions = positions[:1]
+    if not group and source.of_storms:
+        group = basin_at(*positions[0])
+    message = to_message(Track, positions, id=identifier, name=name or None, group=group or None)
+    return Item(message, source.location(shape.number))
+
+
+def _read_as_lines(source: Source, shapes: list[_Shape]) -> Iterator[Item]:
+    """Read each line as a track. Lines that have times go through the table reader, which parses the times."""
+    id_titles = source.hints.id.split(",") if source.hints.id else []
+    source.layout = "a track in each line"
+    # The table below has fixed columns, to which the user's options for columns do not apply.
+    source.hints = source.hints._replace(id=None, time=None, values=None, ignore=None)
+    rows: list[Row] = []
+    seen: set[tuple[str, str]] = set()
     for shape in shapes:
-        titles, values = list(shape.properties), [_text(value) for value in shape.properties.values()]
-        named = {role: values[at] for role, at in find_columns(titles).items()}
-        asked = [_text(shape.properties.get(title)) for title in hints.id.split(",")] if hints.id else []
-        own = "/".join(filter(None, asked)) or named.get("id") or named.get("name") or _text(shape.id)
-        own, name, group = own or source.row_id(shape.number - 1), named.get("name", ""), named.get("group", "")
-        name, group = name * (name != own or "id" not in named), basin_named(group) or group
-        own = own if (group, own) not in seen else f"{own} (feature {shape.number})"
-        seen.add((group, own))
+        identifier, name, group = _labels(source, shape, id_titles)
+        if (group, identifier) in seen:
+            identifier = f"{identifier} (feature {shape.number})"
+        seen.add((group, identifier))
         if times := _times(shape):
-            lists = [shape.properties.get(title) for title in ("stages", "winds", "pressures")]
-            extras = [one if isinstance(one, list) and len(one) == len(times) else [None] * len(times) for one in lists]
-            for time, position, *more in zip(times, shape.positions, *extras, strict=True):
-                rows.append((len(rows) + 1, [own, name, group, *map(_text, (time, *position, *more))]))
+            for cells in _fix_cells(shape, times):
+                rows.append((len(rows) + 1, [identifier, name, group, *cells]))
         else:
-            lone = len(set(shape.positions)) == 1  # our export writes a lone fix as a line of no length
-            group = group or (basin_at(*shape.positions[0]) if source.of_storms else "")
-            message = to_message(
-                Track, shape.positions[: 1 if lone else None], id=own, name=name or None, group=group or None
-            )
-            yield Item(message, source.location(shape.number))
+            yield _undated_track(source, shape, identifier, name, group)
     if rows:
-        header = ["id", "name", "group", "time", "lat", "lon", "status", "wind (kt)", "pressure (hPa)"]
-        yield from read_sheet(source, Sheet.of(rows, header))
+        yield from read_sheet(source, Sheet.of(rows, list(_FIX_COLUMNS)))
+
+
+def _is_whole_track(shape: _Shape) -> bool:
+    """Return whether a shape is a whole track, and not a single fix or step."""
+    return len(shape.positions) > 2 or bool(_times(shape)) or shape.properties.get("kind") == "track"
 
 
 def read(source: Source) -> Iterator[Item]:
-    shapes = _shapes(source)
-    source.of_storms = any(_OF_STORMS.fullmatch(title) for shape in shapes[:20] for title in shape.properties)
-    lines = [
-        shape
-        for shape in shapes
-        if len(shape.positions) > 2 or _times(shape) or shape.properties.get("kind") == "track"
-    ]
+    """Return the tracks, read from whichever of points, segments and lines predominate."""
+    shapes = _read_shapes(source)
+    source.of_storms = any(_STORM_PROPERTY.fullmatch(title) for shape in shapes[:20] for title in shape.properties)
+    track_count = sum(map(_is_whole_track, shapes))
     points = [shape for shape in shapes if len(shape.positions) == 1]
-    # A file may draw each track twice: as a line, and as points that have the times.
-    fixes = points if len(points) > 2 * len(lines) else [] if 2 * len(lines) >= len(shapes) else shapes
-    if fixes:
-        return _as_table(source, fixes)
-    return _as_lines(source, _joined([shape for shape in shapes if len(shape.positions) > 1]))
+    if len(points) > 2 * track_count:  # A file may draw each track twice: as a line, and as points that have times.
+        return _read_as_table(source, points)
+    if len(shapes) > 2 * track_count:
+        return _read_as_table(source, shapes)
+    return _read_as_lines(source, _join_stages([shape for shape in shapes if len(shape.positions) > 1]))

@@ -1,4 +1,4 @@
-"""Messages in a file: one to a line, or a JSON array of them, or just one."""
+"""Read messages from a file that has one on each line, a JSON array of them, or a single message."""
 
 import re
 from collections.abc import Iterator
@@ -7,54 +7,65 @@ import msgspec
 
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Refusal
-from stormdepth.connectors.messages.codec import STRING, parse
+from stormdepth.connectors.messages.codec import JSON_STRING, parse
 
 from .source import Item, Source
 
-_SLIP = re.compile(rb"NaN|,(?=\s*+[\]}])")
-_STRING_OR_SLIP = re.compile(STRING.pattern + b"|" + _SLIP.pattern, re.DOTALL)
+_MISTAKE = re.compile(rb"NaN|,(?=\s*+[\]}])")  # NaN, or a comma after the last item
+# Strings are matched too, so that the text inside them is never taken for a mistake.
+_STRING_OR_MISTAKE = re.compile(JSON_STRING.pattern + b"|" + _MISTAKE.pattern, re.DOTALL)
 
 
 def recognises(source: Source) -> bool:
+    """Return whether the file starts with a JSON object or an array of objects, perhaps after a few other lines."""
     first = next((line for line in source.head if not line.startswith(("# ", "//"))), "")
-    in_array = first.startswith("[") and first[1:].lstrip()[:1] in ("", "{", "[", "]")
-    return in_array or first.startswith("{") or any(re.match(r'\{\s*"', line) for line in source.head[:5])
+    starts_array = first.startswith("[") and first[1:].lstrip()[:1] in ("", "{", "[", "]")
+    return starts_array or first.startswith("{") or any(re.match(r'\{\s*"', line) for line in source.head[:5])
 
 
-def mended(text: bytes) -> bytes:
-    """JSON as Python and people write it: NaN for a missing sample, and a comma after the last item."""
-    if not _SLIP.search(text):
+def _correction(match: re.Match[bytes]) -> bytes:
+    text = match[0]
+    if text.startswith(b'"'):
         return text
-    return _STRING_OR_SLIP.sub(lambda found: {b'"': found[0], b"N": b"null"}.get(found[0][:1], b""), text)
+    return b"null" if text == b"NaN" else b""
 
 
-def _texts(source: Source) -> Iterator[tuple[int, str, bytes]]:
-    """Each message's line, what to call it, and its text."""
+def repair_json(text: bytes) -> bytes:
+    """Turn JSON as Python and people write it into strict JSON: NaN becomes null, and trailing commas are removed."""
+    if not _MISTAKE.search(text):
+        return text
+    return _STRING_OR_MISTAKE.sub(_correction, text)
+
+
+def _split_messages(source: Source) -> Iterator[tuple[int, str, bytes]]:
+    """Yield each message's line number, the words for it in a warning, and its JSON."""
+    # Comments and Markdown fences become blank lines. \x1e is the record separator of JSON text sequences.
     lines = ["" if line.lstrip().startswith(("```", "#", "//")) else line.strip(" \t\x1e") for line in source.lines]
-    whole = "\n".join(lines).strip().encode()
-    if len(whole) < limits.MESSAGE_BYTES or whole.startswith(b"["):
-        whole = mended(whole)
+    document = "\n".join(lines).strip().encode()
+    is_array = document.startswith(b"[")
+    if is_array or len(document) < limits.MESSAGE_BYTES:  # Any other document is too large to be a single message.
+        document = repair_json(document)
     try:
-        if whole.startswith(b"["):
-            for index, raw in enumerate(msgspec.json.decode(whole, type=list[msgspec.Raw]), 1):
+        if document.startswith(b"["):
+            for index, raw in enumerate(msgspec.json.decode(document, type=list[msgspec.Raw]), 1):
                 yield 0, f"item {index}", bytes(raw)
         else:
-            yield (
-                next(n for n, line in enumerate(lines, 1) if line),
-                "the message",
-                bytes(msgspec.json.decode(whole, type=msgspec.Raw)),
-            )
-    except (msgspec.DecodeError, RecursionError, StopIteration):
+            raw = msgspec.json.decode(document, type=msgspec.Raw)
+            first_line = next(number for number, line in enumerate(lines, 1) if line)
+            yield first_line, "the message", bytes(raw)
+    except (msgspec.DecodeError, RecursionError):
+        # The file is not one JSON value, so each line is taken for a message.
         for number, line in enumerate(lines, 1):
             if line.strip() not in ("", "[", "]"):
-                yield number, "the line", mended(line.removesuffix(",").encode())
+                yield number, "the line", repair_json(line.removesuffix(",").encode())
 
 
 def read(source: Source) -> Iterator[Item]:
+    """Yield each message that can be parsed. Numbers may be in quotes."""
     if any('"activeStorms"' in line for line in source.head[:3]):
         raise source.refuse("it is NHC's list of current storms, which has no tracks; use their b-decks")
-    for number, what, text in _texts(source):
+    for number, label, text in _split_messages(source):
         try:
-            yield Item(parse(text, strict=False), source.location(number), verbatim=what)
+            yield Item(parse(text, strict=False), source.location(number), verbatim=label)
         except Refusal as refusal:
-            source.skip(number, f"skipped {what}: {refusal}")
+            source.skip(number, f"skipped {label}: {refusal}")

@@ -1,4 +1,4 @@
-"""IBTrACS as netCDF-4, through h5netcdf. It is read as its CSV is."""
+"""Read IBTrACS in netCDF-4 format. A child process turns the file into a table, which is read like IBTrACS's CSV."""
 
 from collections.abc import Iterator
 
@@ -8,11 +8,17 @@ from .tables.sheets import child_process
 
 
 def recognises(source: Source) -> bool:
+    """Return whether the file is HDF5, which is the container of netCDF-4."""
     return source.data.startswith(b"\x89HDF")
 
 
 def read(source: Source) -> Iterator[Item]:
+    """Return the storms. The layout is fixed, so the user's options for tables are ignored."""
     source.need("a netCDF file", "netcdf", "h5netcdf", "h5py")
-    ((source.layout, lines),) = child_process.sheets(source, "netcdf", "a netCDF file").items()
-    source.of_storms, source.hints = True, Hints(invests=source.hints.invests)
-    return read_sheet(source, child_process.as_sheet(lines[1:], header=child_process.decoded(lines[:1])[0][1]))
+    sheets = child_process.sheets(source, "netcdf", "a netCDF file")
+    ((title, lines),) = sheets.items()
+    source.layout = title
+    source.of_storms = True
+    source.hints = Hints(invests=source.hints.invests)
+    _, header = child_process.decoded(lines[:1])[0]
+    return read_sheet(source, child_process.as_sheet(lines[1:], header=header))

@@ -1,4 +1,4 @@
-"""NumPy's .npy files, of shape (curves, samples) or (curves, samples, dim). Pickles are never loaded."""
+"""Read NumPy's .npy files of shape (curves, samples) or (curves, samples, dim). Pickles are never loaded."""
 
 import io
 import math
@@ -15,16 +15,19 @@ from .source import Item, Source
 
 
 def recognises(source: Source) -> bool:
+    """Return whether the file starts with NumPy's signature."""
     return source.data.startswith(b"\x93NUMPY")
 
 
-def _array(source: Source) -> Floats:
+def _load_array(source: Source) -> Floats:
+    """Return the array as floats. Its header is checked first, so that a false shape cannot exhaust the memory."""
     file = io.BytesIO(source.data)
     try:
-        first = npy_format.read_magic(file) == (1, 0)
-        header = npy_format.read_array_header_1_0 if first else npy_format.read_array_header_2_0
-        shape, fortran, dtype = header(file)
-    except Exception as error:  # the header is Python text, and its parser fails in many ways
+        if npy_format.read_magic(file) == (1, 0):
+            shape, fortran_order, dtype = npy_format.read_array_header_1_0(file)
+        else:
+            shape, fortran_order, dtype = npy_format.read_array_header_2_0(file)
+    except Exception as error:  # The header is Python source text, and its parser raises many kinds of error.
         raise source.refuse(f"its .npy header is damaged ({str(error)[:100]})") from None
     if dtype.hasobject:
         raise source.refuse("it holds pickled objects, which are never loaded; pad the curves with NaN to one length")
@@ -34,19 +37,22 @@ def _array(source: Source) -> Floats:
         raise source.refuse(f"its shape is {shape}, not (curves, samples) or (curves, samples, dim)")
     if math.prod(shape) * dtype.itemsize > len(source.data) - file.tell():
         raise source.refuse(f"it is too short for its shape, {shape}")
-    flat = np.frombuffer(source.data, dtype, math.prod(shape), file.tell())
+    flat = np.frombuffer(source.data, dtype, count=math.prod(shape), offset=file.tell())
     with np.errstate(all="ignore"):
-        return flat.reshape(shape, order="F" if fortran else "C").astype(float)
+        return flat.reshape(shape, order="F" if fortran_order else "C").astype(float)
 
 
 def read(source: Source) -> Iterator[Item]:
-    array = np.atleast_3d(_array(source))
-    if array.shape[1] <= 3 < array.shape[2] or array.shape[1] <= MAX_DIMENSIONS < array.shape[2]:
+    """Yield a curve for each index of the first axis."""
+    array = np.atleast_3d(_load_array(source))
+    _, length, dim = array.shape
+    if length <= 3 < dim or length <= MAX_DIMENSIONS < dim:  # The last two axes are evidently the other way round.
         source.skip(0, f"its shape, {array.shape}, is read as (curves, dim, samples)")
         array = array.transpose(0, 2, 1)
-    if array.shape[2] > MAX_DIMENSIONS:
-        raise source.refuse(f"its samples have {array.shape[2]} coordinates; the limit is {MAX_DIMENSIONS}")
-    if array.shape[2] > 1 and not source.hints.geometry:
-        source.layout = f"shapes in {array.shape[2]} dimensions; if those are sensors, give --geometry multivariate"
+        dim = length
+    if dim > MAX_DIMENSIONS:
+        raise source.refuse(f"its samples have {dim} coordinates; the limit is {MAX_DIMENSIONS}")
+    if dim > 1 and not source.hints.geometry:
+        source.layout = f"shapes in {dim} dimensions; if those are sensors, give --geometry multivariate"
     for index, samples in enumerate(array):
         yield Item(array_message(source, source.row_id(index), samples), source.location(0))

@@ -1,1 +1,1 @@
-"""The state that a daemon without Kafka keeps on its own disk."""
+"""Store a daemon's state and its cached distances on the local disk."""

@@ -1,4 +1,7 @@
-"""Arrays kept beside the state, only to spare work at the next start. Any of them may be lost or wrong."""
+"""Save each group's distance arrays beside the state, so that a restart need not align the references again.
+
+The cache only saves time. Any of its files may be missing, outdated or damaged, so every load is verified.
+"""
 
 import logging
 import shutil
@@ -14,12 +17,12 @@ from stormdepth.core.model import digest
 
 log = logging.getLogger("stormdepth")
 
-_VERSION = 1
-_SPARE = 2**30  # bytes that must stay free, since the state itself needs the disk more
+_VERSION = 1  # of the file layout
+_SPARE = 2**30  # bytes of disk that a save must leave free, because the state matters more than the cache
 
 
 class _Header(msgspec.Struct):
-    """A file's first line. The arrays' bytes follow it."""
+    """The first line of a cache file. The bytes of the arrays follow it."""
 
     version: int
     label: str
@@ -28,31 +31,47 @@ class _Header(msgspec.Struct):
 
 
 def _checksum(arrays: Sequence[Any]) -> int:
-    total = 0
+    checksum = 0
     for array in arrays:
-        total = crc32(array, total)
-    return total
+        checksum = crc32(array, checksum)
+    return checksum
 
 
 class DistanceCache:
-    """A file for each group, in one folder."""
+    """A folder that holds one file of arrays for each group."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._complained = folder, False
+        self._folder = folder
+        self._warned = False
 
     def _path(self, group: str) -> Path:
         return self._folder / f"{digest(group.encode())}.bin"
 
     def load(self, group: str, label: str, arrays: Callable[[int], Sequence[Any]]) -> bool:
-        """Read into `arrays(slots)`, if the file has this label. After False they may hold anything."""
+        """Read a group's saved arrays into arrays that the caller provides.
+
+        Parameters
+        ----------
+        group : str
+            The name of the group.
+        label : str
+            Identifies what the distances were computed from. A file that was saved with another label is not used.
+        arrays : callable
+            Takes the number of window slots that were saved, and returns the arrays to fill.
+
+        Returns
+        -------
+        bool
+            Whether the arrays were loaded. After False they may hold anything.
+        """
         try:
             with self._path(group).open("rb") as file:
                 header = msgspec.json.decode(file.readline(2**16), type=_Header)
-                if (header.version, header.label) != (_VERSION, label):
+                if header.version != _VERSION or header.label != label:
                     return False
                 targets = arrays(max(header.slots, 0))
-                whole = all(file.readinto(array) == array.nbytes for array in targets) and not file.read(1)
-                if not whole or _checksum(targets) != header.checksum:
+                filled = all(file.readinto(array) == array.nbytes for array in targets)
+                if not filled or file.read(1) or _checksum(targets) != header.checksum:
                     raise ValueError("its checksum is wrong")
         except FileNotFoundError:
             return False
@@ -62,23 +81,29 @@ class DistanceCache:
         return True
 
     def save(self, group: str, label: str, slots: int, arrays: Sequence[Any]) -> None:
+        """Replace a group's file atomically. A failure is not raised, and only the first failure is logged.
+
+        `load` compares `label` with its own, and passes `slots` to the function that provides its arrays.
+        """
         draft = self._folder / "draft"
         try:
             self._folder.mkdir(exist_ok=True)
             if shutil.disk_usage(self._folder).free < sum(array.nbytes for array in arrays) + _SPARE:
                 raise OSError(0, "it would leave under 1 GiB free")
             with draft.open("wb") as file:
-                file.write(msgspec.json.encode(_Header(_VERSION, label, slots, _checksum(arrays))) + b"\n")
+                header = _Header(_VERSION, label, slots, _checksum(arrays))
+                file.write(msgspec.json.encode(header) + b"\n")
                 file.writelines(arrays)
             draft.replace(self._path(group))
         except OSError as error:
             with suppress(OSError):
                 draft.unlink()
-            if not self._complained:
+            if not self._warned:
                 log.warning("%s cannot be written (%s), so a restart will be slower", self._folder, error.strerror)
-            self._complained = True
+            self._warned = True
 
     def remove_except(self, groups: Collection[str]) -> None:
+        """Delete every file in the folder that does not belong to one of these groups."""
         with suppress(OSError):
             for path in set(self._folder.iterdir()) - set(map(self._path, groups)):
                 path.unlink()

@@ -1,4 +1,17 @@
-"""The state of a daemon with no broker: one SQLite file, which also keeps the latest results."""
+"""Keep the state and the latest results of a daemon without Kafka in one SQLite file.
+
+Each batch is committed in this order:
+
+1. One transaction writes the state records, the feed offsets and the results. After a crash, either all of them are
+   stored or the messages are read and scored again.
+2. The daemon prints the scores and alerts that are stored but not yet printed.
+3. A second transaction records how far printing has got.
+
+A crash between steps 1 and 3 therefore loses no result, but the restart may print some results a second time.
+
+Two daemons on one state would overwrite each other's records, so a daemon first takes the file lock of `lock`.
+Commands may read the state while a daemon runs. To reset a group, they add a request record for the daemon to find.
+"""
 
 import sqlite3
 from collections.abc import Iterator, Sequence
@@ -12,17 +25,34 @@ from stormdepth.connectors.errors import Damaged, Unavailable, Unusable, system_
 from stormdepth.connectors.messages.codec import encode
 from stormdepth.connectors.transport import FORMAT_KEY, FORMAT_VERSION, Batch, Reset, Stored, check_format, read_key
 
-KEPT_RESULTS = 100_000  # of each kind
-_RESULTS = ("scores", "alerts", "rejected")
-_TABLES = (
+KEPT_RESULTS = 100_000  # rows in each table of results
+_RESULT_TABLES = ("scores", "alerts", "rejected")
+_PRINTED_TABLES = ("scores", "alerts")
+# The table `printed` holds the id of the last printed row of each table of results.
+_SCHEMA = (
     "CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, value BLOB NOT NULL);"
     "CREATE TABLE IF NOT EXISTS printed (name TEXT PRIMARY KEY, id INTEGER NOT NULL);"
-) + "".join(f"CREATE TABLE IF NOT EXISTS {name} (id INTEGER PRIMARY KEY, body TEXT);" for name in _RESULTS)
-_RECORDS = "SELECT CAST(key AS BLOB), CAST(value AS BLOB) FROM state"
+) + "".join(f"CREATE TABLE IF NOT EXISTS {table} (id INTEGER PRIMARY KEY, body TEXT);" for table in _RESULT_TABLES)
+_SELECT_RECORDS = "SELECT CAST(key AS BLOB), CAST(value AS BLOB) FROM state"
+# Keys are stored as JSON. "-" is the character after ",", so this range holds the keys that begin with "request".
+_REQUEST_KEY_RANGE = ('["request",', '["request"-')
 
 
 def lock(folder: Path) -> TextIO:
-    """Claim a state folder until the result is closed or the process ends, however it ends."""
+    """Take the exclusive lock on a state folder, creating the folder if necessary.
+
+    Returns
+    -------
+    TextIO
+        The open lock file. The system releases the lock when the file is closed or the process ends, even by a kill.
+
+    Raises
+    ------
+    Unavailable
+        If another process holds the lock. Waiting can help, because the holder may be a daemon that is shutting down.
+    Unusable
+        If the folder cannot be used, or the system has no file locks.
+    """
     try:
         import fcntl
     except ImportError:
@@ -35,102 +65,117 @@ def lock(folder: Path) -> TextIO:
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError:
-        file.close()  # the other may be this one's forerunner, on its way out
+        file.close()
         raise Unavailable(f"another stormdepth is using {folder}; stop it, or give this one its own --state") from None
     return file
 
 
 class Store:
-    """The records and the latest results, changed together in one transaction."""
+    """The database `state.db` in a state folder. The database is created if it does not exist.
+
+    Methods raise Unavailable for a fault that may pass, and Damaged if the file is not a valid state.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / "state.db"
-        with self._errors():
+        with self._translate_errors():
             if not self._path.exists():
                 self._create()
-            elif not self._path.stat().st_size:  # SQLite would take it for a new one, and delete its log
+            elif not self._path.stat().st_size:
+                # SQLite would take an empty file for a new database, and delete its write-ahead log.
                 raise Damaged(str(self._path), "it has no bytes")
             self._db = sqlite3.connect(self._path, isolation_level=None)
             self._db.execute("PRAGMA synchronous = FULL")
 
     def _create(self) -> None:
-        """It is made under another name, so that a state.db with no state in it is always a damaged one."""
+        """Build the database under another name and rename it, so that a state.db with no records is always damaged."""
         draft = self._path.with_suffix(".new")
         for leftover in ("state.new", "state.new-journal", "state.db-wal", "state.db-shm", "state.db-journal"):
             self._path.with_name(leftover).unlink(missing_ok=True)
         with closing(sqlite3.connect(draft)) as db, db:
-            db.executescript(_TABLES)
-            marker = encode(FORMAT_KEY).decode(), encode({"version": FORMAT_VERSION})
-            db.execute("INSERT INTO state VALUES (?, ?)", marker)
+            db.executescript(_SCHEMA)
+            format_row = (encode(FORMAT_KEY).decode(), encode({"version": FORMAT_VERSION}))
+            db.execute("INSERT INTO state VALUES (?, ?)", format_row)
         draft.rename(self._path)
 
     @contextmanager
-    def _errors(self) -> Iterator[None]:
+    def _translate_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
             raise Unavailable(f"{self._path}: {error.strerror}") from None
         except (sqlite3.DatabaseError, UnicodeError) as error:
-            # SQLITE_ERROR is for a table or column that is missing. The others are a full or failing disk, or a lock.
+            # An operational error with the code SQLITE_ERROR means that a table or a column is missing.
+            # The other codes mean a full disk, a failing disk or a lock, all of which may pass.
             code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)
             if isinstance(error, sqlite3.OperationalError) and code != sqlite3.SQLITE_ERROR:
                 raise Unavailable(f"{self._path}: {error}") from None
             raise Damaged(str(self._path), error) from None
 
     def read(self) -> Stored:
-        """The records. A daemon may be running."""
+        """Return the state records without changing anything. This is safe while a daemon is running."""
         where = str(self._path)
-        with self._errors():
-            stored = {read_key(key or b"", where): value or b"" for key, value in self._db.execute(_RECORDS)}
+        with self._translate_errors():
+            stored = {read_key(key or b"", where): value or b"" for key, value in self._db.execute(_SELECT_RECORDS)}
         if not stored:
             raise Damaged(where, "it has no records")
         check_format(stored, where)
         return stored
 
     def load(self) -> Stored:
-        """The records, for the one who holds the lock."""
+        """Return the state records, and prepare the database for writing. The caller must hold the lock."""
         stored = self.read()
-        with self._errors():
-            if (verdict := self._db.execute("PRAGMA integrity_check(state)").fetchone()[0]) != "ok":
-                raise Damaged(str(self._path), verdict)
-            self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 16000000;" + _TABLES)
+        with self._translate_errors():
+            integrity = self._db.execute("PRAGMA integrity_check(state)").fetchone()[0]
+            if integrity != "ok":
+                raise Damaged(str(self._path), integrity)
+            self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 16000000;" + _SCHEMA)
         if not check_format(stored, str(self._path)):
             self.commit(Batch(changes={FORMAT_KEY: {"version": FORMAT_VERSION}}))
         return stored
 
     def requests(self) -> list[Reset]:
-        """The resets that wait for the one who holds the lock, under the keys ("request", token)."""
-        with self._errors():
-            rows = self._db.execute(f"{_RECORDS} WHERE key BETWEEN ? AND ?", ('["request",', '["request"-')).fetchall()
+        """Return the resets that the holder of the lock has yet to carry out. Their keys are ("request", token)."""
+        with self._translate_errors():
+            rows = self._db.execute(f"{_SELECT_RECORDS} WHERE key BETWEEN ? AND ?", _REQUEST_KEY_RANGE).fetchall()
         try:
             return [msgspec.json.decode(value, type=Reset) for _, value in rows]
         except ValueError as error:
             raise Damaged(str(self._path), error) from None
 
     def commit(self, batch: Batch) -> None:
-        with self._errors(), self._db:
+        """Write a batch's state changes and results in one transaction, and delete the oldest results."""
+        with self._translate_errors(), self._db:
             self._db.execute("BEGIN IMMEDIATE")
             for key, record in batch.changes.items():
+                stored_key = encode(key).decode()
                 if record is None:
-                    self._db.execute("DELETE FROM state WHERE key = ?", (encode(key).decode(),))
+                    self._db.execute("DELETE FROM state WHERE key = ?", (stored_key,))
                 else:
-                    self._db.execute("REPLACE INTO state VALUES (?, ?)", (encode(key).decode(), encode(record)))
+                    self._db.execute("REPLACE INTO state VALUES (?, ?)", (stored_key, encode(record)))
             outputs: list[Sequence[object]] = [batch.scores, batch.alerts, batch.rejections]
-            for name, results in zip(_RESULTS, outputs, strict=True):
-                self._db.executemany(f"INSERT INTO {name} (body) VALUES (?)", [(encode(r).decode(),) for r in results])
-                self._db.execute(f"DELETE FROM {name} WHERE id <= (SELECT max(id) FROM {name}) - ?", (KEPT_RESULTS,))
+            for table, results in zip(_RESULT_TABLES, outputs, strict=True):
+                rows = [(encode(result).decode(),) for result in results]
+                self._db.executemany(f"INSERT INTO {table} (body) VALUES (?)", rows)
+                self._db.execute(f"DELETE FROM {table} WHERE id <= (SELECT max(id) FROM {table}) - ?", (KEPT_RESULTS,))
 
     @contextmanager
     def unprinted(self) -> Iterator[list[str]]:
-        """Scores and alerts that are committed but not yet printed. Leaving the block marks them as printed."""
-        with self._errors():
-            query = "SELECT body FROM {} WHERE id > coalesce((SELECT id FROM printed WHERE name = ?), 0) ORDER BY id"
-            lines = [body for name in _RESULTS[:2] for (body,) in self._db.execute(query.format(name), (name,))]
+        """Provide the scores and alerts that are committed but not printed, as lines of JSON.
+
+        They are recorded as printed when the `with` block ends without an exception.
+        """
+        query = "SELECT body FROM {} WHERE id > coalesce((SELECT id FROM printed WHERE name = ?), 0) ORDER BY id"
+        lines: list[str] = []
+        with self._translate_errors():
+            for table in _PRINTED_TABLES:
+                lines += [body for (body,) in self._db.execute(query.format(table), (table,))]
         yield lines
-        with self._errors():
-            if lines:
-                ends = (f"SELECT '{name}', coalesce(max(id), 0) FROM {name}" for name in _RESULTS[:2])
-                self._db.execute(f"REPLACE INTO printed {' UNION ALL '.join(ends)}")
+        if lines:
+            last_ids = [f"SELECT '{table}', coalesce(max(id), 0) FROM {table}" for table in _PRINTED_TABLES]
+            with self._translate_errors():
+                self._db.execute(f"REPLACE INTO printed {' UNION ALL '.join(last_ids)}")
 
     def close(self) -> None:
+        """Close the database. This does not release the lock."""
         self._db.close()

@@ -1,3 +1,5 @@
+"""Each text format gives the right messages, and a bad row or file gives a warning or a refusal with its cause."""
+
 import gzip
 import zlib
 
@@ -27,7 +29,7 @@ def test_every_form_of_a_storm_gives_the_same_message(form):
     "damage",
     [lambda row: row[:17], lambda row: row.replace("13.6", "93.6").replace("136N", "936N"), lambda row: '"' + row[:9]],
 )
-def test_a_bad_row_costs_only_itself(text, line, damage, caplog):
+def test_a_bad_row_is_skipped_and_the_other_rows_are_read(text, line, damage, caplog):
     lines = text.splitlines()
     lines[line - 1] = damage(lines[line - 1])
     assert read("\n".join(lines))[0].lat == LAT[:2] + LAT[3:]
@@ -41,7 +43,7 @@ def test_a_damaged_header_does_not_join_two_storms(caplog):
 
 
 @pytest.mark.parametrize(
-    ("given", "lon", "identifier", "group"),
+    ("written_id", "lon", "identifier", "group"),
     [
         ("CP012015", -160, "CP012015", "EP"),
         ("BB012024", 89, "IO012024", "NI"),
@@ -52,8 +54,9 @@ def test_a_damaged_header_does_not_join_two_storms(caplog):
         ("mine", 150, "mine", "WP"),
     ],
 )
-def test_ids_and_groups(given, lon, identifier, group):
-    (storm,) = read(f"id,basin,time,lat,lon\n{given},WP,2020-01-01,9,{lon}\n{given},EP,2020-01-02,9,{lon + 1}\n")
+def test_ids_and_groups(written_id, lon, identifier, group):
+    rows = f"{written_id},WP,2020-01-01,9,{lon}\n{written_id},EP,2020-01-02,9,{lon + 1}\n"
+    (storm,) = read("id,basin,time,lat,lon\n" + rows)
     assert (storm.id, storm.group) == (identifier, group)
 
 
@@ -61,7 +64,7 @@ def test_a_southern_season_is_named_for_its_end():
     assert read(DECK.replace("AL,", "SH,"))[0].id == "SH072022"
 
 
-def test_storms_that_share_a_name_are_told_apart_by_year():
+def test_storms_that_share_a_name_get_the_year_in_their_ids():
     text = CSV.replace("id,", "").replace("AL072021,", "")
     assert [storm.id for storm in read(text + text.replace("2021", "2015"))] == ["Mina-2015", "Mina-2021"]
 
@@ -90,9 +93,9 @@ def test_an_unusable_file_is_refused_with_its_cause(content, cause):
 
 def test_a_gzip_bomb_is_refused():
     packer = zlib.compressobj(1, wbits=31)
-    member = packer.compress(bytes(2**24)) + packer.flush()
+    gzip_block = packer.compress(bytes(2**24)) + packer.flush()
     with pytest.raises(Unusable, match="unpacks to more than the limit of 512 MiB"):
-        read(member * (limits.FILE_BYTES // 2**24 + 1))
+        read(gzip_block * (limits.FILE_BYTES // 2**24 + 1))
 
 
 def test_json_lines_as_python_and_people_write_them(caplog):
@@ -164,7 +167,7 @@ def test_only_a_status_known_not_to_be_tropical_trims_a_track():
     assert (storm.id, storm.lat) == ("Laura", [1, 2, 3, 4])
 
 
-def test_a_guess_at_a_tables_layout_is_said(caplog):
+def test_a_guess_at_a_tables_layout_is_logged(caplog):
     read("time,lat,lon\n2020-08-20,1,5\n")
     assert "read as one track" in caplog.text
 

@@ -1,3 +1,5 @@
+"""The watcher sends each change in a local or HTTP feed once, and reports a feed that is stale or unreachable."""
+
 import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -17,6 +19,7 @@ HOUR = 3600
 
 
 def deck(fixes, status="TS"):
+    """Return a b-deck with this many fixes, six hours apart. `status` is the status of the last fix."""
     rows = [
         f"AL, 07, 202109{12 + k // 4}{k % 4 * 6:02}, , BEST, 0, {120 + 5 * k}N, {400 + 9 * k}W, 35, 1000, "
         for k in range(fixes)
@@ -25,19 +28,22 @@ def deck(fixes, status="TS"):
 
 
 class Watch:
-    """A watcher on an injected clock, which starts at the last of twelve fixes."""
+    """A watcher with a fake clock, which starts at the time of a deck's twelfth fix."""
 
     def __init__(self, feed):
-        self.now, self.marks = to_seconds("2021-09-14T18:00"), {}
+        self.now = to_seconds("2021-09-14T18:00")
+        self.offsets = {}
         self.watcher = Watcher(feed, Selection(), 48 * HOUR, clock=lambda: self.now)
 
     def poll(self, hours=0):
+        """Advance the clock, and return the messages that the watcher then sends."""
         self.now += hours * HOUR
-        envelopes = self.watcher.poll() + self.watcher.poll()  # a fresh file is read once it is seen at rest
-        self.marks |= dict(envelope.offset for envelope in envelopes)
+        envelopes = self.watcher.poll() + self.watcher.poll()  # A new file is read only by the second poll.
+        self.offsets |= dict(envelope.offset for envelope in envelopes)
         return [json.loads(envelope.payload) for envelope in envelopes if envelope.payload]
 
     def sent(self, hours=0):
+        """Poll, and return the number of fixes in each message and whether the message is final."""
         return [(len(message["lat"]), message.get("final", True)) for message in self.poll(hours)]
 
     @property
@@ -68,7 +74,7 @@ def test_a_feed_that_freezes_stays_stale_across_a_restart_until_it_moves(watch, 
     assert (watch.sent(49), watch.sent(24 * 200), watch.state) == ([(12, True)], [], "stale")
     restarted = Watch(Folder(str(tmp_path)))
     restarted.now = watch.now
-    restarted.watcher.restore({key: encode(mark) for key, mark in watch.marks.items()})
+    restarted.watcher.restore({key: encode(offset) for key, offset in watch.offsets.items()})
     assert (restarted.sent(), restarted.state) == ([], "stale")
     assert "AL072021 was still tropical at its last fix, of 2021-09-14" in restarted.watcher.health.detail
     (tmp_path / "b.dat").write_bytes(deck(13, "EX").replace(b"AL, 07", b"AL, 08"))
@@ -93,7 +99,7 @@ def test_one_of_two_feeds_that_freezes_is_not_hidden_by_the_other(tmp_path):
         (tmp_path / name / "b.dat").write_bytes(content)
     watch = Watch(open_feed([str(tmp_path / "nhc"), str(tmp_path / "jtwc")], 0.01))
     watch.now += 72 * HOUR
-    until(lambda: watch.poll() is None or len(watch.marks) == 2, "both storms")
+    until(lambda: watch.poll() is None or len(watch.offsets) == 2, "both storms")
     assert watch.state == "stale" and "AL072021" in watch.watcher.health.detail
 
 
@@ -119,7 +125,7 @@ def test_a_number_cut_short_is_not_believed_at_once(watch, tmp_path):
     assert watch.sent(0.01) == [(2, False)]
 
 
-def test_a_fix_that_is_really_withdrawn_goes_in_the_end(watch, tmp_path):
+def test_a_withdrawn_fix_is_removed_after_a_wait(watch, tmp_path):
     (tmp_path / "a.dat").write_bytes(deck(12))
     watch.poll()
     (tmp_path / "a.dat").write_bytes(deck(11))
@@ -132,11 +138,11 @@ def test_a_log_of_messages_goes_on_from_where_it_was_even_after_a_restart(watch,
     assert watch.poll() == messages[:4]
     write_lines(tmp_path / "log.jsonl", messages)
     restarted = Watch(Folder(str(tmp_path)))
-    restarted.watcher.restore({key: encode(mark) for key, mark in watch.marks.items()})
+    restarted.watcher.restore({key: encode(offset) for key, offset in watch.offsets.items()})
     assert watch.poll() == restarted.poll() == messages[4:]
 
 
-def test_a_later_file_has_the_last_word_whatever_its_name(watch, tmp_path):
+def test_the_file_that_is_written_last_wins_whatever_its_name(watch, tmp_path):
     for name, message in (("9", {"values": [1]}), ("10", {"values": [2]}), ("0", {"deleted": True})):
         write_lines(tmp_path / name, [{"id": "a"} | message])
         assert watch.poll() == [{"id": "a"} | message]
@@ -159,12 +165,12 @@ def test_an_outdated_file_does_not_finish_a_curve(watch, tmp_path):
     assert watch.sent(100) == [(9, True)]
 
 
-def test_the_position_of_a_curve_that_is_gone_is_let_go(watch, tmp_path):
+def test_the_offset_of_a_vanished_curve_is_deleted(watch, tmp_path):
     file = write_lines(tmp_path / "a.jsonl", [plain_storm()])
     watch.poll()
     file.unlink()
     assert watch.poll() + watch.poll(1) == []
-    assert list(watch.marks.values()) == [None]
+    assert list(watch.offsets.values()) == [None]
 
 
 def test_a_live_storm_whose_file_goes_is_missed_across_a_restart_until_it_would_be_dormant(watch, tmp_path):
@@ -173,13 +179,14 @@ def test_a_live_storm_whose_file_goes_is_missed_across_a_restart_until_it_would_
     (tmp_path / "a.dat").unlink()
     assert watch.poll(1) + watch.poll(1) == []
     restarted = Watch(Folder(str(tmp_path)))
-    restarted.watcher.restore({key: encode(mark) for key, mark in watch.marks.items()})
+    restarted.watcher.restore({key: encode(offset) for key, offset in watch.offsets.items()})
     assert (restarted.poll(), restarted.state) == ([], "stale") and "a.dat is gone" in restarted.watcher.health.detail
-    assert (restarted.poll(49), restarted.state, list(restarted.marks.values())) == ([], "quiet", [None])
+    assert (restarted.poll(49), restarted.state, list(restarted.offsets.values())) == ([], "quiet", [None])
 
 
 def test_gert_goes_dormant_and_revives_as_one_storm_and_an_outage_finishes_nothing(data, atlantic, tmp_path):
-    folder, monitor = tmp_path / "btk", Monitor(budget=0.1)
+    folder = tmp_path / "btk"
+    monitor = Monitor(budget=0.1)
     past = in_order(Selection(1990, 2022).apply(read_file(atlantic)))
     monitor.send(*(json.loads(encode(item.message)) | {"reference": True} for item in past))
     folder.mkdir()
@@ -205,29 +212,35 @@ def test_gert_goes_dormant_and_revives_as_one_storm_and_an_outage_finishes_nothi
 
 
 class Site(BaseHTTPRequestHandler):
-    """A directory listing like NHC's. `server.faults` spoils the answer for a path."""
+    """A directory listing like NHC's. `server.faults` maps a path to the way in which its answer fails."""
 
     def do_GET(self):
         server = self.server
         links = "".join(f'<a href="{name}">x</a>' for name in [*server.files, "?C=M;O=A", "../", "/elsewhere/b.dat"])
         body = server.files.get(self.path.removeprefix("/btk/"), f"<title>Index of /btk</title>{links}".encode())
-        fault, tag = server.faults.get(self.path), f'"{hash(body)}"'
+        fault = server.faults.get(self.path)
+        tag = f'"{hash(body)}"'
         if fault == "page":
-            body, tag = b"<html><a href='help'>We are down for maintenance</a></html>", '"page"'
-        status = fault if isinstance(fault, int) else 304 if self.headers["If-None-Match"] == tag and not fault else 200
+            body = b"<html><a href='help'>We are down for maintenance</a></html>"
+            tag = '"page"'
+        if isinstance(fault, int):
+            status = fault
+        elif not fault and self.headers["If-None-Match"] == tag:
+            status = 304
+        else:
+            status = 200
+        if status != 200:
+            body = b""
         server.asked.append((self.path, status))
         if fault == "hang":
             server.released.wait(10)
             return
         self.send_response(status)
-        for header in (
-            ("ETag", tag),
-            ("Retry-After", "2000" * (fault == 429)),
-            ("Content-Length", str(len(body) * (status == 200))),
-        ):
-            self.send_header(*header)
+        self.send_header("ETag", tag)
+        self.send_header("Retry-After", "2000" if fault == 429 else "")
+        self.send_header("Content-Length", str(len(body)))
         self.end_headers()
-        self.wfile.write(body[: len(body) // 2] if fault == "cut" else body * (status == 200))
+        self.wfile.write(body[: len(body) // 2] if fault == "cut" else body)
 
     def log_message(self, *_):
         pass
@@ -236,12 +249,10 @@ class Site(BaseHTTPRequestHandler):
 @pytest.fixture
 def site():
     with ThreadingHTTPServer(("127.0.0.1", 0), Site) as server:
-        server.files, server.faults, server.asked, server.released = (
-            {"bal072021.dat": deck(12)},
-            {},
-            [],
-            threading.Event(),
-        )
+        server.files = {"bal072021.dat": deck(12)}
+        server.faults = {}
+        server.asked = []
+        server.released = threading.Event()
         server.watch = Watch(Web(f"http://127.0.0.1:{server.server_port}/btk/", timeout=1))
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
@@ -277,6 +288,7 @@ def test_polling_backs_off_and_heeds_retry_after(site):
 
 
 def with_storms(site, count):
+    """Replace the site's files with the decks of this many storms."""
     site.files = {f"bal{k:02}2021.dat": deck(12).replace(b"AL, 07", b"AL, %02d" % k) for k in range(1, count + 1)}
 
 
@@ -290,7 +302,7 @@ def test_when_one_download_breaks_off_only_that_file_waits(site, fault):
     assert [message["id"] for message in site.watch.poll()] == ["AL012021"]
 
 
-def test_many_that_break_off_end_a_poll_and_starve_no_other_file(site):
+def test_several_broken_downloads_end_a_poll_and_starve_no_other_file(site):
     with_storms(site, 7)
     site.files["aal002021.txt"] = b"a note"
     site.faults = {f"/btk/bal{k:02}2021.dat": "cut" for k in range(1, 7)}

@@ -1,1 +1,1 @@
-"""Readers of the forecast files that agencies publish."""
+"""Read the forecast files that agencies publish."""

@@ -1,1 +1,1 @@
-"""Readers of the agencies' storm formats. All hand their fixes to `tracks.storm`."""
+"""Read the storm formats of agencies and models. Every reader passes its fixes to `tracks.storm`."""

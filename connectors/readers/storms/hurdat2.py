@@ -1,4 +1,4 @@
-"""NHC's HURDAT2 best tracks: a header line for each storm, then its fixes."""
+"""Read NHC's HURDAT2 best tracks, in which each storm has a header line and then a line for each fix."""
 
 import re
 from collections.abc import Iterator
@@ -6,60 +6,73 @@ from collections.abc import Iterator
 from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.core.times import to_seconds
 
-from .tracks import Fix, coordinate, measure, storm
+from .tracks import Fix, coordinate, number_or_nan, storm
 
-_HEADER = re.compile(r"\s*([A-Za-z]{2}\d{6})\s*,([^,]*),\s*(\d{1,6})[\s,]*$")
+_HEADER = re.compile(r"\s*(?P<id>[A-Za-z]{2}\d{6})\s*,(?P<name>[^,]*),\s*(?P<rows>\d{1,6})[\s,]*$")
 _ROW = re.compile(r"\d{8}\s*,\s*\d{1,4}\s*,[^,]*,[^,]*,\s*[\d.]+[NS]")
+
+_Section = list[tuple[int, str]]  # the number and the text of a header line, and of each line up to the next header
 
 
 def recognises(source: Source) -> bool:
-    just_begun = len(source.head) <= 2
-    return any(map(_HEADER.match, source.head)) and (just_begun or any(map(_ROW.match, source.head)))
+    """Return whether the file has a header and a row, or has a header and is still being written."""
+    half_written = len(source.head) <= 2
+    return any(map(_HEADER.match, source.head)) and (half_written or any(map(_ROW.match, source.head)))
 
 
-def _fix(line: str, number: int) -> Fix:
+def _parse_fix(line: str, number: int) -> Fix:
+    """Parse the fields date, time, record type, status, latitude, longitude, wind and pressure, or raise ValueError."""
     fields = line.split(",", 8)
     if len(fields) < 6:
         raise ValueError("it has too few fields")
-    day, clock = fields[0].strip(), fields[1].strip().zfill(4)
+    day = fields[0].strip()
+    clock = fields[1].strip().zfill(4)
     try:
         time = to_seconds(f"{day}T{clock}Z")
     except ValueError:
         raise ValueError(f"{day[:20]} {clock[:20]} is not a date and time") from None
-    strength = map(measure, fields[6:8])
-    return Fix(time, number, coordinate(fields[4], "NS"), coordinate(fields[5], "EW"), fields[3], *strength)
+    wind_and_pressure = map(number_or_nan, fields[6:8])
+    return Fix(time, number, coordinate(fields[4], "NS"), coordinate(fields[5], "EW"), fields[3], *wind_and_pressure)
 
 
-def _sections(source: Source) -> Iterator[list[tuple[int, str]]]:
-    section: list[tuple[int, str]] = []
+def _sections(source: Source) -> Iterator[_Section]:
+    """Split the lines that are not blank at each header. The first section may lack a header."""
+    section: _Section = []
     for number, line in enumerate(source.lines, 1):
-        if not line[:1].isdigit() and _HEADER.match(line):
+        if section and not line[:1].isdigit() and _HEADER.match(line):
             yield section
             section = []
         if line.strip(", \t"):
             section.append((number, line))
-    yield section
+    if section:
+        yield section
+
+
+def _parse_fixes(source: Source, section: _Section, header: re.Match[str]) -> list[Fix]:
+    (header_line, _), *rows = section
+    promised = int(header["rows"])
+    fixes: list[Fix] = []
+    for index, (number, line) in enumerate(rows):
+        try:
+            fixes.append(_parse_fix(line, number))
+        except ValueError as error:
+            remaining = len(rows) - index
+            # After the promised rows, a bad line is the next storm's damaged header. Its rows are not this storm's.
+            if len(fixes) >= promised and remaining > 1:
+                source.skip(number, f"skipped {remaining} rows: this is no storm's header")
+                return fixes
+            source.skip(number, f"skipped the row: {error}")
+    if len(rows) != promised:
+        source.skip(header_line, f"the header of {header['id']} promises {promised} rows, not {len(rows)}")
+    return fixes
 
 
 def read(source: Source) -> Iterator[Item]:
-    for section in filter(None, _sections(source)):
-        header = _HEADER.match(section[0][1])
-        if not header:
-            source.skip(section[0][0], f"skipped {len(section)} rows that come before any storm's header")
-            continue
-        promised, fixes = int(header[3]), list[Fix]()
-        for count, (number, line) in enumerate(section[1:], 1):
-            try:
-                fixes.append(_fix(line, number))
-            except ValueError as error:
-                # Past the promised count this is the next storm's header, damaged; its rows are not this storm's.
-                if len(fixes) >= promised and count < len(section) - 1:
-                    source.skip(number, f"skipped {len(section) - count} rows: this is no storm's header")
-                    break
-                source.skip(number, f"skipped the row: {error}")
+    """Yield each storm of the file."""
+    for section in _sections(source):
+        number, first_line = section[0]
+        header = _HEADER.match(first_line)
+        if header:
+            yield from storm(source, header["id"], header["name"].strip(), _parse_fixes(source, section, header))
         else:
-            if len(section) - 1 != promised:
-                source.skip(
-                    section[0][0], f"the header of {header[1]} promises {promised} rows, not {len(section) - 1}"
-                )
-        yield from storm(source, header[1], header[2].strip(), fixes)
+            source.skip(number, f"skipped {len(section)} rows that come before any storm's header")

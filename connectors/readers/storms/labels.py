@@ -1,4 +1,7 @@
-"""What makes one track. Names and numbers come round again, a storm may have no name, and its name may change."""
+"""Decide which fixes form one track, when the labels in a file do not identify storms by themselves.
+
+Names and numbers are used again in later years, a storm may have no name, and a storm's name may change.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -13,152 +16,245 @@ from stormdepth.core.times import to_iso
 
 from .tracks import Fix, is_nameless
 
-Labelled = tuple[str, list[Fix]]
+Labelled = tuple[str, list[Fix]]  # a track's id or name, and its fixes
 
-_HOUR, _DAY = 3600, 86400
-_SEASON = 120 * _DAY  # no storm is lost for so long, and no two that share an id are closer
-_LOST = 20 * _DAY  # a storm that is lost for longer does not keep its name
-_NUMBERS = "ONE|TWO|THREE|FOUR|FIVE|SIX|SEVEN|EIGHT|NINE|TEN|ELEVEN|TWELVE|[A-Z]+TEEN|TWENTY.*|THIRTY.*"
-_PASSING = re.compile(
-    rf"(INVEST|GENESIS|TD|PTC|TC|TROPICAL.DEPRESSION).?(\d+[A-Z]?|{_NUMBERS})|({_NUMBERS})([ -][EC])?|\d\d[A-Z]"
+_HOUR = 3600
+_DAY = 86400
+_SEASON_GAP = 120 * _DAY  # No storm has a gap this long, and two storms that share an id are never closer in time.
+_NAME_GAP = 20 * _DAY  # A storm does not keep its name through a longer gap.
+_EARTH_DIAMETER = 12742  # km
+_NUMBER_WORDS = "ONE|TWO|THREE|FOUR|FIVE|SIX|SEVEN|EIGHT|NINE|TEN|ELEVEN|TWELVE|[A-Z]+TEEN|TWENTY.*|THIRTY.*"
+# What a storm is called until it is named, such as "INVEST 95L", "TD NINE", "TWO-E" or "09W".
+_PROVISIONAL_NAME = re.compile(
+    rf"(INVEST|GENESIS|TD|PTC|TC|TROPICAL.DEPRESSION).?(\d+[A-Z]?|{_NUMBER_WORDS})"
+    rf"|({_NUMBER_WORDS})([ -][EC])?|\d\d[A-Z]"
 )
 
 
 def kilometres(a: Fix, b: Fix) -> float:
-    across, along = sin(radians(b.lat - a.lat) / 2), sin(radians(b.lon - a.lon) / 2)
-    return 12742 * asin(min(1, sqrt(across**2 + cos(radians(a.lat)) * cos(radians(b.lat)) * along**2)))
+    """Return the great-circle distance between two fixes, by the haversine formula."""
+    lat_term = sin(radians(b.lat - a.lat) / 2)
+    lon_term = sin(radians(b.lon - a.lon) / 2)
+    haversine = lat_term**2 + cos(radians(a.lat)) * cos(radians(b.lat)) * lon_term**2
+    return _EARTH_DIAMETER * asin(min(1, sqrt(haversine)))
 
 
 def follows(before: Fix, after: Fix, hours: float) -> bool:
-    """Whether one storm could be at both, with no more than so many hours between."""
-    gap = (after.time - before.time) / _HOUR
-    return 0 <= gap <= hours and kilometres(before, after) <= min(max(100 * gap, 100), 1200)
+    """Return whether a storm could have moved from one fix to the other, with at most `hours` between them."""
+    gap_hours = (after.time - before.time) / _HOUR
+    reach = min(max(100 * gap_hours, 100), 1200)  # km, at a speed of 100 km/h
+    return 0 <= gap_hours <= hours and kilometres(before, after) <= reach
 
 
-def _is_passing(name: str) -> bool:
-    """Whether it is only what a storm is called until it is named."""
-    return is_nameless(name) or bool(_PASSING.fullmatch(name.upper()))
+def _is_provisional(name: str) -> bool:
+    return is_nameless(name) or bool(_PROVISIONAL_NAME.fullmatch(name.upper()))
 
 
 def best_name(names: Sequence[str]) -> str:
-    """The last true name, or failing that the last of any kind."""
-    given = [name for name in dict.fromkeys(reversed(names)) if name]
-    return next((name for name in given if not _is_passing(name)), given[0] if given else "")
+    """Return a storm's last proper name. If it never had one, return its last provisional name, or ""."""
+    latest_first = [name for name in dict.fromkeys(reversed(names)) if name]
+    for name in latest_first:
+        if not _is_provisional(name):
+            return name
+    return latest_first[0] if latest_first else ""
 
 
-def _split(fixes: list[Fix], at_gap: Callable[[Fix, Fix], bool]) -> list[list[Fix]]:
-    """A lone fix far off is a slip, not a track."""
-    cuts = [at for at in range(2, len(fixes) - 1) if at_gap(fixes[at - 1], fixes[at])]
+def _split(fixes: list[Fix], is_break: Callable[[Fix, Fix], bool]) -> list[list[Fix]]:
+    """Split sorted fixes wherever `is_break` holds between two neighbours.
+
+    The first and the last fix are never split off, because a single distant fix is a typing error and not a track.
+    """
+    cuts = [index for index in range(2, len(fixes) - 1) if is_break(fixes[index - 1], fixes[index])]
     return [fixes[start:end] for start, end in pairwise([0, *cuts, len(fixes)])]
 
 
 def seasons(fixes: list[Fix]) -> list[list[Fix]]:
-    """Part the storms of several years that share a label."""
-    return _split(sorted(fixes), lambda before, after: after.time - before.time > _SEASON)
+    """Sort the fixes that share a label, and split them into the storms of different seasons."""
+    return _split(sorted(fixes), lambda before, after: after.time - before.time > _SEASON_GAP)
 
 
-def _outings(fixes: list[Fix], named: bool) -> list[list[Fix]]:
-    """Part what shares a label where it is silent for a season, or for far longer than it is ever on the move."""
-    fixes = sorted(fixes)
-    step = median([b.time - a.time for a, b in pairwise(fixes) if b.time > a.time] or [0])
+def _split_at_pauses(fixes: list[Fix], usual_step: float) -> list[list[Fix]]:
+    """Split at each gap that is over 20 usual steps, and over twice as long as the run of fixes on either side of it.
 
-    def silent(before: Fix, after: Fix) -> bool:
-        gap = after.time - before.time
-        elsewhere = named and gap > 2 * _DAY and kilometres(before, after) > 3000
-        return elsewhere or gap > max((_LOST if named else _SEASON), 4 * step)
-
-    found = []
-    for part in _split(fixes, silent):
-        pieces = _split(part, lambda before, after: after.time - before.time > 20 * step)
-        lives = [piece[-1].time - piece[0].time for piece in pieces]
-        gaps = [b[0].time - a[-1].time for a, b in pairwise(pieces)]
-        found.append(pieces[0])
-        for index, gap in enumerate(gaps):
-            piece = pieces[index + 1]
-            if gap > 2 * max(lives[index : index + 2]) and min(len(found[-1]), len(piece)) >= 4:
-                found.append(piece)
-            else:
-                found[-1] = found[-1] + piece
-    return found
-
-
-def _tracked(fixes: Iterable[Fix]) -> list[list[Fix]]:
-    """Storms with no label at all: each fix goes on from the nearest that it could."""
-    found, alive = list[list[Fix]](), list[list[Fix]]()
-    for fix in sorted(fixes):
-        alive = [track for track in alive[-100:] if fix.time - track[-1].time <= 2 * _DAY]
-        near = [track for track in alive if follows(track[-1], fix, 48)]
-        if near:
-            min(near, key=lambda track: (track[-1].line != fix.line - 1, kilometres(track[-1], fix))).append(fix)
+    No track of fewer than four fixes is split off.
+    """
+    runs = _split(fixes, lambda before, after: after.time - before.time > 20 * usual_step)
+    tracks = [runs[0]]
+    for previous, run in pairwise(runs):
+        gap = run[0].time - previous[-1].time
+        longer_duration = max(previous[-1].time - previous[0].time, run[-1].time - run[0].time)
+        if gap > 2 * longer_duration and min(len(tracks[-1]), len(run)) >= 4:
+            tracks.append(run)
         else:
-            found.append([fix])
-            alive.append(found[-1])
-    return found
+            tracks[-1] = tracks[-1] + run
+    return tracks
+
+
+def _split_at_gaps(fixes: list[Fix], named: bool) -> list[list[Fix]]:
+    """Split the fixes that share a label at their long gaps.
+
+    If the label is a name (`named`), a shorter gap is enough, and so is a gap of days that ends far away.
+    """
+    fixes = sorted(fixes)
+    steps = [after.time - before.time for before, after in pairwise(fixes) if after.time > before.time]
+    usual_step = median(steps or [0])
+    longest_gap = max(_NAME_GAP if named else _SEASON_GAP, 4 * usual_step)
+
+    def is_break(before: Fix, after: Fix) -> bool:
+        gap = after.time - before.time
+        reappears_far_away = named and gap > 2 * _DAY and kilometres(before, after) > 3000
+        return reappears_far_away or gap > longest_gap
+
+    return [track for part in _split(fixes, is_break) for track in _split_at_pauses(part, usual_step)]
+
+
+def _link_fixes(fixes: Iterable[Fix]) -> list[list[Fix]]:
+    """Form tracks from times and positions alone.
+
+    Each fix continues a track that could have reached it. The track on the file's previous line is preferred, and
+    otherwise the nearest is chosen.
+    """
+    tracks: list[list[Fix]] = []
+    active: list[list[Fix]] = []
+    for fix in sorted(fixes):
+        # Only the 100 newest tracks are considered, which bounds the work for each fix.
+        active = [track for track in active[-100:] if fix.time - track[-1].time <= 2 * _DAY]
+        candidates = [track for track in active if follows(track[-1], fix, 48)]
+        if candidates:
+            best = min(candidates, key=lambda track: (track[-1].line != fix.line - 1, kilometres(track[-1], fix)))
+            best.append(fix)
+        else:
+            tracks.append([fix])
+            active.append(tracks[-1])
+    return tracks
 
 
 def _zigzags(fixes: list[Fix]) -> bool:
-    """Whether it leaps to and fro, as two storms do that have one label at one time."""
+    """Return whether the fixes leap back and forth, as they do when two simultaneous storms share a label."""
     leaps = sum(kilometres(a, b) > 1500 and b.time - a.time < _DAY for a, b in pairwise(sorted(fixes)))
     return leaps > 3 + len(fixes) / 10
 
 
-def _of_name(name: str, fixes: list[Fix]) -> list[list[Fix]]:
+def _tracks_of_name(name: str, fixes: list[Fix]) -> list[list[Fix]]:
     if atcf_id(name):
         return [fixes]
-    return _tracked(fixes) if is_nameless(name) or _zigzags(fixes) else _outings(fixes, named=True)
+    if is_nameless(name) or _zigzags(fixes):
+        return _link_fixes(fixes)
+    return _split_at_gaps(fixes, named=True)
 
 
 def suffixes(starts: Sequence[float]) -> list[str]:
-    """What tells apart tracks that start at these times: the year, or where that is shared the date, or the time."""
-    texts = [to_iso(start) for start in starts]
-    counts, seen = Counter(text[:size] for text in texts for size in (4, 10)), Counter[str]()
-    found = [next((text[:size] for size in (4, 10) if counts[text[:size]] == 1), text[:16]) for text in texts]
-    for at, text in enumerate(found):
-        seen[text] += 1
-        found[at] = f"-{text}" + f"-{seen[text]}" * (seen[text] > 1)
-    return found
+    """Return a distinct id suffix for each of some tracks, given their start times.
+
+    The suffix is the year if that is unique, or else the date, or else the time. Equal times are numbered.
+
+    >>> suffixes([0, 86400, 400 * 86400])
+    ['-1970-01-01', '-1970-01-02', '-1971']
+    """
+    times = [to_iso(start) for start in starts]
+    year_counts = Counter(time[:4] for time in times)
+    date_counts = Counter(time[:10] for time in times)
+    uses: Counter[str] = Counter()
+    result = []
+    for time in times:
+        if year_counts[time[:4]] == 1:
+            suffix = time[:4]
+        elif date_counts[time[:10]] == 1:
+            suffix = time[:10]
+        else:
+            suffix = time[:16]
+        uses[suffix] += 1
+        result.append(f"-{suffix}" if uses[suffix] == 1 else f"-{suffix}-{uses[suffix]}")
+    return result
 
 
-def _apart(source: Source, label: str, parts: list[list[Fix]], always: bool = False) -> list[Labelled]:
-    if len(parts) == 1 and not always:
-        return [(label, parts[0])]
-    ids = [label + suffix for suffix in suffixes([part[0].time for part in parts])]
-    if len(parts) > 1:
-        listed = ", ".join(ids[:4]) + ", ..." * (len(ids) > 4)
-        source.remarks.append(f"{label[:60]!r} is parted at its long gaps or leaps, into {len(parts)} tracks: {listed}")
-    return list(zip(ids, parts, strict=True))
+def _with_ids(source: Source, label: str, tracks: list[list[Fix]], always_suffix: bool = False) -> list[Labelled]:
+    """Give an id to each track that has this label. A single track keeps the label, unless `always_suffix` is true."""
+    if len(tracks) == 1 and not always_suffix:
+        return [(label, tracks[0])]
+    ids = [label + suffix for suffix in suffixes([track[0].time for track in tracks])]
+    if len(tracks) > 1:
+        shown = ", ".join(ids[:4])
+        if len(ids) > 4:
+            shown += ", ..."
+        source.remarks.append(f"{label[:60]!r} is parted at its long gaps or leaps, into {len(tracks)} tracks: {shown}")
+    return list(zip(ids, tracks, strict=True))
+
+
+def _has_simultaneous_fixes(fixes: list[Fix]) -> bool:
+    """Return whether many fixes share their time with a fix in another place."""
+    times = {fix.time for fix in fixes}
+    times_and_places = {(fix.time, fix.lat, fix.lon) for fix in fixes}
+    return len(times) < 0.8 * len(times_and_places)
 
 
 def by_id(source: Source, tracks: Mapping[str, list[Fix]], given: bool) -> list[Labelled]:
-    """If no ids were `given`, fixes at one time and in different places show that there are several tracks."""
-    found: list[Labelled] = []
+    """Form tracks from fixes that are grouped by id.
+
+    Parameters
+    ----------
+    source : Source
+        The file, which receives a remark for each id that is split.
+    tracks : mapping
+        The fixes of each id. The fixes of an ATCF id are never split.
+    given : bool
+        Whether the ids come from the file. If not, simultaneous fixes in different places imply several tracks.
+
+    Returns
+    -------
+    list of tuple
+        The id and the fixes of each track.
+    """
+    labelled: list[Labelled] = []
     for label, fixes in tracks.items():
-        places = {(fix.time, fix.lat, fix.lon) for fix in fixes} if not given else ()
-        clashing = len({fix.time for fix in fixes}) < 0.8 * len(places)
-        parts = [fixes] if atcf_id(label) else _tracked(fixes) if clashing else _outings(fixes, named=False)
-        found += _apart(source, label, parts)
-    return found
+        if atcf_id(label):
+            parts = [fixes]
+        elif not given and _has_simultaneous_fixes(fixes):
+            parts = _link_fixes(fixes)
+        else:
+            parts = _split_at_gaps(fixes, named=False)
+        labelled += _with_ids(source, label, parts)
+    return labelled
+
+
+def _continuation(name: str, last: Fix, starts_by_day: Mapping[float, list[Labelled]]) -> Labelled | None:
+    """Return the track that continues within 12 hours from the `last` fix of a track with a provisional name."""
+    last_day = last.time // _DAY
+    for day in (last_day, last_day + 1):
+        for other_name, other_fixes in starts_by_day.get(day, ()):
+            if other_name == name and is_nameless(name):  # `_link_fixes` has already separated these two.
+                continue
+            if follows(last, other_fixes[0], 12):
+                return other_name, other_fixes
+    return None
 
 
 def by_name(source: Source, tracks: Mapping[str, list[Fix]]) -> list[Labelled]:
-    """A track under a passing name is joined to the named one that goes on from it."""
-    spellings, merged = dict[str, str](), defaultdict[str, list[Fix]](list)
+    """Form tracks from fixes that are grouped by storm name, and return the id and the fixes of each.
+
+    Names that differ only in case are merged. A track with a provisional name is joined to the track that continues it.
+    """
+    first_spellings: dict[str, str] = {}
+    fixes_by_name: dict[str, list[Fix]] = defaultdict(list)
     for name, fixes in tracks.items():
-        merged[spellings.setdefault(name.casefold(), name)] += fixes
-    parts = [(name, part) for name, fixes in merged.items() for part in _of_name(name, fixes)]
-    by_day, kept = defaultdict[float, list[Labelled]](list), defaultdict[str, list[list[Fix]]](list)
-    for name, part in sorted(parts, key=lambda pair: -min(pair[1]).time):
-        last = max(part)
-        later = (
-            one
-            for day in (0, 1)
-            for one in by_day[last.time // _DAY + day]
-            if not is_nameless(one[0]) or one[0] != name
-        )
-        heir = next((one for one in later if follows(last, one[1][0], 12)), None) if _is_passing(name) else None
-        if heir:
-            heir[1][:0] = part
+        spelling = first_spellings.setdefault(name.casefold(), name)
+        fixes_by_name[spelling] += fixes
+    named_tracks = [(name, track) for name, fixes in fixes_by_name.items() for track in _tracks_of_name(name, fixes)]
+
+    # The latest track comes first, so that a track's continuation is indexed before the track looks for it.
+    starts_by_day: dict[float, list[Labelled]] = defaultdict(list)
+    tracks_by_name: dict[str, list[list[Fix]]] = defaultdict(list)
+    for name, track in sorted(named_tracks, key=lambda pair: -min(pair[1]).time):
+        continuation = _continuation(name, max(track), starts_by_day) if _is_provisional(name) else None
+        if continuation:
+            _, later_fixes = continuation
+            later_fixes[:0] = track  # This changes the list that `tracks_by_name` already holds.
         else:
-            kept[name].insert(0, part)
-        by_day[min(part).time // _DAY].append(heir or (name, part))
-    return [one for name in merged if kept[name] for one in _apart(source, name or "unnamed", kept[name], not name)]
+            tracks_by_name[name].insert(0, track)
+        starts_by_day[min(track).time // _DAY].append(continuation or (name, track))
+
+    labelled: list[Labelled] = []
+    for name in fixes_by_name:
+        if tracks_by_name[name]:
+            labelled += _with_ids(source, name or "unnamed", tracks_by_name[name], always_suffix=not name)
+    return labelled

@@ -1,124 +1,168 @@
-"""What two cyclone trackers write: TempestExtremes' text, and Hodges' TRACK. Both give the longitude first."""
+"""Read the text output of two cyclone trackers, TempestExtremes and Hodges' TRACK. Both write the longitude first."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from math import nan
 from statistics import median
 from typing import NamedTuple
 
-from stormdepth.connectors.readers.calendars import Moment, calendar_of
+from stormdepth.connectors.readers.calendars import Calendar, Moment, calendar_of
 from stormdepth.connectors.readers.source import Item, Source
 
 from .tracks import KNOTS, Fix, check_degrees, storm
 
-_START = re.compile(r"start(\s+\d+){5}")
-_TRACK_ID = re.compile(r"TRACK_ID\s+(\d+)")
+_TEMPEST_HEADER = re.compile(r"start(\s+\d+){5}")
+_TRACK_HEADER = re.compile(r"TRACK_ID\s+(\d+)")
+_UNKNOWN_LENGTH = 10**9  # rows, for a track whose header gives no usable count
 
 
 class _Row(NamedTuple):
-    """`when` is a date, or a count of steps. `others` are the values that the tracker was asked for."""
+    """One point of a track."""
 
     line: int
-    when: Moment | int
+    when: Moment | int  # a date, or a count of time steps
     lat: float
     lon: float
-    others: tuple[float, ...] = ()
+    extras: tuple[float, ...] = ()  # the further values that the tracker was asked to write
+
+
+class _IntensityColumns(NamedTuple):
+    """Where the wind and the pressure are among the extra values of a row. None means that a value was not found."""
+
+    wind: int | None
+    pressure: int | None
+    to_hectopascals: float
+
+    def knots(self, row: _Row) -> float:
+        return nan if self.wind is None else round(row.extras[self.wind] * KNOTS, 1)
+
+    def hectopascals(self, row: _Row) -> float:
+        return nan if self.pressure is None else round(row.extras[self.pressure] * self.to_hectopascals, 1)
 
 
 def recognises(source: Source) -> bool:
-    return any(_START.fullmatch(line) or line.startswith("TRACK_NUM") for line in source.head)
+    """Return whether the file has a header line of either tracker."""
+    return any(_TEMPEST_HEADER.fullmatch(line) or line.startswith("TRACK_NUM") for line in source.head)
 
 
 def _position(lon: str, lat: str) -> tuple[float, float]:
     return check_degrees(float(lat), "NS"), check_degrees(float(lon), "EW")
 
 
-def _tempest_row(cells: list[str], line: int) -> _Row:
-    """One or two grid indices come first. They are the only numbers there without a decimal point."""
-    at = 2 if len(cells) > 1 and cells[1].isdigit() else 1
-    if len(cells) < at + 6:
+def _parse_tempest_row(cells: list[str], line: int) -> _Row:
+    """Parse one or two grid indices, a position, any extra values, and the year, month, day and hour."""
+    lon_index = 2 if len(cells) > 1 and cells[1].isdigit() else 1  # Unlike a longitude, an index has no decimal point.
+    if len(cells) < lon_index + 6:
         raise ValueError("it has too few fields")
     year, month, day, hour = map(int, cells[-4:])
-    return _Row(
-        line,
-        Moment(year, month, day, 3600 * hour),
-        *_position(*cells[at : at + 2]),
-        tuple(map(float, cells[at + 2 : -4])),
-    )
+    lat, lon = _position(cells[lon_index], cells[lon_index + 1])
+    extras = tuple(map(float, cells[lon_index + 2 : -4]))
+    return _Row(line, Moment(year, month, day, 3600 * hour), lat, lon, extras)
 
 
-def _track_row(cells: list[str], line: int) -> _Row:
-    if len(cells) < 4 or not (stamp := cells[0]).isdigit():
+def _parse_track_row(cells: list[str], line: int) -> _Row:
+    """Parse a row of TRACK, which starts with a time as YYYYMMDDHH or as a step number, and then a position."""
+    if len(cells) < 4 or not cells[0].isdigit():
         raise ValueError("it is not a time, a position and a value")
-    when = (
-        Moment(int(stamp[:-6]), int(stamp[-6:-4]), int(stamp[-4:-2]), 3600 * int(stamp[-2:]))
-        if len(stamp) > 6
-        else int(stamp)
-    )
-    return _Row(line, when, *_position(*cells[1:3]))
+    stamp = cells[0]
+    when: Moment | int
+    if len(stamp) > 6:
+        when = Moment(int(stamp[:-6]), int(stamp[-6:-4]), int(stamp[-4:-2]), 3600 * int(stamp[-2:]))
+    else:
+        when = int(stamp)
+    lat, lon = _position(cells[1], cells[2])
+    return _Row(line, when, lat, lon)
 
 
-def _sections(source: Source, tempest: bool) -> dict[str, list[_Row]]:
-    tracks, rows, promised = dict[str, list[_Row]](), None, 0
+def _promised_rows(cells: list[str]) -> int:
+    """Return the number of rows that a "start" or "POINT_NUM" line announces."""
+    if len(cells) > 1 and cells[1].isdecimal() and len(cells[1]) < 9:
+        return int(cells[1])
+    return _UNKNOWN_LENGTH
+
+
+def _unused_label(label: str, line: int, used: Collection[str]) -> str:
+    return f"{label} (line {line})" if label in used else label
+
+
+def _parse_tracks(source: Source, tempest: bool) -> dict[str, list[_Row]]:
+    """Return the rows of each track, by label. `tempest` is true for TempestExtremes and false for TRACK."""
+    parse_row = _parse_tempest_row if tempest else _parse_track_row
+    tracks: dict[str, list[_Row]] = {}
+    label = None  # of the track that is being read
+    promised = 0
     for number, line in enumerate(map(str.strip, source.lines), 1):
-        cells = line.partition("&")[0].split()
-        if (own := _TRACK_ID.match(line)) or line.startswith("start"):
-            label = (
-                own[1]
-                if own and own[1] not in tracks
-                else f"{own[1]} (line {number})"
-                if own
-                else source.row_id(len(tracks))
-            )
-            rows = tracks[label] = []
-        if line.startswith(("start", "POINT_NUM")):
-            promised = int(cells[1]) if len(cells) > 1 and cells[1].isdecimal() and len(cells[1]) < 9 else 10**9
-        elif cells and rows is not None and not own:
+        cells = line.partition("&")[0].split()  # TRACK writes further fields after an ampersand.
+        if header := _TRACK_HEADER.match(line):
+            label = _unused_label(header[1], number, tracks)
+            tracks[label] = []
+        elif line.startswith("start"):
+            label = source.row_id(len(tracks))
+            tracks[label] = []
+            promised = _promised_rows(cells)
+        elif line.startswith("POINT_NUM"):
+            promised = _promised_rows(cells)
+        elif cells and label is not None:
             try:
-                rows.append((_tempest_row if tempest else _track_row)(cells, number))
+                tracks[label].append(parse_row(cells, number))
             except ValueError as error:
                 source.skip(number, f"skipped the row: {error}")
-                if len(rows) >= promised:  # the next track's heading, damaged
-                    rows = tracks[f"{source.stem} (line {number})"] = []
+                if len(tracks[label]) >= promised:  # This line is the next track's header, damaged.
+                    label = f"{source.stem} (line {number})"
+                    tracks[label] = []
     return tracks
 
 
-def _strength(source: Source, rows: list[_Row]) -> tuple[int | None, float, int | None]:
-    """The pressure's column and its factor to hPa, and the wind's column. They have no titles, so sizes must tell."""
-    columns = [
-        median(row.others[at] for row in rows) for at in range(min((len(row.others) for row in rows), default=0))
+def _find_intensity_columns(source: Source, rows: list[_Row]) -> _IntensityColumns:
+    """Find the wind and the pressure by the sizes of the extra values, which have no titles.
+
+    The pressure is the first column that suits Pa or hPa. The wind is used only if exactly one column suits m/s.
+    """
+    width = min((len(row.extras) for row in rows), default=0)
+    medians = [median(row.extras[column] for row in rows) for column in range(width)]
+    pressure = next((column for column, size in enumerate(medians) if 8e4 < size < 1.1e5 or 850 < size < 1050), None)
+    in_pascals = pressure is not None and medians[pressure] > 2000
+    wind_candidates = [
+        column
+        for column, size in enumerate(medians)
+        if 8 < size < 70 and all(0 < row.extras[column] < 120 for row in rows)
     ]
-    pressure = next((at for at, size in enumerate(columns) if 8e4 < size < 1.1e5 or 850 < size < 1050), None)
-    winds = [at for at, size in enumerate(columns) if 8 < size < 70 and all(0 < row.others[at] < 120 for row in rows)]
-    if len(winds) == 1:
-        source.remarks.append(f"the value {winds[0] + 1} after the position is taken for the wind, in m/s")
-    return (
-        pressure,
-        0.01 if pressure is not None and columns[pressure] > 2000 else 1,
-        winds[0] if len(winds) == 1 else None,
-    )
+    wind = None
+    if len(wind_candidates) == 1:
+        wind = wind_candidates[0]
+        source.remarks.append(f"the value {wind + 1} after the position is taken for the wind, in m/s")
+    return _IntensityColumns(wind, pressure, 0.01 if in_pascals else 1)
+
+
+def _time_of(when: Moment | int, dated: bool, calendar: Calendar) -> float:
+    """Return a row's time as a number. Raise ValueError if it is invalid, or of another kind than the file's times."""
+    if isinstance(when, Moment):
+        if dated and 0 <= when.seconds <= 86400:
+            return calendar.seconds(when)
+    elif not dated:
+        return when
+    raise ValueError
 
 
 def read(source: Source) -> Iterator[Item]:
-    tempest, source.of_storms = any(map(_START.fullmatch, source.head)), True
-    source.layout, tracks = f"tracks of {'TempestExtremes' if tempest else 'TRACK'}", _sections(source, tempest)
-    every = [row for rows in tracks.values() for row in rows]
-    moments = [row.when for row in every if isinstance(row.when, Moment)]
-    dated, calendar = 2 * len(moments) > len(every), calendar_of(source, moments)
-    pressure, factor, wind = _strength(source, every)
+    """Yield each track. Dates in a climate model's calendar are moved to the real calendar."""
+    tempest = any(map(_TEMPEST_HEADER.fullmatch, source.head))
+    source.of_storms = True
+    source.layout = f"tracks of {'TempestExtremes' if tempest else 'TRACK'}"
+    tracks = _parse_tracks(source, tempest)
+    all_rows = [row for rows in tracks.values() for row in rows]
+    moments = [row.when for row in all_rows if isinstance(row.when, Moment)]
+    dated = 2 * len(moments) > len(all_rows)
+    calendar = calendar_of(source, moments)
+    intensity = _find_intensity_columns(source, all_rows)
     for label, rows in tracks.items():
         fixes = []
-        for line, when, lat, lon, others in rows:
+        for row in rows:
             try:
-                if isinstance(when, Moment) != dated or (isinstance(when, Moment) and not 0 <= when.seconds <= 86400):
-                    raise ValueError
-                time = calendar.seconds(when) if isinstance(when, Moment) else when
+                time = _time_of(row.when, dated, calendar)
             except (ValueError, OverflowError):
-                source.skip(line, "skipped the row: it has no such date and time")
+                source.skip(row.line, "skipped the row: it has no such date and time")
                 continue
-            knots = nan if wind is None else round(others[wind] * KNOTS, 1)
-            fixes.append(
-                Fix(time, line, lat, lon, "", knots, nan if pressure is None else round(others[pressure] * factor, 1))
-            )
+            fixes.append(Fix(time, row.line, row.lat, row.lon, "", intensity.knots(row), intensity.hectopascals(row)))
         shift = calendar.shift(min(fixes).time) if fixes else 0
         yield from storm(source, label, "", [fix._replace(time=fix.time + shift) for fix in fixes], dated=dated)

@@ -1,4 +1,7 @@
-"""The rules that all storm readers share, so that history in one format serves live storms in another."""
+"""Turn a storm's fixes into a message, by rules that all storm readers share.
+
+Because the rules are shared, history that is read from one format can be compared with live storms from another.
+"""
 
 import re
 from collections.abc import Callable, Iterator
@@ -19,6 +22,7 @@ from stormdepth.core.storms.basins import BASINS, GROUPS, basin_at
 from stormdepth.core.storms.identifiers import atcf_id, is_invest, is_storm
 from stormdepth.core.times import to_iso
 
+# What files write in place of a name, in capitals and without spaces or punctuation.
 _NAMELESS = {
     "",
     "UNNAMED",
@@ -35,51 +39,68 @@ _NAMELESS = {
     "INVEST",
 }
 
+# Statuses that say nothing about a storm's stage.
 _UNSTATED = {"", "NR", "MX", "XX", "NA", "NAN", "N/A", "-", "--", "?", "NULL", "NONE", "UNKNOWN", "NOT REPORTED"}
-_TROPICAL = ("tropical", "subtropical")
-_NOT_TROPICAL = {"LO", "DB", "WV", "DS", "PT", "IN", "LPA", "WML", "PTC"}
-_NO_VALUE = {"wind": (999, 9999), "pressure": (9999,)}  # beside zero and less
-_LONGEST_GAP = 60 * 86400  # a fix this far from all the others has a mistyped date
+_TROPICAL_STAGES = ("tropical", "subtropical")
+# Codes and words for lows, disturbances, waves, and storms that have ceased to be tropical or are yet to form.
+_OTHER_CODES = {"LO", "DB", "WV", "DS", "PT", "IN", "LPA", "WML", "PTC"}
+_OTHER_WORDS = re.compile("POST|(?<![A-Z])LOW|WAVE|DISTURB|REMNANT|INVEST|POTENTIAL|NON.?TROP|DISSIP")
+_NO_VALUE = {"wind": (999, 9999), "pressure": (9999,)}  # These mean "unknown", as do zero and negative numbers.
+_LONGEST_GAP = 60 * 86400  # seconds. A fix this far from all the others has a mistyped date.
 
-KNOTS = 3.6 / 1.852  # in one m/s
+KNOTS = 3.6 / 1.852  # knots in one m/s
 
-Skip = Callable[[int, str], None]  # takes a line, and what is wrong with it
+Skip = Callable[[int, str], None]  # reports a fault, given its line number and its description
 
 
 class Fix(NamedTuple):
-    """One position of a storm, and the line that it was read from."""
+    """One position of a storm, and the line that it was read from. Fixes sort by time, and then by line."""
 
-    time: float
+    time: float  # seconds since 1970, if the track is dated
     line: int
     lat: float
     lon: float
-    status: str = ""
+    status: str = ""  # the stage in the agency's own words, such as "HU"
     wind: float = nan  # kt
     pressure: float = nan  # hPa
 
 
+def _axis_name(hemispheres: str) -> str:
+    return "latitude" if hemispheres == "NS" else "longitude"
+
+
 @lru_cache(maxsize=8192)
 def coordinate(text: str, hemispheres: str, scale: float = 1) -> float:
-    """Read `28.0N`, or `280N` with a scale of 10. `hemispheres` is "NS" or "EW"."""
+    """Convert a coordinate that ends in a hemisphere's letter to signed degrees, or raise ValueError.
+
+    `hemispheres` is "NS" for a latitude and "EW" for a longitude. The number is divided by `scale`.
+
+    >>> coordinate("28.0N", "NS"), coordinate("945W", "EW", 10)
+    (28.0, -94.5)
+    """
     text = text.strip().upper()
     try:
-        return check_degrees(float(text[:-1]) / scale * (1, -1)[hemispheres.index(text[-1])], hemispheres)
+        sign = 1 if hemispheres.index(text[-1]) == 0 else -1
+        return check_degrees(float(text[:-1]) / scale * sign, hemispheres)
     except (ValueError, IndexError):
-        raise ValueError(f"{text[:20]!r} is not a {'latitude' if hemispheres == 'NS' else 'longitude'}") from None
+        raise ValueError(f"{text[:20]!r} is not a {_axis_name(hemispheres)}") from None
 
 
 def check_degrees(degrees: float, hemispheres: str) -> float:
-    if not abs(degrees) <= (90 if hemispheres == "NS" else 360):
-        raise ValueError(f"{degrees:g} is not a {'latitude' if hemispheres == 'NS' else 'longitude'}")
+    """Return a latitude ("NS"), or a longitude ("EW") wrapped to ±180°. Raise ValueError if it is out of range."""
+    limit = 90 if hemispheres == "NS" else 360
+    if not abs(degrees) <= limit:  # This form of the test also catches NaN.
+        raise ValueError(f"{degrees:g} is not a {_axis_name(hemispheres)}")
     return wrap_longitude(degrees)
 
 
 def is_nameless(name: str) -> bool:
+    """Return whether a name is empty or a placeholder, such as "NOT_NAMED"."""
     return re.sub(r"[\W_]+", "", name.upper()) in _NAMELESS
 
 
-def measure(text: str) -> float:
-    """A wind or a pressure, which a row can do without."""
+def number_or_nan(text: str) -> float:
+    """Parse a wind or a pressure. A row is still usable without them, so text that is no number gives NaN."""
     try:
         return float(text)
     except ValueError:
@@ -88,7 +109,9 @@ def measure(text: str) -> float:
 
 @lru_cache(maxsize=256)
 def stage_of(status: str) -> Stage | None:
-    """None where the status does not say. Agencies have many words for a tropical storm, and few for the rest.
+    """Return the stage that an agency's status stands for, or None if the status does not say.
+
+    Agencies have many words for a tropical storm and few for the other stages, so an unknown status counts as tropical.
 
     >>> [stage_of(status) for status in ("HU", "SS", "Extratropical cyclone", "tropical wave", "NR")]
     ['tropical', 'subtropical', 'extratropical', 'other', None]
@@ -96,19 +119,19 @@ def stage_of(status: str) -> Stage | None:
     status = status.strip().upper()
     if status in ("EX", "ET", "XT", "ETC") or re.search("EXTRA|^EX.?TROP", status):
         return "extratropical"
-    if re.fullmatch("(TROPICAL|MONSOON|MONSOONAL).LOW", status):  # Australia's word for a depression
+    if re.fullmatch("(TROPICAL|MONSOON|MONSOONAL).LOW", status):  # These are Australia's words for a depression.
         return "tropical"
-    if status in _NOT_TROPICAL or re.search(
-        "POST|(?<![A-Z])LOW|WAVE|DISTURB|REMNANT|INVEST|POTENTIAL|NON.?TROP|DISSIP", status
-    ):
+    if status in _OTHER_CODES or _OTHER_WORDS.search(status):
         return "other"
     if status in ("SD", "SS") or re.search("SUB.?TROP", status):
         return "subtropical"
     return None if status in _UNSTATED else "tropical"
 
 
-def _channel(skip: Skip, name: str, fixes: list[Fix]) -> list[float | None]:
-    (low, high, unit), values = RANGES[name], list[float | None]()
+def _attribute_values(name: str, fixes: list[Fix], skip: Skip) -> list[float | None]:
+    """Return the "wind" or the "pressure" of each fix, with None where it is unknown or out of range."""
+    low, high, unit = RANGES[name]
+    values: list[float | None] = []
     for fix in fixes:
         value = getattr(fix, name)
         if not value > 0 or value in _NO_VALUE[name]:
@@ -122,11 +145,13 @@ def _channel(skip: Skip, name: str, fixes: list[Fix]) -> list[float | None]:
 
 
 def attributes_of(fixes: list[Fix], skip: Skip) -> msgspec.Raw:
+    """Return the `channels` field for some fixes. A value that is out of range is reported to `skip` and left out."""
     stages = [stage_of(fix.status) for fix in fixes]
-    return write_attributes({"stage": stages} | {name: _channel(skip, name, fixes) for name in RANGES})
+    return write_attributes({"stage": stages} | {name: _attribute_values(name, fixes, skip) for name in RANGES})
 
 
-def _in_order(source: Source, fixes: list[Fix]) -> list[Fix]:
+def _sorted_without_repeats(source: Source, fixes: list[Fix]) -> list[Fix]:
+    """Sort fixes by time, and keep the first for each time. A repeat in another position is reported."""
     fixes = sorted(fixes)
     kept = fixes[:1]
     for fix in fixes[1:]:
@@ -137,30 +162,68 @@ def _in_order(source: Source, fixes: list[Fix]) -> list[Fix]:
     return kept
 
 
-def _without_lone_dates(source: Source, fixes: list[Fix]) -> list[Fix]:
-    far = [after.time - before.time > _LONGEST_GAP for before, after in pairwise(fixes)]
-    if len(fixes) < 4 or any(far[1:-1]):
+def _without_mistyped_dates(source: Source, fixes: list[Fix]) -> list[Fix]:
+    """Remove a first or last fix that is months from the rest, unless the track is short or has other such gaps."""
+    long_gaps = [after.time - before.time > _LONGEST_GAP for before, after in pairwise(fixes)]
+    if len(fixes) < 4 or any(long_gaps[1:-1]):
         return fixes
     for end in (0, -1):
-        if far[end]:
-            source.skip(fixes.pop(end).line, "skipped the row: its date is months from the rest of the track")
+        if long_gaps[end]:
+            removed = fixes.pop(end)
+            source.skip(removed.line, "skipped the row: its date is months from the rest of the track")
     return fixes
 
 
-def _group(source: Source, identifier: str | None, basin: str | None, first: Fix) -> str | None:
+def _first_tropical_index(stages: list[Stage | None]) -> int | None:
+    """Return the index of the first tropical or subtropical fix, or failing that of the first fix with no stage."""
+    for index, stage in enumerate(stages):
+        if stage in _TROPICAL_STAGES:
+            return index
+    return stages.index(None) if None in stages else None
+
+
+def _group_of(source: Source, identifier: str | None, basin: str | None, first: Fix) -> str | None:
+    """Return a storm's group from its ATCF id, or else from the file's `basin`, or else from its first position."""
     code = identifier[:2] if identifier else (basin or "").upper()
     group = GROUPS.get(code, code if code in BASINS else basin)
-    if group == "SH":
+    if group == "SH":  # The South Indian and South Pacific basins meet at 135°E.
         return "SI" if 0 <= first.lon < 135 else "SP"
-    if code == "AL" and first.lat < 0:  # Catarina 2004
+    if code == "AL" and first.lat < 0:  # Catarina of 2004 has an Atlantic id, but formed in the South Atlantic.
         return "SA"
-    return group or (basin_at(first.lat, first.lon) if source.of_storms else None)
+    if group:
+        return group
+    return basin_at(first.lat, first.lon) if source.of_storms else None
+
+
+def _display_name(name: str) -> str | None:
+    if is_nameless(name):
+        return None
+    return name.title() if name.isupper() else name
 
 
 def storm(
     source: Source, label: str, name: str, fixes: list[Fix], basins: dict[int, str] | None = None, dated: bool = True
 ) -> Iterator[Item]:
-    """The track, unless it is one that is left out. `basins` gives a basin or group by line."""
+    """Yield the item for one storm, or nothing if the storm is left out.
+
+    A track starts at its first tropical or subtropical fix, except that an invest is kept whole. Exercises and storms
+    that were never tropical are left out, and so are invests unless the user asked for them.
+
+    Parameters
+    ----------
+    source : Source
+        The file, which receives the notes on what was skipped or left out.
+    label : str
+        The storm's id. An ATCF id is converted to its standard form.
+    name : str
+        The storm's name, which may be empty or a placeholder.
+    fixes : list of Fix
+        The fixes, in any order.
+    basins : dict, optional
+        The basin or group that the file gives on each line, by line number.
+    dated : bool, default True
+        Whether the times are seconds since 1970, and not plain numbers.
+    """
     identifier = atcf_id(label)
     invest = is_invest(label)
     if invest and not source.hints.invests:
@@ -169,26 +232,32 @@ def storm(
     if identifier and (not (invest or is_storm(identifier)) or name.upper() == "EXERCISE"):
         source.passed_over.append(f"{identifier}, an exercise")
         return
-    fixes = _in_order(source, fixes)
+    fixes = _sorted_without_repeats(source, fixes)
     if not fixes:
         return
     if dated:
-        fixes = _without_lone_dates(source, fixes)
+        fixes = _without_mistyped_dates(source, fixes)
     stages = [stage_of(fix.status) for fix in fixes]
-    wanted = _TROPICAL if any(stage in _TROPICAL for stage in stages) else (None,)
-    first = 0 if invest else next((index for index, stage in enumerate(stages) if stage in wanted), None)
+    first = 0 if invest else _first_tropical_index(stages)
     if first is None:
         source.passed_over.append(f"{identifier or label}, which has no tropical or subtropical fix")
         return
     fixes = fixes[first:]
+    basin = basins.get(fixes[0].line) if basins else None
     message = to_message(
         Track,
         [(fix.lat, fix.lon) for fix in fixes],
         id=identifier or label,
-        group=_group(source, identifier, (basins or {}).get(fixes[0].line), fixes[0]),
-        name=None if is_nameless(name) else name.title() if name.isupper() else name,
+        group=_group_of(source, identifier, basin, fixes[0]),
+        name=_display_name(name),
         times=[to_iso(fix.time) if dated else fix.time for fix in fixes],
         channels=attributes_of(fixes, source.skip),
     )
-    start, end = (fixes[0].time, fixes[-1].time) if dated else (None, None)
-    yield Item(message, source.location(fixes[0].line), start, end, dated, stages[-1] not in (None, *_TROPICAL))
+    yield Item(
+        message,
+        source.location(fixes[0].line),
+        start=fixes[0].time if dated else None,
+        end=fixes[-1].time if dated else None,
+        storm=dated,
+        spent=stages[-1] not in (None, *_TROPICAL_STAGES),
+    )
