@@ -13,6 +13,8 @@ from importlib.util import find_spec
 from pathlib import PurePath
 from typing import Literal, NamedTuple
 
+import charset_normalizer
+
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Unusable
 from stormdepth.connectors.messages.codec import Message
@@ -23,6 +25,7 @@ from stormdepth.core.model import Curve
 log = logging.getLogger("stormdepth.read")
 
 GZIP_MAGIC = b"\x1f\x8b"
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]  # UTF-8 includes ASCII.
 _MAX_REPORTED = 200  # faults of one file that are logged singly
 # The first bytes of formats that are not read, each with the words for its refusal.
 _UNSUPPORTED_FORMATS = {
@@ -115,6 +118,15 @@ class Item(NamedTuple):
         return self._replace(start=float(curve.samples.times[0]), end=curve.end)
 
 
+def _is_full_of_nul(text: str) -> bool:
+    """Return whether NUL is too common to be padding. A file of nothing but NUL counts as empty instead.
+
+    NUL is read as a space, so in such a file it could split a number such as 25 into 2 and 5.
+    """
+    start = text[:200]
+    return start.count("\0") > 0.4 * len(start) and bool(text.strip("\0"))
+
+
 @dataclass
 class Source:
     """The content of one file, and the notes that its reader makes about it.
@@ -175,7 +187,7 @@ class Source:
 
     @cached_property
     def text(self) -> str:
-        """The decoded content, in which every line ends with a line feed alone."""
+        """The decoded content, in which every line ends with a line feed alone. Raise Unusable if it is no text."""
         # Some decks are padded with NUL, DOS ends a file with Ctrl-Z, and joined files have a byte-order mark inside.
         text = self._decoded().replace("\0", " ").replace("\x1a", "").replace("\ufeff", "")
         if "\r\r" not in text:  # This handles the usual Windows file far faster than the pattern below.
@@ -190,19 +202,22 @@ class Source:
         return self.text.split("\n")
 
     def _decoded(self) -> str:
-        data, head = self.data, self.data[:200]
-        if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-            return data.decode("utf-32", "replace")
-        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            return data.decode("utf-16", "replace")
-        for encoding, halves in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-            if halves.count(0) > 0.4 * len(head):
-                return data.decode(encoding, "replace")
-        # Stray bytes are Windows-1252, as spreadsheets write; the UTF-8 round them is kept.
-        text = data.decode("utf-8", "surrogateescape")
-        if text.isascii():
-            return text
-        return re.sub("[\udc80-\udcff]", lambda bad: bytes([ord(bad[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+        """Decode the bytes as UTF-16 if they have its byte-order mark, as UTF-8 if valid, or else as Windows-1252."""
+        # charset-normalizer usually ranks encodings by how much a sample of the text resembles prose. Tables are not
+        # prose, and that ranking misreads some valid UTF-8. With an empty sample, the first encoding that fits wins.
+        match = charset_normalizer.from_bytes(
+            self.data.removeprefix(codecs.BOM_UTF8),  # In Windows-1252 this mark would spoil the first cell.
+            cp_isolation=_ENCODINGS,
+            steps=1,
+            chunk_size=0,
+            preemptive_behaviour=False,  # Words such as "encoding: latin1" in the file must not choose the encoding.
+        ).best()
+        if match is None or _is_full_of_nul(str(match)):
+            raise self.refuse(
+                "it is binary data, or text in an encoding that is not read; "
+                "save it as UTF-8, Windows-1252, or UTF-16 with a byte-order mark"
+            )
+        return str(match)
 
     @cached_property
     def head(self) -> list[str]:

@@ -1,5 +1,6 @@
 """Each text format gives the right messages, and a bad row or file gives a warning or a refusal with its cause."""
 
+import codecs
 import gzip
 import zlib
 
@@ -9,6 +10,7 @@ from support.files import CSV, DECK, FORMS, HURDAT, LAT, LON, TIMES, read, saved
 
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.readers.source import EmptyFile, Source
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -88,6 +90,89 @@ def test_storms_that_share_a_name_get_the_year_in_their_ids():
 )
 def test_an_unusable_file_is_refused_with_its_cause(content, cause):
     with pytest.raises(Unusable, match=cause):
+        read(content)
+
+
+NAMES = ["José", "Zoë", "Ångström", "Álvaro", "São Tomé", "20 °C"]
+NAMED_ROWS = "".join(f"{name},{k}.5,-2,30\n" for k, name in enumerate(NAMES))
+NAMED_VALUES = [[k + 0.5, -2, 30] for k in range(len(NAMES))]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1",
+        "12",
+        "é",
+        "°",
+        "1,2\n3,4\n",
+        "-1.5e-3;(2);#N/A;5%;$4;+-*/\n" * 200,
+        "°C,µm,±\n1,2,3\n",
+        "Ã,É,Å\n1,2,3\n",
+        "台風,1,2\nΩ,3,4\n",
+        "# encoding: cp1252\nJosé,1,2\n",
+    ],
+    ids=lambda text: ascii(text[:12]),
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_unicode_is_decoded_exactly_however_short_or_unlike_prose(text, encoding):
+    assert Source("file", text.encode(encoding)).text == text
+
+
+@pytest.mark.parametrize("text", ["é", "1°", "°C,µm,±\n1,2,3\n", "# encoding: utf-8\nZoë,5 €\n"], ids=ascii)
+def test_short_windows_1252_is_decoded_exactly(text):
+    assert Source("file", text.encode("cp1252")).text == text
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        NAMED_ROWS.encode(),
+        NAMED_ROWS.encode("utf-8-sig"),
+        NAMED_ROWS.encode("cp1252"),
+        codecs.BOM_UTF16_LE + NAMED_ROWS.replace(",", "\t").replace("\n", "\r\n").encode("utf-16-le"),
+        codecs.BOM_UTF16_BE + NAMED_ROWS.encode("utf-16-be"),
+    ],
+    ids=["UTF-8", "UTF-8 with a mark", "Windows-1252", "Excel's Unicode text", "big-endian UTF-16"],
+)
+def test_a_table_is_the_same_in_every_encoding(content):
+    assert [(message.id, message.values) for message in read(content)] == list(zip(NAMES, NAMED_VALUES, strict=True))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_one_accent_at_the_end_of_a_large_file_decides_its_encoding(encoding):
+    text = "a,1.5,2.5\n" * 1_100_000 + "José,3,4\n"  # charset-normalizer treats files of over 10 MB differently.
+    assert Source("file", text.encode(encoding)).text.endswith("\nJosé,3,4\n")
+
+
+@pytest.mark.parametrize("mark", [b"", codecs.BOM_UTF8], ids=["no mark", "mark"])
+def test_a_file_that_mixes_two_encodings_keeps_its_numbers(mark):
+    content = mark + "1.5,-2,30,José\n".encode() + "4,5.25,6,Zoë\n".encode("cp1252")
+    assert Source("file", content).text == "1.5,-2,30,JosÃ©\n4,5.25,6,Zoë\n"
+    content = mark + "id,a,b,c\nJosé,1.5,-2,30\n".encode() + "Zoë,4,5.25,6\n".encode("cp1252")
+    assert [message.values for message in read(content)] == [[1.5, -2, 30], [4, 5.25, 6]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        bytes(range(256)) * 4,
+        np.arange(50.0).tobytes(),
+        "12 25 33\n41 52 66\n".encode("utf-16-le"),
+        "12 25 33\n41 52 66\n".encode("utf-16-be"),
+        "12 25 33\n41 52 66\n".encode("utf-32"),
+        "12 25 33\n41 52 66\n".encode("utf-16")[:-1],
+    ],
+    ids=["all bytes", "raw floats", "UTF-16 LE with no mark", "UTF-16 BE with no mark", "UTF-32", "half a character"],
+)
+def test_a_file_that_is_no_text_in_a_known_encoding_is_refused(content):
+    with pytest.raises(Unusable, match=r"^file: it is binary data, or text in an encoding .* save it as UTF-8"):
+        read(content)
+
+
+@pytest.mark.parametrize("content", [codecs.BOM_UTF8, codecs.BOM_UTF16_LE, bytes(500)], ids=["UTF-8", "UTF-16", "NUL"])
+def test_a_file_of_only_a_mark_or_padding_is_empty(content):
+    with pytest.raises(EmptyFile):
         read(content)
 
 
