@@ -1,97 +1,150 @@
-"""Agencies' tables whose titles and codes are their own. Each is put into the terms of any table of fixes."""
+"""Rewrite agencies' tables that have their own titles and codes, so that they can be read as any table of fixes is."""
 
+import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from stormdepth.connectors.errors import Unusable
 from stormdepth.connectors.readers.source import Hints
 from stormdepth.core.batch.titles import find_columns, simplify
 
 from .detection.grid import Table
-from .detection.layout import asked
+from .detection.layout import resolve_options
 from .sheets.blocks import Row, Sheet
-from .sheets.dates import mostly
+from .sheets.cells import mostly
 
-_HKO = ("hkocode", "tropicalcyclonename", "year", "month", "day", "time", "intensity", "latitude", "longitude")
-_BOM = ("disturbanceid", "name", "tm", "lat", "lon")
-# The first digit of its CYC_TYPE. A storm over land, 8, is still tropical, as it is to other agencies.
-_BOM_TYPES = {"1": "DB", "2": "TD", "3": "TS", "4": "TY", "5": "EX", "6": "LO", "7": "SS", "8": "TD", "9": "MD"}
-_NO_YEAR = re.compile(r"(\d\d?)/(\d\d?)/(\d\d)Z")  # month, day and hour, as in the tables of advisories
+# A table is recognised as an agency's if it has all of these simplified titles.
+_HKO_TITLES = ("hkocode", "tropicalcyclonename", "year", "month", "day", "time", "intensity", "latitude", "longitude")
+_BOM_TITLES = ("disturbanceid", "name", "tm", "lat", "lon")
+# This gives the status for the first digit of the Bureau of Meteorology's CYC_TYPE. A storm over land, which is 8,
+# still counts as tropical, as it does for other agencies.
+_BOM_STATUSES = {"1": "DB", "2": "TD", "3": "TS", "4": "TY", "5": "EX", "6": "LO", "7": "SS", "8": "TD", "9": "MD"}
+# Tables of advisories give only the month, the day and the hour, as in "09/12/06Z".
+_TIME_WITHOUT_YEAR = re.compile(r"(\d\d?)/(\d\d?)/(\d\d)Z")
+_YEAR_AT_END = re.compile(r"(?<!\d)(1[89]|2[01])\d\d$")
 
 
-def _by_title(table: Table, titles: list[str], position: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
-    """Each row's line and cells. Of titles that are alike, the first counts."""
+def _rows_by_title(table: Table, titles: list[str], lat: str, lon: str) -> Iterator[tuple[int, dict[str, str]]]:
+    """Yield the line number of each row that reaches the columns `lat` and `lon`, and its cells by title.
+
+    If two columns have the same title, the first counts. A title that the table lacks gives an empty cell.
+    """
     columns = {title: titles.index(title) for title in titles}
-    for line, cells in table.body(1 + max(columns[name] for name in position)):
-        yield line, defaultdict(str, {title: cells[at] for title, at in columns.items()})
+    for line, cells in table.data_rows(1 + max(columns[lat], columns[lon])):
+        yield line, defaultdict(str, {title: cells[column] for title, column in columns.items()})
 
 
-def _hko(table: Table, titles: list[str]) -> tuple[list[str], list[Row]]:
-    """Its numbers start again each year, and a storm keeps that of the year in which it began."""
-    strength = [next((title for title in titles if part in title), "") for part in ("wind", "pressure")]
-    rows, storm = list[Row](), (0.0, 0.0)
-    for line, cells in _by_title(table, titles, _HKO[-2:]):
-        year, month, number = (table.numbers.read_or_nan(cells[name]) for name in ("year", "month", "hkocode"))
-        storm = storm if storm in ((year, number), (year - (month == 1), number)) else (year, number)
-        identifier = f"HKO-{storm[0]:.0f}-{number:04.0f}" if number == number else ""
-        rows.append((line, [identifier, *(cells[name] for name in (*_HKO[1:], *strength))]))
-    position = [table.header[titles.index(name)].partition("/")[0] for name in _HKO[-2:]]  # they give the unit
+def _convert_hko(table: Table, titles: list[str]) -> tuple[list[str], list[Row]]:
+    """Return the header and rows for the Hong Kong Observatory's best tracks.
+
+    Its storm numbers start again each year, so an id includes the year. A storm that lasts into January keeps the
+    year in which it began.
+    """
+    wind_title = next((title for title in titles if "wind" in title), "")
+    pressure_title = next((title for title in titles if "pressure" in title), "")
+    copied_titles = (*_HKO_TITLES[1:], wind_title, pressure_title)
+    rows: list[Row] = []
+    storm_year = storm_number = 0.0
+    for line, cells in _rows_by_title(table, titles, "latitude", "longitude"):
+        year = table.numbers.read_or_nan(cells["year"])
+        month = table.numbers.read_or_nan(cells["month"])
+        number = table.numbers.read_or_nan(cells["hkocode"])
+        is_same_storm = number == storm_number and (year == storm_year or (month == 1 and year - 1 == storm_year))
+        if not is_same_storm:
+            storm_year = year
+            storm_number = number
+        identifier = "" if math.isnan(number) else f"HKO-{storm_year:.0f}-{number:04.0f}"
+        rows.append((line, [identifier, *(cells[title] for title in copied_titles)]))
+    # The titles of the position are kept, because they say that it is in hundredths of a degree.
+    position = [table.header[titles.index(title)].partition("/")[0] for title in ("latitude", "longitude")]
     return ["id", "name", "year", "month", "day", "hour", "status", *position, "wind (kt)", "pressure (hPa)"], rows
 
 
-def _bom(table: Table, titles: list[str]) -> tuple[list[str], list[Row]]:
-    rows = [
-        (
-            line,
-            [*(cells[name] for name in (*_BOM, "maxwindspd", "centralpres")), _BOM_TYPES.get(cells["cyctype"][:1], "")],
-        )
-        for line, cells in _by_title(table, titles, _BOM[-2:])
-    ]
+def _convert_bom(table: Table, titles: list[str]) -> tuple[list[str], list[Row]]:
+    """Return the header and rows for the best tracks of Australia's Bureau of Meteorology."""
+    rows: list[Row] = []
+    for line, cells in _rows_by_title(table, titles, "lat", "lon"):
+        copied = [cells[title] for title in (*_BOM_TITLES, "maxwindspd", "centralpres")]
+        status = _BOM_STATUSES.get(cells["cyctype"][:1], "")
+        rows.append((line, [*copied, status]))
     return ["id", "name", "time", "lat", "lon", "wind (m/s)", "pressure (hPa)", "status"], rows
 
 
-def _with_years(table: Table, time: int) -> Table:
-    """The year is at the end of another column. A storm that lacks it has that of the storm before."""
-    ends = re.compile(r"(?<!\d)(1[89]|2[01])\d\d$")
-    dated = [at for at, title in enumerate(table.header) if re.search("(?i)date|year|season", title) and at != time]
-    column = next((at for at in dated if mostly(lambda cell: bool(ends.search(cell)), table.cells(at))), None)
-    if column is None:
-        raise table.source.refuse(f"its times, as in {table.cells(time)[0]!r}, have no year; add a column named year")
-    rows, year, doubted = list(table.body(1 + time)), 0, set[str]()
+_AGENCIES = (
+    ("the Hong Kong Observatory", _HKO_TITLES, _convert_hko),
+    ("the Bureau of Meteorology", _BOM_TITLES, _convert_bom),
+)
+
+
+def _year_column(table: Table, time_column: int) -> int:
+    """Return a column whose cells end in a year, as "12-15 SEP 2021" does. Raise Unusable if there is none."""
+    for column, title in enumerate(table.header):
+        if column == time_column or not re.search("(?i)date|year|season", title):
+            continue
+        if mostly(lambda cell: bool(_YEAR_AT_END.search(cell)), table.cells(column)):
+            return column
+    example = table.cells(time_column)[0]
+    raise table.source.refuse(f"its times, as in {example!r}, have no year; add a column named year")
+
+
+def _with_years(table: Table, time_column: int) -> Table:
+    """Return a table in which times such as "09/12/06Z" have the year that another column gives.
+
+    A storm whose cell lacks the year gets the year of the storm before it.
+    """
+    year_column = _year_column(table, time_column)
+    rows = list(table.data_rows(1 + time_column))
+    year = 0
+    warned_of: set[str] = set()
     for line, cells in rows:
-        if found := ends.search(cells[column]):
-            year = int(found[0])
-        elif year and cells[column] not in doubted:
-            doubted.add(cells[column])
-            table.source.skip(line, f"{cells[column][:40]!r} has no year, and is given that of the rows before: {year}")
-        if year and (parts := _NO_YEAR.fullmatch(cells[time])):
-            own = year - (int(parts[1]) > 10 and "JAN" in cells[column].upper())
-            cells[time] = f"{own}-{parts[1]}-{parts[2]} {parts[3]}:00"
-    return Table(
-        table.source,
-        Sheet.of(rows, [f"{title} given" if at == column else title for at, title in enumerate(table.header)]),
-    )
+        year_cell = cells[year_column]
+        year_match = _YEAR_AT_END.search(year_cell)
+        if year_match:
+            year = int(year_match[0])
+        elif year and year_cell not in warned_of:
+            warned_of.add(year_cell)
+            table.source.skip(line, f"{year_cell[:40]!r} has no year, and is given that of the rows before: {year}")
+        time_match = _TIME_WITHOUT_YEAR.fullmatch(cells[time_column])
+        if year and time_match:
+            month, day, hour = time_match.groups()
+            # In "30 DEC-06 JAN 2006", the year is January's, so the fixes of December belong to the year before.
+            is_before_new_year = int(month) > 10 and "JAN" in year_cell.upper()
+            fix_year = year - 1 if is_before_new_year else year
+            cells[time_column] = f"{fix_year}-{month}-{day} {hour}:00"
+    # The year's column gets another title, so that it is not taken for a part of the time again.
+    header = list(table.header)
+    header[year_column] += " given"
+    return Table(table.source, Sheet.of(rows, header))
 
 
-def in_common_terms(table: Table) -> Table:
-    """The table as it is, unless it is one of those known here."""
-    source, titles = table.source, [simplify(title.partition("/")[0]) for title in table.header]
-    for agency, needed, convert in (
-        ("the Hong Kong Observatory", _HKO, _hko),
-        ("the Bureau of Meteorology", _BOM, _bom),
-    ):
-        if set(needed) <= set(titles):
+def standardise(table: Table) -> Table:
+    """Return a table with the usual titles and codes. Unless its format is known here, that is the table itself.
+
+    The options that name columns apply to every file of a command. They are dropped for a known format, which may
+    be the history beside the table for which they were meant. IBTrACS keeps them if they fit its columns.
+    """
+    source = table.source
+    # The Hong Kong Observatory's titles have a translation after a slash.
+    titles = [simplify(title.partition("/")[0]) for title in table.header]
+    for agency, required_titles, convert in _AGENCIES:
+        if set(required_titles) <= set(titles):
             header, rows = convert(table, titles)
             source.hints = Hints(dates=source.hints.dates, invests=source.hints.invests)
-            source.layout, source.of_storms = f"best tracks of {agency}", True
+            source.layout = f"best tracks of {agency}"
+            source.of_storms = True
             return Table(source, Sheet.of(rows, header)._replace(separator=table.separator))
-    if {"sid", "isotime"} <= set(titles):  # IBTrACS, as history beside a table for which the options are meant
+
+    is_ibtracs = {"sid", "isotime"} <= set(titles)
+    if is_ibtracs:
         try:
-            asked(table)
+            resolve_options(table)
         except Unusable:
             source.hints = source.hints._replace(id=None, time=None, values=None, ignore=None)
-    time = find_columns(table.header).get("time")
-    if time is not None and mostly(lambda cell: bool(_NO_YEAR.fullmatch(cell)), table.cells(time)):
-        return _with_years(table, time)
+
+    time_column = find_columns(table.header).get("time")
+    if time_column is None:
+        return table
+    if mostly(lambda cell: bool(_TIME_WITHOUT_YEAR.fullmatch(cell)), table.cells(time_column)):
+        return _with_years(table, time_column)
     return table

@@ -1,222 +1,276 @@
-"""Tracks in a table, a row for each fix: IBTrACS, or any table with the usual column names."""
+"""Read tracks from a table with a row for each fix: IBTrACS, or any table with the usual column titles.
 
-import math
-import re
+The fixes are first gathered under the label that the id columns give them. A label is not always one track, because
+names and numbers are used again, so `storms.labels` then splits and joins them. Each track finally gets its winds,
+pressures, basin and name.
+"""
+
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
 from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.readers.storms import labels
 from stormdepth.connectors.readers.storms.atcf import season_of
-from stormdepth.connectors.readers.storms.tracks import Fix, check_degrees, storm
+from stormdepth.connectors.readers.storms.tracks import Fix, storm
 from stormdepth.core.batch.titles import find_columns, simplify
 from stormdepth.core.storms.basins import basin_at, basin_named, prefix_named
 from stormdepth.core.storms.identifiers import atcf_id, is_storm
 
+from .coordinates import coordinate_reader
 from .detection.clock import Clock
 from .detection.grid import Table
 from .detection.layout import Cut, Layout
-from .sheets.cells import MISSING, Numbers, label
-from .strength import find_strength, read_strength
+from .sheets.cells import clean_label
+from .strength import find_strength_columns, read_strength
 
-_EXTRAS = ("usaatcfid", "atcfid", "usastatus", "iflag", "tracktype")
-_ANGLE = re.compile(r"(?P<before>[NSEW])?\s*(?P<number>.*?)\s*[°º]?\s*(?P<after>[NSEW])?", re.DOTALL)
+LabelledTrack = tuple[str, list[Fix]]
 
-
-def _degrees(numbers: Numbers, cell: str, hemispheres: str, sign: int, parts: int) -> float:
-    match = _ANGLE.fullmatch(cell.upper()) if cell.lower() not in MISSING and len(cell) < 50 else None
-    if not match:
-        raise ValueError("it has no position")
-    side, value = match["before"] or match["after"], numbers.read(match["number"]) / parts
-    if math.isnan(value) or (side and (side not in hemispheres or value < 0)):
-        raise ValueError(f"{cell!r} is not a position")
-    return check_degrees(value * (sign if not side else 1 if side == hemispheres[0] else -1), hemispheres)
+_HOUR = 3600  # seconds
+# These simplified titles of IBTrACS are used as roles, beside the roles that `find_columns` knows.
+_IBTRACS_ROLES = ("usaatcfid", "atcfid", "usastatus", "iflag", "tracktype")
 
 
-def _with_side(read: Callable[[str], float], column: int, side: int, cells: list[str]) -> float:
-    return read(cells[column].lstrip("-") + cells[side] if cells[side] else cells[column])
+def _columns_by_role(table: Table, layout: Layout) -> dict[str, int]:
+    """Return the column of each role. The layout has the last word on the name and the group."""
+    titles = [simplify(title) for title in table.header]
+    columns = {role: column for role, column in find_columns(table.header).items() if role not in ("name", "group")}
+    columns.update({role: titles.index(role) for role in _IBTRACS_ROLES if role in titles})
+    columns.update(layout.labels)
+    return columns
 
 
-def _angles(table: Table, column: int, hemispheres: str) -> Callable[[list[str]], float]:
-    """A title may say that numbers count westward, as "Lon (°W)" does, or are in tenths or hundredths.
-
-    The hemisphere may have a column of its own.
-    """
-    title, negative = table.header[column], "south" if hemispheres == "NS" else "west"
-    turned = re.search(rf"(?i)[\s_(\[°]({negative[0]}|{negative})[)\]]?$", title)
-    sign = -1 if turned and not table.cells(column)[0].startswith("-") else 1  # unless they have their minus signs
-    parts = (
-        100 if re.search(r"(?i)\b0\.01\b|hundredths", title) else 10 if re.search(r"(?i)\b0\.1\b|tenths", title) else 1
-    )
-    read = lru_cache(2**16)(partial(_degrees, table.numbers, hemispheres=hemispheres, sign=sign, parts=parts))
-    for at, other in enumerate(table.header[:50]):
-        placed = at == column + 1 or re.search(f"hem|^{hemispheres.lower()}$", simplify(other))
-        if placed and {cell.upper() for cell in table.cells(at)} - {""} in ({*hemispheres}, *map(set, hemispheres)):
-            return partial(_with_side, read, column, at)
-    return lambda cells: read(cells[column])
-
-
-def _sound(
+def _observed_fixes(
     table: Table, layout: Layout, columns: dict[str, int], clock: Clock | None
 ) -> Iterator[tuple[Fix, list[str]]]:
-    """Each row that is an observed fix. The columns that play no part are let go, since IBTrACS has many."""
-    source, header, (lat, lon) = table.source, table.header, layout.values
-    thinned = {"sid", "isotime"} <= set(map(simplify, header)) and "iflag" not in columns
-    north, east = _angles(table, lat, "NS"), _angles(table, lon, "EW")
-    flag, kind, status, own_status = (columns.get(role) for role in ("iflag", "tracktype", "status", "usastatus"))
-    for line, cells in table.body(1 + max(*layout.values, *layout.ids, *layout.time.values())):
-        if (flag is not None and cells[flag].lstrip("_").startswith("P")) or (
-            kind is not None and "spur" in cells[kind].lower()
-        ):
+    """Yield each usable fix with its row's cells. Without a clock, a fix's line number stands for its time.
+
+    IBTrACS's interpolated positions are left out, and so are its spurs, which are side branches of a main track.
+    """
+    lat_column, lon_column = layout.values
+    read_lat = coordinate_reader(table, lat_column, "NS")
+    read_lon = coordinate_reader(table, lon_column, "EW")
+    flag_column = columns.get("iflag")
+    track_type_column = columns.get("tracktype")
+    status_columns = [columns[role] for role in ("usastatus", "status") if role in columns]
+    is_ibtracs_without_flags = {"sid", "isotime"} <= set(map(simplify, table.header)) and flag_column is None
+
+    cells_needed = 1 + max(*layout.values, *layout.ids, *layout.time.values())
+    for line, cells in table.data_rows(cells_needed):
+        # The flag has a character for each agency: "_" for no report, and "P" for an interpolated position.
+        if flag_column is not None and cells[flag_column].lstrip("_").startswith("P"):
+            continue
+        if track_type_column is not None and "spur" in cells[track_type_column].lower():
             continue
         try:
-            time = clock.read(clock.texts({at: [cells[at]] for at in clock.roles.values()})[0]) if clock else line
-            if thinned and time % 21600 == 10800:
-                continue  # an export without the flags: IBTrACS interpolates the hours 3, 9, 15 and 21
-            stages = [cells[at] for at in (own_status, status) if at is not None and cells[at] not in ("", "XX")]
-            yield Fix(time, line, north(cells), east(cells), stages[0] if stages else ""), cells
+            time = clock.read_row(cells) if clock else line
+            if is_ibtracs_without_flags and time % (6 * _HOUR) == 3 * _HOUR:
+                continue  # IBTrACS interpolates the hours 3, 9, 15 and 21.
+            statuses = [cells[column] for column in status_columns if cells[column] not in ("", "XX")]
+            yield Fix(time, line, read_lat(cells), read_lon(cells), statuses[0] if statuses else ""), cells
         except ValueError as error:
-            source.skip(line, f"skipped the row: {error}")
+            table.source.skip(line, f"skipped the row: {error}")
 
 
-def _cut(tracks: list[labels.Labelled], cut: Cut, dated: bool) -> Iterator[labels.Labelled]:
-    for own, fixes in tracks:
-        fixes, pieces = sorted(fixes), defaultdict[float, list[Fix]](list)
-        along = np.array([fix.time for fix in fixes] if cut.seconds else range(len(fixes)), float)
-        for piece, fix in zip(cut.pieces(along, dated).tolist(), fixes, strict=True):
-            pieces[piece].append(fix)
-        for piece, part in pieces.items():
-            yield f"{own}/{cut.start(piece, dated) or int(piece)}", part
+def _atcf_code_reader(table: Table, layout: Layout) -> Callable[[list[str]], str | None] | None:
+    """Return a function from a row's cells to the start of its ATCF id, such as "AL09".
 
-
-def _numbering(table: Table, layout: Layout) -> Callable[[list[str]], str | None] | None:
-    """Where the id is a storm's number and its basin: from a row to the start of its ATCF id, as in "AL09"."""
-    basin = layout.labels.get("group")
-    if len(layout.ids) != 2 or basin is None or basin not in layout.ids:
+    The result is None unless the id consists of a basin and one other column. The function gives a code only if that
+    column is titled as a storm's number, or if the basin is written as ATCF writes it.
+    """
+    basin_column = layout.labels.get("group")
+    if len(layout.ids) != 2 or basin_column is None or basin_column not in layout.ids:
         return None
-    (column,) = set(layout.ids) - {basin}
-    title = table.header[column]
-    titled = "number" in find_columns([title]) or simplify(title) == "stormnumber"
+    (number_column,) = set(layout.ids) - {basin_column}
+    title = table.header[number_column]
+    titled_as_number = "number" in find_columns([title]) or simplify(title) == "stormnumber"
 
     @lru_cache(4096)
-    def code(number: str, basin: str) -> str | None:
-        prefix, count = prefix_named(basin), table.numbers.read_or_nan(number)
-        sure = prefix and (titled or simplify(basin).upper() == prefix) and count in range(1, 100)
-        return f"{prefix}{count:02.0f}" if sure else None
+    def atcf_code(number_cell: str, basin: str) -> str | None:
+        prefix = prefix_named(basin)
+        number = table.numbers.read_or_nan(number_cell)
+        if prefix and (titled_as_number or simplify(basin).upper() == prefix) and number in range(1, 100):
+            return f"{prefix}{number:02.0f}"
+        return None
 
-    return lambda cells: code(cells[column], cells[basin])
-
-
-def _is_filled_down(table: Table, layout: Layout) -> bool:
-    """A spreadsheet may give each id once, in the first of its rows."""
-    given = [cell for cell in table.cells(layout.ids[0]) if cell] if layout.ids else []
-    return 0 < 2 * len(set(given)) == 2 * len(given) < len(table.cells(0))
+    return lambda cells: atcf_code(cells[number_column], cells[basin_column])
 
 
-class _Tracks:
-    """A table's fixes by their labels, and by line the other cells that are still wanted."""
+def _gives_each_id_once(table: Table, layout: Layout) -> bool:
+    """Return whether an id stands only in the first row of its track, as it may in a spreadsheet.
+
+    The evidence is that no id repeats, and that more than half of the rows have none.
+    """
+    if not layout.ids:
+        return False
+    cells = table.cells(layout.ids[0])
+    ids = [cell for cell in cells if cell]
+    return bool(ids) and len(set(ids)) == len(ids) and 2 * len(ids) < len(cells)
+
+
+def _cut_track(label: str, fixes: list[Fix], cut: Cut, dated: bool) -> Iterator[LabelledTrack]:
+    """Divide a track into the segments that --cut asks for."""
+    fixes = sorted(fixes)
+    positions = np.array([fix.time for fix in fixes] if cut.by_time else range(len(fixes)), float)
+    segments = defaultdict[float, list[Fix]](list)
+    for segment, fix in zip(cut.segment_numbers(positions, dated).tolist(), fixes, strict=True):
+        segments[segment].append(fix)
+    for segment, segment_fixes in segments.items():
+        yield f"{label}/{cut.segment_name(segment, dated)}", segment_fixes
+
+
+class _TrackReader:
+    """Reads all the fixes of a table when it is created, and then turns them into tracks."""
 
     def __init__(self, table: Table, layout: Layout) -> None:
-        self._table, self._layout, titles = table, layout, [simplify(title) for title in table.header]
-        self._columns = find_columns(table.header) | {
-            title: titles.index(title) for title in _EXTRAS if title in titles
-        }
-        self._columns = {role: at for role, at in self._columns.items() if role not in ("name", "group")} | dict(
-            layout.labels
-        )
+        self._table = table
+        self._source = table.source
+        self._layout = layout
+        self._columns = _columns_by_role(table, layout)
         self._clock = Clock(table, layout.time, dates_likely=True) if layout.time else None
-        self._dated, self._by_name = bool(self._clock and self._clock.dated), layout.ids == (layout.labels.get("name"),)
-        self._basins = "group" in layout.labels and titles[layout.labels["group"]] != "group"
-        self._strength, self._taken, self._codes = find_strength(table), set[str](), set[str]()
-        self._fixes, self._cells = defaultdict[str, list[Fix]](list), dict[int, dict[int, str]]()
-        self._gather()
+        self._dated = self._clock is not None and self._clock.dated
+        self._id_is_name = layout.ids == (layout.labels.get("name"),)
+        self._groups_are_basins = "group" in layout.labels and simplify(table.header[layout.labels["group"]]) != "group"
+        self._strength_columns = find_strength_columns(table)
 
-    def _gather(self) -> None:
-        table, layout, spelt = self._table, self._layout, lru_cache(2**16)(label)
-        wanted = {at for found in self._strength.values() for at, _ in found}
-        wanted |= {self._columns[role] for role in ("name", "group", "usaatcfid", "atcfid") if role in self._columns}
-        numbering, filled_down, key = (
-            _numbering(table, layout) if self._dated else None,
-            _is_filled_down(table, layout),
-            "",
-        )
-        for fix, cells in _sound(table, layout, self._columns, self._clock):
-            own = "/".join(spelt(cells[at]) for at in layout.ids) if layout.ids else table.source.stem
-            if numbering and (code := numbering(cells)):
-                self._codes.add(own := code)
-            key = own if own or not filled_down else key
-            if key or self._by_name:
-                self._fixes[key].append(fix)
-                self._cells[fix.line] = {at: spelt(cells[at]) for at in wanted}
+        self._fixes_by_label = defaultdict[str, list[Fix]](list)
+        # Only the cells that will be needed again are kept, because IBTrACS has very many columns.
+        self._cells_by_line: dict[int, dict[int, str]] = {}
+        self._atcf_codes: set[str] = set()  # These labels, such as "AL09", still lack their year.
+        self._used_ids: set[str] = set()
+        self._read_fixes()
+
+    def _read_fixes(self) -> None:
+        table = self._table
+        layout = self._layout
+        clean = lru_cache(2**16)(clean_label)
+        kept_columns = {entry.column for entries in self._strength_columns.values() for entry in entries}
+        kept_columns |= {
+            self._columns[role] for role in ("name", "group", "usaatcfid", "atcfid") if role in self._columns
+        }
+        read_atcf_code = _atcf_code_reader(table, layout) if self._dated else None
+        blank_id_continues_track = _gives_each_id_once(table, layout)
+
+        label = ""
+        for fix, cells in _observed_fixes(table, layout, self._columns, self._clock):
+            atcf_code = read_atcf_code(cells) if read_atcf_code else None
+            if atcf_code:
+                row_label = atcf_code
+                self._atcf_codes.add(atcf_code)
+            elif layout.ids:
+                row_label = "/".join(clean(cells[column]) for column in layout.ids)
             else:
-                table.source.skip(fix.line, "skipped the row: it has no id")
+                row_label = self._source.stem
+            if row_label or not blank_id_continues_track:
+                label = row_label
+            # A storm may have no name, but a row must not lack any other kind of id.
+            if label or self._id_is_name:
+                self._fixes_by_label[label].append(fix)
+                self._cells_by_line[fix.line] = {column: clean(cells[column]) for column in kept_columns}
+            else:
+                self._source.skip(fix.line, "skipped the row: it has no id")
 
-    def _check_times(self) -> None:
-        times = sum(len({fix.time for fix in fixes}) for fixes in self._fixes.values())
-        places = sum(len({(fix.time, fix.lat, fix.lon) for fix in fixes}) for fixes in self._fixes.values())
-        if 10 < places > 2.5 * times:
-            raise self._table.source.refuse(
-                f"read as {self._layout.said(self._table)}, most fixes share their id and time with others. "
+    def _check_one_place_at_a_time(self) -> None:
+        """Refuse the table if its tracks are usually in several places at once, which shows that the id is wrong."""
+        tracks = self._fixes_by_label.values()
+        time_count = sum(len({fix.time for fix in fixes}) for fixes in tracks)
+        place_count = sum(len({(fix.time, fix.lat, fix.lon) for fix in fixes}) for fixes in tracks)
+        if place_count > max(10, 2.5 * time_count):
+            raise self._source.refuse(
+                f"read as {self._layout.describe(self._table)}, most fixes share their id and time with others. "
                 "Name the columns with --id and --time, or give --time row to go by the order of the rows."
             )
 
-    def parts(self) -> list[labels.Labelled]:
-        source, clock = self._table.source, self._clock
+    def _cut_tracks(self, cut: Cut) -> list[LabelledTrack]:
+        if cut.by_time and not (self._clock and self._clock.in_seconds):
+            raise self._source.refuse("its times are not dates or durations, so --cut takes a count of samples")
+        tracks: list[LabelledTrack] = []
+        for label, fixes in self._fixes_by_label.items():
+            tracks.extend(_cut_track(label, fixes, cut, self._dated))
+        return tracks
+
+    def _with_full_atcf_ids(self) -> dict[str, list[Fix]]:
+        """Return the fixes by label, with each code such as "AL09" split by season into ids such as "AL092021"."""
+        tracks: dict[str, list[Fix]] = {}
+        for label, fixes in self._fixes_by_label.items():
+            if label not in self._atcf_codes:
+                tracks.setdefault(label, []).extend(fixes)
+                continue
+            for season_fixes in labels.seasons(fixes):
+                season = season_of(self._source, label, season_fixes[0].time)
+                tracks.setdefault(f"{label}{season:04}", []).extend(season_fixes)
+        return tracks
+
+    def tracks(self) -> list[LabelledTrack]:
+        """Return the label and the fixes of each track."""
+        source = self._source
+        has_ids = bool(self._layout.ids)
         if source.hints.cut:
-            if (cut := Cut.of(source.hints.cut)).seconds and not (clock and (clock.dated or clock.timed)):
-                raise source.refuse("its times are not dates or durations, so --cut takes a count of samples")
-            return list(_cut(list(self._fixes.items()), cut, self._dated))
-        if self._layout.ids and not self._by_name:
-            self._check_times()
-        if not self._dated:
-            return [(own or "unnamed", fixes) for own, fixes in self._fixes.items()]
-        if self._by_name:
-            return labels.by_name(source, self._fixes)
-        tracks = dict[str, list[Fix]]()
-        for own, fixes in self._fixes.items():
-            for part in labels.seasons(fixes) if own in self._codes else [fixes]:
-                season = f"{season_of(source, own, part[0].time):04}" if own in self._codes else ""
-                tracks.setdefault(own + season, []).extend(part)
-        return labels.by_id(source, tracks, given=bool(self._layout.ids))
+            return self._cut_tracks(Cut.of(source.hints.cut))
+        if has_ids and not self._id_is_name:
+            self._check_one_place_at_a_time()
+        if not self._dated:  # Without dates, nothing shows that a label was used again.
+            return [(label or "unnamed", fixes) for label, fixes in self._fixes_by_label.items()]
+        if self._id_is_name:
+            return labels.by_name(source, self._fixes_by_label)
+        return labels.by_id(source, self._with_full_atcf_ids(), given=has_ids)
 
-    def _under(self, role: str, fixes: list[Fix]) -> list[str]:
-        at = self._columns.get(role)
-        return ["" if at is None else self._cells[fix.line][at] for fix in fixes]
+    def _cells_of(self, role: str, fixes: list[Fix]) -> list[str]:
+        """Return each fix's cell in the column with a role. The cells are empty if no column has that role."""
+        column = self._columns.get(role)
+        if column is None:
+            return [""] * len(fixes)
+        return [self._cells_by_line[fix.line][column] for fix in fixes]
 
-    def _identifier(self, own: str, fixes: list[Fix]) -> str:
-        given = zip(self._under("usaatcfid", fixes), self._under("atcfid", fixes), strict=True)
-        official = [found for first, second in given if (found := atcf_id(first or second))]
-        identifier = next(filter(is_storm, official), official[-1] if official else own)
-        identifier = own if identifier in self._taken else identifier  # two tracks must not replace each other
-        self._taken.add(identifier)
+    def _choose_id(self, label: str, fixes: list[Fix]) -> str:
+        """Return a track's ATCF id if the table gives one, and otherwise its label.
+
+        A track may have several ATCF ids, because it starts as an invest. The first id of a numbered storm is
+        preferred, and failing that the last id is taken.
+        """
+        pairs = zip(self._cells_of("usaatcfid", fixes), self._cells_of("atcfid", fixes), strict=True)
+        parsed = (atcf_id(usa_cell or other_cell) for usa_cell, other_cell in pairs)
+        atcf_ids = [identifier for identifier in parsed if identifier]
+        identifier = next(filter(is_storm, atcf_ids), atcf_ids[-1]) if atcf_ids else label
+        if identifier in self._used_ids:  # Two tracks with the same id would replace each other.
+            identifier = label
+        self._used_ids.add(identifier)
         return identifier
 
-    def storm(self, own: str, fixes: list[Fix]) -> Iterator[Item]:
-        table, clock, rows = self._table, self._clock, [(fix.line, self._cells[fix.line]) for fix in fixes]
+    def _groups_by_line(self, fixes: list[Fix]) -> dict[int, str]:
+        groups = self._cells_of("group", fixes)
+        if self._groups_are_basins:
+            # pandas takes the basin "NA" for a missing value and writes an empty cell, so the position fills the gap.
+            first = fixes[0]
+            basins = {cell: basin_named(cell) or cell or basin_at(first.lat, first.lon) for cell in set(groups)}
+            groups = [basins[cell] for cell in groups]
+        return {fix.line: group for fix, group in zip(fixes, groups, strict=True)}
+
+    def items(self, label: str, fixes: list[Fix]) -> Iterator[Item]:
+        """Return the message of a track whose fixes are in order of time, unless the track is one that is left out."""
+        clock = self._clock
+        rows = [(fix.line, self._cells_by_line[fix.line]) for fix in fixes]
+        winds = read_strength(self._table, "wind", self._strength_columns["wind"], rows)
+        pressures = read_strength(self._table, "pressure", self._strength_columns["pressure"], rows)
         shift = clock.calendar.shift(fixes[0].time) if clock else 0
-        winds, pressures = (read_strength(table, channel, found, rows) for channel, found in self._strength.items())
-        whole = [
-            Fix(fix.time + shift if clock else at, *fix[1:5], wind, pressure)
-            for at, (fix, wind, pressure) in enumerate(zip(fixes, winds, pressures, strict=True))
+        complete_fixes = [
+            Fix(fix.time + shift if clock else index, fix.line, fix.lat, fix.lon, fix.status, wind, pressure)
+            for index, (fix, wind, pressure) in enumerate(zip(fixes, winds, pressures, strict=True))
         ]
-        groups = self._under("group", fixes)
-        if self._basins:  # pandas takes the basin NA for a missing value, and writes it out as one
-            known = {cell: basin_named(cell) or cell or basin_at(fixes[0].lat, fixes[0].lon) for cell in set(groups)}
-            groups = [known[cell] for cell in groups]
-        by_line = {fix.line: group for fix, group in zip(fixes, groups, strict=True)}
-        name = labels.best_name(self._under("name", fixes))
-        return storm(table.source, self._identifier(own, fixes), name, whole, by_line, self._dated)
+        groups = self._groups_by_line(fixes)
+        name = labels.best_name(self._cells_of("name", fixes))
+        return storm(self._source, self._choose_id(label, fixes), name, complete_fixes, groups, self._dated)
 
 
 def read(table: Table, layout: Layout) -> Iterator[Item]:
-    tracks = _Tracks(table, layout)
-    parts = tracks.parts()
-    if not layout.ids and len(parts) == 1 and table.source.hints.id is None:
+    """Yield a message for each track of a table with the form `fixes`."""
+    reader = _TrackReader(table, layout)
+    tracks = reader.tracks()
+    if not layout.ids and len(tracks) == 1 and table.source.hints.id is None:
         table.source.skip(
             0, "no column is named id or name, so all the rows are read as one track; if one is, give --id"
         )
-    for own, fixes in parts:
-        yield from tracks.storm(own, sorted(fixes))
+    for label, fixes in tracks:
+        yield from reader.items(label, sorted(fixes))

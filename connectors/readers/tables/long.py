@@ -1,4 +1,8 @@
-"""Curves that run down a table: a row for each sample, a column for each curve, or one long series to be cut."""
+"""Read curves that run down a table: a row for each sample, a column for each curve, or one long series to be cut.
+
+`samples` reads the rows into arrays. The functions here then repair the times, sort the rows by curve and time,
+reshape them so that each row is one sample of one curve, and make the messages. `read` shows the order of the steps.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -12,200 +16,316 @@ from stormdepth.connectors import limits
 from stormdepth.connectors.readers.arrays import array_message, geometry_of
 from stormdepth.connectors.readers.source import Axes, Item
 from stormdepth.core.batch.titles import counts_curves
-from stormdepth.core.geometry import MAX_DIMENSIONS, MAX_MAGNITUDE
+from stormdepth.core.geometry import MAX_DIMENSIONS, MAX_MAGNITUDE, Geometry
 from stormdepth.core.geometry.function import Function
 from stormdepth.core.geometry.multivariate import Multivariate
 from stormdepth.core.kernel.jit import Indices
 from stormdepth.core.times import all_to_iso
 
-from .detection.clock import Clock
+from .detection.clock import Clock, TimeLabels
 from .detection.grid import Table
 from .detection.layout import Cut, Layout
-from .samples import Key, Rows, gather, numbered
-from .sheets.cells import label
+from .samples import CurveKey, SampleRows, latest_row_where, number_combinations, read_rows
+from .sheets.cells import clean_label
+from .sheets.dates import DAY
 
-_DAY = 86400
-_CLASHES = 0.2  # of the rows. More are no slips: the id or the time is not all of it.
-
-
-def _past_midnight(rows: Rows) -> None:
-    """Times of day go on from 24:00, where the file's order shows that they do."""
-    order = np.argsort(rows.curves, kind="stable")
-    steps, same = np.diff(rows.times[order]), np.diff(rows.curves[order]) == 0
-    turns = same & (steps < -_DAY / 2)
-    if rows.times.max() <= _DAY and turns.any() and not (same & (steps < 0) & ~turns).any():
-        days = np.append(0, turns.cumsum())
-        firsts = np.maximum.accumulate(np.where(np.append(True, ~same), np.arange(len(order)), 0))
-        rows.times[order] += _DAY * (days - days[firsts])
+# If more than this fraction of the rows contradict an earlier row, they are not mistakes. Part of the id or of the
+# time must then be in a column that the layout does not use.
+_MAX_CONFLICTS = 0.2
 
 
-def _restarted(table: Table, layout: Layout, rows: Rows) -> None:
-    """A counter of cycles may start again while the time runs on. Each run of its rows is then a curve."""
-    starts = rows.starts
-    counter = len(layout.ids) == 1 and bool(table.header) and counts_curves(table.header[layout.ids[0]])
-    if counter and len(rows.keys) < len(starts) <= len(rows.times) / 4 and (np.diff(rows.times) >= 0).all():
-        curves, turns, keys = rows.curves[starts].tolist(), Counter[int](), list[Key]()
-        for curve in curves:
-            turns[curve] += 1
-            keys.append((rows.keys[curve][0], rows.keys[curve][1] + f" ({turns[curve]})" * (turns[curve] > 1)))
-        table.source.skip(0, f"{table.header[layout.ids[0]]!r} starts again; a number's second curve is like '1 (2)'")
-        rows.keys, rows.names = keys, [rows.names[curve] for curve in curves]
-        rows.curves = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows.times)))
-
-
-def _counted(rows: Rows, channels: Indices) -> None:
-    """With no times, each curve's samples are counted, channel by channel."""
-    series = numbered([rows.curves, channels])[0]
+def _count_samples_as_times(rows: SampleRows, variables: Indices) -> None:
+    """Give the rows of a table without times the times 0, 1, 2 and so on, within each curve and variable."""
+    series, _ = number_combinations([rows.curves, variables])
     order = np.argsort(series, kind="stable")
-    rows.times[order] = np.arange(len(order)) - np.searchsorted(series[order], series[order])
+    series_starts = np.searchsorted(series[order], series[order])
+    rows.times[order] = np.arange(len(order)) - series_starts
 
 
-def _sorted(table: Table, layout: Layout, rows: Rows, channels: Indices) -> tuple[Rows, Indices]:
-    """By curve and time, without the rows that repeat one."""
-    steps = np.diff(rows.curves)
-    if layout.channel is not None or (steps < 0).any() or (np.diff(rows.times)[steps == 0] < 0).any():
-        order = np.lexsort((channels, rows.times, rows.curves))
-        rows, channels = rows.take(order), channels[order]
-    again = np.append(False, (np.diff(rows.curves) == 0) & (np.diff(rows.times) == 0) & (np.diff(channels) == 0))
-    if not again.any():
-        return rows, channels
-    at = np.flatnonzero(again)
-    own, first = rows.values[at], rows.values[np.maximum.accumulate(np.where(again, 0, np.arange(len(again))))[at]]
-    clashes = at[((own != first) & ~(np.isnan(own) & np.isnan(first))).any(axis=1)]
-    if len(clashes) > max(_CLASHES * len(again), 5):
+def _continue_past_midnight(rows: SampleRows) -> None:
+    """Turn times of day such as 23:59 and 00:01 into 23:59 and 24:01, where the file's order shows a new day.
+
+    The evidence is that no time exceeds 24 hours, and that whenever a curve's time falls, it falls by more than 12.
+    """
+    order = np.argsort(rows.curves, kind="stable")
+    steps = np.diff(rows.times[order])
+    same_curve = np.diff(rows.curves[order]) == 0
+    passes_midnight = same_curve & (steps < -DAY / 2)
+    if rows.times.max() > DAY or not passes_midnight.any():
+        return
+    is_out_of_order = same_curve & (steps < 0) & ~passes_midnight
+    if is_out_of_order.any():
+        return
+    midnights = np.append(0, passes_midnight.cumsum())
+    curve_starts = latest_row_where(np.append(True, ~same_curve))
+    rows.times[order] += DAY * (midnights - midnights[curve_starts])
+
+
+def _split_restarted_counter(table: Table, layout: Layout, rows: SampleRows) -> None:
+    """Make each run of rows a curve, if the id is a counter of cycles that starts again while the time runs on.
+
+    The cycles 1, 2, 1, 2 become the curves "1", "2", "1 (2)" and "2 (2)". The runs must average at least four rows,
+    or else the curves are merely interleaved.
+    """
+    if len(layout.ids) != 1 or not table.header:
+        return
+    title = table.header[layout.ids[0]]
+    if not counts_curves(title):
+        return
+    starts = rows.run_starts()
+    if not len(rows.keys) < len(starts) <= len(rows) / 4 or not (np.diff(rows.times) >= 0).all():
+        return
+
+    old_curves = rows.curves[starts].tolist()
+    appearances = Counter[int]()
+    keys: list[CurveKey] = []
+    for curve in old_curves:
+        appearances[curve] += 1
+        group, identifier = rows.keys[curve]
+        if appearances[curve] > 1:
+            identifier += f" ({appearances[curve]})"
+        keys.append((group, identifier))
+    table.source.skip(0, f"{title!r} starts again; a number's second curve is like '1 (2)'")
+    rows.keys = keys
+    rows.names = [rows.names[curve] for curve in old_curves]
+    rows.curves = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))
+
+
+def _sort(layout: Layout, rows: SampleRows, variables: Indices) -> tuple[SampleRows, Indices]:
+    """Sort the rows and their variables by curve, time and variable. Rows that tie stay in the file's order."""
+    curve_steps = np.diff(rows.curves)
+    if layout.variable_column is None and not (curve_steps < 0).any():
+        time_steps = np.diff(rows.times)[curve_steps == 0]
+        if not (time_steps < 0).any():
+            return rows, variables
+    order = np.lexsort((variables, rows.times, rows.curves))
+    return rows.take(order), variables[order]
+
+
+def _drop_repeats(table: Table, layout: Layout, rows: SampleRows, variables: Indices) -> tuple[SampleRows, Indices]:
+    """Keep only the first of the sorted rows that share a curve, a time and a variable.
+
+    An exact copy is dropped silently, and a row with other values gives a warning. Many such conflicts show that
+    the layout is wrong, and the table is refused.
+    """
+    is_repeat = np.append(False, (np.diff(rows.curves) == 0) & (np.diff(rows.times) == 0) & (np.diff(variables) == 0))
+    if not is_repeat.any():
+        return rows, variables
+    repeats = np.flatnonzero(is_repeat)
+    repeated_values = rows.values[repeats]
+    first_values = rows.values[latest_row_where(~is_repeat)[repeats]]
+    differs = (repeated_values != first_values) & ~(np.isnan(repeated_values) & np.isnan(first_values))
+    conflicts = repeats[differs.any(axis=1)]
+    if len(conflicts) > max(_MAX_CONFLICTS * len(rows), 5):
         raise table.source.refuse(
-            f"{len(clashes):,} of its {len(again):,} rows give another value for an id and a time that are taken, when "
-            f"it is read as {layout.said(table)}. Name all the columns that tell its curves apart with --id, "
+            f"{len(conflicts):,} of its {len(rows):,} rows give another value for an id and a time that are taken, "
+            f"when it is read as {layout.describe(table)}. Name all the columns that tell its curves apart with --id, "
             "or give --time row to go by the order of the rows.",
-            int(rows.lines[clashes].min()),
+            int(rows.lines[conflicts].min()),
         )
-    for row in clashes.tolist():
-        identifier = rows.keys[rows.curves[row]][1]
+    for row in conflicts.tolist():
+        _, identifier = rows.keys[rows.curves[row]]
         table.source.skip(
             int(rows.lines[row]), f"skipped the row: an earlier row gives {identifier!r} other values for the same time"
         )
-    kept = np.flatnonzero(~again)
-    return rows.take(kept), channels[kept]
+    kept = np.flatnonzero(~is_repeat)
+    return rows.take(kept), variables[kept]
 
 
-def _side_by_side(rows: Rows, channels: Indices, names: list[str]) -> Rows:
-    """From a row for each sensor's reading to a row for each time."""
-    new = np.append(True, (np.diff(rows.curves) != 0) | (np.diff(rows.times) != 0))
-    values = np.full((int(new.sum()), len(names), len(rows.titles)), np.nan)
-    values[new.cumsum() - 1, channels] = rows.values
-    titles = [name if len(rows.titles) == 1 else f"{name} {title}" for name in names for title in rows.titles]
-    return replace(rows.take(np.flatnonzero(new)), values=values.reshape(len(values), -1), titles=titles)
+def _shift_to_real_calendar(rows: SampleRows, clock: Clock) -> None:
+    """Move each curve in a climate model's calendar so that it starts on the real date of the same name."""
+    starts = rows.run_starts()
+    shifts = [clock.calendar.shift(first_time) for first_time in rows.times[starts].tolist()]
+    rows.times += np.repeat(shifts, np.diff(starts, append=len(rows)))
 
 
-def _one_under_another(rows: Rows) -> Rows:
-    """Each column is a curve. One that is shorter than the table has no samples where it is blank."""
-    column, row = np.nonzero(~np.isnan(rows.values.T))
-    titles = [label(title) for title in rows.titles]
-    keys = [("", title if titles.count(title) == 1 else f"{title} ({at + 1})") for at, title in enumerate(titles)]
-    return Rows(
-        rows.lines[row], column, rows.times[row], rows.values[row, column][:, None], keys, [""] * len(keys), [""]
+def _variables_to_columns(rows: SampleRows, variables: Indices, variable_names: list[str]) -> SampleRows:
+    """Turn a row for each sensor's reading into a row for each time, with a column for each sensor."""
+    starts_sample = np.append(True, (np.diff(rows.curves) != 0) | (np.diff(rows.times) != 0))
+    sample_count = int(starts_sample.sum())
+    values = np.full((sample_count, len(variable_names), len(rows.titles)), np.nan)
+    values[starts_sample.cumsum() - 1, variables] = rows.values
+    if len(rows.titles) == 1:
+        titles = variable_names
+    else:
+        titles = [f"{name} {title}" for name in variable_names for title in rows.titles]
+    return replace(rows.take(np.flatnonzero(starts_sample)), values=values.reshape(sample_count, -1), titles=titles)
+
+
+def _columns_to_curves(rows: SampleRows) -> SampleRows:
+    """Make each column a curve, with its title as its id. A blank cell is no sample, so lengths may differ."""
+    column_indices, row_indices = np.nonzero(~np.isnan(rows.values.T))
+    titles = [clean_label(title) for title in rows.titles]
+    ids = [title if titles.count(title) == 1 else f"{title} ({number})" for number, title in enumerate(titles, 1)]
+    return SampleRows(
+        lines=rows.lines[row_indices],
+        curves=column_indices,
+        times=rows.times[row_indices],
+        values=rows.values[row_indices, column_indices][:, None],
+        keys=[("", identifier) for identifier in ids],
+        names=[""] * len(ids),
+        titles=[""],
     )
 
 
-def _cut(table: Table, rows: Rows, cut: Cut, clock: Clock | None) -> Rows:
-    dated = bool(clock and clock.dated)
-    if cut.seconds and not (dated or (clock and clock.timed)):
-        raise table.source.refuse("its times are not dates or durations, so --cut takes a count of samples")
-    along = (
-        rows.times if cut.seconds else np.arange(float(len(rows.curves))) - np.searchsorted(rows.curves, rows.curves)
-    )
-    pieces = cut.pieces(along, dated)
-    new = np.append(True, (np.diff(rows.curves) != 0) | (np.diff(pieces) != 0))
-    keys, names = [], []
-    for curve, piece in zip(rows.curves[new].tolist(), pieces[new].tolist(), strict=True):
-        (group, whole), own = rows.keys[curve], cut.start(piece, dated)
-        keys.append((group, f"{whole}/{own or int(piece)}" if whole else own or table.source.row_id(int(piece))))
-        names.append(rows.names[curve] and f"{rows.names[curve]}/{own or int(piece)}")
-    return replace(rows, curves=new.cumsum() - 1, keys=keys, names=names)
+def _cut(table: Table, rows: SampleRows, cut: Cut, clock: Clock | None) -> SampleRows:
+    """Divide each curve into the segments that --cut asks for. A segment's id is like "meter7/2024-03-01"."""
+    dated = clock is not None and clock.dated
+    if cut.by_time:
+        if not (clock and clock.in_seconds):
+            raise table.source.refuse("its times are not dates or durations, so --cut takes a count of samples")
+        positions = rows.times
+    else:
+        curve_starts = np.searchsorted(rows.curves, rows.curves)
+        positions = np.arange(float(len(rows))) - curve_starts
+    segments = cut.segment_numbers(positions, dated)
+    starts_segment = np.append(True, (np.diff(rows.curves) != 0) | (np.diff(segments) != 0))
+
+    keys = []
+    names = []
+    for curve, segment in zip(rows.curves[starts_segment].tolist(), segments[starts_segment].tolist(), strict=True):
+        group, series_id = rows.keys[curve]
+        series_name = rows.names[curve]
+        segment_name = cut.segment_name(segment, dated)
+        if series_id:
+            identifier = f"{series_id}/{segment_name}"
+        elif dated and cut.by_time:
+            identifier = segment_name
+        else:
+            identifier = table.source.row_id(int(segment))  # A bare number would clash with those of other files.
+        keys.append((group, identifier))
+        names.append(f"{series_name}/{segment_name}" if series_name else "")
+    return replace(rows, curves=starts_segment.cumsum() - 1, keys=keys, names=names)
 
 
-def _warn_of_gaps(table: Table, rows: Rows) -> None:
-    """An id that is used again after a long pause may stand for several curves."""
+def _warn_of_gaps(table: Table, rows: SampleRows) -> None:
+    """Warn if an id is used again after a long pause, because it may then stand for several curves.
+
+    A gap is more than 20 times the median step. A curve is suspect if its gaps last more than twice as long as the
+    rest of it. Curves with fewer than about eight samples are too short to tell.
+    """
     steps = np.where(np.diff(rows.curves) == 0, np.diff(rows.times), 0)
-    if len(rows.starts) * 8 > len(steps) or not (usual := np.median(steps[:: max(1, len(steps) // 10**4)])):
+    if 8 * len(rows.run_starts()) > len(steps):
         return
-    long = steps > 20 * usual
-    paused, active = (np.bincount(rows.curves[1:], steps * side) for side in (long, ~long))
-    if (odd := np.flatnonzero(paused > 2 * active)).size:
-        table.source.skip(
-            int(rows.lines[1:][long & (rows.curves[1:] == odd[0])][0]),
-            f"{rows.keys[odd[0]][1]!r} goes on here after a long gap, and {len(odd):,} curves have such gaps. "
-            "If an id stands for several curves, part them with --cut, as in --cut 1d, or add a column to --id",
-        )
-
-
-def _items(table: Table, rows: Rows, dated: bool, timed: bool, axes: Axes) -> Iterator[Item]:
-    source, dim = table.source, rows.values.shape[1]
-    kind, bounds = geometry_of(source, dim, rows.titles), [*rows.starts.tolist(), len(rows.curves)]
-    written = all_to_iso(rows.times) if dated else rows.times.tolist() if timed else None
-    modest = kind in (Function, Multivariate) and not (np.abs(rows.values) > MAX_MAGNITUDE).any()
-    modest = (
-        modest
-        and np.abs(rows.times).max() <= MAX_MAGNITUDE
-        and not (dated and (np.diff(rows.times)[np.diff(rows.curves) == 0] < 1e-5).any())
+    usual_step = np.median(steps[:: max(1, len(steps) // 10**4)])
+    if not usual_step:
+        return
+    is_gap = steps > 20 * usual_step
+    curve_of_step = rows.curves[1:]
+    time_in_gaps = np.bincount(curve_of_step, steps * is_gap)
+    time_outside_gaps = np.bincount(curve_of_step, steps * ~is_gap)
+    suspects = np.flatnonzero(time_in_gaps > 2 * time_outside_gaps)
+    if not suspects.size:
+        return
+    _, identifier = rows.keys[suspects[0]]
+    lines_after_gaps = rows.lines[1:][is_gap & (curve_of_step == suspects[0])]
+    table.source.skip(
+        int(lines_after_gaps[0]),
+        f"{identifier!r} goes on here after a long gap, and {len(suspects):,} curves have such gaps. "
+        "If an id stands for several curves, part them with --cut, as in --cut 1d, or add a column to --id",
     )
-    most = min(limits.SAMPLES, (limits.MESSAGE_BYTES - 10**5) // (32 + 25 * dim))
-    for start, end in pairwise(bounds):
-        (group, identifier), name = rows.keys[rows.curves[start]], rows.names[rows.curves[start]]
-        message = array_message(source, identifier, rows.values[start:end], rows.titles, kind)
-        message = msgspec.structs.replace(
-            message, group=group or None, name=name or None, times=written and written[start:end]
+
+
+def _numbers_are_valid(rows: SampleRows, geometry: type[Geometry], dated: bool) -> bool:
+    """Return whether all the times and values are certain to pass the checks that a message undergoes."""
+    if geometry not in (Function, Multivariate):  # Other geometries have further rules.
+        return False
+    if (np.abs(rows.values) > MAX_MAGNITUDE).any() or np.abs(rows.times).max() > MAX_MAGNITUDE:
+        return False
+    if not dated:
+        return True
+    # Dates that lie within microseconds of each other may become equal when they are written as text.
+    steps = np.diff(rows.times)[np.diff(rows.curves) == 0]
+    return not (steps < 1e-5).any()
+
+
+def _items(table: Table, rows: SampleRows, clock: Clock | None, axes: Axes) -> Iterator[Item]:
+    """Yield a message for each curve of the sorted rows.
+
+    Checking each message separately would be slow for a large table. So the whole table is checked here at once,
+    and a message that is certain to be valid is flagged as needing no further check.
+    """
+    source = table.source
+    dated = clock is not None and clock.dated
+    dimension = rows.values.shape[1]
+    geometry = geometry_of(source, dimension, rows.titles)
+    all_times = None
+    if clock is not None:
+        all_times = all_to_iso(rows.times) if dated else rows.times.tolist()
+    numbers_are_valid = _numbers_are_valid(rows, geometry, dated)
+    # In JSON, a time takes at most 32 bytes and a value 25. The rest of a message takes far less than 100 kB.
+    max_samples = min(limits.SAMPLES, (limits.MESSAGE_BYTES - 10**5) // (32 + 25 * dimension))
+
+    for start, end in pairwise([*rows.run_starts().tolist(), len(rows)]):
+        curve = rows.curves[start]
+        group, identifier = rows.keys[curve]
+        name = rows.names[curve]
+        times = None if all_times is None else all_times[start:end]
+        message = array_message(source, identifier, rows.values[start:end], rows.titles, geometry)
+        message = msgspec.structs.replace(message, group=group or None, name=name or None, times=times)
+        labels_are_valid = bool(identifier) and max(map(len, (group, identifier, name))) <= limits.LABEL_LENGTH
+        is_valid = numbers_are_valid and labels_are_valid and end - start <= max_samples
+        first_date = float(rows.times[start]) if dated else None
+        last_date = float(rows.times[end - 1]) if dated else None
+        yield Item(message, source.location(int(rows.lines[start])), first_date, last_date, axes=axes, sound=is_valid)
+
+
+def _check_value_columns(table: Table, layout: Layout) -> None:
+    if not layout.values:
+        raise table.source.refuse("it has an id and a time, but no column of numbers")
+    if layout.form == "long" and len(layout.values) > MAX_DIMENSIONS:
+        raise table.source.refuse(
+            f"read as {layout.describe(table)}, a sample has {len(layout.values)} numbers, and the limit is "
+            f"{MAX_DIMENSIONS}. Choose among them with --values, or give --time header if each row is a curve."
         )
-        sound = (
-            modest
-            and end - start <= most
-            and len(identifier) > 0
-            and max(map(len, (group, identifier, name))) <= limits.LABEL_LENGTH
-        )
-        first, last = (float(rows.times[start]), float(rows.times[end - 1])) if dated else (None, None)
-        yield Item(message, source.location(int(rows.lines[start])), first, last, axes=axes, sound=bool(sound))
 
 
 def read(table: Table, layout: Layout) -> Iterator[Item]:
-    source, clock = table.source, Clock(table, layout.time) if layout.time else None
-    if not layout.values:
-        raise source.refuse("it has an id and a time, but no column of numbers")
-    if layout.form == "long" and len(layout.values) > MAX_DIMENSIONS:
-        raise source.refuse(
-            f"read as {layout.said(table)}, a sample has {len(layout.values)} numbers, and the limit is "
-            f"{MAX_DIMENSIONS}. Choose among them with --values, or give --time header if each row is a curve."
-        )
-    if not (gathered := gather(table, layout, clock)):
+    """Yield a message for each curve of a table with the form `long` or `columns`."""
+    source = table.source
+    clock = Clock(table, layout.time) if layout.time else None
+    _check_value_columns(table, layout)
+    long_table = read_rows(table, layout, clock)
+    if long_table is None:
         return
-    (rows, channels, names), titles = gathered, tuple[tuple[float, str], ...]()
-    if len(names) * len(layout.values) > MAX_DIMENSIONS:
-        raise source.refuse(f"it has {len(names)} channels, and the limit is {MAX_DIMENSIONS}; add that column to --id")
+    rows, variables, variable_names = long_table
+    if len(variable_names) * len(layout.values) > MAX_DIMENSIONS:
+        raise source.refuse(
+            f"it has {len(variable_names)} channels, and the limit is {MAX_DIMENSIONS}; add that column to --id"
+        )
+
+    # These repairs depend on the file's order, so they come before the sort.
+    time_labels: TimeLabels = ()
     if clock is None:
-        _counted(rows, channels)
-    elif clock.timed:
-        _past_midnight(rows)
+        _count_samples_as_times(rows, variables)
     else:
-        rows.times, titles = clock.in_order(rows.times)
-    if clock:
-        _restarted(table, layout, rows)
-    rows, channels = _sorted(table, layout, rows, channels)
+        if clock.has_durations:
+            _continue_past_midnight(rows)
+        else:
+            rows.times, time_labels = clock.order_labels(rows.times)
+        _split_restarted_counter(table, layout, rows)
+
+    rows, variables = _sort(layout, rows, variables)
+    rows, variables = _drop_repeats(table, layout, rows, variables)
     if clock and clock.calendar.days:
-        shifts = [clock.calendar.shift(first) for first in rows.times[rows.starts].tolist()]
-        rows.times += np.repeat(shifts, np.diff(rows.starts, append=len(rows.times)))
-    if names:
-        rows = _side_by_side(rows, channels, names)
+        _shift_to_real_calendar(rows, clock)
+    if variable_names:
+        rows = _variables_to_columns(rows, variables, variable_names)
     if layout.form == "columns":
-        rows = _one_under_another(rows)
-    if not len(rows.times):
+        rows = _columns_to_curves(rows)
+    if len(rows) == 0:
         return
-    if len(rows.starts) == len(rows.times) > 1 and layout.form == "long" and not source.hints.id:
+    each_row_is_a_curve = len(rows) > 1 and len(rows.run_starts()) == len(rows)
+    if each_row_is_a_curve and layout.form == "long" and not source.hints.id:
         raise source.refuse(
-            f"read as {layout.said(table)}, each curve has one sample. If each row is a curve, give --time header."
+            f"read as {layout.describe(table)}, each curve has one sample. If each row is a curve, give --time header."
         )
+
     if source.hints.cut:
         rows = _cut(table, rows, Cut.of(source.hints.cut), clock)
     else:
-        rows.keys = [(group, own if layout.ids or own else source.stem) for group, own in rows.keys]
+        if not layout.ids:  # A curve that has no id is named after the file.
+            rows.keys = [(group, identifier or source.stem) for group, identifier in rows.keys]
         _warn_of_gaps(table, rows)
-    axes = Axes(", ".join(table.titles[at] for at in layout.time.values()), rows.titles[0], titles)
-    yield from _items(table, rows, bool(clock and clock.dated), clock is not None, axes)
+    time_title = ", ".join(table.titles[column] for column in layout.time.values())
+    yield from _items(table, rows, clock, Axes(time_title, rows.titles[0], time_labels))

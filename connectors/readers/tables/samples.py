@@ -1,121 +1,221 @@
-"""The samples of a table that runs down its rows, as arrays. No row is ever an object of its own."""
+"""Read the rows of a long table into arrays. Such a table may have millions of rows, so no row becomes an object."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stormdepth.core.kernel.jit import Floats, Indices
 
 from .detection.clock import Clock
 from .detection.grid import Table
 from .detection.layout import Layout
-from .sheets.cells import label
-from .sheets.packed import Packed
+from .sheets.cells import clean_label
+from .sheets.packed import PackedColumn
 
-Key = tuple[str, str]  # a curve's group and id
-
-
-class Codes:
-    """Numbers the labels of a column in the order in which they come. Those that print alike share a number."""
-
-    def __init__(self) -> None:
-        self.labels: dict[str, int] = {}
-        self._spellings: dict[str, int] = {}
-
-    def of(self, cells: Sequence[str]) -> Indices:
-        if isinstance(cells, Packed):
-            texts, which = cells.distinct()
-            return np.asarray(self.of(texts)[which])
-        for cell in dict.fromkeys(cells):
-            if cell not in self._spellings:
-                self._spellings[cell] = self.labels.setdefault(label(cell), len(self.labels))
-        return np.fromiter(map(self._spellings.__getitem__, cells), np.intp, len(cells))
+CurveKey = tuple[str, str]  # A curve's key is its group and its id.
 
 
 @dataclass
-class Rows:
-    """`curves` are indices into `keys`."""
+class SampleRows:
+    """The samples of all the curves in a table. Each array has one entry for each row.
+
+    Attributes
+    ----------
+    lines : ndarray of int
+        The row's line number in the file.
+    curves : ndarray of int
+        The row's curve, as an index into `keys` and `names`.
+    times : ndarray of float
+        The row's time.
+    values : ndarray of shape (rows, len(titles))
+        The row's values, with NaN for a missing value.
+    keys : list of (str, str)
+        The group and the id of each curve.
+    names : list of str
+        The name of each curve, which may be empty.
+    titles : list of str
+        The title of each column of `values`.
+    """
 
     lines: Indices
     curves: Indices
     times: Floats
     values: Floats
-    keys: list[Key]
-    names: list[str]  # of the curves
-    titles: list[str]  # of the columns of `values`
+    keys: list[CurveKey]
+    names: list[str]
+    titles: list[str]
 
-    def take(self, kept: Indices) -> "Rows":
-        arrays = {name: getattr(self, name)[kept] for name in ("lines", "curves", "times", "values")}
-        return replace(self, **arrays)
+    def __len__(self) -> int:
+        return len(self.lines)
 
-    @property
-    def starts(self) -> Indices:
-        """Where each curve's rows begin, once they are sorted."""
+    def take(self, rows: Indices) -> "SampleRows":
+        """Return the given rows, in the given order."""
+        return replace(
+            self, lines=self.lines[rows], curves=self.curves[rows], times=self.times[rows], values=self.values[rows]
+        )
+
+    def run_starts(self) -> Indices:
+        """Return the first row of each run of rows of one curve. Once the rows are sorted, each curve is one run."""
         return np.flatnonzero(np.diff(self.curves, prepend=-1))
 
 
-def numbered(columns: Sequence[Indices]) -> tuple[Indices, Indices]:
-    """A number for each row's combination, in the order in which they first come, and the row where each does."""
-    new = np.flatnonzero(np.any([np.diff(column, prepend=-1) for column in columns], axis=0))  # most come in runs
-    count, (joint, *others) = len(columns[0]), (column[new] for column in columns)
-    for column in others:
-        joint = np.unique(joint * (column.max() + 1) + column, return_inverse=True)[1]
-    _, firsts, which = np.unique(joint, return_index=True, return_inverse=True)
-    order = np.argsort(firsts)
-    return np.repeat(np.argsort(order)[which], np.diff(new, append=count)), new[firsts[order]]
+class LongTable(NamedTuple):
+    """The usable rows of a table, in the file's order.
+
+    If the layout has a variable column, `variables` gives each row's index into `variable_names`. Otherwise it is
+    all zeros, and there are no names.
+    """
+
+    rows: SampleRows
+    variables: Indices
+    variable_names: list[str]
 
 
-def _filled_down(codes: Indices, labels: dict[str, int]) -> Indices:
-    """A spreadsheet may give each id once, in the first of its rows."""
-    blank = codes == labels.get("", -1)
-    if blank[0] or 2 * blank.sum() <= len(codes) or (~blank).sum() != len(labels) - 1:
+class _LabelEncoder:
+    """Gives each label of a column a code, in order of first appearance. Labels that print alike share a code."""
+
+    def __init__(self) -> None:
+        self.code_of_label: dict[str, int] = {}
+        self._code_of_cell: dict[str, int] = {}
+
+    def encode(self, cells: Sequence[str]) -> Indices:
+        if isinstance(cells, PackedColumn):
+            distinct_cells, indices = cells.distinct()
+            return np.asarray(self.encode(distinct_cells)[indices])
+        for cell in dict.fromkeys(cells):
+            if cell not in self._code_of_cell:
+                self._code_of_cell[cell] = self.code_of_label.setdefault(clean_label(cell), len(self.code_of_label))
+        return np.fromiter(map(self._code_of_cell.__getitem__, cells), np.intp, len(cells))
+
+
+def number_combinations(columns: Sequence[Indices]) -> tuple[Indices, Indices]:
+    """Number the distinct combinations of codes in some columns, in order of first appearance.
+
+    Return the number of each row's combination, and the first row of each combination.
+
+    >>> numbers, first_rows = number_combinations([np.array([5, 5, 2, 5]), np.array([0, 0, 0, 1])])
+    >>> numbers.tolist(), first_rows.tolist()
+    ([0, 0, 1, 2], [0, 2, 3])
+    """
+    # Equal rows usually come in runs, so only the first row of each run is sorted.
+    run_starts = np.flatnonzero(np.any([np.diff(column, prepend=-1) for column in columns], axis=0))
+    run_lengths = np.diff(run_starts, append=len(columns[0]))
+    combined = columns[0][run_starts]
+    for column in columns[1:]:
+        codes = column[run_starts]
+        # Renumbering after each column keeps the product from overflowing.
+        _, combined = np.unique(combined * (codes.max() + 1) + codes, return_inverse=True)
+    _, first_runs, sorted_number_of_run = np.unique(combined, return_index=True, return_inverse=True)
+    by_appearance = np.argsort(first_runs)
+    number_of_run = np.argsort(by_appearance)[sorted_number_of_run]
+    return np.repeat(number_of_run, run_lengths), run_starts[first_runs[by_appearance]]
+
+
+def latest_row_where(condition: NDArray[np.bool_]) -> Indices:
+    """Return, for each row, the index of the latest row up to and including it at which a condition holds.
+
+    >>> latest_row_where(np.array([True, False, True, False, False])).tolist()
+    [0, 0, 2, 2, 2]
+    """
+    return np.maximum.accumulate(np.where(condition, np.arange(len(condition)), 0))
+
+
+def _fill_down(codes: Indices, code_of_label: dict[str, int]) -> Indices:
+    """Copy each id into the blank cells below it, if the table gives an id only in its curve's first row.
+
+    A spreadsheet may be written so. The evidence is that the first row has an id, most rows have none, and no id
+    appears twice.
+    """
+    is_blank = codes == code_of_label.get("", -1)
+    blank_count = is_blank.sum()
+    id_count = len(code_of_label) - 1
+    if is_blank[0] or 2 * blank_count <= len(codes) or len(codes) - blank_count != id_count:
         return codes
-    return np.asarray(codes[np.maximum.accumulate(np.where(blank, 0, np.arange(len(codes))))])
+    return np.asarray(codes[latest_row_where(~is_blank)])
 
 
-def gather(table: Table, layout: Layout, clock: Clock | None) -> tuple[Rows, Indices, list[str]] | None:
-    """The sound rows in the file's order, with each one's channel and the channels' names. None if there are none."""
-    source, channel = table.source, [] if layout.channel is None else [layout.channel]
-    coders = {column: Codes() for column in (*layout.ids, *layout.labels.values(), *channel)}
-    parts, seen = [], 0
-    for lines, columns in table.by_column([*coders, *layout.time.values(), *layout.values]):
-        texts = clock.texts(columns) if clock else ()
-        times = clock.read_all(texts) if clock else np.arange(seen, seen + len(lines), dtype=float)
-        values, seen = np.column_stack([table.numbers.read_all(columns[at]) for at in layout.values]), seen + len(lines)
-        wrong = np.isinf(values)
-        bad = ~np.isfinite(times) | (wrong.any(axis=1) & (layout.form == "long"))
-        for row in np.flatnonzero(bad | wrong.any(axis=1)).tolist():
-            why = f"{columns[layout.values[wrong[row].argmax()]][row][:30]!r} is not a number"
-            why = why if np.isfinite(times[row]) or not clock else clock.fault(texts[row])
-            source.skip(int(lines[row]), f"skipped the row: {why}" if bad[row] else f"left out a value: {why}")
-        values[wrong] = np.nan
-        part = lines, times, values, *(coder.of(columns[column]) for column, coder in coders.items())
-        parts.append([array[~bad] for array in part] if bad.any() else list(part))
+def _read_block(
+    table: Table, layout: Layout, clock: Clock | None, lines: Indices, cells: Mapping[int, Sequence[str]], offset: int
+) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """Return the times and values of a block's rows, and which rows must be skipped. Each fault gives a warning.
+
+    A bad time costs its row. So does a bad value, unless each column is a curve of its own: then only the value is
+    lost. Without a clock, the rows are counted from `offset`.
+    """
+    time_texts = clock.texts(cells) if clock else ()
+    times = clock.read_all(time_texts) if clock else np.arange(offset, offset + len(lines), dtype=float)
+    values = np.column_stack([table.numbers.read_all(cells[column]) for column in layout.values])
+
+    is_bad_value = np.isinf(values)
+    has_bad_time = ~np.isfinite(times)
+    has_fault = has_bad_time | is_bad_value.any(axis=1)
+    is_skipped = has_fault if layout.form == "long" else has_bad_time
+    for row in np.flatnonzero(has_fault).tolist():
+        if clock and has_bad_time[row]:
+            reason = clock.why_unreadable(time_texts[row])
+        else:
+            first_bad_column = layout.values[is_bad_value[row].argmax()]
+            reason = f"{cells[first_bad_column][row][:30]!r} is not a number"
+        action = "skipped the row" if is_skipped[row] else "left out a value"
+        table.source.skip(int(lines[row]), f"{action}: {reason}")
+    values[is_bad_value] = np.nan
+    return times, values, is_skipped
+
+
+def _identify_curves(
+    layout: Layout, codes: Mapping[int, Indices], labels: Mapping[int, list[str]], row_count: int
+) -> tuple[Indices, list[CurveKey], list[str]]:
+    """Return the curve of each row, and the key and the name of each curve.
+
+    For each column of labels, `codes` has every row's index into that column's list in `labels`.
+    """
+    group_column = layout.labels.get("group")
+    key_codes = [codes[column] for column in (group_column, *layout.ids) if column is not None]
+    curves, first_rows = number_combinations(key_codes or [np.zeros(row_count, np.intp)])
+    blanks = [""] * len(first_rows)
+
+    def label_of_each_curve(column: int | None) -> list[str]:
+        if column is None:
+            return blanks
+        return [labels[column][code] for code in codes[column][first_rows].tolist()]
+
+    id_parts = [label_of_each_curve(column) for column in layout.ids] or [blanks]
+    ids = ["/".join(parts) for parts in zip(*id_parts, strict=True)]
+    keys = list(zip(label_of_each_curve(group_column), ids, strict=True))
+    return curves, keys, label_of_each_curve(layout.labels.get("name"))
+
+
+def read_rows(table: Table, layout: Layout, clock: Clock | None) -> LongTable | None:
+    """Read every row of a table, and then close the table. Return None if no row is usable."""
+    label_columns = [*layout.ids, *layout.labels.values()]
+    if layout.variable_column is not None:
+        label_columns.append(layout.variable_column)
+    encoders = {column: _LabelEncoder() for column in label_columns}
+
+    # Each block gives a list of arrays: the lines, the times, the values, and the codes of each column of labels.
+    blocks = []
+    rows_read = 0
+    for lines, cells in table.data_columns([*encoders, *layout.time.values(), *layout.values]):
+        times, values, is_skipped = _read_block(table, layout, clock, lines, cells, rows_read)
+        rows_read += len(lines)
+        arrays = [lines, times, values, *(encoder.encode(cells[column]) for column, encoder in encoders.items())]
+        if is_skipped.any():
+            arrays = [array[~is_skipped] for array in arrays]
+        blocks.append(arrays)
     table.close()
-    if not any(len(part[0]) for part in parts):
+    if not any(len(block_lines) for block_lines, *_ in blocks):
         return None
-    lines, times, values, *codes = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    coded = dict(zip(coders, codes, strict=True))
-    coded |= {column: _filled_down(coded[column], coders[column].labels) for column in layout.ids}
-    words = {column: list(coder.labels) for column, coder in coders.items()}
-    keyed = [column for column in (layout.labels.get("group"), *layout.ids) if column is not None]
-    curves, firsts = numbered([coded[column] for column in keyed] or [np.zeros(len(lines), np.intp)])
 
-    def of_curves(column: int | None) -> list[str]:
-        return (
-            [""] * len(firsts) if column is None else [words[column][code] for code in coded[column][firsts].tolist()]
-        )
-
-    ids = ["/".join(parts) for parts in zip(*map(of_curves, layout.ids), strict=True)] or [""] * len(firsts)
-    keys = list(zip(of_curves(layout.labels.get("group")), ids, strict=True))
-    rows = Rows(
-        lines,
-        curves,
-        times,
-        values,
-        keys,
-        of_curves(layout.labels.get("name")),
-        [table.titles[at] for at in layout.values],
-    )
-    return (rows, coded[channel[0]], words[channel[0]]) if channel else (rows, np.zeros(len(lines), np.intp), [])
+    lines, times, values, *code_arrays = (np.concatenate(arrays) for arrays in zip(*blocks, strict=True))
+    codes = dict(zip(encoders, code_arrays, strict=True))
+    for column in layout.ids:
+        codes[column] = _fill_down(codes[column], encoders[column].code_of_label)
+    labels = {column: list(encoder.code_of_label) for column, encoder in encoders.items()}
+    curves, keys, names = _identify_curves(layout, codes, labels, len(lines))
+    rows = SampleRows(lines, curves, times, values, keys, names, [table.titles[column] for column in layout.values])
+    if layout.variable_column is None:
+        return LongTable(rows, np.zeros(len(lines), np.intp), [])
+    return LongTable(rows, codes[layout.variable_column], labels[layout.variable_column])

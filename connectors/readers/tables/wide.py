@@ -1,4 +1,4 @@
-"""Functions in a table with a row for each curve, such as a yield curve for each day."""
+"""Read functions from a table with a row for each curve, such as a yield curve for each day."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -10,83 +10,122 @@ from msgspec.structs import replace
 from stormdepth.connectors.readers.arrays import array_message
 from stormdepth.connectors.readers.source import Axes, Item
 from stormdepth.core.batch.titles import find_columns
+from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.model import Time
 from stormdepth.core.times import to_iso, to_seconds
 
 from .detection.clock import Clock
 from .detection.grid import Table
 from .detection.layout import Layout
-from .detection.positions import ranks, term
-from .sheets.cells import label
-from .sheets.dates import is_day_first, looks_dated, looks_timed, mostly, read_date
+from .detection.positions import ranks, term_in_days
+from .sheets.cells import clean_label, mostly
+from .sheets.dates import is_day_first, looks_like_date, looks_like_duration, read_date
 
 
-def _axis(table: Table, values: Sequence[int]) -> tuple[Sequence[int], list[Time | None] | None]:
-    """The columns in the order of their titles, and the samples' times if the titles are numbers or dates.
+def _dates_in_header(table: Table, titles: list[str]) -> list[float]:
+    day_first = is_day_first(table.source, [(table.header_line, title) for title in titles])
+    try:
+        return [read_date(title, day_first) for title in titles]
+    except ValueError as error:
+        raise table.source.refuse(f"in the header, {error}", table.header_line) from None
 
-    Terms such as "3 Mo" and "10 Yr" give an order only. Spaced by their lengths, all the short ones
-    would fall within one step of the lattice.
+
+def _in_natural_order(columns: Sequence[int], titles: list[str]) -> Sequence[int]:
+    """Reorder columns whose titles were sorted as text, as a pivot sorts them, so that "t10" came before "t2".
+
+    Durations that were sorted backwards are reordered too. Any other order is taken to be intended.
     """
-    titles = [table.titles[column] for column in values]
-    days = {column: length for column in values if (length := term(table.titles[column])) is not None}
+    as_text = sorted(titles)
+    if titles == as_text or (titles[::-1] == as_text and all(map(looks_like_duration, titles))):
+        return [column for _, column in sorted(zip(ranks(titles), columns, strict=True))]
+    return columns
+
+
+def _order_and_times(table: Table, columns: Sequence[int]) -> tuple[Sequence[int], list[Time | None] | None]:
+    """Return the value columns in the order of their titles, and the samples' times if the titles give them.
+
+    Titles give times if they are distinct numbers or dates. Terms such as "3 Mo" and "10 Yr" give only an order: if
+    they were spaced by their lengths, all the short terms would fall within one step of the alignment lattice.
+    """
+    titles = [table.titles[column] for column in columns]
+    terms = {column: term_in_days(title) for column, title in zip(columns, titles, strict=True)}
+    days = {column: length for column, length in terms.items() if length is not None}
     if len(days) > len(titles) / 2:
         return sorted(days, key=days.__getitem__), None
-    dated = all(map(looks_dated, titles))
-    if dated:
-        day_first = is_day_first(table.source, [(table.line, title) for title in titles])
-        try:
-            positions = [read_date(title, day_first) for title in titles]
-        except ValueError as error:
-            raise table.source.refuse(f"in the header, {error}", table.line) from None
-    else:
-        positions = [table.numbers.read_or_nan(title) for title in titles]
-    order = sorted(zip(positions, values, strict=True))
-    if not all(a[0] < b[0] for a, b in pairwise(order)) or math.isnan(sum(positions)):
-        # A pivot sorts its titles as text, so that t10 comes before t2. Any other order is its maker's.
-        misplaced = titles == sorted(titles) or (titles[::-1] == sorted(titles) and all(map(looks_timed, titles)))
-        return [column for _, column in sorted(zip(ranks(titles), values, strict=True))] if misplaced else values, None
-    return [column for _, column in order], [to_iso(at) if dated else at for at, _ in order]
+
+    dated = all(map(looks_like_date, titles))
+    positions = _dates_in_header(table, titles) if dated else [table.numbers.read_or_nan(title) for title in titles]
+    ordered = sorted(zip(positions, columns, strict=True))
+    are_distinct = all(before < after for (before, _), (after, _) in pairwise(ordered))
+    if not are_distinct or math.isnan(sum(positions)):
+        return _in_natural_order(columns, titles), None
+    return [column for _, column in ordered], [to_iso(position) if dated else position for position, _ in ordered]
+
+
+def _axes(table: Table, columns: Sequence[int], times: list[Time | None] | None) -> Axes:
+    """Pair each sample's position with its column's title, so that a plot can show the table's own titles."""
+    if not table.header:
+        return Axes()
+    positions: Sequence[float] = range(len(columns))
+    if times:
+        positions = [to_seconds(time) if isinstance(time, str) else (time or 0) for time in times]
+    return Axes(titles=tuple(zip(positions, (table.header[column] for column in columns), strict=True)))
 
 
 def _date_column(table: Table, layout: Layout) -> int | None:
-    named = find_columns(table.header).get("date")
-    spare = [column for column in (*layout.ids, named) if column is not None and column not in layout.values]
-    return next(
-        (at for at in spare if mostly(looks_dated, table.cells(at)) or (at == named and table.is_numeric(at))), None
-    )
+    """Return the column that dates each curve: an id that holds dates, or else the column titled as a date."""
+    titled = find_columns(table.header).get("date")
+    for column in (*layout.ids, titled):
+        if column is None or column in layout.values:
+            continue
+        if mostly(looks_like_date, table.cells(column)) or (column == titled and table.is_numeric(column)):
+            return column
+    return None
+
+
+def _read_samples(table: Table, columns: Sequence[int], line: int, cells: list[str]) -> Floats:
+    """Return a row's samples. A cell that is not a number gives NaN and a warning."""
+    samples = table.numbers.read_all([cells[column] for column in columns])
+    for index in np.flatnonzero(np.isinf(samples)).tolist():
+        column = columns[index]
+        table.source.skip(
+            line, f"left out a value under {table.titles[column]!r}: {cells[column][:30]!r} is not a number"
+        )
+        samples[index] = math.nan
+    return samples
 
 
 def read(table: Table, layout: Layout) -> Iterator[Item]:
-    source, titles, when = table.source, table.titles, _date_column(table, layout)
-    values, times = _axis(table, layout.values)
-    clock = None if when is None else Clock(table, {"date": when})
-    positions = [to_seconds(at) if isinstance(at, str) else at or 0 for at in times or range(len(values))]
-    axes = Axes(
-        titles=tuple(zip(positions, (titles[column] for column in values), strict=True)) if table.header else ()
-    )
-    seen: dict[tuple[str, str], int] = {}
-    for index, (line, cells) in enumerate(table.body(2)):
-        try:
-            date = clock.read(cells[when]) if clock and clock.dated and when is not None else None
-        except ValueError as error:
-            source.skip(line, f"skipped the row: {error}")
-            continue
-        written = (
-            "" if date is None or clock is None or clock.calendar.days else to_iso(date).removesuffix("T00:00:00Z")
-        )
-        date = date + clock.calendar.shift(date) if clock and date is not None else None
-        parts = [written if column == when and written else label(cells[column]) for column in layout.ids]
-        identifier = "/".join(parts) if parts else source.row_id(index)
-        group, name = (label(cells[layout.labels[role]]) if role in layout.labels else "" for role in ("group", "name"))
-        samples = table.numbers.read_all([cells[column] for column in values])
-        for at in np.flatnonzero(np.isinf(samples)).tolist():
-            source.skip(
-                line, f"left out a value under {titles[values[at]]!r}: {cells[values[at]][:30]!r} is not a number"
-            )
-            samples[at] = math.nan
-        if seen.setdefault((group, identifier), line) != line:
-            source.skip(line, f"{identifier!r} is also on line {seen[group, identifier]}; this row is kept beside it")
+    """Yield a message for each row of a table with the form `wide`."""
+    source = table.source
+    date_column = _date_column(table, layout)
+    value_columns, times = _order_and_times(table, layout.values)
+    clock = None if date_column is None else Clock(table, {"date": date_column})
+    axes = _axes(table, value_columns, times)
+    first_lines: dict[tuple[str, str], int] = {}  # This has the line on which each group and id first appeared.
+
+    for index, (line, cells) in enumerate(table.data_rows(cells_needed=2)):
+        id_parts = {column: clean_label(cells[column]) for column in layout.ids}
+        date = None
+        if date_column is not None and clock is not None and clock.dated:
+            try:
+                date = clock.read(cells[date_column])
+            except ValueError as error:
+                source.skip(line, f"skipped the row: {error}")
+                continue
+            # A date in an id is written in ISO 8601. A climate model's date stays as it is, since it may not exist.
+            if date_column in id_parts and not clock.calendar.days:
+                id_parts[date_column] = to_iso(date).removesuffix("T00:00:00Z")
+            date += clock.calendar.shift(date)
+        identifier = "/".join(id_parts.values()) if id_parts else source.row_id(index)
+        labels = {role: clean_label(cells[column]) for role, column in layout.labels.items()}
+        group = labels.get("group", "")
+        samples = _read_samples(table, value_columns, line, cells)
+
+        first_line = first_lines.setdefault((group, identifier), line)
+        if first_line != line:
+            source.skip(line, f"{identifier!r} is also on line {first_line}; this row is kept beside it")
             identifier += f" (line {line})"
         message = array_message(source, identifier, samples[:, None])
-        message = replace(message, group=group or None, name=name or None, times=times)
+        message = replace(message, group=group or None, name=labels.get("name") or None, times=times)
         yield Item(message, source.location(line), date, date, axes=axes)

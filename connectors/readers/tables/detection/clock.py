@@ -1,287 +1,379 @@
-"""A table's times: which columns hold them, and what they mean."""
+"""Decide what the cells of a table's time columns mean, and read them as numbers.
+
+The same cell can mean different things: 45000 may be a count of steps, or a spreadsheet's date in 2023. So `Clock`
+chooses one reading for the whole table, from the titles and the sample.
+"""
 
 import math
 import re
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stormdepth.connectors.readers.calendars import Calendar, calendar_of
-from stormdepth.connectors.readers.tables.sheets.cells import MISSING, looks_numeric, plain
+from stormdepth.connectors.readers.tables.sheets.cells import MISSING, looks_numeric, mostly, normalise
 from stormdepth.connectors.readers.tables.sheets.dates import (
+    DAY,
+    has_year_last,
     is_day_first,
-    leaves_order_open,
-    looks_dated,
-    looks_timed,
-    mostly,
+    looks_like_date,
+    looks_like_duration,
     read_date,
     read_duration,
-    read_iso,
+    read_iso_dates,
     read_moment,
+    with_century,
 )
-from stormdepth.core.batch.titles import find_columns, simplify
+from stormdepth.core.batch.titles import simplify
 from stormdepth.core.kernel.jit import Floats
 
 from . import positions
 from .grid import Table
+from .time_columns import TimeColumns, includes_time_of_day
 
-Roles = Mapping[str, int]  # the columns that together give a row's time, by their parts in it
+TimeReader = Callable[[str], float]
+TimeLabels = tuple[tuple[float, str], ...]  # Each entry is a time and the label that the table gives it.
 
-_PARTS = ("date", "year", "month", "day", "time", "hour", "minute", "second")
-_ALONE = ("time", "step"), ("hour", "day", "month", "year")
-_LOOSELY = re.compile(
-    r"\w*(timestamp|datetime)\w*|time[a-z]{1,7}|elapsed\w*|tm|ts|t(s|ms|sec|min|h)|sec|secs|seconds|millis"
+_CACHED_TIMES = 2**16  # Curves often share their times, so this many distinct texts are remembered.
+_DATE_IN_TITLE = re.compile(r"date|stamp|isotime|dtg|utc|epoch|unix")
+# This matches a unit as the CF conventions write it, such as "hours since 2024-01-01".
+_UNIT_SINCE_DATE = re.compile(r"(?i)(second|minute|hour|day)s? since (\d[\d\-: T.]*\d)")
+
+
+class _Epoch(NamedTuple):
+    """A way to write a date as one number."""
+
+    description: str
+    possible: tuple[float, float]  # Numbers in this range could be such dates.
+    typical: tuple[float, float]  # Numbers in this range, from about 1990 to 2050, can hardly be anything else.
+    origin: float  # This number stands for the start of 1970.
+    unit: float  # This is in seconds.
+
+
+_EPOCHS = (
+    _Epoch("a spreadsheet's days since 1900", (3000, 80_000), (32874, 55000), 25569, DAY),
+    _Epoch("seconds since 1970", (1e8, 5e9), (6e8, 2.5e9), 0, 1),
+    _Epoch("milliseconds since 1970", (1e11, 5e12), (6e11, 2.5e12), 0, 1e-3),
+    _Epoch("microseconds since 1970", (1e14, 5e15), (6e14, 2.5e15), 0, 1e-6),
+    _Epoch("nanoseconds since 1970", (1e17, 5e18), (6e17, 2.5e18), 0, 1e-9),
 )
-_SAYS_DATE = re.compile(r"date|stamp|isotime|dtg|utc|epoch|unix")
-_SINCE = re.compile(r"(?i)(second|minute|hour|day)s? since (\d[\d\-: T.]*\d)")
-_DAY = 86400
-# What numbers may count: their widest range, that in which they can hardly be anything else, their origin and unit.
-_COUNTS = {
-    "a spreadsheet's days since 1900": ((3000, 80_000), (32874, 55000), 25569, _DAY),
-    "seconds since 1970": ((1e8, 5e9), (6e8, 2.5e9), 0, 1),
-    "milliseconds since 1970": ((1e11, 5e12), (6e11, 2.5e12), 0, 1e-3),
-    "microseconds since 1970": ((1e14, 5e15), (6e14, 2.5e15), 0, 1e-6),
-    "nanoseconds since 1970": ((1e17, 5e18), (6e17, 2.5e18), 0, 1e-9),
-}
 
 
-def _whole(cell: str) -> str:
-    """A part of a date, which a spreadsheet may have written as any number: "2,021" or "9.0"."""
-    return cell if cell.isascii() and cell.isdigit() else re.sub(r"^(\d)[,. ](\d{3})$|[.,]0$", r"\1\2", plain(cell))
+def _find_epoch(numbers: Floats, title: str, dates_likely: bool) -> _Epoch | None:
+    """Return the epoch from which a column of sorted numbers counts, or None if they are probably not dates.
+
+    The less the title says, the better the numbers must fit. The outer 2% at each end are ignored, as possible errors.
+    """
+    if not len(numbers):
+        return None
+    low, median, high = numbers[[len(numbers) // 50, len(numbers) // 2, -1 - len(numbers) // 50]]
+    simple_title = simplify(title)
+    expects_dates = dates_likely or simple_title == "date"
+    title_hints_at_dates = bool(_DATE_IN_TITLE.search(simple_title))
+    title_says_time = "time" in simple_title and "(" not in title  # With a unit, as in "Time (s)", it is a duration.
+    for epoch in _EPOCHS:
+        least_possible, most_possible = epoch.possible
+        least_typical, most_typical = epoch.typical
+        if expects_dates and least_possible <= median <= most_possible:
+            return epoch
+        if title_hints_at_dates and max(least_possible, least_typical / 2) <= low <= high <= most_possible:
+            return epoch
+        is_typical = least_typical <= low <= high <= most_typical
+        # Whole numbers such as 45000 may well be steps, so a spreadsheet's days must have fractions here.
+        if title_says_time and is_typical and (epoch.unit < DAY or (numbers % 1).any()):
+            return epoch
+    return None
 
 
-def _is_fraction(cell: str) -> bool:
-    """As a temperature T is, and no part of a time. "08.30" may be one."""
-    return looks_numeric(cell) and not re.fullmatch(r"\d+([.,]0)?|\d\d\.[0-5][05]", cell)
+def _rounding_step(seconds: Floats) -> int:
+    """Return the step in seconds to which inexact times should be rounded, or 0 to leave them alone.
+
+    A time that was written as a fraction of a day, such as 45000.0417, misses 01:00 by three seconds. The step is a
+    minute, or else a second, if all the times come close to its multiples and no two of them would merge.
+    """
+    for step, tolerance in ((60, 5.0), (1, 0.1)):
+        errors = np.abs((seconds + tolerance) % step - tolerance)
+        if (errors <= tolerance).all():
+            keeps_times_distinct = len(set(np.round(seconds / step))) == len(set(seconds))
+            return step if keeps_times_distinct else 0
+    return 0
 
 
-def _parts(titles: Sequence[str]) -> dict[str, int]:
-    named, simple = find_columns(titles), [simplify(title) for title in titles]
-    extra = {"minute": ("min", "mn"), "second": ("second", "sec"), "hour": ("hh",), "day": ("dd",), "year": ("yyyy",)}
-    others = {role: simple.index(name) for role, names in extra.items() for name in names if name in simple}
-    found = others | named
-    # With no hour beside it, "min" is a minimum.
-    return {role: at for role, at in found.items() if role in named or role not in _PARTS[6:] or "hour" in found}
+def _as_integer_text(cell: str) -> str:
+    """Undo a spreadsheet's formatting of a part of a date.
+
+    >>> _as_integer_text("2,021"), _as_integer_text("9.0"), _as_integer_text("Sep")
+    ('2021', '9', 'Sep')
+    """
+    if cell.isascii() and cell.isdigit():
+        return cell
+    return re.sub(r"^(\d)[,. ](\d{3})$|[.,]0$", r"\1\2", normalise(cell))
 
 
-def is_clock(table: Table, column: int) -> bool:
-    """Whether a column of numbers is named like a time, and runs on like one. A temperature may be "T" or "tmin"."""
-    title = table.titles[column]
-    if positions.has_number(title) or not ("time" in find_columns([title]) or _LOOSELY.fullmatch(simplify(title))):
-        return False
-    numbers = table.numbers.read_all(table.cells(column)[:500]).clip(-1e100, 1e100)
-    return bool(np.count_nonzero(numbers[1:] >= numbers[:-1]) >= 0.8 * (len(numbers) - 1))
+def _without_redundant_parts(table: Table, columns: TimeColumns) -> TimeColumns:
+    """Keep only one of several time columns, if that column has both the date and the time of day."""
+    if len(columns) <= 1:
+        return columns
+    if "time" in columns and mostly(looks_like_date, table.cells(columns["time"])):
+        return {"time": columns["time"]}
+    if "date" in columns:
+        dates = table.cells(columns["date"])
+        if mostly(looks_like_date, dates) and includes_time_of_day(dates):
+            return {"time": columns["date"]}
+    return columns
 
 
-def find_time(table: Table, titles: Sequence[str]) -> dict[str, int]:
-    """By the usual names, and failing those by what a column holds. A column with no title here is not looked at."""
-    named = _parts(titles)
-    if {"year", "month", "day"} <= set(named) and "date" not in named:
-        return {role: named[role] for role in _PARTS if role in named}
-    if "date" in named:
-        parts = [role for role in _PARTS[4:] if role in named and not mostly(_is_fraction, table.cells(named[role]))]
-        return {role: named[role] for role in ("date", *parts)}
-    named, open_to = find_columns(titles), [at for at, title in enumerate(titles[:50]) if title]
-    texts = [at for at in open_to if not table.is_numeric(at)]
-    dated, timed = ([at for at in texts if mostly(looks, table.cells(at))] for looks in (looks_dated, looks_timed))
-    if (
-        dated
-        and timed
-        and not any(":" in cell for cell in table.cells(dated[0])[:50])
-        and abs(dated[0] - timed[0]) == 1
-    ):
-        return {"date": dated[0], "time": timed[0]}
-    loose = [at for at in open_to if table.is_numeric(at) and is_clock(table, at)]
-    fine, coarse = ([named[role] for role in roles if role in named] for roles in _ALONE)
-    return next(({"time": at} for at in (*fine, *dated, *coarse, *loose, *timed)), {})
-
-
-def roles_of(table: Table, columns: Sequence[int]) -> dict[str, int]:
-    """The parts that these columns play: by their titles, or else in the order from the year down."""
-    if len(columns) == 1:
-        return {"time": columns[0]}
-    named = {role: columns[at] for role, at in _parts([table.titles[c] for c in columns]).items() if role in _PARTS}
-    if len(named) == len(columns) and ("date" in named or {"year", "month", "day"} <= named.keys()):
-        return named
-    if mostly(looks_dated, table.cells(columns[0])):
-        return dict(zip(("date", "time" if len(columns) == 2 else "hour", "minute", "second"), columns, strict=False))
-    return dict(zip(("year", "month", "day", "hour", "minute", "second"), columns, strict=False))
+def _is_term_in_months_or_years(text: str) -> bool:
+    return bool(re.search("(?i)mo|y", text) and positions.term_in_days(text) and "day" not in text.lower())
 
 
 class Clock:
-    """Reads the times of a table's rows. They are seconds if they are `dated` or `timed`, and else plain numbers."""
+    """Reads the times of a table's rows. `texts` joins each row's time cells, and `read` or `read_all` converts them.
 
-    def __init__(self, table: Table, roles: Roles, dates_likely: bool = False) -> None:
-        self._table, self.roles, self.calendar = table, self._needed(table, roles), Calendar()
-        self.dated = self.timed = False
-        self._labels: dict[str, int] = {}
-        self._quick: Callable[[Sequence[str]], Floats | None] = lambda texts: None
-        # In a column with 600 or 1200 in it, 30 is half past midnight.
-        clock = next((table.cells(self.roles[role]) for role in ("time", "hour") if role in self.roles), ())
-        self._four_digits = any(cell.isdigit() and len(cell) > 2 for cell in clock)
-        years = table.cells(self.roles["year"]) if "year" in self.roles else ()
-        self._model_years = any(len(cell) in (1, 3) and cell.isdigit() for cell in years)
-        texts = self.texts({column: table.cells(column) for column in self.roles.values()})
-        self.read = lru_cache(2**16)(self._reader(texts, dates_likely))
+    The times are of one of four kinds: dates, durations, plain numbers, or labels such as "Jan" or "3 Mo". Labels
+    are numbered as they are met, and `order_labels` sorts them once all have been read.
 
-    @staticmethod
-    def _needed(table: Table, roles: Roles) -> Roles:
-        """A column that has both date and hour needs no help."""
-        for whole in ("time", "date") if len(roles) > 1 else ():
-            cells = table.cells(roles[whole]) if whole in roles else ()
-            if mostly(looks_dated, cells) and (whole == "time" or any(":" in cell for cell in cells[:50])):
-                return {"time": roles[whole]}
-        return roles
+    Parameters
+    ----------
+    table : Table
+        The table.
+    columns : mapping of str to int
+        The column of each part of the time.
+    dates_likely : bool, default False
+        Whether to expect dates, as for the fixes of a track. Numbers then need less evidence to be read as dates.
 
-    def _joined(self, *parts: str) -> str:
-        cells = {role: _whole(cell) for role, cell in zip(self.roles, parts, strict=True)}
-        clock = cells.get("time") or cells.get("hour") or "0"
-        if clock.isdigit() and (self._four_digits or len(clock) > 2):
-            clock = clock.zfill(4)
-        elif clock.isdigit():
-            clock = f"{clock}:{cells.get('minute', '').zfill(2)}:{cells.get('second', '').zfill(2)}"
-        if "date" in cells:
-            return f"{cells['date']} {clock}"
-        year, month, day = cells["year"], cells.get("month", "1"), cells.get("day", "1")
-        if year.isdigit() and len(year) < 4:
-            year = year.zfill(4) if self._model_years else str(int(year) + (1900 if int(year) >= 69 else 2000))
-        return f"{day} {month} {year} {clock}" if month.isalpha() else f"{year}-{month}-{day} {clock}"
+    Attributes
+    ----------
+    columns : mapping of str to int
+        The columns that are really needed, which may be fewer than were given.
+    dated : bool
+        Whether the times are dates, in seconds since 1970.
+    has_durations : bool
+        Whether the times are lengths of time or times of day, in seconds.
+    calendar : Calendar
+        The calendar of the dates, which may be a climate model's.
+    read : callable
+        This converts one text from `texts`. It raises ValueError if the text is not a time.
+    """
 
-    def texts(self, columns: Mapping[int, Sequence[str]]) -> Sequence[str]:
-        """Each row's time as one text."""
-        parts = [columns[column] for column in self.roles.values()]
-        if self.roles.keys() == {"date", "time"} and all(":" in cell for cell in parts[list(self.roles).index("time")]):
-            return list(map("{} {}".format, columns[self.roles["date"]], columns[self.roles["time"]]))
-        return parts[0] if len(parts) == 1 else list(map(self._joined, *parts))
+    def __init__(self, table: Table, columns: TimeColumns, dates_likely: bool = False) -> None:
+        self._table = table
+        self.columns = _without_redundant_parts(table, columns)
+        self.dated = False
+        self.has_durations = False
+        self.calendar = Calendar()
+        self._label_numbers: dict[str, int] = {}
+        # Some kinds of time can be read a whole column at once. The function returns None if a column does not fit.
+        self._read_column: Callable[[Sequence[str]], Floats | None] | None = None
 
-    def _reader(self, texts: Sequence[str], dates_likely: bool) -> Callable[[str], float]:
-        table = self._table
-        if len(self.roles) > 1 or mostly(looks_dated, texts):
-            return self._dates(texts)
-        if mostly(looks_numeric, texts):
-            self._quick = table.numbers.read_all
-            return self._packed(texts) or self._counted(texts, dates_likely) or self._number
-        terms = any(
-            re.search("(?i)mo|y", text) and positions.term(text) and "day" not in text.lower() for text in set(texts)
-        )
-        if mostly(looks_timed, texts) and not terms:
-            self.timed = True
-            return read_duration
-        if dates_likely or _SAYS_DATE.search(simplify(table.titles[next(iter(self.roles.values()))])):
-            return self._dates(texts)
-        return self._label
+        # In a column that also has 600 or 1200, the cell 30 means half past midnight.
+        times_of_day = self._sample_of("time" if "time" in self.columns else "hour")
+        self._hours_include_minutes = any(cell.isdigit() and len(cell) > 2 for cell in times_of_day)
+        # A climate model counts its years from 1. In a column that also has 7 or 112, the year 21 is not 2021.
+        self._has_model_years = any(len(cell) in (1, 3) and cell.isdigit() for cell in self._sample_of("year"))
 
-    def _dates(self, texts: Sequence[str]) -> Callable[[str], float]:
-        table, day_first, self.dated = self._table, False, True
-        if any(map(leaves_order_open, texts[:: max(1, len(texts) // 50)])):
-            blocks = table.by_column(list(self.roles.values()), quiet=True)
-            every = (
-                pair for lines, columns in blocks for pair in zip(lines.tolist(), self.texts(columns), strict=True)
-            )
-            day_first = is_day_first(table.source, every)
-        if len(texts) < 2 or read_iso(texts) is None or not any(text[8:10] == "31" for text in texts):
-            moments = map(
-                lru_cache(2**16)(partial(read_moment, day_first=day_first)), texts[: 5000 if table.partial else None]
-            )
-            self.calendar = calendar_of(table.source, [moment for moment in moments if moment])
-        self._quick = self._quick if self.calendar.days else read_iso
-        return partial(read_date, day_first=day_first, calendar=self.calendar)
+        sample = self.texts({column: table.cells(column) for column in self.columns.values()})
+        self.read = lru_cache(_CACHED_TIMES)(self._choose_reader(sample, dates_likely))
 
-    def _number(self, text: str) -> float:
-        if text.lower() in MISSING:
-            raise ValueError("it has no time")
-        return self._table.numbers.read(text)
+    @property
+    def in_seconds(self) -> bool:
+        """Whether the times are known to be in seconds, as dates and durations are."""
+        return self.dated or self.has_durations
 
-    def _label(self, text: str) -> float:
-        if text.lower() in MISSING:
-            raise ValueError("it has no time")
-        return self._labels.setdefault(text, len(self._labels))
+    def texts(self, cells: Mapping[int, Sequence[str]]) -> Sequence[str]:
+        """Return each row's time as one text, given the cells of each time column."""
+        if len(self.columns) == 1:
+            (column,) = self.columns.values()
+            return cells[column]
+        if self.columns.keys() == {"date", "time"}:
+            dates = cells[self.columns["date"]]
+            times = cells[self.columns["time"]]
+            if all(":" in time for time in times):  # This common case needs none of the repairs in `_join_parts`.
+                return list(map("{} {}".format, dates, times))
+        return list(map(self._join_parts, *(cells[column] for column in self.columns.values())))
 
-    def _packed(self, texts: Sequence[str]) -> Callable[[str], float] | None:
-        """Digits such as 201912 or 95945, where their steps are even only as months or as times of day."""
-        if not all(text.isascii() and text.isdigit() and 2 < len(text) < 7 for text in texts):
-            return None
-        numbers = np.unique(np.array(texts, np.int64))
-        high, middle, low = numbers // 10_000, numbers // 100 % 100, numbers % 100
+    def read_row(self, cells: Sequence[str]) -> float:
+        """Return the time of one row, given all its cells. Raise ValueError if it has no readable time."""
+        (text,) = self.texts({column: [cells[column]] for column in self.columns.values()})
+        return self.read(text)
 
-        def evens(counts: Any) -> bool:
-            return len(counts) > 3 and len(set(np.diff(counts))) == 1 < len(set(np.diff(numbers)))
+    def read_all(self, texts: Sequence[str]) -> Floats:
+        """Convert many texts from `texts`. The result is NaN or infinite where `read` would raise an error."""
+        if self._read_column is not None:
+            times = self._read_column(texts)
+            if times is not None:
+                return times
+        return np.fromiter(map(self._read_or_nan, texts), float, len(texts))
 
-        if 18 <= high[0] <= high[-1] <= 21 and low.min() > 0 and low.max() < 13 and evens(numbers // 100 * 12 + low):
-            self.dated, self._quick = True, lambda texts: None
-            return lambda text: read_date(f"{text[:4]}-{text[4:]}")
-        if high[-1] < 24 and max(middle.max(), low.max()) < 60 and evens(3600 * high + 60 * middle + low):
-            self.timed, self._quick = bool(high[-1]), lambda texts: None  # four digits may be hours or minutes
-            return lambda text: read_duration(":".join(textwrap.wrap(text.zfill(6), 2)))
-        return None
-
-    def _counted(self, texts: Sequence[str], likely: bool) -> Callable[[str], float] | None:
-        """How to make dates of numbers, if the title or their size says that they are."""
-        table, column = self._table, next(iter(self.roles.values()))
-        numbers, title = table.numbers.read_all(texts), table.titles[column]
-        numbers = np.sort(numbers[np.isfinite(numbers)])
-        if (stated := _SINCE.search(" ".join([title, *table.units[column : column + 1]]))) and looks_dated(stated[2]):
-            unit = read_duration(f"1 {stated[1]}")
-            return self._counter(numbers, -read_date(stated[2]) / unit, unit)
-        likely, named = likely or simplify(title) == "date", bool(_SAYS_DATE.search(simplify(title)))
-        low, middle, high = (
-            numbers[[len(numbers) // 50, len(numbers) // 2, -1 - len(numbers) // 50]] if len(numbers) else (0,) * 3
-        )
-        for what, (wide, narrow, origin, unit) in _COUNTS.items():
-            sure = narrow[0] <= low <= high <= narrow[1] and (unit < _DAY or bool((numbers % 1).any()))
-            if (
-                (likely and wide[0] <= middle <= wide[1])
-                or (named and max(wide[0], narrow[0] / 2) <= low <= high <= wide[1])
-                or (sure and "time" in simplify(title) and "(" not in title)
-            ):
-                table.source.skip(table.sample[0][0], f"the times are numbers, and are read as {what}")
-                return self._counter(numbers, origin, unit)
-        return None
-
-    def _counter(self, numbers: Floats, origin: float, unit: float) -> Callable[[str], float]:
-        self.dated, seconds = True, (numbers.clip(-1e30, 1e30) - origin) * unit
-        # Fractions of a day are inexact. They are taken for whole minutes, or seconds, if they all come near those.
-        grains = ((60, 5.0), (1, 0.1)) if unit > 1 else ()
-        grain = next((size for size, near in grains if (np.abs((seconds + near) % size - near) <= near).all()), 0)
-        grain = grain if len(set(np.round(seconds / (grain or 1)))) == len(set(seconds)) else 0
-
-        def convert(counts: Floats) -> Floats:
-            exact = (counts.clip(-1e30, 1e30) - origin) * unit
-            rounded = np.round(exact / grain) * grain if grain else exact.round(3 if unit > 1 else 6)
-            return np.where(np.abs(exact) < 6e10, rounded, np.inf)
-
-        def read(text: str) -> float:
-            if not math.isfinite(found := float(convert(np.array(self._number(text))))):
-                raise ValueError(f"{text[:30]} is not a date")
-            return found
-
-        self._quick = lambda texts: convert(self._table.numbers.read_all(texts))
-        return read
-
-    def _or_nan(self, text: str) -> float:
-        try:
-            return self.read(text)
-        except ValueError:
-            return math.nan
-
-    def fault(self, text: str) -> str:
+    def why_unreadable(self, text: str) -> str:
+        """Return the reason why `read_all` gave no time for a text."""
         try:
             self.read(text)
         except ValueError as error:
             return str(error)
         return f"{text[:30]!r} is not a time"
 
-    def read_all(self, texts: Sequence[str]) -> Floats:
-        """Not finite where `read` would raise."""
-        quick = self._quick(texts)
-        return np.fromiter(map(self._or_nan, texts), float, len(texts)) if quick is None else quick
+    def order_labels(self, times: Floats) -> tuple[Floats, TimeLabels]:
+        """Renumber times that are labels in the labels' natural order. Call this after every row has been read.
 
-    def in_order(self, times: Floats) -> tuple[Floats, tuple[tuple[float, str], ...]]:
-        """Times that are labels get their places once all have been seen. Those come with their titles."""
-        if not self._labels:
+        Return the new times and the label of each. Other kinds of time are returned unchanged, with no labels.
+        """
+        if not self._label_numbers:
             return times, ()
-        ranks = np.array(positions.ranks(list(self._labels)), float)
-        return ranks[times.astype(np.intp)], tuple(sorted(zip(ranks.tolist(), self._labels, strict=True)))
+        labels = list(self._label_numbers)
+        ranks = np.array(positions.ranks(labels), float)
+        return ranks[times.astype(np.intp)], tuple(sorted(zip(ranks.tolist(), labels, strict=True)))
+
+    def _sample_of(self, part: str) -> Sequence[str]:
+        return self._table.cells(self.columns[part]) if part in self.columns else ()
+
+    def _read_or_nan(self, text: str) -> float:
+        try:
+            return self.read(text)
+        except ValueError:
+            return math.nan
+
+    def _join_parts(self, *cells: str) -> str:
+        """Join one row's cells, such as "2021", "9", "12" and "600", into a text that `read_date` understands."""
+        parts = {part: _as_integer_text(cell) for part, cell in zip(self.columns, cells, strict=True)}
+        time_of_day = parts.get("time") or parts.get("hour") or "0"
+        if time_of_day.isdigit():
+            if self._hours_include_minutes or len(time_of_day) > 2:
+                time_of_day = time_of_day.zfill(4)
+            else:
+                time_of_day = f"{time_of_day}:{parts.get('minute', '').zfill(2)}:{parts.get('second', '').zfill(2)}"
+        if "date" in parts:
+            return f"{parts['date']} {time_of_day}"
+        year = parts["year"]
+        month = parts.get("month", "1")
+        day = parts.get("day", "1")
+        if year.isdigit() and len(year) < 4:
+            year = year.zfill(4) if self._has_model_years else str(with_century(int(year)))
+        if month.isalpha():
+            return f"{day} {month} {year} {time_of_day}"
+        return f"{year}-{month}-{day} {time_of_day}"
+
+    def _choose_reader(self, sample: Sequence[str], dates_likely: bool) -> TimeReader:
+        """Decide which kind of time the sample holds, set the attributes to match, and return its reader."""
+        if len(self.columns) > 1 or mostly(looks_like_date, sample):
+            return self._date_reader(sample)
+        (column,) = self.columns.values()
+        if mostly(looks_numeric, sample):
+            reader = self._joined_digits_reader(sample) or self._epoch_reader(column, sample, dates_likely)
+            if reader:
+                return reader
+            self._read_column = self._table.numbers.read_all
+            return self._read_number
+        # Beside "1Y" or "6 Mo", the text "3M" is a term of three months and not a duration of three minutes.
+        if mostly(looks_like_duration, sample) and not any(map(_is_term_in_months_or_years, set(sample))):
+            self.has_durations = True
+            return read_duration
+        # If the cells should be dates, each is reported as a bad date instead of passing for a label.
+        if dates_likely or _DATE_IN_TITLE.search(simplify(self._table.titles[column])):
+            return self._date_reader(sample)
+        return self._read_label
+
+    def _read_number(self, text: str) -> float:
+        if text.lower() in MISSING:
+            raise ValueError("it has no time")
+        return self._table.numbers.read(text)
+
+    def _read_label(self, text: str) -> float:
+        if text.lower() in MISSING:
+            raise ValueError("it has no time")
+        return self._label_numbers.setdefault(text, len(self._label_numbers))
+
+    def _all_texts(self) -> Iterator[tuple[int, str]]:
+        """Yield the line number and the time text of every row, including those beyond the sample."""
+        for lines, cells in self._table.data_columns(list(self.columns.values()), quiet=True):
+            yield from zip(lines.tolist(), self.texts(cells), strict=True)
+
+    def _date_reader(self, sample: Sequence[str]) -> TimeReader:
+        """Return a reader of written dates, after settling the order of day and month, and the calendar."""
+        table = self._table
+        self.dated = True
+        day_first = False
+        if any(map(has_year_last, sample[:: max(1, len(sample) // 50)])):
+            day_first = is_day_first(table.source, self._all_texts())
+        # Valid ISO dates that include the 31st of a month are taken to be in the real calendar, which saves time.
+        is_real_calendar = (
+            len(sample) >= 2 and read_iso_dates(sample) is not None and any(text[8:10] == "31" for text in sample)
+        )
+        if not is_real_calendar:
+            cached_read_moment = lru_cache(_CACHED_TIMES)(partial(read_moment, day_first=day_first))
+            moments = map(cached_read_moment, sample[:5000] if table.has_more_rows else sample)
+            self.calendar = calendar_of(table.source, [moment for moment in moments if moment])
+        if not self.calendar.days:  # NumPy knows only the real calendar.
+            self._read_column = read_iso_dates
+        return partial(read_date, day_first=day_first, calendar=self.calendar)
+
+    def _joined_digits_reader(self, sample: Sequence[str]) -> TimeReader | None:
+        """Return a reader of YYYYMM or HHMMSS, or None if the numbers are neither.
+
+        The evidence is that the steps are even only in that reading. 201911, 201912, 202001 and 202002 are uneven
+        as numbers but even as months, and 95930, 95945, 100000 and 100015 are even as times of day.
+        """
+        if not all(text.isascii() and text.isdigit() and 3 <= len(text) <= 6 for text in sample):
+            return None
+        numbers = np.unique(np.array(sample, np.int64))
+        first_pair = numbers // 10_000
+        middle_pair = numbers // 100 % 100
+        last_pair = numbers % 100
+
+        def evens_the_steps(converted: Any) -> bool:
+            return len(converted) > 3 and len(set(np.diff(converted))) == 1 and len(set(np.diff(numbers))) > 1
+
+        could_be_months = 18 <= first_pair[0] <= first_pair[-1] <= 21 and 1 <= last_pair.min() <= last_pair.max() <= 12
+        if could_be_months and evens_the_steps(numbers // 100 * 12 + last_pair):
+            self.dated = True
+            return lambda text: read_date(f"{text[:4]}-{text[4:]}")
+        could_be_times_of_day = first_pair[-1] < 24 and middle_pair.max() < 60 and last_pair.max() < 60
+        if could_be_times_of_day and evens_the_steps(3600 * first_pair + 60 * middle_pair + last_pair):
+            # Four digits may be HHMM or MMSS. Either way the steps come out even, but their unit is unknown.
+            self.has_durations = bool(first_pair[-1])
+            return lambda text: read_duration(":".join(textwrap.wrap(text.zfill(6), 2)))
+        return None
+
+    def _epoch_reader(self, column: int, sample: Sequence[str], dates_likely: bool) -> TimeReader | None:
+        """Return a reader of numbers that count from some date, or None if neither title nor size shows that they do."""
+        table = self._table
+        numbers = table.numbers.read_all(sample)
+        numbers = np.sort(numbers[np.isfinite(numbers)])
+        title = table.titles[column]
+        stated = _UNIT_SINCE_DATE.search(f"{title} {table.unit(column)}")
+        if stated and looks_like_date(stated[2]):
+            unit = read_duration(f"1 {stated[1]}")
+            return self._count_reader(numbers, -read_date(stated[2]) / unit, unit)
+        epoch = _find_epoch(numbers, title, dates_likely)
+        if epoch is None:
+            return None
+        first_line, _ = table.sample[0]
+        table.source.skip(first_line, f"the times are numbers, and are read as {epoch.description}")
+        return self._count_reader(numbers, epoch.origin, epoch.unit)
+
+    def _count_reader(self, sample: Floats, origin: float, unit: float) -> TimeReader:
+        """Return a reader of dates that count units of `unit` seconds, and that are `origin` at the start of 1970."""
+
+        def exact_seconds(counts: Floats) -> Floats:
+            return (counts.clip(-1e30, 1e30) - origin) * unit
+
+        step = _rounding_step(exact_seconds(sample)) if unit > 1 else 0
+        decimals = 3 if unit > 1 else 6
+
+        def to_dates(counts: Floats) -> Floats:
+            exact = exact_seconds(counts)
+            rounded = np.round(exact / step) * step if step else exact.round(decimals)
+            return np.where(np.abs(exact) < 6e10, rounded, np.inf)  # The limit is about 1,900 years from 1970.
+
+        def read(text: str) -> float:
+            date = float(to_dates(np.array(self._read_number(text))))
+            if not math.isfinite(date):
+                raise ValueError(f"{text[:30]} is not a date")
+            return date
+
+        self.dated = True
+        self._read_column = lambda texts: to_dates(self._table.numbers.read_all(texts))
+        return read

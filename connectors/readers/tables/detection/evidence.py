@@ -1,126 +1,228 @@
-"""What a table's numbers say of its layout: whether they run along the rows or down the columns, and which do."""
+"""What a table's numbers show about its layout, where its titles leave the question open.
+
+A curve is smooth: neighbouring samples differ less than samples that lie far from each other. So the direction in
+which the numbers are smooth, along the rows or down the columns, is the direction in which the curves run. This
+module also finds the columns of a wide table that are not samples, and rejects text that only resembles a table.
+"""
 
 from collections.abc import Sequence
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
-from stormdepth.connectors.readers.tables.sheets.cells import MISSING, looks_numeric
-from stormdepth.connectors.readers.tables.sheets.dates import looks_timed, mostly
+from stormdepth.connectors.readers.tables.sheets.cells import MISSING, looks_numeric, mostly
+from stormdepth.connectors.readers.tables.sheets.dates import looks_like_duration
 from stormdepth.core.kernel.jit import Floats
 
 from . import positions
-from .grid import NoTable, Table
-from .layout import written
+from .grid import HUGE, NoTable, Table
+from .layout import option_text
 
-_ROWS, _COLUMNS = 300, 200
-_IN_ORDER = 0.75  # neighbours differ by less than this share of what any two do
-_ENOUGH = 8  # rows, to tell anything by
+# Only this many rows and columns are examined, which bounds the cost for a large table.
+_MAX_ROWS = 300
+_MAX_COLUMNS = 200
+# Values are smooth if neighbours differ by less than this fraction of the mean difference between any two.
+_SMOOTHNESS = 0.75
+_ENOUGH_ROWS = 8  # With fewer rows, a column may be smooth by chance.
 
 
 class Evidence(NamedTuple):
-    """All are False where a table is too small to tell."""
+    """How the numbers in some columns vary. Every field is False if the table is too small to tell.
 
-    along: bool  # the values of a row follow on from each other
-    down: bool  # those of a column do
-    unlike: bool  # neighbouring columns are of quite different sizes, as different quantities are
-    enough: bool
+    Attributes
+    ----------
+    smooth_along_rows : bool
+        The values in a row follow on from each other, as they would if each row were a curve.
+    smooth_down_columns : bool
+        The values in most columns follow on from each other, as they would if the rows were steps in time.
+    different_quantities : bool
+        Neighbouring columns are of quite different sizes, as a height, a weight and an income are.
+    enough_rows : bool
+        There are enough rows to judge the columns by.
+    """
+
+    smooth_along_rows: bool = False
+    smooth_down_columns: bool = False
+    different_quantities: bool = False
+    enough_rows: bool = False
 
     @property
-    def upright(self) -> bool:
-        return self.down and not self.along
+    def smooth_only_down_columns(self) -> bool:
+        return self.smooth_down_columns and not self.smooth_along_rows
 
 
-def numbers(table: Table, columns: Sequence[int]) -> Floats:
-    """The first rows, with NaN for what is missing or wrong."""
-    found = np.column_stack([table.numbers.read_all(table.cells(column)[:_ROWS]) for column in columns])
-    return np.where(np.abs(found) < 1e100, found, np.nan)
+def first_numbers(table: Table, columns: Sequence[int]) -> Floats:
+    """Return the first rows of some columns as a matrix, with NaN for a cell that is missing or is not a number."""
+    values = np.column_stack([table.numbers.read_all(table.cells(column)[:_MAX_ROWS]) for column in columns])
+    return np.where(np.abs(values) < HUGE, values, np.nan)
 
 
 def _mean(values: Floats) -> float:
+    """Return the mean of the values that are not NaN, or 0 if there are none."""
     known = values[~np.isnan(values)]
     return float(known.mean()) if len(known) else 0.0
 
 
-def _in_order(values: Floats) -> bool:
-    """Along the last axis."""
+def _is_smooth(values: Floats) -> bool:
+    """Return whether neighbours along the last axis differ less than any two values on that axis do.
+
+    The mean difference over all pairs is estimated from up to 12 lags, each weighted by its number of pairs.
+
+    >>> _is_smooth(np.array([1.0, 2, 3, 4, 5, 6])), _is_smooth(np.array([1.0, 6, 2, 5, 3, 4]))
+    (True, False)
+    """
     count = values.shape[-1]
     lags = np.unique(np.linspace(1, count - 1, 12).astype(int))
-    gaps = [_mean(np.abs(values[..., lag:] - values[..., :-lag])) for lag in lags]
-    return bool(gaps[0] < _IN_ORDER * np.average(gaps, weights=count - lags))
+    differences = [_mean(np.abs(values[..., lag:] - values[..., :-lag])) for lag in lags]
+    return bool(differences[0] < _SMOOTHNESS * np.average(differences, weights=count - lags))
 
 
-def weigh(table: Table, columns: Sequence[int]) -> Evidence:
-    values = numbers(table, columns[:_COLUMNS])
-    values = values[:, ~np.isnan(values).all(axis=0)]
-    if len(values) < 4 or not values.size:
-        return Evidence(False, False, False, False)
-    low, middle, high = np.nanquantile(values, [0.1, 0.5, 0.9], axis=0)
-    sizes, apart = np.abs(middle), (low[1:] > high[:-1]) | (high[1:] < low[:-1])
-    jumps = apart & (np.maximum(sizes[1:], sizes[:-1]) > 3 * np.minimum(sizes[1:], sizes[:-1]))
-    enough, moving = len(values) >= _ENOUGH, list(values.T[high > low][:20])
-    down = enough and 2 * sum(map(_in_order, moving)) > len(moving)
-    along = values.shape[1] > 3 and _in_order(values)
-    return Evidence(along, down, 3 * int(jumps.sum()) >= len(jumps) > 0 and len(jumps) < 40, enough)
+def _are_different_quantities(low: Floats, median: Floats, high: Floats) -> bool:
+    """Return whether the size jumps between at least a third of the neighbouring columns, given their quantiles.
 
-
-def _is_class(table: Table, column: int, beside: Sequence[int]) -> bool | None:
-    """Whether a column at one end holds a few whole numbers that are no part of the curves. None if it is doubtful.
-
-    `beside` are the other columns, the nearest first.
+    At a jump, the two columns' ranges do not overlap, and their medians differ more than threefold. A table of more
+    than 40 columns is not taken for a list of different quantities.
     """
-    values = numbers(table, [column, *beside[:_COLUMNS]])
-    own, rest = values[:, 0], values[:, 1:]
-    kinds = len(set(own.tolist()))
-    if len(beside) < 5 or len(own) < 4 or np.isnan(own).any() or (own % 1).any():
-        return False
-    leap, step = _mean(np.abs(own - rest[:, 0])), _mean(np.abs(np.diff(rest[:, : max(5, len(beside) // 10)])))
-    if kinds > max(2, len(own) / 2):  # serial numbers, if they are far from any sample
-        return leap > 10 * _mean(np.abs(rest)) and own.min() > np.nanmax(np.abs(rest), initial=0)
-    if kinds == 1 or _mean(np.sign(rest % 1)) < 0.5:  # curves may well start from one number, or be whole numbers
-        return None if leap > 10 * max(step, _mean(np.abs(np.diff(rest)))) and kinds <= 10 else False
-    return leap > 1.5 * step or None
+    sizes = np.abs(median)
+    do_not_overlap = (low[1:] > high[:-1]) | (high[1:] < low[:-1])
+    jumps = do_not_overlap & (np.maximum(sizes[1:], sizes[:-1]) > 3 * np.minimum(sizes[1:], sizes[:-1]))
+    return 0 < len(jumps) < 40 and 3 * int(jumps.sum()) >= len(jumps)
 
 
-def without_class(table: Table, values: tuple[int, ...]) -> tuple[int, ...]:
-    """For a table with no header, which may have each curve's class at either end."""
-    for end, *beside in (values, values[::-1]) if values else ():
-        verdict, number = _is_class(table, end, beside), end + 1
-        if verdict:
-            keep = written(table, values)
+def measure(table: Table, columns: Sequence[int]) -> Evidence:
+    """Measure how the numbers in some columns vary."""
+    values = first_numbers(table, columns[:_MAX_COLUMNS])
+    values = values[:, ~np.isnan(values).all(axis=0)]
+    row_count, column_count = values.shape
+    if row_count < 4 or not column_count:
+        return Evidence()
+    low, median, high = np.nanquantile(values, [0.1, 0.5, 0.9], axis=0)
+    enough_rows = row_count >= _ENOUGH_ROWS
+    varying_columns = list(values.T[high > low][:20])
+    return Evidence(
+        smooth_along_rows=column_count > 3 and _is_smooth(values),
+        smooth_down_columns=enough_rows and 2 * sum(map(_is_smooth, varying_columns)) > len(varying_columns),
+        different_quantities=_are_different_quantities(low, median, high),
+        enough_rows=enough_rows,
+    )
+
+
+class _EndColumn(Enum):
+    """What the first or last column of a wide table without a header holds."""
+
+    SAMPLES = auto()
+    CLASSES = auto()  # Serial numbers count as classes here.
+    DOUBTFUL = auto()
+
+
+def _classify_end_column(table: Table, column: int, others: Sequence[int]) -> _EndColumn:
+    """Decide whether a column at one end holds samples or each curve's class. `others` has the nearest column first.
+
+    A class is a whole number, and the curve does not lead on from it. In the row "2, 5.31, 5.40, 5.52", the jump
+    from 2 to 5.31 is far larger than the steps that follow.
+    """
+    values = first_numbers(table, [column, *others[:_MAX_COLUMNS]])
+    candidates = values[:, 0]
+    samples = values[:, 1:]
+    if len(others) < 5 or len(candidates) < 4 or np.isnan(candidates).any() or (candidates % 1).any():
+        return _EndColumn.SAMPLES
+    class_count = len(set(candidates.tolist()))
+    jump = _mean(np.abs(candidates - samples[:, 0]))
+    nearby_step = _mean(np.abs(np.diff(samples[:, : max(5, len(others) // 10)])))
+
+    # There are too many values for classes. They are serial numbers only if they are far larger than any sample.
+    if class_count > max(2, len(candidates) / 2):
+        sizes = np.abs(samples)
+        are_serial_numbers = jump > 10 * _mean(sizes) and candidates.min() > np.nanmax(sizes, initial=0)
+        return _EndColumn.CLASSES if are_serial_numbers else _EndColumn.SAMPLES
+
+    # Curves may all start from the same number, or consist of whole numbers. Then even a large jump proves nothing.
+    samples_are_mostly_whole = _mean(np.sign(samples % 1)) < 0.5
+    if class_count == 1 or samples_are_mostly_whole:
+        usual_step = max(nearby_step, _mean(np.abs(np.diff(samples))))
+        return _EndColumn.DOUBTFUL if jump > 10 * usual_step and class_count <= 10 else _EndColumn.SAMPLES
+
+    return _EndColumn.CLASSES if jump > 1.5 * nearby_step else _EndColumn.DOUBTFUL
+
+
+def without_class_column(table: Table, values: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the value columns of a wide table without a header, less a column of classes at either end.
+
+    Data sets for classification are often written so. A warning says what was done and how to override it.
+    """
+    if not values:
+        return values
+    for end, *others in (values, values[::-1]):
+        content = _classify_end_column(table, end, others)
+        number = end + 1
+        if content is _EndColumn.CLASSES:
+            keep = option_text(table, values)
             table.source.skip(
                 0, f"column {number} is set aside, as a class or a serial number; to keep it, give --values {keep}"
             )
-            return tuple(at for at in values if at != end)
-        if verdict is None:
+            return tuple(column for column in values if column != end)
+        if content is _EndColumn.DOUBTFUL:
             table.source.skip(0, f"column {number} is read as a sample; if it is a class, give --ignore {number}")
     return values
 
 
-def on_the_axis(table: Table, values: tuple[int, ...]) -> tuple[int, ...]:
-    """Where nearly all the titles are of one sort, the others are of something else."""
-    shared = positions.shared_stem([table.header[at] for at in values])
-    placed = tuple(at for at in values if positions.is_position(table.header[at]))
-    if len(placed) < 0.7 * len(values) and shared not in (None, "letter"):
-        placed = tuple(at for at in values if positions.stem(table.header[at]) == shared)
-    if len(placed) < max(4, 0.7 * len(values)) or placed == values:
+def columns_on_the_axis(table: Table, values: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the value columns of a wide table with a header, less those whose titles do not fit the others.
+
+    In "weight, 400nm, 401nm, 402nm, 403nm", the weight is not part of the curve. Columns are left out only if at
+    least four titles, and at least 70% of them, are positions or share a stem.
+    """
+    header = table.header
+    on_axis = tuple(column for column in values if positions.is_position(header[column]))
+    shared_stem = positions.shared_stem([header[column] for column in values])
+    if len(on_axis) < 0.7 * len(values) and shared_stem not in (None, positions.LETTER_STEM):
+        on_axis = tuple(column for column in values if positions.stem(header[column]) == shared_stem)
+    if len(on_axis) < max(4, 0.7 * len(values)) or on_axis == values:
         return values
-    others = written(table, [at for at in values if at not in placed])
-    table.source.remarks.append(f"set aside what does not lie along the curves: {others}")
-    return placed
+    left_out = option_text(table, [column for column in values if column not in on_axis])
+    table.source.remarks.append(f"set aside what does not lie along the curves: {left_out}")
+    return on_axis
 
 
 def check_rows_alike(table: Table, columns: Sequence[int], values: Sequence[int]) -> None:
-    """Without a header, little else speaks for a table. Raises NoTable."""
-    words = [at for at in columns if not table.is_numeric(at) and not mostly(looks_timed, table.cells(at))]
-    if len(words) > max(2, len(values) // 4) or any(values[0] < at < values[-1] for at in words):
+    """Check that a text without a header is regular enough to be a table, since little else shows that it is one.
+
+    Parameters
+    ----------
+    table : Table
+        A table without a header.
+    columns : sequence of int
+        All the columns that are in use.
+    values : sequence of int
+        The columns among them that would hold the samples.
+
+    Raises
+    ------
+    NoTable
+        If many columns hold words, or words stand among the samples, as in a log. Also if several rows of another
+        length hold words, as the line that introduces each storm does in many agencies' formats.
+    """
+    first_value = values[0]
+    last_value = values[-1]
+    word_columns = [
+        column
+        for column in columns
+        if not table.is_numeric(column) and not mostly(looks_like_duration, table.cells(column))
+    ]
+    if len(word_columns) > max(2, len(values) // 4) or any(
+        first_value < column < last_value for column in word_columns
+    ):
         raise NoTable("it has no header, and its lines mix words with numbers")
 
-    def is_other(cells: list[str]) -> bool:
-        within = cells[values[0] : values[-1] + 1]
-        wordy = any(not looks_numeric(cell) and cell.lower() not in MISSING for cell in within)
-        return wordy and 1 < len(cells) != table.width and cells[0][:1] != "#"
+    def is_another_kind(cells: list[str]) -> bool:
+        if len(cells) == table.width or len(cells) <= 1 or cells[0].startswith("#"):
+            return False
+        samples = cells[first_value : last_value + 1]
+        return any(not looks_numeric(cell) and cell.lower() not in MISSING for cell in samples)
 
-    odd = [line for line, cells in table.sample if len(cells) != table.width and is_other(cells)]
-    if len(odd) > max(1, len(table.sample) // 200):
-        raise NoTable(f"it has no header, and its rows are of more than one kind, as on lines {odd[0]} and {odd[1]}")
+    odd_lines = [line for line, cells in table.sample if is_another_kind(cells)]
+    if len(odd_lines) > max(1, len(table.sample) // 200):
+        raise NoTable(
+            f"it has no header, and its rows are of more than one kind, as on lines {odd_lines[0]} and {odd_lines[1]}"
+        )

@@ -1,14 +1,18 @@
-"""How a table is to be read, in the terms of --id, --time, --values, --ignore and --cut."""
+"""`Layout`, which says how a table is to be read, and its translation from and to the command's options.
+
+The options are --id, --time, --values, --ignore and --cut. They count columns from 1, and the code counts from 0.
+Every layout can be written as options that select it again, so the user can check a guess and correct it.
+"""
 
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from stormdepth.connectors.readers.tables.sheets.cells import label
-from stormdepth.connectors.readers.tables.sheets.dates import read_duration
+from stormdepth.connectors.readers.tables.sheets.cells import clean_label
+from stormdepth.connectors.readers.tables.sheets.dates import DAY, EARLIEST_DATE, read_duration
 from stormdepth.core.batch.titles import simplify
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.times import to_iso
@@ -16,12 +20,12 @@ from stormdepth.core.times import to_iso
 from .grid import Table
 
 Form = Literal["long", "fixes", "wide", "columns"]
-Named = tuple[int, ...] | str | None  # columns, or one of an option's own words
+# An option gives columns, or a keyword such as "row". It is None if the user left it out.
+OptionValue = tuple[int, ...] | str | None
 
-_DAY = 86400
-_MONDAY = 4 * _DAY  # 1970 began on a Thursday
-_WORDS = {"id": ("row", "header", "file"), "time": ("row", "header"), "values": (), "ignore": ()}
-_FORMS = {
+_FIRST_MONDAY = 4 * DAY  # This is in seconds since 1970, which began on a Thursday.
+_KEYWORDS = {"id": ("row", "header", "file"), "time": ("row", "header"), "values": (), "ignore": ()}
+_DESCRIPTIONS = {
     "long": "a sample in each row",
     "fixes": "a fix in each row",
     "wide": "a function in each row",
@@ -30,122 +34,221 @@ _FORMS = {
 
 
 class Cut(NamedTuple):
-    """The length of a curve: so many `seconds`, or else samples."""
+    """The value of --cut, which divides a long series into segments of equal length. Each segment becomes a curve.
+
+    `length` is in seconds if `by_time` is set, and is otherwise a number of samples.
+    """
 
     length: float
-    seconds: bool
+    by_time: bool
 
     @classmethod
     def of(cls, text: str) -> "Cut":
-        """Raises ValueError."""
+        """Parse the option's text. Raise ValueError if it is not a usable length.
+
+        >>> Cut.of("30min"), Cut.of("100")
+        (Cut(length=1800.0, by_time=True), Cut(length=100, by_time=False))
+        """
+        by_time = not text.isdecimal()
         try:
-            cut = cls(int(text), False) if text.isdecimal() else cls(read_duration(text), True)
+            length = read_duration(text) if by_time else int(text)
         except ValueError:
-            cut = cls(0, False)
-        if not (cut.length >= 1e-6 if cut.seconds else cut.length >= 2) or cut.length > 1e12:
+            length = 0
+        shortest = 1e-6 if by_time else 2
+        if not shortest <= length <= 1e12:
             raise ValueError(f"{text!r} is not a length such as 1d, 8h or 30min, or a count of 2 or more samples")
-        return cut
+        return cls(length, by_time)
 
     def _origin(self, dated: bool) -> float:
-        """Lengths of time start from midnight in UTC, and weeks from Monday."""
-        return _MONDAY * (dated and self.seconds and self.length % (7 * _DAY) == 0)
+        """Return where segment 0 starts. For dates that is a midnight in UTC, and a Monday if weeks are cut."""
+        is_whole_weeks = dated and self.by_time and self.length % (7 * DAY) == 0
+        return _FIRST_MONDAY if is_whole_weeks else 0
 
-    def pieces(self, along: Floats, dated: bool) -> Floats:
-        """The number of the piece at each of these times, or of these counts of samples."""
-        return np.asarray(np.floor((along - self._origin(dated)) / self.length + 1e-9))
+    def segment_numbers(self, positions: Floats, dated: bool) -> Floats:
+        """Return the segment of each position. A position is a time if `by_time` is set, or else a sample's index."""
+        # The small addition keeps a rounding error from moving a segment's first sample into the previous segment.
+        return np.asarray(np.floor((positions - self._origin(dated)) / self.length + 1e-9))
 
-    def start(self, piece: float, dated: bool) -> str | None:
-        """When a piece starts, if that is a date."""
-        if not (dated and self.seconds):
-            return None
-        start = to_iso(max(piece * self.length + self._origin(dated), -6.2135e10))
-        return start.removesuffix("T00:00:00Z" * (self.length >= _DAY))
-
-
-class Asked(NamedTuple):
-    """What the options say. Columns are counted from 0 here, and from 1 there."""
-
-    ids: Named = None
-    time: Named = None
-    values: Named = None
-    ignore: Named = None
+    def segment_name(self, segment: float, dated: bool) -> str:
+        """Return the text that stands for a segment in its curve's id: its starting date, or else its number."""
+        if not (dated and self.by_time):
+            return str(int(segment))
+        start = to_iso(max(segment * self.length + self._origin(dated), EARLIEST_DATE))
+        return start.removesuffix("T00:00:00Z") if self.length >= DAY else start
 
 
-def _column(table: Table, text: str) -> int | None:
-    """A title comes before a number, unless that is written as "#3"."""
-    for same in (str, lambda title: label(title).casefold(), simplify):
-        found = [at for at, title in enumerate(table.header) if same(title) == same(text) and same(text)]
-        if found and (len(found) == 1 or same is str) and not (same is simplify and re.fullmatch(r"[\d#-]+", text)):
-            return found[0]
+class ColumnOptions(NamedTuple):
+    """The options --id, --time, --values and --ignore, resolved against a table's columns.
+
+    Instead of columns, --id may say that a curve is each "row", each column under its title in the "header", or the
+    whole "file". --time may say that the samples follow the order of each "row", or that the "header" has their times.
+    """
+
+    ids: OptionValue = None
+    time: OptionValue = None
+    values: OptionValue = None
+    ignore: OptionValue = None
+
+
+def _without_case(title: str) -> str:
+    return clean_label(title).casefold()
+
+
+def _find_column(table: Table, text: str) -> int | None:
+    """Return the column that a text names, by title or by number, or None if it names none.
+
+    An exact title comes first. Next comes a title that matches apart from case, and then apart from units and
+    punctuation, provided that only one title does. A column's number comes last, so "#3" is the way to name the
+    third column when another has the title "3".
+    """
+    if text and text in table.header:
+        return table.header.index(text)
+    simplifications: list[Callable[[str], str]] = [_without_case]
+    # Without its punctuation, "#3" or the range "1-2" would match the title "3" or "12".
+    if not re.fullmatch(r"[\d#-]+", text):
+        simplifications.append(simplify)
+    for simplified in simplifications:
+        wanted = simplified(text)
+        matches = [column for column, title in enumerate(table.header) if simplified(title) == wanted]
+        if wanted and len(matches) == 1:
+            return matches[0]
     number = re.fullmatch(r"#?([0-9]{1,9})", text)
-    return int(number[1]) - 1 if number and 1 <= int(number[1]) <= len(table.titles) else None
+    if number and 1 <= int(number[1]) <= len(table.titles):
+        return int(number[1]) - 1
+    return None
 
 
-def _columns(table: Table, option: str, text: str | None) -> Named:
+def _find_range(table: Table, text: str) -> range | None:
+    """Return the columns of a range such as "3-7", or "3-" for all from the third. Return None for other text."""
+    match = re.fullmatch(r"([0-9]{1,9})-([0-9]{0,9})", text)
+    if not match:
+        return None
+    first = int(match[1])
+    last = int(match[2] or len(table.titles))
+    return range(first - 1, last) if 1 <= first <= last <= len(table.titles) else None
+
+
+def _available_columns(table: Table) -> str:
+    """List a table's columns for an error message."""
+    if not table.header:
+        return f"1 to {len(table.titles)}, with no titles"
+    titles = ", ".join(map(repr, table.header[:12]))
+    if len(table.header) > 12:
+        titles += ", ..."
+    return f"{titles}, or 1 to {len(table.titles)}"
+
+
+def _resolve(table: Table, option: str, text: str | None) -> OptionValue:
     if text is None:
         return None
-    if (whole := _column(table, text)) is not None:
-        return (whole,)
-    if text in _WORDS[option]:
+    # The whole text is tried first, because a title may contain a comma or be the same as a keyword.
+    column = _find_column(table, text)
+    if column is not None:
+        return (column,)
+    if text in _KEYWORDS[option]:
         return text
-    found: list[int] = []
+    columns: list[int] = []
     for part in map(str.strip, text.split(",")):
-        span = re.fullmatch(r"([0-9]{1,9})-([0-9]{0,9})", part)
-        if (one := _column(table, part)) is not None:
-            found.append(one)
-        elif span and 1 <= int(span[1]) <= int(span[2] or len(table.titles)) <= len(table.titles):
-            found += range(int(span[1]) - 1, int(span[2] or len(table.titles)))
-        else:
-            titles = ", ".join(map(repr, table.header[:12])) + ", ..." * (len(table.header) > 12)
-            has = f"{titles}, or 1 to {len(table.titles)}" if titles else f"1 to {len(table.titles)}, with no titles"
-            raise table.source.refuse(f"--{option} names the column {part!r}, and its columns are {has}", table.line)
-    return tuple(dict.fromkeys(found))
-
-
-def asked(table: Table) -> Asked:
-    found = Asked(*(_columns(table, option, getattr(table.source.hints, option)) for option in _WORDS))
-    used = [column for named in found[:3] if isinstance(named, tuple) for column in named]
-    if twice := [column for column in used if used.count(column) > 1]:
-        raise table.source.refuse(f"the column {table.titles[twice[0]]!r} is given to two of --id, --time and --values")
-    return found
-
-
-def written(table: Table, columns: Sequence[int]) -> str:
-    """Some columns as they would be typed: by title, and by number where that is shorter or safer."""
-    parts, at = [], 0
-    while at < len(columns):
-        end = at
-        while end + 1 < len(columns) and columns[end + 1] == columns[end] + 1:
-            end += 1
-        if end - at > 4:
-            parts.append(f"{columns[at] + 1}-{columns[end] + 1}")
-        else:
-            end, column = at, columns[at]
-            title = table.header[column] if table.header else ""
-            safe = [title] * (0 < len(title) < 40 and "," not in title and title.isprintable() and title[0] != "-")
-            parts.append(
-                next((one for one in (*safe, str(column + 1)) if _column(table, one) == column), f"#{column + 1}")
+        column = _find_column(table, part)
+        part_columns = _find_range(table, part) if column is None else [column]
+        if part_columns is None:
+            raise table.source.refuse(
+                f"--{option} names the column {part!r}, and its columns are {_available_columns(table)}",
+                table.header_line,
             )
-        at = end + 1
+        columns.extend(part_columns)
+    return tuple(dict.fromkeys(columns))
+
+
+def resolve_options(table: Table) -> ColumnOptions:
+    """Resolve the user's options. Raise Unusable if they name a column that is absent, or give a column two roles."""
+    hints = table.source.hints
+    options = ColumnOptions(
+        ids=_resolve(table, "id", hints.id),
+        time=_resolve(table, "time", hints.time),
+        values=_resolve(table, "values", hints.values),
+        ignore=_resolve(table, "ignore", hints.ignore),
+    )
+    used: list[int] = []
+    for value in (options.ids, options.time, options.values):
+        if isinstance(value, tuple):
+            used.extend(value)
+    for column in used:
+        if used.count(column) > 1:
+            title = table.titles[column]
+            raise table.source.refuse(f"the column {title!r} is given to two of --id, --time and --values")
+    return options
+
+
+def _column_text(table: Table, column: int) -> str:
+    """Return a text that names this column and no other: its title if that is easy to type, or else its number."""
+    title = table.header[column] if table.header else ""
+    is_easy_to_type = 0 < len(title) < 40 and "," not in title and title.isprintable() and not title.startswith("-")
+    if is_easy_to_type and _find_column(table, title) == column:
+        return title
+    number = str(column + 1)
+    return number if _find_column(table, number) == column else f"#{number}"
+
+
+def option_text(table: Table, columns: Sequence[int]) -> str:
+    """Write columns as the value of an option, quoted for a shell. Six or more neighbours become a range."""
+    parts = []
+    start = 0
+    while start < len(columns):
+        end = start + 1
+        while end < len(columns) and columns[end] == columns[end - 1] + 1:
+            end += 1
+        if end - start >= 6:
+            parts.append(f"{columns[start] + 1}-{columns[end - 1] + 1}")
+        else:
+            parts.extend(_column_text(table, column) for column in columns[start:end])
+        start = end
     return shlex.quote(",".join(parts))
 
 
 class Layout(NamedTuple):
-    """With no `ids`, the rows are numbered, or are all one curve. With no `time`, samples go by their order."""
+    """How a table's rows and columns make curves.
+
+    Attributes
+    ----------
+    form : {"long", "fixes", "wide", "columns"}
+        The arrangement of the table. The docstring of the `tables` package shows an example of each.
+    ids : tuple of int
+        The columns that together identify a curve. If there are none, the rows of a wide table are numbered, and
+        the rows of a long table are all one curve.
+    time : mapping of str to int
+        The columns that together give a sample's time, by their part in it, such as "date" and "hour". If there are
+        none, the samples are taken in the order in which they come.
+    values : tuple of int
+        The columns that hold the samples. For fixes, they are the latitude and the longitude.
+    variable_column : int, optional
+        In a long table with a row for each sensor's reading, this column names the sensor. Each sensor becomes one
+        variable of a multivariate curve.
+    labels : mapping of str to int
+        The columns that give a curve's "name" and "group", where the table has them.
+    """
 
     form: Form
     ids: tuple[int, ...]
     time: Mapping[str, int]
     values: tuple[int, ...]
-    channel: int | None = None  # the column that says which sensor each row is of
-    labels: Mapping[str, int] = {}  # those of a curve's name and group
+    variable_column: int | None = None
+    labels: Mapping[str, int] = {}
 
-    def options(self, table: Table, cut: str | None = None) -> str:
-        own = {"wide": "row", "columns": "header"}.get(self.form, "file")
-        ids = written(table, self.ids) if self.ids else own
-        time = "header" if self.form == "wide" else written(table, list(self.time.values())) if self.time else "row"
-        values = written(table, self.values if self.channel is None else (self.channel, *self.values))
-        return f"--id {ids} --time {time} --values {values}" + (f" --cut {shlex.quote(cut)}" if cut else "")
+    def as_options(self, table: Table, cut: str | None = None) -> str:
+        """Return the options that select this layout."""
+        id_keyword = {"wide": "row", "columns": "header"}.get(self.form, "file")
+        ids = option_text(table, self.ids) if self.ids else id_keyword
+        if self.form == "wide":
+            time = "header"
+        elif self.time:
+            time = option_text(table, list(self.time.values()))
+        else:
+            time = "row"
+        value_columns = self.values if self.variable_column is None else (self.variable_column, *self.values)
+        options = f"--id {ids} --time {time} --values {option_text(table, value_columns)}"
+        return f"{options} --cut {shlex.quote(cut)}" if cut else options
 
-    def said(self, table: Table, cut: str | None = None) -> str:
-        return f"{_FORMS[self.form]}: {self.options(table, cut)}"
+    def describe(self, table: Table, cut: str | None = None) -> str:
+        """Return this layout in words, followed by the options that select it."""
+        return f"{_DESCRIPTIONS[self.form]}: {self.as_options(table, cut)}"

@@ -1,4 +1,8 @@
-"""Titles or labels that say where in a curve each sample lies: "400", "00:30", "3 Mo", "Jan", "t17"."""
+"""Recognise titles and labels that give a sample's position along a curve: "400", "00:30", "3 Mo", "Jan" or "t17".
+
+Titles that give positions show that each row is a curve. Numbered titles can also show the opposite, so what matters
+is their stem, the text around the number: "t1, t2" are times, "run1, run2" are curves, and "ch1, ch2" are sensors.
+"""
 
 import re
 from collections import Counter
@@ -6,92 +10,147 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from stormdepth.connectors.readers.tables.sheets.cells import looks_numeric
-from stormdepth.connectors.readers.tables.sheets.dates import MONTHS, looks_dated, looks_timed, read_duration
+from stormdepth.connectors.readers.tables.sheets.dates import (
+    MONTHS,
+    looks_like_date,
+    looks_like_duration,
+    read_duration,
+)
 from stormdepth.core.batch.titles import counts_curves
 
+# Single letters such as "a, b, c" count columns off as numbers do. They all have this stem.
+LETTER_STEM = "letter"
+
+# A term is the time until a bond matures, such as "3 Mo" or "10 Yr".
 _TERM = re.compile(r"(\d+(?:\.\d+)?)[\s_-]*(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)", re.IGNORECASE)
-_DAYS = {"d": 1, "w": 7, "m": 365 / 12, "y": 365}
-_NUMBERED = re.compile(r"(\D{0,30}?)[\s_.-]*(\d{1,9}(?:\.\d{1,9})?)(\D{0,12})")
+_DAYS_PER_UNIT = {"d": 1, "w": 7, "m": 365 / 12, "y": 365}
+# The groups are the text before a title's only number, the number, and the text after it.
+_NUMBERED_TITLE = re.compile(r"(\D{0,30}?)[\s_.-]*(\d{1,9}(?:\.\d{1,9})?)(\D{0,12})")
 _WEEKDAYS = ["MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN"]
-_NAMED = re.compile(r"(?i)([a-z]{3})(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember|day|sday|nesday|rsday|urday)?\.?")
-_OF_TIME = re.compile(r"t|time|h|hh|he|hr|hour|d|day|w|wk|week|month|q|year|step|min|lag|wl|nm|hz|bin|slot|period|")
-_OF_CURVES = re.compile(r"curve|series|subject|trace|spectrum|specimen|patient|id")
-_OF_SENSORS = re.compile(r"ch|chan|channel|sensor|s|signal|axis|probe")
+# This matches three letters, with or without the rest of the name of a month or a weekday.
+_MONTH_OR_WEEKDAY = re.compile(
+    r"(?i)([a-z]{3})(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember|day|sday|nesday|rsday|urday)?\.?"
+)
+# The last alternative is the empty stem, which a bare number has.
+_AXIS_STEMS = re.compile(r"t|time|h|hh|he|hr|hour|d|day|w|wk|week|month|q|year|step|min|lag|wl|nm|hz|bin|slot|period|")
+_CURVE_STEMS = re.compile(r"curve|series|subject|trace|spectrum|specimen|patient|id")
+_SENSOR_STEMS = re.compile(r"ch|chan|channel|sensor|s|signal|axis|probe")
 
 
-def term(title: str) -> float | None:
-    """The days in "3 Mo"."""
-    return float(match[1]) * _DAYS[match[2][0].lower()] if (match := _TERM.fullmatch(title)) else None
+def term_in_days(title: str) -> float | None:
+    """Return the length in days of a term such as "3 Mo", or None if the title is not a term."""
+    match = _TERM.fullmatch(title)
+    if not match:
+        return None
+    unit_letter = match[2][0].lower()
+    return float(match[1]) * _DAYS_PER_UNIT[unit_letter]
 
 
-def _named(title: str) -> float | None:
-    start = match[1].upper() if (match := _NAMED.fullmatch(title)) else ""
-    return next((names.index(start) for names in (MONTHS, _WEEKDAYS) if start in names), None)
+def _month_or_weekday_index(title: str) -> float | None:
+    match = _MONTH_OR_WEEKDAY.fullmatch(title)
+    if match:
+        abbreviation = match[1].upper()
+        for names in (MONTHS, _WEEKDAYS):
+            if abbreviation in names:
+                return names.index(abbreviation)
+    return None
 
 
-def _duration(title: str) -> float | None:
-    return read_duration(title) if looks_timed(title) else None
+def _duration_in_seconds(title: str) -> float | None:
+    return read_duration(title) if looks_like_duration(title) else None
 
 
-def _number(title: str) -> float | None:
-    return float(match[2]) if (match := _NUMBERED.fullmatch(title)) else None
+def _number_in(title: str) -> float | None:
+    match = _NUMBERED_TITLE.fullmatch(title)
+    return float(match[2]) if match else None
+
+
+def has_digit(title: str) -> bool:
+    return any(map(str.isdigit, title))
 
 
 def is_position(title: str) -> bool:
-    """Whether it gives a place on an axis by itself. A range such as "00:00-00:30" does by its start."""
-    start = re.split(r"\s*(?:-|to)\s*(?=\d\d?:\d\d$)", title[:70])[0]
+    """Return whether a title gives a position by itself: a number, date, duration, term, month or weekday.
+
+    A range of times such as "00:00-00:30" counts too, by its start.
+    """
+    start_of_range = re.split(r"\s*(?:-|to)\s*(?=\d\d?:\d\d$)", title[:70])[0]
     return (
-        looks_numeric(title) or looks_dated(title) or looks_timed(start) or (term(title), _named(title)) != (None, None)
+        looks_numeric(title)
+        or looks_like_date(title)
+        or looks_like_duration(start_of_range)
+        or term_in_days(title) is not None
+        or _month_or_weekday_index(title) is not None
     )
 
 
 def stem(title: str) -> str | None:
-    """What stands round the number in "t17" or "400 nm". Single letters count off too."""
-    if match := _NUMBERED.fullmatch(title):
+    """Return the text around a title's number, or None if the title is not numbered.
+
+    >>> stem("t17"), stem("400 nm"), stem("12"), stem("B"), stem("flow")
+    ('t', 'nm', '', 'letter', None)
+    """
+    match = _NUMBERED_TITLE.fullmatch(title)
+    if match:
         return re.sub(r"[\W_]+", "", match[1] + match[3]).lower()
-    return "letter" if len(title) == 1 and title.isalpha() else None
+    if len(title) == 1 and title.isalpha():
+        return LETTER_STEM
+    return None
 
 
 def shared_stem(titles: Sequence[str]) -> str | None:
-    """That of three quarters of the titles, if they have one."""
-    found, count = Counter(map(stem, titles)).most_common(1)[0] if titles else (None, 0)
-    return found if count >= max(2, 0.75 * len(titles)) else None
+    """Return the stem that at least two titles, and at least three quarters of them, have in common."""
+    if not titles:
+        return None
+    commonest, count = Counter(map(stem, titles)).most_common(1)[0]
+    return commonest if count >= max(2, 0.75 * len(titles)) else None
 
 
-def give_axis(titles: Sequence[str]) -> bool:
-    """Whether most of these say that they lie along one curve."""
+def form_an_axis(titles: Sequence[str]) -> bool:
+    """Return whether titles lie along one curve: most are positions, or they share a stem such as "t" or "nm"."""
+    if len(titles) > 1 and 2 * sum(map(is_position, titles)) > len(titles):
+        return True
     shared = shared_stem(titles)
-    return 2 * sum(map(is_position, titles)) > len(titles) > 1 or (
-        shared is not None and bool(_OF_TIME.fullmatch(shared))
-    )
+    return shared is not None and bool(_AXIS_STEMS.fullmatch(shared))
 
 
 def name_curves(titles: Sequence[str]) -> bool:
-    """As "run1" and "run2" do."""
+    """Return whether each title names a curve, as "run1" and "run2" do."""
     shared = shared_stem(titles)
-    return shared is not None and (counts_curves(shared) or bool(_OF_CURVES.fullmatch(shared)))
+    return shared is not None and (counts_curves(shared) or bool(_CURVE_STEMS.fullmatch(shared)))
 
 
 def name_sensors(titles: Sequence[str]) -> bool:
-    return bool(_OF_SENSORS.fullmatch(shared_stem(titles) or ""))
+    """Return whether each title names a sensor, as "ch1" and "ch2" do."""
+    return bool(_SENSOR_STEMS.fullmatch(shared_stem(titles) or ""))
+
+
+def _wraps_round(indices: list[float]) -> bool:
+    """Return whether months or weekdays are in order but pass the end of the year or week, as October to March do."""
+    falls = sum(before > after for before, after in pairwise(indices))
+    return len(indices) > 2 and falls == 1 and indices[-1] < indices[0]
 
 
 def ranks(labels: Sequence[str]) -> list[int]:
-    """Each label's place in their natural order, or failing that where it stands.
+    """Return each label's rank in the labels' natural order. If they have no such order, they keep the given one.
+
+    An order is used only if it gives every label a different position.
 
     >>> ranks(["t10", "t2", "t1"]), ranks(["1 Yr", "3 Mo"]), ranks(["Mar", "Jan"]), ranks(["before", "after"])
     ([2, 1, 0], [1, 0], [1, 0], [0, 1])
     """
-    readers: list[Callable[[str], float | None]] = [term, _named, _duration, _number]
-    for reader in readers if labels else ():
-        places = [place for label in labels if (place := reader(label)) is not None]
-        # A season may run from October to March.
-        turns = sum(a > b for a, b in pairwise(places)) == 1 and reader is _named and len(places) > 2
-        if len(set(places)) == len(labels) and not (turns and places[-1] < places[0]):
-            order = {place: rank for rank, place in enumerate(sorted(places))}
-            return [order[place] for place in places]
+    readers: list[Callable[[str], float | None]] = [
+        term_in_days,
+        _month_or_weekday_index,
+        _duration_in_seconds,
+        _number_in,
+    ]
+    for reader in readers:
+        positions = [position for position in map(reader, labels) if position is not None]
+        if len(set(positions)) != len(labels):
+            continue
+        if reader is _month_or_weekday_index and _wraps_round(positions):
+            continue
+        rank_of = {position: rank for rank, position in enumerate(sorted(positions))}
+        return [rank_of[position] for position in positions]
     return list(range(len(labels)))
-
-
-def has_number(title: str) -> bool:
-    return any(map(str.isdigit, title))

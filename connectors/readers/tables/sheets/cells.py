@@ -1,9 +1,13 @@
-"""Numbers and labels as people and spreadsheets write them. What is ambiguous is settled for a whole file."""
+"""Numbers and labels as people and spreadsheets write them.
+
+The `looks_...` functions test one cell without any context, and detection uses them. `NumberReader` reads the
+values. It settles ambiguous spellings such as "1,234" once for a whole file.
+"""
 
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import cache
 from itertools import islice
@@ -12,85 +16,175 @@ import numpy as np
 
 from stormdepth.core.kernel.jit import Floats
 
-from .packed import Packed
+from .packed import PackedColumn
 
+# These are the spellings of a missing value, in lower case.
 MISSING = {"", "-", "--", ".", "?", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "#n/a", "<na>"}
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
-_WITH_COMMA = re.compile(r"[-+]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?")
-_SPACED = re.compile(r"[-+]?\d{1,3}([ ']\d{3})+([.,]\d+)?")
-_UNSEEN = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
-_POINTED = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+")
-_ACCOUNTANTS = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")  # 1234.5
+_COMMA_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")  # 1,234.5
+_DECIMAL_COMMA = re.compile(r"[-+]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?")  # 1234,5 or 1.234,5
+_SPACE_THOUSANDS = re.compile(r"[-+]?\d{1,3}([ ']\d{3})+([.,]\d+)?")  # 1 234.5 or 1'234.5
+_POINT_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+")  # 1.234.567
+_ACCOUNTING_NEGATIVE = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")  # (12.5) or 12.5-
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")  # These are soft hyphens and zero-width characters.
+
+# No number or date has more characters than this. The patterns would take quadratic time to reject a long text.
+_LONGEST_VALUE = 64
 
 
-def plain(text: str) -> str:
-    if len(text) > 64:  # no number or date is so long, and the patterns would take quadratic time to see it
+def normalise(text: str) -> str:
+    """Replace typographic characters, such as a true minus sign or full-width digits, and strip outer spaces.
+
+    A text that is too long to be a number or a date is replaced by words that match no pattern.
+    """
+    if len(text) > _LONGEST_VALUE:
         return "too long"
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("\u2212", "-").replace("\u2013", "-")
+        text = unicodedata.normalize("NFKC", text.replace("º", "°"))
+        text = text.replace("\u2212", "-").replace("\u2013", "-")
     return text.strip()
 
 
-def _bare(cell: str) -> str:
-    """A number without its per cent sign or its spaces between thousands, and with its minus in front."""
-    text = plain(cell).removesuffix("%").strip()
-    if text[-1:] in (")", "-") and (negative := _ACCOUNTANTS.fullmatch(text)):
-        text = f"-{negative[1] or negative[2]}"
-    return re.sub("[ ']", "", text) if _SPACED.fullmatch(text) else text
+def _bare_number(cell: str) -> str:
+    """Remove a per cent sign and spaces between thousands, and put a minus sign in front.
+
+    >>> _bare_number("12.5 %"), _bare_number("(1 234)")
+    ('12.5', '-1234')
+    """
+    text = normalise(cell).removesuffix("%").strip()
+    if text[-1:] in (")", "-"):
+        negative = _ACCOUNTING_NEGATIVE.fullmatch(text)
+        if negative:
+            text = f"-{negative[1] or negative[2]}"
+    if _SPACE_THOUSANDS.fullmatch(text):
+        return re.sub("[ ']", "", text)
+    return text
 
 
 def looks_numeric(cell: str) -> bool:
-    text = _bare(cell)
-    return bool(_NUMBER.fullmatch(text) or _GROUPED.fullmatch(text) or _WITH_COMMA.fullmatch(text))
+    """Return whether a cell is a number under any convention for commas and points."""
+    text = _bare_number(cell)
+    return bool(_PLAIN_NUMBER.fullmatch(text) or _COMMA_THOUSANDS.fullmatch(text) or _DECIMAL_COMMA.fullmatch(text))
 
 
-class Numbers:
-    """Reads the numbers of one file, in which a comma marks either decimals or thousands."""
+def looks_like_coordinate(cell: str) -> bool:
+    """Return whether a cell is a number followed by a hemisphere, such as "12.5°N"."""
+    return bool(re.fullmatch(r"[\d.,]+\s*°?\s*[NSEW]", normalise(cell)))
+
+
+def mostly(test: Callable[[str], bool], cells: Sequence[str]) -> bool:
+    """Return whether more than half of the cells that are not missing pass a test.
+
+    Only about 60 evenly spaced cells are tested, so a long column costs little.
+
+    >>> mostly(looks_numeric, ["1", "", "NA", "2", "oops"])
+    True
+    """
+    spaced = cells[:: max(1, len(cells) // 2000)]
+    present = [cell for cell in spaced if cell.lower() not in MISSING]
+    sample = present[:: max(1, len(present) // 60)]
+    return 2 * sum(map(test, sample)) > len(sample)
+
+
+def first_present(cells: Sequence[str]) -> list[str]:
+    """Return the first 50 cells that are not missing. A packed column gives each distinct cell only once."""
+    if isinstance(cells, PackedColumn):
+        cells, _ = cells.distinct()
+    return list(islice((cell for cell in cells if cell.lower() not in MISSING), 50))
+
+
+def clean_label(cell: str) -> str:
+    """Return an id or a name in a standard spelling, so that labels that look the same in print are equal.
+
+    >>> clean_label(" Pump\u00a0 B\u200b") == "Pump B", clean_label("Ze\u0301ta") == "Z\u00e9ta"
+    (True, True)
+    """
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
+        cell = cell.replace("\u2010", "-").replace("\u2011", "-")
+    return " ".join(cell.split())
+
+
+class NumberReader:
+    """Reads the numbers of one file, in which a comma marks either decimals or thousands.
+
+    "1,234" fits both conventions, but "1,5" and "1,234.5" each fit only one. The convention that fits more of the
+    distinct cells wins.
+
+    Parameters
+    ----------
+    cells : iterable of str
+        Cells of the file that contain a comma or a point. They are the evidence for the convention.
+    separator : str
+        The file's separator, which breaks a tie: files with decimal commas are usually separated by semicolons.
+
+    Examples
+    --------
+    >>> NumberReader(["1,234", "1,5"], "|").read("1,234"), NumberReader(["1,234"], "|").read("1,234")
+    (1.234, 1234.0)
+    """
 
     def __init__(self, cells: Iterable[str], separator: str) -> None:
-        marked = {_bare(cell).strip("°NSEW ") for cell in cells}
-        commas = [cell for cell in marked if "," in cell]
-        points = [cell for cell in marked if "." in cell and (_NUMBER.fullmatch(cell) or _POINTED.fullmatch(cell))]
-        decimals = [cell for cell in commas if _WITH_COMMA.fullmatch(cell)]
-        thousands = sum(bool(_GROUPED.fullmatch(cell)) for cell in commas)
-        # Where 1,234 could be either, the separator tells: decimal commas come with semicolons.
-        self._decimal_comma = len(decimals) > thousands or (separator == ";" and len(decimals) == thousands > 0)
-        self._grouping_points = (
-            self._decimal_comma and len(points) <= 3 * len(decimals) and all(map(_POINTED.fullmatch, points))
+        texts = {_bare_number(cell).strip("°NSEW ") for cell in cells}
+        with_comma = [text for text in texts if "," in text]
+        with_point = [
+            text
+            for text in texts
+            if "." in text and (_PLAIN_NUMBER.fullmatch(text) or _POINT_THOUSANDS.fullmatch(text))
+        ]
+        as_decimals = sum(bool(_DECIMAL_COMMA.fullmatch(text)) for text in with_comma)
+        as_thousands = sum(bool(_COMMA_THOUSANDS.fullmatch(text)) for text in with_comma)
+        is_tie = as_decimals == as_thousands > 0
+        self._decimal_comma = as_decimals > as_thousands or (is_tie and separator == ";")
+        # Beside decimal commas, "1.234" means 1234. That holds only if every number with a point can be read so,
+        # and if such numbers do not greatly outnumber the numbers with a decimal comma.
+        self._point_thousands = (
+            self._decimal_comma
+            and len(with_point) <= 3 * as_decimals
+            and all(map(_POINT_THOUSANDS.fullmatch, with_point))
         )
 
     def read(self, cell: str) -> float:
-        """NaN for a missing value. Raises ValueError for anything else that is not a finite number."""
+        """Return a cell's number, or NaN if it is missing. Raise ValueError if it is not a finite number."""
         if cell.strip().lower() in MISSING:
             return math.nan
-        text = _bare(cell)
-        if (self._decimal_comma and _WITH_COMMA.fullmatch(text)) or (
-            self._grouping_points and _POINTED.fullmatch(text)
-        ):
+        text = _bare_number(cell)
+        has_decimal_comma = self._decimal_comma and _DECIMAL_COMMA.fullmatch(text)
+        if has_decimal_comma or (self._point_thousands and _POINT_THOUSANDS.fullmatch(text)):
             text = text.replace(".", "").replace(",", ".")
-        elif "," in text and _GROUPED.fullmatch(text):
+        elif "," in text and _COMMA_THOUSANDS.fullmatch(text):
             text = text.replace(",", "")
-        if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text)):
-            raise ValueError(f"{cell[:30]!r} is not a number")
-        return value
+        if _PLAIN_NUMBER.fullmatch(text):
+            value = float(text)
+            if math.isfinite(value):
+                return value
+        raise ValueError(f"{cell[:30]!r} is not a number")
 
     def read_or_nan(self, cell: str) -> float:
+        """Return a cell's number, or NaN if it is missing or is not a number."""
         try:
             return self.read(cell)
         except ValueError:
             return math.nan
 
     def read_all(self, cells: Sequence[str]) -> Floats:
-        """NaN for a missing value, and infinity for what is no number."""
-        if isinstance(cells, Packed) and (quick := cells.numbers(self._decimal_comma)) is not None:
-            return quick
+        """Read many cells at once. A missing value becomes NaN, and a cell that is not a number becomes infinity.
+
+        The fastest way that fits the cells is used: the packed column's own parser, then NumPy's, then `read`.
+        """
+        if isinstance(cells, PackedColumn):
+            numbers = cells.numbers(self._decimal_comma)
+            if numbers is not None:
+                return numbers
         cells = list(cells)
         joined = "\n".join(cells)
-        if self._decimal_comma and "." not in joined and joined.count("\n") == len(cells) - 1:
+        points_are_ambiguous = self._decimal_comma and "." in joined
+        # All the commas are replaced in one pass, unless a cell contains a line end and would be split in two.
+        if self._decimal_comma and not points_are_ambiguous and joined.count("\n") == len(cells) - 1:
             cells = joined.replace(",", ".").split("\n")
-        if "_" not in joined and not (self._decimal_comma and "." in joined):
+        # NumPy would accept "1_000" as a number.
+        if "_" not in joined and not points_are_ambiguous:
             with suppress(ValueError):
                 return np.array(cells, float)
             with suppress(ValueError):
@@ -102,24 +196,3 @@ class Numbers:
             return self.read(cell)
         except ValueError:
             return math.inf
-
-
-def looks_angular(cell: str) -> bool:
-    return bool(re.fullmatch(r"[\d.,]+\s*°?\s*[NSEW]", plain(cell)))
-
-
-def label(cell: str) -> str:
-    """An id or a name, spelt one way where several print alike.
-
-    >>> label(" Pump\u00a0 B\u200b") == "Pump B", label("Ze\u0301ta") == "Z\u00e9ta"
-    (True, True)
-    """
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFC", _UNSEEN.sub("", cell)).replace("\u2010", "-").replace("\u2011", "-")
-    return " ".join(cell.split())
-
-
-def filled(cells: Sequence[str]) -> list[str]:
-    """The first few that are not missing."""
-    cells = cells.distinct()[0] if isinstance(cells, Packed) else cells
-    return list(islice((cell for cell in cells if cell.lower() not in MISSING), 50))

@@ -1,4 +1,8 @@
-"""Read a file in a process of its own. On a damaged one, HDF5 can loop for ever and calamine can abort."""
+"""Read a workbook or a netCDF file in a child process, which runs the script `unpack.py`.
+
+On a damaged file, the HDF5 library can loop for ever and calamine can abort. A child process can be timed out, and
+its crash costs only the one file.
+"""
 
 import subprocess
 import sys
@@ -12,41 +16,71 @@ from stormdepth.connectors.readers.source import Source
 from . import unpack
 from .blocks import Block, Row, Sheet
 
-_SECONDS, _SECONDS_A_MEGABYTE = 15, 10
-_ROWS = 5000  # in a block
-_rows = msgspec.json.Decoder(Row)
+# The child's time limit is a fixed allowance, and a further allowance for each megabyte of the file.
+_SECONDS = 15
+_SECONDS_PER_MEGABYTE = 10
+_ROWS_PER_BLOCK = 5000
+_ROW_DECODER = msgspec.json.Decoder(Row)
 
 
 def sheets(source: Source, form: str, what: str) -> dict[str, list[bytes]]:
-    """By name, each sheet's rows, still encoded."""
+    """Unpack a file in a child process.
+
+    Parameters
+    ----------
+    source : Source
+        The file.
+    form : {"excel", "netcdf"}
+        The file's format.
+    what : str
+        What to call the file in an error message, such as "a workbook".
+
+    Returns
+    -------
+    dict
+        The rows of each sheet, by the sheet's name. Each row is still a line of JSON, for `decoded` or `as_sheet`.
+
+    Raises
+    ------
+    Unusable
+        If the file is damaged, locked, too large or not of the expected kind.
+    """
     command = [sys.executable, "-P", unpack.__file__, form, str(limits.FILE_BYTES)]
-    seconds = _SECONDS + _SECONDS_A_MEGABYTE * len(source.data) / 1e6
+    seconds = _SECONDS + _SECONDS_PER_MEGABYTE * len(source.data) / 1e6
     try:
-        done = subprocess.run(command, input=source.data, capture_output=True, timeout=seconds)
+        child = subprocess.run(command, input=source.data, capture_output=True, timeout=seconds)
     except subprocess.TimeoutExpired:
         raise source.refuse(f"it is {what} that seems damaged: it was not read within {seconds:.0f} s") from None
-    if done.returncode:
-        source.check_unpacked(limits.FILE_BYTES + (done.returncode == unpack.TOO_LARGE))
-        why = done.stderr.decode(errors="replace").strip().partition("\n")[0][:150] or "its library failed"
-        raise source.refuse(
-            why if done.returncode == unpack.REFUSED else f"it is {what} that is damaged or locked ({why})"
-        )
-    found: dict[str, list[bytes]] = {}
-    for line in done.stdout.splitlines():
-        if line.startswith(b'"'):
-            rows = found[msgspec.json.decode(line)] = []
+    if child.returncode == unpack.TOO_LARGE:
+        source.check_unpacked(limits.FILE_BYTES + 1)  # This raises the usual refusal of a file over the limit.
+    if child.returncode:
+        first_error_line = child.stderr.decode(errors="replace").strip().partition("\n")[0]
+        reason = first_error_line[:150] or "its library failed"
+        if child.returncode == unpack.REFUSED:
+            raise source.refuse(reason)
+        raise source.refuse(f"it is {what} that is damaged or locked ({reason})")
+
+    rows_by_sheet: dict[str, list[bytes]] = {}
+    for line in child.stdout.splitlines():
+        if line.startswith(b'"'):  # A JSON string is the name of the next sheet.
+            rows: list[bytes] = []
+            rows_by_sheet[msgspec.json.decode(line)] = rows
         else:
             rows.append(line)
-    return found
+    return rows_by_sheet
 
 
 def decoded(lines: list[bytes]) -> list[Row]:
-    return [_rows.decode(line) for line in lines]
+    """Decode rows that `sheets` returned."""
+    return [_ROW_DECODER.decode(line) for line in lines]
 
 
 def as_sheet(lines: list[bytes], header: list[str] | None = None) -> Sheet:
+    """Make a sheet from rows that `sheets` returned. They are decoded a block at a time."""
+
     def blocks() -> Iterator[Block]:
-        for start in range(0, len(lines), _ROWS):
-            yield Block(decoded(lines[start : start + _ROWS]), min(start + _ROWS, len(lines)) / len(lines))
+        for start in range(0, len(lines), _ROWS_PER_BLOCK):
+            end = min(start + _ROWS_PER_BLOCK, len(lines))
+            yield Block(decoded(lines[start:end]), end / len(lines))
 
     return Sheet(blocks, header=header)

@@ -1,7 +1,10 @@
-"""Dates and durations as people, spreadsheets and libraries write them."""
+"""Dates and durations as people, spreadsheets and libraries write them.
+
+The patterns match text in upper case. A date without a time zone is taken to be in UTC.
+"""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 import numpy as np
@@ -10,183 +13,288 @@ from stormdepth.connectors.readers.calendars import Calendar, Moment
 from stormdepth.connectors.readers.source import Source
 from stormdepth.core.kernel.jit import Floats
 
-from .cells import MISSING, plain
-from .packed import Packed
+from .cells import normalise
+from .packed import PackedColumn
+
+DAY = 86400  # seconds
+MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+# Dates must lie between these limits, in seconds since 1970. They are about the years 1 and 9999.
+EARLIEST_DATE = -6.2135e10
+_LATEST_DATE = 2.5337e11
 
 _ZONE = r"(Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?)?"
-_CLOCK = rf"(?:[T\s,_]+(?:AT )?(\d{{1,2}})(?:[:.H]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?\s*([AP]M)?\s*{_ZONE})?"
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d{1,2}|[A-Z]{3})[-/.月] ?(\d{1,2})日?" + _CLOCK)
+# A time of day may follow a date. Its five groups are the hour, the minute, the second, AM or PM, and the zone.
+_TIME = rf"(?:[T\s,_]+(?:AT )?(\d{{1,2}})(?:[:.H]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?\s*([AP]M)?\s*{_ZONE})?"
+# 2021-09-12, 2021/SEP/12 or 2021年9月12日
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d{1,2}|[A-Z]{3})[-/.月] ?(\d{1,2})日?" + _TIME)
+# 20210912 or 2021091206. The empty group stands for AM or PM, so that the groups match those of _YEAR_FIRST.
 _COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)(?:[T\s_]?(\d\d)(?::?(\d\d)(?::?(\d\d))?)?()(Z)?)?")
-_YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)" + _CLOCK)
-_DAY_NAME = re.compile(
-    r"(?:[A-Z]{3,9},? )?(\d{1,2})(?:ST|ND|RD|TH)?[-./ ]*([A-Z]{3})[A-Z]*[-.,/ ]*(\d{4}|\d\d):?" + _CLOCK
+# 12/09/2021 or 9.12.21, in which either the day or the month may come first
+_YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)" + _TIME)
+# 12SEP21 or SUNDAY, 12TH SEPTEMBER 2021
+_DAY_THEN_MONTH_NAME = re.compile(
+    r"(?:[A-Z]{3,9},? )?(\d{1,2})(?:ST|ND|RD|TH)?[-./ ]*([A-Z]{3})[A-Z]*[-.,/ ]*(\d{4}|\d\d):?" + _TIME
 )
-_NAME_DAY = re.compile(r"(?:[A-Z]{3,9},? )?([A-Z]{3})[A-Z]*[-. ]+(\d{1,2})(?:ST|ND|RD|TH)?[-, ]+(\d{4}|\d\d)" + _CLOCK)
-_AS_NUMBER = re.compile(r"\d{10}[.,]0|\d([,. ])\d{3}(\1\d{3}){2}")  # YYYYMMDDHH, after a spreadsheet
+# SEP 12, 2021
+_MONTH_NAME_THEN_DAY = re.compile(
+    r"(?:[A-Z]{3,9},? )?([A-Z]{3})[A-Z]*[-. ]+(\d{1,2})(?:ST|ND|RD|TH)?[-, ]+(\d{4}|\d\d)" + _TIME
+)
+# 2021091206.0 or 2,021,091,206, which is YYYYMMDDHH after a spreadsheet has taken it for a number
+_COMPACT_AS_NUMBER = re.compile(r"\d{10}[.,]0|\d([,. ])\d{3}(\1\d{3}){2}")
+# SUN SEP 12 06:00:00 2021
 _CTIME = re.compile(r"[A-Z]{3} ([A-Z]{3} +\d{1,2}) (\d\d:\d\d:\d\d(?: UTC| GMT)?) (\d{4})")
+# 2021-09, 2021Q3, 2021-W36 or SEP 2021
 _PERIOD = re.compile(r"([12]\d{3})(?:[-/M](\d\d)|[- ]?Q([1-4])|-?W(\d\d))|([A-Z]{3})[A-Z]*[- ]([12]\d{3})")
-MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 
-_ISO = re.compile(r"(0000-00-00(?:[T ]00:00(?::00(?:\.0{1,6})?)?)?)0*(Z|[-+]00:00)?")
-_NOUGHTS = str.maketrans("123456789", "0" * 9)
+# This matches an ISO 8601 date whose digits have all been replaced by zeros. Its groups are the date with its time
+# down to microseconds, and the zone.
+_ISO_FORM = re.compile(r"(0000-00-00(?:[T ]00:00(?::00(?:\.0{1,6})?)?)?)0*(Z|[-+]00:00)?")
+_DIGITS_TO_ZEROS = str.maketrans("123456789", "0" * 9)
 
-_STOPWATCH = re.compile(r"(?:(-?\d+)(?: DAYS?,? \+?|\.|D ))?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?\s*([AP]M)?")
-_AMOUNT = re.compile(r"(\d+(?:\.\d+)?) ?([A-Z\u039c]+)[ ,]*")
-_UNITS = {
+# 6:30, 06:30:15.5 PM or 2 DAYS 06:30:15
+_DURATION_WITH_COLONS = re.compile(
+    r"(?:(-?\d+)(?: DAYS?,? \+?|\.|D ))?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?\s*([AP]M)?"
+)
+# 90 SEC, or either half of 1M 30S. The Greek letter is the upper case of the prefix for micro.
+_AMOUNT_WITH_UNIT = re.compile(r"(\d+(?:\.\d+)?) ?([A-Z\u039c]+)[ ,]*")
+_SECONDS_PER_UNIT = {
     unit: seconds
-    for names, seconds in {
+    for spellings, seconds in {
         "NS": 1e-9,
         "US \u039cS": 1e-6,
         "MS MSEC MILLISECONDS": 1e-3,
         "S SEC SECS SECOND SECONDS": 1,
         "M MIN MINS MINUTE MINUTES": 60,
         "H HR HRS HOUR HOURS": 3600,
-        "D DAY DAYS DT": 86400,
-        "W WEEK WEEKS": 604800,
+        "D DAY DAYS DT": DAY,  # "DT" occurs in ISO 8601 durations such as P1DT6H.
+        "W WEEK WEEKS": 7 * DAY,
     }.items()
-    for unit in names.split()
+    for unit in spellings.split()
 }
 
 
-def _moment(year: str, month: str, day: str, *clock: str | None) -> Moment:
-    hour, minute, second, half, zone = clock
-    full_year = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000)  # as POSIX reads them
-    hours = int(hour or 0) % 12 + 12 * (half == "PM") if half else int(hour or 0)
-    seconds = 3600 * hours + 60 * int(minute or 0) + float((second or "0").replace(",", "."))
-    if seconds > 86400 or int(minute or 0) > 59:
+def with_century(short_year: int) -> int:
+    """Return the full year for a year of two digits, as POSIX reads it: 69 is 1969, and 68 is 2068."""
+    return short_year + (1900 if short_year >= 69 else 2000)
+
+
+def _hour_of_day(hour: int, am_or_pm: str) -> int:
+    """Convert an hour of the 12-hour clock."""
+    return hour % 12 + (12 if am_or_pm == "PM" else 0)
+
+
+def _moment(year: str, month: str, day: str, *time_groups: str | None) -> Moment:
+    """Make a moment from the parts of a date and the groups of `_TIME`. Raise ValueError if it cannot be one."""
+    hour, minute, second, am_or_pm, zone = time_groups
+    hours = int(hour or 0)
+    if am_or_pm:
+        hours = _hour_of_day(hours, am_or_pm)
+    minutes = int(minute or 0)
+    seconds = 3600 * hours + 60 * minutes + float((second or "0").replace(",", "."))
+    if seconds > DAY or minutes > 59:
         raise ValueError
-    if zone and (offset := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone)):
-        seconds -= int(f"{offset[1]}1") * (3600 * int(offset[2]) + 60 * int(offset[3] or 0))
-    return Moment(full_year, MONTHS.index(month) + 1 if month.isalpha() else int(month), int(day), seconds)
+    offset = re.search(r"([-+])(\d\d?):?(\d\d)?$", zone) if zone else None
+    if offset:
+        sign = -1 if offset[1] == "-" else 1
+        seconds -= sign * (3600 * int(offset[2]) + 60 * int(offset[3] or 0))
+    full_year = int(year) if len(year) == 4 else with_century(int(year))
+    month_number = MONTHS.index(month) + 1 if month.isalpha() else int(month)
+    return Moment(full_year, month_number, int(day), seconds)
 
 
-def _period(year: str | None, month: str | None, quarter: str | None, week: str | None, *named: str | None) -> Moment:
-    if year and week:
-        return Moment(*date.fromisocalendar(int(year), int(week), 1).timetuple()[:3])
-    if year:
-        return Moment(int(year), int(month) if month else 3 * int(quarter or 1) - 2, 1)
-    return Moment(int(named[1] or 0), MONTHS.index(named[0] or "") + 1, 1)
+def _start_of_period(match: re.Match[str]) -> Moment:
+    """Return the first day of the month, quarter or week that `_PERIOD` matched."""
+    year, month, quarter, week, month_name, year_after_name = match.groups()
+    if month_name:
+        return Moment(int(year_after_name), MONTHS.index(month_name) + 1, 1)
+    if week:
+        monday = date.fromisocalendar(int(year), int(week), 1)
+        return Moment(monday.year, monday.month, monday.day)
+    if quarter:
+        return Moment(int(year), 3 * int(quarter) - 2, 1)
+    return Moment(int(year), int(month), 1)
 
 
 def read_moment(cell: str, day_first: bool = False) -> Moment | None:
-    text = plain(cell).upper()
-    if _AS_NUMBER.fullmatch(text):
+    """Return the date and time written in a cell, or None if the cell has no known form of date.
+
+    The date need not exist, because that depends on the calendar: some climate models have a 30 February.
+    `day_first` says how to read a date such as 03/04/2020.
+    """
+    text = normalise(cell).upper()
+    if _COMPACT_AS_NUMBER.fullmatch(text):
         text = re.sub(r"[.,]0$|\D", "", text)
-    text = f"{match[1]} {match[3]} {match[2]}" if (match := _CTIME.fullmatch(text)) else text
+    if match := _CTIME.fullmatch(text):
+        month_and_day, time_of_day, year = match.groups()
+        text = f"{month_and_day} {year} {time_of_day}"
     try:
         if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
             return _moment(*match.groups())
         if match := _YEAR_LAST.fullmatch(text):
-            day, month = (match[1], match[3]) if day_first else (match[3], match[1])
-            return _moment(match[4], month, day, *match.groups()[4:])
-        if match := _DAY_NAME.fullmatch(text):
-            return _moment(match[3], match[2], match[1], *match.groups()[3:])
-        if match := _NAME_DAY.fullmatch(text):
-            return _moment(match[3], match[1], match[2], *match.groups()[3:])
-        return _period(*match.groups()) if (match := _PERIOD.fullmatch(text)) else None
+            first, _, second, year, *time_groups = match.groups()
+            if day_first:
+                return _moment(year, second, first, *time_groups)
+            return _moment(year, first, second, *time_groups)
+        if match := _DAY_THEN_MONTH_NAME.fullmatch(text):
+            day, month, year, *time_groups = match.groups()
+            return _moment(year, month, day, *time_groups)
+        if match := _MONTH_NAME_THEN_DAY.fullmatch(text):
+            month, day, year, *time_groups = match.groups()
+            return _moment(year, month, day, *time_groups)
+        if match := _PERIOD.fullmatch(text):
+            return _start_of_period(match)
     except (ValueError, OverflowError):
-        return None
+        pass
+    return None
 
 
 def read_date(cell: str, day_first: bool = False, calendar: Calendar = Calendar()) -> float:  # noqa: B008
-    """Seconds since 1970. Raises ValueError.
+    """Return a cell's date in seconds since 1970. Raise ValueError if it is not a date of the calendar.
 
     >>> {read_date(cell) for cell in ("1970-01-02", "Jan 1st, 1970 24:00", "02JAN70 01:00+01", "1970010200")}
     {86400.0}
     """
     try:
-        if (moment := read_moment(cell, day_first)) and (seconds := calendar.seconds(moment)) > -6.2135e10:
-            return seconds
+        moment = read_moment(cell, day_first)
+        if moment:
+            seconds = calendar.seconds(moment)
+            if seconds > EARLIEST_DATE:
+                return seconds
     except (ValueError, OverflowError):
         pass
     raise ValueError(f"{cell[:40]!r} is not a date or a time")
 
 
-def read_iso(cells: Sequence[str]) -> Floats | None:
-    """All at once, if they are ISO 8601 of one form and zone."""
-    if not (match := _ISO.fullmatch(cells[0].translate(_NOUGHTS))):
+def read_iso_dates(cells: Sequence[str]) -> Floats | None:
+    """Read a whole column of ISO 8601 dates at once, as seconds since 1970.
+
+    This is the fast path for `read_date`. The result is None unless every cell is a valid date with the same form
+    and the same zone as the first.
+    """
+    first_cell = cells[0]
+    form = _ISO_FORM.fullmatch(first_cell.translate(_DIGITS_TO_ZEROS))
+    if not form:
         return None
-    texts = (
-        cells.matrix
-        if isinstance(cells, Packed)
-        else np.array([cell[:50].encode() for cell in cells])[:, None].view(np.uint8)
-    )
-    zone, digits = cells[0][match.start(2) :] if match[2] else "", texts - ord("0") < 10
-    digits[:, len(cells[0]) - len(zone) :] = False
-    if texts.shape[1] != len(cells[0]) or not ((texts == texts[0]) | (digits & digits[0])).all():
+    zone = first_cell[form.start(2) :] if form[2] else ""
+    if isinstance(cells, PackedColumn):
+        characters = cells.matrix
+    else:
+        characters = np.array([cell[:50].encode() for cell in cells])[:, None].view(np.uint8)
+    if characters.shape[1] != len(first_cell):
         return None
+
+    # A cell may differ from the first only where both have a digit, and not in the zone.
+    may_differ = characters - ord("0") < 10  # The bytes are unsigned, so those below "0" wrap round to large numbers.
+    may_differ[:, len(first_cell) - len(zone) :] = False
+    if not ((characters == characters[0]) | (may_differ & may_differ[0])).all():
+        return None
+
+    length = len(form[1])
+    without_zone = characters[:, :length].copy().view(f"S{length}")[:, 0]
     try:
-        micros = (
-            texts[:, : len(match[1])].copy().view(f"S{len(match[1])}")[:, 0].astype("datetime64[us]").astype(np.int64)
-        )
+        microseconds = without_zone.astype("datetime64[us]").astype(np.int64)
     except ValueError:
         return None
-    whole, part = np.divmod(micros, 10**6)
-    seconds = np.asarray(whole + read_date(f"1970-01-01T00:00{zone}") + part / 1e6)
-    return seconds if -6.2135e10 < seconds.min() <= seconds.max() < 2.5337e11 else None
+    whole_seconds, remainder = np.divmod(microseconds, 10**6)
+    zone_correction = read_date(f"1970-01-01T00:00{zone}")
+    seconds = np.asarray(whole_seconds + zone_correction + remainder / 1e6)
+    return seconds if EARLIEST_DATE < seconds.min() <= seconds.max() < _LATEST_DATE else None
 
 
 def read_duration(cell: str) -> float:
-    """Seconds, of a length of time or since midnight. Raises ValueError.
+    """Return a length of time, or a time of day, in seconds. Raise ValueError if the cell is neither.
+
+    "01:30" is read as hours and minutes, but "01:30.0" as minutes and seconds, because only seconds have a fraction.
 
     >>> {read_duration(cell) for cell in ("0 days 00:01:30", "0:01:30", "01:30.0", "PT1M30S", "1m 30s", "90 sec")}
     {90.0}
     """
-    text = plain(cell).upper()
-    if match := _STOPWATCH.fullmatch(text):
-        days, first, second, third, part, half = match.groups()
-        hours = int(first) % 12 + 12 * (half == "PM") if half else int(first)
-        whole = 60 * hours + int(second) if part and not third else 3600 * hours + 60 * int(second) + int(third or 0)
-        return 86400 * int(days or 0) + whole + float((part or "0").replace(",", "."))
-    text = text.removeprefix("PT").removeprefix("P") if re.fullmatch(r"P(\d+DT?|T)[\d.HMS]*", text) else text
-    amounts = _AMOUNT.findall(text)
-    if not amounts or _AMOUNT.sub("", text) or any(unit not in _UNITS for _, unit in amounts):
+    text = normalise(cell).upper()
+    match = _DURATION_WITH_COLONS.fullmatch(text)
+    if match:
+        days, first_field, second_field, third_field, fraction, am_or_pm = match.groups()
+        leading = _hour_of_day(int(first_field), am_or_pm) if am_or_pm else int(first_field)
+        if fraction and not third_field:
+            whole_seconds = 60 * leading + int(second_field)
+        else:
+            whole_seconds = 3600 * leading + 60 * int(second_field) + int(third_field or 0)
+        return DAY * int(days or 0) + whole_seconds + float((fraction or "0").replace(",", "."))
+
+    is_iso_duration = re.fullmatch(r"P(\d+DT?|T)[\d.HMS]*", text)
+    if is_iso_duration:
+        text = text.removeprefix("PT").removeprefix("P")
+    amounts = _AMOUNT_WITH_UNIT.findall(text)
+    # Nothing may remain once the amounts are removed, and every unit must be known.
+    if not amounts or _AMOUNT_WITH_UNIT.sub("", text) or any(unit not in _SECONDS_PER_UNIT for _, unit in amounts):
         raise ValueError(f"{cell[:40]!r} is not a time")
-    return float(sum(float(amount) * _UNITS[unit] for amount, unit in amounts))
+    return float(sum(float(amount) * _SECONDS_PER_UNIT[unit] for amount, unit in amounts))
 
 
-def looks_dated(cell: str) -> bool:
-    moments = (read_moment(cell, day_first) for day_first in (False, True))
-    return any(one and 1 <= one.month <= 12 and 1 <= one.day <= 31 for one in moments)
+def looks_like_date(cell: str) -> bool:
+    """Return whether a cell could be a date, with either the day or the month first."""
+    for day_first in (False, True):
+        moment = read_moment(cell, day_first)
+        if moment and 1 <= moment.month <= 12 and 1 <= moment.day <= 31:
+            return True
+    return False
 
 
-def looks_timed(cell: str) -> bool:
+def looks_like_duration(cell: str) -> bool:
+    """Return whether a cell is a length of time or a time of day."""
     try:
-        return read_duration(cell) is not None
+        read_duration(cell)
     except ValueError:
         return False
+    return True
 
 
-def mostly(looks: Callable[[str], bool], cells: Sequence[str]) -> bool:
-    """Whether most of the cells that hold anything look so, by a sample of them."""
-    filled = [cell for cell in cells[:: max(1, len(cells) // 2000)] if cell.lower() not in MISSING]
-    sample = filled[:: max(1, len(filled) // 60)]
-    return 2 * sum(map(looks, sample)) > len(sample)
-
-
-def leaves_order_open(cell: str) -> bool:
-    return bool(_YEAR_LAST.fullmatch(plain(cell).upper()))
+def has_year_last(cell: str) -> bool:
+    """Return whether a cell has the form 03/04/2020, which does not say whether the day or the month comes first."""
+    return bool(_YEAR_LAST.fullmatch(normalise(cell).upper()))
 
 
 def is_day_first(source: Source, cells: Iterable[tuple[int, str]]) -> bool:
-    """Settle dates like 03/04/2020 from all the (line, cell) of a file, or refuse it."""
+    """Decide whether a file's dates, such as 03/04/2020, have the day first.
+
+    The option --dates decides if it is given. Otherwise one date such as 25/04/2020 proves the order for the whole
+    file, because no month is above 12.
+
+    Parameters
+    ----------
+    source : Source
+        The file.
+    cells : iterable of (int, str)
+        The line number and the text of every date in the file.
+
+    Raises
+    ------
+    Unusable
+        If the dates prove both orders, or if they prove neither and the order makes a difference.
+    """
     if source.hints.dates:
         return source.hints.dates == "day-first"
-    proofs: dict[bool, tuple[int, str]] = {}
-    doubt = None
+    day_first_proof = month_first_proof = ambiguous = None
     for line, cell in cells:
-        if match := _YEAR_LAST.fullmatch(plain(cell).upper()):
-            first, second = int(match[1]), int(match[3])
-            if min(first, second) <= 12 < max(first, second) <= 31:
-                proofs.setdefault(first > 12, (line, cell))
-            elif first != second and max(first, second) <= 12:
-                doubt = doubt or (line, cell)
-    way_out = "say which with --dates day-first or --dates month-first"
-    if len(proofs) == 2:
-        (line, cell), (other_line, other) = proofs[True], proofs[False]
+        match = _YEAR_LAST.fullmatch(normalise(cell).upper())
+        if not match:
+            continue
+        first = int(match[1])
+        second = int(match[3])
+        if second <= 12 < first <= 31:
+            day_first_proof = day_first_proof or (line, cell)
+        elif first <= 12 < second <= 31:
+            month_first_proof = month_first_proof or (line, cell)
+        elif first != second and max(first, second) <= 12:
+            ambiguous = ambiguous or (line, cell)
+
+    advice = "say which with --dates day-first or --dates month-first"
+    if day_first_proof and month_first_proof:
+        line, cell = day_first_proof
+        other_line, other_cell = month_first_proof
         raise source.refuse(
-            f"{cell!r} has the day first, but {other!r} on line {other_line} the month; {way_out}", line
+            f"{cell!r} has the day first, but {other_cell!r} on line {other_line} the month; {advice}", line
         )
-    if doubt and not proofs:
-        raise source.refuse(f"the date {doubt[1]!r} could have the day or the month first; {way_out}", doubt[0])
-    return True in proofs
+    if ambiguous and not (day_first_proof or month_first_proof):
+        line, cell = ambiguous
+        raise source.refuse(f"the date {cell!r} could have the day or the month first; {advice}", line)
+    return day_first_proof is not None

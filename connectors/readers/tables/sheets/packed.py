@@ -1,4 +1,4 @@
-"""A column of a large table as one array of bytes, so that no cell need become a string."""
+"""The fast path for large delimited files: a column is an array of bytes, and no cell need become a Python string."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -12,31 +12,44 @@ from stormdepth.core.kernel.jit import Floats, Indices
 
 Bytes = NDArray[np.uint8]
 
-WIDEST = 256  # bytes in a cell
+# This is the most bytes that a cell may have. Every cell is padded to the widest in its column, which costs memory.
+_WIDEST_CELL = 256
 _SPACE = ord(" ")
-_numbers = msgspec.json.Decoder(list[float | None])
+_JSON_NUMBERS = msgspec.json.Decoder(list[float | None])
 
 
-class Packed(Sequence[str]):
-    """The cells between `starts` and `ends` of some UTF-8, which must go on for WIDEST bytes more."""
+class PackedColumn(Sequence[str]):
+    """A column whose cells are slices of one buffer. It can also be used as an ordinary sequence of strings.
 
-    def __init__(self, text: Bytes, starts: Indices, ends: Indices) -> None:
-        self._text, self._starts, self._lengths = text, starts, ends - starts
+    Parameters
+    ----------
+    buffer : ndarray of uint8
+        UTF-8 text. It must go on for `_WIDEST_CELL` bytes after the last cell, because `matrix` takes the same
+        number of bytes from the start of every cell.
+    starts, ends : ndarray of int
+        Cell `i` is `buffer[starts[i]:ends[i]]`.
+    """
+
+    def __init__(self, buffer: Bytes, starts: Indices, ends: Indices) -> None:
+        self._buffer = buffer
+        self._starts = starts
+        self._lengths = ends - starts
 
     @cached_property
     def matrix(self) -> Bytes:
-        """A row for each cell, filled up with spaces."""
+        """The bytes of the cells, with one row for each cell, padded on the right with spaces."""
         width = max(int(self._lengths.max()), 1)
-        found = np.lib.stride_tricks.sliding_window_view(self._text, width)[self._starts]
+        matrix = np.lib.stride_tricks.sliding_window_view(self._buffer, width)[self._starts]
         if self._lengths.min() < width:
-            np.copyto(found, _SPACE, where=np.arange(width, dtype=np.int16) >= self._lengths.astype(np.int16)[:, None])
-        return found
+            past_the_end = np.arange(width, dtype=np.int16) >= self._lengths.astype(np.int16)[:, None]
+            np.copyto(matrix, _SPACE, where=past_the_end)
+        return matrix
 
     @cached_property
     def _strings(self) -> list[str]:
-        return [cell.decode().strip() for cell in self._whole().tolist()]
+        return [cell.decode().strip() for cell in self._byte_strings().tolist()]
 
-    def _whole(self) -> NDArray[np.bytes_]:
+    def _byte_strings(self) -> NDArray[np.bytes_]:
         return self.matrix.view(f"S{self.matrix.shape[1]}")[:, 0]
 
     def __len__(self) -> int:
@@ -46,43 +59,62 @@ class Packed(Sequence[str]):
         return iter(self._strings)
 
     def __getitem__(self, index: Any) -> Any:
-        return self._strings[index] if isinstance(index, slice) else self.matrix[index].tobytes().decode().strip()
+        if isinstance(index, slice):
+            return self._strings[index]
+        return self.matrix[index].tobytes().decode().strip()
 
     def distinct(self) -> tuple[list[str], Indices]:
-        """The different cells in the order in which they come, and which of them each is."""
-        cells = self._whole()
-        new = np.append(True, cells[1:] != cells[:-1])
-        _, firsts, which = np.unique(cells[new], return_index=True, return_inverse=True)
-        order = np.argsort(firsts)
-        texts = [cell.decode().strip() for cell in cells[new][firsts[order]].tolist()]
-        return texts, np.argsort(order)[which][new.cumsum() - 1]
+        """Return the distinct cells in order of first appearance, and each cell's index in that list."""
+        cells = self._byte_strings()
+        # Equal cells usually come in runs, so only the first cell of each run is sorted.
+        starts_run = np.append(True, cells[1:] != cells[:-1])
+        runs = cells[starts_run]
+        _, first_runs, sorted_index_of_run = np.unique(runs, return_index=True, return_inverse=True)
+        by_appearance = np.argsort(first_runs)
+        texts = [cell.decode().strip() for cell in runs[first_runs[by_appearance]].tolist()]
+        index_of_run = np.argsort(by_appearance)[sorted_index_of_run]
+        return texts, index_of_run[starts_run.cumsum() - 1]
 
     def numbers(self, decimal_comma: bool) -> Floats | None:
-        """NaN for an empty cell. None unless all the others are numbers as JSON writes them."""
-        cells = np.full((len(self), max(self.matrix.shape[1], 4) + 1), _SPACE, np.uint8)
-        cells[:, : self.matrix.shape[1]] = self.matrix
+        """Return the cells as numbers, with NaN for an empty cell, or None if any cell needs the slower reader.
+
+        The column is rewritten as one JSON array, which msgspec parses quickly. So every cell that is not empty must
+        be a number as JSON writes it, except that it may have a comma for the point if `decimal_comma` is set.
+        """
+        width = self.matrix.shape[1]
+        # Each row needs room for the word null, and for the comma that follows it.
+        cells = np.full((len(self), max(width, 4) + 1), _SPACE, np.uint8)
+        cells[:, :width] = self.matrix
         commas = cells == ord(",")
-        if (cells == ord(".")).any() if decimal_comma else commas.any():
+        thousands_separators = (cells == ord(".")) if decimal_comma else commas
+        if thousands_separators.any():
             return None
         cells[commas] = ord(".")
         cells[self._lengths == 0, :4] = np.frombuffer(b"null", np.uint8)
         cells[:, -1] = ord(",")
         try:
-            return np.array(_numbers.decode(b"[" + cells.tobytes()[:-1] + b"]"), float)
+            return np.array(_JSON_NUMBERS.decode(b"[" + cells.tobytes()[:-1] + b"]"), float)
         except msgspec.DecodeError:
             return None
 
 
-def split(text: str, separator: str, width: int) -> list[Sequence[str]] | None:
-    """The columns of some lines, if each has just so many cells and none is very wide."""
+def split_columns(text: str, separator: str, width: int) -> list[Sequence[str]] | None:
+    """Split lines without quotes into packed columns.
+
+    The result is None unless the separator is ASCII, every line has exactly `width` cells, and no cell is very wide.
+    """
     if not separator.isascii():
         return None
-    data = np.frombuffer(text.encode() + b"\n" + b"\0" * WIDEST, np.uint8)
-    ends = np.flatnonzero((data == ord(separator)) | (data == ord("\n")))
-    starts, breaks = np.append(0, ends[:-1] + 1), data[ends] == ord("\n")
-    if len(ends) != width * breaks.sum() or not breaks[width - 1 :: width].all() or (ends - starts).max() > WIDEST:
+    buffer = np.frombuffer(text.encode() + b"\n" + b"\0" * _WIDEST_CELL, np.uint8)
+    ends = np.flatnonzero((buffer == ord(separator)) | (buffer == ord("\n")))
+    starts = np.append(0, ends[:-1] + 1)
+    ends_line = buffer[ends] == ord("\n")
+    is_rectangular = len(ends) == width * ends_line.sum() and ends_line[width - 1 :: width].all()
+    if not is_rectangular or (ends - starts).max() > _WIDEST_CELL:
         return None
-    for edges, behind, step in ((starts, 0, 1), (ends, 1, -1)):  # the spaces round each cell
-        while (padded := (data[edges - behind] == _SPACE) & (starts < ends)).any():
-            edges += step * padded
-    return [Packed(data, starts[at::width], ends[at::width]) for at in range(width)]
+    # Each pass strips one space from every cell that still has a space at that end.
+    while (padded := (buffer[starts] == _SPACE) & (starts < ends)).any():
+        starts += padded
+    while (padded := (buffer[ends - 1] == _SPACE) & (starts < ends)).any():
+        ends -= padded
+    return [PackedColumn(buffer, starts[column::width], ends[column::width]) for column in range(width)]

@@ -1,4 +1,7 @@
-"""Parquet, through pyarrow. A row's number stands for its line."""
+"""Parquet, through pyarrow. A row's number stands for its line number.
+
+pyarrow is optional, so it is imported only when a file needs it, and the module is passed around as `arrow`.
+"""
 
 import io
 from collections.abc import Iterator
@@ -9,74 +12,103 @@ from stormdepth.connectors.readers.source import Source
 
 from .blocks import Block, ColumnBlock, Sheet
 
-_CELLS = 100_000  # in a block
-_SECONDS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_CELLS_PER_BLOCK = 100_000
+_TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
 def recognises(source: Source) -> bool:
     return source.data.startswith(b"PAR1")
 
 
-def _texts(arrow: Any, column: Any) -> tuple[list[str], int]:
-    """The cells, and their size. Words that repeat are never written out in full."""
-    kind, types = column.type, arrow.types
-    if types.is_dictionary(kind):
-        words = [*_texts(arrow, column.dictionary)[0], ""]
-        cells = [words[index] for index in column.indices.cast(arrow.int64()).fill_null(-1).to_pylist()]
+def _as_text(arrow: Any, column: Any) -> tuple[list[str], int]:
+    """Return a column's cells as text, and their unpacked size in bytes.
+
+    The cells of a dictionary-encoded column share their strings, so a long text that repeats is never copied.
+    """
+    column_type = column.type
+    if arrow.types.is_dictionary(column_type):
+        words, _ = _as_text(arrow, column.dictionary)
+        words.append("")  # A null gets the index -1, and so selects this empty cell.
+        indices = column.indices.cast(arrow.int64()).fill_null(-1).to_pylist()
+        cells = [words[index] for index in indices]
         return cells, sum(map(len, cells))
-    if types.is_duration(kind):
-        counts = column.cast(arrow.int64()).to_pylist()
-        return ["" if count is None else f"{count / _SECONDS[kind.unit]:.9f}s" for count in counts], column.nbytes
-    if types.is_timestamp(kind):
-        column = column.cast(arrow.timestamp(kind.unit))  # in UTC
-    elif types.is_boolean(kind):
+    if arrow.types.is_duration(column_type):
+        per_second = _TICKS_PER_SECOND[column_type.unit]
+        durations = column.cast(arrow.int64()).to_pylist()
+        return ["" if ticks is None else f"{ticks / per_second:.9f}s" for ticks in durations], column.nbytes
+    if arrow.types.is_timestamp(column_type):
+        column = column.cast(arrow.timestamp(column_type.unit))  # Dropping the time zone leaves the time in UTC.
+    elif arrow.types.is_boolean(column_type):
         column = column.cast(arrow.int8())
-    elif types.is_float16(kind):
+    elif arrow.types.is_float16(column_type):
         column = column.cast(arrow.float32())
-    return list(map(str.strip, column.cast(arrow.large_string()).fill_null("").to_pylist())), column.nbytes
+    texts = column.cast(arrow.large_string()).fill_null("").to_pylist()
+    return list(map(str.strip, texts)), column.nbytes
 
 
-def _names(source: Source, arrow: Any, schema: Any) -> list[str]:
-    """pandas puts its index last, and CSV has it first."""
-    if nested := [field.name for field in schema if arrow.types.is_nested(field.type)]:
-        why = f"the cells of {nested[0]!r} are lists or records, which are not read; explode them into rows"
+def _column_names(source: Source, arrow: Any, schema: Any) -> list[str]:
+    """Return the names of the columns to read, in the order that a CSV file would have them.
+
+    pandas stores its index last in Parquet but first in CSV, so the index is moved to the front. Columns of lists or
+    records are left out. If no column of floats remains, they probably held the curves, and the file is refused.
+    """
+    nested = [field.name for field in schema if arrow.types.is_nested(field.type)]
+    if nested:
+        reason = f"the cells of {nested[0]!r} are lists or records, which are not read; explode them into rows"
         if not any(arrow.types.is_floating(field.type) for field in schema):
-            raise source.refuse(why)
-        source.skip(0, why)
-    index = [name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if name in schema.names]
-    return [name for name in dict.fromkeys([*index, *schema.names]) if name not in nested]
+            raise source.refuse(reason)
+        source.skip(0, reason)
+    pandas_metadata = schema.pandas_metadata or {}
+    index_names = [name for name in pandas_metadata.get("index_columns", ()) if name in schema.names]
+    return [name for name in dict.fromkeys([*index_names, *schema.names]) if name not in nested]
+
+
+def _check_stated_size(source: Source, metadata: Any, column_count: int) -> None:
+    """Refuse a file whose metadata shows that it unpacks to too much, counting at least 8 bytes for each cell."""
+    row_groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+    source.check_unpacked(sum(group.total_byte_size for group in row_groups))
+    row_count = max(metadata.num_rows, sum(group.num_rows for group in row_groups))
+    source.check_unpacked(8 * column_count * row_count)
 
 
 def sheet(source: Source) -> Sheet:
+    """Return the sheet of a Parquet file. Damage may come to light only later, when its blocks are read."""
     source.need("a Parquet file", "parquet", "pyarrow")
-    arrow, parquet = import_module("pyarrow"), import_module("pyarrow.parquet")
-    faults = arrow.ArrowException, OSError, ValueError, TypeError, KeyError, IndexError, AttributeError
+    arrow = import_module("pyarrow")
+    parquet = import_module("pyarrow.parquet")
+    damage_errors = (arrow.ArrowException, OSError, ValueError, TypeError, KeyError, IndexError, AttributeError)
 
-    def damaged(error: Exception) -> Exception:
+    def refusal(error: Exception) -> Exception:
         return source.refuse(f"it is a damaged Parquet file ({str(error)[:100].strip()})")
 
     try:
         file = parquet.ParquetFile(io.BytesIO(source.data))
-        names, facts = _names(source, arrow, file.schema_arrow), file.metadata
-        groups = [facts.row_group(index) for index in range(facts.num_row_groups)]
-        source.check_unpacked(sum(group.total_byte_size for group in groups))
-        source.check_unpacked(8 * len(names) * max(facts.num_rows, sum(group.num_rows for group in groups)))
-        words = [at for at in range(facts.num_columns) if file.schema.column(at).physical_type == "BYTE_ARRAY"]
-        file = parquet.ParquetFile(io.BytesIO(source.data), read_dictionary=words)
-    except faults as error:
-        raise damaged(error) from None
+        names = _column_names(source, arrow, file.schema_arrow)
+        metadata = file.metadata
+        _check_stated_size(source, metadata, len(names))
+        # The file is opened again so that its text columns stay dictionary-encoded.
+        text_columns = [
+            index for index in range(metadata.num_columns) if file.schema.column(index).physical_type == "BYTE_ARRAY"
+        ]
+        file = parquet.ParquetFile(io.BytesIO(source.data), read_dictionary=text_columns)
+    except damage_errors as error:
+        raise refusal(error) from None
 
     def blocks() -> Iterator[Block]:
-        line, size = 1, 0
+        if not names:
+            return
+        rows_read = 0
+        bytes_unpacked = 0
         try:
-            for batch in (
-                file.iter_batches(max(1, _CELLS // len(names)), columns=names, use_threads=False) if names else ()
-            ):
-                columns, sizes = zip(*(_texts(arrow, batch.column(name)) for name in names), strict=True)
-                source.check_unpacked(size := size + sum(sizes))
-                yield ColumnBlock(line, list(columns), (line - 1 + batch.num_rows) / max(facts.num_rows, 1))
-                line += batch.num_rows
-        except faults as error:
-            raise damaged(error) from None
+            for batch in file.iter_batches(max(1, _CELLS_PER_BLOCK // len(names)), columns=names, use_threads=False):
+                columns, sizes = zip(*(_as_text(arrow, batch.column(name)) for name in names), strict=True)
+                bytes_unpacked += sum(sizes)
+                source.check_unpacked(bytes_unpacked)
+                first_line = rows_read + 1
+                rows_read += batch.num_rows
+                yield ColumnBlock(first_line, list(columns), rows_read / max(metadata.num_rows, 1))
+        except damage_errors as error:
+            raise refusal(error) from None
 
+    # pandas makes up a name for an index that has none. In a CSV file, that column has no title.
     return Sheet(blocks, header=["" if name.startswith("__index_level_") else name for name in names])

@@ -1,7 +1,8 @@
-"""A script that turns a workbook or IBTrACS's netCDF into rows of text. `apart.py` runs it, and says why.
+"""A script that turns a workbook or IBTrACS's netCDF into rows of text. `child_process.py` runs it, and says why.
 
-It takes the format and a limit in bytes as arguments, and the file as its input. Each line of its output is JSON:
-a sheet's name, or a row's number and cells. It imports nothing of stormdepth, and so starts quickly.
+The arguments are the format ("excel" or "netcdf") and a limit in bytes, and the file comes on standard input. Each
+line of output is JSON: either the name of a sheet, or the number and cells of a row in that sheet. The script imports
+nothing from stormdepth, so that it starts quickly.
 """
 
 import io
@@ -13,77 +14,115 @@ from datetime import datetime, timedelta
 from importlib import import_module
 from typing import Any
 
-TOO_LARGE, REFUSED, DAMAGED = 3, 4, 5  # exit codes
+# These are the exit codes. With REFUSED and DAMAGED, the first line of standard error gives the reason.
+TOO_LARGE = 3
+REFUSED = 4
+DAMAGED = 5
 
-_NEEDED = ("numobs", "sid", "iso_time", "lat", "lon")
-_WANTED = (*_NEEDED[1:], "name", "basin", "nature", "iflag", "track_type", "usa_atcf_id", "usa_status")
-_STRENGTH = {"usa_wind": "kt", "wmo_wind": "kt", "usa_pres": "hPa", "wmo_pres": "hPa"}
-_STORMS = 500  # that are unpacked at once
+# These are variables of IBTrACS. `numobs` holds the number of fixes of each storm, and does not become a column.
+_REQUIRED_COLUMNS = ("sid", "iso_time", "lat", "lon")
+_OPTIONAL_COLUMNS = ("name", "basin", "nature", "iflag", "track_type", "usa_atcf_id", "usa_status")
+_STRENGTH_UNITS = {"usa_wind": "kt", "wmo_wind": "kt", "usa_pres": "hPa", "wmo_pres": "hPa"}
+_STORMS_AT_ONCE = 500  # Unpacking a few storms at a time bounds the memory that is needed.
 
-Line = str | tuple[int, list[str]]
+OutputLine = str | tuple[int, list[str]]
 
 
-def _text(cell: object) -> str:
+def _excel_text(cell: object) -> str:
+    """Write a workbook's cell as text that the table reader understands."""
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
         return str(int(cell))
     if isinstance(cell, timedelta):
         return f"{cell.total_seconds():.3f}s"
-    return cell.isoformat() if isinstance(cell, datetime) else str(cell).strip()
+    if isinstance(cell, datetime):
+        return cell.isoformat()
+    return str(cell).strip()
 
 
-def _excel(file: io.BytesIO, limit: int) -> Iterator[Line]:
-    book = import_module("python_calamine").CalamineWorkbook.from_filelike(file)
-    for name in book.sheet_names:
+def _unpack_excel(file: io.BytesIO) -> Iterator[OutputLine]:
+    workbook = import_module("python_calamine").CalamineWorkbook.from_filelike(file)
+    for name in workbook.sheet_names:
         yield name
-        page = book.get_sheet_by_name(name)
-        for line, row in enumerate(page.to_python(), 1 + (page.start or (0,))[0]):
-            if any(cells := list(map(_text, row))):
+        sheet = workbook.get_sheet_by_name(name)
+        empty_rows_above = sheet.start[0] if sheet.start else 0
+        for line, row in enumerate(sheet.to_python(), 1 + empty_rows_above):
+            cells = list(map(_excel_text, row))
+            if any(cells):
                 yield line, cells
 
 
-def _texts(array: Any, storms: Any, fixes: Any) -> list[str]:
-    """The cells of those fixes. What belongs to a whole storm is repeated."""
+def _netcdf_texts(array: Any, storms: Any, fixes: Any) -> list[str]:
+    """Return a variable's cell for each pair of a storm index and a fix index.
+
+    A variable that has one value for a whole storm is repeated for each of the storm's fixes.
+    """
     if array.dtype == "S1":
+        # netCDF stores a string as an extra dimension of single characters.
         array = array.copy().view(f"S{array.shape[-1]}")[..., 0]
-    cells = (array[storms, fixes] if array.ndim == 2 else array[storms]).tolist()
+    selected = array[storms, fixes] if array.ndim == 2 else array[storms]
+    cells = selected.tolist()
     if array.dtype.kind in "SOU":
         return [(cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip() for cell in cells]
+    # IBTrACS writes a missing number as -9999.
     return [f"{number:.7g}" if -9000 < number < 9000 else "" for number in cells]
 
 
-def _netcdf(file: io.BytesIO, limit: int) -> Iterator[Line]:
-    """The variables are the CSV's columns, with a row for each storm. A fix's number stands for its line."""
+def _bytes_at_once(variable: Any) -> int:
+    """Return the size of the largest part of a netCDF variable that will be in memory at one time."""
     import numpy as np
 
-    opened = import_module("h5netcdf").File(file, "r")  # its variables last only as long as it does
-    variables = opened.variables
-    if missing := [name for name in _NEEDED if name not in variables]:
-        print(f"it is netCDF or HDF5, but not IBTrACS: it has no variable {missing[0]!r}", file=sys.stderr)
-        sys.exit(REFUSED)
-    names = [name for name in (*_WANTED, *_STRENGTH) if name in variables]
-    for one in (variables[name] for name in ("numobs", *names)):
-        at_once = max(one.shape[0], _STORMS * math.prod(one.shape[1:]), math.prod(one.chunks or ()))
-        if at_once * np.dtype(one.dtype).itemsize > limit:
-            sys.exit(TOO_LARGE)
+    storm_count = variable.shape[0]
+    batch_items = _STORMS_AT_ONCE * math.prod(variable.shape[1:])
+    chunk_items = math.prod(variable.chunks or ())
+    return int(max(storm_count, batch_items, chunk_items) * np.dtype(variable.dtype).itemsize)
+
+
+def _unpack_netcdf(file: io.BytesIO, limit: int) -> Iterator[OutputLine]:
+    """Yield IBTrACS's netCDF as the rows of its CSV file, with the header as row 0.
+
+    Each variable is a column of the CSV file, stored as an array with a row for each storm. A fix's number stands
+    for its line number.
+    """
+    import numpy as np
+
+    # The variables are usable only while a reference to the dataset is kept.
+    dataset = import_module("h5netcdf").File(file, "r")
+    variables = dataset.variables
+    for name in ("numobs", *_REQUIRED_COLUMNS):
+        if name not in variables:
+            print(f"it is netCDF or HDF5, but not IBTrACS: it has no variable {name!r}", file=sys.stderr)
+            sys.exit(REFUSED)
+    names = [name for name in (*_REQUIRED_COLUMNS, *_OPTIONAL_COLUMNS, *_STRENGTH_UNITS) if name in variables]
+    if any(_bytes_at_once(variables[name]) > limit for name in ("numobs", *names)):
+        sys.exit(TOO_LARGE)
+
     yield "IBTrACS"
-    yield 0, [f"{name} ({_STRENGTH[name]})" if name in _STRENGTH else name for name in names]
-    counts, line = variables["numobs"][:], 1
-    for start in range(0, len(counts), _STORMS):
-        storms, fixes = np.nonzero(np.arange(variables["lat"].shape[1]) < counts[start : start + _STORMS, None])
-        columns = [_texts(variables[name][start : start + _STORMS], storms, fixes) for name in names if len(storms)]
+    yield 0, [f"{name} ({_STRENGTH_UNITS[name]})" if name in _STRENGTH_UNITS else name for name in names]
+    fix_counts = variables["numobs"][:]
+    line = 1
+    for start in range(0, len(fix_counts), _STORMS_AT_ONCE):
+        batch = slice(start, start + _STORMS_AT_ONCE)
+        is_fix = np.arange(variables["lat"].shape[1]) < fix_counts[batch, None]
+        storms, fixes = np.nonzero(is_fix)
+        if not len(storms):
+            continue
+        columns = [_netcdf_texts(variables[name][batch], storms, fixes) for name in names]
         yield from enumerate(map(list, zip(*columns, strict=True)), line)
         line += len(storms)
 
 
-def _main(form: str, limit: int) -> None:
-    size = 0
+def _main(file_format: str, limit: int) -> None:
+    written = 0
     try:
-        for line in {"excel": _excel, "netcdf": _netcdf}[form](io.BytesIO(sys.stdin.buffer.read()), limit):
-            if (size := size + sys.stdout.write(json.dumps(line, separators=(",", ":")) + "\n")) > limit:
+        file = io.BytesIO(sys.stdin.buffer.read())
+        lines = _unpack_excel(file) if file_format == "excel" else _unpack_netcdf(file, limit)
+        for line in lines:
+            written += sys.stdout.write(json.dumps(line, separators=(",", ":")) + "\n")
+            if written > limit:
                 sys.exit(TOO_LARGE)
     except SystemExit:
         raise
-    except BaseException as error:  # a panic in Rust is no Exception
+    except BaseException as error:  # A panic in calamine's Rust code is not an Exception.
         print(str(error)[:100] or type(error).__name__, file=sys.stderr)
         sys.exit(DAMAGED)
 
