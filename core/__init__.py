@@ -1,4 +1,4 @@
-"""The mathematics of elastic depth. Only the functions named here are public."""
+"""The mathematics of elastic depth. This package does no I/O, and the functions named here are its public interface."""
 
 from .batch.distances import depth_outliers, elastic_align, elastic_depths, elastic_distance, pairwise_distances
 

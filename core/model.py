@@ -1,4 +1,4 @@
-"""The domain's types: a curve comes in, and a score and perhaps an alert go out."""
+"""The types that the whole application shares. A curve comes in, and a score and perhaps an alert go out."""
 
 from dataclasses import dataclass
 from hashlib import blake2b
@@ -13,72 +13,90 @@ from .kernel.jit import Floats, jit
 from .stats.attribution import Side
 from .times import to_iso
 
-Time = str | float
+Time = str | float  # A time in a score is ISO 8601 text if the curve is dated, and otherwise a number.
 Status = Literal["too_short", "warming", "outlier", "unusual", "normal"]
 Event = Literal["raised", "escalated", "withdrawn"]
 Stage = Literal["tropical", "subtropical", "extratropical", "other"]
 Manoeuvre = Literal["loop", "hairpin", "stall", "equatorward", "eastward"]
 
-ENSEMBLE = 10  # members; fewer say too little
-FORECAST_LIFE = 24 * 3600  # a forecast that is farther behind the last fix is not judged
+ENSEMBLE = 10  # A forecast needs this many ensemble members for them to count. Fewer say too little.
+FORECAST_LIFE = 24 * 3600  # A forecast is not judged if it was issued more than this many seconds before the last fix.
 STAGES: tuple[Stage, ...] = get_args(Stage)
 
 
 def digest(data: bytes) -> str:
+    """Return a short hash of the data, as 24 hexadecimal digits."""
     return blake2b(data, digest_size=12).hexdigest()
 
 
 class Version(NamedTuple):
-    """What decides between two messages about one curve."""
+    """The fields of a message that decide whether it may replace an earlier message about the same curve.
+
+    Attributes
+    ----------
+    revision : float or None
+        The sender's revision number, if it gave one.
+    reference : bool
+        Whether the message is history, which is learned without a score.
+    """
 
     revision: float | None = None
     reference: bool = False
 
-    def over(self, held: "Version | None") -> "Version | None":
-        """The version that stands once this one has replaced `held`, or None if it must not.
+    def over(self, current: "Version | None") -> "Version | None":
+        """Return the curve's version after this message replaces `current`, or None if it must not replace it.
 
-        The later message wins, unless its revision is lower, or it is history and the other was not.
+        The later message wins, unless its revision is lower, or unless it is history and the current message is not.
+        A message without a revision inherits the current revision.
 
-        >>> Version(2).over(Version(3)) is Version(reference=True).over(Version()) is None
-        True
+        >>> print(Version(2).over(Version(3)), Version(reference=True).over(Version()))
+        None None
         >>> Version().over(Version(3))
         Version(revision=3, reference=False)
         """
-        if held is None:
+        if current is None:
             return self
-        if self.reference and not held.reference:
+        if self.reference and not current.reference:
             return None
         if self.revision is None:
-            return Version(held.revision, self.reference)
-        return self if held.revision is None or self.revision >= held.revision else None
+            return Version(current.revision, self.reference)
+        if current.revision is None or self.revision >= current.revision:
+            return self
+        return None
 
 
 class StormAttributes(NamedTuple):
-    """What else is known at each sample, with NaN where it is not. A stage is its index in STAGES."""
+    """A storm's stage, wind and pressure at each fix, with NaN where one is unknown.
 
-    stage: Floats
+    These come from the message field `channels`.
+    """
+
+    stage: Floats  # Each stage is given as its index in STAGES.
     wind: Floats  # kt
     pressure: Floats  # hPa
 
     def select(self, kept: NDArray[np.intp]) -> "StormAttributes":
+        """Return the attributes of the fixes at these indices."""
         return StormAttributes(self.stage[kept], self.wind[kept], self.pressure[kept])
 
 
-def stages(samples: Samples, channels: StormAttributes | None) -> Floats:
-    return channels.stage if channels else np.full(len(samples.times), np.nan)
+def stages(samples: Samples, attributes: StormAttributes | None) -> Floats:
+    """Return the stage at each fix of a track. Every stage is NaN if the track has no attributes."""
+    return attributes.stage if attributes else np.full(len(samples.times), np.nan)
 
 
 @jit
 def held_stages(stage: Floats) -> Floats:
-    """A stage holds until the next that is given."""
-    held = stage.copy()
-    for k in range(1, len(held)):
-        held[k] = held[k - 1] if np.isnan(held[k]) else held[k]
-    return held
+    """Return a copy in which each unknown stage is replaced by the last known stage before it, if there is one."""
+    filled = stage.copy()
+    for k in range(1, len(filled)):
+        if np.isnan(filled[k]):
+            filled[k] = filled[k - 1]
+    return filled
 
 
 def is_tropical(stage: Floats) -> NDArray[np.bool_]:
-    """Which fixes are tropical or subtropical. Before any stage is given, all count.
+    """Return which fixes are tropical or subtropical. Fixes before the first known stage count as tropical.
 
     >>> stage = np.array([np.nan, STAGES.index("subtropical"), STAGES.index("other"), np.nan])
     >>> is_tropical(stage)
@@ -88,7 +106,7 @@ def is_tropical(stage: Floats) -> NDArray[np.bool_]:
 
 
 class ForecastTrack(NamedTuple):
-    """One member of a forecast."""
+    """One predicted track, which is either the official forecast or an ensemble member."""
 
     name: str
     samples: Samples
@@ -96,67 +114,155 @@ class ForecastTrack(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """Where a storm is expected to go. `digest` tells one forecast from another."""
+    """The tracks that a storm is predicted to follow.
+
+    Attributes
+    ----------
+    issued : float
+        The time at which the forecast was issued, in seconds since 1970.
+    official : ForecastTrack or None
+        The official forecast, if there is one.
+    members : tuple of ForecastTrack
+        The other tracks, which form the ensemble.
+    digest : str
+        A hash of the forecast's contents, which shows whether the forecast has changed.
+    """
 
     issued: float
     official: ForecastTrack | None
-    members: tuple[ForecastTrack, ...]  # the others
+    members: tuple[ForecastTrack, ...]
     digest: str
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Curve:
-    """A message that has been checked. Its samples leave out the missing ones and the stray fixes."""
+    """A message that has been decoded and checked. This is the form in which a judge receives a curve.
+
+    Attributes
+    ----------
+    id : str
+        The curve's id. A later message with the same group and id replaces this curve.
+    group : str
+        The group whose references the curve is compared with, such as a basin.
+    name : str or None
+        A name for people to read.
+    final : bool
+        Whether the curve is finished. A curve that is not finished is live, and is scored but not learned.
+    version : Version
+        The message's `revision` and `reference` fields, which decide whether it replaces an earlier message.
+    geometry : type or None
+        The kind of curve, as a subclass of `Geometry`. It is None for a deletion, and for an increment that only says
+        that the curve has ended.
+    samples : Samples
+        The `values`, of shape (count, dim), and their `times`. Missing samples and stray fixes are left out.
+    timed : bool
+        Whether the message gave times. If it did not, the times are the samples' positions in the message, from 0.
+    dated : bool
+        Whether the times were dates. If they were, the times are seconds since 1970.
+    strays : tuple of float
+        The times of the fixes that were left out because no storm could have reached them.
+    channels : StormAttributes or None
+        The stage, wind and pressure at each sample of a track, if the message gave any.
+    forecast : Forecast or None
+        The forecast that came with a live, dated track.
+    channel_names : tuple of str, or None
+        The names of a multivariate curve's variables.
+    ignored : tuple of str
+        The parts of the message that were ignored as malformed or implausible, each described with its cause.
+    raw : bytes
+        The message as JSON, from which the curve can be decoded again.
+    increment : bool
+        Whether the message is a single sample to add to a curve, or only says that such a curve has ended.
+
+    Examples
+    --------
+    >>> from stormdepth.connectors.messages.codec import decode
+    >>> curve = decode(
+    ...     b'{"id": "AL052023", "group": "NA", "final": false, "lat": [31.8, 32.4], "lon": [-46.1, -46.6],'
+    ...     b' "times": ["2023-07-14T00:00:00Z", "2023-07-14T06:00:00Z"]}'
+    ... )
+    >>> curve.geometry.name, curve.final, curve.last_time
+    ('track', False, '2023-07-14T06:00:00Z')
+    >>> curve.samples.values
+    array([[ 31.8, -46.1],
+           [ 32.4, -46.6]])
+    """
 
     id: str
     group: str
     name: str | None
     final: bool
     version: Version
-    geometry: type[Geometry] | None  # None for a deletion
+    geometry: type[Geometry] | None
     samples: Samples
     timed: bool
     dated: bool
-    strays: tuple[float, ...]  # the times of the fixes left out
+    strays: tuple[float, ...]
     channels: StormAttributes | None
-    forecast: Forecast | None  # of a live, dated track
-    channel_names: tuple[str, ...] | None  # of a multivariate curve
-    ignored: tuple[str, ...]  # the parts of the message that were of the wrong form, each with the cause
+    forecast: Forecast | None
+    channel_names: tuple[str, ...] | None
+    ignored: tuple[str, ...]
     raw: bytes
-    increment: bool = False  # it is one sample of a curve, or with no geometry only word that the curve has ended
+    increment: bool = False
 
     @property
     def geographic(self) -> bool:
+        """Whether the samples are latitudes and longitudes."""
         return self.geometry is not None and self.geometry.geographic
 
     @property
     def is_dated_track(self) -> bool:
+        """Whether the curve is a track with dates and at least one fix."""
         return self.geographic and self.dated and len(self.samples.times) > 0
 
     @property
     def end(self) -> float | None:
-        """Its last time, if it is dated."""
+        """The time of the last sample in seconds since 1970, or None if the curve has no dated sample."""
         return float(self.samples.times[-1]) if self.dated and len(self.samples.times) else None
 
     @property
     def tropical(self) -> NDArray[np.bool_]:
+        """Whether each fix is tropical or subtropical. Without stages, every fix is."""
         return is_tropical(self.channels.stage) if self.channels else np.ones(len(self.samples.times), bool)
 
     def time(self, at: float) -> Time:
-        """A time on this curve's axis, as its sender wrote times."""
+        """Return a time in the form in which the curve's sender wrote times.
+
+        Parameters
+        ----------
+        at : float
+            A time on the same axis as `samples.times`.
+
+        Returns
+        -------
+        str or float
+            ISO 8601 text if the curve is dated, and otherwise the number itself.
+        """
         return to_iso(at) if self.dated else float(at)
 
     @property
     def last_time(self) -> Time | None:
+        """The time of the last sample in the sender's form, or None if the curve has no times or no samples."""
         return self.time(self.samples.times.item(-1)) if self.timed and len(self.samples.times) else None
 
     def samples_digest(self, count: int) -> str:
-        """A digest of the first `count` samples."""
+        """Return a hash of the first samples, which shows whether a later message has revised them.
+
+        Parameters
+        ----------
+        count : int
+            The number of samples whose values and times are hashed.
+
+        Returns
+        -------
+        str
+            The hash, as hexadecimal digits.
+        """
         return digest(self.samples.values[:count].tobytes() + self.samples.times[:count].tobytes())
 
 
 class Analog(msgspec.Struct, frozen=True, gc=False):
-    """A reference that is near a curve in shape."""
+    """A reference that is near a curve in shape. The distance is the amplitude distance, open-ended for a live curve."""
 
     id: str
     name: str | None
@@ -164,21 +270,41 @@ class Analog(msgspec.Struct, frozen=True, gc=False):
 
 
 class Stretch(msgspec.Struct, frozen=True, gc=False):
-    """The part of a curve that matches its analogs worst. With no times, these count samples from 0."""
+    """The interval in which a curve matches its analogs worst. If the curve has no times, these count samples from 0."""
 
     start: Time
     end: Time
 
 
 class Standout(msgspec.Struct, frozen=True, gc=False):
-    """The side of a curve that sets it apart most, and the channel that fits worst: its name, or its index."""
+    """The attribution of a shape finding.
+
+    Attributes
+    ----------
+    side : {"shape", "timing", "level"}
+        The aspect of the curve that differs most from the references.
+    channel : str, int or None
+        For a multivariate curve, the variable that fits worst. It is given by its name, or else by its index.
+    """
 
     side: Side
     channel: str | int | None
 
 
 class Motion(msgspec.Struct, frozen=True, gc=False):
-    """A track's strangest 72 hours so far. `now` is the p-value of its latest, if those are judged."""
+    """The most unusual 72 hours of a track so far.
+
+    Attributes
+    ----------
+    p_value : float
+        The conformal p-value of that subtrack.
+    start, end : Time
+        The subtrack's first and last time.
+    manoeuvre : str or None
+        A name for what the storm did in that subtrack, if a name fits.
+    now : float or None
+        The p-value of the latest 72 hours, if they are judged.
+    """
 
     p_value: float
     start: Time
@@ -188,7 +314,19 @@ class Motion(msgspec.Struct, frozen=True, gc=False):
 
 
 class Intensity(msgspec.Struct, frozen=True, gc=False):
-    """A storm's greatest gain of wind in 24 hours so far, in kt. `now` is the p-value of its latest."""
+    """A storm's greatest gain of wind within 24 hours so far.
+
+    Attributes
+    ----------
+    p_value : float
+        The conformal p-value of that gain.
+    start, end : Time
+        The times of the two winds that the gain compares.
+    gain : float
+        The gain, in kt.
+    now : float or None
+        The p-value of the gain up to the last fix, if that gain is judged.
+    """
 
     p_value: float
     start: Time
@@ -198,7 +336,21 @@ class Intensity(msgspec.Struct, frozen=True, gc=False):
 
 
 class Outlook(msgspec.Struct, frozen=True, gc=False):
-    """The official forecast's strangest 72 hours, and how many of the other members that were judged are `odd`."""
+    """How unusual a storm's motion would be if it went as forecast.
+
+    Attributes
+    ----------
+    issued : Time
+        The time at which the forecast was issued.
+    p_value : float or None
+        The conformal p-value of the official forecast's most unusual 72 hours, if that forecast was judged.
+    start, end : Time or None
+        The first and last time of those 72 hours.
+    members : int
+        The number of ensemble members that were judged.
+    odd : int
+        The number of those members whose p-value is within the motion budget.
+    """
 
     issued: Time
     p_value: float | None
@@ -209,7 +361,7 @@ class Outlook(msgspec.Struct, frozen=True, gc=False):
 
 
 class Precedent(msgspec.Struct, frozen=True, gc=False):
-    """A past storm, and the time at which it was like this one is now."""
+    """A past storm, and the time at which it was most like the live storm is now."""
 
     id: str
     name: str | None
@@ -217,7 +369,57 @@ class Precedent(msgspec.Struct, frozen=True, gc=False):
 
 
 class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
-    """What is said of one message. docs/messages.md gives each field. New ones go last: this is the order in CSV."""
+    """The result of scoring one message. A field is None if it is not known yet, or if it does not apply.
+
+    The order of the fields is also the order of the CSV columns, so a new field must go last. docs/messages.md
+    describes the same fields for users.
+
+    Attributes
+    ----------
+    id, group, name, final
+        The curve's fields of the same names.
+    time : Time or None
+        The curve's last time, if it has times.
+    status : str
+        It is "outlier" if a depth is below its whisker, and "unusual" with any other finding. Otherwise it is
+        "too_short" if the curve has too few samples, "warming" if the group has too few references, or else "normal".
+    reference_size : int
+        The number of references in the group's window.
+    amplitude_depth : float or None
+        How typical the curve's shape is: 1 / (1 + its median amplitude distance to the references).
+    phase_depth : float or None
+        The same for its timing, from the phase distances. A live curve has none.
+    amplitude_whisker, phase_whisker : float or None
+        The depths below which a curve is an outlier.
+    p_value : float or None
+        The shape judge's conformal p-value, which ranks the curve's isolation among those of the references.
+    analogs : tuple of Analog, or None
+        The five nearest references, from the nearest on.
+    stretch : Stretch or None
+        With a shape finding, the interval in which the curve matches its analogs worst.
+    left_out : tuple of Time
+        The times of up to 20 fixes that were dropped as impossible.
+    summary : str or None
+        The findings in words, and for a live track also a briefing.
+    findings : tuple of str
+        The names of the judges that have a finding, such as "shape" or "motion".
+    latitude, longitude : float or None
+        The position of a track's last fix, in degrees.
+    wind : float or None
+        The wind at that fix, in kt.
+    stage : str or None
+        The storm's stage at that fix, which is one of STAGES.
+    motion : Motion or None
+        The motion judge's result.
+    intensity : Intensity or None
+        The intensity judge's result.
+    outlook : Outlook or None
+        The outlook judge's result.
+    precedents : tuple of Precedent, or None
+        For a live, dated track, up to ten past storms that were like it, from the best match on.
+    standout : Standout or None
+        With a shape finding, the aspect and the variable that are most unusual. Tracks and live functions have none.
+    """
 
     id: str
     group: str
@@ -248,7 +450,19 @@ class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
 
 
 class Alert(Score, frozen=True, kw_only=True, gc=False):
-    """A score that raised, escalated or withdrew its curve's episode."""
+    """A score that changed its curve's episode, which lasts from the first finding until all findings have gone.
+
+    Attributes
+    ----------
+    event : {"raised", "escalated", "withdrawn"}
+        The first finding raises an episode. A finding that is new to the episode escalates it, and so does becoming
+        an outlier. The episode is withdrawn when all its findings have clearly gone.
+    alert_id : str
+        The group, the id, the event and the count of that event, as in "NA/AL052023/raised/1". The group and the id
+        are percent-encoded.
+    finding : str
+        The finding that caused the event. If one message brings several, `findings` lists them all.
+    """
 
     event: Event
     alert_id: str

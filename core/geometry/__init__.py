@@ -1,4 +1,7 @@
-"""The kinds of curve. Where several claim a message, the last in the list has it."""
+"""The geometries, which are the kinds of curve: tracks, functions, multivariate curves, open curves and outlines.
+
+A geometry defines how its curves are written in a message, how they are encoded, and how far they are from each other.
+"""
 
 from .base import MAX_DIMENSIONS, MAX_MAGNITUDE, MAX_POINTS, OPEN, Choices, Geometry, Origin, Samples, TooLarge
 from .function import Function
@@ -19,6 +22,7 @@ __all__ = [
     "TooLarge",
 ]
 
+# If several geometries claim a message, the last of them in this list gets it.
 _LISTED = (
     Track,
     Function,
@@ -26,4 +30,4 @@ _LISTED = (
     OpenCurve,
     Outline,
 )
-GEOMETRIES: dict[str, type[Geometry]] = {kind.name: kind for kind in _LISTED}
+GEOMETRIES: dict[str, type[Geometry]] = {geometry.name: geometry for geometry in _LISTED}

@@ -1,4 +1,4 @@
-"""What every kind of curve must provide: its form in a message, an encoding, and a row of distances."""
+"""The interface of a geometry: a curve's form in a message, its encoding, and its distances to other curves."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -10,40 +10,80 @@ import numpy as np
 from stormdepth.core.kernel import alignment
 from stormdepth.core.kernel.jit import Floats, Indices, Singles
 
-MAX_POINTS = 1000
-MAX_DIMENSIONS = 32
-_MOST_SUGGESTED = 100  # points
-MAX_MAGNITUDE = 1e50  # distances grow as the root of a curve's size, and are kept in float32
+MAX_POINTS = 1000  # The work of one distance grows as the square of the number of points.
+MAX_DIMENSIONS = 32  # This limits the coordinates or variables in one sample.
+MAX_MAGNITUDE = 1e50  # Distances grow as the square root of a curve's size, and they must fit in float32.
+_MAX_DEFAULT_POINTS = 100  # `fit` chooses no more points than this by itself.
 
-Origin = tuple[float, float]
-Lists = Mapping[str, list[Any]]  # the fields of a message that hold its samples
+Origin = tuple[float, float]  # A latitude and a longitude, in degrees.
+Lists = Mapping[str, list[Any]]  # The fields of a message that hold its samples, by name.
 
 
 class TooLarge(ValueError):
-    """A curve is of the right form, but over a limit."""
+    """A curve has the right form, but exceeds a limit."""
 
 
 class Samples(NamedTuple):
-    """A curve as it was observed: finite `values` of shape (count, dim), at rising `times`."""
+    """A curve as it was observed: finite `values` of shape (count, dim), at increasing `times`."""
 
     values: Floats
     times: Floats
 
 
 class Choices(NamedTuple):
-    """What a geometry chooses to suit a set of curves. None is still open, or not for this geometry."""
+    """The parameters that a geometry chooses to suit a set of curves.
+
+    A field is None if that choice has not been made yet, or if it does not apply to the geometry.
+
+    Attributes
+    ----------
+    points : int or None
+        The number of points to which every curve is resampled.
+    origin : (float, float) or None
+        For tracks, the latitude and longitude to which all steps are transported.
+    scales : tuple of float, or None
+        For multivariate curves, the number by which each variable is divided.
+    """
 
     points: int | None = None
-    origin: Origin | None = None  # where tracks are transported to
-    scales: tuple[float, ...] | None = None  # what channels are divided by
+    origin: Origin | None = None
+    scales: tuple[float, ...] | None = None
 
 
-OPEN = Choices()
+OPEN = Choices()  # No choice has been made yet.
 
 
 @dataclass(frozen=True)
 class Geometry(ABC):
-    """A kind of curve, with the choices that make the distances in one set of curves comparable."""
+    """A kind of curve, together with the choices that make the distances within one set of curves comparable.
+
+    The class reads and checks messages. An instance, which `fit` makes, also encodes and compares curves.
+
+    Attributes
+    ----------
+    points, origin, scales
+        The choices that were made. See `Choices`.
+    dim : int
+        The number of coordinates or variables in a sample.
+    name : str
+        The geometry's name in options, in stored state and in the Python functions.
+    fields : mapping
+        The lists that hold a curve's samples in a message, each with the type of one entry.
+    closed : bool
+        Whether the geometry's messages say `"closed": true`.
+    plural : str
+        The word for several such curves in a sentence.
+    drawing : {"graph", "panels", "map", "shape"}
+        How a curve is drawn: against time, in a panel for each variable, on a map, or as a figure in the plane.
+    geographic : bool
+        Whether the samples are latitudes and longitudes.
+    budget : float
+        The default significance level of the shape judge.
+    min_samples : int
+        The default number of samples that a curve needs before it is judged.
+    open_ended : bool
+        Whether an unfinished curve can be judged, by comparing it with the beginnings of the references.
+    """
 
     points: int
     dim: int
@@ -51,28 +91,31 @@ class Geometry(ABC):
     scales: tuple[float, ...] | None = None
 
     name: ClassVar[str]
-    fields: ClassVar[Mapping[str, Any]]  # its lists in a message, each with the type of one entry
-    closed: ClassVar[bool] = False  # whether its messages say `"closed": true`
+    fields: ClassVar[Mapping[str, Any]]
+    closed: ClassVar[bool] = False
     plural: ClassVar[str] = "curves"
     drawing: ClassVar[Literal["graph", "panels", "map", "shape"]] = "graph"
-    geographic: ClassVar[bool] = False  # whether its samples are latitudes and longitudes
-    budget: ClassVar[float] = 0.0  # this and the next are the defaults of their options
+    geographic: ClassVar[bool] = False
+    budget: ClassVar[float] = 0.0
     min_samples: ClassVar[int] = 2
-    open_ended: ClassVar[bool] = True  # whether the beginning of a curve can be judged
+    open_ended: ClassVar[bool] = True
 
     @classmethod
     def claims(cls, lists: Lists, closed: bool) -> bool:
-        """Whether a message with these lists is of this kind."""
+        """Return whether a message with these lists and this `closed` flag can belong to this geometry."""
         return lists.keys() == cls.fields.keys() and (closed or not cls.closed)
 
     @classmethod
     def suits(cls, dim: int) -> bool:
-        """Whether samples of so many numbers can be written in its fields."""
+        """Return whether samples of `dim` numbers can be written in this geometry's fields."""
         return dim == len(cls.fields)
 
     @classmethod
     def from_lists(cls, lists: Lists) -> Floats:
-        """A message's samples, with NaN for what is missing. By default each list is one coordinate."""
+        """Return a message's samples as an array of shape (count, dim), with NaN for missing numbers.
+
+        By default each list is one coordinate. Raises ValueError if the lists differ in length.
+        """
         first, *others = cls.fields
         for other in others:
             if len(lists[other]) != len(lists[first]):
@@ -81,101 +124,137 @@ class Geometry(ABC):
 
     @classmethod
     def to_lists(cls, rows: Sequence[Sequence[float | None]]) -> Lists:
-        """The reverse of `from_lists`."""
+        """Return the message fields for these samples. This is the inverse of `from_lists`."""
         return {field: [row[column] for row in rows] for column, field in enumerate(cls.fields)}
 
     @classmethod
     def bridged(cls, values: Floats, times: Floats) -> Floats:
-        """The samples, with those filled in that can be used though they lack some of their numbers."""
+        """Fill in the missing numbers of the samples that are usable although incomplete. By default none is."""
         return values
 
     @classmethod
     def strays(cls, values: Floats, hours: Floats) -> Indices:
-        """The indices of samples that can only be mistakes."""
+        """Return the indices of the samples that can only be mistakes. By default there are none."""
         return np.zeros(0, np.intp)
 
     @classmethod
     def needs_sample(cls, choices: Choices) -> bool:
-        """Whether `fit` would go by the curves."""
+        """Return whether a choice is still open that `fit` makes by looking at a sample of curves."""
         return choices.points is None
 
     @classmethod
     def fit(cls, curves: Sequence[Samples], choices: Choices = OPEN) -> Self:
-        """Make the choices that are still open, to suit `curves`."""
+        """Return a geometry that keeps the given choices, and makes the remaining choices to suit the curves."""
         longest = max(len(curve.times) for curve in curves)
-        return cls(choices.points or min(max(2, longest), _MOST_SUGGESTED), curves[0].values.shape[1])
+        points = choices.points or min(max(2, longest), _MAX_DEFAULT_POINTS)
+        return cls(points, curves[0].values.shape[1])
 
     @classmethod
     def can_suggest(cls, points: int) -> bool:
-        """Whether `fit` ever chooses so many by itself."""
-        return 2 <= points <= _MOST_SUGGESTED
+        """Return whether `fit` could have chosen this number of points by itself."""
+        return 2 <= points <= _MAX_DEFAULT_POINTS
 
     @property
     def choices(self) -> Choices:
+        """The choices with which `fit` gives this same geometry again."""
         return Choices(self.points, self.origin, self.scales)
 
     @classmethod
     def check(cls, values: Floats) -> None:
-        """Raise ValueError if `values` cannot be a curve of this kind."""
+        """Raise ValueError if `values` cannot be a curve of this geometry."""
         if not np.abs(values).max(initial=0) <= MAX_MAGNITUDE:
             raise ValueError(f"numbers must be finite, and at most {MAX_MAGNITUDE:g} in size")
 
     @classmethod
     def has_shape(cls, values: Floats) -> bool:
-        """Whether there is enough of a curve to measure."""
+        """Return whether there is enough of a curve to measure distances from it."""
         return len(values) > 0
 
     @abstractmethod
     def encode(self, curve: Samples) -> Floats:
-        """The curve as one vector, of the same length for every curve."""
+        """Return the curve as one vector, which has the same length for every curve. See `kernel.srvf`."""
 
     @property
-    def plain_channels(self) -> int:
-        """How many of its coordinates have a level and a size that matter."""
+    def plain_variables(self) -> int:
+        """The number of variables whose level and size matter, and which are therefore also compared without a warp."""
         return 0
 
     def plain(self, curve: Samples) -> Floats:
-        """Those coordinates at evenly timed points, of shape (points, plain_channels)."""
+        """Return the plain variables at evenly timed points, as an array of shape (points, plain_variables)."""
         return np.zeros((self.points, 0))
 
-    def warp(self, f: Samples, g: Samples, shares: Floats) -> Floats:
-        """Where in g's time each of these shares of f's time falls, after the best warp."""
-        n = self.points - 1
-        nodes = alignment.warp_path(self.encode(f), self.encode(g), n, self.dim, False) / n
-        return np.where(shares > 0, np.interp(shares, nodes[:, 0], nodes[:, 1]), 0)
+    def warp(self, f: Samples, g: Samples, fractions: Floats) -> Floats:
+        """Return the fraction of g's duration that the best warp matches with each of these fractions of f's."""
+        segments = self.points - 1
+        corners = alignment.warp_path(self.encode(f), self.encode(g), segments, self.dim, False) / segments
+        return np.where(fractions > 0, np.interp(fractions, corners[:, 0], corners[:, 1]), 0)
 
-    def at(self, curve: Samples, shares: Floats) -> Floats:
-        """The curve's values at these shares of its time."""
-        times = curve.times[0] + shares * (curve.times[-1] - curve.times[0])
+    def values_at(self, curve: Samples, fractions: Floats) -> Floats:
+        """Interpolate the curve at these fractions of its duration."""
+        times = curve.times[0] + fractions * (curve.times[-1] - curve.times[0])
         return np.column_stack([np.interp(times, curve.times, column) for column in curve.values.T])
 
-    def placed(self, moved: Floats, fixed: Floats) -> Floats:
-        """Points that match those of `fixed` one for one, posed as well as this geometry allows."""
+    def superimpose(self, moved: Floats, fixed: Floats) -> Floats:
+        """Move points onto the corresponding `fixed` points, as far as this geometry allows. By default they stay."""
         return moved
 
-    def row(self, curve: Floats, bank: Floats, members: Indices, phase: bool = True) -> Singles:
-        """Distances from one encoded curve to `bank[members]`, in the kernel's four columns. The `phase` costs more."""
-        return alignment.align_row(curve, bank, members, self.points - 1, self.dim, alignment.NO_MISFITS, 0, phase)
+    def row(self, curve: Floats, bank: Floats, references: Indices, phase: bool = True) -> Singles:
+        """Return the distances from one encoded curve to each of `bank[references]`.
 
-    def misfits(self, curve: Floats, bank: Floats, members: Indices) -> Floats:
-        """Each segment's mean part in the squared open-end distances to `bank[members]`."""
-        misfits = np.zeros((len(members), self.points - 1))
-        alignment.align_row(curve, bank, members, self.points - 1, self.dim, misfits, 0, False)
+        Parameters
+        ----------
+        curve : ndarray
+            A curve from `encode`.
+        bank : ndarray
+            Curves from `encode`, one in each row.
+        references : ndarray of int
+            The rows of the bank to compare the curve with.
+        phase : bool, default True
+            Whether the phase distance is needed. It takes longer, and without it that column may be NaN.
+
+        Returns
+        -------
+        ndarray of shape (len(references), 4)
+            The columns AMPLITUDE, PHASE, AHEAD and BEHIND of `kernel.alignment`.
+        """
+        return alignment.align_row(curve, bank, references, self.points - 1, self.dim, alignment.NO_MISFITS, 0, phase)
+
+    def misfits(self, curve: Floats, bank: Floats, references: Indices) -> Floats:
+        """Return what each segment of an encoded curve adds to its mean squared open-end distance to the references."""
+        misfits = np.zeros((len(references), self.points - 1))
+        alignment.align_row(curve, bank, references, self.points - 1, self.dim, misfits, 0, False)
         return np.asarray(misfits.mean(axis=0))
 
     @property
     def pair_cost(self) -> int:
-        """The rough work of one distance, in steps of a plane lattice, which decides whether threads pay."""
+        """The rough work of one distance, in lattice cells of two-dimensional curves. It decides if threads pay."""
         return self.points**2 * (8 + self.dim) // 10
 
 
-def vectors(kind: type[Geometry], field: str, entries: list[Any], parts: str) -> Floats:
-    """A message's list of vectors, with NaN for what is missing."""
+def read_vectors(geometry: type[Geometry], field: str, entries: list[Any], noun: str) -> Floats:
+    """Return a message's list of vectors as an array of shape (count, dim), with NaN for missing numbers.
+
+    Parameters
+    ----------
+    geometry : type
+        The geometry, which checks the length of the vectors.
+    field : str
+        The name of the list, for error messages.
+    entries : list
+        The list. Each entry should be a list of numbers, or None for a missing sample.
+    noun : str
+        The word for the numbers in a vector, such as "coordinates", for error messages.
+
+    Raises
+    ------
+    ValueError
+        If an entry is a single number, or if the vectors have a wrong length or unequal lengths.
+    """
     dim = next((len(entry) for entry in entries if isinstance(entry, list)), 2)
-    kind.check(np.zeros((0, dim)))
+    geometry.check(np.zeros((0, dim)))
     for index, entry in enumerate(entries):
         if entry is not None and not isinstance(entry, list):
             raise ValueError(f"{field}[{index}] is one number, and others are lists")
         if entry is not None and len(entry) != dim:
-            raise ValueError(f"{field}[{index}] has {len(entry)} {parts}, and those before it have {dim}")
+            raise ValueError(f"{field}[{index}] has {len(entry)} {noun}, and those before it have {dim}")
     return np.array([entry or [None] * dim for entry in entries], float).reshape(-1, dim)

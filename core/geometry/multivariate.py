@@ -1,14 +1,17 @@
-"""Several channels against one time, such as the sensors of a machine. They share a warp, and are never rotated."""
+"""Multivariate curves: several variables against one time axis, such as the sensors of a machine.
+
+The variables share one warp, and they are never rotated into each other.
+"""
 
 from collections.abc import Sequence
 from typing import ClassVar, Self
 
 import numpy as np
 
-from stormdepth.core.kernel.alignment import ROOTS, encode_steps
 from stormdepth.core.kernel.jit import Floats
+from stormdepth.core.kernel.srvf import SRVF_START, encode_steps
 
-from .base import MAX_DIMENSIONS, MAX_MAGNITUDE, OPEN, Choices, Geometry, Lists, Samples, TooLarge, vectors
+from .base import MAX_DIMENSIONS, MAX_MAGNITUDE, OPEN, Choices, Geometry, Lists, Samples, TooLarge, read_vectors
 from .resample import resample
 
 
@@ -42,20 +45,26 @@ def variable_order(names: Sequence[str] | None, wanted: Sequence[str] | None) ->
     return [names.index(name) for name in wanted]
 
 
-def _scale(channel: list[Floats]) -> float:
-    """The median of the curves' standard deviations. Where most are constant, the next best thing that is not zero."""
-    spreads = np.array([(values - values[0]).std() for values in channel])
-    levels = np.array([values[0] for values in channel])
-    fallbacks = np.median(spreads), spreads.max(), np.ptp(levels), abs(levels[0])
-    return next((float(f"{size:.6g}") for size in fallbacks if size > 0), 1.0)
+def _scale(series: list[Floats]) -> float:
+    """Return the scale of one variable, given its values in each curve.
+
+    The scale is the median of the curves' standard deviations, to six digits. If that is zero, because most curves are
+    constant, then the scale is the first of the other measures of size that is not zero.
+    """
+    deviations = np.array([(values - values[0]).std() for values in series])
+    levels = np.array([values[0] for values in series])
+    for size in (np.median(deviations), deviations.max(), np.ptp(levels), abs(levels[0])):
+        if size > 0:
+            return float(f"{size:.6g}")
+    return 1.0
 
 
 class Multivariate(Geometry):
-    """Each channel is divided by a scale of its own, so that its units do not matter.
+    """Several variables against time. Each is divided by a scale of its own, so that its unit does not matter.
 
-    >>> bars, pascals = (Samples(np.c_[[0.0, 1, 0], [0, 2 * unit, 3 * unit]], np.arange(3.0)) for unit in (1, 1e5))
-    >>> one, other = (Multivariate.fit([curve]).encode(curve) for curve in (bars, pascals))
-    >>> np.allclose(one, other)
+    >>> bars = Samples(np.c_[[0.0, 1, 0], [0, 2, 3]], np.arange(3.0))
+    >>> pascals = Samples(np.c_[[0.0, 1, 0], [0, 2e5, 3e5]], np.arange(3.0))
+    >>> np.allclose(Multivariate.fit([bars]).encode(bars), Multivariate.fit([pascals]).encode(pascals))
     True
     """
 
@@ -65,6 +74,7 @@ class Multivariate(Geometry):
 
     @classmethod
     def claims(cls, lists: Lists, closed: bool) -> bool:
+        """Claim a message whose `values` hold lists. If they hold only numbers, the curve is a function."""
         return super().claims(lists, closed) and list in map(type, lists["values"])
 
     @classmethod
@@ -73,7 +83,7 @@ class Multivariate(Geometry):
 
     @classmethod
     def from_lists(cls, lists: Lists) -> Floats:
-        return vectors(cls, "values", lists["values"], "channels")
+        return read_vectors(cls, "values", lists["values"], "channels")
 
     @classmethod
     def to_lists(cls, rows: Sequence[Sequence[float | None]]) -> Lists:
@@ -81,13 +91,20 @@ class Multivariate(Geometry):
 
     @classmethod
     def bridged(cls, values: Floats, times: Floats) -> Floats:
-        """Sensors report at rates of their own, and one's dropout must not cost the others' readings."""
-        known = ~np.isnan(values) & ~np.isnan(times)[:, None]
-        if not known.any(axis=0).all():
+        """Interpolate each variable at the samples that lack it but have some other variable.
+
+        Sensors report at rates of their own, and a gap in one sensor must not cost the readings of the others. Nothing
+        is filled in if a variable has no value at all.
+        """
+        present = ~np.isnan(values) & ~np.isnan(times)[:, None]
+        if not present.any(axis=0).all():
             return values
-        cls.check(np.where(known, values, 0))
-        filled = [np.interp(times, times[has], one[has]) for one, has in zip(values.T, known.T, strict=True)]
-        return np.where(known.any(axis=1, keepdims=True), np.column_stack(filled), np.nan)
+        cls.check(np.where(present, values, 0))
+        filled = [
+            np.interp(times, times[has_value], column[has_value])
+            for column, has_value in zip(values.T, present.T, strict=True)
+        ]
+        return np.where(present.any(axis=1, keepdims=True), np.column_stack(filled), np.nan)
 
     @classmethod
     def needs_sample(cls, choices: Choices) -> bool:
@@ -95,28 +112,31 @@ class Multivariate(Geometry):
 
     @classmethod
     def fit(cls, curves: Sequence[Samples], choices: Choices = OPEN) -> Self:
-        plain = super().fit(curves, choices)
-        scales = choices.scales or tuple(_scale([one.values[:, d] for one in curves]) for d in range(plain.dim))
-        return cls(plain.points, plain.dim, scales=scales)
+        unscaled = super().fit(curves, choices)
+        scales = choices.scales
+        if not scales:
+            scales = tuple(_scale([curve.values[:, d] for curve in curves]) for d in range(unscaled.dim))
+        return cls(unscaled.points, unscaled.dim, scales=scales)
 
     @classmethod
     def check(cls, values: Floats) -> None:
         if not 1 <= values.shape[1] <= MAX_DIMENSIONS:
-            fault = TooLarge if values.shape[1] else ValueError
-            raise fault(f"a sample has 1 to {MAX_DIMENSIONS} channels, not {values.shape[1]}")
+            error_type = TooLarge if values.shape[1] else ValueError
+            raise error_type(f"a sample has 1 to {MAX_DIMENSIONS} channels, not {values.shape[1]}")
         super().check(values)
 
     @property
-    def plain_channels(self) -> int:
+    def plain_variables(self) -> int:
         return self.dim
 
     def plain(self, curve: Samples) -> Floats:
         scales = np.array(self.scales)
-        limits = MAX_MAGNITUDE * scales
+        limits = MAX_MAGNITUDE * scales  # Dividing by a tiny scale must not take a value beyond MAX_MAGNITUDE.
         return resample(curve.values.clip(-limits, limits) / scales, curve.times, self.points)
 
     def encode(self, curve: Samples) -> Floats:
-        even = self.plain(Samples(curve.values - curve.values[0], curve.times))
-        steps = np.diff(even, axis=0)
-        steps[np.abs(steps) <= 1e-14 * np.abs(even).max(axis=0)] = 0
-        return encode_steps(steps, ROOTS + steps.size)
+        resampled = self.plain(Samples(curve.values - curve.values[0], curve.times))
+        steps = np.diff(resampled, axis=0)
+        # The square root would magnify rounding errors.
+        steps[np.abs(steps) <= 1e-14 * np.abs(resampled).max(axis=0)] = 0
+        return encode_steps(steps, SRVF_START + steps.size)

@@ -1,47 +1,70 @@
-"""Curves in R^n up to translation, scale and rotation: open ones, and closed outlines.
+"""Open curves and closed outlines in R^n, compared regardless of their position, size and rotation.
 
-The distance is an arc on the sphere of shapes. It is found by turns: the best warp for a rotation,
-then the best rotation for that warp, from several first guesses. That is a search, not a proof.
+Each curve is scaled to unit length, so its SRVF lies on a unit sphere, and the amplitude distance is an arc on that
+sphere. The distance needs the best rotation as well as the best warp. A search alternates between the best warp for
+a rotation and the best rotation for that warp, from several first guesses. The search may miss the true optimum.
 """
 
 from collections.abc import Sequence
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
-from stormdepth.core.kernel.alignment import KEY, PHASE, ROOTS, align_turned, encode_steps, warp_path
+from stormdepth.core.kernel.alignment import PHASE, align_rotated, warp_path
 from stormdepth.core.kernel.jit import Floats, Indices, Singles
+from stormdepth.core.kernel.srvf import KEY, SRVF_START, encode_steps
 
-from .base import MAX_DIMENSIONS, OPEN, Choices, Geometry, Lists, Samples, TooLarge, vectors
+from .base import MAX_DIMENSIONS, OPEN, Choices, Geometry, Lists, Samples, TooLarge, read_vectors
 from .resample import resample
+
+# Resampled points fall between the corners of a coarse polygon, so such a polygon needs more points than it came with.
+_MIN_DEFAULT_POINTS = 50
+# The first rotations of an open curve are those that fit best when it is shifted by these fractions of its length.
+_FIRST_LAGS = np.array([0, 0.08, -0.08, 0.16, -0.16, 0.3, -0.3, 0.5])
 
 
 def _best_rotations(cross: Floats) -> tuple[Floats, Floats]:
-    """For cross products C, the rotations R (never mirrors) with the largest <R, C>, and those values."""
+    """Return the rotation R with the largest inner product <R, C> for each matrix C in `cross`, and those products.
+
+    This solves the orthogonal Procrustes problem without reflections. The plane has a closed form.
+    """
     if cross.shape[-1] == 2:
-        cos, sin = cross[..., 0, 0] + cross[..., 1, 1], cross[..., 1, 0] - cross[..., 0, 1]
-        angle = np.arctan2(sin, cos)
-        c, s = np.cos(angle), np.sin(angle)
-        return np.stack([c, -s, s, c], axis=-1).reshape(cross.shape), np.hypot(cos, sin)
-    left, values, right = np.linalg.svd(cross)
+        cos_weight = cross[..., 0, 0] + cross[..., 1, 1]
+        sin_weight = cross[..., 1, 0] - cross[..., 0, 1]
+        angle = np.arctan2(sin_weight, cos_weight)
+        cos = np.cos(angle)
+        sin = np.sin(angle)
+        rotations = np.stack([cos, -sin, sin, cos], axis=-1).reshape(cross.shape)
+        return rotations, np.hypot(cos_weight, sin_weight)
+    left, singular_values, right = np.linalg.svd(cross)
     sign = np.sign(np.linalg.det(left @ right))
     left[..., -1] *= sign[..., None]
-    values[..., -1] *= sign
-    return left @ right, values.sum(axis=-1)
+    singular_values[..., -1] *= sign
+    return left @ right, singular_values.sum(axis=-1)
+
+
+class _Traversal(NamedTuple):
+    """A curve's samples, in the order in which they are encoded."""
+
+    values: Floats
+    times: Floats
+    arc_lengths: Floats  # The length of the curve up to each sample.
+    delay: float  # The time from the curve's original first sample to the sample at which the encoding starts.
 
 
 class OpenCurve(Geometry):
-    """An open curve. It is resampled evenly along its length, and its timing is kept for the phase."""
+    """An open curve. It is resampled evenly along its length, and its timing is kept for the phase distance."""
 
     name = "curve"
     fields: ClassVar = {"points": list[float | None]}
     drawing = "shape"
     open_ended = False
 
-    _PADDING: ClassVar[Literal["edge", "wrap"]] = "edge"
-    _GUESSES: ClassVar[int] = 8
-    _KEPT: ClassVar[int] = 2  # first guesses that are followed up
-    _NUDGES: ClassVar[tuple[tuple[int, ...], ...]] = ((0,), (0,), (0,))  # starts tried in each later round
+    _PADDING: ClassVar[Literal["edge", "wrap"]] = "edge"  # This says how smoothing extends the steps past their ends.
+    _GUESSES: ClassVar[int] = 8  # The first round of the search has this many trials.
+    _KEPT: ClassVar[int] = 2  # Each later round follows up this many of the best trials of the round before.
+    # For each later round, these are the shifts of the starting segment that are tried.
+    _START_SHIFTS: ClassVar[tuple[tuple[int, ...], ...]] = ((0,), (0,), (0,))
 
     @classmethod
     def suits(cls, dim: int) -> bool:
@@ -49,7 +72,7 @@ class OpenCurve(Geometry):
 
     @classmethod
     def from_lists(cls, lists: Lists) -> Floats:
-        return vectors(cls, "points", lists["points"], "coordinates")
+        return read_vectors(cls, "points", lists["points"], "coordinates")
 
     @classmethod
     def to_lists(cls, rows: Sequence[Sequence[float | None]]) -> Lists:
@@ -57,113 +80,171 @@ class OpenCurve(Geometry):
 
     @classmethod
     def fit(cls, curves: Sequence[Samples], choices: Choices = OPEN) -> Self:
-        # Points fall between a coarse polygon's corners, so it needs more than it came with.
-        return super().fit(curves, Choices(choices.points or max(super().fit(curves).points, 50)))
+        points = choices.points or max(super().fit(curves).points, _MIN_DEFAULT_POINTS)
+        return super().fit(curves, Choices(points))
 
     @classmethod
     def check(cls, values: Floats) -> None:
         if not 2 <= values.shape[1] <= MAX_DIMENSIONS:
-            fault = TooLarge if values.shape[1] > MAX_DIMENSIONS else ValueError
-            raise fault(f"points have 2 to {MAX_DIMENSIONS} coordinates, not {values.shape[1]}")
+            error_type = TooLarge if values.shape[1] > MAX_DIMENSIONS else ValueError
+            raise error_type(f"points have 2 to {MAX_DIMENSIONS} coordinates, not {values.shape[1]}")
         super().check(values)
 
     @classmethod
     def has_shape(cls, values: Floats) -> bool:
+        """Return whether the curve moves at all. A single point cannot be scaled to unit length."""
         return bool((values != values[:1]).any())
 
     @property
     def pair_cost(self) -> int:
-        """Each trial is a lattice, and off the plane a singular value decomposition."""
-        trials = self._GUESSES + self._KEPT * sum(map(len, self._NUDGES))
-        return trials * (super().pair_cost + 100 * self.dim**2 * (self.dim > 2))
+        """The work of all trials. Each fills a lattice, and beyond two dimensions each also needs an SVD."""
+        trials = self._GUESSES + self._KEPT * sum(map(len, self._START_SHIFTS))
+        svd_cost = 100 * self.dim**2 if self.dim > 2 else 0
+        return trials * (super().pair_cost + svd_cost)
 
-    def _measured(self, curve: Samples) -> tuple[Floats, Floats, Floats, float]:
-        """The points in the order that they are encoded in, their times and lengths along, and `_unroll`'s start."""
+    def _traverse(self, curve: Samples) -> _Traversal:
+        """Bring a curve to a standard position, size and order, and measure its length."""
         values = curve.values - curve.values[0]
-        values, times, start = self._unroll(values / np.abs(values).max(), curve.times)
-        return values, times, np.append(0, np.cumsum(np.linalg.norm(np.diff(values, axis=0), axis=1))), start
+        values, times, delay = self._unroll(values / np.abs(values).max(), curve.times)
+        segment_lengths = np.linalg.norm(np.diff(values, axis=0), axis=1)
+        return _Traversal(values, times, np.append(0, np.cumsum(segment_lengths)), delay)
 
     def encode(self, curve: Samples) -> Floats:
-        values, times, arc, _ = self._measured(curve)
-        steps = np.diff(resample(values, arc, self.points), axis=0)
-        # Which side of a point a corner falls on is chance. Smoothing as much as a central difference damps that.
+        """Return the curve's SRVF, followed by each segment's share of the curve's duration."""
+        values, times, arc_lengths, _ = self._traverse(curve)
+        steps = np.diff(resample(values, arc_lengths, self.points), axis=0)
+        # It is chance on which side of a resampled point a corner falls. Smoothing the steps as much as a central
+        # difference would do damps that effect.
         padded = np.pad(steps, ((1, 1), (0, 0)), self._PADDING)
         steps = (padded[:-2] + 6 * steps + padded[2:]) / 8
-        knots = np.interp(np.linspace(0, arc[-1], self.points), arc, times)
-        knots[0] = times[0]
-        encoded = encode_steps(steps, ROOTS + steps.size + len(steps))
-        encoded[-len(steps) :] = np.maximum(np.diff(knots), 0) / (times[-1] - times[0])
+        point_times = np.interp(np.linspace(0, arc_lengths[-1], self.points), arc_lengths, times)
+        point_times[0] = times[0]
+        encoded = encode_steps(steps, SRVF_START + steps.size + len(steps))
+        encoded[-len(steps) :] = np.maximum(np.diff(point_times), 0) / (times[-1] - times[0])
         return encoded
 
-    def row(self, curve: Floats, bank: Floats, members: Indices, phase: bool = True) -> Singles:
-        row = np.empty((len(members), 4), np.float32)
-        chunk = max(1, min(128, 2_000_000 // (self.points * self.dim**2)))
-        for start in range(0, len(members), chunk):
-            others = bank[members[start : start + chunk]]
-            swap = others[:, KEY, None] < curve[KEY]
-            fixed, moved = (
-                np.where(side, others[:, ROOTS:], curve[ROOTS:]).reshape(len(others), self.dim + 1, -1)
-                for side in (swap, ~swap)
-            )
-            arcs = np.arccos(np.clip(self._search(fixed, moved)[0], 0, 1))
-            arcs[arcs < 1e-7] = 0  # rounding, through the arccosine
-            row[start : start + chunk] = arcs[0, :, None]  # with no open end, the full distance stands in
+    def row(self, curve: Floats, bank: Floats, references: Indices, phase: bool = True) -> Singles:
+        row = np.empty((len(references), 4), np.float32)
+        chunk = max(1, min(128, 2_000_000 // (self.points * self.dim**2)))  # This bounds the memory of the search.
+        for start in range(0, len(references), chunk):
+            others = bank[references[start : start + chunk]]
+            # Of each pair, the curve with the lower key stays fixed, so that the distances are symmetric.
+            other_is_fixed = others[:, KEY, None] < curve[KEY]
+            shape = len(others), self.dim + 1, -1
+            fixed = np.where(other_is_fixed, others[:, SRVF_START:], curve[SRVF_START:]).reshape(shape)
+            moved = np.where(other_is_fixed, curve[SRVF_START:], others[:, SRVF_START:]).reshape(shape)
+            cosines, _, _ = self._search(fixed, moved)
+            arcs = np.arccos(np.clip(cosines, 0, 1))
+            arcs[arcs < 1e-7] = 0  # The arccosine magnifies rounding errors near 1.
+            # Shapes have no open-end distances, so the amplitude distance fills those columns too.
+            row[start : start + chunk] = arcs[0, :, None]
             row[start : start + chunk, PHASE] = arcs[1]
         return row
 
-    def warp(self, f: Samples, g: Samples, shares: Floats) -> Floats:
-        """The lattice matches lengths along the two curves, which are turned back into times."""
-        n, fixed, moved = self.points - 1, self.encode(f), self.encode(g)
-        sides = [one[ROOTS:].reshape(1, self.dim + 1, n) for one in (fixed, moved)]
-        _, (start,), (rotation,) = self._search(*sides)
-        moved[ROOTS:-n] = np.roll(rotation @ sides[1][0, :-1], -start, axis=1).ravel()
-        nodes = warp_path(fixed, moved, n, self.dim, False) / n
-        (_, own_times, own_arc, own_start), (_, times, arc, other_start) = self._measured(f), self._measured(g)
-        at = own_times[0] + shares * (f.times[-1] - f.times[0]) - own_start
-        along = np.interp(at % own_times[-1] if self.closed else at, own_times, own_arc) / own_arc[-1]
-        along = np.where(along > 0, np.interp(along, nodes[:, 0], nodes[:, 1]), 0) + start / n
-        at = np.interp((along % 1 if self.closed else along) * arc[-1], arc, times) - times[0] + other_start
-        return np.asarray((at % times[-1] if self.closed else at) / (g.times[-1] - g.times[0]))
+    def _length_warp(self, f: Samples, g: Samples) -> tuple[Floats, float]:
+        """Return the best warp between two curves' lengths, and the place in g at which that warp starts.
 
-    def placed(self, moved: Floats, fixed: Floats) -> Floats:
-        own, other = moved - moved.mean(axis=0), fixed - fixed.mean(axis=0)
-        rotation, fit = _best_rotations((other.T @ own)[None])
-        return np.asarray(fixed.mean(axis=0) + own @ rotation[0].T * fit[0] / ((own**2).sum() or 1))
+        Both are in fractions of a curve's length. The warp is given by its corners, as in `warp_path`.
+        """
+        segments = self.points - 1
+        fixed = self.encode(f)
+        moved = self.encode(g)
+        fixed_rows = fixed[SRVF_START:].reshape(1, self.dim + 1, segments)
+        moved_rows = moved[SRVF_START:].reshape(1, self.dim + 1, segments)
+        _, (start,), (rotation,) = self._search(fixed_rows, moved_rows)
+        moved[SRVF_START:-segments] = np.roll(rotation @ moved_rows[0, :-1], -start, axis=1).ravel()
+        return warp_path(fixed, moved, segments, self.dim, False) / segments, start / segments
+
+    def warp(self, f: Samples, g: Samples, fractions: Floats) -> Floats:
+        """Turn f's times into lengths along f, warp those into lengths along g, and turn those into g's times."""
+        corners, g_start = self._length_warp(f, g)
+        f_path = self._traverse(f)
+        g_path = self._traverse(g)
+        f_times = f_path.times[0] + fractions * (f.times[-1] - f.times[0]) - f_path.delay
+        if self.closed:
+            f_times %= f_path.times[-1]
+        along_f = np.interp(f_times, f_path.times, f_path.arc_lengths) / f_path.arc_lengths[-1]
+        along_g = np.where(along_f > 0, np.interp(along_f, corners[:, 0], corners[:, 1]), 0) + g_start
+        if self.closed:
+            along_g %= 1
+        g_times = np.interp(along_g * g_path.arc_lengths[-1], g_path.arc_lengths, g_path.times)
+        elapsed = g_times - g_path.times[0] + g_path.delay
+        if self.closed:
+            elapsed %= g_path.times[-1]
+        return np.asarray(elapsed / (g.times[-1] - g.times[0]))
+
+    def superimpose(self, moved: Floats, fixed: Floats) -> Floats:
+        """Rotate, scale and translate points onto the corresponding `fixed` points, by least squares."""
+        centred_moved = moved - moved.mean(axis=0)
+        centred_fixed = fixed - fixed.mean(axis=0)
+        rotations, fits = _best_rotations((centred_fixed.T @ centred_moved)[None])
+        squared_size = (centred_moved**2).sum() or 1
+        return np.asarray(fixed.mean(axis=0) + centred_moved @ rotations[0].T * fits[0] / squared_size)
 
     def _unroll(self, values: Floats, times: Floats) -> tuple[Floats, Floats, float]:
-        """The points and times that are encoded, and how long after the first sample they start."""
+        """Return the values and times in the order of the encoding, and the `delay` of a `_Traversal`."""
         return values, times, 0.0
 
-    def _guesses(self, lagged: Floats) -> tuple[Indices, Indices]:
-        """The lags whose unwarped rotations are tried first, and the start that goes with each."""
-        lags = np.round(np.array([0, 0.08, -0.08, 0.16, -0.16, 0.3, -0.3, 0.5]) * lagged.shape[1]).astype(np.intp)
-        lags = np.tile(lags % lagged.shape[1], (len(lagged), 1))
+    def _first_guesses(self, lagged: Floats) -> tuple[Indices, Indices]:
+        """Return the lag and the starting segment of each trial in the first round, both of shape (pairs, trials).
+
+        `lagged[pair, lag]` is the cross-product matrix of the unwarped curves when one is shifted by that many
+        segments. A trial begins with the rotation that is best for its lag.
+        """
+        pairs, segments = lagged.shape[:2]
+        lags = np.round(_FIRST_LAGS * segments).astype(np.intp)
+        lags = np.tile(lags % segments, (pairs, 1))
         return lags, np.zeros_like(lags)
 
     def _search(self, fixed: Floats, moved: Floats) -> tuple[Floats, Indices, Floats]:
-        """The cosines of the amplitude and the phase distance of each pair, and its best start and rotation."""
-        n, pair = self.points - 1, np.arange(len(fixed))[:, None]
+        """Search for the best starting segment, rotation and warp of each `moved[pair]` onto `fixed[pair]`.
+
+        Parameters
+        ----------
+        fixed, moved : ndarray of shape (pairs, dim + 1, segments)
+            The curves, in the form that `align_rotated` takes.
+
+        Returns
+        -------
+        cosines : ndarray of shape (2, pairs)
+            The cosines of the amplitude distances, and then those of the phase distances.
+        starts : ndarray of shape (pairs,)
+            The best starting segments.
+        rotations : ndarray of shape (pairs, dim, dim)
+            The best rotations.
+        """
+        segments = self.points - 1
+        pair = np.arange(len(fixed))[:, None]
+        # One Fourier transform gives the cross products for every cyclic lag.
         spectra = np.fft.rfft(fixed[:, :-1, None]).conj() * np.fft.rfft(moved[:, None, :-1])
-        lagged = np.moveaxis(np.fft.irfft(spectra, n), -1, 1)  # cross products for every cyclic lag
-        lags, starts = self._guesses(lagged)
+        lagged = np.moveaxis(np.fft.irfft(spectra, segments), -1, 1)
+        lags, starts = self._first_guesses(lagged)
         rotations, _ = _best_rotations(lagged[pair, lags])
-        found, best_starts, best_rotations = np.full((2, len(fixed)), -1.0), starts[:, 0], rotations[:, 0]
-        for nudges in (*self._NUDGES, ()):
-            cross, cosines = align_turned(fixed, moved, np.ascontiguousarray(starts), np.ascontiguousarray(rotations))
-            rotations, fits = _best_rotations(cross)
-            order = np.argsort(-fits.round(12), axis=1, kind="stable")
-            best = np.array([fits[pair, order[:, :1]], cosines[pair, order[:, :1]]])[..., 0]
-            better, first = best[0] > found[0] + 1e-14, (pair[:, 0], order[:, 0])
-            found, best_starts = np.where(better, best, found), np.where(better, starts[first], best_starts)
-            best_rotations = np.where(better[:, None, None], rotations[first], best_rotations)
-            kept = order[:, : self._KEPT]
-            starts = ((starts[pair, kept][..., None] + np.array(nudges, np.intp)) % n).reshape(len(fixed), -1)
-            rotations = np.repeat(rotations[pair, kept], len(nudges), axis=1)
-        return found, best_starts, best_rotations
+        best_cosines = np.full((2, len(fixed)), -1.0)
+        best_starts = starts[:, 0]
+        best_rotations = rotations[:, 0]
+        for next_shifts in (*self._START_SHIFTS, ()):
+            cross, phase_cosines = align_rotated(
+                fixed, moved, np.ascontiguousarray(starts), np.ascontiguousarray(rotations)
+            )
+            rotations, amplitude_cosines = _best_rotations(cross)
+            # Of trials that differ only by rounding errors, the earlier wins.
+            ranking = np.argsort(-amplitude_cosines.round(12), axis=1, kind="stable")
+            winners = pair[:, 0], ranking[:, 0]
+            cosines = np.array([amplitude_cosines[winners], phase_cosines[winners]])
+            improved = cosines[0] > best_cosines[0] + 1e-14
+            best_cosines = np.where(improved, cosines, best_cosines)
+            best_starts = np.where(improved, starts[winners], best_starts)
+            best_rotations = np.where(improved[:, None, None], rotations[winners], best_rotations)
+            kept = ranking[:, : self._KEPT]
+            shifted = starts[pair, kept][..., None] + np.array(next_shifts, np.intp)
+            starts = (shifted % segments).reshape(len(fixed), -1)
+            rotations = np.repeat(rotations[pair, kept], len(next_shifts), axis=1)
+        return best_cosines, best_starts, best_rotations
 
 
 class Outline(OpenCurve):
-    """A closed curve, whose starting point does not matter. The way round it does."""
+    """A closed curve. Its starting point does not matter, but its direction of travel does."""
 
     name = "outline"
     closed = True
@@ -172,19 +253,20 @@ class Outline(OpenCurve):
     _PADDING = "wrap"
     _GUESSES = 25
     _KEPT = 3
-    _NUDGES = ((0, -2, -1, 1, 2), (0, -1, 1), (0, -1, 1))
+    _START_SHIFTS = ((0, -2, -1, 1, 2), (0, -1, 1), (0, -1, 1))
 
-    def at(self, curve: Samples, shares: Floats) -> Floats:
-        """A share over 1 is on the way from the last sample back to the first."""
+    def values_at(self, curve: Samples, fractions: Floats) -> Floats:
+        """Interpolate the outline. A fraction above 1 lies on the way from the last sample back to the first."""
         values, times = curve
-        span, step = times[-1] - times[0], np.diff(times).mean()
-        closed = Samples(np.vstack([values, values[:1]]), np.append(times, times[-1] + step))
-        return super().at(closed, shares * span / (span + step))
+        duration = times[-1] - times[0]
+        closing_time = np.diff(times).mean()
+        closed = Samples(np.vstack([values, values[:1]]), np.append(times, times[-1] + closing_time))
+        return super().values_at(closed, fractions * duration / (duration + closing_time))
 
     def _unroll(self, values: Floats, times: Floats) -> tuple[Floats, Floats, float]:
-        """Close the outline, and start at its farthest point, so that every copy is resampled alike."""
+        """Close the outline, and start it at the point farthest from its centre, so every copy is resampled alike."""
         durations = np.diff(times)
-        if np.abs(values[-1]).max() < 1e-9:
+        if np.abs(values[-1]).max() < 1e-9:  # The last point repeats the first, which is at the origin.
             values = values[:-1]
         else:
             durations = np.append(durations, durations.mean())
@@ -192,7 +274,10 @@ class Outline(OpenCurve):
         order = (np.arange(len(values) + 1) + first) % len(values)
         return values[order], np.append(0, np.cumsum(durations[order[:-1]])), float(durations[:first].sum())
 
-    def _guesses(self, lagged: Floats) -> tuple[Indices, Indices]:
-        spread = np.tile(np.arange(self._GUESSES - 1) * lagged.shape[1] // (self._GUESSES - 1), (len(lagged), 1))
-        starts = np.column_stack([spread, (lagged**2).sum(axis=(2, 3)).argmax(axis=1)])
+    def _first_guesses(self, lagged: Floats) -> tuple[Indices, Indices]:
+        """Try evenly spaced starting segments, and also the start at which the unwarped outlines correlate most."""
+        pairs, segments = lagged.shape[:2]
+        evenly_spaced = np.tile(np.arange(self._GUESSES - 1) * segments // (self._GUESSES - 1), (pairs, 1))
+        most_correlated = (lagged**2).sum(axis=(2, 3)).argmax(axis=1)
+        starts = np.column_stack([evenly_spaced, most_correlated])
         return starts, starts

@@ -1,4 +1,4 @@
-"""Positions on the globe."""
+"""Positions and distances on the globe."""
 
 from math import cos, radians, sin
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from stormdepth.core.kernel.jit import Floats, jit
 
-EARTH_KM = 6371.0
+EARTH_KM = 6371.0  # The Earth's mean radius.
 
 
 def wrap_longitude(degrees: float) -> float:
-    """The same meridian, between -180 and 180.
+    """Return the longitude of the same meridian from -180 to 180.
 
     >>> wrap_longitude(200.8), wrap_longitude(180.0)
     (-159.2, 180.0)
@@ -20,16 +20,19 @@ def wrap_longitude(degrees: float) -> float:
 
 @jit
 def unit_vectors(degrees: Floats) -> Floats:
-    """Rows of (latitude, longitude) as points on the unit sphere."""
-    out = np.empty((len(degrees), 3))
+    """Convert rows of (latitude, longitude) to rows of (x, y, z) on the unit sphere."""
+    points = np.empty((len(degrees), 3))
     for k in range(len(degrees)):
-        lat, lon = radians(degrees[k, 0]), radians(degrees[k, 1] % 360)
-        out[k, 0], out[k, 1], out[k, 2] = cos(lat) * cos(lon), cos(lat) * sin(lon), sin(lat)
-    return out
+        lat = radians(degrees[k, 0])
+        lon = radians(degrees[k, 1] % 360)
+        points[k, 0] = cos(lat) * cos(lon)
+        points[k, 1] = cos(lat) * sin(lon)
+        points[k, 2] = sin(lat)
+    return points
 
 
 def kilometres(a: Floats, b: Floats) -> Floats:
-    """Great-circle distances between rows of unit vectors.
+    """Return the great-circle distances between corresponding rows of unit vectors.
 
     >>> west, east = unit_vectors(np.array([[0, 179.5], [0, -179.5]]))[:, None]
     >>> kilometres(west, east).round()

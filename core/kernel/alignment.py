@@ -1,12 +1,16 @@
-"""The dynamic programme behind every elastic distance, round the `lattice`: what goes in, and the way back.
+"""Align encoded curves: find the best warp between two of them, and the distances that follow from it.
 
-A curve is its segments' root velocities, step / sqrt(|step|). A warp is a lattice path of coprime
-steps and skips, and the best one has the largest inner product. That path does not depend on the
-curves' sizes, so the lattice works on unit norms in float32 and no choice of units can overflow it.
+A warp is a change of timing that matches the segments of one curve with those of another, in order. The best warp
+maximises the inner product of the two curves' SRVFs (see `srvf`). It is a path through the lattice of the dynamic
+programme (see `lattice`). This module loads curves into the lattice and follows the paths back.
 
-An encoded curve is one float64 vector: a key, the norm, the unit root velocities coordinate by
-coordinate, then whatever its geometry adds. Of each pair, the curve with the lower key runs down the
-lattice and the other across. Distances are thus symmetric to the bit, even where warps tie.
+The best path does not depend on the curves' sizes. The lattice therefore works on SRVFs of unit norm in float32,
+and no choice of units can overflow it.
+
+Of each pair, the curve with the lower key runs down the rows of the lattice, and the other runs across the columns.
+Distances are thus symmetric to the last bit, even where two warps are equally good.
+
+Throughout this module, `n` is the number of segments in a curve and `dim` is the number of its coordinates.
 """
 
 from math import acos, sqrt
@@ -15,72 +19,94 @@ from typing import Any
 import numpy as np
 
 from .jit import Floats, Indices, Singles, jit
-from .lattice import ACROSS, CODE, DOWN, END, LANES, REACH, STEPS, fill_scores, fill_steps, overlaps
-from .simd import deal, open_ends, root_slopes
+from .lattice import ACROSS, CODE_MASK, DOWN, END, LANES, MAX_STEP, STEPS, fill_scores, fill_steps, overlaps
+from .simd import find_open_ends, integrate_root_slopes, load_lanes
+from .srvf import KEY, NORM, SRVF_START
 
-KEY, NORM, ROOTS = 0, 1, 2  # indices in an encoded curve
-AMPLITUDE, PHASE, AHEAD, BEHIND = range(4)  # columns of a row of distances
+# The columns of a row of distances, which compares one curve with several references:
+#   AMPLITUDE  The distance between the SRVFs after the best warp, which measures the difference in shape.
+#   PHASE      The distance of that warp from the identity, in radians, which measures the difference in timing.
+#   AHEAD      The open-end distance: the amplitude distance from the whole curve to the reference's best beginning.
+#   BEHIND     The reverse: the amplitude distance from the whole reference to the curve's best beginning.
+AMPLITUDE, PHASE, AHEAD, BEHIND = range(4)
 
-NO_MISFITS = np.zeros((0, 0))
+NO_MISFITS = np.zeros((0, 0))  # Callers of `align_row` pass this when they want no misfits.
 
-_CANCELS = 0.005  # a squared distance under this share of the energies is worked out again in float64
+# A squared distance is a difference of large terms. If it is under this share of the sum of the squared norms, then
+# too many float32 digits have cancelled, and it is computed again in float64.
+_CANCELLATION = 0.005
 
+# The lattice's steps as arrays, for compiled code. A step's code indexes the first three. The step crosses the
+# overlaps from _FIRST_OVERLAP[code] up to _FIRST_OVERLAP[code + 1], which index the last two. See `overlaps`.
 _STEPS = np.array(STEPS)
-_GAINS = np.sqrt(_STEPS[:, 0] * _STEPS[:, 1])
-_FIRST_PIECE = np.cumsum([0] + [len(list(overlaps(*step))) for step in STEPS])
-_PIECES = np.array([piece[:2] for step in STEPS for piece in overlaps(*step)])
-_SHARES = np.array([piece[2] for step in STEPS for piece in overlaps(*step)])
+_STEP_WEIGHTS = np.sqrt(_STEPS[:, 0] * _STEPS[:, 1])
+_FIRST_OVERLAP = np.cumsum([0] + [len(list(overlaps(*step))) for step in STEPS])
+_OVERLAP_OFFSETS = np.array([(rows, columns) for step in STEPS for rows, columns, _ in overlaps(*step)])
+_OVERLAP_SHARES = np.array([share for step in STEPS for _, _, share in overlaps(*step)])
 
 
 @jit
 def _workspace(n: int, dim: int) -> tuple[Singles, Singles, Singles, Any]:
-    """The arguments of `fill_steps`, on cache-line boundaries. A function gets a second coordinate of zeros."""
+    """Allocate the four arguments of `fill_steps`, each on a cache-line boundary.
+
+    The lattice needs at least two coordinates, so a real-valued function gets a second coordinate of zeros.
+    """
     dim = max(dim, 2)
-    first = 2 * dim * n * LANES
-    second = first + 2 * n * LANES
-    third = second + (REACH + 1) * (n + REACH) * 2 * LANES
-    last = third + (n + 1) * (n + 1) * LANES
-    raw = np.empty(last + LANES, np.float32)
-    raw = raw[-np.intp(raw.ctypes.data // 4) % LANES :]
-    for k in range(first):
-        raw[k] = 0
-    choice = raw[third:last].view(np.int32)
-    for k in range(n + 1):  # a path ends at the first row or column
+    sides_end = 2 * dim * n * LANES
+    edges_end = sides_end + 2 * n * LANES
+    ring_end = edges_end + (MAX_STEP + 1) * (n + MAX_STEP) * 2 * LANES
+    codes_end = ring_end + (n + 1) * (n + 1) * LANES
+    memory = np.empty(codes_end + LANES, np.float32)
+    memory = memory[-np.intp(memory.ctypes.data // 4) % LANES :]
+    for k in range(sides_end):
+        memory[k] = 0
+    codes = memory[ring_end:codes_end].view(np.int32)
+    for k in range(n + 1):  # A path that is followed backwards ends at the first row or the first column.
         for lane in range(LANES):
-            choice[k * LANES + lane] = choice[k * (n + 1) * LANES + lane] = END
-    sides, edges = raw[:first].reshape(2, dim, n, LANES), raw[first:second].reshape(2, n, LANES)
-    return sides, raw[second:third], edges, choice
+            codes[k * LANES + lane] = codes[k * (n + 1) * LANES + lane] = END
+    sides = memory[:sides_end].reshape(2, dim, n, LANES)
+    edges = memory[sides_end:edges_end].reshape(2, n, LANES)
+    return sides, memory[edges_end:ring_end], edges, codes
 
 
 @jit
-def _fill(sides: Singles, ring: Singles, edges: Singles, choice: Any) -> None:
-    """A function of its own, so that it is compiled once."""
-    fill_steps(sides, ring, edges, choice)
+def _fill_with_codes(sides: Singles, ring: Singles, edges: Singles, codes: Any) -> None:
+    """Call `fill_steps`. Its long code is generated at each call site, so this wrapper has it compiled only once."""
+    fill_steps(sides, ring, edges, codes)
 
 
 @jit
 def _retrace(
-    down: Floats, across: Floats, n: int, dim: int, choice: Any, lane: int, i: int, j: int, misfit: Floats
+    down: Floats, across: Floats, n: int, dim: int, codes: Any, lane: int, i: int, j: int, misfit: Floats
 ) -> float:
-    """The squared distance along a lane's path to cell (i, j), in float64 and with no cancellation.
+    """Return the squared distance along one lane's best path to cell (i, j).
 
-    `misfit` gets each segment's part of it, for the curve that runs down.
+    The result is a float64 sum of squares, so no digits cancel. `misfit` receives the part that each segment of the
+    curve `down` contributes.
     """
     misfit[:] = 0.0
     while i or j:
-        code = choice[(i * (n + 1) + j) * LANES + lane] & CODE if i and j else (DOWN if i else ACROSS)
-        a, b = _STEPS[code, 0], _STEPS[code, 1]
+        if i and j:
+            code = codes[(i * (n + 1) + j) * LANES + lane] & CODE_MASK
+        else:  # On the border, only skips lead to the origin.
+            code = DOWN if i else ACROSS
+        step_rows = _STEPS[code, 0]
+        step_columns = _STEPS[code, 1]
         for d in range(dim):
-            at = ROOTS + d * n - 1
-            if b == 0:
-                misfit[i - 1] += (down[NORM] * down[at + i]) ** 2
-            elif a == 0:
-                misfit[max(i - 1, 0)] += (across[NORM] * across[at + j]) ** 2
-            for piece in range(_FIRST_PIECE[code], _FIRST_PIECE[code + 1]):
-                row, column = i - _PIECES[piece, 0], j - _PIECES[piece, 1]
-                gap = down[NORM] * down[at + row] * sqrt(a) - across[NORM] * across[at + column] * sqrt(b)
-                misfit[row - 1] += _SHARES[piece] * gap * gap
-        i, j = i - a, j - b
+            base = SRVF_START + d * n - 1  # Adding a row or a column to this gives the index of its segment.
+            if step_columns == 0:
+                misfit[i - 1] += (down[NORM] * down[base + i]) ** 2
+            elif step_rows == 0:
+                misfit[max(i - 1, 0)] += (across[NORM] * across[base + j]) ** 2
+            for overlap in range(_FIRST_OVERLAP[code], _FIRST_OVERLAP[code + 1]):
+                row = i - _OVERLAP_OFFSETS[overlap, 0]
+                column = j - _OVERLAP_OFFSETS[overlap, 1]
+                down_value = down[NORM] * down[base + row] * sqrt(step_rows)
+                across_value = across[NORM] * across[base + column] * sqrt(step_columns)
+                gap = down_value - across_value
+                misfit[row - 1] += _OVERLAP_SHARES[overlap] * gap * gap
+        i -= step_rows
+        j -= step_columns
     total = 0.0
     for part in misfit:
         total += part
@@ -88,217 +114,294 @@ def _retrace(
 
 
 @jit
-def _chord(n: int) -> int:
-    """The rows and columns that one chord of a path spans, at least.
+def _chord_span(n: int) -> int:
+    """Return the least number of rows plus columns that one chord of a path spans.
 
-    A path follows a gentle warp as a staircase, whose slopes would double a small phase distance. So
-    the phase is measured along chords of about sqrt(n) segments, which tend to the true warp as n grows.
-    A lone skip is a stair too. The rest of a run of skips is a real pause, and stays out of the chord.
+    A path follows a gentle warp as a staircase, whose slopes would double a small phase distance. The phase is
+    therefore measured along straight chords of about sqrt(n) segments, which tend to the true warp as n grows.
+    A single skip is part of the staircase too. Further skips in the same direction are a real pause, and they stay
+    out of the chord.
     """
     return 2 * int(sqrt(n))
 
 
 @jit
-def _pack(
-    curve: Floats, bank: Floats, members: Indices, size: int, swaps: bool, flat: Singles, norms: Floats, own: Any
+def _load_batch(
+    curve: Floats,
+    bank: Floats,
+    references: Indices,
+    srvf_size: int,
+    may_swap: bool,
+    flat_sides: Singles,
+    norms: Floats,
+    curve_sides: Any,
 ) -> None:
-    """Lay out up to LANES pairs. `own` gets the side that the curve is on in each. Spare lanes repeat the last."""
-    rows = np.empty(LANES, np.intp)
+    """Pair `curve` with up to LANES references, one in each lane. Spare lanes repeat the last reference.
+
+    The SRVFs go into `flat_sides` and their norms into `norms`. `curve_sides` receives the side that `curve` takes
+    in each lane: 0 if it runs down, and 1 if it runs across. Without `may_swap` it always runs down.
+    """
+    bank_rows = np.empty(LANES, np.intp)
     for lane in range(LANES):
-        row = rows[lane] = members[min(lane, len(members) - 1)]
-        side = 1 if bank[row, KEY] < curve[KEY] and swaps else 0
-        own[lane], norms[side, lane], norms[1 - side, lane] = side, curve[NORM], bank[row, NORM]
-    deal(curve[: ROOTS + size], bank, rows, own, ROOTS, flat)
+        row = references[min(lane, len(references) - 1)]
+        bank_rows[lane] = row
+        side = 1 if bank[row, KEY] < curve[KEY] and may_swap else 0
+        curve_sides[lane] = side
+        norms[side, lane] = curve[NORM]
+        norms[1 - side, lane] = bank[row, NORM]
+    load_lanes(curve[: SRVF_START + srvf_size], bank, bank_rows, curve_sides, SRVF_START, flat_sides)
 
 
 @jit
 def align_row(
-    curve: Floats, bank: Floats, members: Indices, n: int, dim: int, misfits: Floats, spared: int, phase: bool
+    curve: Floats, bank: Floats, references: Indices, n: int, dim: int, misfits: Floats, exact_flag: int, phase: bool
 ) -> Singles:
-    """Distances from `curve` to each of `bank[members]`, in the columns AMPLITUDE, PHASE, AHEAD and BEHIND.
+    """Return the distances from one encoded curve to each of `bank[references]`.
 
-    AHEAD is the open-end distance from the curve to the member, and BEHIND the reverse. If `misfits`
-    has a row for each member, it gets each of the curve's segments' part in the square of AHEAD.
-    Of two curves that are both marked at the index `spared`, only the phase is wanted to its last digits.
-    Without `phase` that column is NaN, and the others are the same.
+    Parameters
+    ----------
+    curve : ndarray
+        The encoded curve.
+    bank : ndarray
+        Encoded curves, one in each row.
+    references : ndarray of int
+        The rows of the bank to compare the curve with.
+    n, dim : int
+        The number of segments and of coordinates in every curve.
+    misfits : ndarray of shape (len(references), n), or NO_MISFITS
+        For each reference, this receives the part that each of the curve's segments contributes to the square of
+        the AHEAD distance.
+    exact_flag : int
+        The index of a flag in the encoded curves, or 0 if they have none. If both curves of a pair have the flag
+        set, then the caller computes their amplitude distances by an exact method of its own. Only their phase
+        distance is then needed to its last digits.
+    phase : bool
+        Whether to compute the phase distance, which takes longer. Without it that column is NaN, and the other
+        columns are the same.
 
-    A run east differs from one that then turns north, but is exactly how that one began:
+    Returns
+    -------
+    ndarray of shape (len(references), 4)
+        The columns AMPLITUDE, PHASE, AHEAD and BEHIND, in float32.
 
-    >>> east, turn = (encode_steps(np.array(steps), ROOTS + 4) for steps in ([[0.5, 0], [0.5, 0]], [[1.0, 0], [0, 1]]))
+    Examples
+    --------
+    A run to the east differs from a run that then turns north, but it is exactly how that second run began:
+
+    >>> from stormdepth.core.kernel.srvf import encode_steps
+    >>> east = encode_steps(np.array([[0.5, 0], [0.5, 0]]), SRVF_START + 4)
+    >>> turn = encode_steps(np.array([[1.0, 0], [0, 1]]), SRVF_START + 4)
     >>> align_row(east, turn[None], np.arange(1), 2, 2, NO_MISFITS, 0, False)[0, [AMPLITUDE, AHEAD]].round(3)
     array([1., 0.], dtype=float32)
     """
-    sides, ring, edges, choice = _workspace(n, dim)
-    out, flat = np.empty((len(members), 4), np.float32), sides.reshape(2, -1, LANES)
-    norms, least, ends = np.zeros((2, LANES)), np.zeros((2, LANES)), np.zeros((2, LANES), np.intp)
-    own_side = np.zeros(LANES, np.int32)
-    cosines, misfit, retraced = np.full(LANES, np.nan), np.zeros(n), len(misfits) > 0
-    for start in range(0, len(members), LANES):
-        count = min(LANES, len(members) - start)
-        _pack(curve, bank, members[start : start + count], n * dim, not len(misfits), flat, norms, own_side)
-        # Near pairs need every cell's step, and where the last batch had some this one may well have too.
-        coded, retraced = retraced or phase, False
-        if coded:
-            _fill(sides, ring, edges, choice)
+    sides, ring, edges, codes = _workspace(n, dim)
+    distances = np.empty((len(references), 4), np.float32)
+    flat_sides = sides.reshape(2, -1, LANES)
+    norms = np.zeros((2, LANES))
+    open_squares = np.zeros((2, LANES))
+    open_lengths = np.zeros((2, LANES), np.intp)
+    curve_sides = np.zeros(LANES, np.int32)
+    slope_integrals = np.full(LANES, np.nan)
+    misfit = np.zeros(n)
+    retraced = len(misfits) > 0
+    for start in range(0, len(references), LANES):
+        count = min(LANES, len(references) - start)
+        batch = references[start : start + count]
+        _load_batch(curve, bank, batch, n * dim, not len(misfits), flat_sides, norms, curve_sides)
+        # Very close pairs are retraced, which needs the step codes. If the last batch had such a pair, then this
+        # batch may well have one too, and recording the codes at once is quicker than filling the lattice twice.
+        has_codes = retraced or phase
+        retraced = False
+        if has_codes:
+            _fill_with_codes(sides, ring, edges, codes)
         else:
             fill_scores(sides, ring, edges)
-        open_ends(sides, edges, norms, least, ends)
+        find_open_ends(sides, edges, norms, open_squares, open_lengths)
         if phase:
-            root_slopes(choice, n, _chord(n), cosines)
+            integrate_root_slopes(codes, n, _chord_span(n), slope_integrals)
         for lane in range(count):
-            index, side = start + lane, own_side[lane]
-            a, b = norms[0, lane], norms[1, lane]
-            squared, cosine = a * a + b * b - 2 * a * b * edges[0, n - 1, lane], cosines[lane] / n
-            small = _CANCELS * (a * a + b * b)
-            if min(squared, least[0, lane], least[1, lane]) < small or len(misfits):
-                other_curve = bank[members[index]]
-                down, across = (other_curve, curve) if side else (curve, other_curve)
-                unwarped = 0.0
-                for k in range(ROOTS, ROOTS + n * dim):
-                    unwarped += (a * down[k] - b * across[k]) ** 2
-                rough = spared and curve[spared] and other_curve[spared] and unwarped > squared + small / 50
-                squared, least[0, lane], least[1, lane] = (
-                    max(squared, 0),
-                    max(least[0, lane], 0),
-                    max(least[1, lane], 0),
-                )
-                if not (rough or coded):
-                    _fill(sides, ring, edges, choice)
-                coded, retraced = coded or not rough, retraced or not rough
-                for end in range(0 if rough else 3):
-                    i, j = (ends[0, lane] if end == 1 else n), (ends[1, lane] if end == 2 else n)
-                    exact = _retrace(down, across, n, dim, choice, lane, i, j, misfit)
-                    if end:
-                        least[end - 1, lane] = exact
-                    else:
-                        squared = exact
+            index = start + lane
+            side = curve_sides[lane]
+            down_norm = norms[0, lane]
+            across_norm = norms[1, lane]
+            squared_norms = down_norm * down_norm + across_norm * across_norm
+            squared = squared_norms - 2 * down_norm * across_norm * edges[0, n - 1, lane]
+            cosine = slope_integrals[lane] / n
+            unreliable_below = _CANCELLATION * squared_norms
+            if min(squared, open_squares[0, lane], open_squares[1, lane]) < unreliable_below or len(misfits):
+                reference = bank[references[index]]
+                down = reference if side else curve
+                across = curve if side else reference
+                unwarped = 0.0  # This becomes the squared distance under the identity warp.
+                for k in range(SRVF_START, SRVF_START + n * dim):
+                    unwarped += (down_norm * down[k] - across_norm * across[k]) ** 2
+                # A flagged pair needs precise distances only to tell whether the identity is its best warp.
+                both_flagged = exact_flag != 0 and curve[exact_flag] != 0 and reference[exact_flag] != 0
+                float32_will_do = both_flagged and unwarped > squared + unreliable_below / 50
+                squared = max(squared, 0)
+                open_squares[0, lane] = max(open_squares[0, lane], 0)
+                open_squares[1, lane] = max(open_squares[1, lane], 0)
+                if not float32_will_do:
+                    if not has_codes:
+                        _fill_with_codes(sides, ring, edges, codes)
+                    has_codes = True
+                    retraced = True
+                    # Path 0 joins the whole curves. Path 1 cuts `down` short, and path 2 cuts `across` short.
+                    # Path 2 comes last, so `misfit` is left with the parts of the AHEAD distance.
+                    for path in range(3):
+                        i = open_lengths[0, lane] if path == 1 else n
+                        j = open_lengths[1, lane] if path == 2 else n
+                        precise = _retrace(down, across, n, dim, codes, lane, i, j, misfit)
+                        if path:
+                            open_squares[path - 1, lane] = precise
+                        else:
+                            squared = precise
                 if len(misfits):
                     for k in range(n):
                         misfits[index, k] = misfit[k]
                 if unwarped <= squared:
-                    squared, cosine = unwarped, 1.0
-            out[index, AMPLITUDE] = sqrt(squared)
-            out[index, PHASE] = acos(min(cosine, 1.0)) if phase else np.nan
-            out[index, AHEAD] = sqrt(min(least[1 - side, lane], squared))
-            out[index, BEHIND] = sqrt(min(least[side, lane], squared))
-    return out
+                    squared = unwarped
+                    cosine = 1.0
+            distances[index, AMPLITUDE] = sqrt(squared)
+            distances[index, PHASE] = acos(min(cosine, 1.0)) if phase else np.nan
+            distances[index, AHEAD] = sqrt(min(open_squares[1 - side, lane], squared))
+            distances[index, BEHIND] = sqrt(min(open_squares[side, lane], squared))
+    return distances
 
 
 @jit
 def warp_path(down: Floats, across: Floats, n: int, dim: int, open_end: bool) -> Floats:
-    """The corners of the best warp between two encoded curves, as rows of segments gone in each.
+    """Return the best warp between two encoded curves, as the corners of its path.
 
-    With `open_end` it stops at the best beginning of `across`.
+    Parameters
+    ----------
+    down, across : ndarray
+        The encoded curves.
+    n, dim : int
+        The number of segments and of coordinates in each curve.
+    open_end : bool
+        Whether to match all of `down` with the best beginning of `across`, instead of with all of `across`.
 
-    >>> early, late = (encode_steps(np.c_[steps], ROOTS + 3) for steps in ([2.0, -1, -1], [1.0, 1, -2]))
+    Returns
+    -------
+    ndarray of shape (corners, 2)
+        For each corner from (0, 0) on, the number of segments that the path has passed in `down` and in `across`.
+
+    Examples
+    --------
+    >>> from stormdepth.core.kernel.srvf import encode_steps
+    >>> early = encode_steps(np.c_[[2.0, -1, -1]], SRVF_START + 3)
+    >>> late = encode_steps(np.c_[[1.0, 1, -2]], SRVF_START + 3)
     >>> warp_path(early, late, 3, 1, False).tolist()
     [[0.0, 0.0], [1.0, 2.0], [3.0, 3.0]]
     """
-    sides, ring, edges, choice = _workspace(n, dim)
-    flat = sides.reshape(2, -1, LANES)
-    for k in range(n * dim):
-        flat[0, k, 0], flat[1, k, 0] = down[ROOTS + k], across[ROOTS + k]
-    _fill(sides, ring, edges, choice)
-    norms, least, ends = np.zeros((2, LANES)), np.zeros((2, LANES)), np.zeros((2, LANES), np.intp)
-    norms[0, 0], norms[1, 0] = down[NORM], across[NORM]
-    open_ends(sides, edges, norms, least, ends)
-    i, j, at = n, ends[1, 0] if open_end else n, 2 * n
-    nodes = np.zeros((2 * n + 1, 2))
+    sides, ring, edges, codes = _workspace(n, dim)
+    flat_sides = sides.reshape(2, -1, LANES)
+    for k in range(n * dim):  # There is only one pair, so only lane 0 is used.
+        flat_sides[0, k, 0] = down[SRVF_START + k]
+        flat_sides[1, k, 0] = across[SRVF_START + k]
+    _fill_with_codes(sides, ring, edges, codes)
+    norms = np.zeros((2, LANES))
+    open_squares = np.zeros((2, LANES))
+    open_lengths = np.zeros((2, LANES), np.intp)
+    norms[0, 0] = down[NORM]
+    norms[1, 0] = across[NORM]
+    find_open_ends(sides, edges, norms, open_squares, open_lengths)
+    i = n
+    j = open_lengths[1, 0] if open_end else n
+    position = 2 * n  # The path is followed backwards, so the corners are written from the last to the first.
+    corners = np.zeros((2 * n + 1, 2))
     while i or j:
-        nodes[at, 0], nodes[at, 1], at = i, j, at - 1
-        code = choice[(i * (n + 1) + j) * LANES] & CODE if i and j else (DOWN if i else ACROSS)
-        i, j = i - _STEPS[code, 0], j - _STEPS[code, 1]
-    return nodes[at:]
+        corners[position, 0] = i
+        corners[position, 1] = j
+        position -= 1
+        if i and j:
+            code = codes[(i * (n + 1) + j) * LANES] & CODE_MASK
+        else:  # On the border, only skips lead to the origin.
+            code = DOWN if i else ACROSS
+        i -= _STEPS[code, 0]
+        j -= _STEPS[code, 1]
+    return corners[position:]
 
 
 @jit
-def align_turned(fixed: Floats, moved: Floats, starts: Indices, rotations: Floats) -> tuple[Floats, Floats]:
-    """Warp each `moved[p]` onto `fixed[p]`, once for every trial start and rotation.
+def align_rotated(fixed: Floats, moved: Floats, starts: Indices, rotations: Floats) -> tuple[Floats, Floats]:
+    """Warp each `moved[pair]` onto `fixed[pair]`, once for each of several trial starts and rotations.
 
-    Curves have the shape (dim + 1, segments), where the last row is the segments' shares
-    of the time. Returns, along each trial's warp, the unrotated cross products and the phase's cosine.
+    Parameters
+    ----------
+    fixed, moved : ndarray of shape (pairs, dim + 1, n)
+        Each curve's SRVF of unit norm, followed by a row that holds each segment's share of the curve's time.
+    starts : ndarray of shape (pairs, trials)
+        The segment at which the moved curve starts in each trial. The segments before it are moved to the end.
+    rotations : ndarray of shape (pairs, trials, dim, dim)
+        The rotation that is applied to the moved curve in each trial.
+
+    Returns
+    -------
+    cross : ndarray of shape (pairs, trials, dim, dim)
+        The inner products of each coordinate of the fixed curve with each coordinate of the warped but unrotated
+        moved curve. The best rotation for the trial's warp follows from this matrix.
+    cosines : ndarray of shape (pairs, trials)
+        The cosine of the phase distance under each trial's warp.
     """
     pairs, trials = starts.shape
-    dim, n = fixed.shape[1] - 1, fixed.shape[2]
-    sides, ring, edges, choice = _workspace(n, dim)
-    cross, cosines = np.zeros((pairs, trials, dim, dim)), np.zeros((pairs, trials))
-    matched, turned, chord = np.zeros((dim, n)), np.zeros(n), _chord(n)
+    dim = fixed.shape[1] - 1
+    n = fixed.shape[2]
+    sides, ring, edges, codes = _workspace(n, dim)
+    cross = np.zeros((pairs, trials, dim, dim))
+    cosines = np.zeros((pairs, trials))
+    warped = np.zeros((dim, n))
+    rotated = np.zeros(n)
+    chord_span = _chord_span(n)
     for first in range(0, pairs * trials, LANES):
         count = min(LANES, pairs * trials - first)
         for lane in range(count):
-            p, t = divmod(first + lane, trials)
-            start = starts[p, t]
+            pair, trial = divmod(first + lane, trials)
+            start = starts[pair, trial]
             for d in range(dim):
-                turned[:] = 0.0
+                rotated[:] = 0.0
                 for e in range(dim):
-                    weight = rotations[p, t, d, e]
+                    weight = rotations[pair, trial, d, e]
                     for k in range(n):
-                        turned[k] += weight * moved[p, e, k]
+                        rotated[k] += weight * moved[pair, e, k]
                 for k in range(n):
-                    sides[0, d, k, lane] = fixed[p, d, k]
-                    sides[1, d, k, lane] = turned[k + start if k + start < n else k + start - n]
-        _fill(sides, ring, edges, choice)
+                    sides[0, d, k, lane] = fixed[pair, d, k]
+                    sides[1, d, k, lane] = rotated[k + start if k + start < n else k + start - n]
+        _fill_with_codes(sides, ring, edges, codes)
         for lane in range(count):
-            p, t = divmod(first + lane, trials)
-            matched[:] = 0.0
+            pair, trial = divmod(first + lane, trials)
+            warped[:] = 0.0
             i = j = n
-            spanned, own_time, other_time, last = 0, 0.0, 0.0, END
+            spanned = 0  # This and the two times are totals over the current chord.
+            fixed_time = moved_time = 0.0
+            last_code = END
             while i and j:
-                code = choice[(i * (n + 1) + j) * LANES + lane] & CODE
-                for piece in range(_FIRST_PIECE[code], _FIRST_PIECE[code + 1]):
-                    row, column = i - 1 - _PIECES[piece, 0], j - 1 - _PIECES[piece, 1] + starts[p, t]
+                code = codes[(i * (n + 1) + j) * LANES + lane] & CODE_MASK
+                for overlap in range(_FIRST_OVERLAP[code], _FIRST_OVERLAP[code + 1]):
+                    row = i - 1 - _OVERLAP_OFFSETS[overlap, 0]
+                    column = j - 1 - _OVERLAP_OFFSETS[overlap, 1] + starts[pair, trial]
                     column -= n if column >= n else 0
                     for d in range(dim):
-                        matched[d, row] += _SHARES[piece] * _GAINS[code] * moved[p, d, column]
-                if code > DOWN or code != last:
+                        warped[d, row] += _OVERLAP_SHARES[overlap] * _STEP_WEIGHTS[code] * moved[pair, d, column]
+                if code > DOWN or code != last_code:  # A repeated skip is a pause, which stays out of the chord.
                     for k in range(i - _STEPS[code, 0], i):
-                        spanned, own_time = spanned + 1, own_time + fixed[p, dim, k]
-                    for k in range(j - _STEPS[code, 1] + starts[p, t], j + starts[p, t]):
-                        spanned, other_time = spanned + 1, other_time + moved[p, dim, k - n if k >= n else k]
-                i, j, last = i - _STEPS[code, 0], j - _STEPS[code, 1], code
-                if spanned >= chord or not (i and j):
-                    cosines[p, t] += sqrt(own_time * other_time)
-                    spanned, own_time, other_time = 0, 0.0, 0.0
+                        spanned += 1
+                        fixed_time += fixed[pair, dim, k]
+                    for k in range(j - _STEPS[code, 1] + starts[pair, trial], j + starts[pair, trial]):
+                        spanned += 1
+                        moved_time += moved[pair, dim, k - n if k >= n else k]
+                i -= _STEPS[code, 0]
+                j -= _STEPS[code, 1]
+                last_code = code
+                if spanned >= chord_span or not (i and j):
+                    cosines[pair, trial] += sqrt(fixed_time * moved_time)
+                    spanned = 0
+                    fixed_time = moved_time = 0.0
             for d in range(dim):
                 for e in range(dim):
                     total = 0.0
                     for k in range(n):
-                        total += fixed[p, d, k] * matched[e, k]
-                    cross[p, t, d, e] = total
+                        total += fixed[pair, d, k] * warped[e, k]
+                    cross[pair, trial, d, e] = total
     return cross, cosines
-
-
-@jit
-def encode_steps(steps: Floats, width: int) -> Floats:
-    """Encode a curve from its steps, of shape (segments, dim), leaving zeros up to `width`.
-
-    >>> encode_steps(np.array([[9.0, 0], [0, 16]]), ROOTS + 4)[NORM:]  # the root of its length, then x's, then y's
-    array([5. , 0.6, 0. , 0. , 0.8])
-    """
-    n, dim = steps.shape
-    curve = np.zeros(width)
-    lengths, total = np.zeros(n), 0.0
-    for k in range(n):
-        for d in range(dim):
-            lengths[k] += steps[k, d] ** 2
-        lengths[k] = sqrt(lengths[k])
-        total += lengths[k]
-    curve[KEY] = curve[NORM] = sqrt(total)
-    for k in range(n):
-        for d in range(dim):
-            root = steps[k, d] / sqrt(lengths[k]) / curve[NORM] if lengths[k] else 0.0
-            if abs(root) > 1e-15:  # smaller ones would give denormal products, which are slow
-                curve[ROOTS + d * n + k] = root
-                curve[KEY] += root * sqrt(2.0 + d * n + k)
-    return curve
-
-
-@jit
-def encode_runs(steps: Floats, ends: Indices, n: int, width: int) -> Floats:
-    """For each of `ends`, the `n` steps before it, encoded as a curve."""
-    rows = np.zeros((len(ends), width))
-    for row in range(len(ends)):
-        curve = encode_steps(steps[ends[row] - n : ends[row]], width)
-        for k in range(width):
-            rows[row, k] = curve[k]
-    return rows

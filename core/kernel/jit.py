@@ -1,4 +1,4 @@
-"""How the kernels are compiled, and the array types that they pass round."""
+"""Compile functions with Numba, cache their machine code on disk, and name the array types that they use."""
 
 import logging
 import pickle
@@ -14,7 +14,7 @@ from numba.core.caching import FunctionCache, NullCache
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Singles = NDArray[np.float32]
+Singles = NDArray[np.float32]  # Distances are kept in single precision.
 Indices = NDArray[np.intp]
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -32,19 +32,20 @@ def source_digest(folder: Path) -> str:
 # to a function's own file. This digest is therefore part of every cache key.
 VERSION = source_digest(Path(__file__).parents[1])
 
-_faults: list[object] = []
+_reported_faults: list[object] = []
 
 
-def _run_without_cache(why: object) -> None:
-    if not _faults:
-        _faults.append(why)
+def _warn_of_no_cache(reason: object) -> None:
+    """Log that the cache cannot be written, but only once in each process."""
+    if not _reported_faults:
+        _reported_faults.append(reason)
         logging.getLogger("stormdepth").warning(
-            "Running without the kernel's cache, so each start compiles: %s. NUMBA_CACHE_DIR moves it.", why
+            "Running without the kernel's cache, so each start compiles: %s. NUMBA_CACHE_DIR moves it.", reason
         )
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
-    """Numba's own, but a full disk or a damaged file costs only the time to compile."""
+    """Numba's cache, with VERSION in its keys. A full disk or a damaged file costs only the time to compile."""
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         return *super()._index_key(sig, codegen), VERSION
@@ -61,23 +62,26 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         try:
             super().save_overload(sig, data)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError) as error:
-            _run_without_cache(f"{self.cache_path}: {getattr(error, 'strerror', None) or 'it is damaged'}")
-            with suppress(OSError):  # its index is written first, and may now name the code of an older source
+            cause = getattr(error, "strerror", None) or "it is damaged"
+            _warn_of_no_cache(f"{self.cache_path}: {cause}")
+            # Numba writes the index before the code, so the index may point to code from an older source. Empty it.
+            with suppress(OSError):
                 self.flush()
 
 
 class _NoCache(NullCache):  # type: ignore[misc]
-    """Stands in where no folder can be written."""
+    """A cache that stores nothing, for use when no folder can be written."""
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        _run_without_cache("no folder for it can be written")
+        _warn_of_no_cache("no folder for it can be written")
 
 
 def jit(function: F) -> F:
-    """Compile on first use, free of the GIL, and keep the code on disk if there is room.
+    """Compile a function at its first call, and keep the machine code on disk if there is room.
 
-    Numba keys its cache by CPU model and features, so a cache that moves to another machine is
-    compiled again. So is the code after any edit to `core`.
+    The compiled function releases the GIL, and divides by zero as NumPy does, without an exception. Numba keys its
+    cache by the CPU's model and features, so the function is compiled again if the cache moves to another kind of
+    machine. It is also compiled again after any edit to `core`.
     """
     kernel: Any = numba.njit(nogil=True, error_model="numpy")(function)
     try:

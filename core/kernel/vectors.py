@@ -1,4 +1,8 @@
-"""A short hand for writing LLVM code on vectors."""
+"""Helpers for writing LLVM code that works on SIMD vectors.
+
+Everything here runs at compile time. The methods append instructions to an llvmlite builder, and the values that they
+take and return are LLVM values.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,101 +12,147 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-intp = cgutils.intp_t
+intp = cgutils.intp_t  # The LLVM type of an index. Calling it with a number makes a constant.
 
 
-def arrays(context: Any, builder: Any, kinds: Any, args: Any) -> list[Any]:
-    return [context.make_array(kind)(context, builder, arg) for kind, arg in zip(kinds, args, strict=True)]
+def array_structs(context: Any, builder: Any, array_types: Any, args: Any) -> list[Any]:
+    """Wrap an intrinsic's array arguments in Numba's structures, which expose `data` and `shape`."""
+    return [
+        context.make_array(array_type)(context, builder, arg) for array_type, arg in zip(array_types, args, strict=True)
+    ]
 
 
 class Vectors:
-    """Writes code on arrays of vectors, each of `width` lanes."""
+    """Write instructions on vectors of `width` lanes.
+
+    `floats`, `doubles`, `ints` and `indices` are the vector types of float32, float64, int32 and intp.
+    """
 
     def __init__(self, builder: Any, width: int) -> None:
-        self.builder, self.width = builder, width
-        self.floats, self.doubles = (ir.VectorType(kind, width) for kind in (ir.FloatType(), ir.DoubleType()))
-        self.ints, self.indices = (ir.VectorType(kind, width) for kind in (ir.IntType(32), intp))
+        self.builder = builder
+        self.width = width
+        self.floats = ir.VectorType(ir.FloatType(), width)
+        self.doubles = ir.VectorType(ir.DoubleType(), width)
+        self.ints = ir.VectorType(ir.IntType(32), width)
+        self.indices = ir.VectorType(intp, width)
 
-    def of(self, array: Any, kind: Any) -> Any:
-        return self.builder.bitcast(array.data, kind.as_pointer())
+    def pointer(self, array: Any, vector_type: Any) -> Any:
+        """Return a pointer that treats an array's data as a sequence of vectors."""
+        return self.builder.bitcast(array.data, vector_type.as_pointer())
 
-    def at(self, base: Any, index: Any) -> Any:
+    def address(self, base: Any, index: Any) -> Any:
+        """Return the address of `base[index]`. The index is a Python int or an LLVM value."""
         return self.builder.gep(base, [intp(index) if isinstance(index, int) else index])
 
     def load(self, base: Any, index: Any) -> Any:
-        return self.builder.load(self.at(base, index), align=4)
+        """Return `base[index]`."""
+        return self.builder.load(self.address(base, index), align=4)
 
     def store(self, value: Any, base: Any, index: Any) -> None:
-        self.builder.store(value, self.at(base, index), align=4)
+        """Set `base[index]` to the value."""
+        self.builder.store(value, self.address(base, index), align=4)
 
-    def constant(self, value: float, kind: Any = None) -> Any:
-        return (kind or self.floats)([value] * self.width)
+    def constant(self, value: float, vector_type: Any = None) -> Any:
+        """Return a vector with the value in every lane. Its type is `floats` by default."""
+        return (vector_type or self.floats)([value] * self.width)
 
-    def whole(self, value: int) -> Any:
+    def integer(self, value: int) -> Any:
+        """Return a vector of int32 with the value in every lane."""
         return self.constant(value, self.ints)
 
-    def joined(self, values: list[Any]) -> Any:
-        """One vector, from a value for each lane."""
+    def from_lanes(self, values: list[Any]) -> Any:
+        """Build a vector from a scalar for each lane."""
         vector = ir.Constant(ir.VectorType(values[0].type, self.width), None)
         for lane, value in enumerate(values):
             vector = self.builder.insert_element(vector, value, cgutils.int32_t(lane))
         return vector
 
-    def gathered(self, base: Any, indices: Any) -> Any:
-        lanes = (self.builder.extract_element(indices, cgutils.int32_t(lane)) for lane in range(self.width))
-        return self.joined([self.load(base, self.builder.zext(index, intp)) for index in lanes])
+    def gather(self, base: Any, indices: Any) -> Any:
+        """Return a vector of the scalars `base[index]`, where each lane has an index of its own."""
+        values = []
+        for lane in range(self.width):
+            index = self.builder.extract_element(indices, cgutils.int32_t(lane))
+            values.append(self.load(base, self.builder.zext(index, intp)))
+        return self.from_lanes(values)
 
-    def looked_up(self, table: list[int], indices: Any) -> Any:
-        """In a table of 16 numbers, each under 16."""
-        b, halves = self.builder, (sum(entry << 4 * k for k, entry in enumerate(table[at : at + 8])) for at in (0, 8))
-        word = b.select(b.icmp_signed("<", indices, self.whole(8)), *map(self.whole, halves))
-        return b.and_(b.lshr(word, b.shl(b.and_(indices, self.whole(7)), self.whole(2))), self.whole(15))
+    def look_up(self, table: list[int], indices: Any) -> Any:
+        """Return `table[index]` in each lane, for a table of 16 numbers that are each below 16.
+
+        The table is packed into two 32-bit words at four bits an entry, so the look-up needs no memory access.
+        """
+
+        def packed(entries: list[int]) -> Any:
+            return self.integer(sum(entry << 4 * k for k, entry in enumerate(entries)))
+
+        builder = self.builder
+        word = builder.select(builder.icmp_signed("<", indices, self.integer(8)), packed(table[:8]), packed(table[8:]))
+        shift = builder.shl(builder.and_(indices, self.integer(7)), self.integer(2))
+        return builder.and_(builder.lshr(word, shift), self.integer(15))
 
     def call(self, name: str, *floats: Any) -> Any:
-        kind = ir.FunctionType(self.floats, [self.floats] * len(floats))
-        function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}.v{self.width}f32")
+        """Call one of LLVM's built-in functions, such as "sqrt", on vectors of float32."""
+        function_type = ir.FunctionType(self.floats, [self.floats] * len(floats))
+        function = cgutils.get_or_insert_function(self.builder.module, function_type, f"llvm.{name}.v{self.width}f32")
         return self.builder.call(function, floats)
 
     @contextmanager
-    def until(self) -> Iterator[Callable[[Any], object]]:
-        """A loop, whose body ends by giving the condition on which it is left."""
-        body, after = self.builder.append_basic_block(), self.builder.append_basic_block()
+    def loop(self) -> Iterator[Callable[[Any], object]]:
+        """Write a loop. Its body must end by calling the yielded function with the condition for leaving."""
+        body = self.builder.append_basic_block()
+        after = self.builder.append_basic_block()
         self.builder.branch(body)
         self.builder.position_at_end(body)
         yield lambda condition: self.builder.cbranch(condition, after, body)
         self.builder.position_at_end(after)
 
     @contextmanager
-    def holding(self) -> Iterator[None]:
-        """What is `held` in the code within is loaded here."""
-        self._before, self._held = self.builder.block, dict[str, Any]()
-        self.builder.branch(within := self.builder.append_basic_block())
-        self.builder.position_at_end(within)
+    def hoisting(self) -> Iterator[None]:
+        """Mark the place, before a loop, at which the `hoisted` constants of the enclosed code are loaded."""
+        self._hoist_block = self.builder.block
+        self._hoisted: dict[str, Any] = {}
+        enclosed = self.builder.append_basic_block()
+        self.builder.branch(enclosed)
+        self.builder.position_at_end(enclosed)
         yield
 
-    def held(self, value: float) -> Any:
-        """A constant of ints or floats whose value is hidden from LLVM, which would make it afresh at every use."""
-        b, (kind, key) = (
-            self.builder,
-            (self.ints, value) if isinstance(value, int) else (self.floats, np.float32(value)),
-        )
-        if repr(key) not in self._held:
-            slot = cgutils.alloca_once(b, kind)
-            with b.goto_block(self._before):
-                b.store(self.constant(value, kind), slot)
-                hidden = b.asm(ir.FunctionType(slot.type, [slot.type]), "", "=r,0,~{memory}", [slot], True)
-                self._held[repr(key)] = b.load(hidden)
-        return self._held[repr(key)]
+    def hoisted(self, value: float) -> Any:
+        """Return a constant vector that is loaded only once, at the start of the enclosing `hoisting` block.
+
+        The vector is of int32 if the value is an int, and otherwise of float32. LLVM would rebuild an ordinary
+        constant at every use. The value's address therefore passes through an empty inline assembly statement, which
+        hides the value from LLVM.
+        """
+        builder = self.builder
+        if isinstance(value, int):
+            vector_type = self.ints
+            key = repr(value)
+        else:
+            vector_type = self.floats
+            key = repr(np.float32(value))
+        if key not in self._hoisted:
+            variable = cgutils.alloca_once(builder, vector_type)
+            with builder.goto_block(self._hoist_block):
+                builder.store(self.constant(value, vector_type), variable)
+                identity = ir.FunctionType(variable.type, [variable.type])
+                hidden = builder.asm(identity, "", "=r,0,~{memory}", [variable], True)
+                self._hoisted[key] = builder.load(hidden)
+        return self._hoisted[key]
 
     def multiply_add(self, x: Any, y: Any, total: Any) -> Any:
+        """Return x * y + total, in one fused instruction if the processor has it."""
         return self.call("fmuladd", x, y, total)
 
     def bitwise(self, operation: str, value: Any, bits: int) -> Any:
-        """One of the builder's `and_`, `or_` and `xor`, on the bits of floats."""
-        done = getattr(self.builder, operation)(self.builder.bitcast(value, self.ints), self.held(bits))
-        return self.builder.bitcast(done, self.floats)
+        """Apply the builder's "and_", "or_" or "xor" to the bits of a vector of floats."""
+        result = getattr(self.builder, operation)(self.builder.bitcast(value, self.ints), self.hoisted(bits))
+        return self.builder.bitcast(result, self.floats)
 
-    def larger(self, x: Any, y: Any) -> Any:
-        """Of floats, where the winner is positive. Those order as integers, whose `max` is quicker."""
-        x, y = (self.builder.bitcast(value, self.ints) for value in (x, y))
-        return self.builder.bitcast(self.builder.select(self.builder.icmp_signed(">", x, y), x, y), self.floats)
+    def maximum(self, x: Any, y: Any) -> Any:
+        """Return the larger of two floats in each lane, provided that the larger is positive.
+
+        The bits of such floats have the same order as integers, and the maximum of integers is quicker.
+        """
+        x = self.builder.bitcast(x, self.ints)
+        y = self.builder.bitcast(y, self.ints)
+        larger = self.builder.select(self.builder.icmp_signed(">", x, y), x, y)
+        return self.builder.bitcast(larger, self.floats)

@@ -1,8 +1,9 @@
-"""A window that is filled once, for a scan. It stores no distances, so its memory grows only as its members do.
+"""A window that is filled once, for a scan. It stores no distance matrix, so its memory grows about linearly.
 
-The curves are taken in a random order, each with its row to those before it. Every row keeps a band round the rank
-that it wants, which in that order seldom drifts far. The few rows that lose theirs are aligned again. So the figures
-are exact, and the same as a rolling window's.
+The references are taken in a random order, and each is aligned with those before it. Every row keeps only a sorted
+slice around the rank that it needs (see `stats.order_statistics`), and in a random order that rank seldom drifts far.
+The few rows whose rank leaves their slice are aligned again at the end. The statistics are therefore exact, and equal
+to those of a rolling window.
 """
 
 from collections import deque
@@ -15,76 +16,97 @@ from stormdepth.core.geometry import Choices, Geometry, Samples
 from stormdepth.core.kernel.alignment import AHEAD, AMPLITUDE, BEHIND
 from stormdepth.core.kernel.jit import Floats, Indices, Singles
 from stormdepth.core.stats.distance_matrix import isolation_rank, middle_ranks
-from stormdepth.core.stats.nearest import Nearest
+from stormdepth.core.stats.nearest import NearestLists
 from stormdepth.core.stats.order_statistics import OrderStatistics
 from stormdepth.core.stats.parallel import Executor
 
 from .warm_start import LoadDistances
 from .window import ANALOGS, K, Progress, Window
 
-_WIDEST = 384  # past about 100,000 curves more rows are aligned again, and no more memory is taken for each
+# A sorted slice holds at most this many values. Past about 100,000 curves, more rows are therefore aligned again, but
+# no more memory is taken for each curve.
+_WIDEST = 384
 
 
 def _column(row: Singles, column: int) -> Singles:
+    """Return one kind of distance as a contiguous array with a single column."""
     return np.ascontiguousarray(row[:, column, None])
 
 
 class BatchWindow(Window[K]):
-    """It cannot change once it is filled. Its slots are the order in which it takes its members."""
+    """A window that cannot change once it is filled. Its references are aligned by `executor`, in order of slot."""
 
-    def __init__(self, kind: type[Geometry], capacity: int, warm_up: int, choices: Choices, executor: Executor) -> None:
-        super().__init__(kind, capacity, warm_up, choices)
-        self._executor, self._expected = executor, deque[Samples]()
-        self._coming: Iterator[Singles] = iter(())
+    def __init__(
+        self, geometry_type: type[Geometry], capacity: int, warm_up: int, choices: Choices, executor: Executor
+    ) -> None:
+        super().__init__(geometry_type, capacity, warm_up, choices)
+        self._executor = executor
+        self._expected_queries: deque[Samples] = deque()
+        self._expected_rows: Iterator[Singles] = iter(())
 
-    def _slots_for(self, encoded: Floats, recall: LoadDistances | None) -> Indices:
+    def _assign_slots(self, encoded: Floats, load_distances: LoadDistances | None) -> Indices:
+        """Shuffle the references, in the same way every time."""
         return np.random.default_rng(0).permutation(len(encoded))
 
     def _align_all(self, geometry: Geometry, progress: Progress) -> None:
-        count, every = len(self), np.arange(len(self))
-        self._indices = {key: index for index, key in enumerate(self.keys)}
-        self._analogs = Nearest(count, 1, ANALOGS)
-        self._analogs.marks[self._slots] = every
+        count = len(self)
+        bank = self._bank[:count]
+        all_slots = np.arange(count)
+        self._index_of = {key: index for index, key in enumerate(self.keys)}
+        self._analogs = NearestLists(count, 1, ANALOGS)
+        # A slot's tie-breaker is its reference's index, so the older of two equally near references comes first.
+        self._analogs.tie_breakers[self._slots] = np.arange(count)
         width = min(3 * isqrt(count) // 2 + 8, _WIDEST)
-        medians, open_ends = OrderStatistics(count, 2, width), OrderStatistics(count, 1, width // 3 + 8)
+        medians = OrderStatistics(count, 2, width)
+        open_ends = OrderStatistics(count, 1, width // 3 + 8)
 
-        def refill(slot: int, row: Singles, among: int, with_itself: bool) -> None:
-            medians.refill(slot, row, middle_ranks(among)[0], with_itself)
-            open_ends.refill(slot, _column(row, AHEAD), isolation_rank(among), with_itself)
+        def refill(slot: int, row: Singles) -> None:
+            """Rebuild a slot's slices from its distances to all the other references so far."""
+            medians.refill(slot, row, middle_ranks(len(row) + 1)[0], includes_self=False)
+            open_ends.refill(slot, _column(row, AHEAD), isolation_rank(len(row) + 1), includes_self=False)
 
-        for slot, row in self._executor.triangle(geometry, self._bank[:count]):
-            medians.insert(every[:slot], row, middle_ranks(slot + 1)[0])
-            open_ends.insert(every[:slot], _column(row, BEHIND), isolation_rank(slot + 1))
-            refill(slot, row, slot + 1, with_itself=False)
-            self._analogs.insert(every[:slot], slot, row[:, AMPLITUDE, None].astype(float))
+        for slot, row in self._executor.triangle(geometry, bank):
+            earlier = all_slots[:slot]
+            medians.insert(earlier, row, middle_ranks(slot + 1)[0])
+            open_ends.insert(earlier, _column(row, BEHIND), isolation_rank(slot + 1))
+            refill(slot, row)
+            self._analogs.insert(earlier, slot, row[:, AMPLITUDE, None].astype(float))
             if self._joint:
-                self._joint.insert(every[:slot], slot, row)
+                self._joint.insert(earlier, slot, row)
             if progress:
                 progress(slot)
-        wanted = (medians, middle_ranks(count)), (open_ends, (isolation_rank(count),) * 2)
-        lost = sorted({slot for bands, ranks in wanted for slot in bands.read(every, ranks)[1].tolist()})
-        for slot, row in zip(lost, self._executor.rows(geometry, self._bank[:count], lost, count), strict=True):
-            refill(slot, np.delete(row, slot, axis=0), count, with_itself=False)
-        self.pairs += count * (count - 1) // 2 + count * len(lost)
-        middle, (open_end,) = (bands.read(self._slots, ranks)[0] for bands, ranks in wanted)
-        self._standing = self._standing_of(middle, open_end)
+
+        median_ranks = middle_ranks(count)
+        open_end_ranks = isolation_rank(count), isolation_rank(count)
+        _, missed_medians = medians.read(all_slots, median_ranks)
+        _, missed_open_ends = open_ends.read(all_slots, open_end_ranks)
+        missed = sorted({*missed_medians.tolist(), *missed_open_ends.tolist()})
+        for slot, row in zip(missed, self._executor.rows(geometry, bank, missed, count), strict=True):
+            refill(slot, np.delete(row, slot, axis=0))
+        self.pairs += count * (count - 1) // 2 + count * len(missed)
+
+        median_distances, _ = medians.read(self._slots, median_ranks)
+        open_end_distances, _ = open_ends.read(self._slots, open_end_ranks)
+        self._statistics = self._statistics_from(median_distances, open_end_distances[0])
 
     def index(self, key: K) -> int:
-        return self._indices[key] if self.geometry else super().index(key)
+        return self._index_of[key] if self.geometry else super().index(key)
 
     def _analogs_of(self, index: int) -> tuple[Indices, Floats]:
-        slots, distances = self._analogs.listed(self._slots[index])
-        return self._analogs.marks[slots], distances
+        slots, distances = self._analogs.neighbours_of(self._slots[index])
+        indices = self._analogs.tie_breakers[slots]
+        return indices, distances
 
-    def expect(self, visitors: Sequence[Samples]) -> None:
-        """These finished curves are about to be judged, in this order, so the crew can work ahead."""
-        if self.geometry and visitors:
-            bank = np.vstack([self._bank[: len(self)], *map(self.geometry.encode, visitors)])
-            self._coming = self._executor.rows(self.geometry, bank, range(len(self), len(bank)), len(self))
-            self._expected = deque(visitors)
+    def expect(self, queries: Sequence[Samples]) -> None:
+        """Announce the finished curves that `score_query` will get next, in order, so the executor can work ahead."""
+        if self.geometry and queries:
+            bank = np.vstack([self._bank[: len(self)], *map(self.geometry.encode, queries)])
+            self._expected_rows = self._executor.rows(self.geometry, bank, range(len(self), len(bank)), len(self))
+            self._expected_queries = deque(queries)
 
-    def _visit(self, curve: Samples, live: bool) -> Singles:
-        if not (self._expected and self._expected[0] is curve):
-            return super()._visit(curve, live)
-        self._expected.popleft()
-        return np.asarray(next(self._coming).take(self._slots, axis=0))
+    def _align_query(self, curve: Samples, live: bool) -> Singles:
+        if not (self._expected_queries and self._expected_queries[0] is curve):
+            return super()._align_query(curve, live)
+        self._expected_queries.popleft()
+        by_slot = next(self._expected_rows)
+        return np.asarray(by_slot.take(self._slots, axis=0))

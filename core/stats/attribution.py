@@ -1,4 +1,7 @@
-"""Which side of a curve sets it apart from the references, and where. This gives words, and no score hangs on it."""
+"""Attribution: say whether a curve is unusual in its shape, its timing or its level, and in which variable.
+
+The result goes into the description of a finding. No score depends on it.
+"""
 
 from math import sqrt
 from typing import Literal, NamedTuple
@@ -7,142 +10,225 @@ import numpy as np
 
 from stormdepth.core.geometry import Samples
 from stormdepth.core.geometry.function import Function
-from stormdepth.core.kernel.alignment import AMPLITUDE, NORM, ROOTS, encode_steps, warp_path
+from stormdepth.core.kernel.alignment import AMPLITUDE, warp_path
 from stormdepth.core.kernel.jit import Floats, Indices, jit
+from stormdepth.core.kernel.srvf import NORM, SRVF_START, encode_steps
+
+from .top_k import NO_INDEX, smallest_k
 
 Side = Literal["shape", "timing", "level"]
 
-_PEERS = 3
-_LEFT = 0.25  # a side is to blame if putting it right leaves no more than this share of the excess
-_UNMATCHED = 0.06  # a warp can squeeze a whole rise and fall out of sight, which is no matter of timing
-_COARSE = 4  # cells that are averaged for the warp, which would otherwise follow the noise
+_NEIGHBOURS = 3  # A curve is compared with this many of its nearest references.
+_MAX_REMAINDER = 0.25  # Level or timing is to blame if correcting it leaves at most this share of the excess gap.
+# A warp can squeeze a whole rise and fall out of sight, which is a difference in shape and not in timing. Timing is
+# therefore blamed only if the relative amplitude distance exceeds the usual one by no more than this.
+_MAX_UNMATCHED = 0.06
+_SMOOTHING = 4  # A warp would follow the noise, so it is found on a moving average over up to this many segments.
 
 
 class Attribution(NamedTuple):
-    """The `channel` that fits worst, and each segment's part in that, if they are known."""
+    """What makes a curve unusual.
+
+    Attributes
+    ----------
+    side : {"shape", "timing", "level"}
+        The aspect of the curve that differs most from the references.
+    channel : int or None
+        The index of the variable that fits worst, if that is known.
+    segments : ndarray or None
+        What each segment adds to that variable's squared gap after the warp, if that is known.
+    """
 
     side: Side
     channel: int | None = None
     segments: Floats | None = None
 
 
-def _path(f: Floats, g: Floats, open_end: bool = False) -> Floats:
-    """Positions in two curves of shape (points, dim), evenly spaced along their best warp."""
-    n, dim = len(f) - 1, f.shape[1]
-    own, other = (encode_steps(one[1:] - one[:-1], ROOTS + n * dim) for one in (f, g))
-    return _evenly(warp_path(own, other, n, dim, open_end), 2 * n + 1)
+def _matched_positions(f: Floats, g: Floats, open_end: bool = False) -> Floats:
+    """Return positions in two curves of shape (points, dim) that are evenly spaced along their best warp.
+
+    The result has a row for each curve. A position is a fractional index of the curve's points.
+    """
+    segments = len(f) - 1
+    dim = f.shape[1]
+    encoded_f = encode_steps(f[1:] - f[:-1], SRVF_START + segments * dim)
+    encoded_g = encode_steps(g[1:] - g[:-1], SRVF_START + segments * dim)
+    return _space_evenly(warp_path(encoded_f, encoded_g, segments, dim, open_end), 2 * segments + 1)
 
 
 @jit
-def _evenly(nodes: Floats, count: int) -> Floats:
-    out, k, last = np.empty((2, count)), 0, len(nodes) - 1
-    for at in range(count):
-        gone = (nodes[last, 0] + nodes[last, 1]) * at / (count - 1)
-        while k < last - 1 and nodes[k + 1, 0] + nodes[k + 1, 1] < gone:
+def _space_evenly(corners: Floats, count: int) -> Floats:
+    """Return `count` points along a warp's path, as an array of shape (2, count). Rows plus columns rise evenly."""
+    positions = np.empty((2, count))
+    k = 0
+    last = len(corners) - 1
+    for index in range(count):
+        progress = (corners[last, 0] + corners[last, 1]) * index / (count - 1)
+        while k < last - 1 and corners[k + 1, 0] + corners[k + 1, 1] < progress:
             k += 1
-        down, across = nodes[k + 1, 0] - nodes[k, 0], nodes[k + 1, 1] - nodes[k, 1]
-        share = (gone - nodes[k, 0] - nodes[k, 1]) / (down + across)
-        out[0, at], out[1, at] = nodes[k, 0] + share * down, nodes[k, 1] + share * across
-    return out
+        down = corners[k + 1, 0] - corners[k, 0]
+        across = corners[k + 1, 1] - corners[k, 1]
+        fraction = (progress - corners[k, 0] - corners[k, 1]) / (down + across)
+        positions[0, index] = corners[k, 0] + fraction * down
+        positions[1, index] = corners[k, 1] + fraction * across
+    return positions
 
 
 @jit
-def _at(values: Floats, positions: Floats) -> Floats:
-    out = np.empty(len(positions))
-    for at, position in enumerate(positions):
+def _interpolate(values: Floats, positions: Floats) -> Floats:
+    """Return the values at fractional indices."""
+    interpolated = np.empty(len(positions))
+    for index, position in enumerate(positions):
         k = min(int(position), len(values) - 2)
-        out[at] = values[k] + (position - k) * (values[k + 1] - values[k])
-    return out
+        interpolated[index] = values[k] + (position - k) * (values[k + 1] - values[k])
+    return interpolated
 
 
 @jit
 def _smoothed(values: Floats) -> Floats:
-    reach, out = min(_COARSE // 2, len(values) // 25), np.zeros((len(values), 1))
+    """Return a moving average as an array of one column. Short curves are smoothed less, or not at all."""
+    radius = min(_SMOOTHING // 2, len(values) // 25)
+    smoothed = np.zeros((len(values), 1))
     for k in range(len(values)):
-        for near in range(k - reach, k + reach + 1):
-            out[k, 0] += values[min(max(near, 0), len(values) - 1)] / (2 * reach + 1)
-    return out
+        for neighbour in range(k - radius, k + radius + 1):
+            smoothed[k, 0] += values[min(max(neighbour, 0), len(values) - 1)] / (2 * radius + 1)
+    return smoothed
 
 
 @jit
-def _gap(f: Floats, g: Floats) -> tuple[float, float]:
-    """The mean squared gap, and the same once g has f's level and size."""
-    own = other = shared = plain = 0.0
-    own_level, other_level = f.sum() / len(f), g.sum() / len(f)
+def _raw_and_levelled_gap(f: Floats, g: Floats) -> tuple[float, float]:
+    """Return the mean squared gap between f and g, and the same after giving g the mean and the variance of f."""
+    f_squares = g_squares = products = raw = 0.0
+    f_mean = f.sum() / len(f)
+    g_mean = g.sum() / len(f)
     for k in range(len(f)):
-        a, b = f[k] - own_level, g[k] - other_level
-        own, other, shared, plain = own + a * a, other + b * b, shared + a * b, plain + (f[k] - g[k]) ** 2
-    return plain / len(f), (2 * (own - shared / sqrt(other) * sqrt(own)) if other else own) / len(f)
+        f_centred = f[k] - f_mean
+        g_centred = g[k] - g_mean
+        f_squares += f_centred * f_centred
+        g_squares += g_centred * g_centred
+        products += f_centred * g_centred
+        raw += (f[k] - g[k]) ** 2
+    levelled = 2 * (f_squares - products / sqrt(g_squares) * sqrt(f_squares)) if g_squares else f_squares
+    return raw / len(f), levelled / len(f)
 
 
 @jit
-def _compare(f: Floats, g: Floats, path: Floats, where: Floats) -> Floats:
-    a, b = _at(f, path[0]), _at(g, path[1])
-    for at in range(len(a)):
-        where[min(int(path[0, at]), len(where) - 1)] += (a[at] - b[at]) ** 2
-    return np.array(_gap(f, g) + _gap(a, b))
+def _gaps_along(f: Floats, g: Floats, positions: Floats, segment_gaps: Floats) -> Floats:
+    """Do the work of `_four_gaps`, given the result of `_matched_positions`."""
+    warped_f = _interpolate(f, positions[0])
+    warped_g = _interpolate(g, positions[1])
+    for index in range(len(warped_f)):
+        segment = min(int(positions[0, index]), len(segment_gaps) - 1)
+        segment_gaps[segment] += (warped_f[index] - warped_g[index]) ** 2
+    return np.array(_raw_and_levelled_gap(f, g) + _raw_and_levelled_gap(warped_f, warped_g))
 
 
-def _gaps(f: Floats, g: Floats, where: Floats) -> Floats:
-    """The gap as it is, at one level and size, after the warp, and after both. `where` gains the third's parts."""
-    return _compare(f, g, _path(_smoothed(f), _smoothed(g)), where)
+def _four_gaps(f: Floats, g: Floats, segment_gaps: Floats) -> Floats:
+    """Return the mean squared gap as it is, after levelling, after warping, and after both.
+
+    The squared gaps after warping are also added to `segment_gaps`, which has an entry for each segment of f.
+    """
+    return _gaps_along(f, g, _matched_positions(_smoothed(f), _smoothed(g)), segment_gaps)
 
 
-def _unmatched(peer: Floats, *others: Floats) -> Floats:
-    """Squared amplitude distances from a peer, each as a share of the greatest that it could be."""
-    kind, times = Function(len(peer), 1), np.arange(len(peer), dtype=float)
-    bank = np.array([kind.encode(Samples(_smoothed(one), times)) for one in (peer, *others)])
-    distances = kind.row(bank[0], bank, np.arange(1, len(bank)))[:, AMPLITUDE].astype(float)
+def _unmatched_shares(reference: Floats, *others: Floats) -> Floats:
+    """Return the squared amplitude distances from a reference, each as a share of the largest that it could be."""
+    geometry = Function(len(reference), 1)
+    times = np.arange(len(reference), dtype=float)
+    bank = np.array([geometry.encode(Samples(_smoothed(values), times)) for values in (reference, *others)])
+    distances = geometry.row(bank[0], bank, np.arange(1, len(bank)))[:, AMPLITUDE].astype(float)
     return np.asarray(distances**2 / np.maximum(bank[0, NORM] ** 2 + bank[1:, NORM] ** 2, 1e-300))
 
 
 @jit
-def _nearest(values: Floats, references: Floats, slots: Indices, count: int) -> Indices:
-    """`references` has a column for each slot. Of equally near slots, the earlier comes first."""
-    by_slot = np.zeros(slots.max() + 1)
+def _nearest_slots(values: Floats, references: Floats, slots: Indices, count: int) -> Indices:
+    """Return the `count` slots whose columns of `references` are nearest to `values`, by the sum of absolute gaps.
+
+    Of equally near slots, the slot that is earlier in `slots` comes first.
+    """
+    gaps = np.zeros(slots.max() + 1)
     for k in range(len(values)):
-        value, others = values[k], references[k]
-        for slot in range(len(by_slot)):
-            by_slot[slot] += abs(others[slot] - value)
-    gaps = by_slot[slots]
-    found = np.empty(min(count, len(slots)), np.intp)
-    for rank in range(len(found)):
-        best = gaps.argmin()
-        found[rank], gaps[best] = slots[best], np.inf
-    return found
+        value = values[k]
+        reference_values = references[k]
+        for slot in range(len(gaps)):
+            gaps[slot] += abs(reference_values[slot] - value)
+    nearest, _ = smallest_k(gaps[slots], count, NO_INDEX)
+    return slots[nearest]
 
 
-def of_finished(values: Floats, references: Floats, slots: Indices, channel: int) -> Attribution:
-    """One channel's gaps to its nearest references, beyond their gaps to their own nearest, say what would close them.
+def of_finished(values: Floats, references: Floats, slots: Indices, variable: int) -> Attribution:
+    """Say whether one variable of a finished curve is unusual in its level, its timing or its shape.
 
+    The excess gap is the curve's gap to its nearest references, less the gap of those references to their own nearest.
+    If matching the mean and the variance closes most of the excess, the answer is "level". If a warp does so, the
+    answer is "timing". Otherwise it is "shape".
+
+    Parameters
+    ----------
+    values : ndarray of shape (points,)
+        The variable's resampled values in the curve.
+    references : ndarray of shape (points, capacity)
+        The variable's resampled values in the references, with a column for each slot.
+    slots : ndarray of int
+        The slots of the references to compare the curve with.
+    variable : int
+        The variable's index, which is copied to the result.
+
+    Examples
+    --------
     >>> t = np.linspace(0, 1, 50)
     >>> waves = np.array([np.sin(6 * t**power) for power in (0.98, 1, 1.02, 1.04)])
     >>> odd = 2 * waves[0] + 1, np.sin(6 * t**2), np.sin(15 * t)
-    >>> [of_finished(one, waves.T.copy(), np.arange(4), 0).side for one in odd]
+    >>> [of_finished(values, waves.T.copy(), np.arange(4), 0).side for values in odd]
     ['level', 'timing', 'shape']
     """
-    peers = [references[:, slot].copy() for slot in _nearest(values, references, slots, _PEERS)]
-    pairs = [(peer, references[:, _nearest(peer, references, slots, 2)[-1]].copy()) for peer in peers]
-    excess, segments = np.zeros(4), np.zeros(len(values) - 1)
-    for peer, its_nearest in pairs:
-        excess += _gaps(values, peer, segments) - _gaps(peer, its_nearest, np.zeros_like(segments))
-    plain, levelled, warped, both = excess
-    if not plain > 0 or min(levelled, warped, both) > _LEFT * plain:
-        return Attribution("shape", channel, segments)
-    # Where it takes both, the one that does more is named. A warp can mimic a change of level, but not the reverse.
-    if levelled <= max(warped, _LEFT * plain):
-        return Attribution("level", channel, segments)
-    own, usual = _unmatched(pairs[0][0], values, pairs[0][1])
-    return Attribution("timing" if own - usual <= _UNMATCHED else "shape", channel, segments)
+    pairs = []
+    for slot in _nearest_slots(values, references, slots, _NEIGHBOURS):
+        neighbour = references[:, slot].copy()
+        next_slot = _nearest_slots(neighbour, references, slots, 2)[-1]  # The nearest of all is the neighbour itself.
+        pairs.append((neighbour, references[:, next_slot].copy()))
+    excess = np.zeros(4)
+    segment_gaps = np.zeros(len(values) - 1)
+    for neighbour, its_nearest in pairs:
+        curve_gaps = _four_gaps(values, neighbour, segment_gaps)
+        usual_gaps = _four_gaps(neighbour, its_nearest, np.zeros_like(segment_gaps))
+        excess += curve_gaps - usual_gaps
+    raw, levelled, warped, both = excess
+    if not raw > 0 or min(levelled, warped, both) > _MAX_REMAINDER * raw:
+        return Attribution("shape", variable, segment_gaps)
+    # If both corrections are needed, the one that does more is named. If either is enough, the level is named, because
+    # a warp can mimic a change of level but not the reverse.
+    if levelled <= max(warped, _MAX_REMAINDER * raw):
+        return Attribution("level", variable, segment_gaps)
+    neighbour, its_nearest = pairs[0]
+    unmatched, usually_unmatched = _unmatched_shares(neighbour, values, its_nearest)
+    side: Side = "timing" if unmatched - usually_unmatched <= _MAX_UNMATCHED else "shape"
+    return Attribution(side, variable, segment_gaps)
 
 
-def _channel_gaps(f: Floats, g: Floats, open_end: bool) -> Floats:
-    own, other = _path(f, g, open_end)
-    return np.array([np.var(_at(a, own) - _at(b, other)) for a, b in zip(f.T.copy(), g.T.copy(), strict=True)])
+def _gaps_by_variable(f: Floats, g: Floats, open_end: bool) -> Floats:
+    """Return the variance of each variable's gap between two curves, after the warp that the variables share."""
+    f_positions, g_positions = _matched_positions(f, g, open_end)
+    variances = [
+        np.var(_interpolate(f_values, f_positions) - _interpolate(g_values, g_positions))
+        for f_values, g_values in zip(f.T.copy(), g.T.copy(), strict=True)
+    ]
+    return np.array(variances)
 
 
 def of_live(values: Floats, analogs: Floats) -> Attribution:
-    """The channel that is farthest from the analogs' beginnings, for how far they are from each other in it."""
-    own = np.mean([_channel_gaps(values, analog, True) for analog in analogs], axis=0)
-    usual = np.mean([_channel_gaps(a, b, False) for a, b in zip(analogs, np.roll(analogs, 1, 0), strict=True)], axis=0)
-    return Attribution("shape", int((own / (usual + 1e-6)).argmax()))
+    """Name the variable in which a live curve is farthest from the beginnings of its analogs.
+
+    Each variable's gap is measured against the gaps between the analogs themselves in that variable.
+
+    Parameters
+    ----------
+    values : ndarray of shape (points, variables)
+        The resampled live curve.
+    analogs : ndarray of shape (count, points, variables)
+        Its nearest references, resampled.
+    """
+    gaps = np.mean([_gaps_by_variable(values, analog, True) for analog in analogs], axis=0)
+    analog_pairs = zip(analogs, np.roll(analogs, 1, 0), strict=True)
+    usual_gaps = np.mean([_gaps_by_variable(first, second, False) for first, second in analog_pairs], axis=0)
+    return Attribution("shape", int((gaps / (usual_gaps + 1e-6)).argmax()))

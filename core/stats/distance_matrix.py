@@ -1,7 +1,11 @@
-"""The distances between a window's members, and the three ranks of them that are each member's figures.
+"""The distances between a window's references, and the three statistics that each reference takes from them.
 
-Amplitude and phase are symmetric, so one triangle holds both. Open-end distances are not, but only a member's few
-nearest count, so no others are kept. Should too many of those leave, its row is aligned again.
+Those statistics are the median amplitude distance, the median phase distance, and the open-end isolation. A reference
+is identified by its slot, which is its row in the matrix for as long as it stays in the window.
+
+The amplitude and phase distances are symmetric, so one triangle of the matrix holds both. The open-end distances are
+not symmetric, but isolation needs only the few smallest of each reference, so no others are kept. If too many of a
+reference's nearest neighbours leave the window, its row is aligned again.
 """
 
 from collections.abc import Callable
@@ -10,37 +14,45 @@ from typing import Any
 
 import numpy as np
 
-from stormdepth.core.kernel.alignment import AHEAD, BEHIND
+from stormdepth.core.kernel.alignment import AHEAD, AMPLITUDE, BEHIND, PHASE
 from stormdepth.core.kernel.jit import Floats, Indices, Singles, jit
 
-from .nearest import Nearest
+from .nearest import NearestLists
 from .order_statistics import OrderStatistics
 
 
 @jit
-def _store(triangle: Singles, slot: int, others: Indices, row: Singles) -> None:
-    for index in range(len(others)):
-        low, high = min(slot, others[index]), max(slot, others[index])
-        at = high * (high + 1) // 2 + low
-        triangle[at, 0], triangle[at, 1] = row[index, 0], row[index, 1]
+def _triangle_index(slot: int, other: int) -> int:
+    """Return the index of a pair of slots in a lower triangle that is stored row by row."""
+    high = max(slot, other)
+    return high * (high + 1) // 2 + min(slot, other)
 
 
 @jit
-def _load(triangle: Singles, slot: int, others: Indices) -> Singles:
+def _store_row(triangle: Singles, slot: int, others: Indices, row: Singles) -> None:
+    for index in range(len(others)):
+        pair = _triangle_index(slot, others[index])
+        triangle[pair, AMPLITUDE] = row[index, AMPLITUDE]
+        triangle[pair, PHASE] = row[index, PHASE]
+
+
+@jit
+def _load_row(triangle: Singles, slot: int, others: Indices) -> Singles:
     row = np.empty((len(others), 2), np.float32)
     for index in range(len(others)):
-        low, high = min(slot, others[index]), max(slot, others[index])
-        at = high * (high + 1) // 2 + low
-        row[index, 0], row[index, 1] = triangle[at, 0], triangle[at, 1]
+        pair = _triangle_index(slot, others[index])
+        row[index, AMPLITUDE] = triangle[pair, AMPLITUDE]
+        row[index, PHASE] = triangle[pair, PHASE]
     return row
 
 
 def middle_ranks(count: int) -> tuple[int, int]:
+    """Return the two ranks, counted from 0, whose mean is the median of `count` values. They may be equal."""
     return (count - 1) // 2, count // 2
 
 
 def nearest_rank(references: int) -> int:
-    """Isolation is the distance to the m-th nearest reference, with m 2% of the window, rounded up.
+    """Return m, where isolation is the distance to the m-th nearest reference. It is 2% of the window, rounded up.
 
     >>> nearest_rank(30), nearest_rank(300)
     (1, 6)
@@ -49,46 +61,67 @@ def nearest_rank(references: int) -> int:
 
 
 def isolation_rank(count: int) -> int:
-    """The same among a member's own distances, where rank 0 is itself."""
+    """Return the rank of a reference's isolation in its own row of `count` distances, where rank 0 is itself."""
     return min(nearest_rank(count), count - 1)
 
 
 class DistanceMatrix:
-    """Distances between slots, with each member's two medians and its isolation."""
+    """The distances between up to `capacity` slots, with each reference's two medians and its isolation."""
 
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity
         self._triangle = np.zeros((capacity * (capacity + 1) // 2, 2), np.float32)
-        self.bands = OrderStatistics(capacity, 2, max(4, 2 * isqrt(capacity)))
-        self._nearest = Nearest(capacity, 1, 2 * nearest_rank(capacity) + 24, np.float32)
+        self.medians = OrderStatistics(capacity, 2, max(4, 2 * isqrt(capacity)))
+        self._open_ends = NearestLists(capacity, 1, 2 * nearest_rank(capacity) + 24, np.float32)
 
-    def arrays(self, slots: int) -> list[Any]:
-        """All that it cannot work out again, for so many of the first slots. Writing to them changes it."""
-        return [self._triangle[: slots * (slots + 1) // 2], *self._nearest.arrays(slots)]
+    def arrays(self, slot_count: int) -> list[Any]:
+        """Return everything about the first `slot_count` slots that cannot be recomputed without aligning curves.
 
-    def row(self, slot: int, members: Indices) -> Singles:
-        """Amplitude and phase."""
-        return _load(self._triangle, slot, members)
+        The arrays are views, so writing saved data into them restores the matrix.
+        """
+        return [self._triangle[: slot_count * (slot_count + 1) // 2], *self._open_ends.arrays(slot_count)]
+
+    def row(self, slot: int, references: Indices) -> Singles:
+        """Return the stored distances from one slot to the slots `references`, in the columns AMPLITUDE and PHASE."""
+        return _load_row(self._triangle, slot, references)
 
     def insert(self, others: Indices, slot: int, row: Singles) -> None:
-        """`row` is the kernel's."""
-        _store(self._triangle, slot, others, row)
-        self.bands.insert(others, row, middle_ranks(len(others) + 1)[0])
-        self.bands.forget(slot)
-        open_ends = row[:, BEHIND, None].astype(float), row[:, AHEAD, None].astype(float)
-        self._nearest.insert(others, slot, *open_ends)
+        """Add a reference in a free slot. `row` holds its distances to all `others`, in the kernel's four columns."""
+        _store_row(self._triangle, slot, others, row)
+        self.medians.insert(others, row, middle_ranks(len(others) + 1)[0])
+        self.medians.forget(slot)
+        inward = row[:, BEHIND, None].astype(float)
+        outward = row[:, AHEAD, None].astype(float)
+        self._open_ends.insert(others, slot, inward, outward)
 
     def remove(self, others: Indices, slot: int) -> None:
-        self.bands.remove(others, self.row(slot, others))
-        self._nearest.remove(others, slot)
+        """Remove the reference in a slot. `others` are the slots of all the references that stay."""
+        self.medians.remove(others, self.row(slot, others))
+        self._open_ends.remove(others, slot)
 
-    def statistics(self, members: Indices, align: Callable[[int], Singles]) -> tuple[Floats, Floats]:
-        """Each member's median amplitude and phase distance, and its isolation. `align` gives a slot's row afresh."""
-        ranks = middle_ranks(len(members))
-        medians, lost = self.bands.read(members, ranks)
-        if len(lost):
-            for slot in (slots := members[lost]).tolist():
-                self.bands.refill(slot, self.row(slot, members), ranks[0], with_itself=True)
-            medians[:, lost] = self.bands.read(slots, ranks)[0]
-        rank = isolation_rank(len(members))
-        return medians, self._nearest.nth(members, rank, lambda slot: align(slot)[:, AHEAD, None].astype(float))
+    def statistics(self, references: Indices, align: Callable[[int], Singles]) -> tuple[Floats, Floats]:
+        """Return each reference's median distances and its open-end isolation.
+
+        Parameters
+        ----------
+        references : ndarray of shape (n,)
+            The slots of all the references.
+        align : callable
+            Given a slot, it aligns that reference with all the references again. It is rarely called.
+
+        Returns
+        -------
+        medians : ndarray of shape (2, n)
+            The median amplitude distances, and then the median phase distances.
+        isolation : ndarray of shape (n,)
+        """
+        ranks = middle_ranks(len(references))
+        medians, missed = self.medians.read(references, ranks)
+        if len(missed):
+            missed_slots = references[missed]
+            for slot in missed_slots.tolist():
+                self.medians.refill(slot, self.row(slot, references), ranks[0], includes_self=True)
+            medians[:, missed] = self.medians.read(missed_slots, ranks)[0]
+        rank = isolation_rank(len(references))
+        isolation = self._open_ends.nth(references, rank, lambda slot: align(slot)[:, AHEAD, None].astype(float))
+        return medians, isolation

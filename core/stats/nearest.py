@@ -1,7 +1,20 @@
-"""Each member's few nearest others, by several distances at once, as members come and go.
+"""Keep each reference's nearest neighbours, by several distances at once, while references come and go.
 
-A list is longer than it need be, and is built again only when so many have left it that it is too short.
-Of equally near members, the one with the lower mark comes first, so no list depends on the order of arrival.
+Each of those distances is called a part. A reference has a sorted list of neighbours for each part. The list has spare
+entries, and is rebuilt from a full row of distances only when so many neighbours have left that it is too short. Of
+equally near neighbours, the neighbour with the lower tie-breaker comes first, so no list depends on the order of
+arrival.
+
+Two statistics are read from the lists. A curve's spacing is its mean distance to its nearest references. Its local
+spacing is the mean spacing of its LOCAL_NEIGHBOURS nearest references, which tells how dense the references are there.
+
+The compiled functions take the lists as a tuple of five arrays, each indexed by slot and then by part:
+
+    distances   The distances to the listed neighbours, in increasing order.
+    neighbours  The slots of those neighbours.
+    lengths     The number of entries in use.
+    radii       The last distance in the list, or -1 if the list is empty.
+    stale       Whether the spacing must be computed again.
 """
 
 from collections.abc import Callable
@@ -11,182 +24,245 @@ import numpy as np
 
 from stormdepth.core.kernel.jit import Floats, Indices, jit
 
-CIRCLE = 3  # a curve's spacing is set against that of so many of its nearest
-_NOBODY = -1  # fills the rest of a list
-_RUN = 128  # entries that are searched at once
+from .top_k import offer_item
+
+LOCAL_NEIGHBOURS = 3
+_NO_SLOT = -1  # This fills the unused entries of a list.
+_SEARCH_BLOCK = 128  # A search for a slot tests this many entries at once, in a loop that compiles to SIMD code.
 
 
 @jit
-def _offer(far: Floats, who: Any, count: int, marks: Any, distance: float, slot: int, whole: bool) -> int:
-    """Put a member into one sorted list, if it is known to belong there. A `whole` list has every other member."""
-    at = count
-    while at and (distance < far[at - 1] or (distance == far[at - 1] and marks[slot] < marks[who[at - 1]])):
-        if at < len(far):
-            far[at], who[at] = far[at - 1], who[at - 1]
-        at -= 1
-    if at == len(far) or (at == count and not whole):
-        return count
-    far[at], who[at] = distance, slot
-    return min(count + 1, len(far))
+def _build_lists(
+    distances: Floats, neighbours: Any, lengths: Any, tie_breakers: Any, references: Indices, slot: int, row: Floats
+) -> None:
+    """Build one curve's lists from its `row` of distances to the references, leaving out its own slot."""
+    max_length = distances.shape[1]
+    for part in range(len(lengths)):
+        length = 0
+        radius = np.inf
+        part_distances = distances[part]
+        part_neighbours = neighbours[part]
+        for index in range(len(references)):
+            if row[index, part] <= radius and references[index] != slot:
+                length = offer_item(
+                    part_distances, part_neighbours, length, tie_breakers, row[index, part], references[index], True
+                )
+                radius = part_distances[max_length - 1] if length == max_length else np.inf
+        lengths[part] = length
 
 
 @jit
-def _collect(far: Floats, who: Any, counts: Any, marks: Any, members: Indices, own: int, row: Floats) -> None:
-    """Build one curve's lists from its `row` of distances to `members`."""
-    room = far.shape[1]
-    for part in range(len(counts)):
-        count, reach, own_far, own_who = 0, np.inf, far[part], who[part]
-        for index in range(len(members)):
-            if row[index, part] <= reach and members[index] != own:
-                count = _offer(own_far, own_who, count, marks, row[index, part], members[index], True)
-                reach = own_far[room - 1] if count == room else np.inf
-        counts[part] = count
-
-
-@jit
-def _insert(lists: Any, marks: Any, others: Indices, slot: int, row: Floats, wanted: int) -> None:
-    far, who, counts, reaches, stale = lists
+def _insert(lists: Any, tie_breakers: Any, others: Indices, slot: int, row: Floats, spacing_count: int) -> None:
+    """Offer a new slot to the lists of all `others`. A spacing is the mean of a list's first `spacing_count` entries."""
+    distances, neighbours, lengths, radii, stale = lists
     for index in range(len(others)):
         other = others[index]
-        for part in range(counts.shape[1]):
-            count, distance = counts[other, part], row[index, part]
-            whole = count == len(others) - 1
-            if whole or distance <= reaches[other, part]:
-                count = _offer(far[other, part], who[other, part], count, marks, distance, slot, whole)
-                counts[other, part], reaches[other, part] = count, far[other, part, count - 1] if count else -1.0
-                stale[other, part] |= count <= wanted or distance <= far[other, part, max(wanted - 1, 0)]
+        for part in range(lengths.shape[1]):
+            length = lengths[other, part]
+            distance = row[index, part]
+            complete = length == len(others) - 1  # A complete list holds every other reference.
+            if complete or distance <= radii[other, part]:
+                length = offer_item(
+                    distances[other, part], neighbours[other, part], length, tie_breakers, distance, slot, complete
+                )
+                lengths[other, part] = length
+                radii[other, part] = distances[other, part, length - 1] if length else -1.0
+                stale[other, part] |= (
+                    length <= spacing_count or distance <= distances[other, part, max(spacing_count - 1, 0)]
+                )
 
 
 @jit
-def _remove(lists: Any, used: int, gone: int, wanted: int) -> None:
-    """Reading every list is quicker than working out the distances that would tell which of them have the slot."""
-    far, who, counts, reaches, stale = lists
-    _, parts, room = who.shape
-    flat = who.reshape(-1)
-    for start in range(0, used * parts * room, _RUN):
-        run, found = flat[start : start + _RUN], False
-        for k in range(len(run)):
-            found |= run[k] == gone
-        for at in range(start, start + len(run) * found):
-            if flat[at] == gone:
-                other, part, place = at // (parts * room), at // room % parts, at % room
-                count = counts[other, part] - 1
-                for k in range(place, count):
-                    far[other, part, k], who[other, part, k] = far[other, part, k + 1], who[other, part, k + 1]
-                who[other, part, count], counts[other, part] = _NOBODY, count
-                reaches[other, part] = far[other, part, count - 1] if count else -1.0
-                stale[other, part] |= place < wanted
+def _remove(lists: Any, slot_count: int, slot: int, spacing_count: int) -> None:
+    """Remove a slot from the lists of the first `slot_count` slots.
+
+    Searching every list is quicker than computing the distances that would tell which lists hold the slot.
+    """
+    distances, neighbours, lengths, radii, stale = lists
+    _, parts, max_length = neighbours.shape
+    entries = neighbours.reshape(-1)
+    for start in range(0, slot_count * parts * max_length, _SEARCH_BLOCK):
+        block = entries[start : start + _SEARCH_BLOCK]
+        in_block = False
+        for k in range(len(block)):
+            in_block |= block[k] == slot
+        if not in_block:
+            continue
+        for entry in range(start, start + len(block)):
+            if entries[entry] == slot:
+                other = entry // (parts * max_length)
+                part = entry // max_length % parts
+                position = entry % max_length
+                length = lengths[other, part] - 1
+                for k in range(position, length):
+                    distances[other, part, k] = distances[other, part, k + 1]
+                    neighbours[other, part, k] = neighbours[other, part, k + 1]
+                neighbours[other, part, length] = _NO_SLOT
+                lengths[other, part] = length
+                radii[other, part] = distances[other, part, length - 1] if length else -1.0
+                stale[other, part] |= position < spacing_count
 
 
 @jit
-def _too_short(counts: Any, members: Indices, count: int) -> Indices:
-    short = np.zeros(len(members), np.bool_)
-    for index in range(len(members)):
-        for part in range(counts.shape[1]):
-            short[index] |= counts[members[index], part] < count
-    return members[short]
+def _too_short(lengths: Any, references: Indices, needed: int) -> Indices:
+    """Return the slots of the references that have a list of fewer than `needed` entries."""
+    short = np.zeros(len(references), np.bool_)
+    for index in range(len(references)):
+        for part in range(lengths.shape[1]):
+            short[index] |= lengths[references[index], part] < needed
+    return references[short]
 
 
 @jit
-def _refresh(lists: Any, slots: Indices, count: int, spacings: Floats, circles: Any) -> None:
-    """Read again the lists that have changed."""
-    far, who, _, _, stale = lists
+def _refresh(lists: Any, slots: Indices, spacing_count: int, spacings: Floats, local_neighbours: Any) -> None:
+    """Bring the spacings and the local neighbours of these slots up to date, wherever a list is stale."""
+    distances, neighbours, _, _, stale = lists
     for slot in slots:
-        for part in range(far.shape[1]):
+        for part in range(distances.shape[1]):
             if stale[slot, part]:
                 total = 0.0
-                for k in range(count):
-                    total += far[slot, part, k]
-                spacings[slot, part], stale[slot, part] = total / max(count, 1), False
-                for k in range(CIRCLE):
-                    circles[slot, part, k] = who[slot, part, k]
+                for k in range(spacing_count):
+                    total += distances[slot, part, k]
+                spacings[slot, part] = total / max(spacing_count, 1)
+                stale[slot, part] = False
+                for k in range(LOCAL_NEIGHBOURS):
+                    local_neighbours[slot, part, k] = neighbours[slot, part, k]
 
 
 @jit
-def _read(slots: Indices, count: int, own: Floats, circles: Any, spacings: Floats) -> Floats:
-    """By part, the spacings of `slots`, and then the mean spacings of their circles."""
-    out = np.empty((2, own.shape[1], len(slots)))
+def _read_spacings(
+    slots: Indices, local_count: int, spacings: Floats, local_neighbours: Any, reference_spacings: Floats
+) -> Floats:
+    """Return the spacings and then the local spacings of these slots, as an array of shape (2, parts, len(slots)).
+
+    `slots` index `spacings` and `local_neighbours`, and the local neighbours in turn index `reference_spacings`.
+    """
+    results = np.empty((2, spacings.shape[1], len(slots)))
     for index in range(len(slots)):
-        for part in range(own.shape[1]):
+        slot = slots[index]
+        for part in range(spacings.shape[1]):
             total = 0.0
-            for k in range(count):
-                total += spacings[circles[slots[index], part, k], part]
-            out[0, part, index], out[1, part, index] = own[slots[index], part], total / max(count, 1)
-    return out
+            for k in range(local_count):
+                total += reference_spacings[local_neighbours[slot, part, k], part]
+            results[0, part, index] = spacings[slot, part]
+            results[1, part, index] = total / max(local_count, 1)
+    return results
 
 
-def neighbours(references: int) -> int:
-    """How many nearest a spacing is the mean of: 2% of the window, so that a fault that repeats cannot hide itself.
+def spacing_neighbours(references: int) -> int:
+    """Return the number of nearest neighbours whose distances a spacing averages.
 
-    >>> neighbours(30), neighbours(300), neighbours(10_000)
+    It is 2% of the window, from 3 to 50, so that a fault that recurs a few times cannot hide behind its own copies.
+
+    >>> spacing_neighbours(30), spacing_neighbours(300), spacing_neighbours(10_000)
     (3, 6, 50)
     """
-    return min(max(CIRCLE, -(-references // 50)), 50)
+    return min(max(LOCAL_NEIGHBOURS, -(-references // 50)), 50)
 
 
-class Nearest:
-    """By slot and by part, the nearest members. A row of distances has a line for each member and a column a part.
+class NearestLists:
+    """The nearest neighbours of each slot, for each part.
 
-    The lists are too large for the processor's cache. So what every step reads of them is kept beside them: how far
-    each reaches, its spacing and its circle.
+    A `row` of distances, in the methods below, has the shape (references, parts).
+
+    The lists are too large for the processor's cache. What is read for every new curve is therefore also kept in small
+    arrays beside them: each list's radius, its spacing and its local neighbours.
+
+    Parameters
+    ----------
+    capacity : int
+        The number of slots.
+    parts : int
+        The number of distances between two curves.
+    max_length : int, optional
+        The most entries in a list. By default there is room for a spacing's neighbours and some spares.
+    dtype : dtype, default float64
+        The type in which distances are stored. It must hold them exactly.
     """
 
-    def __init__(self, capacity: int, parts: int, room: int | None = None, kind: Any = np.float64) -> None:
-        """The distances must be exact as floats of that `kind`."""
-        shape = capacity, parts, room or 3 * neighbours(capacity) // 2 + 8
-        self._far = np.zeros(shape, kind)
-        self._who = np.full(shape, _NOBODY, np.int16 if capacity < 2**15 else np.int32)
-        self._counts, self._reaches, self._stale = (
-            np.zeros(shape[:2], np.int32),
-            np.full(shape[:2], -1.0),
-            np.ones(shape[:2], bool),
+    def __init__(self, capacity: int, parts: int, max_length: int | None = None, dtype: Any = np.float64) -> None:
+        max_length = max_length or 3 * spacing_neighbours(capacity) // 2 + 8
+        slot_type = np.int16 if capacity < 2**15 else np.int32
+        self._distances = np.zeros((capacity, parts, max_length), dtype)
+        self._neighbours = np.full((capacity, parts, max_length), _NO_SLOT, slot_type)
+        self._lengths = np.zeros((capacity, parts), np.int32)
+        self._radii = np.full((capacity, parts), -1.0)
+        self._stale = np.ones((capacity, parts), bool)
+        self._lists = self._distances, self._neighbours, self._lengths, self._radii, self._stale
+        self._spacings = np.zeros((capacity, parts))
+        self._local_neighbours = np.zeros((capacity, parts, LOCAL_NEIGHBOURS), np.int32)
+        self._spacing_count = 0  # The stored spacings are means over this many neighbours.
+        self.tie_breakers = np.zeros(capacity, np.int64)  # The caller sets a slot's entry before inserting the slot.
+
+    def _rebuild(self, references: Indices, slot: int, row: Floats) -> None:
+        """Build a slot's lists afresh from its distances to all the references."""
+        _build_lists(
+            self._distances[slot], self._neighbours[slot], self._lengths[slot], self.tie_breakers, references, slot, row
         )
-        self._lists = self._far, self._who, self._counts, self._reaches, self._stale
-        self._spacings, self._circles, self._count = np.zeros(shape[:2]), np.zeros((*shape[:2], CIRCLE), np.int32), 0
-        self.marks = np.zeros(capacity, np.int64)
+        length = self._lengths[slot, 0]
+        self._radii[slot] = self._distances[slot, :, length - 1] if length else -1
+        self._stale[slot] = True
 
-    def _collect(self, members: Indices, slot: int, row: Floats) -> None:
-        _collect(self._far[slot], self._who[slot], self._counts[slot], self.marks, members, slot, row)
-        count = self._counts[slot, 0]
-        self._reaches[slot], self._stale[slot] = self._far[slot, :, count - 1] if count else -1, True
+    def insert(self, others: Indices, slot: int, inward: Floats, outward: Floats | None = None) -> None:
+        """Add a reference in a free slot.
 
-    def insert(self, others: Indices, slot: int, row: Floats, own: Floats | None = None) -> None:
-        """`row` holds the others' distances to the slot. Its `own` to them may differ."""
-        _insert(self._lists, self.marks, others, slot, row, self._count)
-        self._collect(others, slot, row if own is None else own)
-
-    def arrays(self, slots: int) -> list[Any]:
-        """The lists of so many of the first slots. Writing to them changes it."""
-        return [array[:slots] for array in self._lists[:-1]]
-
-    def listed(self, slot: int) -> tuple[Indices, Floats]:
-        """A slot's nearest by the first part, and how far they are."""
-        return self._who[slot, 0, : self._counts[slot, 0]], self._far[slot, 0, : self._counts[slot, 0]]
-
-    def nth(self, members: Indices, rank: int, row_of: Callable[[int], Floats]) -> Floats:
-        """Each member's distance to its nearest of that rank, by the first part. Rank 0 is itself."""
-        for slot in _too_short(self._counts, members, rank).tolist():
-            self._collect(members, slot, row_of(slot))
-        return self._far[members, 0, rank - 1].astype(float) if rank else np.zeros(len(members))
+        `inward` is the row of distances from all `others` to the new reference. `outward` is the row in the opposite
+        direction, which is needed only if the distances are not symmetric.
+        """
+        _insert(self._lists, self.tie_breakers, others, slot, inward, self._spacing_count)
+        self._rebuild(others, slot, inward if outward is None else outward)
 
     def remove(self, others: Indices, slot: int) -> None:
-        self._who[slot] = _NOBODY
-        _remove(self._lists, others.max(initial=-1) + 1, self._who.dtype.type(slot), self._count)
+        """Remove the reference in a slot. `others` are the slots of all the references that stay."""
+        self._neighbours[slot] = _NO_SLOT
+        _remove(self._lists, others.max(initial=-1) + 1, self._neighbours.dtype.type(slot), self._spacing_count)
 
-    def of_members(self, members: Indices, row_of: Callable[[int], Floats]) -> Floats:
-        """By part: each member's spacing, its mean distance to its nearest; then the mean spacing of its circle."""
-        count = min(neighbours(len(members)), len(members) - 1)
-        if count != self._count:
-            self._count, self._stale[:] = count, True
-        for slot in _too_short(self._counts, members, count).tolist():
-            self._collect(members, slot, row_of(slot))
-        _refresh(self._lists, members, count, self._spacings, self._circles)
-        return _read(members, min(count, CIRCLE), self._spacings, self._circles, self._spacings)
+    def arrays(self, slot_count: int) -> list[Any]:
+        """Return views of the lists of the first `slot_count` slots. Writing saved data into them restores the lists."""
+        return [array[:slot_count] for array in (self._distances, self._neighbours, self._lengths, self._radii)]
 
-    def of_query(self, members: Indices, row: Floats) -> Floats:
-        """The same for a curve that stays outside. The members must have been read since they last changed."""
-        own, slots = Nearest(1, row.shape[1], neighbours(len(members))), np.zeros(1, np.intp)
-        count = min(neighbours(len(members)), len(members))
-        _collect(own._far[0], own._who[0], own._counts[0], self.marks, members, -1, row)
-        _refresh(own._lists, slots, count, own._spacings, own._circles)
-        return _read(slots, min(count, CIRCLE), own._spacings, own._circles, self._spacings)
+    def neighbours_of(self, slot: int) -> tuple[Indices, Floats]:
+        """Return the slots of a reference's listed neighbours by the first part, and the distances to them."""
+        length = self._lengths[slot, 0]
+        return self._neighbours[slot, 0, :length], self._distances[slot, 0, :length]
+
+    def nth(self, references: Indices, rank: int, row_of: Callable[[int], Floats]) -> Floats:
+        """Return each reference's distance to its neighbour of this rank, by the first part. Rank 0 is itself.
+
+        `row_of` returns a slot's row of distances to the references. It is called for each list that is too short.
+        """
+        for slot in _too_short(self._lengths, references, rank).tolist():
+            self._rebuild(references, slot, row_of(slot))
+        if rank == 0:
+            return np.zeros(len(references))
+        return self._distances[references, 0, rank - 1].astype(float)
+
+    def reference_spacings(self, references: Indices, row_of: Callable[[int], Floats]) -> Floats:
+        """Return the references' spacings and then their local spacings, in the shape (2, parts, references).
+
+        `row_of` is as for `nth`.
+        """
+        count = min(spacing_neighbours(len(references)), len(references) - 1)
+        if count != self._spacing_count:
+            self._spacing_count = count
+            self._stale[:] = True
+        for slot in _too_short(self._lengths, references, count).tolist():
+            self._rebuild(references, slot, row_of(slot))
+        _refresh(self._lists, references, count, self._spacings, self._local_neighbours)
+        local_count = min(count, LOCAL_NEIGHBOURS)
+        return _read_spacings(references, local_count, self._spacings, self._local_neighbours, self._spacings)
+
+    def query_spacings(self, references: Indices, row: Floats) -> Floats:
+        """Return the spacing and the local spacing of a curve outside the window, in the shape (2, parts, 1).
+
+        `reference_spacings` must have been called since the references last changed.
+        """
+        query = NearestLists(1, row.shape[1], spacing_neighbours(len(references)))
+        slots = np.zeros(1, np.intp)
+        count = min(spacing_neighbours(len(references)), len(references))
+        _build_lists(
+            query._distances[0], query._neighbours[0], query._lengths[0], self.tie_breakers, references, _NO_SLOT, row
+        )
+        _refresh(query._lists, slots, count, query._spacings, query._local_neighbours)
+        local_count = min(count, LOCAL_NEIGHBOURS)
+        return _read_spacings(slots, local_count, query._spacings, query._local_neighbours, self._spacings)

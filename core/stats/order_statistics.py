@@ -1,8 +1,16 @@
-"""Order statistics of every row of a changing distance matrix, at O(1) a row for each change.
+"""Track an order statistic, such as the median, of every row of a changing distance matrix.
 
-Each row keeps a band: a short sorted slice of its values round the wanted rank, with the count of
-values below it. A band is refilled from its row only when the rank drifts out of it. Ranks drift as
-a random walk, so with bands about sqrt(N) wide a change refills only a few rows.
+Each row keeps a short slice of its sorted values around the wanted rank, and the count of its values below that slice.
+When a reference enters or leaves, most rows only need that count adjusted, so a change costs O(1) for each row. A slice
+is refilled from its whole row only when the wanted rank drifts out of it. The rank drifts as a random walk, so with
+slices about sqrt(N) wide, a change refills only a few of the N rows.
+
+The compiled functions take the state as a tuple of three arrays. Each is indexed by slot and then by column, where a
+column is one kind of distance:
+
+    slices  The sorted values.
+    counts  The number of values below the slice, and the number of values in the slice.
+    bounds  The slice's lowest and highest value. These copies let most changes avoid reading the slice itself.
 """
 
 from typing import Any
@@ -11,146 +19,187 @@ import numpy as np
 
 from stormdepth.core.kernel.jit import Floats, Indices, Singles, jit
 
-_BELOW, _LENGTH = 0, 1
+_BELOW, _LENGTH = range(2)  # These index the last axis of `counts`.
+_LOWEST, _HIGHEST = range(2)  # These index the last axis of `bounds`.
 
 
 @jit
-def _select(values: Singles, low: int, high: int, rank: int) -> None:
-    """Partition values[low : high + 1] round the one that belongs at `rank`."""
+def _quickselect(values: Singles, low: int, high: int, rank: int) -> None:
+    """Partition `values[low : high + 1]` in place, so that the value at index `rank` is where sorting would put it."""
     while low < high:
-        a, b, c = values[low], values[(low + high) // 2], values[high]
-        pivot, less = max(min(a, b), min(max(a, b), c)), low
-        for k in range(low, high + 1):  # no branch to mispredict
+        first = values[low]
+        middle = values[(low + high) // 2]
+        last = values[high]
+        pivot = max(min(first, middle), min(max(first, middle), last))  # This is the median of the three.
+        boundary = low
+        # Move the values below the pivot to the front. Swapping every value leaves no branch to mispredict.
+        for k in range(low, high + 1):
             value = values[k]
-            values[k], values[less] = values[less], value
-            less += value < pivot
-        if rank < less:
-            high = less - 1
+            values[k], values[boundary] = values[boundary], value
+            boundary += value < pivot
+        if rank < boundary:
+            high = boundary - 1
             continue
-        for k in range(less, high + 1):
+        # Move the values that equal the pivot to just after those.
+        for k in range(boundary, high + 1):
             value = values[k]
-            values[k], values[less] = values[less], value
-            less += value == pivot
-        if rank < less:
+            values[k], values[boundary] = values[boundary], value
+            boundary += value == pivot
+        if rank < boundary:
             return
-        low = less
+        low = boundary
 
 
 @jit
-def _refill(arrays: Any, row: int, distances: Singles, rank: int, with_itself: bool) -> None:
-    """From the row's distances, a column for each kind. Its own zero is added, unless it is `with_itself`."""
-    bands, counts, edges = arrays
-    count, width = len(distances) + (not with_itself), bands.shape[2]
+def _refill(state: Any, slot: int, distances: Singles, rank: int, includes_self: bool) -> None:
+    slices, counts, bounds = state
+    count = len(distances) + (not includes_self)
+    width = slices.shape[2]
     values = np.zeros(count, np.float32)
-    below, length = max(0, min(rank + 1 - width // 2, count - width)), min(width, count)
-    for kind in range(bands.shape[1]):
-        values[count - 1], band = 0, bands[row, kind]
+    below = max(0, min(rank + 1 - width // 2, count - width))
+    length = min(width, count)
+    for column in range(slices.shape[1]):
+        values[count - 1] = 0  # This is the slot's distance to itself. It is overwritten if `distances` has that.
+        sorted_slice = slices[slot, column]
         for k in range(len(distances)):
-            values[k] = distances[k, kind]
-        _select(values, 0, count - 1, below)
-        _select(values, below, count - 1, below + length - 1)
-        for k in range(length):
-            at, value = k, values[below + k]
-            while at and band[at - 1] > value:
-                band[at] = band[at - 1]
-                at -= 1
-            band[at] = value
-        counts[row, kind, _BELOW], counts[row, kind, _LENGTH] = below, length
-        edges[row, kind, 0], edges[row, kind, 1] = band[0], band[length - 1]
+            values[k] = distances[k, column]
+        _quickselect(values, 0, count - 1, below)
+        _quickselect(values, below, count - 1, below + length - 1)
+        for k in range(length):  # An insertion sort puts the selected values in order.
+            position = k
+            value = values[below + k]
+            while position and sorted_slice[position - 1] > value:
+                sorted_slice[position] = sorted_slice[position - 1]
+                position -= 1
+            sorted_slice[position] = value
+        counts[slot, column, _BELOW] = below
+        counts[slot, column, _LENGTH] = length
+        bounds[slot, column, _LOWEST] = sorted_slice[0]
+        bounds[slot, column, _HIGHEST] = sorted_slice[length - 1]
 
 
 @jit
-def _read(arrays: Any, members: Indices, first: int, last: int, out: Floats) -> Indices:
-    """The mean of two ranks of every member into `out`. Returns the indices of those whose bands have lost them."""
-    bands, counts, _ = arrays
-    lost, found = np.empty(len(members), np.intp), 0
-    for index in range(len(members)):
-        row, held = members[index], True
-        for kind in range(bands.shape[1]):
-            below = counts[row, kind, _BELOW]
-            if first < below or last >= below + counts[row, kind, _LENGTH]:
-                held = False
+def _read(state: Any, slots: Indices, low_rank: int, high_rank: int, results: Floats) -> Indices:
+    slices, counts, _ = state
+    missed = np.empty(len(slots), np.intp)
+    missed_count = 0
+    for index in range(len(slots)):
+        slot = slots[index]
+        covered = True
+        for column in range(slices.shape[1]):
+            below = counts[slot, column, _BELOW]
+            if low_rank < below or high_rank >= below + counts[slot, column, _LENGTH]:
+                covered = False
             else:
-                out[kind, index] = (np.float64(bands[row, kind, first - below]) + bands[row, kind, last - below]) / 2
-        lost[found], found = index, found + (not held)
-    return lost[:found]
+                low = np.float64(slices[slot, column, low_rank - below])
+                results[column, index] = (low + slices[slot, column, high_rank - below]) / 2
+        missed[missed_count] = index  # To avoid a branch, the index is always written but only sometimes counted.
+        missed_count += not covered
+    return missed[:missed_count]
 
 
 @jit
-def _remove(arrays: Any, members: Indices, distances: Singles) -> None:
-    bands, counts, edges = arrays
-    for index in range(len(members)):
-        row = members[index]
-        for kind in range(bands.shape[1]):
-            value, length = distances[index, kind], counts[row, kind, _LENGTH]
-            counts[row, kind, _BELOW] -= value < edges[row, kind, 0]
-            if (value >= edges[row, kind, 0]) & (value <= edges[row, kind, 1]) & (length > 0):
-                for k in range(length - 1):
-                    bands[row, kind, k] = bands[row, kind, k + (bands[row, kind, k] >= value)]
-                counts[row, kind, _LENGTH] = length - 1
-                edges[row, kind, 0], edges[row, kind, 1] = bands[row, kind, 0], bands[row, kind, max(length - 2, 0)]
+def _remove(state: Any, slots: Indices, distances: Singles) -> None:
+    slices, counts, bounds = state
+    for index in range(len(slots)):
+        slot = slots[index]
+        for column in range(slices.shape[1]):
+            value = distances[index, column]
+            length = counts[slot, column, _LENGTH]
+            counts[slot, column, _BELOW] -= value < bounds[slot, column, _LOWEST]
+            # Using `&` instead of `and` leaves a single branch, which is seldom taken.
+            if (value >= bounds[slot, column, _LOWEST]) & (value <= bounds[slot, column, _HIGHEST]) & (length > 0):
+                for k in range(length - 1):  # From the removed value on, each entry is replaced by the next.
+                    slices[slot, column, k] = slices[slot, column, k + (slices[slot, column, k] >= value)]
+                counts[slot, column, _LENGTH] = length - 1
+                bounds[slot, column, _LOWEST] = slices[slot, column, 0]
+                bounds[slot, column, _HIGHEST] = slices[slot, column, max(length - 2, 0)]
 
 
 @jit
-def _insert(arrays: Any, members: Indices, distances: Singles, rank: int) -> None:
-    bands, counts, edges = arrays
-    width = bands.shape[2]
-    for index in range(len(members)):
-        row = members[index]
-        for kind in range(bands.shape[1]):
-            value = distances[index, kind]
-            below, length = counts[row, kind, _BELOW], counts[row, kind, _LENGTH]
-            under = (value < edges[row, kind, 0]) & (below > 0)
-            over = (value > edges[row, kind, 1]) & (below + length < len(members))
-            counts[row, kind, _BELOW] += under
-            if under | over | (length == 0):
+def _insert(state: Any, slots: Indices, distances: Singles, rank: int) -> None:
+    slices, counts, bounds = state
+    width = slices.shape[2]
+    for index in range(len(slots)):
+        slot = slots[index]
+        for column in range(slices.shape[1]):
+            value = distances[index, column]
+            below = counts[slot, column, _BELOW]
+            length = counts[slot, column, _LENGTH]
+            # A value beyond an end of the slice can join it only if the row has no other values beyond that end.
+            falls_below = (value < bounds[slot, column, _LOWEST]) & (below > 0)
+            falls_above = (value > bounds[slot, column, _HIGHEST]) & (below + length < len(slots))
+            counts[slot, column, _BELOW] += falls_below
+            if falls_below | falls_above | (length == 0):
                 continue
-            if length == width and rank - below > width // 2:  # full: drop the end far from the rank
-                counts[row, kind, _BELOW] += 1
-                if value < bands[row, kind, 0]:
+            if length == width and rank - below > width // 2:
+                # The slice is full and the rank is in its upper half, so the lowest value drops out.
+                counts[slot, column, _BELOW] += 1
+                if value < slices[slot, column, 0]:
                     continue
-                at = 0
-                while at < width - 1 and bands[row, kind, at + 1] < value:
-                    bands[row, kind, at] = bands[row, kind, at + 1]
-                    at += 1
+                position = 0
+                while position < width - 1 and slices[slot, column, position + 1] < value:
+                    slices[slot, column, position] = slices[slot, column, position + 1]
+                    position += 1
             else:
-                if length == width and value > bands[row, kind, width - 1]:
+                # The slice grows. If it is full, the highest value drops out.
+                if length == width and value > slices[slot, column, width - 1]:
                     continue
-                at = min(length, width - 1)
-                length = counts[row, kind, _LENGTH] = at + 1
-                while at and bands[row, kind, at - 1] > value:
-                    bands[row, kind, at] = bands[row, kind, at - 1]
-                    at -= 1
-            bands[row, kind, at] = value
-            edges[row, kind, 0], edges[row, kind, 1] = bands[row, kind, 0], bands[row, kind, length - 1]
+                position = min(length, width - 1)
+                length = position + 1
+                counts[slot, column, _LENGTH] = length
+                while position and slices[slot, column, position - 1] > value:
+                    slices[slot, column, position] = slices[slot, column, position - 1]
+                    position -= 1
+            slices[slot, column, position] = value
+            bounds[slot, column, _LOWEST] = slices[slot, column, 0]
+            bounds[slot, column, _HIGHEST] = slices[slot, column, length - 1]
 
 
 class OrderStatistics:
-    """A band for each slot and kind of distance. Distances come with a column for each kind, and perhaps more."""
+    """A sorted slice of `width` values for each of `capacity` slots and each of `columns` kinds of distance.
 
-    def __init__(self, capacity: int, kinds: int, width: int) -> None:
-        self.refills = 0
-        self._arrays = (
-            np.zeros((capacity, kinds, width), np.float32),
-            np.zeros((capacity, kinds, 2), np.int32),
-            np.zeros((capacity, kinds, 2), np.float32),
-        )
+    The arrays of distances that the methods take may have further columns, which are ignored. Ranks count from 0.
+    """
+
+    def __init__(self, capacity: int, columns: int, width: int) -> None:
+        self.refills = 0  # This counts the calls of `refill`, which is the costly operation.
+        self._columns = columns
+        self._counts = np.zeros((capacity, columns, 2), np.int32)
+        slices = np.zeros((capacity, columns, width), np.float32)
+        bounds = np.zeros((capacity, columns, 2), np.float32)
+        self._state = slices, self._counts, bounds
 
     def forget(self, slots: int | slice = slice(None)) -> None:
-        self._arrays[1][slots] = 0
+        """Empty the slices of these slots, or by default of all slots. The next `read` reports them as missed."""
+        self._counts[slots] = 0
 
     def insert(self, others: Indices, distances: Singles, rank: int) -> None:
-        """Each of the `others` has one more distance. `rank` is the one that is wanted now."""
-        _insert(self._arrays, others, distances, rank)
+        """Add one distance to the row of each slot in `others`. `rank` is the rank that is wanted from now on."""
+        _insert(self._state, others, distances, rank)
 
     def remove(self, others: Indices, distances: Singles) -> None:
-        _remove(self._arrays, others, distances)
+        """Remove one distance from the row of each slot in `others`."""
+        _remove(self._state, others, distances)
 
-    def refill(self, slot: int, distances: Singles, rank: int, with_itself: bool) -> None:
-        _refill(self._arrays, slot, distances, rank, with_itself)
+    def refill(self, slot: int, distances: Singles, rank: int, includes_self: bool) -> None:
+        """Rebuild a slot's slices around a rank, from its whole row of distances.
+
+        Unless the row `includes_self`, the slot's zero distance to itself is added.
+        """
+        _refill(self._state, slot, distances, rank, includes_self)
         self.refills += 1
 
-    def read(self, members: Indices, ranks: tuple[int, int]) -> tuple[Floats, Indices]:
-        """By kind, the mean of each member's two `ranks`; and the indices of those that must be refilled first."""
-        out = np.empty((self._arrays[0].shape[1], len(members)))
-        return out, _read(self._arrays, members, *ranks, out)
+    def read(self, slots: Indices, ranks: tuple[int, int]) -> tuple[Floats, Indices]:
+        """Return the mean of the values at two ranks in the row of each slot.
+
+        Returns
+        -------
+        values : ndarray of shape (columns, len(slots))
+        missed : ndarray of int
+            The positions in `slots` whose slices do not cover the ranks. Their values are undefined, so the caller
+            must refill those slots and read them again.
+        """
+        values = np.empty((self._columns, len(slots)))
+        missed = _read(self._state, slots, *ranks, values)
+        return values, missed

@@ -1,4 +1,7 @@
-"""Spread rows of distances over the cores. A pair's result never depends on how they were spread."""
+"""Spread the alignment of many pairs over the processor's cores. No distance depends on how the work was divided.
+
+Work is measured in lattice cells, which is the unit of `Geometry.pair_cost`.
+"""
 
 import os
 from collections import deque
@@ -15,33 +18,38 @@ from stormdepth.core.geometry import Geometry
 from stormdepth.core.kernel.jit import Floats, Indices, Singles
 from stormdepth.core.kernel.lattice import LANES
 
-_CELLS_A_THREAD = 2_000_000  # about a millisecond: less is not worth waking a thread for
+_CELLS_PER_THREAD = 2_000_000  # This takes about a millisecond. Less work is not worth waking a thread for.
+_UNLIMITED_CELLS = 2**62
+_MIN_PAIR_COST = 1000  # Even the cheapest pair takes memory for its result, so it counts as this many cells.
+_TARGET_CHUNKS = 64  # A large task is cut into at least about this many chunks, to keep all the threads busy.
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 
 def _threads(cells: int) -> int:
-    if cells < 2 * _CELLS_A_THREAD:
+    """Return the number of threads that this much work is worth, within the cores and NUMBA_NUM_THREADS."""
+    if cells < 2 * _CELLS_PER_THREAD:
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, min(cores, int(numba.config.NUMBA_NUM_THREADS), cells // _CELLS_A_THREAD))
+    return max(1, min(cores, int(numba.config.NUMBA_NUM_THREADS), cells // _CELLS_PER_THREAD))
 
 
 @cache
-def _pool(process: int, threads: int) -> ThreadPoolExecutor:
-    """One pool for each process, since a forked child has none of its parent's threads."""
+def _pool(process_id: int, threads: int) -> ThreadPoolExecutor:
+    """Return a shared thread pool. The process id is part of the cache key, since a forked child has no threads."""
     return ThreadPoolExecutor(threads, thread_name_prefix="align")
 
 
-def _map(work: Callable[[T], R], jobs: Iterable[T], threads: int) -> Iterator[R]:
-    """Only a few jobs run ahead of the reader, so that results do not pile up."""
+def _map(function: Callable[[T], R], jobs: Iterable[T], threads: int) -> Iterator[R]:
+    """Yield the results in order. Only a few jobs run ahead of the caller, so that results do not pile up."""
     if threads == 1:
-        yield from map(work, jobs)
+        yield from map(function, jobs)
         return
-    pool, running = _pool(os.getpid(), _threads(2**62)), deque[Future[R]]()
+    pool = _pool(os.getpid(), _threads(_UNLIMITED_CELLS))
+    running: deque[Future[R]] = deque()
     for job in jobs:
-        running.append(pool.submit(work, job))
+        running.append(pool.submit(function, job))
         if len(running) > 4 * threads:
             yield running.popleft().result()
     while running:
@@ -49,57 +57,73 @@ def _map(work: Callable[[T], R], jobs: Iterable[T], threads: int) -> Iterator[R]
 
 
 def parallel_map(work: Callable[[T], R], jobs: Sequence[T], cells: int) -> Iterator[R]:
-    """The results in order, from as many cores as work of about so many lattice cells is worth."""
+    """Yield `work(job)` for each job in order, using threads if the total work of about `cells` is worth them."""
     return _map(work, jobs, _threads(cells))
 
 
-def distance_row(geometry: Geometry, curve: Floats, bank: Floats, members: Indices, phase: bool = True) -> Singles:
-    """`geometry.row`, in parallel if it is long."""
-    threads = _threads(len(members) * geometry.pair_cost)
+def distance_row(geometry: Geometry, curve: Floats, bank: Floats, references: Indices, phase: bool = True) -> Singles:
+    """Return `geometry.row(curve, bank, references, phase)`, computed on several threads if the row is long."""
+    threads = _threads(len(references) * geometry.pair_cost)
     if threads == 1:
-        return geometry.row(curve, bank, members, phase)
-    share = -(-len(members) // (threads * LANES)) * LANES
-    parts = [members[start : start + share] for start in range(0, len(members), share)]
+        return geometry.row(curve, bank, references, phase)
+    # Each thread gets a multiple of LANES references, so that no SIMD lane is idle before the end of the row.
+    per_thread = -(-len(references) // (threads * LANES)) * LANES
+    parts = [references[start : start + per_thread] for start in range(0, len(references), per_thread)]
     return np.concatenate(list(_map(lambda part: geometry.row(curve, bank, part, phase), parts, threads)))
 
 
 class RowChunk(NamedTuple):
-    """Some curves of a bank, each to be aligned with the first so many, or with None with those before it."""
+    """One job, which consists of several rows of a distance matrix.
+
+    Attributes
+    ----------
+    rows : sequence of int
+        The indices in the bank of the curves to align.
+    columns : int or None
+        Each of those curves is aligned with this many curves from the start of the bank. If it is None, each is aligned
+        with all the curves before it.
+    """
 
     rows: Sequence[int]
     columns: int | None
 
     @property
     def lengths(self) -> Sequence[int]:
+        """The number of pairs in each row."""
         return self.rows if self.columns is None else [self.columns] * len(self.rows)
 
 
-def align_chunk(geometry: Geometry, bank: Floats, strip: RowChunk) -> list[Singles]:
-    return [geometry.row(bank[i], bank, np.arange(count)) for i, count in zip(strip.rows, strip.lengths, strict=True)]
+def align_chunk(geometry: Geometry, bank: Floats, chunk: RowChunk) -> list[Singles]:
+    """Return a chunk's rows of distances, computed on the calling thread."""
+    return [
+        geometry.row(bank[row], bank, np.arange(length)) for row, length in zip(chunk.rows, chunk.lengths, strict=True)
+    ]
 
 
 class Executor:
-    """Aligns many rows, on this machine's cores. Another kind may do so elsewhere."""
+    """Compute many rows of distances on this machine's cores. A subclass can override `chunks` to work elsewhere."""
 
-    grain = 20 * _CELLS_A_THREAD  # the most work in one strip, unless a single row is more
+    grain = 20 * _CELLS_PER_THREAD  # A chunk holds about this much work at most, unless a single row is more.
 
     def rows(self, geometry: Geometry, bank: Floats, rows: Sequence[int], columns: int | None) -> Iterator[Singles]:
-        """In order. For `columns`, see `RowChunk`."""
-        costs = np.maximum(RowChunk(rows, columns).lengths, LANES)
-        ends = np.cumsum(costs * float(max(geometry.pair_cost, 1000)))  # cheap pairs take memory all the same
-        total = int(ends[-1]) if len(rows) else 0
-        cuts = np.flatnonzero(np.diff(ends // min(self.grain, max(total // 64, _CELLS_A_THREAD)))) + 1
+        """Yield rows of distances in order. `rows` and `columns` are as in `RowChunk`."""
+        pair_counts = np.maximum(RowChunk(rows, columns).lengths, LANES)  # A shorter row still fills all the lanes.
+        cumulative_work = np.cumsum(pair_counts * float(max(geometry.pair_cost, _MIN_PAIR_COST)))
+        total_work = int(cumulative_work[-1]) if len(rows) else 0
+        chunk_work = min(self.grain, max(total_work // _TARGET_CHUNKS, _CELLS_PER_THREAD))
+        cuts = np.flatnonzero(np.diff(cumulative_work // chunk_work)) + 1
         bounds = [0, *cuts.tolist(), len(rows)] if len(rows) else []
         chunks = [RowChunk(rows[start:end], columns) for start, end in pairwise(bounds)]
-        for aligned in self.chunks(geometry, bank, chunks, total):
+        for aligned in self.chunks(geometry, bank, chunks, total_work):
             yield from aligned
 
     def chunks(self, geometry: Geometry, bank: Floats, chunks: list[RowChunk], work: int) -> Iterator[list[Singles]]:
+        """Yield the rows of each chunk in order. `work` is the total of all the chunks, in lattice cells."""
         return _map(partial(align_chunk, geometry, bank), chunks, _threads(work))
 
     def triangle(self, geometry: Geometry, bank: Floats) -> Iterator[tuple[int, Singles]]:
-        """Every pair once: each curve's index, with its distances to those before it."""
+        """Align every pair once, and yield each curve's index with its distances to the curves before it."""
         return enumerate(self.rows(geometry, bank, range(len(bank)), None))
 
     def close(self) -> None:
-        """Let go of whatever it has connected to."""
+        """Release any connection that the executor holds. This class holds none."""

@@ -1,25 +1,33 @@
-"""ATCF storm ids, such as AL092019: a basin, a number and a year."""
+"""Storm ids of the Automated Tropical Cyclone Forecasting system (ATCF).
+
+An id such as AL092019 consists of a basin's prefix, the storm's number and the year. The numbers 80 to 89 are for
+exercises. The numbers 90 to 99 are for invests, which are disturbances that an agency is only watching.
+"""
 
 import re
 
 from .basins import GROUPS
 
-_PREFIXES = {"SI": "SH", "SP": "SH", "BB": "IO", "AS": "IO", "AA": "IO", "NI": "IO", "LS": "SL"}
+# Some files use other prefixes than NHC and JTWC do.
+_STANDARD_PREFIXES = {"SI": "SH", "SP": "SH", "BB": "IO", "AS": "IO", "AA": "IO", "NI": "IO", "LS": "SL"}
 _ATCF_ID = re.compile(r"([A-Z]{2})(\d\d)(\d{4})")
 
 
 def atcf_id(text: str) -> str | None:
-    """The id with NHC's and JTWC's prefixes, if `text` is an ATCF id."""
+    """Return an ATCF id in upper case and with the prefix that NHC or JTWC uses. Return None if `text` is no such id."""
     match = _ATCF_ID.fullmatch(text.strip().upper())
-    prefix = match and _PREFIXES.get(match[1], match[1])
-    return f"{prefix}{match[2]}{match[3]}" if match and prefix in GROUPS else None
+    if match is None:
+        return None
+    prefix, number, year = match.groups()
+    prefix = _STANDARD_PREFIXES.get(prefix, prefix)
+    return f"{prefix}{number}{year}" if prefix in GROUPS else None
 
 
 def is_invest(identifier: str) -> bool:
-    """Whether this is the ATCF id of a disturbance that is only being watched."""
+    """Return whether any id is the ATCF id of an invest."""
     return atcf_id(identifier) is not None and identifier.strip()[2] == "9"
 
 
 def is_storm(identifier: str) -> bool:
-    """Of an ATCF id: the numbers 80 to 89 are for exercises, and the rest above for invests."""
+    """Return whether an ATCF id belongs to a real storm, as opposed to an exercise or an invest."""
     return int(identifier[2:4]) < 80

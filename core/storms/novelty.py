@@ -1,4 +1,13 @@
-"""The members' stretches, kept ready, and how a new stretch compares with those that passed near it."""
+"""Index the subtracks of the reference storms, and measure how unlike them a new subtrack is.
+
+A subtrack is compared only with storms that passed near it. Its neighbourhood is the smallest circle around its
+centre that holds a subtrack of each of NEIGHBOURS references. Each of those references is represented by its most
+similar subtrack in that circle. The novelty is the distance to the reference that is RANK-th in similarity.
+
+Nearness on the globe is measured by the chord between two centres on the unit sphere. In the compiled functions,
+`centres` holds the centre of each row of the index, and `spans[reference]` holds the start and the end of that
+reference's rows.
+"""
 
 from collections.abc import Iterable
 from math import sqrt
@@ -7,205 +16,263 @@ from typing import NamedTuple
 import numpy as np
 
 from stormdepth.core.geometry import Samples
-from stormdepth.core.kernel.alignment import AMPLITUDE, NO_MISFITS, NORM, ROOTS, align_row
+from stormdepth.core.kernel.alignment import AMPLITUDE, NO_MISFITS, align_row
 from stormdepth.core.kernel.jit import Floats, Indices, Singles, jit
+from stormdepth.core.kernel.srvf import NORM, SRVF_START
+from stormdepth.core.stats.top_k import offer_value
 
 from .subtracks import BEND, FLOOR_KM, X, Z, max_subtracks
 
-NEIGHBOURS = 30  # the members that a stretch is compared with
-RANK = 6  # its novelty is the distance to the sixth most alike of them
-_SLACK = 1e-3  # far above the float32 lattice's rounding
+NEIGHBOURS = 30  # A subtrack is compared with this many references.
+RANK = 6  # Its novelty is the distance to the sixth most similar of those references.
+_CEILING_MARGIN = 1e-3  # This is added to each upper bound, and is far above the rounding of the float32 lattice.
 
 
 @jit
-def _apart(centres: Floats, row: int, centre: Floats) -> float:
-    """A squared chord."""
-    x, y, z = centres[row, 0] - centre[0], centres[row, 1] - centre[1], centres[row, 2] - centre[2]
+def _squared_chord(centres: Floats, row: int, centre: Floats) -> float:
+    x = centres[row, 0] - centre[0]
+    y = centres[row, 1] - centre[1]
+    z = centres[row, 2] - centre[2]
     return float(x * x + y * y + z * z)
 
 
 @jit
-def _keep_least(least: Floats, value: float) -> None:
-    """Put a value into a sorted array, whose largest drops out."""
-    at = len(least) - 1
-    if value < least[at]:
-        while at and least[at - 1] > value:
-            least[at], at = least[at - 1], at - 1
-        least[at] = value
+def _squared_radius(
+    centre: Floats, centres: Floats, spans: Indices, count: int, approaches: Floats, max_radius: float
+) -> float:
+    """Return the squared chord within which `count` references passed a centre.
 
-
-@jit
-def _radius(centre: Floats, centres: Floats, spans: Indices, count: int, passed: Floats, reach: float) -> float:
-    """The squared chord within which `count` members passed, given that it is no more than `reach` squared.
-
-    `passed` bounds each member's chord from below. It is made exact for those that may be within reach.
+    The caller knows that the chord is at most `max_radius`. `approaches` holds a lower bound on each reference's
+    closest approach. References whose bound exceeds `max_radius` are skipped, and the other bounds are made exact.
     """
-    least = np.full(count, np.inf)
-    for member in range(len(spans)):
-        if passed[member] <= reach:
-            nearest = np.inf
-            for row in range(spans[member, 0], spans[member, 1]):
-                nearest = min(nearest, _apart(centres, row, centre))
-            passed[member] = sqrt(nearest)
-            _keep_least(least, nearest)
-    return float(least[-1])
+    smallest = np.full(count, np.inf)
+    for reference in range(len(spans)):
+        if approaches[reference] <= max_radius:
+            closest = np.inf
+            for row in range(spans[reference, 0], spans[reference, 1]):
+                closest = min(closest, _squared_chord(centres, row, centre))
+            approaches[reference] = sqrt(closest)
+            offer_value(smallest, closest)
+    return float(smallest[-1])
 
 
 @jit
-def _near(centre: Floats, centres: Floats, spans: Indices, count: int) -> tuple[Indices, Indices]:
-    """The rows within the radius that `count` members reach, and the member of each."""
-    passed, found = np.zeros(len(spans)), 0
-    radius = _radius(centre, centres, spans, count, passed, np.inf)
-    rows, members = np.empty(len(centres), np.intp), np.empty(len(centres), np.intp)
-    for member in range(len(spans)):
-        if passed[member] <= sqrt(radius):
-            for row in range(spans[member, 0], spans[member, 1]):
-                if _apart(centres, row, centre) <= radius:
-                    rows[found], members[found], found = row, member, found + 1
-    return rows[:found], members[:found]
+def _neighbourhood(centre: Floats, centres: Floats, spans: Indices, count: int) -> tuple[Indices, Indices]:
+    """Return the rows within the radius that `count` references reach, and the reference that each row belongs to."""
+    approaches = np.zeros(len(spans))
+    squared_radius = _squared_radius(centre, centres, spans, count, approaches, np.inf)
+    rows = np.empty(len(centres), np.intp)
+    references = np.empty(len(centres), np.intp)
+    size = 0
+    for reference in range(len(spans)):
+        if approaches[reference] <= sqrt(squared_radius):
+            for row in range(spans[reference, 0], spans[reference, 1]):
+                if _squared_chord(centres, row, centre) <= squared_radius:
+                    rows[size] = row
+                    references[size] = reference
+                    size += 1
+    return rows[:size], references[:size]
 
 
 @jit
-def _ceilings(stretches: Floats, bank: Floats, centres: Floats, spans: Indices, count: int, roots: int) -> Floats:
-    """Each stretch's novelty if no warping were allowed, which is never less than the true one, and far cheaper.
+def _ceilings(subtracks: Floats, bank: Floats, centres: Floats, spans: Indices, count: int, srvf_size: int) -> Floats:
+    """Return an upper bound on each subtrack's novelty. It is the novelty without warping, which is far cheaper.
 
-    From one stretch to the next no member comes nearer by more than the centre has moved, so most are skipped.
+    From one subtrack to the next, no reference can come nearer by more than the centre has moved. That bound lets the
+    search for each neighbourhood skip most references.
     """
-    ceilings, passed, radius = np.empty(len(stretches)), np.zeros(len(spans)), np.inf
-    for k in range(len(stretches)):
-        own, least = stretches[k], np.full(RANK, np.inf)
-        centre = own[X : Z + 1]
-        moved = sqrt(_apart(stretches[:, X : Z + 1], max(k - 1, 0), centre)) + 1e-9
-        for member in range(len(spans)):
-            passed[member] -= moved
-        radius = _radius(centre, centres, spans, count, passed, sqrt(radius) + moved)
-        for member in range(len(spans)):
-            if passed[member] <= sqrt(radius):
+    ceilings = np.empty(len(subtracks))
+    approaches = np.zeros(len(spans))
+    squared_radius = np.inf
+    for k in range(len(subtracks)):
+        subtrack = subtracks[k]
+        smallest = np.full(RANK, np.inf)
+        centre = subtrack[X : Z + 1]
+        moved = sqrt(_squared_chord(subtracks[:, X : Z + 1], max(k - 1, 0), centre)) + 1e-9
+        for reference in range(len(spans)):
+            approaches[reference] -= moved
+        squared_radius = _squared_radius(centre, centres, spans, count, approaches, sqrt(squared_radius) + moved)
+        for reference in range(len(spans)):
+            if approaches[reference] <= sqrt(squared_radius):
                 best = np.inf
-                for row in range(spans[member, 0], spans[member, 1]):
-                    if _apart(centres, row, centre) <= radius:
-                        product, lengths = 0.0, own[NORM] ** 2 + bank[row, NORM] ** 2
-                        for at in range(ROOTS, ROOTS + roots):
-                            product += own[at] * bank[row, at]
-                        squared = lengths - 2 * own[NORM] * bank[row, NORM] * product
+                for row in range(spans[reference, 0], spans[reference, 1]):
+                    if _squared_chord(centres, row, centre) <= squared_radius:
+                        lengths = subtrack[NORM] ** 2 + bank[row, NORM] ** 2
+                        product = 0.0
+                        for column in range(SRVF_START, SRVF_START + srvf_size):
+                            product += subtrack[column] * bank[row, column]
+                        squared = lengths - 2 * subtrack[NORM] * bank[row, NORM] * product
                         best = min(best, squared / (lengths / 2 + FLOOR_KM))
-                _keep_least(least, best)
-        ceilings[k] = sqrt(max(least[-1], 0.0))
+                offer_value(smallest, best)
+        ceilings[k] = sqrt(max(smallest[-1], 0.0))
     return ceilings
 
 
 @jit
-def best_of_each(costs: Floats, members: Indices) -> Indices:
-    """Of each run of equal `members`, the index of its least cost."""
-    best, found = np.empty(len(costs), np.intp), 0
+def best_of_each(costs: Floats, references: Indices) -> Indices:
+    """Return the index of each reference's lowest cost. Entries of the same reference must be consecutive."""
+    best = np.empty(len(costs), np.intp)
+    count = 0
     for k in range(len(costs)):
-        if k == 0 or members[k] != members[k - 1]:
-            best[found], found = k, found + 1
-        elif costs[k] < costs[best[found - 1]]:
-            best[found - 1] = k
-    return best[:found]
+        if k == 0 or references[k] != references[k - 1]:
+            best[count] = k
+            count += 1
+        elif costs[k] < costs[best[count - 1]]:
+            best[count - 1] = k
+    return best[:count]
 
 
 @jit
-def _scaled(row: Singles, norm: float, bank: Floats, rows: Indices) -> Floats:
+def _scale_by_length(distances: Singles, norm: float, bank: Floats, rows: Indices) -> Floats:
+    """Divide each amplitude distance by the square root of the pair's mean length plus FLOOR_KM."""
     scaled = np.empty(len(rows))
     for k in range(len(rows)):
-        scaled[k] = row[k, AMPLITUDE] / sqrt((norm**2 + bank[rows[k], NORM] ** 2) / 2 + FLOOR_KM)
+        scaled[k] = distances[k, AMPLITUDE] / sqrt((norm**2 + bank[rows[k], NORM] ** 2) / 2 + FLOOR_KM)
     return scaled
 
 
 class Nearby(NamedTuple):
-    """The stretches that passed near a point: their rows in the bank, and for each its index in the bank's keys."""
+    """The subtracks that passed near a point."""
 
-    rows: Indices
-    members: Indices
+    rows: Indices  # Their rows in `SubtrackIndex.rows`.
+    references: Indices  # For each of those rows, its reference's position in `SubtrackIndex.keys`.
 
 
 class SubtrackIndex:
-    """Stretches of one length, by member. No result depends on the order in which members came or went."""
+    """The references' subtracks of one duration. No result depends on the order in which references came or went.
+
+    The methods that compare a storm with the references take that storm's `key`, and leave out the reference with that
+    key if there is one.
+
+    Attributes
+    ----------
+    segments : int
+        The number of steps in a subtrack.
+    keys : list of str
+        The keys of the references that have at least one subtrack.
+    rows : ndarray
+        The subtracks, without their last five columns. Each reference's rows are consecutive, and some rows are unused.
+    """
 
     def __init__(self, segments: int) -> None:
         self.segments = segments
-        self.keys: list[str] = []  # of the members that have a stretch
-        self.rows, self._centres, self._used = np.zeros((0, 0)), np.zeros((0, 3)), 0
-        self._expected = 0
-        self._spans = np.zeros((0, 2), np.intp)  # each member's rows
-        self._index: dict[str, int] = {}
+        self.keys: list[str] = []
+        self.rows = np.zeros((0, 0))
+        self._centres = np.zeros((0, 3))
+        self._next_row = 0
+        self._expected_rows = 0
+        self._spans = np.zeros((0, 2), np.intp)  # These are the start and the end of the rows of each of the `keys`.
+        self._position_of: dict[str, int] = {}
 
     def others(self, key: str) -> int:
-        return len(self.keys) - (key in self._index)
+        """Return the number of references other than `key`."""
+        return len(self.keys) - (key in self._position_of)
 
-    def add(self, key: str, stretches: Floats) -> None:
-        """Rows may have columns of the caller's own between the encoding and the last five, which `rows` lacks."""
+    def add(self, key: str, subtracks: Floats) -> None:
+        """Add or replace a reference, given its subtracks from `cut_subtracks`.
+
+        The caller may insert columns of its own before the last five, and those columns are kept at the end of `rows`.
+        """
         self.remove(key)
-        if not len(stretches):
+        if not len(subtracks):
             return
-        if self._used + len(stretches) > len(self.rows):
-            self._make_room(stretches)
-        if len(self.keys) == len(self._spans):
-            self._spans = np.resize(self._spans, (2 * len(self.keys) + 1, 2))
-        first, self._used = self._used, self._used + len(stretches)
-        self.rows[first : self._used], self._centres[first : self._used] = stretches[:, :X], stretches[:, X : Z + 1]
-        self._spans[len(self.keys)], self._index[key] = (first, self._used), len(self.keys)
+        if self._next_row + len(subtracks) > len(self.rows):
+            self._make_room(subtracks)
+        position = len(self.keys)
+        if position == len(self._spans):
+            self._spans = np.resize(self._spans, (2 * position + 1, 2))
+        start = self._next_row
+        end = start + len(subtracks)
+        self.rows[start:end] = subtracks[:, :X]
+        self._centres[start:end] = subtracks[:, X : Z + 1]
+        self._spans[position] = start, end
+        self._next_row = end
+        self._position_of[key] = position
         self.keys.append(key)
 
     def remove(self, key: str) -> None:
-        """The last member takes its index. Its rows lie idle until room is needed."""
-        if (index := self._index.pop(key, None)) is not None and (last := self.keys.pop()) != key:
-            self.keys[index], self._index[last], self._spans[index] = last, index, self._spans[len(self.keys)]
+        """Remove a reference if it is present. Its rows stay unused until room is needed."""
+        position = self._position_of.pop(key, None)
+        if position is None:
+            return
+        last_key = self.keys.pop()
+        if last_key != key:  # The last reference moves into the vacant position.
+            self.keys[position] = last_key
+            self._position_of[last_key] = position
+            self._spans[position] = self._spans[len(self.keys)]
 
-    def _make_room(self, coming: Floats) -> None:
-        """Close the gaps, in place if that leaves enough. Rows that are yet to be written take no memory."""
-        spans, rows, centres = self._spans[: len(self.keys)], self.rows, self._centres
-        needed = int((spans[:, 1] - spans[:, 0]).sum()) + len(coming)
-        if 8 * needed > 7 * len(rows):
-            room = max(4 * needed // 3, self._expected)
-            self.rows, self._centres = np.zeros((room, coming[:, :X].shape[1])), np.zeros((room, 3))
-        self._used = 0
-        for index in np.argsort(spans[:, 0]).tolist():
-            first, end = spans[index].tolist()
-            start, self._used = self._used, self._used + end - first
-            self.rows[start : self._used], self._centres[start : self._used] = rows[first:end], centres[first:end]
-            spans[index] = start, self._used
+    def _make_room(self, incoming: Floats) -> None:
+        """Close the gaps between the references' rows. Move them to larger arrays if under an eighth would be free.
+
+        Spare rows take no memory until they are written.
+        """
+        spans = self._spans[: len(self.keys)]
+        old_rows = self.rows
+        old_centres = self._centres
+        needed = int((spans[:, 1] - spans[:, 0]).sum()) + len(incoming)
+        if 8 * needed > 7 * len(old_rows):
+            capacity = max(4 * needed // 3, self._expected_rows)
+            self.rows = np.zeros((capacity, incoming[:, :X].shape[1]))
+            self._centres = np.zeros((capacity, 3))
+        self._next_row = 0
+        for position in np.argsort(spans[:, 0]).tolist():
+            old_start, old_end = spans[position].tolist()
+            start = self._next_row
+            end = start + old_end - old_start
+            self.rows[start:end] = old_rows[old_start:old_end]
+            self._centres[start:end] = old_centres[old_start:old_end]
+            spans[position] = start, end
+            self._next_row = end
 
     def expect(self, tracks: Iterable[Samples]) -> None:
-        """Make room for all of these at once, so that the rows are not copied as they grow."""
-        self._expected = 5 * sum(max_subtracks(track, self.segments) for track in tracks) // 4
+        """Announce the tracks that will be added, so that the rows are allocated once and not copied as they grow."""
+        self._expected_rows = 5 * sum(max_subtracks(track, self.segments) for track in tracks) // 4
 
-    def _without(self, key: str) -> Indices:
+    def _spans_without(self, key: str) -> Indices:
+        """Return the references' spans, with an empty span for `key`."""
         spans = self._spans[: len(self.keys)]
-        if key in self._index:
+        if key in self._position_of:
             spans = spans.copy()
-            spans[self._index[key]] = 0
+            spans[self._position_of[key]] = 0
         return spans
 
     def near(self, centre: Floats, count: int, key: str) -> Nearby:
-        """The stretches within the radius that `count` members reach, leaving out the member `key`."""
-        return Nearby(*_near(centre, self._centres, self._without(key), min(count, self.others(key))))
+        """Return the subtracks in the smallest circle that `count` references reach. `centre` is a unit vector."""
+        return Nearby(*_neighbourhood(centre, self._centres, self._spans_without(key), min(count, self.others(key))))
 
-    def distances(self, stretch: Floats, rows: Indices) -> Floats:
-        """Amplitude distances over the root of the pair's mean length, so that fast storms are not all far apart."""
-        row = align_row(stretch, self.rows, rows, self.segments, 2, NO_MISFITS, 0, False)
-        return _scaled(row, stretch[NORM], self.rows, rows)
+    def distances(self, subtrack: Floats, rows: Indices) -> Floats:
+        """Return a subtrack's amplitude distances to these rows, each over the square root of the pair's mean length.
 
-    def nonconformity(self, stretch: Floats, key: str) -> float:
-        """Novelty plus bend. Each neighbour counts once, by its most alike stretch."""
-        rows, members = self.near(stretch[X : Z + 1], NEIGHBOURS, key)
-        distances = self.distances(stretch, rows)
-        return float(np.sort(distances[best_of_each(distances, members)])[RANK - 1] + stretch[BEND])
-
-    def most_nonconforming(self, stretches: Floats, key: str, floor: float = -np.inf) -> tuple[float, int] | None:
-        """The greatest strangeness above `floor`, and the first stretch that has it.
-
-        Stretches are aligned in the order of their ceilings, until the rest cannot win. That is one or two of them.
+        Without that scaling, all fast storms would be far from each other.
         """
-        if not len(stretches):
+        distances = align_row(subtrack, self.rows, rows, self.segments, 2, NO_MISFITS, 0, False)
+        return _scale_by_length(distances, subtrack[NORM], self.rows, rows)
+
+    def nonconformity(self, subtrack: Floats, key: str) -> float:
+        """Return a subtrack's nonconformity score, which is its novelty plus its bend."""
+        rows, references = self.near(subtrack[X : Z + 1], NEIGHBOURS, key)
+        distances = self.distances(subtrack, rows)
+        novelty = np.sort(distances[best_of_each(distances, references)])[RANK - 1]
+        return float(novelty + subtrack[BEND])
+
+    def most_nonconforming(self, subtracks: Floats, key: str, floor: float = -np.inf) -> tuple[float, int] | None:
+        """Return the highest nonconformity score among a storm's subtracks, and the index of the first that has it.
+
+        The result is None if no score is above `floor`. The subtracks are aligned in order of their upper bounds until
+        none of the rest can win, which usually takes only one or two of them.
+        """
+        if not len(subtracks):
             return None
-        count, best = min(NEIGHBOURS, self.others(key)), (floor, 1)
-        ceilings = _ceilings(stretches, self.rows, self._centres, self._without(key), count, 2 * self.segments)
-        ceilings += stretches[:, BEND] + _SLACK
+        count = min(NEIGHBOURS, self.others(key))
+        ceilings = _ceilings(subtracks, self.rows, self._centres, self._spans_without(key), count, 2 * self.segments)
+        ceilings += subtracks[:, BEND] + _CEILING_MARGIN
+        best_score = floor
+        best_index = -1
         for index in np.argsort(-ceilings).tolist():
-            if ceilings[index] < best[0]:
+            if ceilings[index] < best_score:
                 break
-            best = max(best, (self.nonconformity(stretches[index], key), -index))
-        return None if best[1] == 1 else (best[0], -best[1])
+            score = self.nonconformity(subtracks[index], key)
+            if score > best_score or (score == best_score and index < best_index):
+                best_score = score
+                best_index = index
+        return None if best_index < 0 else (best_score, best_index)

@@ -1,4 +1,8 @@
-"""The moments at which past storms were most like this one is now, and what they did next."""
+"""Find a live storm's precedents: the moments at which past storms were most like it, and what those storms did next.
+
+A moment is a point on a past storm's path, together with the subtrack of 24 hours that ends there. A moment's cost
+adds three differences from the live storm: in the shape of that subtrack, in velocity, and in the time of year.
+"""
 
 from math import sqrt
 from typing import NamedTuple
@@ -12,90 +16,143 @@ from stormdepth.core.kernel.jit import Floats, Indices, jit
 from .novelty import SubtrackIndex, best_of_each
 from .subtracks import AGE, EAST, FIX, LAT, LON, NORTH, POINT, TIME, X, Z, cut_subtracks, velocity
 
-SEGMENTS = 4  # 24 h are matched; more gains nothing
-NEAREST, KEPT = 80, 10
-AHEAD = (4, 8, 12)  # steps: 24, 48 and 72 h
-_KM_A_COST, _DAYS_A_COST = 200.0, 300.0  # of velocity, in km a step, and of the time of year
-_YEAR = 365.2425
+SEGMENTS = 4  # The last 24 hours are matched. Matching more gains nothing.
+CANDIDATES = 80  # The precedents are chosen from this many references, which are those that passed nearest.
+MAX_PRECEDENTS = 10
+AHEAD = (4, 8, 12)  # These are the lead times in steps, which are 24, 48 and 72 hours.
+_KM_PER_COST = 200.0  # A difference in velocity of this many km a step adds 1 to the cost.
+_DAYS_PER_COST = 300.0  # So does a difference in the time of year of this many days.
+_DAYS_PER_YEAR = 365.2425
 
-# A moment's own columns, the last that the bank keeps: its time, its velocity, where it had got to at each of AHEAD
-# (NaN once its track has ended), and whether within the last of those it recurved, and had died.
-_TIME, _EAST, _NORTH, _MOVES, _RECURVED, _DIED = -11, -10, -9, slice(-8, -2), -2, -1
+# A moment adds these columns to its subtrack. They are the last columns of `SubtrackIndex.rows`.
+_TIME = -11
+_VELOCITY_EAST = -10
+_VELOCITY_NORTH = -9
+_MOVES = slice(-8, -2)  # The km east and north that the storm had moved by each lead time, or NaN if its track ended.
+_RECURVED = -2  # Whether it turned east and poleward by the last lead time, having had no eastward motion.
+_DIED = -1  # Whether it was no longer tracked, or no longer tropical, at the last lead time.
 
 
 @jit
-def _means(moves: Floats) -> tuple[Indices, Floats]:
-    tracked, means = np.zeros(moves.shape[1], np.intp), np.zeros(moves.shape[1:])
-    for ahead in range(len(tracked)):
+def _counts_and_means(moves: Floats) -> tuple[Indices, Floats]:
+    """Return, for each lead time, the number of storms that were still tracked and their mean move."""
+    tracked = np.zeros(moves.shape[1], np.intp)
+    means = np.zeros(moves.shape[1:])
+    for lead in range(len(tracked)):
         east = north = 0.0
         for k in range(len(moves)):
-            if not np.isnan(moves[k, ahead, 0]):
-                tracked[ahead], east, north = tracked[ahead] + 1, east + moves[k, ahead, 0], north + moves[k, ahead, 1]
-        means[ahead, 0], means[ahead, 1] = east / tracked[ahead], north / tracked[ahead]
+            if not np.isnan(moves[k, lead, 0]):
+                tracked[lead] += 1
+                east += moves[k, lead, 0]
+                north += moves[k, lead, 1]
+        means[lead, 0] = east / tracked[lead]
+        means[lead, 1] = north / tracked[lead]
     return tracked, means
 
 
 class Precedents(NamedTuple):
-    """The best moments, best first, each of a different member."""
+    """The best matching moments, from the best on. Each belongs to a different reference storm.
+
+    Attributes
+    ----------
+    keys : list of str
+        The storms' keys.
+    times : list of float
+        The time of each storm's moment.
+    moves : ndarray of shape (precedents, len(AHEAD), 2)
+        The km east and north that each storm had moved by each lead time, or NaN if its track had ended.
+    recurved : int
+        The number of storms that recurved within 72 hours.
+    died : int
+        The number of storms that had ended, or were no longer tropical, after 72 hours.
+    """
 
     keys: list[str]
     times: list[float]
-    moves: Floats  # (precedent, each of AHEAD, km east and north)
+    moves: Floats
     recurved: int
     died: int
 
     def tracked(self) -> Indices:
-        """How many were still tracked at each of AHEAD."""
-        return _means(self.moves)[0]
+        """Return the number of storms that were still tracked at each lead time."""
+        return _counts_and_means(self.moves)[0]
 
     def mean_moves(self) -> Floats:
-        """Over those that were still tracked. NaN where none was."""
-        return _means(self.moves)[1]
+        """Return the mean move of the storms that were still tracked at each lead time, or NaN if none was."""
+        return _counts_and_means(self.moves)[1]
 
 
 def moments(path: Floats, tropical: NDArray[np.bool_]) -> Floats:
-    """A member's rows for the bank: each point that has a day behind it. `tropical` has an entry for each fix."""
-    stretches = cut_subtracks(path, SEGMENTS)
-    now, steps = stretches[:, POINT].astype(np.intp), path[:, EAST : NORTH + 1]
-    stretches[:, X : Z + 1] = unit_vectors(path[now, LAT : LON + 1])  # a moment is where its stretch ends
-    later = np.minimum(now[:, None] + np.arange(1, AHEAD[-1] + 1), len(path) - 1)
-    tracked = path[later, AGE] - path[now, AGE, None] == np.arange(1, AHEAD[-1] + 1)
-    coming = np.where(tracked[..., None], steps[later], np.nan)
-    pace, halves = (steps[now] + steps[now - 1]) / 2, coming[:, 1:] + coming[:, :-1]
-    poleward = halves[..., 1] * np.sign(path[now, LAT, None]) > 0
-    recurved = (pace[:, 0] <= 0) & ((halves[..., 0] > 0) & poleward).any(axis=1)
+    """Return a reference storm's rows for a `SubtrackIndex`, one for each point with 24 hours of path before it.
+
+    Parameters
+    ----------
+    path : ndarray
+        The storm's path, from `regular_path`.
+    tropical : ndarray of bool
+        Whether the storm was tropical or subtropical at each of its original fixes.
+    """
+    subtracks = cut_subtracks(path, SEGMENTS)
+    now = subtracks[:, POINT].astype(np.intp)
+    steps = path[:, EAST : NORTH + 1]
+    # A moment is located where its subtrack ends, instead of at the subtrack's centre.
+    subtracks[:, X : Z + 1] = unit_vectors(path[now, LAT : LON + 1])
+    leads = np.arange(1, AHEAD[-1] + 1)
+    later = np.minimum(now[:, None] + leads, len(path) - 1)
+    tracked = path[later, AGE] - path[now, AGE, None] == leads  # This is False after the track's end or a gap.
+    future_steps = np.where(tracked[..., None], steps[later], np.nan)
+    velocities = (steps[now] + steps[now - 1]) / 2
+    twelve_hour_moves = future_steps[:, 1:] + future_steps[:, :-1]
+    eastward = twelve_hour_moves[..., 0] > 0
+    poleward = twelve_hour_moves[..., 1] * np.sign(path[now, LAT, None]) > 0
+    recurved = (velocities[:, 0] <= 0) & (eastward & poleward).any(axis=1)
     died = ~(tracked[:, -1] & tropical[path[later[:, -1], FIX].astype(np.intp)])
-    moves = coming.cumsum(axis=1)[:, np.subtract(AHEAD, 1)].reshape(len(now), 2 * len(AHEAD))
-    return np.column_stack([stretches[:, :X], path[now, TIME], pace, moves, recurved, died, stretches[:, X:]])
+    moves = future_steps.cumsum(axis=1)[:, np.subtract(AHEAD, 1)].reshape(len(now), 2 * len(AHEAD))
+    return np.column_stack([subtracks[:, :X], path[now, TIME], velocities, moves, recurved, died, subtracks[:, X:]])
 
 
 @jit
-def _plain_costs(bank: Floats, rows: Indices, now: float, east: float, north: float) -> Floats:
-    """The part of each moment's cost that is its velocity and its time of year."""
+def _velocity_and_season_costs(bank: Floats, rows: Indices, now: float, east: float, north: float) -> Floats:
+    """Return the part of each moment's cost that comes from its velocity and its time of year."""
     costs = np.empty(len(rows))
     for k in range(len(rows)):
-        years = (bank[rows[k], _TIME] - now) / (86400 * _YEAR)
-        faster = sqrt((bank[rows[k], _EAST] - east) ** 2 + (bank[rows[k], _NORTH] - north) ** 2)
-        costs[k] = faster / _KM_A_COST + abs(years - np.rint(years)) * _YEAR / _DAYS_A_COST
+        row = rows[k]
+        years = (bank[row, _TIME] - now) / (86400 * _DAYS_PER_YEAR)
+        velocity_gap = sqrt((bank[row, _VELOCITY_EAST] - east) ** 2 + (bank[row, _VELOCITY_NORTH] - north) ** 2)
+        costs[k] = velocity_gap / _KM_PER_COST + abs(years - np.rint(years)) * _DAYS_PER_YEAR / _DAYS_PER_COST
     return costs
 
 
 def precedents(bank: SubtrackIndex, path: Floats, key: str) -> Precedents:
-    """For the end of a path of at least one step. One that is under a day old is matched without its shape."""
-    rows, members = bank.near(unit_vectors(path[-1:, LAT : LON + 1].copy())[0], NEAREST, key)
-    costs = _plain_costs(bank.rows, rows, path[-1, TIME], *velocity(path))
+    """Return the precedents for the end of a storm's path.
+
+    Parameters
+    ----------
+    bank : SubtrackIndex
+        The `moments` of the reference storms.
+    path : ndarray
+        The storm's path, from `recent_path`, with at least one step. A path of under 24 hours is matched without its
+        shape.
+    key : str
+        The storm's key, so that the storm cannot be its own precedent.
+    """
+    position = unit_vectors(path[-1:, LAT : LON + 1].copy())[0]
+    rows, references = bank.near(position, CANDIDATES, key)
+    costs = _velocity_and_season_costs(bank.rows, rows, path[-1, TIME], *velocity(path))
     if len(path) > SEGMENTS:
-        costs += bank.distances(cut_subtracks(path[-1 - SEGMENTS :], SEGMENTS, path[-2, TIME])[0], rows)
-    best = best_of_each(costs, members)
-    if len(best) > KEPT:
-        best = best[costs[best] <= np.partition(costs[best], KEPT - 1)[KEPT - 1]]
-    keys = [bank.keys[member] for member in members[best].tolist()]
-    chosen = sorted(zip(costs[best].tolist(), keys, rows[best].tolist(), strict=True))[:KEPT]
-    kept = bank.rows[[row for *_, row in chosen]]
+        last_day = cut_subtracks(path[-1 - SEGMENTS :], SEGMENTS, path[-2, TIME])[0]
+        costs += bank.distances(last_day, rows)
+    best = best_of_each(costs, references)
+    if len(best) > MAX_PRECEDENTS:  # This keeps any ties with the last precedent, and the keys decide those below.
+        cutoff = np.partition(costs[best], MAX_PRECEDENTS - 1)[MAX_PRECEDENTS - 1]
+        best = best[costs[best] <= cutoff]
+    keys = [bank.keys[reference] for reference in references[best].tolist()]
+    chosen = sorted(zip(costs[best].tolist(), keys, rows[best].tolist(), strict=True))[:MAX_PRECEDENTS]
+    chosen_rows = bank.rows[[row for _, _, row in chosen]]
     return Precedents(
-        keys=[one for _, one, _ in chosen],
-        times=kept[:, _TIME].tolist(),
-        moves=kept[:, _MOVES].copy().reshape(len(kept), len(AHEAD), 2),
-        recurved=int(kept[:, _RECURVED].sum()),
-        died=int(kept[:, _DIED].sum()),
+        keys=[chosen_key for _, chosen_key, _ in chosen],
+        times=chosen_rows[:, _TIME].tolist(),
+        moves=chosen_rows[:, _MOVES].copy().reshape(len(chosen_rows), len(AHEAD), 2),
+        recurved=int(chosen_rows[:, _RECURVED].sum()),
+        died=int(chosen_rows[:, _DIED].sum()),
     )
