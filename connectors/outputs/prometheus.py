@@ -1,4 +1,4 @@
-"""The metrics. Gauges are read from the daemon at scrape time, so none can go stale."""
+"""The Prometheus metrics. The gauges are read from the daemon at each scrape, so none of them can go stale."""
 
 import threading
 from collections import defaultdict
@@ -15,238 +15,324 @@ from stormdepth.connectors.feeds.freshness import FeedHealth, FeedState
 from stormdepth.connectors.transport import Batch
 from stormdepth.core.model import Event, Score, Status
 
-CURVE_SERIES = 500  # curves with series of their own
+CURVE_SERIES = 500  # At most this many curves have series of their own, which bounds the size of a scrape.
+# The values of the labels `reason` and `limit`.
 REASONS = ("malformed", "invalid", "too_large", "geometry", "limit", "lost", "internal", "group")
 LIMITS = ("groups", "live", "memory", "work")
-_RETIRED = 100  # groups that are gone, whose counters are still shown
+_MOST_RETIRED = 100  # The counters of this many groups that no longer exist are still exported.
+_SECONDS_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
 
 disable_created_metrics()
 
 
-class GroupFigures(NamedTuple):
-    """What the gauges show of one group. Whiskers and depths are by kind of depth."""
+class GroupValues(NamedTuple):
+    """The values of one group's gauges."""
 
     name: str
     references: int
-    budget: float
-    budgets: Mapping[str, float]  # by finding
-    history: int
+    budget: float  # The shape judge's.
+    budgets: Mapping[str, float]  # By finding, for each judge that is on.
+    history: int  # The number of references that are history.
     live: int
-    held: int
+    held_bytes: int
     warming: bool
+    # These three are by kind of depth, "amplitude" or "phase".
     whiskers: Mapping[str, float]
     median_depths: Mapping[str, float]
-    last_depths: Mapping[str, float]
+    last_depths: Mapping[str, float]  # The depths of the newest reference.
 
 
-class CurveFigures(NamedTuple):
-    """What the gauges show of one live or alerting curve."""
+class CurveValues(NamedTuple):
+    """The values of the gauges of one curve that is live or has an open alert."""
 
     score: Score
-    alerting: int
-    findings: Sequence[str]  # those of its episode
-    p_values: Mapping[str, float]  # by finding
-    position: tuple[float, float] | None
-    dormant: bool = False  # it is shown only so that its alert does not end
+    level: int  # The episode's level: 0 with no open alert, 1 for unusual and 2 for outlier.
+    findings: Sequence[str]  # The findings that keep the episode open.
+    p_values: Mapping[str, float]  # By finding.
+    position: tuple[float, float] | None  # The latitude and longitude of a track's last fix.
+    dormant: bool = False  # The storm has ended, and is exported only so that its Prometheus alert does not end.
+
+    @property
+    def labels(self) -> tuple[str, str]:
+        """The values of the labels `group` and `id`."""
+        return self.score.group, self.score.id
 
 
 @dataclass
-class Figures:
-    """What the gauges show. `curves` come in order of importance."""
+class GaugeValues:
+    """The values of all gauges at one scrape."""
 
-    groups: list[GroupFigures] = field(default_factory=list)
-    curves: list[CurveFigures] = field(default_factory=list)
-    sources: Mapping[str, bool] = field(default_factory=dict)
-    lag: Mapping[int, int] = field(default_factory=dict)
+    groups: list[GroupValues] = field(default_factory=list)
+    curves: list[CurveValues] = field(default_factory=list)  # The most urgent comes first.
+    sources: Mapping[str, bool] = field(default_factory=dict)  # Whether each source answers.
+    lag: Mapping[int, int] = field(default_factory=dict)  # By Kafka partition.
     feed: FeedHealth | None = None
     ready: bool = False
     last_message: float | None = None
 
 
-def _gauge(name: str, text: str, labels: str, rows: Iterable[tuple[object, ...]]) -> GaugeMetricFamily:
-    """Each row is the labels' values, then the sample's; a row whose sample is None is left out."""
-    family = GaugeMetricFamily(f"stormdepth_{name}", text, labels=labels.split())
-    for *values, sample in rows:
-        if isinstance(sample, int | float):
-            family.add_metric([str(value) for value in values], float(sample))
+def _gauge(name: str, help_text: str, labels: str, rows: Iterable[tuple[object, ...]]) -> GaugeMetricFamily:
+    """Return a gauge with one sample for each row.
+
+    `labels` holds the names of the labels, separated by spaces. A row holds the labels' values and then the sample's
+    value. A row whose value is None is left out.
+    """
+    family = GaugeMetricFamily(f"stormdepth_{name}", help_text, labels=labels.split())
+    for *label_values, value in rows:
+        if isinstance(value, int | float):
+            family.add_metric([str(label_value) for label_value in label_values], float(value))
     return family
 
 
-def _group_gauges(groups: list[GroupFigures]) -> Iterator[GaugeMetricFamily]:
-    yield _gauge("reference_curves", "Curves in the window.", "group", ((g.name, g.references) for g in groups))
-    yield _gauge("history_curves", "Those of them that are history.", "group", ((g.name, g.history) for g in groups))
+def _daemon_gauges(values: GaugeValues) -> Iterator[GaugeMetricFamily]:
+    yield _gauge("ready", "1 when /-/ready succeeds.", "", [(values.ready,)])
+    yield _gauge("source_up", "1 if the source answers.", "source", values.sources.items())
+    yield _gauge("consumer_lag_messages", "Offsets not yet committed.", "partition", values.lag.items())
+    yield _gauge("last_message_timestamp_seconds", "When a message was last handled.", "", [(values.last_message,)])
+    if feed := values.feed:
+        states = [(state, state == feed.state) for state in get_args(FeedState)]
+        yield _gauge("feed_state", "1 for the feed's present state.", "state", states)
+        yield _gauge("feed_last_success_timestamp_seconds", "When the feed last answered.", "", [(feed.last_success,)])
+        yield _gauge("feed_unreadable_files", "Files in the feed that cannot be read.", "", [(len(feed.unreadable),)])
+
+
+def _group_gauges(groups: list[GroupValues]) -> Iterator[GaugeMetricFamily]:
     yield _gauge(
-        "held_bytes", "What the window and the live curves count as.", "group", ((g.name, g.held) for g in groups)
+        "reference_curves",
+        "Reference curves in the group's window.",
+        "group",
+        ((group.name, group.references) for group in groups),
     )
-    yield _gauge("live_curves", "Curves that are still growing.", "group", ((g.name, g.live) for g in groups))
     yield _gauge(
-        "warming", "1 while the window is too small to score against.", "group", ((g.name, g.warming) for g in groups)
+        "history_curves",
+        "Reference curves in the group's window that were loaded as history.",
+        "group",
+        ((group.name, group.history) for group in groups),
     )
     yield _gauge(
-        "budget_ratio", "The share of curves expected to be unusual.", "group", ((g.name, g.budget) for g in groups)
+        "held_bytes",
+        "Estimated memory of the group's reference and live curves, as counted against --memory.",
+        "group",
+        ((group.name, group.held_bytes) for group in groups),
+    )
+    yield _gauge(
+        "live_curves",
+        "Curves that are still growing.",
+        "group",
+        ((group.name, group.live) for group in groups),
+    )
+    yield _gauge(
+        "warming",
+        "1 while the window is too small to score against.",
+        "group",
+        ((group.name, group.warming) for group in groups),
+    )
+    yield _gauge(
+        "budget_ratio",
+        "The shape judge's significance level: the share of curves expected to be unusual in shape.",
+        "group",
+        ((group.name, group.budget) for group in groups),
     )
     yield _gauge(
         "finding_budget_ratio",
-        "The share of curves expected to have a finding.",
+        "Each judge's significance level: the share of curves expected to have its finding.",
         "group finding",
-        ((g.name, *pair) for g in groups for pair in g.budgets.items()),
+        ((group.name, finding, budget) for group in groups for finding, budget in group.budgets.items()),
     )
-    for name, text, pick in (
-        ("whisker", "A curve whose depth is below this is an outlier.", "whiskers"),
-        ("median_depth", "The median depth in the window.", "median_depths"),
-        ("last_depth", "The depth of the newest curve in the window.", "last_depths"),
-    ):
-        yield _gauge(name, text, "group kind", ((g.name, *pair) for g in groups for pair in getattr(g, pick).items()))
+    yield _gauge(
+        "whisker",
+        "A curve whose depth is below this is an outlier.",
+        "group kind",
+        ((group.name, kind, whisker) for group in groups for kind, whisker in group.whiskers.items()),
+    )
+    yield _gauge(
+        "median_depth",
+        "The median depth in the window.",
+        "group kind",
+        ((group.name, kind, depth) for group in groups for kind, depth in group.median_depths.items()),
+    )
+    yield _gauge(
+        "last_depth",
+        "The depth of the newest curve in the window.",
+        "group kind",
+        ((group.name, kind, depth) for group in groups for kind, depth in group.last_depths.items()),
+    )
 
 
-def _within_the_cap(every: list[CurveFigures]) -> list[CurveFigures]:
-    """The groups take turns. Half of the cap is theirs in equal parts, and in the rest alerts come first."""
-    if len(every) <= CURVE_SERIES:
-        return every
-    by_group: dict[str, list[CurveFigures]] = defaultdict(list)
-    for curve in sorted(every, key=lambda curve: curve.dormant):
+def _choose_curves(curves: list[CurveValues]) -> list[CurveValues]:
+    """Return at most CURVE_SERIES curves, chosen so that one busy group cannot crowd out the others.
+
+    Half of the places are reserved for the groups in equal parts. The remaining places go first to curves with an
+    open alert, then to other live curves, and last to dormant storms. Within each class, the groups take turns.
+    """
+    if len(curves) <= CURVE_SERIES:
+        return curves
+    by_group: dict[str, list[CurveValues]] = defaultdict(list)
+    for curve in sorted(curves, key=lambda curve: curve.dormant):
         by_group[curve.score.group].append(curve)
-    assured = CURVE_SERIES // (2 * len(by_group))
-    turns = [(turn, curve) for curves in by_group.values() for turn, curve in enumerate(curves)]
-    turns.sort(key=lambda one: (one[0] >= assured and (2 if one[1].dormant else not one[1].alerting), one[0]))
-    return [curve for _, curve in turns[:CURVE_SERIES]]
+    reserved_per_group = CURVE_SERIES // (2 * len(by_group))
+
+    def priority(candidate: tuple[int, CurveValues]) -> tuple[int, int]:
+        turn, curve = candidate
+        if turn < reserved_per_group:
+            return 0, turn
+        if curve.dormant:
+            return 2, turn
+        return (0 if curve.level else 1), turn
+
+    candidates = [candidate for group_curves in by_group.values() for candidate in enumerate(group_curves)]
+    candidates.sort(key=priority)
+    return [curve for _, curve in candidates[:CURVE_SERIES]]
 
 
-def _curve_gauges(every: list[CurveFigures]) -> Iterator[GaugeMetricFamily]:
-    curves = [((curve.score.group, curve.score.id), curve) for curve in _within_the_cap(every)]
-    awake = [(key, curve) for key, curve in curves if not curve.dormant]
-    omitted = sum(not curve.dormant for curve in every) - len(awake)
-    yield _gauge("curve_series_omitted", "Live or alerting curves left out, over the cap.", "", [(omitted,)])
+def _curve_gauges(all_curves: list[CurveValues]) -> Iterator[GaugeMetricFamily]:
+    """Yield the gauges of single curves. A dormant storm has only the gauges that the alerting rules need."""
+    curves = _choose_curves(all_curves)
+    active = [curve for curve in curves if not curve.dormant]
+    omitted = sum(not curve.dormant for curve in all_curves) - len(active)
+    yield _gauge(
+        "curve_series_omitted",
+        "Live or alerting curves that have no series, because the limit on such series is reached.",
+        "",
+        [(omitted,)],
+    )
     yield _gauge(
         "curve_dormant",
         "1 for a storm that has ended, whose alert is kept open in case it revives.",
         "group id",
-        ((*key, 1) for key, c in curves if c.dormant),
+        ((*curve.labels, 1) for curve in curves if curve.dormant),
     )
     yield _gauge(
-        "curve_info", "A curve's name.", "group id name", ((*key, c.score.name or key[1], 1) for key, c in curves)
+        "curve_info",
+        "A curve's name.",
+        "group id name",
+        ((*curve.labels, curve.score.name or curve.score.id, 1) for curve in curves),
     )
     yield _gauge(
         "curve_depth",
         "A curve's depth when it was last scored.",
         "group id kind",
-        ((*key, kind, getattr(c.score, f"{kind}_depth")) for key, c in awake for kind in ("amplitude", "phase")),
+        (
+            (*curve.labels, kind, depth)
+            for curve in active
+            for kind, depth in (("amplitude", curve.score.amplitude_depth), ("phase", curve.score.phase_depth))
+        ),
     )
     yield _gauge(
         "curve_alerting",
-        "The episode: 0, 1 for unusual, 2 for outlier.",
+        "The level of the curve's open alert: 0 for none, 1 for unusual, 2 for outlier.",
         "group id",
-        ((*key, c.alerting) for key, c in curves),
+        ((*curve.labels, curve.level) for curve in curves),
     )
     yield _gauge(
         "curve_finding",
-        "1 while the finding is part of the episode.",
+        "1 while this judge's finding keeps the curve's alert open.",
         "group id finding",
-        ((*key, finding, 1) for key, c in curves for finding in c.findings),
+        ((*curve.labels, finding, 1) for curve in curves for finding in curve.findings),
     )
     yield _gauge(
         "curve_p_value",
-        "The share of references at least as isolated.",
+        "The shape judge's p-value: the share of references at least as far from their nearest neighbours.",
         "group id",
-        ((*key, c.score.p_value) for key, c in curves),
+        ((*curve.labels, curve.score.p_value) for curve in curves),
     )
     yield _gauge(
         "curve_finding_p_value",
         "Each judge's p-value for the curve at its last score.",
         "group id finding",
-        ((*key, *pair) for key, c in awake for pair in c.p_values.items()),
+        ((*curve.labels, finding, p_value) for curve in active for finding, p_value in curve.p_values.items()),
     )
-    for axis, name in enumerate(("latitude", "longitude")):
-        rows = ((*key, curve.position[axis]) for key, curve in awake if curve.position)
-        yield _gauge(f"curve_{name}_degrees", f"The {name} of a track's last fix.", "group id", rows)
+    for index, coordinate in enumerate(("latitude", "longitude")):
+        yield _gauge(
+            f"curve_{coordinate}_degrees",
+            f"The {coordinate} of a track's last fix.",
+            "group id",
+            ((*curve.labels, curve.position[index]) for curve in active if curve.position),
+        )
 
 
-class _Gauges(Collector):
-    """Turns the daemon's figures into gauges at each scrape."""
+class _GaugeCollector(Collector):
+    """Read the daemon's values at each scrape, and turn them into gauges."""
 
-    def __init__(self, read: Callable[[], Figures]) -> None:
-        self._read, self._version = read, version("stormdepth")
+    def __init__(self, read_values: Callable[[], GaugeValues]) -> None:
+        self._read_values = read_values
+        self._version = version("stormdepth")
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        now = self._read()
+        values = self._read_values()
         yield _gauge("build_info", "The running release.", "version", [(self._version, 1)])
-        yield _gauge("ready", "1 when /-/ready succeeds.", "", [(now.ready,)])
-        yield _gauge("source_up", "1 if the source answers.", "source", now.sources.items())
-        yield _gauge("consumer_lag_messages", "Offsets not yet committed.", "partition", now.lag.items())
-        yield _gauge("last_message_timestamp_seconds", "When a message was last handled.", "", [(now.last_message,)])
-        if feed := now.feed:
-            yield _gauge(
-                "feed_state",
-                "1 for the feed's present state.",
-                "state",
-                ((s, s == feed.state) for s in get_args(FeedState)),
-            )
-            yield _gauge(
-                "feed_last_success_timestamp_seconds", "When the feed last answered.", "", [(feed.last_success,)]
-            )
-            yield _gauge(
-                "feed_unreadable_files", "Files in the feed that cannot be read.", "", [(len(feed.unreadable),)]
-            )
-        yield from _group_gauges(now.groups)
-        yield from _curve_gauges(now.curves)
+        yield from _daemon_gauges(values)
+        yield from _group_gauges(values.groups)
+        yield from _curve_gauges(values.curves)
 
 
 class Metrics:
-    """Counters count what has been committed."""
+    """One daemon's registry and counters. `read_values` is called at each scrape for the values of the gauges."""
 
-    def __init__(self, read: Callable[[], Figures]) -> None:
+    def __init__(self, read_values: Callable[[], GaugeValues]) -> None:
         self.registry = CollectorRegistry()
-        self.registry.register(_Gauges(read))
+        self.registry.register(_GaugeCollector(read_values))
         ProcessCollector(registry=self.registry)
 
-        def counter(name: str, text: str, *labels: str) -> Counter:
-            return Counter(f"stormdepth_{name}", text, labels, registry=self.registry)
+        def counter(name: str, help_text: str, *labels: str) -> Counter:
+            return Counter(f"stormdepth_{name}", help_text, labels, registry=self.registry)
 
-        self._curves = counter("curves", "Scores given.", "group", "status")
-        self._alerts = counter("alerts", "Alerts given.", "group", "event")
+        self._scores = counter("curves", "Scores committed, by status.", "group", "status")
+        self._alerts = counter("alerts", "Alerts raised, escalated or withdrawn.", "group", "event")
         self._rejected = counter("rejected", "Messages refused.", "reason")
-        self.finals = counter("finished_curves", "Curves that were judged as they finished.", "group")
+        self.finished_curves = counter("finished_curves", "Curves that were judged as they finished.", "group")
         self.drifts = counter("drifts", "Times that a group's normal shape was seen to move.", "group")
-        self.displaced = counter("history_displaced", "History that other curves have pushed out.", "group")
-        self.refusals = counter("refusals", "Sound messages that were over a limit.", "group", "limit")
+        self.history_displaced = counter(
+            "history_displaced", "Curves loaded as history that newer curves have pushed out of the window.", "group"
+        )
+        self.refusals = counter("refusals", "Valid messages refused because a limit was reached.", "group", "limit")
         self.group_seconds = counter("group_scoring_seconds", "Time spent on a group's messages.", "group")
-        self.distances = counter("distances", "Pairs aligned, to score a curve or to restore a window.")
+        self.distances = counter("distances", "Pairs of curves aligned, to score a curve or to restore a window.")
         self.published = counter("published", "Messages sent to Kafka by a publisher.")
         self.store_failures = counter("store_failures", "Restores and commits that failed, and were tried again.")
-        buckets = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
-        self.seconds = Histogram(
-            "stormdepth_scoring_seconds", "Time to score one message.", registry=self.registry, buckets=buckets
+        self.scoring_seconds = Histogram(
+            "stormdepth_scoring_seconds", "Time to score one message.", registry=self.registry, buckets=_SECONDS_BUCKETS
         )
-        self._retired: dict[str, None] = {}
+        self._retired_groups: dict[str, None] = {}  # This is an ordered set, with the oldest first.
         self._lock = threading.Lock()
         for reason in REASONS:
             self._rejected.labels(reason)
 
     def _series_of(self, group: str) -> Iterator[tuple[Counter, tuple[str, ...]]]:
-        yield from ((self._curves, (group, status)) for status in get_args(Status))
-        yield from ((self._alerts, (group, event)) for event in get_args(Event))
-        yield from ((self.refusals, (group, limit)) for limit in LIMITS)
-        yield from ((one, (group,)) for one in (self.finals, self.drifts, self.displaced, self.group_seconds))
+        """Yield the counter and the label values of each series that belongs to a group."""
+        for status in get_args(Status):
+            yield self._scores, (group, status)
+        for event in get_args(Event):
+            yield self._alerts, (group, event)
+        for limit in LIMITS:
+            yield self.refusals, (group, limit)
+        for counter in (self.finished_curves, self.drifts, self.history_displaced, self.group_seconds):
+            yield counter, (group,)
 
     def start_group(self, group: str) -> None:
-        """Show a group's counters at zero, since Prometheus cannot see a rise from nothing."""
+        """Export a new group's counters at zero, because Prometheus cannot see the increase that creates a series."""
         with self._lock:
-            self._retired.pop(group, None)
+            self._retired_groups.pop(group, None)
         for counter, labels in self._series_of(group):
             counter.labels(*labels)
 
     def retire_group(self, group: str) -> None:
-        """Its counters stay until many more groups have gone, so that their last rise is seen."""
+        """Note that a group no longer exists.
+
+        Its counters are removed only after many more groups have gone, so that Prometheus sees their last increase.
+        """
         with self._lock:
-            self._retired[group] = None
-            if len(self._retired) > _RETIRED:
-                del self._retired[oldest := next(iter(self._retired))]
+            self._retired_groups[group] = None
+            if len(self._retired_groups) > _MOST_RETIRED:
+                oldest = next(iter(self._retired_groups))
+                del self._retired_groups[oldest]
                 for counter, labels in self._series_of(oldest):
                     counter.remove(*labels)
 
     def count(self, batch: Batch) -> None:
+        """Count the scores, alerts and rejections of a batch that has been committed."""
         for score in batch.scores:
-            self._curves.labels(score.group, score.status).inc()
+            self._scores.labels(score.group, score.status).inc()
         for alert in batch.alerts:
             self._alerts.labels(alert.group, alert.event).inc()
         for rejection in batch.rejections:

@@ -1,1 +1,1 @@
-"""Maps and plots, as shapes that the page's templates write out in SVG."""
+"""Maps and plots. Each is built as a `Canvas` of paths and texts, which the page's templates write out as SVG."""

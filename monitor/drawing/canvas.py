@@ -1,4 +1,7 @@
-"""A drawing in SVG's units: axes, paths and labels that keep clear of each other. `figure.html` writes it out."""
+"""Lay out one figure in SVG units: its axes, its paths, and labels that do not overlap.
+
+The template `figure.html` writes a canvas out. A `style` is always one or more CSS classes from `style.css`.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -10,12 +13,22 @@ import numpy as np
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.times import to_datetime
 
-Range = tuple[float, float]
+Range = tuple[float, float]  # The lowest and the highest value of an axis.
+Ticks = Sequence[tuple[float, str]]  # The value and the label of each tick.
 
-Ticks = Sequence[tuple[float, str]]
+# Text is largest, relative to its figure, on a phone. It is laid out at that size, so it overlaps on no screen.
+# These three are in multiples of the font size.
+_FIGURE_WIDTH = 26
+_LETTER_WIDTH = 0.62
+_LINE_HEIGHT = 1.25
 
-# Text is laid out at the largest size that it is shown at, which is on a phone. So it overlaps at no width.
-_LETTERS_ACROSS, _LETTER, _LINE = 26, 0.62, 1.25  # a figure's width, then a letter's and a line's, in font sizes
+_LONGEST_LABEL = 18  # In characters.
+_LONGEST_AXIS_TITLE = 32  # In characters.
+_SHARE_BEFORE_ANCHOR = {"start": 0, "middle": 0.5, "end": 1}  # How much of a text lies to the left of its x.
+_DAY = 86400  # In seconds.
+_LATEST_DATE = 6e10  # No tick lies more seconds than this from 1970, so that each can be written as a date.
+
+# The outline of each style of marker, relative to its centre: a circle, a diamond, a triangle and a small circle.
 _MARKERS = {
     "normal": "m-5,0a5,5 0 1 0 10,0a5,5 0 1 0 -10,0",
     "unusual": "m0,-8l7,8l-7,8l-7,-8z",
@@ -25,16 +38,16 @@ _MARKERS = {
 
 
 class Shape(NamedTuple):
-    """One SVG path."""
+    """One SVG path element."""
 
     path: str
     style: str
     link: str | None = None
-    title: str | None = None
+    title: str | None = None  # The tooltip.
 
 
 class Text(NamedTuple):
-    """One SVG text."""
+    """One SVG text element."""
 
     x: float
     y: float
@@ -43,142 +56,204 @@ class Text(NamedTuple):
     link: str | None = None
 
 
-def round_numbers(low: float, high: float, count: int = 5) -> list[float]:
-    rough = (high - low) / count
-    power = 10.0 ** math.floor(math.log10(rough))
-    step = power * next(size for size in (1, 2, 5, 10) if size * power >= rough * 0.999)
-    return [step * k for k in range(math.ceil(low / step), math.floor(high / step) + 1)]
-
-
-def padded(values: Iterable[float], share: float = 0.06) -> Range:
-    numbers = list(values) or [0.0]
-    low, high = min(numbers), max(numbers)
-    room = max((high - low) * share, 1e-9 * max(abs(low), abs(high)), 1e-200) if high > low else max(abs(low), 1) * 0.05
-    return low - room, high + room
-
-
 @dataclass
 class Canvas:
-    """One figure. It takes points in the data's units, within the ranges `x` and `y`."""
+    """One figure. Its drawing methods take points in the data's units, within the ranges `x` and `y`."""
 
-    title: str  # what a screen reader says
+    title: str  # What a screen reader says.
     width: float
     height: float
     x: Range
     y: Range
-    left: float = 0  # margins, for the axes' labels
-    bottom: float = 0
+    left: float = 0  # The margin for the labels of the y axis.
+    bottom: float = 0  # The margin for the labels of the x axis.
     style: str = ""
-    shapes: list[Shape] = field(default_factory=list)
+    shapes: list[Shape] = field(default_factory=list)  # Later shapes are drawn on top of earlier ones.
     texts: list[Text] = field(default_factory=list)
-    key: list[tuple[str, str]] = field(default_factory=list)  # a style of line, and what it stands for
-    _taken: list[tuple[float, float, float]] = field(default_factory=list)
+    key: list[tuple[str, str]] = field(default_factory=list)  # Each style of line, with what it stands for.
+    # The left end, the right end and the y of each text so far.
+    _occupied: list[tuple[float, float, float]] = field(default_factory=list)
 
     @property
-    def font(self) -> float:
-        return self.width / _LETTERS_ACROSS
+    def font_size(self) -> float:
+        return self.width / _FIGURE_WIDTH
+
+    @property
+    def line_height(self) -> float:
+        return _LINE_HEIGHT * self.font_size
 
     def project(self, points: Floats) -> Floats:
-        origin, size = np.array([self.x[0], self.y[0]]), np.array([self.x[1] - self.x[0], self.y[1] - self.y[0]])
-        room = np.array([self.width - self.left, self.bottom - self.height])
-        return np.asarray((np.asarray(points, float) - origin) / size * room + [self.left, self.height - self.bottom])
+        """Convert one point, or rows of points, from the data's units to SVG units, in which y runs downwards."""
+        data_origin = np.array([self.x[0], self.y[0]])
+        data_size = np.array([self.x[1] - self.x[0], self.y[1] - self.y[0]])
+        svg_origin = [self.left, self.height - self.bottom]
+        svg_size = np.array([self.width - self.left, self.bottom - self.height])
+        return np.asarray((np.asarray(points, float) - data_origin) / data_size * svg_size + svg_origin)
 
     def path(self, points: Floats) -> str:
-        return (
-            "M" + ("%.1f,%.1f " * len(points))[:-1] % tuple(self.project(points).ravel().tolist())
-            if len(points)
-            else ""
-        )
+        """Return the SVG path of a line through some points."""
+        if not len(points):
+            return ""
+        # One format string for the whole line is much quicker than formatting each point.
+        template = " ".join(["%.1f,%.1f"] * len(points))
+        return "M" + template % tuple(self.project(points).ravel().tolist())
 
     def lines(self, lines: Iterable[Floats], style: str, link: str | None = None, title: str | None = None) -> None:
+        """Draw several lines as one shape."""
         if path := "".join(map(self.path, lines)):
             self.shapes.append(Shape(path, style, link, title))
 
-    def rule(self, style: str, x: float | None = None, y: float | None = None) -> None:
-        ends = [[x, self.y[0]], [x, self.y[1]]] if y is None else [[self.x[0], y], [self.x[1], y]]
-        self.lines([np.array(ends, float)], style)
+    def vertical_line(self, x: float, style: str) -> None:
+        self.lines([np.array([[x, self.y[0]], [x, self.y[1]]], float)], style)
+
+    def horizontal_line(self, y: float, style: str) -> None:
+        self.lines([np.array([[self.x[0], y], [self.x[1], y]], float)], style)
 
     def dots(self, points: Floats, style: str) -> None:
+        """Draw a dot at each point, as a line of no length with round ends."""
         if len(points):
-            self.shapes.append(
-                Shape("".join(f"M{x:.1f},{y:.1f}h0" for x, y in self.project(points).tolist()), f"dots {style}")
-            )
+            path = "".join(f"M{x:.1f},{y:.1f}h0" for x, y in self.project(points).tolist())
+            self.shapes.append(Shape(path, f"dots {style}"))
 
     def marker(self, point: Floats, style: str, link: str | None = None, title: str | None = None) -> None:
-        """Its shape tells the status, so that colour need not."""
+        """Draw a marker. Each status has its own outline, so that no reader depends on colour."""
         outline = _MARKERS.get(style, _MARKERS["normal"])
         x, y = self.project(point).tolist()
         self.shapes.append(Shape(f"M{x:.1f},{y:.1f}{outline}", f"marker {style}", link, title))
 
-    def _write(self, x: float, y: float, text: str, anchor: str, style: str, link: str | None = None) -> bool:
-        """Write with the middle of the line at `y`, unless that would leave the figure or touch other text."""
-        size, line = _LETTER * self.font * len(text), _LINE * self.font
-        start = x - size * {"start": 0, "middle": 0.5, "end": 1}[anchor]
-        if not (start >= -1 and start + size <= self.width + 1 and 0.4 * line <= min(y, self.height - y)):
-            return False
-        gap = 0.3 * self.font
-        if any(
-            abs(y - row) < line - 0.1 and start < end + gap and begin < start + size + gap
-            for begin, end, row in self._taken
-        ):
-            return False
-        self._taken.append((start, start + size, y))
-        self.texts.append(Text(round(x, 1), round(y, 1), text, f"{anchor} {style}", link))
-        return True
+    def label(self, point: Floats, text: str, style: str, link: str | None = None, prefer_left: bool = False) -> None:
+        """Write beside a point, in the nearest free spot. If no spot is free, write nothing.
 
-    def label(self, point: Floats, text: str, style: str, link: str | None = None, leftward: bool = False) -> None:
-        """Write beside a point, in the first free spot. With none, the marker's tooltip has to do."""
-        text = text if len(text) <= 18 else text[:17] + "…"
+        A label that has to go above or below its point is joined to the point by a line.
+        """
+        text = shortened(text, _LONGEST_LABEL)
         x, y = self.project(point).tolist()
-        for down in (0, -1, 1, -2, 2):
-            for side, anchor in ((1, "start"), (-1, "end"))[:: -1 if leftward else 1]:
-                at = y + down * _LINE * self.font
-                if at < self.height - self.bottom and self._write(
-                    x + 13 * side, at, text, anchor, f"label {style}", link
-                ):
-                    if down:
-                        self.shapes.append(Shape(f"M{x:.1f},{y:.1f}L{x + 11 * side:.1f},{at:.1f}", f"leader {style}"))
+        sides = [(1, "start"), (-1, "end")]
+        if prefer_left:
+            sides.reverse()
+        for lines_down in (0, -1, 1, -2, 2):
+            text_y = y + lines_down * _LINE_HEIGHT * self.font_size
+            if text_y >= self.height - self.bottom:
+                continue
+            for direction, anchor in sides:
+                if self._write(x + 13 * direction, text_y, text, anchor, f"label {style}", link):
+                    if lines_down:
+                        leader = f"M{x:.1f},{y:.1f}L{x + 11 * direction:.1f},{text_y:.1f}"
+                        self.shapes.append(Shape(leader, f"leader {style}"))
                     return
 
     def heading(self, y: float, text: str, style: str) -> None:
-        """Write at the left, just under a height."""
-        at = float(self.project(np.array([self.x[0], y]))[1]) + _LINE * self.font / 2
-        self._write(self.left + 4, at, text[: int(_LETTERS_ACROSS / _LETTER)], "start", style)
+        """Write at the left edge, just below the height `y`."""
+        text_y = self._svg_y(y) + self.line_height / 2
+        letters_that_fit = int(_FIGURE_WIDTH / _LETTER_WIDTH)
+        self._write(self.left + 4, text_y, text[:letters_that_fit], "start", style)
 
-    def grid(self, xs: Ticks, ys: Ticks) -> None:
-        """Lines with their labels, in the margins if there are any. A label with no room is left out."""
-        line = _LINE * self.font
-        for value, text in xs:
-            self.rule("grid", x=value)
-            at = float(self.project(np.array([value, self.y[0]]))[0])
-            self._write(at, self.height - (self.bottom or line * 0.92) + line / 2, text, "middle", "tick")
-        for value, text in ys:
-            self.rule("grid", y=value)
-            at = float(self.project(np.array([self.x[0], value]))[1])
-            self._write(self.left - 6 if self.left else 6, at, text, "end" if self.left else "start", "tick")
+    def grid(self, x_ticks: Ticks, y_ticks: Ticks) -> None:
+        """Draw grid lines. Their labels go in the margins, or else just inside the edges, wherever there is room."""
+        label_y = self.height - (self.bottom or self.line_height * 0.92) + self.line_height / 2
+        for value, text in x_ticks:
+            self.vertical_line(value, "grid")
+            self._write(self._svg_x(value), label_y, text, "middle", "tick")
+        for value, text in y_ticks:
+            self.horizontal_line(value, "grid")
+            if self.left:
+                self._write(self.left - 6, self._svg_y(value), text, "end", "tick")
+            else:
+                self._write(6, self._svg_y(value), text, "start", "tick")
 
-    def axes(self, xs: Ticks, ys: Ticks, x_title: str = "", y_title: str = "") -> None:
-        """Make margins that fit, and a grid. It comes before any drawing."""
-        line = _LINE * self.font
-        self.left = max((_LETTER * self.font * len(text) + 7 for _, text in ys), default=0)
-        self.bottom = line * (1 + bool(x_title))
+    def axes(self, x_ticks: Ticks, y_ticks: Ticks, x_title: str = "", y_title: str = "") -> None:
+        """Set margins that fit the labels, and draw the grid. Call this first, because the margins move every point."""
+        self.left = max((self._text_width(text) + 7 for _, text in y_ticks), default=0)
+        self.bottom = self.line_height * (2 if x_title else 1)
         if x_title:
-            self._write((self.left + self.width) / 2, self.height - line / 2, x_title[:32], "middle", "tick")
-        self.grid(xs, ys)
+            middle = (self.left + self.width) / 2
+            self._write(middle, self.height - self.line_height / 2, x_title[:_LONGEST_AXIS_TITLE], "middle", "tick")
+        self.grid(x_ticks, y_ticks)
         if y_title:
-            self._write(self.left + 6, line / 2, y_title[:32], "start", "tick")
+            self._write(self.left + 6, self.line_height / 2, y_title[:_LONGEST_AXIS_TITLE], "start", "tick")
+
+    def _svg_x(self, x: float) -> float:
+        return float(self.project(np.array([x, self.y[0]]))[0])
+
+    def _svg_y(self, y: float) -> float:
+        return float(self.project(np.array([self.x[0], y]))[1])
+
+    def _text_width(self, text: str) -> float:
+        return _LETTER_WIDTH * self.font_size * len(text)
+
+    def _write(self, x: float, y: float, text: str, anchor: str, style: str, link: str | None = None) -> bool:
+        """Add a text at (x, y) in SVG units, where y is the middle of the line.
+
+        Return False, and add nothing, if the text would leave the figure or touch another text.
+        """
+        width = self._text_width(text)
+        left = x - width * _SHARE_BEFORE_ANCHOR[anchor]
+        right = left + width
+        line_height = self.line_height
+        fits_across = left >= -1 and right <= self.width + 1
+        fits_vertically = min(y, self.height - y) >= 0.4 * line_height
+        if not (fits_across and fits_vertically):
+            return False
+        gap = 0.3 * self.font_size
+        for other_left, other_right, other_y in self._occupied:
+            if abs(y - other_y) < line_height - 0.1 and left < other_right + gap and other_left < right + gap:
+                return False
+        self._occupied.append((left, right, y))
+        self.texts.append(Text(round(x, 1), round(y, 1), text, f"{anchor} {style}", link))
+        return True
 
 
-def numbered(span: Range, count: int = 5) -> list[tuple[float, str]]:
-    return [(value, f"{value:.6g}") for value in round_numbers(*span, count)]
+def shortened(text: str, longest: int) -> str:
+    """Return the text, cut with an ellipsis if it has more than `longest` characters."""
+    return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
-def timed(span: Range, dated: bool) -> list[tuple[float, str]]:
-    """Ticks for times, which for dates are whole days, or hours if the span is short."""
+def stride_for(count: int, most: int) -> int:
+    """Return the smallest step for a slice that keeps no more than `most` of `count` items.
+
+    >>> stride_for(0, 300), stride_for(300, 300), stride_for(301, 300)
+    (1, 1, 2)
+    """
+    return max(math.ceil(count / most), 1)
+
+
+def padded_range(values: Iterable[float], share: float = 0.06) -> Range:
+    """Return the range of some values, widened at each end by a share of its length. It is never empty."""
+    numbers = list(values) or [0.0]
+    low = min(numbers)
+    high = max(numbers)
+    if high > low:
+        # The two lower bounds keep the range wide enough for floating-point arithmetic.
+        padding = max((high - low) * share, 1e-9 * max(abs(low), abs(high)), 1e-200)
+    else:
+        padding = max(abs(low), 1) * 0.05
+    return low - padding, high + padding
+
+
+def _round_numbers(low: float, high: float, count: int) -> list[float]:
+    """Return about `count` evenly spaced numbers in a range, at a step of 1, 2 or 5 times a power of ten."""
+    least_step = (high - low) / count
+    power = 10.0 ** math.floor(math.log10(least_step))
+    step = power * next(factor for factor in (1, 2, 5, 10) if factor * power >= least_step * 0.999)
+    return [step * multiple for multiple in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+
+def number_ticks(span: Range, count: int = 5) -> Ticks:
+    """Return about `count` ticks at round numbers."""
+    return [(value, f"{value:.6g}") for value in _round_numbers(*span, count)]
+
+
+def time_ticks(span: Range, dated: bool) -> Ticks:
+    """Return ticks for a time axis. Dates get whole days, or hours if the span is no more than two days."""
     if not dated:
-        return numbered(span, 3)
-    unit = 86400 if span[1] - span[0] > 2 * 86400 else 21600
-    ticks = [unit * at for at in round_numbers(span[0] / unit, span[1] / unit, 4) if abs(unit * at) < 6e10]
-    return [
-        (at, f"{day.day} {day:%b}" if at % 86400 == 0 else f"{day:%H:%M}") for at in ticks for day in [to_datetime(at)]
-    ]
+        return number_ticks(span, 3)
+    start, end = span
+    unit = _DAY if end - start > 2 * _DAY else _DAY // 4
+    ticks = []
+    for multiple in _round_numbers(start / unit, end / unit, 4):
+        seconds = unit * multiple
+        if abs(seconds) < _LATEST_DATE:
+            moment = to_datetime(seconds)
+            is_midnight = seconds % _DAY == 0
+            ticks.append((seconds, f"{moment.day} {moment:%b}" if is_midnight else f"{moment:%H:%M}"))
+    return ticks

@@ -1,4 +1,4 @@
-"""A storm as lines on the globe, for its map and for its downloads."""
+"""Describe a storm as geographic features, which are lines on the globe, for its map and its GeoJSON and KML."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from stormdepth.core.storms.precedents import AHEAD
 from stormdepth.core.storms.subtracks import AGE, EAST, NORTH, STEP, TIME, regular_path, walk
 from stormdepth.monitor import words
 from stormdepth.monitor.judges import JUDGES
-from stormdepth.monitor.judges.outlook import OutlookNote, future_fixes
+from stormdepth.monitor.judges.outlook import OutlookJudge, OutlookNote, future_fixes
 from stormdepth.monitor.judges.reporting import judge_scores
 from stormdepth.monitor.judges.shape import ShapeJudge
 from stormdepth.monitor.scoring.group import GroupView
@@ -27,26 +27,12 @@ class FindingInterval(NamedTuple):
     start: Time
     end: Time
 
-
-def track(curve: Curve, score: Score | None) -> Feature:
-    facts: dict[str, object] = {"id": curve.id, "group": curve.group}
-    if score:
-        facts |= {name: getattr(score, name) for name in ("final", "time", "status", "p_value", "amplitude_depth")}
-        facts |= {"findings": ";".join(score.findings), "wind": score.wind, "stage": score.stage}
-        for judge in JUDGES:
-            if judge is not ShapeJudge:  # The shape judge's p-value is the plain `p_value` above.
-                result = judge.read(score)
-                facts[f"{judge.finding}_p_value"] = result.p_value if result else None
-        facts["manoeuvre"], facts["summary"] = score.motion and score.motion.manoeuvre, score.summary
-    lists = {f"{name}s": part for name, part in as_lists(curve.channels).items()} if curve.channels else {}
-    lists["times"] = [curve.time(time) for time in curve.samples.times.tolist()]
-    return Feature("track", curve.name or curve.id, curve.samples.values, facts, lists if curve.timed else {})
-
-
-def between(times: Floats, start: Time, end: Time) -> slice:
-    """The samples that cover a span."""
-    first = int(np.searchsorted(times, words.seconds_of(start), "right")) - 1
-    return slice(max(first, 0), int(np.searchsorted(times, words.seconds_of(end))) + 1)
+    def samples_of(self, curve: Curve) -> slice:
+        """Return the slice of the curve's samples that covers this interval."""
+        times = curve.samples.times
+        first = int(np.searchsorted(times, words.seconds_of(self.start), "right")) - 1
+        last = int(np.searchsorted(times, words.seconds_of(self.end)))
+        return slice(max(first, 0), last + 1)
 
 
 def finding_intervals(score: Score | None) -> list[FindingInterval]:
@@ -63,43 +49,97 @@ def finding_intervals(score: Score | None) -> list[FindingInterval]:
     ]
 
 
-def _odd_stretches(curve: Curve, score: Score) -> Iterator[Feature]:
-    for part in finding_intervals(score):
-        fixes = curve.samples.values[between(curve.samples.times, part.start, part.end)]
-        yield Feature(
-            "odd stretch", part.finding, fixes, {"finding": part.finding, "start": part.start, "end": part.end}
-        )
+def of_storm(view: GroupView, entry: Entry) -> list[Feature]:
+    """Return a storm's track, and then the intervals of its findings, its precedents and its forecast."""
+    curve = entry.curve
+    score = entry.score
+    if not len(curve.samples.times):
+        return []
+    features = [track(curve, score)]
+    if score:
+        features += _intervals(curve, score)
+        features += _precedents(view, curve, score)
+        features += _forecast_tracks(entry)
+    return features
+
+
+def track(curve: Curve, score: Score | None) -> Feature:
+    """Return the observed track, with the main fields of its score as properties."""
+    properties: dict[str, object] = {"id": curve.id, "group": curve.group}
+    if score:
+        properties |= _score_properties(score)
+    per_fix = {}
+    if curve.timed:
+        if curve.channels:
+            per_fix = {f"{attribute}s": values for attribute, values in as_lists(curve.channels).items()}
+        per_fix["times"] = [curve.time(time) for time in curve.samples.times.tolist()]
+    return Feature("track", curve.name or curve.id, curve.samples.values, properties, per_fix)
+
+
+def _score_properties(score: Score) -> dict[str, object]:
+    properties: dict[str, object] = {
+        "final": score.final,
+        "time": score.time,
+        "status": score.status,
+        "p_value": score.p_value,
+        "amplitude_depth": score.amplitude_depth,
+        "findings": ";".join(score.findings),
+        "wind": score.wind,
+        "stage": score.stage,
+    }
+    for judge in JUDGES:
+        if judge is not ShapeJudge:  # The shape judge's p-value is the plain `p_value` above.
+            result = judge.read(score)
+            properties[f"{judge.finding}_p_value"] = result.p_value if result else None
+    properties["manoeuvre"] = score.motion.manoeuvre if score.motion else None
+    properties["summary"] = score.summary
+    return properties
+
+
+def _intervals(curve: Curve, score: Score) -> Iterator[Feature]:
+    for interval in finding_intervals(score):
+        fixes = curve.samples.values[interval.samples_of(curve)]
+        properties = {"finding": interval.finding, "start": interval.start, "end": interval.end}
+        yield Feature("odd stretch", interval.finding, fixes, properties)
 
 
 def _precedents(view: GroupView, curve: Curve, score: Score) -> Iterator[Feature]:
-    """Each one's next 72 hours, as if from this storm's position."""
+    """Yield the next 72 hours of each precedent, moved so that they start at this storm's last fix."""
     for precedent in score.precedents or ():
-        held, at = view.entries.get(precedent.id), words.seconds_of(precedent.time)
-        if held and held.curve.is_dated_track:
-            path = regular_path(held.curve.samples)
-            steps = path[(path[:, TIME] > at + 1) & (path[:, TIME] < at + 1 + AHEAD[-1] * STEP)]
-            if len(steps := steps[np.logical_and.accumulate(steps[:, AGE] > 0), EAST : NORTH + 1]):
-                facts = {"id": precedent.id, "time": precedent.time}
-                yield Feature("precedent", words.title(held.curve), walk(curve.samples.values[-1], steps), facts)
+        entry = view.entries.get(precedent.id)
+        if entry is None or not entry.curve.is_dated_track:
+            continue
+        steps = _steps_after(entry.curve, words.seconds_of(precedent.time))
+        if len(steps):
+            fixes = walk(curve.samples.values[-1], steps)
+            yield Feature("precedent", words.title(entry.curve), fixes, {"id": precedent.id, "time": precedent.time})
 
 
-def _forecast(entry: Entry) -> Iterator[Feature]:
-    """Each member as it was judged: from the last fix, for as long as its storm lives."""
-    curve, forecast, odd = entry.curve, entry.curve.forecast, OutlookNote.of(entry.note("outlook")).odd
+def _steps_after(curve: Curve, time: float) -> Floats:
+    """Return a track's six-hour steps, in km east and north, for the 72 hours after a time or until a gap."""
+    path = regular_path(curve.samples)
+    start = time + 1  # The extra second allows for the rounding of times.
+    steps = path[(path[:, TIME] > start) & (path[:, TIME] < start + AHEAD[-1] * STEP)]
+    is_before_gap = np.logical_and.accumulate(steps[:, AGE] > 0)
+    return steps[is_before_gap, EAST : NORTH + 1]
+
+
+def _forecast_tracks(entry: Entry) -> Iterator[Feature]:
+    """Yield each forecast track as the outlook judge saw it: from the last observed fix until the storm dies."""
+    curve = entry.curve
+    forecast = curve.forecast
     if forecast is None or curve.samples.times[-1] - forecast.issued > FORECAST_LIFE:
         return
-    members = [("odd member" if at in odd else "member", member) for at, member in enumerate(forecast.members)]
-    for kind, member in [*members, *([("official forecast", forecast.official)] if forecast.official else [])]:
-        if len(kept := future_fixes(curve, member)):
-            fixes = np.vstack([curve.samples.values[-1:], member.samples.values[kept]])
-            facts = {"issued": curve.time(forecast.issued), "end": curve.time(member.samples.times[kept[-1]])}
-            yield Feature(kind, member.name, fixes, facts)
-
-
-def of_storm(view: GroupView, entry: Entry) -> list[Feature]:
-    """The track first."""
-    curve, score = entry.curve, entry.score
-    if not len(curve.samples.times):
-        return []
-    more = [*_odd_stretches(curve, score), *_precedents(view, curve, score), *_forecast(entry)] if score else []
-    return [track(curve, score), *more]
+    odd_members = OutlookNote.of(entry.note(OutlookJudge.finding)).odd
+    tracks = [
+        ("odd member" if index in odd_members else "member", member) for index, member in enumerate(forecast.members)
+    ]
+    if forecast.official:
+        tracks.append(("official forecast", forecast.official))
+    for kind, forecast_track in tracks:
+        future = future_fixes(curve, forecast_track)
+        if len(future):
+            samples = forecast_track.samples
+            fixes = np.vstack([curve.samples.values[-1:], samples.values[future]])
+            properties = {"issued": curve.time(forecast.issued), "end": curve.time(samples.times[future[-1]])}
+            yield Feature(kind, forecast_track.name, fixes, properties)

@@ -1,169 +1,239 @@
-"""Curves over their references: tracks on a map, functions on axes, channels in lanes, and shapes at one size."""
+"""Draw some curves over their references, in the way that their geometry's `drawing` names.
 
+Tracks go on a map, functions on a graph, and multivariate curves in one panel for each variable. Shapes are drawn
+at one size and orientation.
+"""
+
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from stormdepth.connectors.readers.source import Axes
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.kernel.jit import Floats
-from stormdepth.core.model import Curve, Score
-from stormdepth.monitor.judges.reporting import interval_label
+from stormdepth.core.model import Curve
 from stormdepth.monitor.scoring.group import GroupView
 
 from . import atlas
-from .canvas import Canvas, Range, Ticks, numbered, padded, timed
-from .features import FindingInterval, between
+from .canvas import Canvas, Range, Ticks, number_ticks, padded_range, stride_for, time_ticks
+from .highlights import Highlight, band_key, draw_band
 from .panels import Panels
 
-Size = tuple[float, float]
+Size = tuple[float, float]  # A figure's width and height in SVG units.
 
-LARGE, SMALL = (760, 480), (380, 270)
-_UNTITLED = Axes()
-_FAINT = 300  # references drawn
-_LABELS = 30
-_FLAGGED = ("unusual", "outlier")
-
-
-class Shown(NamedTuple):
-    """A curve that is drawn boldly, with a marker and a label."""
-
-    curve: Curve
-    score: Score | None
-    style: str  # a status, or "analog"
-    label: str
-    link: str | None = None
-    odd: Sequence[FindingInterval] = ()
-    tag: str | None = None  # written in place of the label
-
-
-def _thinned(points: Floats, most: int) -> Floats:
-    """At most about `most` points. Each part keeps its highest and lowest, so that a spike is not lost."""
-    if len(points) <= most:
-        return points
-    size = 2 * -(-len(points) // most)
-    heights = np.pad(points[:, 1], (0, -len(points) % size), "edge").reshape(-1, size)
-    starts = np.arange(len(heights)) * size
-    kept = np.concatenate([[0, len(points) - 1], starts + heights.argmin(axis=1), starts + heights.argmax(axis=1)])
-    return np.asarray(points[np.unique(np.minimum(kept, len(points) - 1))])
-
-
-def _graph(curve: Curve, own_times: bool = False) -> Floats:
-    values, times = curve.samples
-    return np.column_stack([times if own_times else 100 * (times - times[0]) / ((times[-1] - times[0]) or 1), values])
-
-
-def _posed(curve: Curve) -> Floats:
-    """Centred, at unit size and along its principal axes, since none of these is part of a shape."""
-    points = curve.samples.values - curve.samples.values.mean(axis=0)
-    points = points / (np.abs(points).max() or 1)
-    axes = np.linalg.eigh(points.T @ points)[1][:, ::-1][:, :2]
-    axes = axes * np.where(((points @ axes) ** 3).sum(axis=0) < 0, -1, 1)
-    if len(axes) == 2 and np.linalg.det(axes) < 0:  # never a mirror image
-        axes[:, 1] *= -1
-    flat = points @ axes / (np.sqrt((points**2).sum(axis=1).mean()) or 1)
-    return np.vstack([flat, flat[:1]]) if curve.geometry and curve.geometry.closed else np.asarray(flat)
-
-
-def _one_line(points: Floats) -> list[Floats]:
-    return [points]
-
-
-def _shares_times(curves: Sequence[Curve], axes: Axes) -> bool:
-    """Whether a file's own times can stand on the axis, in place of the share of each curve's life."""
-    spans = {(curve.samples.times[0], curve.samples.times[-1]) for curve in curves}
-    return bool(axes.titles) or (bool(axes.time) and len(spans) == 1)
-
-
-def _projection(geometry: type[Geometry], curves: Sequence[Curve], axes: Axes) -> Callable[[Curve], Floats]:
-    if geometry.drawing == "map":
-        centre = atlas.central_longitude([curve.samples.values for curve in curves])
-        return lambda curve: atlas.unwrapped(curve.samples.values, centre)
-    return partial(_graph, own_times=_shares_times(curves, axes)) if geometry.drawing in ("graph", "panels") else _posed
-
-
-def _time_axis(x: Range, curves: Sequence[Curve], axes: Axes) -> tuple[Ticks, str]:
-    if not _shares_times(curves, axes):
-        caption = f"along the curve, by {axes.time}" if axes.time else "along the curve"
-        return [(float(at), f"{at}%") for at in range(0, 101, 25)], caption
-    if axes.titles:
-        return [(at, text[:10]) for at, text in axes.titles[:: -(-len(axes.titles) // 16)]], ""
-    return timed(x, curves[0].dated), axes.time
-
-
-def _graph_canvas(title: str, size: Size, points: Floats, curves: Sequence[Curve], axes: Axes) -> Canvas:
-    x, y = (padded([points[:, k].min(), points[:, k].max()], share) for k, share in ((0, 0.07), (1, 0.12)))
-    canvas, (ticks, caption) = Canvas(title, *size, x, y), _time_axis(x, curves, axes)
-    canvas.axes(ticks, numbered(y, 4), caption, axes.value)
-    return canvas
-
-
-def _worst_lane(one: Shown, names: Sequence[str]) -> int | None:
-    channel = one.score.standout.channel if one.score and one.score.standout and one.style in _FLAGGED else None
-    return channel if not isinstance(channel, str) else names.index(channel) if channel in names else None
-
-
-def _shape_canvas(title: str, size: Size, points: Floats) -> Canvas:
-    aspect = size[0] / size[1]
-    reach = 1.08 * max(np.abs(points[:, 1]).max(), np.abs(points[:, 0]).max() / aspect, 1e-9)
-    return Canvas(title, *size, (-reach * aspect, reach * aspect), (-reach, reach))
+LARGE = (760, 480)
+SMALL = (380, 270)
+_NO_AXIS_TITLES = Axes()
+# These limits keep a page small and quick to draw.
+_MOST_REFERENCES = 300
+_MOST_LABELS = 30
+_MOST_TICKS = 16
+_REFERENCE_POINTS = 100  # A reference's line is thinned to about this many points.
+_HIGHLIGHT_POINTS = 600
 
 
 def overlay(
     geometry: type[Geometry],
     title: str,
-    shown: Sequence[Shown],
+    highlights: Sequence[Highlight],
     references: Sequence[Curve],
     size: Size = LARGE,
-    axes: Axes = _UNTITLED,
+    axes: Axes = _NO_AXIS_TITLES,
 ) -> Canvas:
-    """The first of `shown` is drawn on top, and has the first choice of a spot for its label."""
-    shown = [one for one in shown if len(one.curve.samples.times)]
-    references = references[:: -(-len(references) // _FAINT) or 1]
-    curves = [*(one.curve for one in shown), *references]
-    project = _projection(geometry, curves, axes)
-    bold, faint = [project(one.curve) for one in shown], [project(curve) for curve in references]
-    every = np.concatenate([*bold, *faint] or [np.zeros((1, 2))])
-    split: Callable[[Floats], list[Floats]] = _one_line
-    worst: list[int | None] = [None] * len(shown)
+    """Draw some curves boldly over faint references.
+
+    Parameters
+    ----------
+    geometry : type of Geometry
+        The geometry of all the curves.
+    title : str
+        What a screen reader says.
+    highlights : sequence of Highlight
+        The bold curves. The first is drawn on top, and has the first choice of a spot for its label.
+    references : sequence of Curve
+        The faint curves. If there are very many, an evenly spaced selection is drawn.
+    size : tuple of float, optional
+        The figure's width and height. A figure with panels is as high as its panels need.
+    axes : Axes, optional
+        The titles that the curves' file gave to its times and values.
+    """
+    highlights = [highlight for highlight in highlights if len(highlight.curve.samples.times)]
+    references = references[:: stride_for(len(references), _MOST_REFERENCES)]
+    curves = [*(highlight.curve for highlight in highlights), *references]
+    to_points = _projection(geometry, curves, axes)
+    bold = [to_points(highlight.curve) for highlight in highlights]
+    faint = [to_points(curve) for curve in references]
+    all_points = np.concatenate([*bold, *faint]) if curves else np.zeros((1, 2))
+
+    # A curve is one line, except in a figure with panels, where it is one line in each panel.
+    to_lines: Callable[[Floats], list[Floats]] = _as_one_line
+    worst_panels: list[int | None] = [None] * len(highlights)
     if geometry.drawing == "map":
-        canvas = atlas.map_of(title, *size, bold, [_thinned(points, 100) for points in faint])
+        canvas = atlas.map_of(title, *size, bold, [_thinned(points, _REFERENCE_POINTS) for points in faint])
     elif geometry.drawing == "graph":
-        canvas = _graph_canvas(title, size, every, curves, axes)
+        canvas = _graph_canvas(title, size, all_points, curves, axes)
     elif geometry.drawing == "panels":
         names = next((curve.channel_names for curve in curves if curve.channel_names), ())
-        lanes, worst = Panels(every, names), [_worst_lane(one, names) for one in shown]
-        marked = worst[0] if shown and shown[0].tag == "" else None  # the one curve that the picture is about
-        canvas, split = lanes.canvas(title, size[0], *_time_axis(lanes.x, curves, axes), marked), lanes.split
-        faint = faint[:: -(-len(faint) * lanes.count // (2 * _FAINT)) or 1]
+        panels = Panels(all_points, names)
+        worst_panels = [_worst_variable(highlight, names) for highlight in highlights]
+        is_about_one_curve = bool(highlights) and highlights[0].tag == ""
+        ticks, caption = _time_axis(panels.x, curves, axes)
+        canvas = panels.canvas(title, size[0], ticks, caption, worst_panels[0] if is_about_one_curve else None)
+        to_lines = panels.split
+        faint = faint[:: stride_for(len(faint) * panels.count, 2 * _MOST_REFERENCES)]
     else:
-        canvas = _shape_canvas(title, size, every)
-    canvas.lines([_thinned(line, 100) for points in faint for line in split(points)], "reference")
-    some_live, ends = any(not one.curve.final for one in shown), list[Floats]()
-    for one, points, lane in reversed(list(zip(shown, bold, worst, strict=True))):
-        lines = split(points)
-        for part in one.odd:
-            odd = lines[lane or 0][between(one.curve.samples.times, part.start, part.end)]
-            canvas.lines([_thinned(odd, 600)], f"stretch {part.finding}")
-        style = f"curve {one.style}{' ended' * (one.curve.final and some_live)}"
-        canvas.lines([_thinned(line, 600) for line in lines], style, one.link, one.label)
-        ends.insert(0, lines[(worst[0] if lane is None else lane) or 0][-1])
-        canvas.marker(ends[0], one.style, one.link, one.label)
-    for one, end in list(zip(shown, ends, strict=True))[:_LABELS]:
-        if text := one.label if one.tag is None else one.tag:
-            canvas.label(end, text, one.style, one.link)
+        canvas = _shape_canvas(title, size, all_points)
+
+    canvas.lines([_thinned(line, _REFERENCE_POINTS) for points in faint for line in to_lines(points)], "reference")
+    _draw_highlights(canvas, highlights, [to_lines(points) for points in bold], worst_panels)
     return canvas
 
 
 def with_analogs(
-    view: GroupView, own: Shown, analogs: Sequence[Shown], size: Size = LARGE, axes: Axes = _UNTITLED
+    view: GroupView, subject: Highlight, analogs: Sequence[Highlight], size: Size = LARGE, axes: Axes = _NO_AXIS_TITLES
 ) -> Canvas:
-    """Each analog has its own dash and number, so that they can be told apart without colour."""
-    dashed = [one._replace(style=f"analog dash-{at}", tag=str(at)) for at, one in enumerate(analogs, 1)]
-    canvas = overlay(view.geometry, f"{own.label} with its analogs", [own._replace(tag=""), *dashed], [], size, axes)
-    canvas.key = [(f"curve {own.style}", own.label)]
-    canvas.key += [(f"stretch {part.finding}", interval_label(part.finding)) for part in own.odd]
-    canvas.key += [(f"curve {one.style}", f"{one.tag}: {one.label}") for one in dashed]
+    """Draw one curve with its analogs, and a key. Each analog has a dash pattern and a number, so needs no colour."""
+    numbered = [
+        analog._replace(style=f"analog dash-{number}", tag=str(number)) for number, analog in enumerate(analogs, 1)
+    ]
+    title = f"{subject.label} with its analogs"
+    canvas = overlay(view.geometry, title, [subject._replace(tag=""), *numbered], [], size, axes)
+    canvas.key = [(f"curve {subject.style}", subject.label)]
+    canvas.key += [band_key(interval.finding) for interval in subject.intervals]
+    canvas.key += [(f"curve {analog.style}", f"{analog.tag}: {analog.label}") for analog in numbered]
     return canvas
+
+
+def _draw_highlights(
+    canvas: Canvas,
+    highlights: Sequence[Highlight],
+    lines_by_curve: Sequence[list[Floats]],
+    worst_panels: Sequence[int | None],
+) -> None:
+    """Draw each highlight's bands, lines, marker and label. The bands and the marker go in its worst panel."""
+    # A curve with no worst panel has its marker in the same panel as the first curve's.
+    default_panel = (worst_panels[0] or 0) if highlights else 0
+    last_points = [
+        lines[default_panel if panel is None else panel][-1]
+        for lines, panel in zip(lines_by_curve, worst_panels, strict=True)
+    ]
+    any_is_live = any(not highlight.curve.final for highlight in highlights)
+    for index in reversed(range(len(highlights))):
+        highlight = highlights[index]
+        lines = lines_by_curve[index]
+        for interval in highlight.intervals:
+            band = lines[worst_panels[index] or 0][interval.samples_of(highlight.curve)]
+            draw_band(canvas, _thinned(band, _HIGHLIGHT_POINTS), interval.finding)
+        style = f"curve {highlight.style}"
+        if highlight.curve.final and any_is_live:
+            style += " ended"
+        canvas.lines([_thinned(line, _HIGHLIGHT_POINTS) for line in lines], style, highlight.link, highlight.label)
+        canvas.marker(last_points[index], highlight.style, highlight.link, highlight.label)
+    for highlight, last_point in zip(highlights[:_MOST_LABELS], last_points, strict=False):
+        text = highlight.label if highlight.tag is None else highlight.tag
+        if text:
+            canvas.label(last_point, text, highlight.style, highlight.link)
+
+
+def _as_one_line(points: Floats) -> list[Floats]:
+    return [points]
+
+
+def _thinned(points: Floats, most: int) -> Floats:
+    """Return about `most` points of a line. Each run of points keeps its highest and lowest, so no spike is lost."""
+    if len(points) <= most:
+        return points
+    run_length = 2 * math.ceil(len(points) / most)
+    padding = -len(points) % run_length
+    heights = np.pad(points[:, 1], (0, padding), "edge").reshape(-1, run_length)
+    run_starts = np.arange(len(heights)) * run_length
+    last = len(points) - 1
+    kept = np.concatenate([[0, last], run_starts + heights.argmin(axis=1), run_starts + heights.argmax(axis=1)])
+    return np.asarray(points[np.unique(np.minimum(kept, last))])
+
+
+def _projection(geometry: type[Geometry], curves: Sequence[Curve], axes: Axes) -> Callable[[Curve], Floats]:
+    """Return the function that turns each of these curves into the points to draw."""
+    if geometry.drawing == "map":
+        centre = atlas.central_longitude([curve.samples.values for curve in curves])
+        return lambda curve: atlas.unwrapped(curve.samples.values, centre)
+    if geometry.drawing in ("graph", "panels"):
+        return partial(_against_time, real_times=_share_time_axis(curves, axes))
+    return _in_standard_pose
+
+
+def _against_time(curve: Curve, real_times: bool) -> Floats:
+    """Return rows of a time and then the values. Without `real_times`, a time is a percentage of the duration."""
+    values, times = curve.samples
+    if not real_times:
+        duration = (times[-1] - times[0]) or 1
+        times = 100 * (times - times[0]) / duration
+    return np.column_stack([times, values])
+
+
+def _in_standard_pose(curve: Curve) -> Floats:
+    """Return a shape centred, at unit size and seen along its two principal axes.
+
+    Position, size and orientation are no part of a shape, so this makes like shapes look alike.
+    """
+    points = curve.samples.values - curve.samples.values.mean(axis=0)
+    points = points / (np.abs(points).max() or 1)  # This keeps the squares below from overflowing.
+    _, eigenvectors = np.linalg.eigh(points.T @ points)
+    directions = eigenvectors[:, ::-1][:, :2]
+    # An eigenvector's sign is arbitrary, so point each axis towards the side to which the shape is skewed.
+    skew = ((points @ directions) ** 3).sum(axis=0)
+    directions = directions * np.where(skew < 0, -1, 1)
+    if len(directions) == 2 and np.linalg.det(directions) < 0:  # A plane shape must not become its mirror image.
+        directions[:, 1] *= -1
+    size = np.sqrt((points**2).sum(axis=1).mean()) or 1
+    flat = points @ directions / size
+    if curve.geometry and curve.geometry.closed:
+        return np.vstack([flat, flat[:1]])
+    return np.asarray(flat)
+
+
+def _share_time_axis(curves: Sequence[Curve], axes: Axes) -> bool:
+    """Return whether the axis can show the file's own times, instead of the percentage of each curve's duration."""
+    spans = {(curve.samples.times[0], curve.samples.times[-1]) for curve in curves}
+    return bool(axes.titles) or (bool(axes.time) and len(spans) == 1)
+
+
+def _time_axis(span: Range, curves: Sequence[Curve], axes: Axes) -> tuple[Ticks, str]:
+    """Return the ticks and the caption of the time axis."""
+    if not _share_time_axis(curves, axes):
+        caption = f"along the curve, by {axes.time}" if axes.time else "along the curve"
+        return [(float(percent), f"{percent}%") for percent in range(0, 101, 25)], caption
+    if axes.titles:
+        titles = axes.titles[:: stride_for(len(axes.titles), _MOST_TICKS)]
+        return [(time, text[:10]) for time, text in titles], ""
+    return time_ticks(span, curves[0].dated), axes.time
+
+
+def _graph_canvas(title: str, size: Size, points: Floats, curves: Sequence[Curve], axes: Axes) -> Canvas:
+    x = padded_range([points[:, 0].min(), points[:, 0].max()], 0.07)
+    y = padded_range([points[:, 1].min(), points[:, 1].max()], 0.12)
+    canvas = Canvas(title, *size, x, y)
+    ticks, caption = _time_axis(x, curves, axes)
+    canvas.axes(ticks, number_ticks(y, 4), caption, axes.value)
+    return canvas
+
+
+def _shape_canvas(title: str, size: Size, points: Floats) -> Canvas:
+    """Return a canvas without axes that is centred on the origin and has the same scale in x and y."""
+    aspect = size[0] / size[1]
+    half_height = 1.08 * max(np.abs(points[:, 1]).max(), np.abs(points[:, 0]).max() / aspect, 1e-9)
+    half_width = half_height * aspect
+    return Canvas(title, *size, (-half_width, half_width), (-half_height, half_height))
+
+
+def _worst_variable(highlight: Highlight, names: Sequence[str]) -> int | None:
+    """Return the index of the variable that fits worst, if the curve is flagged and its score names a variable."""
+    score = highlight.score
+    if score is None or score.standout is None or highlight.style not in ("unusual", "outlier"):
+        return None
+    variable = score.standout.channel
+    if isinstance(variable, str):
+        return names.index(variable) if variable in names else None
+    return variable

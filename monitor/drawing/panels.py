@@ -1,4 +1,4 @@
-"""A lane for each channel of a multivariate curve, one above the other and each in its own units."""
+"""Draw multivariate curves with one panel for each variable. The panels are stacked, and each has its own scale."""
 
 from collections.abc import Sequence
 
@@ -6,32 +6,53 @@ import numpy as np
 
 from stormdepth.core.kernel.jit import Floats
 
-from .canvas import Canvas, Ticks, padded
+from .canvas import Canvas, Ticks, padded_range, shortened
 
-_HEIGHT = 0.19  # of a lane, in widths of the figure
-_FLOOR, _ROOM = 0.07, 0.62  # where in its lane a channel is drawn; its name stands above
+_PANEL_HEIGHT = 0.19  # As a share of the figure's width.
+# The lines of a panel start at this share of its height and take up this share. The variable's name is above them.
+_LINES_BOTTOM = 0.07
+_LINES_HEIGHT = 0.62
+_LONGEST_NAME = 17  # In characters.
 
 
 class Panels:
-    """Laid out for some points, each of which is a time and then the channels."""
+    """The layout of the panels. On the canvas each panel is one unit high, and the first variable is at the top.
+
+    Parameters
+    ----------
+    points : ndarray
+        All the points that will be drawn. Each row holds a time and then the variables.
+    names : sequence of str
+        The variables' names. If this is empty, the variables are numbered.
+    """
 
     def __init__(self, points: Floats, names: Sequence[str]) -> None:
-        self.count, self.x = points.shape[1] - 1, padded([points[:, 0].min(), points[:, 0].max()], 0.07)
+        self.count = points.shape[1] - 1
+        self.x = padded_range([points[:, 0].min(), points[:, 0].max()], 0.07)
         self._names = names or [f"channel {index}" for index in range(self.count)]
-        self._low, self._high = points[:, 1:].min(axis=0), points[:, 1:].max(axis=0)
+        self._lows = points[:, 1:].min(axis=0)
+        self._highs = points[:, 1:].max(axis=0)
 
     def split(self, points: Floats) -> list[Floats]:
-        spans = self._high - self._low
-        shares = np.where(spans > 0, (points[:, 1:] - self._low) / np.where(spans > 0, spans, 1), 0.5)
-        heights = _FLOOR + _ROOM * shares + np.arange(self.count)[::-1]
-        return [np.column_stack([points[:, 0], lane]) for lane in heights.T]
+        """Turn one curve's points into a line for each panel. A constant variable is drawn at half height."""
+        spans = self._highs - self._lows
+        scaled = np.where(spans > 0, (points[:, 1:] - self._lows) / np.where(spans > 0, spans, 1), 0.5)
+        panel_bottoms = np.arange(self.count)[::-1]
+        heights = _LINES_BOTTOM + _LINES_HEIGHT * scaled + panel_bottoms
+        return [np.column_stack([points[:, 0], variable]) for variable in heights.T]
 
     def canvas(self, title: str, width: float, ticks: Ticks, caption: str, worst: int | None) -> Canvas:
-        canvas = Canvas(title, width, round(width * (_HEIGHT * self.count + 0.1)), self.x, (0, self.count))
+        """Return a canvas with the empty panels. The heading of the panel with the index `worst` is emphasised."""
+        height = round(width * (_PANEL_HEIGHT * self.count + 0.1))
+        canvas = Canvas(title, width, height, self.x, (0, self.count))
         canvas.axes(ticks, [], caption)
-        for lane, (name, low, high) in enumerate(zip(self._names, self._low, self._high, strict=True)):
-            canvas.rule("grid", y=self.count - lane - 1)
+        for index, (name, low, high) in enumerate(zip(self._names, self._lows, self._highs, strict=True)):
+            top = self.count - index
+            canvas.horizontal_line(top - 1, "grid")
             span = f"{low:.3g} to {high:.3g}" if high > low else f"{low:.3g}"
-            name = "◆ " * (lane == worst) + (name if len(name) <= 17 else name[:16] + "…")
-            canvas.heading(self.count - lane, f"{name}: {span}", "label" if lane == worst else "tick")
+            heading = f"{shortened(name, _LONGEST_NAME)}: {span}"
+            if index == worst:
+                canvas.heading(top, f"◆ {heading}", "label")
+            else:
+                canvas.heading(top, heading, "tick")
         return canvas

@@ -1,4 +1,4 @@
-"""Plots of figures: the depth boxplot, a curve's wind and rarity over its life, and amplitude against phase."""
+"""The small plots: the depth boxplot, a curve's wind and p-values over time, and amplitude against phase depth."""
 
 import math
 from collections.abc import Sequence
@@ -11,89 +11,131 @@ from stormdepth.monitor import words
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.records import PastScore
 
-from .canvas import Canvas, Range, Ticks, numbered, padded, timed
-from .overlay import Shown
+from .canvas import Canvas, Range, Ticks, number_ticks, padded_range, stride_for, time_ticks
+from .highlights import Highlight
 
-_DOTS = 2000
+_WIDTH = 380  # In SVG units.
+_MOST_DOTS = 2000  # Of a larger window, only an evenly spaced selection of references is drawn.
+
+# The heights of the parts of a boxplot, from 0 at the bottom to 1 at the top.
+_DOTS_BOTTOM = 0.07
+_DOTS_HEIGHT = 0.22
+_MARKER_Y = 0.43
+_BOX_BOTTOM = 0.58
+_WHISKER_Y = 0.69
+_BOX_TOP = 0.8
+_WHISKER_LABEL_Y = 0.91
+_GOLDEN_RATIO = 0.618  # The fractional parts of its multiples spread evenly, and are the same at every refresh.
 
 
-def depth_boxplot(view: GroupView, kind: str, shown: Sequence[Shown]) -> Canvas | None:
-    """The paper's half boxplot, over a dot for each reference."""
+def depth_boxplot(view: GroupView, kind: str, highlights: Sequence[Highlight]) -> Canvas | None:
+    """Draw the boxplot of one `kind` of depth, "amplitude" or "phase". Return None while the group is warming.
+
+    The box runs from the median depth to the greatest, and has only a lower whisker. Below it are a marker for each
+    highlighted curve and a dot for each reference.
+    """
     if view.statistics is None:
         return None
-    plot, depths = view.boxplots[kind], np.sort(getattr(view.statistics, kind))
-    marked = [(one, depth) for one in shown if (depth := getattr(one.score, f"{kind}_depth", None)) is not None]
-    span = padded([max(plot.whisker, 0), depths[0], plot.deepest, *(depth for _, depth in marked)], 0.09)
-    canvas = Canvas(f"Boxplot of {kind} depth, with the whisker at {plot.whisker:.3f}", 380, 180, span, (0, 1))
-    canvas.axes(numbered(span), [], f"{kind} depth (lower is odder)")
-    depths = depths[:: -(-len(depths) // _DOTS)]
-    canvas.dots(np.column_stack([depths, 0.07 + 0.22 * (np.arange(len(depths)) * 0.618 % 1)]), "reference")
-    box = [[plot.median, 0.58], [plot.deepest, 0.58], [plot.deepest, 0.8], [plot.median, 0.8], [plot.median, 0.58]]
+    boxplot = view.boxplots[kind]
+    depths = np.sort(getattr(view.statistics, kind))
+    markers = []
+    for highlight in highlights:
+        depth = getattr(highlight.score, f"{kind}_depth", None)
+        if depth is not None:
+            markers.append((highlight, depth))
+
+    span = padded_range([max(boxplot.whisker, 0), depths[0], boxplot.deepest, *(depth for _, depth in markers)], 0.09)
+    canvas = Canvas(f"Boxplot of {kind} depth, with the whisker at {boxplot.whisker:.3f}", _WIDTH, 180, span, (0, 1))
+    canvas.axes(number_ticks(span), [], f"{kind} depth (lower is odder)")
+
+    depths = depths[:: stride_for(len(depths), _MOST_DOTS)]
+    jitter = np.arange(len(depths)) * _GOLDEN_RATIO % 1
+    canvas.dots(np.column_stack([depths, _DOTS_BOTTOM + _DOTS_HEIGHT * jitter]), "reference")
+
+    box = [
+        [boxplot.median, _BOX_BOTTOM],
+        [boxplot.deepest, _BOX_BOTTOM],
+        [boxplot.deepest, _BOX_TOP],
+        [boxplot.median, _BOX_TOP],
+        [boxplot.median, _BOX_BOTTOM],
+    ]
     canvas.lines([np.array(box)], "box")
-    canvas.lines([np.array([[max(plot.whisker, span[0]), 0.69], [plot.median, 0.69]])], "whisker")
-    if plot.can_flag:
-        canvas.rule("limit", x=plot.whisker)
-    canvas.label(np.array([max(plot.whisker, span[0]), 0.91]), f"whisker {plot.whisker:.3f}", "")
-    for one, depth in reversed(marked):
-        canvas.marker(np.array([depth, 0.43]), one.style, one.link, f"{one.label}: {depth:.3f}")
+    whisker_end = max(boxplot.whisker, span[0])
+    canvas.lines([np.array([[whisker_end, _WHISKER_Y], [boxplot.median, _WHISKER_Y]])], "whisker")
+    if boxplot.can_flag:
+        canvas.vertical_line(boxplot.whisker, "limit")
+    canvas.label(np.array([whisker_end, _WHISKER_LABEL_Y]), f"whisker {boxplot.whisker:.3f}", "")
+    for highlight, depth in reversed(markers):
+        canvas.marker(np.array([depth, _MARKER_Y]), highlight.style, highlight.link, f"{highlight.label}: {depth:.3f}")
     return canvas
-
-
-def _over_time(title: str, curve: Curve, times: Sequence[float], y: Range, ticks: Ticks) -> Canvas:
-    """All of one curve's plots have its whole life on the axis, so that they can be read together."""
-    life = curve.samples.times[[0, -1]].tolist() if curve.timed and len(curve.samples.times) else []
-    canvas = Canvas(title, 380, 190, padded([*life, *times], 0.09), y)
-    canvas.axes(timed(canvas.x, curve.dated), ticks)
-    return canvas
-
-
-def _trace(canvas: Canvas, points: Floats) -> None:
-    """A line that breaks where a value is missing."""
-    known = ~np.isnan(points[:, 1])
-    parts = np.split(points, np.flatnonzero(np.diff(known)) + 1)
-    canvas.lines([part for part in parts if not np.isnan(part[0, 1])], "trace")
-    canvas.dots(points[known], "trace")
 
 
 def wind(curve: Curve) -> Canvas | None:
+    """Plot a storm's wind over time. Return None if no wind is known."""
     if curve.channels is None or np.isnan(curve.channels.wind).all():
         return None
-    span = 0, max(float(np.nanmax(curve.channels.wind)) * 1.15, 40)
-    canvas = _over_time("Its wind, in knots", curve, [], span, numbered(span, 4))
-    _trace(canvas, np.column_stack([curve.samples.times, curve.channels.wind]))
+    span = (0, max(float(np.nanmax(curve.channels.wind)) * 1.15, 40))
+    canvas = _time_canvas("Its wind, in knots", curve, [], span, number_ticks(span, 4))
+    _draw_series(canvas, np.column_stack([curve.samples.times, curve.channels.wind]))
     return canvas
 
 
-def rarity(curve: Curve, scores: Sequence[PastScore], finding: str, budget: float) -> Canvas | None:
-    """One judge's p-value at each score, on a log scale that puts rarer higher."""
-    p_values = [one.p_value_of(finding) for one in scores]
+def p_values_over_time(curve: Curve, scores: Sequence[PastScore], finding: str, budget: float) -> Canvas | None:
+    """Plot one judge's p-value at each past score, and its budget. Return None if the judge gave no p-value.
+
+    The height is -log10 of the p-value, so rarer is higher.
+    """
+    p_values = [score.p_value_of(finding) for score in scores]
     if not any(p_values):
         return None
-    points = np.array(
-        [(words.seconds_of(one.time), -math.log10(p or math.nan)) for one, p in zip(scores, p_values, strict=True)]
-    )
-    limit = -math.log10(budget or 0.05)
-    top = max(float(np.nanmax(points[:, 1])), limit) + 0.45
+    times = [words.seconds_of(score.time) for score in scores]
+    heights = [-math.log10(p_value) if p_value else math.nan for p_value in p_values]
+    budget_height = -math.log10(budget or 0.05)  # A judge with no budget gets the axis of a typical one.
+    top = max(float(np.nanmax(heights)), budget_height) + 0.45
     ticks = [(-math.log10(share), words.percent(share)) for share in (1, 0.1, 0.01, 0.001) if -math.log10(share) < top]
-    canvas = _over_time(f"The rarity of its {finding} over time", curve, points[:, 0].tolist(), (-0.15, top), ticks)
+    canvas = _time_canvas(f"The rarity of its {finding} over time", curve, times, (-0.15, top), ticks)
     if budget:
-        canvas.rule("limit", y=limit)
-        canvas.label(np.array([canvas.x[0], limit + 0.08 * top]), f"unusual: {words.percent(budget)}", "")
-    _trace(canvas, points)
+        canvas.horizontal_line(budget_height, "limit")
+        canvas.label(np.array([canvas.x[0], budget_height + 0.08 * top]), f"unusual: {words.percent(budget)}", "")
+    _draw_series(canvas, np.column_stack([times, heights]))
     return canvas
 
 
-def amplitude_and_phase(view: GroupView, shown: Sequence[Shown]) -> Canvas | None:
+def amplitude_and_phase(view: GroupView, highlights: Sequence[Highlight]) -> Canvas | None:
+    """Plot phase depth against amplitude depth, with both whiskers. Return None while the group is warming."""
     if view.statistics is None:
         return None
-    points, whiskers = np.column_stack(view.statistics[:2]), [plot.whisker for plot in view.boxplots.values()]
-    x, y = (padded([points[:, k].min(), points[:, k].max(), max(whiskers[k], 0)], 0.1) for k in (0, 1))
-    canvas = Canvas("Amplitude depth against phase depth, with both whiskers", 380, 320, x, y)
-    canvas.axes(numbered(x, 4), numbered(y), "amplitude depth", "phase depth")
-    canvas.dots(points[:: -(-len(points) // _DOTS)], "reference")
-    canvas.rule("limit", x=whiskers[0])
-    canvas.rule("limit", y=whiskers[1])
-    for one in reversed(shown):
-        if (score := one.score) and score.amplitude_depth and score.phase_depth:
-            canvas.marker(np.array([score.amplitude_depth, score.phase_depth]), one.style, one.link, one.label)
+    amplitude = view.statistics.amplitude
+    phase = view.statistics.phase
+    amplitude_whisker = view.boxplots["amplitude"].whisker
+    phase_whisker = view.boxplots["phase"].whisker
+    x = padded_range([amplitude.min(), amplitude.max(), max(amplitude_whisker, 0)], 0.1)
+    y = padded_range([phase.min(), phase.max(), max(phase_whisker, 0)], 0.1)
+    canvas = Canvas("Amplitude depth against phase depth, with both whiskers", _WIDTH, 320, x, y)
+    canvas.axes(number_ticks(x, 4), number_ticks(y), "amplitude depth", "phase depth")
+    points = np.column_stack([amplitude, phase])
+    canvas.dots(points[:: stride_for(len(points), _MOST_DOTS)], "reference")
+    canvas.vertical_line(amplitude_whisker, "limit")
+    canvas.horizontal_line(phase_whisker, "limit")
+    for highlight in reversed(highlights):
+        score = highlight.score
+        if score and score.amplitude_depth and score.phase_depth:
+            point = np.array([score.amplitude_depth, score.phase_depth])
+            canvas.marker(point, highlight.style, highlight.link, highlight.label)
     return canvas
+
+
+def _time_canvas(title: str, curve: Curve, times: Sequence[float], y: Range, y_ticks: Ticks) -> Canvas:
+    """Return a canvas whose time axis covers `times` and the whole curve, so that a curve's plots line up."""
+    curve_ends = curve.samples.times[[0, -1]].tolist() if curve.timed and len(curve.samples.times) else []
+    canvas = Canvas(title, _WIDTH, 190, padded_range([*curve_ends, *times], 0.09), y)
+    canvas.axes(time_ticks(canvas.x, curve.dated), y_ticks)
+    return canvas
+
+
+def _draw_series(canvas: Canvas, points: Floats) -> None:
+    """Draw dots joined by a line, which breaks wherever a value is NaN."""
+    is_known = ~np.isnan(points[:, 1])
+    runs = np.split(points, np.flatnonzero(np.diff(is_known)) + 1)
+    canvas.lines([run for run in runs if not np.isnan(run[0, 1])], "trace")
+    canvas.dots(points[is_known], "trace")

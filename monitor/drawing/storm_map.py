@@ -1,73 +1,99 @@
-"""One storm's map: its stages, its odd stretches, its forecast, and what its precedents did next."""
+"""Draw one storm's map: its stages, the intervals of its findings, its forecast, and what its precedents did next."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from stormdepth.connectors.outputs.geodata import Feature
 from stormdepth.core.kernel.jit import Floats
-from stormdepth.core.model import STAGES, Curve, held_stages, stages
+from stormdepth.core.model import STAGES, held_stages, stages
 from stormdepth.monitor import words
-from stormdepth.monitor.judges.reporting import interval_label
 
 from . import atlas
 from .canvas import Canvas
-from .overlay import LARGE, Shown
+from .highlights import Highlight, band_key, draw_band
+from .overlay import LARGE
 
-# From the bottom up: each kind's style, and its line in the key.
-_LAYERS = {
-    "member": ("member", "Ensemble members: {}"),
-    "precedent": ("precedent", "The next 72 h of {} precedents, moved to its position"),
-    "odd member": ("member odd", "Members that turn odd: {}"),
+# The kinds of feature that continue from the storm's last fix, from the bottom layer up. Each has a style, and a text
+# for the key.
+_FUTURE_LAYERS = {
+    "member": ("member", "Ensemble members: {count}"),
+    "precedent": ("precedent", "The next 72 h of {count} precedents, moved to its position"),
+    "odd member": ("member odd", "Members that turn odd: {count}"),
     "official forecast": ("official", "Official forecast, to {end}"),
 }
-_STAGES = {"other": "Not a tropical cyclone"}
+_UNKNOWN_STAGE = -1
+
+_Line = tuple[Feature, Floats]  # A feature, and its points on the map.
 
 
-def _draw_stages(canvas: Canvas, curve: Curve, points: Floats, style: str) -> None:
-    stage = np.nan_to_num(held_stages(stages(curve.samples, curve.channels))[:-1], nan=-1).astype(int)
-    starts = np.flatnonzero(np.diff(stage, prepend=-2))
-    for code in np.unique(stage).tolist():
-        runs = [
-            points[first : end + 1]
-            for first, end in zip(starts, [*starts[1:], len(stage)], strict=True)
-            if stage[first] == code
-        ]
-        name = STAGES[code] if code >= 0 else "track"
-        canvas.lines(runs, f"stage {name} {style}")
-        canvas.key.append((f"stage {name} {style}", _STAGES.get(name, name.capitalize())))
+def storm_map(storm: Highlight, features: Sequence[Feature]) -> Canvas:
+    """Draw the features that `features.of_storm` returned, of which the first is the track.
 
-
-def storm_map(own: Shown, features: Sequence[Feature]) -> Canvas:
-    """`features` begin with the track. The frame holds all but the outermost of the members and the precedents."""
-    centre = atlas.central_longitude([own.curve.samples.values])
+    The map shows all of the track and the official forecast. It may cut off the outermost members and precedents.
+    """
+    centre = atlas.central_longitude([storm.curve.samples.values])
     track = atlas.unwrapped(features[0].fixes, centre)
-    lines = [atlas.unwrapped(one.fixes, track[-1, 0] if one.kind in _LAYERS else centre) for one in features]
-    whole = [line for one, line in zip(features, lines, strict=True) if one.kind in ("track", "official forecast")]
-    others = [line for one, line in zip(features, lines, strict=True) if one.kind in _LAYERS]
-    canvas, counts = (
-        atlas.map_of(f"The map of {own.label}", *LARGE, whole, others),
-        Counter(one.kind for one in features),
-    )
-    key = []
-    for one, line in zip(features, lines, strict=True):
-        if one.kind == "odd stretch":
-            canvas.lines([line], f"stretch {one.name}")
-            key.append((f"stretch {one.name}", interval_label(one.name)))
-    for kind, (style, text) in _LAYERS.items():
-        for one, line in zip(features, lines, strict=True):
-            if one.kind == kind:
-                canvas.lines([line], style, title=one.name)
-                if kind in ("precedent", "official forecast"):
-                    canvas.dots(line[-1:] if kind == "precedent" else line[1:], style)
-        if last := next((one for one in reversed(features) if one.kind == kind), None):
-            key.append((style, text.format(counts[kind], end="end" in last.facts and words.day(last.facts["end"]))))
-    canvas.lines([track], f"curve staged {own.style}", title=own.label)
-    _draw_stages(canvas, own.curve, track, own.style)
-    canvas.key += key
-    canvas.marker(track[-1], own.style, title=own.label)
-    if own.curve.dated and len(track) > 1:
-        first = words.day(own.curve.time(own.curve.samples.times[0]))
-        canvas.label(track[0], first, "date", leftward=track[0, 0] < track[-1, 0])
+    last_longitude = track[-1, 0]
+    lines = [
+        (feature, atlas.unwrapped(feature.fixes, last_longitude if feature.kind in _FUTURE_LAYERS else centre))
+        for feature in features
+    ]
+    main = [points for feature, points in lines if feature.kind in ("track", "official forecast")]
+    background = [points for feature, points in lines if feature.kind in _FUTURE_LAYERS]
+    canvas = atlas.map_of(f"The map of {storm.label}", *LARGE, main, background)
+
+    band_keys = []
+    for feature, points in lines:
+        if feature.kind == "odd stretch":
+            draw_band(canvas, points, feature.name)
+            band_keys.append(band_key(feature.name))
+    future_keys = _draw_futures(canvas, lines)
+    canvas.lines([track], f"curve staged {storm.style}", title=storm.label)
+    stage_keys = _draw_stages(canvas, storm, track)
+    canvas.key = [*stage_keys, *band_keys, *future_keys]
+
+    canvas.marker(track[-1], storm.style, title=storm.label)
+    if storm.curve.dated and len(track) > 1:
+        first_day = words.day(storm.curve.time(storm.curve.samples.times[0]))
+        canvas.label(track[0], first_day, "date", prefer_left=track[0, 0] < last_longitude)
     return canvas
+
+
+def _draw_futures(canvas: Canvas, lines: Sequence[_Line]) -> list[tuple[str, str]]:
+    """Draw the forecast tracks and the precedents, and return their entries for the key."""
+    key = []
+    for kind, (style, text) in _FUTURE_LAYERS.items():
+        layer = [(feature, points) for feature, points in lines if feature.kind == kind]
+        for feature, points in layer:
+            canvas.lines([points], style, title=feature.name)
+            if kind == "precedent":
+                canvas.dots(points[-1:], style)
+            elif kind == "official forecast":
+                canvas.dots(points[1:], style)
+        if layer:
+            last_feature, _ = layer[-1]
+            end = last_feature.facts.get("end")
+            key.append((style, text.format(count=len(layer), end=words.day(end) if end else "")))
+    return key
+
+
+def _draw_stages(canvas: Canvas, storm: Highlight, track: Floats) -> list[tuple[str, str]]:
+    """Draw each segment of the track in the style of the stage at its first fix, and return the entries for the key."""
+    fix_stages = held_stages(stages(storm.curve.samples, storm.curve.channels))
+    segment_stages = np.nan_to_num(fix_stages[:-1], nan=_UNKNOWN_STAGE).astype(int)
+    # A run is a series of segments with one stage. The prepended value is no stage, so a run starts at index 0.
+    run_starts = np.flatnonzero(np.diff(segment_stages, prepend=_UNKNOWN_STAGE - 1))
+    run_ends = [*run_starts[1:], len(segment_stages)]
+    key = []
+    for stage in np.unique(segment_stages).tolist():
+        runs = [
+            track[start : end + 1]
+            for start, end in zip(run_starts, run_ends, strict=True)
+            if segment_stages[start] == stage
+        ]
+        name = "track" if stage == _UNKNOWN_STAGE else STAGES[stage]
+        style = f"stage {name} {storm.style}"
+        canvas.lines(runs, style)
+        key.append((style, "Not a tropical cyclone" if name == "other" else name.capitalize()))
+    return key

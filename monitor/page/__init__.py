@@ -1,1 +1,1 @@
-"""The daemon's pages and the report of a scan, drawn as SVG on the server."""
+"""The daemon's web pages and JSON routes, and the HTML report of a scan. All figures are drawn on the server."""

@@ -1,4 +1,4 @@
-"""What the pages say, as plain data. The JSON routes serve it as it is."""
+"""Gather what the pages say as plain data. The JSON routes serve these dicts unchanged, so their keys must stay."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,110 +8,153 @@ from stormdepth.core.times import to_iso
 from stormdepth.monitor import words
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.views import Entry
-from stormdepth.monitor.telemetry.snapshots import Snapshots, by_urgency, position
+from stormdepth.monitor.telemetry.snapshots import Snapshots, by_urgency, last_position
 
 Facts = dict[str, Any]
 
-_STYLES = ("normal", "unusual", "outlier")
-_ROWS, _ALERTS = 200, 20
-_ENDED_ON_MAP, _ENDED_FOR = 3, 7 * 86400
+EPISODE_NAMES = ("normal", "unusual", "outlier")  # By the episode's level.
+_MOST_LIVE_CURVES = 200  # For each group.
+_MOST_ALERTS = 20
+# The overview keeps showing this many finished curves with an open alert, for this long after their last message.
+_MOST_FINISHED = 3
+_FINISHED_SECONDS = 7 * 86400
 
 
 def curve_url(group: str, identifier: str) -> str:
-    """Relative, to work behind a proxy. The id is in the query, where even ".." is only text."""
+    """Return the URL of a curve's page.
+
+    The URL is relative, so that it works behind a proxy. The id goes in the query, where even ".." is only text.
+    """
     return "curve?" + urlencode({"group": group, "id": identifier}, quote_via=quote)
 
 
-def found(entry: Entry) -> Facts:
+def live_curves(view: GroupView) -> list[Entry]:
+    """Return a group's live curves, the most urgent first."""
+    return sorted((entry for entry in view.entries.values() if not entry.curve.final), key=by_urgency)
+
+
+def recently_finished(view: GroupView, now: float) -> list[Entry]:
+    """Return the last few finished curves that have an open alert, the latest first."""
+    recent = []
+    for entry in view.entries.values():
+        detail = entry.record.detail
+        if entry.curve.final and entry.record.episode.level and detail and now - detail.seen < _FINISHED_SECONDS:
+            recent.append(entry)
+    return sorted(recent, key=lambda entry: -entry.record.order)[:_MOST_FINISHED]
+
+
+def curve_identity(entry: Entry) -> Facts:
+    """Return a curve's names and its link, as /api/search lists them."""
     curve = entry.curve
-    link = curve_url(curve.group, curve.id)
-    return {"group": curve.group, "id": curve.id, "name": curve.name, "title": words.title(curve), "link": link}
+    return {
+        "group": curve.group,
+        "id": curve.id,
+        "name": curve.name,
+        "title": words.title(curve),
+        "link": curve_url(curve.group, curve.id),
+    }
 
 
-def brief(entry: Entry) -> Facts:
-    return found(entry) | {
-        "episode": _STYLES[entry.record.episode.level],
+def curve_summary(entry: Entry) -> Facts:
+    """Return a curve's identity, the state of its alert, its last position and its latest score."""
+    return curve_identity(entry) | {
+        "episode": EPISODE_NAMES[entry.record.episode.level],
         "findings": entry.record.episode.open_findings,
-        "position": position(entry),
+        "position": last_position(entry),
         "score": entry.score,
     }
 
 
-def live(view: GroupView) -> list[Entry]:
-    return sorted((entry for entry in view.entries.values() if not entry.curve.final), key=by_urgency)
+def curve_details(view: GroupView, entry: Entry, scored: Entry) -> Facts:
+    """Return all that /api/curve says of a curve.
+
+    Parameters
+    ----------
+    view : GroupView
+        The curve's group.
+    entry : Entry
+        The curve as it is stored. Its score, under the key `score`, is from its last message. History has none.
+    scored : Entry
+        The same entry, or for history a copy that was scored on demand. Its score goes under the key `verdict`.
+
+    Returns
+    -------
+    dict
+        Among the other keys, `standing` holds a reference's depths in today's window, and `life` the past scores.
+    """
+    curve = entry.curve
+    past_scores = entry.record.detail.past_scores if entry.record.detail else ()
+    return curve_summary(entry) | {
+        "verdict": scored.score,
+        "geometry": view.geometry.name,
+        "final": curve.final,
+        "standing": _current_depths(view, entry),
+        "times": [curve.time(time) for time in curve.samples.times.tolist()],
+        "samples": curve.samples.values.tolist(),
+        "life": [
+            {"time": past.time, "p_value": past.p_value, "depth": past.depth}
+            for past in past_scores
+            if past.p_value is not None
+        ],
+        "alerts": _past_alerts(entry),
+    }
 
 
-def lately_ended(view: GroupView, now: float) -> list[Entry]:
-    """The last few finished curves that are in an episode."""
-    ended = [e for e in view.entries.values() if e.curve.final and e.record.episode.level and e.record.detail]
-    recent = [entry for entry in ended if entry.record.detail and now - entry.record.detail.seen < _ENDED_FOR]
-    return sorted(recent, key=lambda entry: -entry.record.order)[:_ENDED_ON_MAP]
+def _current_depths(view: GroupView, entry: Entry) -> Facts | None:
+    """Return a reference's depths in the window as it is now. Return None for other curves, and while warming."""
+    if view.statistics is None or entry.record.position is None:
+        return None
+    index = view.references.index(entry.curve.id)
+    return {
+        "amplitude_depth": float(view.statistics.amplitude[index]),
+        "phase_depth": float(view.statistics.phase[index]),
+    }
 
 
 def _past_alerts(entry: Entry) -> list[Facts]:
+    """Return a curve's alerts, the latest first."""
     alerts = entry.record.detail.past_alerts if entry.record.detail else ()
     return [{"event": alert.event, "at": to_iso(round(alert.at)), "time": alert.time} for alert in reversed(alerts)]
 
 
 def recent_alerts(views: Sequence[GroupView]) -> list[Facts]:
-    alerted = [
-        (e.record.detail.past_alerts[-1].at, e.record.order, e)
-        for view in views
-        for e in view.entries.values()
-        if e.record.detail and e.record.detail.past_alerts
-    ]
-    return [
-        brief(entry) | _past_alerts(entry)[0]
-        for *_, entry in sorted(alerted, key=lambda row: row[:2], reverse=True)[:_ALERTS]
-    ]
+    """Return the curves that alerted most recently, the latest first. Each has its summary and its latest alert."""
+    alerted = []
+    for view in views:
+        for entry in view.entries.values():
+            detail = entry.record.detail
+            if detail and detail.past_alerts:
+                recency = (detail.past_alerts[-1].at, entry.record.order)
+                alerted.append((recency, entry))
+    alerted.sort(key=lambda pair: pair[0], reverse=True)
+    return [curve_summary(entry) | _past_alerts(entry)[0] for _, entry in alerted[:_MOST_ALERTS]]
 
 
-def health(snapshots: Snapshots) -> Facts:
-    now = snapshots.health
+def daemon_health(snapshots: Snapshots) -> Facts:
+    """Return the `health` of /api/overview."""
+    health = snapshots.health
+    feed = health.feed
+    last_message = health.last_message
     return {
-        "problems": now.not_ready(),
-        "sources": now.sources,
-        "feed": now.feed and {"state": now.feed.state, "detail": now.feed.detail, "unreadable": now.feed.unreadable},
-        "lag": sum(now.lag.values()) if "kafka" in now.sources else None,
-        "last_message": now.last_message and to_iso(round(now.last_message)),
+        "problems": health.not_ready(),
+        "sources": health.sources,
+        "feed": {"state": feed.state, "detail": feed.detail, "unreadable": feed.unreadable} if feed else None,
+        "lag": sum(health.lag.values()) if "kafka" in health.sources else None,
+        "last_message": None if last_message is None else to_iso(round(last_message)),
     }
 
 
-def group(view: GroupView) -> Facts:
-    growing = live(view)
+def group_overview(view: GroupView) -> Facts:
+    """Return one of the `groups` of /api/overview."""
+    live = live_curves(view)
     return {
         "group": view.name,
         "geometry": view.geometry.name,
         "reference_size": len(view.references),
         "warming": view.statistics is None,
         "budget": view.rules.budget_for(view.geometry),
-        "boxplots": {kind: plot._asdict() for kind, plot in view.boxplots.items()},
-        "live_count": len(growing),
-        "live": [brief(entry) for entry in growing[:_ROWS]],
+        "boxplots": {kind: boxplot._asdict() for kind, boxplot in view.boxplots.items()},
+        "live_count": len(live),
+        "live": [curve_summary(entry) for entry in live[:_MOST_LIVE_CURVES]],
         "alerts": recent_alerts([view]),
-    }
-
-
-def curve(view: GroupView, entry: Entry, judged: Entry) -> Facts:
-    """`standing` is where a member is now. A `score` is from its last change, and history has only a `verdict`."""
-    one, detail, standing = entry.curve, entry.record.detail, None
-    if view.statistics and entry.record.position is not None:
-        at = view.references.index(one.id)
-        standing = {
-            "amplitude_depth": float(view.statistics.amplitude[at]),
-            "phase_depth": float(view.statistics.phase[at]),
-        }
-    return brief(entry) | {
-        "verdict": judged.score,
-        "geometry": view.geometry.name,
-        "final": one.final,
-        "standing": standing,
-        "times": [one.time(time) for time in one.samples.times.tolist()],
-        "samples": one.samples.values.tolist(),
-        "life": [
-            {"time": past.time, "p_value": past.p_value, "depth": past.depth}
-            for past in (detail.past_scores if detail else ())
-            if past.p_value is not None
-        ],
-        "alerts": _past_alerts(entry),
     }

@@ -1,15 +1,18 @@
-"""What the daemon's pages and the report share. Everything is escaped, so users' text stays text."""
+"""The templates and the helpers that the daemon's pages share with the report of a scan.
+
+The templates escape every value, so that text from a message can never become markup.
+"""
 
 from functools import cache
 from typing import Any, NamedTuple
 
 import jinja2
 
-from stormdepth.core.model import Score
+from stormdepth.core.model import Curve, Score
 from stormdepth.core.times import to_iso
 from stormdepth.monitor import words
 from stormdepth.monitor.drawing.features import finding_intervals
-from stormdepth.monitor.drawing.overlay import Shown
+from stormdepth.monitor.drawing.highlights import Highlight
 from stormdepth.monitor.judges.reporting import JUDGE_OF, describe_findings, judge_scores
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.views import Entry
@@ -17,16 +20,16 @@ from stormdepth.monitor.state.views import Entry
 from . import facts
 
 
-class Rarity(NamedTuple):
-    """One judge's p-value beside its budget, in figures that differ if they do."""
+class PValueRow(NamedTuple):
+    """One judge's row in the table of p-values."""
 
-    what: str
-    share: str
-    budget: str
-    stands: bool
+    label: str
+    p_value: str  # A percentage, with enough digits to tell it from the budget.
+    budget: str  # A percentage, or empty if the budget is 0.
+    is_finding: bool
 
 
-def rarities(view: GroupView, score: Score | None) -> list[Rarity]:
+def p_value_rows(view: GroupView, score: Score | None) -> list[PValueRow]:
     """Return a row for each judge that is on in the group and gave this score a p-value."""
     if score is None:
         return []
@@ -34,22 +37,36 @@ def rarities(view: GroupView, score: Score | None) -> list[Rarity]:
     for judge, result in judge_scores(score):
         budget = view.budgets.get(judge.finding)
         if budget is not None:
-            share = words.percent(result.p_value, budget)
-            limit = words.percent(budget) if budget else ""
-            rows.append(Rarity(judge.label(score), share, limit, judge.finding in score.findings))
+            row = PValueRow(
+                label=judge.label(score),
+                p_value=words.percent(result.p_value, budget),
+                budget=words.percent(budget) if budget else "",
+                is_finding=judge.finding in score.findings,
+            )
+            rows.append(row)
     return rows
 
 
-def shown(entry: Entry, linked: bool = True, marked: bool = False) -> Shown:
-    """If `marked`, with its odd parts."""
-    brief, curve = facts.brief(entry), entry.curve
-    label = brief["title"] if curve.final else curve.name or curve.id
-    odd = finding_intervals(entry.score) if marked else ()
-    return Shown(curve, entry.score, brief["episode"], label, brief["link"] if linked else None, odd)
+def highlight(entry: Entry, linked: bool = True, with_intervals: bool = False) -> Highlight:
+    """Prepare a curve to be drawn boldly, optionally with a link to its page and with its findings' intervals."""
+    curve = entry.curve
+    return Highlight(
+        curve=curve,
+        score=entry.score,
+        style=facts.EPISODE_NAMES[entry.record.episode.level],
+        label=words.title(curve) if curve.final else (curve.name or curve.id),  # A live storm needs no year.
+        link=facts.curve_url(curve.group, curve.id) if linked else None,
+        intervals=finding_intervals(entry.score) if with_intervals else (),
+    )
+
+
+def reference_curves(view: GroupView) -> list[Curve]:
+    """Return the curves in a group's window, oldest first."""
+    return [view.entries[identifier].curve for identifier in view.references]
 
 
 @cache
-def _templates() -> jinja2.Environment:
+def _environment() -> jinja2.Environment:
     loader = jinja2.PackageLoader("stormdepth.monitor.page", "templates")
     environment = jinja2.Environment(
         loader=loader, autoescape=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
@@ -57,17 +74,18 @@ def _templates() -> jinja2.Environment:
     environment.filters |= {
         "when": words.when,
         "percent": words.percent,
-        "clock": lambda at: words.when(to_iso(round(at))),
+        "wall_clock": lambda seconds: words.when(to_iso(round(seconds))),
     }
     environment.globals |= {
-        "described": words.plural_with_group,
+        "plural_with_group": words.plural_with_group,
         "group_name": words.group_name,
         "coordinates": words.coordinates,
-        "reasons": describe_findings,
+        "describe_findings": describe_findings,
         "judges": JUDGE_OF,
     }
     return environment
 
 
 def render(template: str, **values: Any) -> str:
-    return _templates().get_template(template).render(**values)
+    """Fill in a file from the folder `templates`."""
+    return _environment().get_template(template).render(**values)

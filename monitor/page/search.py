@@ -1,4 +1,4 @@
-"""Find groups and curves by what people type."""
+"""Find groups and curves by the names that people type, and describe what there is to find."""
 
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
@@ -9,41 +9,61 @@ from stormdepth.monitor import words
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.views import Entry
 
-Found = tuple[GroupView, Entry]
+Match = tuple[GroupView, Entry]  # A curve and its group.
 T = TypeVar("T")
 
 
-def _named(things: Iterable[tuple[str, T]], name: str) -> T | None:
-    """In any letter case, but an exact match comes first."""
-    alike = [(key, thing) for key, thing in things if key.casefold() == name.casefold()]
-    return next((thing for key, thing in alike if key == name), alike[0][1] if alike else None)
+def _look_up(candidates: Iterable[tuple[str, T]], wanted: str) -> T | None:
+    """Return the first candidate with exactly the wanted name, or else the first that differs only in letter case."""
+    folded = wanted.casefold()
+    similar = [(name, value) for name, value in candidates if name.casefold() == folded]
+    for name, value in similar:
+        if name == wanted:
+            return value
+    return similar[0][1] if similar else None
 
 
-def group(views: Sequence[GroupView], name: str) -> GroupView | None:
-    return _named(((view.name, view) for view in views), name)
+def find_group(views: Sequence[GroupView], name: str) -> GroupView | None:
+    """Return the group with this name, in any letter case."""
+    return _look_up(((view.name, view) for view in views), name)
 
 
-def curve(views: Sequence[GroupView], identifier: str) -> Found | None:
-    return _named(((key, (view, entry)) for view in views for key, entry in view.entries.items()), identifier)
+def find_curve(views: Sequence[GroupView], identifier: str) -> Match | None:
+    """Return the curve with this id, in any letter case, from the first of these groups that holds it."""
+    return _look_up(((key, (view, entry)) for view in views for key, entry in view.entries.items()), identifier)
 
 
-def year(one: Curve) -> int | None:
-    return to_datetime(one.samples.times[0]).year if one.dated and len(one.samples.times) else None
+def year(curve: Curve) -> int | None:
+    """Return the year of a curve's first sample, or None if the curve has no dates."""
+    if not curve.dated or not len(curve.samples.times):
+        return None
+    return to_datetime(curve.samples.times[0]).year
 
 
-def matching(views: Sequence[GroupView], query: str) -> list[Found]:
-    """The curves whose id, name or year has every word of the query: live ones first, then the latest."""
-    wanted, found = query.casefold().split(), []
+def matching(views: Sequence[GroupView], query: str) -> list[Match]:
+    """Return the curves whose id, name or year contains each word of the query: live curves first, then the latest."""
+    query_words = query.casefold().split()
+    matches = []
     for view in views:
         for entry in view.entries.values():
             text = f"{entry.curve.id} {entry.curve.name or ''} {year(entry.curve) or ''}".casefold()
-            if all(word in text for word in wanted):
-                found.append((view, entry))
-    return sorted(found, key=lambda pair: (pair[1].curve.final, -(year(pair[1].curve) or 0), -pair[1].record.order))
+            if all(word in text for word in query_words):
+                matches.append((view, entry))
+    return sorted(matches, key=_live_then_latest)
 
 
-def holdings(view: GroupView) -> str:
-    """As in "300 Atlantic storms, of 2008 to 2024"."""
-    years = sorted({at for member in view.references if (at := year(view.entries[member].curve))})
-    span = f", of {' to '.join(dict.fromkeys(map(str, (years[0], years[-1]))))}" if years else ""
-    return f"{len(view.references):,} {words.plural_with_group(view.name, view.geometry)}{span}"
+def _live_then_latest(match: Match) -> tuple[bool, int, int]:
+    _, entry = match
+    return entry.curve.final, -(year(entry.curve) or 0), -entry.record.order
+
+
+def describe_window(view: GroupView) -> str:
+    """Return a phrase such as "300 Atlantic storms, of 2008 to 2024"."""
+    text = f"{len(view.references):,} {words.plural_with_group(view.name, view.geometry)}"
+    all_years = (year(view.entries[identifier].curve) for identifier in view.references)
+    years = sorted({known for known in all_years if known})
+    if not years:
+        return text
+    if len(years) == 1:
+        return f"{text}, of {years[0]}"
+    return f"{text}, of {years[0]} to {years[-1]}"

@@ -1,4 +1,4 @@
-"""The read-only HTTP routes. They read committed snapshots only, so no client can hold up scoring."""
+"""Serve the read-only HTTP routes. They read only committed snapshots, so no client can hold up scoring."""
 
 import errno
 import gzip
@@ -28,110 +28,123 @@ from . import facts, pages, search
 
 log = logging.getLogger("stormdepth.http")
 
-_CLIENTS = 128
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'self'; connect-src 'self'; img-src data:"
-_MAPS = {"geojson": "application/geo+json", "kml": "application/vnd.google-earth.kml+xml"}
-_drawing = threading.Lock()  # one page at a time, so that many readers take no more of the GIL than one
-_on_demand = OnDemandScores()  # used under that lock
+_MOST_CLIENTS = 128  # Each client that is being served takes a thread.
+_COMPRESS_ABOVE = 10_000  # A reply of more bytes than this is compressed, if the client accepts gzip.
+_SECURITY_POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'self'; connect-src 'self'; img-src data:"
+_DOWNLOAD_TYPES = {"geojson": "application/geo+json", "kml": "application/vnd.google-earth.kml+xml"}
+
+# Pages are built one at a time, so that many readers take no more of the GIL from scoring than a single reader does.
+_page_lock = threading.Lock()
+_on_demand = OnDemandScores()  # This is used only while `_page_lock` is held.
 
 
 class Reply(NamedTuple):
-    """An answer to a request, before it is encoded."""
+    """The answer to a request, before it is encoded."""
 
     body: str | bytes
-    kind: str = "text/html; charset=utf-8"
+    content_type: str = "text/html; charset=utf-8"
     status: HTTPStatus = HTTPStatus.OK
-    saved_as: str = ""  # the name of a download
-
-
-def _probe(problems: list[str], fine: str) -> Reply:
-    status = HTTPStatus.SERVICE_UNAVAILABLE if problems else HTTPStatus.OK
-    return Reply("\n".join(problems or [fine]) + "\n", "text/plain; charset=utf-8", status)
-
-
-def _json(content: object, status: HTTPStatus = HTTPStatus.OK) -> Reply:
-    return Reply(encode(content), "application/json", status)
-
-
-def _missing(snapshots: Snapshots, path: str, what: str) -> Reply:
-    """What is not here yet may be, once the state is restored."""
-    starting = snapshots.health.starting and what != "page"
-    status = HTTPStatus.SERVICE_UNAVAILABLE if starting else HTTPStatus.NOT_FOUND
-    if path.startswith("/api/"):
-        return _json({"error": "starting" if starting else "not found"}, status)
-    return Reply(pages.missing_page(snapshots, "starting" if starting else what), status=status)
-
-
-def _curve(snapshots: Snapshots, path: str, view: GroupView, entry: Entry) -> Reply:
-    judged = _on_demand.with_score(view, entry)
-    if path == "/curve":
-        return Reply(pages.curve_page(snapshots, view, entry, judged))
-    if path == "/api/curve":
-        return _json(facts.curve(view, entry, judged))
-    if not view.geometry.geographic:
-        return _json({"error": "only a track has a map"}, HTTPStatus.NOT_FOUND)
-    style = path.rpartition(".")[2]
-    name = re.sub(r"[^\w-]", "_", entry.curve.id, flags=re.ASCII)[:60]
-    return Reply(WRITERS[style](features.of_storm(view, judged)), _MAPS[style], saved_as=f"{name}.{style}")
-
-
-def _page(snapshots: Snapshots, path: str, query: dict[str, str]) -> Reply:
-    views, name = snapshots.groups(), query.get("group", "")
-    if name:
-        views = [view] if (view := search.group(views, name)) else []
-    match path:
-        case "/api/overview":
-            return _json({"health": facts.health(snapshots), "groups": [facts.group(view) for view in views]})
-        case "/api/search":
-            return _json([facts.found(entry) for _, entry in search.matching(views, query.get("q", ""))])
-        case "/" | "/search" if name and not views:
-            return _missing(snapshots, path, "group")
-        case "/":
-            return Reply(pages.overview_page(snapshots, views, chosen=bool(name)))
-        case "/search":
-            start = int(query["from"]) if re.fullmatch("[0-9]{1,9}", query.get("from", "")) else 0
-            return Reply(pages.search_page(snapshots, views, query.get("q", ""), name, start))
-        case "/curve" | "/api/curve" | "/api/curve.geojson" | "/api/curve.kml":
-            found = search.curve(views, query.get("id", ""))
-            return _curve(snapshots, path, *found) if found else _missing(snapshots, path, "curve")
-    return _missing(snapshots, path, "page")
+    filename: str = ""  # If this is given, the browser saves the reply under this name.
 
 
 def route(snapshots: Snapshots, target: str) -> Reply:
+    """Return the reply to a GET of `target`, which is a path and a query. Metrics and probes never wait for a page."""
     path, _, query = target.partition("?")
     match path:
         case "/metrics":
             return Reply(generate_latest(snapshots.metrics.registry), CONTENT_TYPE_PLAIN_0_0_4)
         case "/-/healthy":
-            return _probe([f"{loop} is stuck" for loop in snapshots.health.stuck()], "healthy")
+            return _probe_reply([f"{loop} is stuck" for loop in snapshots.health.stuck()], "healthy")
         case "/-/ready":
-            return _probe(snapshots.health.not_ready(), "ready")
+            return _probe_reply(snapshots.health.not_ready(), "ready")
         case "/refresh.js":
             return Reply(pages.script(), "text/javascript; charset=utf-8")
-    with _drawing:
-        return _page(snapshots, path, dict(parse_qsl(query)))
+    with _page_lock:
+        return _route_page(snapshots, path, dict(parse_qsl(query)))
+
+
+def _route_page(snapshots: Snapshots, path: str, query: dict[str, str]) -> Reply:
+    """Return a page, or its JSON. The parameter `group` narrows any of them to one group."""
+    views = snapshots.groups()
+    group = query.get("group", "")
+    if group:
+        chosen = search.find_group(views, group)
+        views = [chosen] if chosen else []
+    match path:
+        case "/api/overview":
+            health = facts.daemon_health(snapshots)
+            return _json_reply({"health": health, "groups": [facts.group_overview(view) for view in views]})
+        case "/api/search":
+            matches = search.matching(views, query.get("q", ""))
+            return _json_reply([facts.curve_identity(entry) for _, entry in matches])
+        case "/" | "/search" if group and not views:
+            return _missing_reply(snapshots, path, "group")
+        case "/":
+            return Reply(pages.overview_page(snapshots, views, chosen=bool(group)))
+        case "/search":
+            start = int(query["from"]) if re.fullmatch("[0-9]{1,9}", query.get("from", "")) else 0
+            return Reply(pages.search_page(snapshots, views, query.get("q", ""), group, start))
+        case "/curve" | "/api/curve" | "/api/curve.geojson" | "/api/curve.kml":
+            if view_and_entry := search.find_curve(views, query.get("id", "")):
+                return _curve_reply(snapshots, path, *view_and_entry)
+            return _missing_reply(snapshots, path, "curve")
+    return _missing_reply(snapshots, path, "page")
+
+
+def _curve_reply(snapshots: Snapshots, path: str, view: GroupView, entry: Entry) -> Reply:
+    scored = _on_demand.with_score(view, entry)
+    if path == "/curve":
+        return Reply(pages.curve_page(snapshots, view, entry, scored))
+    if path == "/api/curve":
+        return _json_reply(facts.curve_details(view, entry, scored))
+    if not view.geometry.geographic:
+        return _json_reply({"error": "only a track has a map"}, HTTPStatus.NOT_FOUND)
+    extension = path.rpartition(".")[2]
+    body = WRITERS[extension](features.of_storm(view, scored))
+    safe_name = re.sub(r"[^\w-]", "_", entry.curve.id, flags=re.ASCII)[:60]
+    return Reply(body, _DOWNLOAD_TYPES[extension], filename=f"{safe_name}.{extension}")
+
+
+def _missing_reply(snapshots: Snapshots, path: str, missing: str) -> Reply:
+    """Return 404 for a missing "group", "curve" or "page", or 503 if the restore may yet bring the group or curve."""
+    is_starting = snapshots.health.starting and missing != "page"
+    status = HTTPStatus.SERVICE_UNAVAILABLE if is_starting else HTTPStatus.NOT_FOUND
+    if path.startswith("/api/"):
+        return _json_reply({"error": "starting" if is_starting else "not found"}, status)
+    return Reply(pages.missing_page(snapshots, "starting" if is_starting else missing), status=status)
+
+
+def _probe_reply(problems: list[str], success: str) -> Reply:
+    """Return 503 with one problem on each line, or 200 with the word `success` if there are no problems."""
+    status = HTTPStatus.SERVICE_UNAVAILABLE if problems else HTTPStatus.OK
+    return Reply("\n".join(problems or [success]) + "\n", "text/plain; charset=utf-8", status)
+
+
+def _json_reply(content: object, status: HTTPStatus = HTTPStatus.OK) -> Reply:
+    return Reply(encode(content), "application/json", status)
 
 
 class _Handler(BaseHTTPRequestHandler):
-    """Answers one GET or HEAD."""
+    """Answer one GET or HEAD request."""
 
     server: "_Server"
-    server_version, sys_version = "stormdepth", ""
-    timeout = 10
+    server_version = "stormdepth"
+    sys_version = ""
+    timeout = 10  # A client that is silent for this many seconds is disconnected.
 
     def do_GET(self) -> None:
-        body, kind, status, saved_as = route(self.server.snapshots, self.path)
-        data = body.encode(errors="replace") if isinstance(body, str) else body
-        self.send_response(status)
-        if len(data) > 10_000 and "gzip" in self.headers.get("Accept-Encoding", ""):
-            data = gzip.compress(data, 3)
+        reply = route(self.server.snapshots, self.path)
+        data = reply.body.encode(errors="replace") if isinstance(reply.body, str) else reply.body
+        self.send_response(reply.status)
+        if len(data) > _COMPRESS_ABOVE and "gzip" in self.headers.get("Accept-Encoding", ""):
+            data = gzip.compress(data, compresslevel=3)
             self.send_header("Content-Encoding", "gzip")
-        if saved_as:
-            self.send_header("Content-Disposition", f'attachment; filename="{saved_as}"')
-        self.send_header("Content-Type", kind)
+        if reply.filename:
+            self.send_header("Content-Disposition", f'attachment; filename="{reply.filename}"')
+        self.send_header("Content-Type", reply.content_type)
         self.send_header("Content-Length", str(len(data)))
         self.send_header("Cache-Control", "no-store")
-        self.send_header("Content-Security-Policy", _POLICY)
+        self.send_header("Content-Security-Policy", _SECURITY_POLICY)
         self.send_header("X-Content-Type-Options", "nosniff")
         self.end_headers()
         if self.command == "GET":
@@ -140,44 +153,50 @@ class _Handler(BaseHTTPRequestHandler):
     do_HEAD = do_GET
 
     def log_message(self, format: str, *args: Any) -> None:
-        """A scrape every few seconds is no news."""
+        """Log no requests, because a scrape every few seconds would fill the log."""
 
 
 class _Server(socketserver.ThreadingTCPServer):
-    """A thread for each client, up to a limit."""
+    """Serve each client in a thread of its own. Beyond `_MOST_CLIENTS`, a client waits for a thread or is dropped."""
 
-    allow_reuse_address = daemon_threads = True
-    request_queue_size = _CLIENTS
+    allow_reuse_address = True
+    daemon_threads = True
+    request_queue_size = _MOST_CLIENTS
 
     def __init__(self, host: str, port: int, snapshots: Snapshots) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        self.snapshots, self._free_slots = snapshots, threading.BoundedSemaphore(_CLIENTS)
+        self.snapshots = snapshots
+        self._free_threads = threading.BoundedSemaphore(_MOST_CLIENTS)
         super().__init__((host, port), _Handler)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        return self._free_slots.acquire(timeout=_Handler.timeout)
+        return self._free_threads.acquire(timeout=_Handler.timeout)
 
     def process_request_thread(self, request: Any, client_address: Any) -> None:
         try:
             super().process_request_thread(request, client_address)
         finally:
-            self._free_slots.release()
+            self._free_threads.release()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
-        if not isinstance(sys.exception(), OSError):  # a client that hangs up is its own affair
+        if not isinstance(sys.exception(), OSError):  # A client that hangs up is not a fault of the daemon.
             log.exception("A request failed")
 
 
 def serve(address: str, snapshots: Snapshots) -> str:
-    """Serve from a thread until the process ends. Returns the URL."""
+    """Serve the routes at HOST:PORT from a thread, until the process ends. Return the URL of the front page.
+
+    Port 0 means any free port. If the address cannot be used, raise one of the errors of `connectors.errors`.
+    """
     host, _, port = address.rpartition(":")
     try:
         server = _Server(host.strip("[]"), int(port), snapshots)
     except (OSError, UnicodeError, TypeError) as error:
-        why = f"cannot listen on {address}: {getattr(error, 'strerror', error)}; choose another with --listen"
-        if not isinstance(error, OSError):
-            raise Unusable(why) from None
-        absent = isinstance(error, socket.gaierror) or error.errno == errno.EADDRNOTAVAIL
-        raise (Missing(why) if absent else system_fault(error, why)) from None
+        message = f"cannot listen on {address}: {getattr(error, 'strerror', error)}; choose another with --listen"
+        if not isinstance(error, OSError):  # The host is not a valid name.
+            raise Unusable(message) from None
+        if isinstance(error, socket.gaierror) or error.errno == errno.EADDRNOTAVAIL:
+            raise Missing(message) from None
+        raise system_fault(error, message) from None
     threading.Thread(target=server.serve_forever, name="http", daemon=True).start()
     return f"http://{host or '127.0.0.1'}:{server.server_address[1]}/"

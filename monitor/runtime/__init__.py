@@ -1,1 +1,1 @@
-"""The loop that reads, scores and commits, and what keeps it running."""
+"""The loop that reads, scores and commits, and the threads that keep it running. `loop` states the commit order."""

@@ -1,4 +1,4 @@
-"""`run --kafka`: one loop for each partition that the consumer group hands to this daemon."""
+"""Run one loop for each Kafka partition that the consumer group assigns to this daemon, for `run --kafka`."""
 
 import logging
 import threading
@@ -19,32 +19,52 @@ from stormdepth.connectors.transport import Envelope
 from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.telemetry.snapshots import Snapshots
 
-from .daemon import GRACE, Daemon
+from .daemon import GRACE_SECONDS, Daemon
 from .loop import Loop
 
 log = logging.getLogger("stormdepth.kafka")
 
-_PROBE_SECONDS = 1.0
+_PROBE_INTERVAL = 1.0  # The seconds between two checks that the broker answers.
+_PROBE_TIMEOUT = 4  # The seconds that the broker has to answer such a check.
+_LEAVE_SECONDS = 2  # The part of the grace period that is kept for leaving the consumer group.
 
 
 def report_kafka(snapshots: Snapshots, fault: Unavailable | None) -> None:
-    """Record whether the broker answers, and say so once for each change."""
-    if snapshots.health.source("kafka", str(fault) if fault else None):
-        if fault:
-            log.warning("%s. Waiting for it.", fault)
-        else:
-            log.info("Kafka is reachable")
+    """Record whether the broker answers, and log each change. A `fault` of None means that it answers."""
+    has_changed = snapshots.health.source("kafka", str(fault) if fault else None)
+    if not has_changed:
+        return
+    if fault:
+        log.warning("%s. Waiting for it.", fault)
+    else:
+        log.info("Kafka is reachable")
 
 
 class _Worker(NamedTuple):
-    """The thread that runs one partition's loop, and the way to end it."""
+    """The thread that runs one partition's loop, and the event that stops the loop."""
 
     thread: threading.Thread
     stop: threading.Event
 
 
 class PartitionWorkers:
-    """Starts and stops loops as the consumer group hands out partitions, and watches the broker."""
+    """Start and stop loops as the consumer group assigns partitions, and watch whether the broker answers.
+
+    Parameters
+    ----------
+    daemon : Daemon
+        Runs the threads, and says when to stop.
+    broker, topics : Broker, Topics
+        The connection settings and the names of the topics.
+    settings : Settings
+        The scoring options.
+    history : sequence of Envelope
+        The curves of --reference. Each loop loads the groups that its partition owns.
+    session_timeout : float
+        The seconds of silence after which the consumer group gives this daemon's partitions to another daemon.
+    page : str
+        The HOST:PORT of this daemon's page, to which the other daemons' pages link.
+    """
 
     def __init__(
         self,
@@ -56,55 +76,74 @@ class PartitionWorkers:
         session_timeout: float,
         page: str,
     ) -> None:
-        self._daemon, self._snapshots, self._broker, self._topics = daemon, daemon.snapshots, broker, topics
-        self._settings, self._history = settings, history
+        self._daemon = daemon
+        self._snapshots = daemon.snapshots
+        self._health = daemon.snapshots.health
+        self._broker = broker
+        self._topics = topics
+        self._settings = settings
+        self._history = history
         self._membership = Membership(broker, topics, session_timeout, page)
-        self._workers: dict[int, _Worker] = {}
-        self._positions: dict[Any, int] = {}  # committed, by topic and partition
-        self._partitions = 0
+        self._workers: dict[int, _Worker] = {}  # By partition number.
+        self._offsets: dict[Any, int] = {}  # The committed offsets, by TopicPartition.
+        self._partition_count = 0  # The input topic's. It is 0 until the broker has answered.
 
     def run(self, partitions: int) -> None:
-        """`partitions` is for the input topic, if it has to be created."""
-        stop, leave = self._daemon.stop, threading.Event()
-        while not self._partitions:
-            self._snapshots.health.beat("cluster")
+        """Work until the daemon stops. If the input topic does not exist, create it with this many `partitions`."""
+        if not self._prepare_topics(partitions):
+            return
+        leave_group = threading.Event()
+        membership_thread = self._daemon.spawn("member", partial(self._stay_in_group, leave_group))
+        self._daemon.spawn("probe", self._probe_broker)
+        self._daemon.spawn("others", self._find_other_daemons)
+        while not self._daemon.stop.wait(0.05):
+            self._follow_assignment()
+            self._health.beat("cluster")
+        self._stop_workers()
+        leave_group.set()
+        membership_thread.join(_LEAVE_SECONDS)
+
+    def _prepare_topics(self, partitions: int) -> bool:
+        """Create and check the topics, waiting for the broker if need be. Return False if the daemon stops first."""
+        while not self._partition_count:
+            self._health.beat("cluster")
             try:
-                self._partitions = prepare(self._broker, self._topics, partitions, daemon=True)
+                self._partition_count = prepare(self._broker, self._topics, partitions, daemon=True)
             except Unavailable as error:
                 report_kafka(self._snapshots, error)
-                if stop.wait(1):
-                    return
+                if self._daemon.stop.wait(1):
+                    return False
         report_kafka(self._snapshots, None)
-        member = self._daemon.spawn("member", partial(self._stay_in_group, leave))
-        self._daemon.spawn("probe", self._probe)
-        self._daemon.spawn("others", self._find_others)
-        while not stop.wait(0.05):
-            self._follow_assignment()
-            self._snapshots.health.beat("cluster")
-        deadline = time.monotonic() + GRACE - 2
+        return True
+
+    def _stop_workers(self) -> None:
+        deadline = time.monotonic() + GRACE_SECONDS - _LEAVE_SECONDS
         for worker in self._workers.values():
             worker.stop.set()
         for worker in self._workers.values():
             worker.thread.join(max(deadline - time.monotonic(), 0))
-        leave.set()
-        member.join(2)
 
-    def _stay_in_group(self, leave: threading.Event) -> None:
-        said = ""
-        while not leave.is_set():
+    def _stay_in_group(self, leave_group: threading.Event) -> None:
+        """Join the consumer group, and join it again after each failure, until `leave_group` is set."""
+        last_error = ""
+        while not leave_group.is_set():
             try:
-                self._membership.hold(leave)
+                self._membership.hold(leave_group)
             except Unavailable as error:
-                if str(error) != said and self._snapshots.health.sources["kafka"]:
+                # If the broker is down, the probe has already logged the outage.
+                if str(error) != last_error and self._health.sources["kafka"]:
                     log.warning("Cannot join the consumer group %s. %s", self._topics.consumer_group, error)
-                said = str(error)
-                leave.wait(1)
+                last_error = str(error)
+                leave_group.wait(1)
 
     def _follow_assignment(self) -> None:
-        settled, assigned = self._membership.settled.is_set(), self._membership.assigned
-        if any(number >= self._partitions for number in assigned):
+        """Stop the loops of the partitions that this daemon has lost, and start loops for the ones it has gained."""
+        is_settled = self._membership.settled.is_set()
+        assigned = self._membership.assigned
+        if any(number >= self._partition_count for number in assigned):
+            # Partitions have been added to the input topic, which no longer matches the state topic.
             raise self._topics.mismatch(
-                {self._topics.curves: max(assigned) + 1, self._topics.beside("state"): self._partitions}
+                {self._topics.curves: max(assigned) + 1, self._topics.beside("state"): self._partition_count}
             )
         for number, worker in list(self._workers.items()):
             if number not in assigned and not worker.stop.is_set():
@@ -112,71 +151,75 @@ class PartitionWorkers:
                 worker.stop.set()
             if not worker.thread.is_alive():
                 del self._workers[number]
-                self._positions = {
-                    source: at for source, at in self._positions.copy().items() if source.partition != number
-                }
+                offsets = self._offsets.copy()  # The other workers write to the original meanwhile.
+                self._offsets = {source: offset for source, offset in offsets.items() if source.partition != number}
         for number in sorted(assigned - self._workers.keys()):
             log.info("Taking partition %d of %s", number, self._topics.curves)
-            self._start(number)
-        changing = not settled or any(worker.stop.is_set() for worker in self._workers.values())
-        self._snapshots.health.wait("start", "joining the consumer group" if changing else None)
-        self._snapshots.health.standing_by = settled and not assigned
+            self._start_worker(number)
+        is_changing = not is_settled or any(worker.stop.is_set() for worker in self._workers.values())
+        self._health.wait("start", "joining the consumer group" if is_changing else None)
+        self._health.standing_by = is_settled and not assigned
 
-    def _start(self, number: int) -> None:
-        name, stop = f"partition {number}", threading.Event()
-        self._snapshots.health.wait(name, f"{name}: starting")
+    def _start_worker(self, number: int) -> None:
+        name = f"partition {number}"
+        stop = threading.Event()
+        self._health.wait(name, f"{name}: starting")
 
         def connect() -> Partition:
-            return Partition(self._broker, self._topics, number, self._partitions, self._note_position)
+            return Partition(self._broker, self._topics, number, self._partition_count, self._record_offset)
 
-        def may_start() -> bool:  # opening a partition fences its owner, so only its owner should
+        def may_start() -> bool:
+            # Opening a partition fences whichever daemon had it open, so only its rightful owner may open it.
             return (
                 self._membership.settled.is_set()
                 and number in self._membership.assigned
-                and self._snapshots.health.sources["kafka"]
+                and self._health.sources["kafka"]
             )
 
         loop = Loop(self._settings, self._snapshots, self._history, name, daemon=True)
         work = partial(self._daemon.keep_running, name, loop, connect, stop, may_start)
         self._workers[number] = _Worker(self._daemon.spawn(name, work), stop)
 
-    def _note_position(self, source: Any, position: int) -> None:
-        self._positions[source] = position
+    def _record_offset(self, source: Any, offset: int) -> None:
+        self._offsets[source] = offset
 
-    def _find_others(self) -> None:
-        """For the page, which says where the groups are that this daemon does not have."""
+    def _find_other_daemons(self) -> None:
+        """Keep asking which daemons have the other partitions, so that the page can link to them."""
         admin = None
-        while not self._daemon.stop.wait(2 * _PROBE_SECONDS):
+        while not self._daemon.stop.wait(2 * _PROBE_INTERVAL):
             others = {}
             try:
-                if len(self._membership.assigned) < self._partitions:
+                if len(self._membership.assigned) < self._partition_count:
                     with self._broker.errors():
                         admin = admin or self._broker.admin()
                     others = self._membership.others(admin)
-            except Unavailable:  # the probe reports an outage
+            except Unavailable:  # The probe reports the outage.
                 clients.close(admin)
                 admin = None
-            self._snapshots.health.elsewhere = others
+            self._health.elsewhere = others
         clients.close(admin)
 
-    def _probe(self) -> None:
-        """A poll is silent when the broker is down, so ask for the ends of the input. They give the lag too."""
+    def _probe_broker(self) -> None:
+        """Keep asking for the end offsets of the input, to learn whether the broker answers and what the lag is.
+
+        The loops cannot tell, because a poll of a broker that is down returns no messages and no error.
+        """
         consumer = None
-        while not self._daemon.stop.wait(_PROBE_SECONDS):
-            positions = self._positions.copy()
+        while not self._daemon.stop.wait(_PROBE_INTERVAL):
+            offsets = self._offsets.copy()
             try:
                 with self._broker.errors():
                     consumer = consumer or self._broker.consumer()
-                    sources = list(positions) or [TopicPartition(self._topics.curves, 0)]
-                    ends = {source: clients.end_of(consumer, source, 4) for source in sources}
+                    sources = list(offsets) or [TopicPartition(self._topics.curves, 0)]
+                    end_offsets = {source: clients.end_of(consumer, source, _PROBE_TIMEOUT) for source in sources}
             except Unavailable as error:
                 clients.close(consumer)
                 consumer = None
                 report_kafka(self._snapshots, error)
                 continue
             report_kafka(self._snapshots, None)
-            lag = dict.fromkeys((source.partition for source in positions), 0)
-            for source, position in positions.items():
-                lag[source.partition] += max(ends[source] - position, 0)
-            self._snapshots.health.lag = lag
+            lag = {source.partition: 0 for source in offsets}
+            for source, offset in offsets.items():
+                lag[source.partition] += max(end_offsets[source] - offset, 0)
+            self._health.lag = lag
         clients.close(consumer)

@@ -1,4 +1,4 @@
-"""Pay for compiling and importing before the first message, so that it is not late."""
+"""Compile and import everything that scoring needs before the first message arrives, so that its score is not late."""
 
 import gc
 import importlib
@@ -17,20 +17,34 @@ from stormdepth.monitor.scoring.scorer import Scorer
 
 
 def warm_up() -> None:
-    """Enough dated tracks for every judge to speak, and a few curves of each other kind."""
-    scorer = Scorer(Settings(Rules(window=NEIGHBOURS + 2, min_samples=2)), {})
+    """Score made-up curves of each geometry with scorers that are then thrown away."""
+    _score_tracks_and_functions()
+    _score_multivariate_curves_and_outlines()
+    importlib.import_module("river.drift")
+    gc.collect()
+    gc.freeze()  # Otherwise every full collection would walk the compiler's objects, and stall scoring.
+
+
+def _score(scorer: Scorer, message: object) -> None:
+    scorer.step(decode(encode(message)), 0)
+
+
+def _score_tracks_and_functions() -> None:
+    """Score enough dated tracks for every judge to run. The last track is live."""
+    count = NEIGHBOURS + 2
+    scorer = Scorer(Settings(Rules(window=count, min_samples=2)), {})
     times = [to_iso(step * STEP) for step in range(15)]
-    common = {"group": "tracks", "times": times, "channels": write_attributes({"wind": [30] * len(times)})}
-    for number in range(NEIGHBOURS + 2):
+    fields = {"group": "tracks", "times": times, "channels": write_attributes({"wind": [30] * len(times)})}
+    for number in range(count):
         fixes = [(step * step * number / 999, step) for step in range(len(times))]
-        track = to_message(Track, fixes, id=number, final=number <= NEIGHBOURS, **common)
-        for message in (track, to_message(Function, [(0,), (1,), (number,)], id=number)):
-            scorer.step(decode(encode(message)), 0)
+        _score(scorer, to_message(Track, fixes, id=number, final=number < count - 1, **fields))
+        _score(scorer, to_message(Function, [(0,), (1,), (number,)], id=number))
+
+
+def _score_multivariate_curves_and_outlines() -> None:
+    """Score a few curves with so large a budget that the code which explains a finding runs too."""
     scorer = Scorer(Settings(Rules(window=4, warm_up=2, budget=0.9)), {})
     for number, final in ((1, True), (2, True), (3, True), (4, True), (99, True), (-99, False)):
         rows = [(0, 1), (1, 0), (number, 2)]
-        scorer.step(decode(encode(to_message(Multivariate, rows, id=number, final=final))), 0)
-        scorer.step(decode(encode(to_message(Outline, rows, id=number, group="outlines"))), 0)
-    importlib.import_module("river.drift")
-    gc.collect()
-    gc.freeze()  # or each full collection walks the compiler's objects, and stalls scoring
+        _score(scorer, to_message(Multivariate, rows, id=number, final=final))
+        _score(scorer, to_message(Outline, rows, id=number, group="outlines"))

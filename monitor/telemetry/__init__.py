@@ -1,1 +1,1 @@
-"""What a daemon reports about its committed state: health, logs and the figures behind its metrics."""
+"""What a daemon reports about its committed state: its health, its log, and the values behind its metrics."""

@@ -1,65 +1,96 @@
-"""Whether a daemon is alive and ready, and if not, why."""
+"""Track whether a daemon is alive and ready, and if it is not, why."""
 
 import threading
 from collections.abc import Callable, Mapping
 
 from stormdepth.connectors.feeds.freshness import FeedHealth
 
-STUCK_AFTER = 600  # seconds without a sign of life from a loop
+_STUCK_AFTER = 600  # A loop is stuck after this many seconds without a heartbeat.
 
 
 class Health:
-    """Each thread reports on its own part. The probes, the page and the metrics read the whole."""
+    """Collect what each thread reports about its own part of the daemon, for the probes, the page and the metrics.
+
+    The mappings below are replaced and never changed in place, so any thread may read them without a lock.
+
+    Attributes
+    ----------
+    sources : dict
+        Whether each source, "kafka" or "feed", answers.
+    faults : dict
+        The reason for each source that does not answer.
+    feed : FeedHealth or None
+        The result of the last poll of the watched feed.
+    lag : mapping
+        The number of messages that are not committed yet, by Kafka partition.
+    last_message : float or None
+        When a message was last handled, by the wall clock.
+    note : str or None
+        A remark for the page's header, such as that the demo has paused.
+    standing_by : bool
+        Whether the daemon is in the consumer group but has no partition.
+    elsewhere : mapping
+        The other daemons' partitions, by the address of each daemon's page.
+    """
 
     def __init__(self, clock: Callable[[], float]) -> None:
         self.sources: dict[str, bool] = {}
-        self.faults: dict[str, str] = {}  # why a source is down
+        self.faults: dict[str, str] = {}
         self.feed: FeedHealth | None = None
         self.lag: Mapping[int, int] = {}
         self.last_message: float | None = None
-        self.note: str | None = None  # for people, such as that a demo has paused
-        self.standing_by = False  # it is in the consumer group, and has no partition
-        self.elsewhere: Mapping[str, list[int]] = {}  # the other daemons' partitions, by the address of their pages
-        self._clock, self._lock = clock, threading.Lock()
-        self._waiting: dict[str, str] = {"start": "starting"}
-        self._beats: dict[str, float] = {}
+        self.note: str | None = None
+        self.standing_by = False
+        self.elsewhere: Mapping[str, list[int]] = {}
+        self._clock = clock
+        self._lock = threading.Lock()
+        self._waiting: dict[str, str] = {"start": "starting"}  # The reason for each part that is not ready.
+        self._heartbeats: dict[str, float] = {}  # The time of each loop's last heartbeat.
 
     def leave(self, loop: str) -> None:
+        """Forget a loop that has ended, so that it counts neither as stuck nor as not ready."""
         with self._lock:
             self._waiting.pop(loop, None)
-            self._beats.pop(loop, None)
+            self._heartbeats.pop(loop, None)
 
     def beat(self, loop: str) -> None:
-        self._beats[loop] = self._clock()
+        """Record a heartbeat, which shows that the loop is not stuck."""
+        self._heartbeats[loop] = self._clock()
 
-    def wait(self, who: str, why: str | None) -> None:
-        """Say why the daemon is not ready, or with None that this part is."""
+    def wait(self, part: str, reason: str | None) -> None:
+        """Record why a part of the daemon is not ready, or with None that the part is ready. This does not block."""
         with self._lock:
-            if why:
-                self._waiting[who] = why
+            if reason:
+                self._waiting[part] = reason
             else:
-                self._waiting.pop(who, None)
+                self._waiting.pop(part, None)
 
     def source(self, name: str, fault: str | None) -> bool:
-        """Record a source's health. Returns whether it has changed."""
+        """Record why a source does not answer, or with None that it does. Return whether it has gone up or down."""
+        is_up = fault is None
         with self._lock:
-            changed = self.sources.get(name) is not (fault is None)
-            self.sources = self.sources | {name: fault is None}
-            self.faults = {key: why for key, why in (self.faults | {name: fault}).items() if why}
-        return changed
+            has_changed = self.sources.get(name) != is_up
+            self.sources = self.sources | {name: is_up}
+            faults = self.faults | {name: fault}
+            self.faults = {source: reason for source, reason in faults.items() if reason}
+        return has_changed
 
     def report_feed(self, health: FeedHealth) -> None:
+        """Record the result of a poll of the watched feed."""
         self.feed = health
         self.source("feed", health.detail if health.state == "unreachable" else None)
 
     def not_ready(self) -> list[str]:
+        """Return the reasons why the daemon is not ready. If a source is down, return only the sources' faults."""
         with self._lock:
             return list(self.faults.values()) or list(self._waiting.values())
 
     @property
     def starting(self) -> bool:
-        """Whether there may be groups that it has yet to restore."""
+        """Whether the daemon may have groups that it has not restored yet."""
         return bool(self._waiting)
 
     def stuck(self) -> list[str]:
-        return [loop for loop, at in self._beats.copy().items() if self._clock() - at > STUCK_AFTER]
+        """Return the names of the loops that have had no heartbeat for ten minutes."""
+        now = self._clock()
+        return [loop for loop, heartbeat in self._heartbeats.copy().items() if now - heartbeat > _STUCK_AFTER]

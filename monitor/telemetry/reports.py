@@ -1,4 +1,4 @@
-"""What a loop counts and logs once a batch is committed."""
+"""Count and log what happened in a batch, once the batch has been committed."""
 
 import logging
 import time
@@ -13,111 +13,143 @@ from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.fair_queue import Identity
 
-from .drift import DriftWatch
+from .drift import DriftDetector
 
 log = logging.getLogger("stormdepth")
 alert_log = logging.getLogger("stormdepth.alerts")
 
-_SLOW_MESSAGE = 0.1  # seconds
-_SLOW_GROUP = 2.0  # seconds in a minute, on such messages
-_SLOW_AGAIN = 600.0
+_SLOW_MESSAGE = 0.1  # A message is slow if it takes more than this many seconds.
+_SLOW_GROUP = 2.0  # A group is slow if its slow messages of the last minute took more than this many seconds in all.
+_SLOW_WARNING_INTERVAL = 600.0  # The least number of seconds between two warnings that one group is slow.
 
 
 @dataclass
-class News:
-    """What happened in a batch, besides its results."""
+class BatchEvents:
+    """What happened while a batch was scored, besides the results that are committed."""
 
-    ranks: list[tuple[Score, tuple[float, float]]] = field(default_factory=list)
-    seconds: list[tuple[str, float]] = field(default_factory=list)  # each message's group and time
-    refusals: list[tuple[str, str]] = field(default_factory=list)  # each one's group and limit
-    resets: list[tuple[str, int]] = field(default_factory=list)  # each one's group and withdrawn alerts
-    expired: list[Identity] = field(default_factory=list)
-    displaced: Counter[str] = field(default_factory=Counter)  # history, by group
+    changed_groups: set[str] = field(default_factory=set)
+    # The score of each curve that has just finished, with its two ranks for the drift detector.
+    finished: list[tuple[Score, tuple[float, float]]] = field(default_factory=list)
+    durations: list[tuple[str, float]] = field(default_factory=list)  # Each message's group, and the seconds it took.
+    refusals: list[tuple[str, str]] = field(default_factory=list)  # The group and the limit of each refusal.
+    resets: list[tuple[str, int]] = field(default_factory=list)  # Each reset's group, and the alerts it withdrew.
+    expired: list[Identity] = field(default_factory=list)  # The live curves that were dropped for their silence.
+    displaced: Counter[str] = field(default_factory=Counter)  # By group, the history pushed out of the window.
 
 
 @dataclass
-class _Notes:
-    """What has been seen and said of one group."""
+class _GroupLog:
+    """What the reporter remembers about one group from batch to batch."""
 
-    drift: DriftWatch = field(default_factory=DriftWatch)
-    said: set[str] = field(default_factory=set)  # causes
-    displaced: int = 0
-    slow: list[tuple[float, float]] = field(default_factory=list)  # of its last minute's slow messages, when and how
-    quiet_until: float = 0.0
+    drift: DriftDetector = field(default_factory=DriftDetector)
+    warned_causes: set[str] = field(default_factory=set)
+    displaced: int = 0  # The number of curves of history that have been pushed out of the window.
+    # When each slow message of the last minute was reported, and the seconds that it took.
+    slow_messages: list[tuple[float, float]] = field(default_factory=list)
+    next_slow_warning: float = 0.0  # The earliest time for the next warning that the group is slow.
 
-    def is_new(self, cause: str) -> bool:
-        new = cause not in self.said
-        self.said.add(cause)
-        return new
+    def is_first_warning(self, cause: str) -> bool:
+        """Return True the first time that this is called with a cause, and False from then on."""
+        is_first = cause not in self.warned_causes
+        self.warned_causes.add(cause)
+        return is_first
 
 
 class Reporter:
-    """Says each lasting thing about a group once."""
+    """Update the counters and write the log for one loop. A group's lasting problem is logged only once.
+
+    Only a `daemon` warns of slow groups and of history that has been pushed out of a window.
+    """
 
     def __init__(self, settings: Settings, metrics: Metrics, daemon: bool) -> None:
-        self._settings, self._metrics, self._daemon = settings, metrics, daemon
-        self._notes: dict[str, _Notes] = defaultdict(_Notes)
+        self._settings = settings
+        self._metrics = metrics
+        self._is_daemon = daemon
+        self._groups: dict[str, _GroupLog] = defaultdict(_GroupLog)
 
     def forget(self, group: str) -> None:
-        self._notes.pop(group, None)
+        """Forget a group that has been reset or emptied, so that its warnings can be logged again."""
+        self._groups.pop(group, None)
 
-    def report(self, batch: Batch, news: News, views: list[GroupView]) -> None:
+    def report(self, batch: Batch, events: BatchEvents, views: list[GroupView]) -> None:
+        """Report a committed batch. `views` are the snapshots of the groups that it changed."""
         self._metrics.count(batch)
-        for group, withdrawn in news.resets:
+        for group, withdrawn in events.resets:
             self.forget(group)
             log.warning("Group %s has been reset. Its curves are forgotten, and %d alerts withdrawn.", group, withdrawn)
-        for group, identifier in news.expired:
+        for group, identifier in events.expired:
             log.info("The live curve %s in group %s was never finished, and has expired", identifier, group)
-        for group, limit in news.refusals:
+        for group, limit in events.refusals:
             self._metrics.refusals.labels(group, limit).inc()
-        self._results(batch)
+        self._log_results(batch)
         for view in views:
             for cause, warning in view.warnings.items():
-                if self._notes[view.name].is_new(cause):
+                if self._groups[view.name].is_first_warning(cause):
                     log.warning("%s", warning)
-            if count := news.displaced[view.name]:
-                self._displaced(view, count)
-        for score, ranks in news.ranks:
-            self._metrics.finals.labels(score.group).inc()
-            if self._notes[score.group].drift.update(*ranks):
+            if count := events.displaced[view.name]:
+                self._report_displaced(view, count)
+        for score, ranks in events.finished:
+            self._metrics.finished_curves.labels(score.group).inc()
+            if self._groups[score.group].drift.update(*ranks):
                 self._metrics.drifts.labels(score.group).inc()
                 log.warning("Drift in group %s, as of %s: the normal shape itself is moving", score.group, score.id)
-        self._times(news.seconds)
+        self._report_durations(events.durations)
 
-    def _results(self, batch: Batch) -> None:
+    def _log_results(self, batch: Batch) -> None:
         for rejection in batch.rejections:
             level = logging.ERROR if rejection.reason == "lost" else logging.WARNING
             log.log(level, "Rejected (%s): %s: %s", rejection.reason, describe(rejection.position), rejection.detail)
         for alert in batch.alerts:
             alert_log.info("%s", f"{headline(alert)} {alert.summary or ''}".rstrip())
         for score in batch.scores:
-            stuck = score.status == "warming" and (not score.final or self._settings.rules(score.group).frozen)
-            if stuck and self._notes[score.group].is_new("warming"):
+            # Finished curves warm a rolling window up by themselves. Live curves and frozen groups need history.
+            needs_history = score.status == "warming" and (not score.final or self._settings.rules(score.group).frozen)
+            if needs_history and self._groups[score.group].is_first_warning("warming"):
                 log.warning("%s: %s", score.name or score.id, score.summary)
 
-    def _displaced(self, view: GroupView, count: int) -> None:
-        self._metrics.displaced.labels(view.name).inc(count)
-        notes = self._notes[view.name]
-        notes.displaced += count
-        if self._daemon and notes.displaced > view.history and notes.is_new("displaced" if view.history else "gone"):
+    def _report_displaced(self, view: GroupView, count: int) -> None:
+        """Count history that has been pushed out. Warn when most of it has gone, and again when all of it has."""
+        self._metrics.history_displaced.labels(view.name).inc(count)
+        group_log = self._groups[view.name]
+        group_log.displaced += count
+        if not self._is_daemon or group_log.displaced <= view.history:
+            return
+        if group_log.is_first_warning("displaced" if view.history else "gone"):
             log.warning(
                 "New curves have pushed %s of the history out of group %s: %d curves have left, and %d remain. If they "
                 "do not belong there, `stormdepth reset %s` brings it back, and then --frozen keeps it.",
-                *("most" if view.history else "all", view.name, notes.displaced, view.history, view.name),
+                "most" if view.history else "all",
+                view.name,
+                group_log.displaced,
+                view.history,
+                view.name,
             )
 
-    def _times(self, spent: list[tuple[str, float]]) -> None:
-        totals, now = defaultdict[str, float](float), time.monotonic()
-        for group, seconds in spent:
+    def _report_durations(self, durations: list[tuple[str, float]]) -> None:
+        now = time.monotonic()
+        totals: dict[str, float] = defaultdict(float)
+        for group, seconds in durations:
             totals[group] += seconds
-            if self._daemon and seconds > _SLOW_MESSAGE and now >= (notes := self._notes[group]).quiet_until:
-                notes.slow = [*(one for one in notes.slow if one[0] > now - 60), (now, seconds)]
-                if (total := sum(one[1] for one in notes.slow)) > _SLOW_GROUP:
-                    log.warning(
-                        "Group %s is slow, and the groups beside it wait: its messages take %.2f s each. "
-                        "Give it a smaller --window or fewer --points.",
-                        *(group, total / len(notes.slow)),
-                    )
-                    notes.slow, notes.quiet_until = [], now + _SLOW_AGAIN
+            if self._is_daemon and seconds > _SLOW_MESSAGE:
+                self._note_slow_message(group, seconds, now)
         for group, seconds in totals.items():
             self._metrics.group_seconds.labels(group).inc(seconds)
+
+    def _note_slow_message(self, group: str, seconds: float, now: float) -> None:
+        """Remember a slow message, and warn if its group has become slow."""
+        group_log = self._groups[group]
+        if now < group_log.next_slow_warning:
+            return
+        recent = [(reported, duration) for reported, duration in group_log.slow_messages if reported > now - 60]
+        recent.append((now, seconds))
+        group_log.slow_messages = recent
+        total = sum(duration for _, duration in recent)
+        if total > _SLOW_GROUP:
+            log.warning(
+                "Group %s is slow, and the groups beside it wait: its messages take %.2f s each. "
+                "Give it a smaller --window or fewer --points.",
+                group,
+                total / len(recent),
+            )
+            group_log.slow_messages = []
+            group_log.next_slow_warning = now + _SLOW_WARNING_INTERVAL

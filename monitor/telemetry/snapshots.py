@@ -1,10 +1,10 @@
-"""What a daemon shows of itself. Loops post committed state here; the page and the metrics read it."""
+"""Hand committed state from the loops, which post it here, to the page and the metrics, which read it."""
 
 import threading
 import time
 from collections.abc import Callable, Collection, Iterable
 
-from stormdepth.connectors.outputs.prometheus import CurveFigures, Figures, GroupFigures, Metrics
+from stormdepth.connectors.outputs.prometheus import CurveValues, GaugeValues, GroupValues, Metrics
 from stormdepth.core.geometry.sphere import wrap_longitude
 from stormdepth.monitor.judges.reporting import is_forecast_only, judge_scores
 from stormdepth.monitor.scoring.group import GroupView
@@ -12,95 +12,133 @@ from stormdepth.monitor.state.views import Entry
 
 from .health import Health
 
-ALERT_SHOWN = 15 * 60  # seconds for which a finished curve's alert stays in the metrics
-# A dormant storm's stays longer. If it ended, Alertmanager would take the storm's revival for news.
-DORMANT_SHOWN = 14 * 86400
+_ALERT_SECONDS = 15 * 60  # A finished curve's open alert stays in the metrics for this long after its last message.
+# A dormant storm's alert stays longer. If it ended, Alertmanager would notify again when the storm revived.
+_DORMANT_ALERT_SECONDS = 14 * 86400
+_NO_P_VALUE = 2.0  # This sorts after every real p-value.
 
 
 class Snapshots:
-    """Every group as of its last commit, with the daemon's health and its metrics."""
+    """Hold every group as of its last commit, together with the daemon's health and metrics. Any thread may use it."""
 
     def __init__(self, clock: Callable[[], float] = time.time) -> None:
         self.clock = clock
         self.health = Health(clock)
-        self.metrics = Metrics(self._figures)
+        self.metrics = Metrics(self._gauge_values)
         self._lock = threading.Lock()
-        self._groups: dict[str, dict[str, GroupView]] = {}  # by the loop that owns them
+        self._views: dict[str, dict[str, GroupView]] = {}  # By the name of the loop, and then of the group.
 
-    def post(self, loop: str, views: Iterable[GroupView], every: Collection[str] | None = None) -> None:
-        """`views` are of the groups that have changed, and `every` names all that the loop has."""
-        fresh = {view.name: view for view in views}
+    def post(self, loop: str, views: Iterable[GroupView], all_groups: Collection[str] | None = None) -> None:
+        """Replace the snapshots of the groups that a loop has changed.
+
+        Parameters
+        ----------
+        loop : str
+            The loop's name.
+        views : iterable of GroupView
+            The new snapshots.
+        all_groups : collection of str, optional
+            The names of all the groups that the loop has. Its snapshots of any other groups are removed.
+        """
+        new_views = {view.name: view for view in views}
         with self._lock:
-            shown = self._groups.setdefault(loop, {})
-            for name in fresh.keys() - shown.keys():
+            posted = self._views.setdefault(loop, {})
+            for name in new_views.keys() - posted.keys():
                 self.metrics.start_group(name)
-            shown.update(fresh)
-            for name in shown.keys() - (shown.keys() if every is None else every):
-                del shown[name]
+            posted.update(new_views)
+            if all_groups is not None:
+                for name in posted.keys() - all_groups:
+                    del posted[name]
 
     def leave(self, loop: str) -> None:
+        """Remove the groups and the health reports of a loop that has ended."""
         with self._lock:
-            self._groups.pop(loop, None)
+            self._views.pop(loop, None)
         self.health.leave(loop)
 
     def groups(self) -> list[GroupView]:
+        """Return the latest snapshot of every group, in the order of their names."""
         with self._lock:
-            views = {name: view for shown in self._groups.values() for name, view in shown.items()}
+            views = {name: view for posted in self._views.values() for name, view in posted.items()}
         return [views[name] for name in sorted(views)]
 
-    def _figures(self) -> Figures:
-        views, now = self.groups(), self.clock()
-        shown = [entry for view in views for entry in view.entries.values() if _is_shown(entry, now, DORMANT_SHOWN)]
-        curves = [
-            CurveFigures(
-                entry.score,
-                entry.record.episode.level,
-                entry.record.episode.open_findings,
-                {judge.finding: result.p_value for judge, result in judge_scores(entry.score)},
-                position(entry),
-                dormant=not _is_shown(entry, now, ALERT_SHOWN),
-            )
-            for entry in sorted(shown, key=by_urgency)
-            if entry.score
-        ]
-        groups, health = [_group_figures(view) for view in views], self.health
-        ready = not health.not_ready()
-        return Figures(groups, curves, health.sources, health.lag, health.feed, ready, health.last_message)
-
-
-def _is_shown(entry: Entry, now: float, if_dormant: float) -> bool:
-    if not entry.curve.final:
-        return True
-    detail = entry.record.detail if entry.record.episode.level else None
-    return detail is not None and now - detail.seen < (if_dormant if detail.dormant else ALERT_SHOWN)
+    def _gauge_values(self) -> GaugeValues:
+        views = self.groups()
+        now = self.clock()
+        return GaugeValues(
+            groups=[_group_values(view) for view in views],
+            curves=_curve_values(views, now),
+            sources=self.health.sources,
+            lag=self.health.lag,
+            feed=self.health.feed,
+            ready=not self.health.not_ready(),
+            last_message=self.health.last_message,
+        )
 
 
 def by_urgency(entry: Entry) -> tuple[int, bool, bool, float, str]:
-    """Outliers, then the unusual; of each, the live before the ended, and the observed before the forecast."""
+    """Return a sort key that puts the most urgent curve first.
+
+    Outliers come before unusual curves, and those before the rest. Within each level, live curves come before
+    finished curves, observed findings before forecast ones, and then smaller p-values before larger.
+    """
     episode = entry.record.episode
     p_values = [result.p_value for _, result in judge_scores(entry.score)] if entry.score else []
-    rarest = min(p_values, default=2.0)
-    return -episode.level, entry.curve.final, is_forecast_only(episode.open_findings), rarest, entry.curve.id
+    smallest_p_value = min(p_values, default=_NO_P_VALUE)
+    return -episode.level, entry.curve.final, is_forecast_only(episode.open_findings), smallest_p_value, entry.curve.id
 
 
-def position(entry: Entry) -> tuple[float, float] | None:
+def last_position(entry: Entry) -> tuple[float, float] | None:
+    """Return the latitude and longitude of a track's last fix, or None if the curve has no fix."""
     if not entry.curve.geographic or not len(entry.curve.samples.values):
         return None
     lat, lon = entry.curve.samples.values[-1].tolist()
     return lat, wrap_longitude(lon)
 
 
-def _group_figures(view: GroupView) -> GroupFigures:
-    return GroupFigures(
+def _is_live_or_alerting(entry: Entry, now: float, dormant_seconds: float) -> bool:
+    """Return whether a curve is live or has a recent open alert. A dormant storm's is recent for `dormant_seconds`."""
+    if not entry.curve.final:
+        return True
+    detail = entry.record.detail
+    if not entry.record.episode.level or detail is None:
+        return False
+    return now - detail.seen < (dormant_seconds if detail.dormant else _ALERT_SECONDS)
+
+
+def _curve_values(views: Iterable[GroupView], now: float) -> list[CurveValues]:
+    """Return the values of the curves that belong in the metrics, the most urgent first."""
+    entries = [
+        entry
+        for view in views
+        for entry in view.entries.values()
+        if _is_live_or_alerting(entry, now, _DORMANT_ALERT_SECONDS)
+    ]
+    return [
+        CurveValues(
+            score=entry.score,
+            level=entry.record.episode.level,
+            findings=entry.record.episode.open_findings,
+            p_values={judge.finding: result.p_value for judge, result in judge_scores(entry.score)},
+            position=last_position(entry),
+            dormant=not _is_live_or_alerting(entry, now, _ALERT_SECONDS),
+        )
+        for entry in sorted(entries, key=by_urgency)
+        if entry.score
+    ]
+
+
+def _group_values(view: GroupView) -> GroupValues:
+    return GroupValues(
         name=view.name,
         references=len(view.references),
         budget=view.rules.budget_for(view.geometry),
         budgets=view.budgets,
         history=view.history,
         live=view.live,
-        held=view.held,
+        held_bytes=view.held,
         warming=view.statistics is None,
-        whiskers={kind: plot.whisker for kind, plot in view.boxplots.items()},
-        median_depths={kind: plot.median for kind, plot in view.boxplots.items()},
+        whiskers={kind: boxplot.whisker for kind, boxplot in view.boxplots.items()},
+        median_depths={kind: boxplot.median for kind, boxplot in view.boxplots.items()},
         last_depths={kind: float(getattr(view.statistics, kind)[-1]) for kind in view.boxplots},
     )

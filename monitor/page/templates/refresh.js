@@ -1,48 +1,67 @@
 // Bring the page up to date in place, which keeps the reader's focus, scrolling, typing and selection.
-let last = null;
+const REFRESH_MS = 5000;
+const TIMEOUT_MS = 15000;
+let lastHtml = null;
 
-function update(old, fresh) {
-  if (old.nodeName !== fresh.nodeName) return old.replaceWith(fresh);
-  if (old.isEqualNode(fresh)) return;
-  if (old.nodeType !== Node.ELEMENT_NODE) return void (old.nodeValue = fresh.nodeValue);
-  for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
-  for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
-  const olds = [...old.childNodes];
-  const freshes = [...fresh.childNodes];
-  freshes.forEach((child, at) => (olds[at] ? update(olds[at], child) : old.append(child)));
-  olds.slice(freshes.length).forEach((child) => child.remove());
+// Make a node of the page equal to its counterpart in the fetched page, changing as little as possible.
+function update(current, fetched) {
+  if (current.nodeName !== fetched.nodeName) {
+    current.replaceWith(fetched);
+    return;
+  }
+  if (current.isEqualNode(fetched)) return;
+  if (current.nodeType !== Node.ELEMENT_NODE) {
+    current.nodeValue = fetched.nodeValue;
+    return;
+  }
+  for (const name of current.getAttributeNames()) {
+    if (!fetched.hasAttribute(name)) current.removeAttribute(name);
+  }
+  for (const { name, value } of fetched.attributes) {
+    if (current.getAttribute(name) !== value) current.setAttribute(name, value);
+  }
+  const currentChildren = [...current.childNodes];
+  const fetchedChildren = [...fetched.childNodes];
+  for (const [index, child] of fetchedChildren.entries()) {
+    if (index < currentChildren.length) update(currentChildren[index], child);
+    else current.append(child);
+  }
+  for (const child of currentChildren.slice(fetchedChildren.length)) child.remove();
 }
 
-// A storm's link can move to another row, and the focus goes with it.
+// Call `change`, and then restore the focus. If a curve's link has moved to another row, the focus follows the link.
 function keepingFocus(change) {
   const focused = document.activeElement;
-  const [id, target, within] = [focused.id, focused.getAttribute("href"), focused.closest("[id]")?.id];
+  const id = focused.id;
+  const href = focused.getAttribute("href");
+  const sectionId = focused.closest("[id]")?.id;
   change();
-  const links = document.getElementById(within)?.querySelectorAll("a") ?? [];
-  const same = target && focused.isConnected && focused.getAttribute("href") === target;
-  const heir = id ? document.getElementById(id) : [...links].find((link) => link.getAttribute("href") === target);
-  if (!same && heir !== document.activeElement) heir?.focus({ preventScroll: true });
+  const isSameLink = href && focused.isConnected && focused.getAttribute("href") === href;
+  if (isSameLink) return;
+  const links = [...(document.getElementById(sectionId)?.querySelectorAll("a") ?? [])];
+  const successor = id ? document.getElementById(id) : links.find((link) => link.getAttribute("href") === href);
+  if (successor !== document.activeElement) successor?.focus({ preventScroll: true });
 }
 
 async function refresh() {
   if (!document.hidden) {
     let page = null;
     try {
-      const answer = await fetch(location.href, { signal: AbortSignal.timeout(15000) });
-      const text = await answer.text();
-      const fresh = new DOMParser().parseFromString(text, "text/html");
-      page = fresh.getElementById("page");
-      if (page && text !== last) {
+      const response = await fetch(location.href, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+      const html = await response.text();
+      const fetched = new DOMParser().parseFromString(html, "text/html");
+      page = fetched.getElementById("page");
+      if (page && html !== lastHtml) {
         keepingFocus(() => update(document.getElementById("page"), page));
-        document.title = fresh.title;
-        last = text;
+        document.title = fetched.title;
+        lastHtml = html;
       }
     } catch {
-      // The banner below says it.
+      // The banner that is shown below tells the reader that the daemon does not answer.
     }
     document.getElementById("offline").hidden = page !== null;
   }
-  setTimeout(refresh, 5000);
+  setTimeout(refresh, REFRESH_MS);
 }
 
-setTimeout(refresh, 5000);
+setTimeout(refresh, REFRESH_MS);
