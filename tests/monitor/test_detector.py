@@ -3,9 +3,9 @@ import re
 
 import numpy as np
 import pytest
-from release1.surface import go_on
 from river import anomaly, checks, compose
 from support.curves import history, odd_storm, plain_storm, wave
+from support.releases import go_on
 
 from stormdepth.core import elastic_depths
 from stormdepth.core.geometry.function import Function

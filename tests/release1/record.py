@@ -3,37 +3,25 @@
 PYTHONPATH=tests python tests/release1/record.py
 """
 
-import gzip
-import json
 import pickle
-import sqlite3
 import tempfile
-from contextlib import closing
 from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
-from support.curves import START, history, path, stream, track, undisturbed, wave, write_lines
+from support import releases
+from support.curves import START, blob, history, path, stream, track, undisturbed, wave, write_lines
 from support.kafka import Broker
-from support.processes import Programs
+from support.processes import Programs, until
+from support.releases import Pins, until_scored
 from support.stores import stored_results
 
 from release1 import surface
-from release1.surface import DAEMON, PINS, until_scored
+from release1.surface import DAEMON, PINS, ROUTES
 from stormdepth.monitor import ElasticDepthDetector
 
 BAD = [{"id": "bad", "group": "NA", "values": [1, 2]}]
-
-
-def pin(name, content):
-    data = content if isinstance(content, bytes) else json.dumps(content).encode()
-    (PINS / f"{name}.gz").write_bytes(gzip.compress(data, mtime=0))
-
-
-def blob(random, petals=2):
-    t = np.linspace(0, 6, 24)
-    radius = 1 + random.uniform(0.2, 0.3) * np.cos(petals * t)
-    return np.column_stack([radius * np.cos(t), radius * np.sin(t)]).round(3).tolist()
+pin = Pins(PINS).write
 
 
 def growing(storm, counts, **fields):
@@ -81,11 +69,9 @@ def record_daemons(before, after, folder, programs):
     write_lines(folder / "in/1.jsonl", before)
     watch = "--watch", folder / "in", "--state", folder / "state", *DAEMON
     daemon = until_scored(programs.daemon(*watch), counts[0])
-    seen = {"routes": surface.routes(daemon), "watch metrics": sorted(surface.metrics(daemon))}
+    seen = {"routes": releases.routes(daemon, ROUTES), "watch metrics": sorted(releases.metrics(daemon))}
     daemon.stop()
-    with closing(sqlite3.connect(folder / "state/state.db")) as db:
-        db.execute("VACUUM INTO ?", (str(folder / "copy.db"),))
-    pin("state.db", (folder / "copy.db").read_bytes())
+    pin("state.db", releases.database_bytes(folder / "state"))
     write_lines(folder / "in/2.jsonl", after)
     until_scored(programs.daemon(*watch), counts[1] - counts[0]).stop()
     pin("sqlite.json", {name: stored_results(folder / "state", name) for name in ("scores", "alerts")})
@@ -94,10 +80,10 @@ def record_daemons(before, after, folder, programs):
     broker.create("curves")
     broker.send("curves", before)
     daemon = until_scored(programs.daemon("--kafka", broker.address, *DAEMON), counts[0])
-    surface.until(lambda: daemon.metric("consumer_lag_messages") == 0, "the lag")
-    seen["kafka metrics"] = sorted(surface.metrics(daemon))
+    until(lambda: daemon.metric("consumer_lag_messages") == 0, "the lag")
+    seen["kafka metrics"] = sorted(releases.metrics(daemon))
     daemon.stop()
-    state = [[one.key().decode(), one.value() and one.value().decode()] for one in broker.records("curves.state")]
+    state = releases.state_topic(broker, "curves")
     earlier = {name: len(broker.read(f"curves.{name}")) for name in ("scores", "alerts", "rejected")}
     broker.send("curves", BAD + after)
     until_scored(programs.daemon("--kafka", broker.address, *DAEMON), counts[1] - counts[0]).stop()
@@ -118,9 +104,9 @@ def record_detectors():
     detectors, expected = {}, {}
     for kind, count in cases:
         detector = detectors[f"{kind} after {count}"] = ElasticDepthDetector(12, points=20 if count == 3 else None)
-        surface.go_on(detector, [makers[kind]() for _ in range(count)])
+        releases.go_on(detector, [makers[kind]() for _ in range(count)])
         curves = [makers[kind]() for _ in range(15)]
-        expected[f"{kind} after {count}"] = curves, surface.go_on(pickle.loads(pickle.dumps(detector)), curves)
+        expected[f"{kind} after {count}"] = curves, releases.go_on(pickle.loads(pickle.dumps(detector)), curves)
     pin("detectors.pickle", pickle.dumps(detectors))
     pin("detectors.json", expected)
 
@@ -129,16 +115,10 @@ def main():
     assert not any(PINS.iterdir()), "release 1 is pinned already"
     before, after = streams()
     pin("stream.json", {"before": before, "after": after})
-    choices = {
-        f"{name} {one.opts[0]}": list(one.type.choices)
-        for name, command in surface.commands.commands.items()
-        for one in command.params
-        if hasattr(one.type, "choices")
-    }
     with tempfile.TemporaryDirectory() as name, Programs(folder := Path(name), quiet=True) as programs:
         pin("printed.json", surface.printed(before + after, folder))
         seen = record_daemons(before, after, folder, programs)
-    seen |= {"flags": surface.flags(), "choices": choices, "signatures": surface.signatures()}
+    seen |= {"flags": releases.flags(), "choices": releases.choices(), "signatures": releases.signatures()}
     pin("surface.json", seen)
     record_detectors()
 

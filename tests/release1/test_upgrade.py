@@ -8,6 +8,7 @@ from contextlib import closing
 import pytest
 from support.curves import Monitor, history, looping_storm, write_lines
 from support.processes import until
+from support.releases import until_scored
 from support.stores import stored_results
 
 from stormdepth.connectors import limits
@@ -17,7 +18,7 @@ from stormdepth.core.model import digest
 from stormdepth.monitor.policy.settings import Rules, Settings
 from stormdepth.monitor.runtime.history import History
 
-from .surface import DAEMON, PINS, pinned, until_scored
+from .surface import DAEMON, PINS, pinned
 
 RULES = {"window": 40, "warm_up": 20, "k": 5}
 LAST = {one["id"]: one for one in pinned("stream")["before"] if one["group"] == "NA"}

@@ -7,10 +7,6 @@ from datetime import UTC, datetime, timedelta
 import msgspec
 import numpy as np
 
-from stormdepth.connectors.messages.codec import decode, encode
-from stormdepth.monitor.policy.settings import Rules, Settings
-from stormdepth.monitor.scoring.scorer import Scorer
-
 START = datetime(2020, 8, 1, tzinfo=UTC)
 
 
@@ -30,6 +26,13 @@ def path(random, fixes=30, loops=0.0, lon=-40.0):
     fixes = steps.cumsum(axis=0) + np.array([random.uniform(12, 20), lon + random.uniform(-5, 5)])
     fixes[:, 1] = (fixes[:, 1] + 180) % 360 - 180
     return fixes.round(2)
+
+
+def blob(random, petals=2):
+    """Points around a flower, for the geometries `curve` and `outline`."""
+    t = np.linspace(0, 6, 24)
+    radius = 1 + random.uniform(0.2, 0.3) * np.cos(petals * t)
+    return np.column_stack([radius * np.cos(t), radius * np.sin(t)]).round(3).tolist()
 
 
 def track(identifier, fixes, start=START, **fields):
@@ -162,6 +165,12 @@ def junk(count, group="NA", seed=9):
     return [track(f"junk-{k}", line, START + timedelta(days=30 + k), group=group) for k, line in enumerate(lines)]
 
 
+def encode(value):
+    from stormdepth.connectors.messages import codec  # see `Monitor`
+
+    return codec.encode(value)
+
+
 def write_lines(file, messages):
     """Written whole, as a careful writer would."""
     partial = file.with_name(f".{file.name}")
@@ -177,14 +186,22 @@ def by_group(results):
 
 
 class Monitor:
-    """The scoring step, with a dict for a store."""
+    """The scoring step, with a dict for a store.
+
+    The internal modules are imported late, so that the curves above can also be used to record an earlier release.
+    """
 
     def __init__(self, stored=None, settings=None, **rules):
+        from stormdepth.monitor.policy.settings import Rules, Settings
+        from stormdepth.monitor.scoring.scorer import Scorer
+
         self.stored, self.scores, self.alerts, self.now = dict(stored or {}), [], [], 0.0
         self.scorer = Scorer(settings or Settings(Rules(**rules)), self.stored)
 
     def send(self, *messages):
         """Returns the last message's score, if it had one."""
+        from stormdepth.connectors.messages.codec import decode
+
         score = None
         for message in messages:
             score, alert, _ = self.scorer.step(decode(json.dumps(message).encode()), self.now)

@@ -1,9 +1,10 @@
 """A real broker, and confluent-kafka as a second client that shares no code with the daemon's."""
 
 import json
+import uuid
 from contextlib import closing
 
-from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka import Consumer, KafkaError, Producer, TopicCollection, TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic
 
 from .processes import ROOT, free_port, need, until
@@ -38,6 +39,13 @@ class Broker:
 
     def topics(self):
         return AdminClient(self.settings()).list_topics(timeout=30).topics
+
+    def topic_id(self, topic):
+        """The id that Kafka gave the topic, written as the daemon stores it."""
+        (description,) = self.admin("describe_topics", TopicCollection([topic]))
+        high = description.topic_id.get_most_significant_bits() % 2**64
+        low = description.topic_id.get_least_significant_bits() % 2**64
+        return str(uuid.UUID(int=high << 64 | low))
 
     def config(self, topic):
         (entries,) = self.admin("describe_configs", [ConfigResource("topic", topic)])
