@@ -1,10 +1,11 @@
+import copy
 import pickle
 import re
 
 import numpy as np
 import pytest
 from river import anomaly, checks, compose
-from support.curves import history, odd_storm, plain_storm, wave
+from support.curves import blob, history, odd_storm, path, plain_storm, wave
 from support.releases import go_on
 
 from stormdepth.core import elastic_depths
@@ -42,6 +43,60 @@ def test_the_score_is_one_minus_the_batch_depth_and_leaves_no_trace():
     assert pickle.dumps(detector) == before
     assert pickle.loads(before).score_one({"values": new}) == score
     assert detector.clone().score_one({"values": new}) == 0
+
+
+def two_variables(random):
+    return np.column_stack([wave(random, 12), 50 * wave(random, 12, cycles=1)]).tolist()
+
+
+def named(random, names):
+    """Return a multivariate sample whose columns come in the order of `names`."""
+    return {
+        "values": [row if names[0] == "flow" else row[::-1] for row in two_variables(random)],
+        "channel_names": names,
+    }
+
+
+SAMPLES = {
+    "function": lambda random: {"values": wave(random, 12).tolist()},
+    "track": lambda random: dict(zip(("lat", "lon"), path(random, 12).T.tolist(), strict=True)),
+    "curve": lambda random: {"points": blob(random)},
+    "outline": lambda random: {"points": blob(random), "closed": True},
+    "multivariate": lambda random: {"values": two_variables(random)},
+    "named variables": lambda random: named(random, ["flow", "heat"]),
+    "named variables, reversed": lambda random: named(random, ["heat", "flow"]),
+}
+
+
+@pytest.mark.parametrize("scored", SAMPLES)
+@pytest.mark.parametrize("learned", SAMPLES)
+def test_scoring_changes_nothing_from_a_fresh_detector_to_a_full_one(learned, scored):
+    """At each stage the detector scores a finished, a live and a short curve, of its own geometry or of another."""
+    random = np.random.default_rng(0)
+    detector = ElasticDepthDetector(window=6, points=10)
+    never_scored = ElasticDepthDetector(window=6, points=10)
+    for count in range(9):  # fresh, not yet fitted, fitted, and with a window that has turned over
+        finished = SAMPLES[scored](random)
+        short = {
+            name: part[:1] if name in ("values", "lat", "lon", "points") else part for name, part in finished.items()
+        }
+        for sample in (finished, finished | {"final": False}, short):
+            untouched = copy.deepcopy(sample)
+            try:
+                score = detector.score_one(sample)
+            except ValueError:
+                assert count and learned != scored, "only a curve of another geometry may be refused"
+            else:
+                assert score == detector.score_one(sample)
+                assert count or score == 0
+            assert sample == untouched
+            assert pickle.dumps(detector) == pickle.dumps(never_scored), f"scoring changed it after {count} curves"
+        sample = SAMPLES[learned](random)
+        detector.learn_one(sample)
+        never_scored.learn_one(sample)
+    later = [SAMPLES[learned](random) for _ in range(3)]
+    scores = go_on(detector, later)
+    assert scores == go_on(never_scored, later) and all(scores)
 
 
 def test_scoring_then_learning_costs_one_row_and_learns_the_same(monkeypatch):
