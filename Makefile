@@ -3,21 +3,29 @@ BIN := .venv/bin
 # The source folders are linked here under their installed names, for mypy and import-linter.
 LINKS := build/src/stormdepth/__init__.py
 
-.PHONY: demo install test quick lint soak bench study trial dashboards
+.PHONY: demo install test quick kernels lint docs soak bench study trial dashboards
 
 demo: install
 	$(BIN)/stormdepth demo $(ARGS)
 
 install: .venv/installed
 
-# Three processes on two cores, since many tests wait for a server. Hundreds start Python, so it may keep its bytecode.
-test: lint
+# The kernels compile while the linters and MkDocs run. Three test processes then share two cores, since many tests wait
+# for a server. Hundreds of tests start Python, so it may keep its bytecode.
+test: .venv/installed-test $(LINKS)
+	$(MAKE) --jobs 2 --output-sync kernels lint docs
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
-# The mathematics and the scoring step, with no server and no command.
-quick: .venv/installed-test
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 -q -k 'not cached' tests/core tests/connectors/test_messages.py \
-		tests/connectors/test_readers.py tests/monitor/test_scoring.py tests/unattended/test_history.py $(ARGS)
+# The tests that start no command, server or browser.
+quick: kernels
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist worksteal -q -m 'unit and not slow' $(ARGS)
+
+# After an edit to core/, this takes a minute or two. Without it, each test process and daemon would compile for itself.
+kernels: .venv/installed-test
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -P tests/support/kernels.py
+
+docs: .venv/installed-test $(LINKS)
+	$(BIN)/mkdocs build --strict
 
 lint: .venv/installed-test $(LINKS)
 	$(BIN)/ruff check .
@@ -26,7 +34,7 @@ lint: .venv/installed-test $(LINKS)
 	cd build/src && ../../$(BIN)/lint-imports --no-cache ../../pyproject.toml
 
 # The failure tests at full length.
-soak: .venv/installed-test
+soak: kernels
 	$(BIN)/pytest --long -s tests/endurance tests/unattended/test_neighbours.py
 
 bench: .venv/installed-bench

@@ -1,12 +1,13 @@
 import os
 import shutil
+import zlib
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from playwright.sync_api import sync_playwright
+from support import tiers
 from support.kafka import Broker
-from support.processes import Programs, need
+from support.processes import PATIENCE, Programs, need
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -17,15 +18,31 @@ settings.load_profile("seeded")
 # Daemons live for seconds here, which does not repay BLAS's threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+NO_DATA = "the real data files are absent: set STORMDEPTH_TEST_DATA to their folder; see docs/development.md"
+
 
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="run the tests in tests/endurance at full length")
 
 
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects by these marks
+def pytest_collection_modifyitems(items):
+    for item in items:
+        tier = tiers.tier_of(item)
+        if not item.get_closest_marker(tier):
+            item.add_marker(tier)
+
+
+@pytest.hookimpl(tryfirst=True)  # before the test's fixtures are set up
+def pytest_runtest_setup(item):
+    tiers.running = tiers.tier_of(item)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
+    """Make a skip fail in CI, unless its cause is the real data, which a clone does not have."""
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    if report.skipped and os.environ.get("CI") and NO_DATA not in report.longrepr[2]:
         report.outcome, report.longrepr = "failed", f"A skip is a failure in CI. {report.longrepr[2]}"
     return report
 
@@ -38,8 +55,10 @@ def long(request):
 @pytest.fixture(scope="session")
 def data():
     if not os.environ.get("STORMDEPTH_TEST_DATA"):
-        pytest.skip("set STORMDEPTH_TEST_DATA to the folder of real files; see docs/development.md")
-    return Path(os.environ["STORMDEPTH_TEST_DATA"]).resolve()
+        pytest.skip(NO_DATA)
+    folder = Path(os.environ["STORMDEPTH_TEST_DATA"]).resolve()
+    assert folder.is_dir(), f"STORMDEPTH_TEST_DATA names {folder}, which is not a folder"
+    return folder
 
 
 @pytest.fixture(scope="session")
@@ -61,19 +80,25 @@ def broker(tmp_path_factory):
 
 @pytest.fixture
 def topic(request):
-    return "".join(letter if letter.isalnum() else "-" for letter in request.node.name)[5:100]
+    """Return a topic name that no other test uses, even a test of the same name in another file."""
+    name = "".join(letter if letter.isalnum() else "-" for letter in request.node.name)[5:90]
+    return f"{name}-{zlib.crc32(request.node.nodeid.encode()):08x}"
 
 
 @pytest.fixture(scope="module")
 def browser():
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=1000 * PATIENCE)
     chromium = shutil.which("chromium-browser") or need("chromium", "chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"], timeout=1000 * PATIENCE)
 
 
 @pytest.fixture
 def page(browser):
     page, troubles = browser.new_page(), []
+    page.set_default_timeout(1000 * PATIENCE)
     page.on("pageerror", troubles.append)
     page.on(
         "request",

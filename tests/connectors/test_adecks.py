@@ -7,7 +7,7 @@ import threading
 import pytest
 from support.curves import cut, forecast, history, member
 from support.files import a_deck, b_deck
-from support.processes import until
+from support.processes import PATIENCE, until
 
 from stormdepth.connectors.feeds import Folder, open_feed
 from stormdepth.connectors.feeds.playback import Selection
@@ -88,12 +88,12 @@ class Watch:
         return [json.loads(envelope.payload) for envelope in self.watcher.poll() if envelope.payload]
 
     def sent(self):
-        return until(self.poll, "a message", 20)
+        return until(self.poll, "a message")
 
 
 def test_a_deck_is_parsed_when_it_changes_and_holds_up_no_storm_meanwhile(tmp_path, monkeypatch, caplog):
     parsed, may_go, real = [], threading.Event(), adeck.read
-    monkeypatch.setattr(adeck, "read", lambda source: may_go.wait(20) and (parsed.append(1) or real(source)))
+    monkeypatch.setattr(adeck, "read", lambda source: may_go.wait(PATIENCE) and (parsed.append(1) or real(source)))
     watch = Watch(Folder(str(tmp_path)))
     (tmp_path / "a.dat.gz").write_bytes(gzip.compress(cycle(12, "OFCL").encode()))
     (tmp_path / "b.dat").write_text(b_deck(cut(STORM, 12)))
@@ -113,7 +113,7 @@ def test_a_deck_is_parsed_when_it_changes_and_holds_up_no_storm_meanwhile(tmp_pa
 def test_a_feed_that_hangs_or_fails_holds_up_no_other_and_finishes_no_storm(tmp_path):
     class Slow(Folder):
         def poll(self):
-            assert may_go.wait(20)
+            assert may_go.wait(PATIENCE)
             return super().poll()
 
     may_go, (btk, aid) = threading.Event(), (tmp_path / "btk", tmp_path / "aid")

@@ -69,6 +69,7 @@ def test_a_tracker_that_counts_steps_or_has_a_360_day_year():
     )
 
 
+@pytest.mark.process
 def test_our_own_export_is_read_back_across_the_date_line(tmp_path):
     storms = [*history(3), odd_storm(lon=-178, name="Odd")]
     exported = cli("scan", write_lines(tmp_path / "a.jsonl", storms), "--format", "geojson").stdout
@@ -95,6 +96,7 @@ def test_a_fix_on_the_date_line_is_read_back(lat, lon, dated):
     assert (storm.times, storm.lat, np.mod(storm.lon, 360).tolist()) == (times, lat, np.mod(lon, 360).tolist())
 
 
+@pytest.mark.process
 def test_a_track_is_exported_though_a_later_message_with_its_id_was_rejected(tmp_path):
     file = write_lines(tmp_path / "a.jsonl", [*history(2), {"id": "past-0", "group": "NA", "values": [1, 2]}])
     assert [one.id for one in read(cli("replay", file, "--format", "geojson").stdout)] == ["past-0", "past-1"]

@@ -46,6 +46,7 @@ def test_a_name_that_is_used_twice_in_a_year(title, spellings):
     assert sizes(read_and_again(text)) == {f"{spellings[0]}-{end}": 10 for end in ("1961", *starts[1:])}
 
 
+@pytest.mark.process
 def test_a_name_that_is_used_in_two_files(tmp_path):
     for year in (1961, 1965):
         (tmp_path / f"{year}.csv").write_text(table("name,time,lat,lon", ("Edna", fixes(f"{year}-09-01"))))
@@ -180,6 +181,7 @@ def test_a_decks_name_beats_its_rows(name, codes, caplog):
     assert sizes(read(text, name)) == {"WP351997": 12} and "the file's name says WP351997" in caplog.text
 
 
+@pytest.mark.process
 def test_two_decks_with_one_number_and_no_telling_names_are_both_kept(tmp_path):
     for name, start in (("april", "1997-04-18"), ("december", "1997-12-10")):
         (tmp_path / name).write_text(deck("WP03", fixes(start, 12, 7, 140)))
@@ -234,6 +236,7 @@ def test_a_monsoon_depression_is_kept_whole():
 
 
 @pytest.mark.parametrize(("apart", "lon", "kept"), [(False, -79, ["AL162016", "NA"]), (True, -96, ["EP222016", "EP"])])
+@pytest.mark.process
 def test_a_storm_in_two_basins_archives_is_kept_where_it_formed(tmp_path, apart, lon, kept):
     decks = [deck(code, fixes("2016-11-20", lat=11, lon=lon)) for code in ("EP22", "AL16")]
     for at, text in enumerate(decks if apart else ["".join(decks)]):
@@ -263,6 +266,7 @@ def test_members_of_an_ensemble_are_not_copies():
 
 
 @pytest.mark.parametrize("empty", [b"", b"\xef\xbb\xbf\r\n", b"id,time,lat,lon\n"])
+@pytest.mark.process
 def test_an_empty_file_among_others_costs_a_warning(tmp_path, empty):
     (tmp_path / "a.dat").write_text(deck("WP01", fixes("1953-06-01")))
     (tmp_path / "b.dat").write_bytes(empty)

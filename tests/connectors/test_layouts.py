@@ -312,6 +312,7 @@ def test_the_weeks_of_a_track_start_on_monday_too():
     assert [(one.id, len(one.lat)) for one in weeks] == [("ship/2024-01-01", 14), ("ship/2024-01-08", 14)]
 
 
+@pytest.mark.process
 def test_options_name_columns_by_title_or_number_on_the_command_line_or_in_the_file(tmp_path):
     file = tmp_path / "a.csv"
     file.write_text(long("a,b,Value (bar),when,junk", lambda k, at, x, t: f"{k // 4},{k % 4},{x},{at},{at * k}"))

@@ -4,6 +4,7 @@ import json
 import time
 from datetime import datetime
 
+import pytest
 from support.alerting import alerting
 from support.curves import (
     cut,
@@ -60,6 +61,7 @@ def test_a_storm_notifies_once_for_each_finding_with_its_name_and_link_and_an_or
     assert status == 200 and "<h1>Edouard 2020" in page
 
 
+@pytest.mark.services
 def test_a_storm_that_revives_notifies_once_and_mishaps_before_the_first_scrape_notify_too(programs, monkeypatch):
     """The daemon's clock is the test's, so that a storm can be dormant for days."""
     monkeypatch.setattr(prometheus, "CURVE_SERIES", 10)

@@ -23,6 +23,7 @@ def check(*command, **more):
     return done
 
 
+@pytest.mark.services
 def test_every_rule_is_tested_both_ways_and_has_its_runbook():
     check(need("promtool", "prometheus"), "test", "rules", HERE / "rules_test.yml")
     cases = [
@@ -38,6 +39,7 @@ def test_every_rule_is_tested_both_ways_and_has_its_runbook():
             assert f"## {rule['alert']}\n" in (ROOT / "docs/runbook.md").read_text()
 
 
+@pytest.mark.services
 def test_the_scrape_and_routing_files_are_valid():
     check(need("promtool", "prometheus"), "check", "config", *DEPLOY.glob("*/prometheus.yml"))
     check(need("amtool", "prometheus-alertmanager"), "check-config", DEPLOY / "alertmanager/alertmanager.yml")
@@ -50,6 +52,7 @@ def test_the_dashboards_are_not_stale():
     )
 
 
+@pytest.mark.services
 def test_the_compose_file():
     plugin = subprocess.run("docker compose version", shell=True, capture_output=True).returncode == 0
     compose = ["docker", "compose"] if plugin else [need("docker-compose", "docker-compose")]
@@ -73,10 +76,12 @@ def test_compose_scrapes_what_it_runs_and_opens_on_a_dashboard_that_suits_a_repl
     assert '"from": "now-15m"' in (DEPLOY / "grafana/dashboards" / home).read_text()
 
 
+@pytest.mark.services
 def test_the_systemd_unit():
     assert not check(need("systemd-analyze", "systemd"), "verify", DEPLOY / "systemd/stormdepth.service").stderr
 
 
+@pytest.mark.services
 def test_the_metrics_page_is_the_golden_one(programs, tmp_path):
     """Its names and labels are a promise. After adding to it, run this once with UPDATE_GOLDEN=1."""
     (tmp_path / "in").mkdir()

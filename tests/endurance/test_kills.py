@@ -161,7 +161,7 @@ def test_a_broker_that_is_down_at_the_start_and_dies_later(programs, topic, size
     assert_undisturbed(broker, topic, calm(messages))
     send(broker, topic, stream(3000, seed=1))
     broker.program.kill()
-    daemon.stop()  # within 10 s, and in mid-transaction
+    daemon.stop(seconds=28)  # in mid-transaction, so it must not wait out the 30 s that a call to Kafka is given
 
 
 def test_the_loss_of_one_broker_of_three(programs, topic, size):

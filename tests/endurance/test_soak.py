@@ -24,7 +24,7 @@ def test_a_soak_leaves_everything_flat(programs, broker, topic, long):
     for done in range(step, total + 1, step):
         curves = (wave(random, 12, 1.5 + 2 * (random.random() < 0.02)).round(3).tolist() for _ in range(step))
         broker.send(topic, [{"id": f"curve-{done + k}", "values": values} for k, values in enumerate(curves)])
-        until(lambda done=done: daemon.metric("curves_total") == done, "the scores", 300)
+        until(lambda done=done: daemon.metric("curves_total") == done, "the scores")
         series = sum(not line.startswith("#") for line in get(daemon.url + "/metrics")[1].splitlines())
         files = (broker.folder / f"data/{topic}.state-0").glob("*.log")
         stored = sum(file.stat().st_size for file in files) >> 20

@@ -22,11 +22,13 @@ def past(tmp_path):
     return write_lines(tmp_path / "past.jsonl", history())
 
 
+@pytest.mark.process
 def test_replay_goes_in_the_order_in_which_curves_end_and_a_file_twice_changes_nothing(tmp_path):
     file = write_lines(tmp_path / "storms.jsonl", history(40)[::-1])
     assert [score["id"] for score in results("replay", file, file)] == [f"past-{k}" for k in range(40)]
 
 
+@pytest.mark.process
 def test_a_live_replay_knows_nothing_of_the_future(tmp_path):
     storms, cutoff = [*history(45), odd_storm()], "2019-08-10"
     early = [
@@ -40,6 +42,7 @@ def test_a_live_replay_knows_nothing_of_the_future(tmp_path):
     assert [score["time"] for score in whole] == sorted(score["time"] for score in whole)
 
 
+@pytest.mark.process
 def test_ongoing_against_history_and_the_warning_of_hindsight(past, tmp_path):
     today = write_lines(tmp_path / "today.jsonl", [odd_storm(name="Nadine")])
     done = cli("replay", "--reference", past, "--ongoing", "--alerts", today)
@@ -49,6 +52,7 @@ def test_ongoing_against_history_and_the_warning_of_hindsight(past, tmp_path):
     assert "hindsight" not in cli("replay", "--reference", today, "--reference-until", 2019, past).stderr
 
 
+@pytest.mark.process
 def test_a_recent_deck_without_ongoing_gets_a_hint(tmp_path):
     now = datetime.now(UTC)
     (tmp_path / "new.dat").write_text(
@@ -62,6 +66,7 @@ def test_a_recent_deck_without_ongoing_gets_a_hint(tmp_path):
     )
 
 
+@pytest.mark.process
 def test_users_text_stays_text_in_every_format(tmp_path):
     file = write_lines(
         tmp_path / "a.jsonl", [plain_storm(name=NASTY + "é"), {"id": NASTY, "group": "NA", "values": [1]}]
@@ -73,6 +78,7 @@ def test_users_text_stays_text_in_every_format(tmp_path):
     assert results("replay", file)[0]["name"] == NASTY + "é"
 
 
+@pytest.mark.process
 def test_flags_beat_variables_which_beat_the_file_and_its_groups(past, tmp_path):
     other = write_lines(tmp_path / "other.jsonl", history(group="EP"))
     (tmp_path / "c.toml").write_text("window = 11\nwarm-up = 5\nsession_timeout = 9\n[groups.EP]\nwindow = 12\n")
@@ -111,12 +117,14 @@ def test_flags_beat_variables_which_beat_the_file_and_its_groups(past, tmp_path)
         ("publish past.jsonl", "Give --kafka"),
     ],
 )
+@pytest.mark.process
 def test_a_mistake_exits_with_2_and_its_cause(arguments, cause, past, tmp_path):
     (tmp_path / "typo.toml").write_text("windw = 5")
     done = cli(*arguments.split(), code=2, cwd=tmp_path)
     assert cause in done.stderr and "secret" not in done.stderr
 
 
+@pytest.mark.process
 def test_logs_can_be_json(tmp_path):
     (tmp_path / "a.jsonl").write_text('oops\n{"id": "a", "values": [1, 2]}\n')
     lines = [
@@ -125,6 +133,7 @@ def test_logs_can_be_json(tmp_path):
     assert lines[0]["level"] == "warning" and "a.jsonl:1" in lines[0]["message"]
 
 
+@pytest.mark.process
 def test_scan_is_the_librarys_batch_and_its_report_stands_alone(tmp_path):
     curves = draw(np.random.default_rng(0), 1)
     np.save(tmp_path / "model.npy", curves)
@@ -142,6 +151,7 @@ def test_scan_is_the_librarys_batch_and_its_report_stands_alone(tmp_path):
     assert re.findall(r'(?:src|href)="([^"]*)', report) == ["data:,"]
 
 
+@pytest.mark.process
 def test_scan_and_replay_agree_on_which_message_stands(tmp_path):
     versions = [{"revision": 5}, {}, {"revision": 3}, {"reference": True}]
     file = write_lines(tmp_path / "a.jsonl", [plain_storm(name=str(k), **one) for k, one in enumerate(versions)])
@@ -150,7 +160,7 @@ def test_scan_and_replay_agree_on_which_message_stands(tmp_path):
 
 def test_the_demo_speaks_in_words_and_keeps_serving(programs, page):
     demo = programs.daemon(command="demo")
-    until(lambda: "The map is at" in demo.log, "the replay", 180)
+    until(lambda: "The map is at" in demo.log, "the replay")
     said = demo.out.replace("\n    ", " ")
     assert re.search(r"Nadine .* is moving unusually, as of .* only \d+ of the last 300 Atlantic storms ever", said)
     assert re.search(

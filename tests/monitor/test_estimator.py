@@ -1,7 +1,6 @@
 """`ElasticOutlierDetector` among scikit-learn's tools."""
 
 import pickle
-import subprocess
 import sys
 
 import numpy as np
@@ -13,6 +12,7 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.estimator_checks import check_estimator
 from support.curves import Monitor, path, wave
 from support.cycles import SENSORS, cycle
+from support.processes import run
 
 from stormdepth.monitor import ElasticOutlierDetector
 
@@ -85,11 +85,12 @@ def test_a_budget_that_cannot_be_met_or_makes_no_sense():
         ElasticOutlierDetector(budget=5).fit(GOOD)
 
 
+@pytest.mark.process
 def test_without_scikit_learn_only_the_estimator_is_missing():
     code = (
         "import sys; sys.modules['sklearn'] = None\n"
         "from stormdepth.monitor import *; import stormdepth.monitor.cli; print(ElasticDepthDetector.__name__)\n"
         "from stormdepth.monitor import ElasticOutlierDetector"
     )
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    done = run(sys.executable, "-c", code, code=1)
     assert done.stdout == "ElasticDepthDetector\n" and "pip install 'stormdepth[sklearn]'" in done.stderr

@@ -57,6 +57,7 @@ def test_a_reference_that_comes_again_is_judged_against_the_others_and_can_be_de
     assert len(monitor.members("default")) == 39
 
 
+@pytest.mark.process
 def test_a_frozen_group_with_no_history_says_so_and_the_file_can_freeze_one_group(tmp_path):
     file = write_lines(tmp_path / "a.jsonl", [*waves(range(40)), *waves(range(40), group="cold")])
     (tmp_path / "c.toml").write_text("[groups.cold]\nfrozen = true\n")
@@ -65,6 +66,7 @@ def test_a_frozen_group_with_no_history_says_so_and_the_file_can_freeze_one_grou
     assert sizes == {"default": "40", "cold": "0"} and done.stderr.count("group cold has no history") == 1
 
 
+@pytest.mark.process
 def test_scan_judges_each_curve_against_the_reference_alone(tmp_path):
     new = [*waves(range(30), 1, cycles=3), *waves(["fine"], 2)]
     files = write_lines(tmp_path / "new.jsonl", new), write_lines(tmp_path / "good.jsonl", waves(range(40)))
@@ -80,6 +82,7 @@ def test_scan_judges_each_curve_against_the_reference_alone(tmp_path):
     assert from_variable == results("scan", files[0])
 
 
+@pytest.mark.process
 def test_scan_of_storms_against_a_reference_has_every_judge(tmp_path):
     new, past = write_lines(tmp_path / "new.jsonl", [looping_storm()]), write_lines(tmp_path / "past.jsonl", history())
     (score,) = results("scan", new, "--reference", past)
@@ -93,6 +96,7 @@ def test_scan_of_storms_against_a_reference_has_every_judge(tmp_path):
 
 
 @pytest.mark.parametrize("command", ["scan", "replay"])
+@pytest.mark.process
 def test_a_whisker_that_flags_over_a_tenth_is_said_once(tmp_path, command):
     random, t = np.random.default_rng(0), np.linspace(0, 6, 60)
     noisy = [

@@ -172,6 +172,7 @@ def test_a_paced_file_is_counted_in_metrics_while_it_is_published(programs, on, 
     until(lambda: (publisher.metric("published_total") or 0) > 1 and publisher.metric("ready"), "the count")
 
 
+@pytest.mark.process
 def test_publish_with_no_broker_exits_with_1(tmp_path):
     file = write_lines(tmp_path / "a.jsonl", [plain_storm()])
     assert "Kafka at 127.0.0.1" in cli("publish", "--kafka", f"127.0.0.1:{free_port()}", file, code=1).stderr

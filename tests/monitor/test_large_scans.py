@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.curves import history, odd_storm, path, wave, write_lines
 from support.dask import Dask
-from support.processes import cli, free_port, launcher, until
+from support.processes import PATIENCE, cli, free_port, launcher, until
 
 from stormdepth.core.geometry import GEOMETRIES, OPEN, Choices, Samples
 from stormdepth.core.reference import batch_window
@@ -68,6 +68,7 @@ def test_a_survey_aligns_few_rows_again_and_takes_far_less_than_a_matrix():
     assert ours.pairs < 1.1 * count**2 / 2 and peak < 2 * count**2
 
 
+@pytest.mark.services
 def test_on_a_cluster_the_output_is_the_same_though_its_workers_are_killed(programs, tmp_path):
     dask, file = Dask(programs), write_lines(tmp_path / "storms.jsonl", [*history(500), odd_storm()])
     options, past = ("--format", "jsonl", "--points", 120), write_lines(tmp_path / "past.jsonl", history(40, seed=1))
@@ -79,14 +80,15 @@ def test_on_a_cluster_the_output_is_the_same_though_its_workers_are_killed(progr
     assert scan.process.poll() is None and "NA: 100%" not in scan.log
     dask.add_worker()
     expected = cli("scan", file, *options).stdout
-    assert scan.process.wait(90) == 0 and scan.out == expected and "Traceback" not in scan.log
+    assert scan.process.wait(PATIENCE) == 0 and scan.out == expected and "Traceback" not in scan.log
     against = "scan", file, "--format", "jsonl", "--reference", past
     assert cli(*against, "--scheduler", dask.address).stdout == cli(*against).stdout
 
     scan = programs.start(*CHATTY, "scan", file, "--points", 300, "--scheduler", dask.address)
     until(lambda: "Aligning" in scan.log, lambda: scan.log)
     dask.scheduler.kill()
-    assert scan.process.wait(90) == 1 and f"the Dask scheduler at {dask.address} has stopped answering" in scan.log
+    assert scan.process.wait(PATIENCE) == 1
+    assert f"the Dask scheduler at {dask.address} has stopped answering" in scan.log
     assert "Traceback" not in scan.log
 
 
@@ -99,4 +101,4 @@ def test_a_scheduler_that_cannot_be_had_is_named(programs, tmp_path):
         (launcher("import sys; sys.modules['distributed'] = None"), address, 2, "pip install '.[dask]'"),
     ]:
         scan = programs.start(*command, "scan", file, "--scheduler", given)
-        assert scan.process.wait(60) == code and cause in scan.log and "Traceback" not in scan.log
+        assert scan.process.wait(PATIENCE) == code and cause in scan.log and "Traceback" not in scan.log

@@ -182,6 +182,7 @@ def test_an_invest_is_judged_and_never_learned(monitor):
     assert monitor.send(looping_storm("AL952020")).findings == ("motion",) and "AL952020" not in monitor.members()
 
 
+@pytest.mark.process
 def test_scan_judges_motion_and_replay_sums_it_up(tmp_path):
     storm = looping_storm(channels={"stage": ["tropical"] * 38})
     file = write_lines(tmp_path / "storms.jsonl", [*history(), storm])

@@ -140,6 +140,7 @@ def test_a_group_that_is_a_curve_takes_such_a_table_as_before(tmp_path):
 
 
 @pytest.mark.parametrize("axes", [(0, 1, 2), (0, 2, 1)])
+@pytest.mark.process
 def test_an_array_of_channels(tmp_path, axes):
     random = np.random.default_rng(0)
     cycles = np.array([cycle(random, "offset" if k == 7 else None, 2)[:80] for k in range(40)])

@@ -169,6 +169,7 @@ def past(tmp_path):
     )
 
 
+@pytest.mark.process
 def test_replay_joins_the_decks_and_each_fix_has_the_cycle_issued_by_then(past, tmp_path):
     (tmp_path / "b.dat").write_text(b_deck(cut(PLAIN, 20)))
     (tmp_path / "a.dat").write_text(
@@ -184,6 +185,7 @@ def test_replay_joins_the_decks_and_each_fix_has_the_cycle_issued_by_then(past, 
     assert "holds forecasts and not a track" in cli("scan", tmp_path / "a.dat", code=2).stderr
 
 
+@pytest.mark.process
 def test_a_messages_own_forecast_is_not_known_at_its_earlier_fixes(past, tmp_path):
     scores = results("replay", *past, "--live", write_lines(tmp_path / "s.jsonl", [forecast(PLAIN, 12, OFFICIAL)]))
     assert [score["outlook"] is not None for score in scores] == [False] * 11 + [True]

@@ -24,6 +24,7 @@ def basins(data):
         return list(pool.map(storms.fix_by_fix, (data / storms.ATLANTIC, data / storms.PACIFIC), (1960, 1985)))
 
 
+@pytest.mark.process
 def test_the_budgets_hold_fix_by_fix(basins):
     for lives in basins:
         judged = [life for life in lives.values() if any(score["p_value"] for score in life)]
@@ -36,6 +37,7 @@ def test_the_budgets_hold_fix_by_fix(basins):
         )
 
 
+@pytest.mark.process
 def test_alerts_come_in_time(basins, data, atlantic):
     lives, labels = basins[0], storms.manoeuvres(data / "manoeuvres-atlantic.csv")
     timely = {name: len(storms.timely(over, labels)) for name, over in storms.detectors(lives, atlantic).items()}
@@ -52,11 +54,13 @@ def test_precedents_beat_persistence(atlantic):
     assert ours[-1] < 0.85 * persistence[-1]
 
 
+@pytest.mark.process
 def test_the_official_forecast_foresees_motion_findings(data):
     _, moved, foretold, leads = outlook.trial(data)
     assert len(leads) >= 0.8 * moved and np.median(leads) >= 48 and len(leads) >= foretold / 2
 
 
+@pytest.mark.process
 def test_no_real_ensemble_raises_an_outlook(data, tmp_path):
     """Bret has no b-deck here, so his track is the archive's."""
     bret = [
@@ -73,12 +77,14 @@ def test_no_real_ensemble_raises_an_outlook(data, tmp_path):
         assert not any("outlook" in score["findings"] for score in life)
 
 
+@pytest.mark.process
 def test_miltons_working_decks_alert_before_his_peak(data, atlantic):
     decks = sorted(data.glob("atcf/live/al142024/*.dat"))
     first, *_ = results("replay", "--ongoing", "--alerts", "--reference", atlantic, "--reference-until", 2023, *decks)
     assert (first["finding"], first["name"]) == ("intensity", "Milton") and first["wind"] < 155
 
 
+@pytest.mark.process
 def test_the_forecasters_page_ends_in_the_alert_that_its_command_gives(atlantic):
     command, alert = re.findall(r"(?s)```\w+\n(.*?)```", (ROOT / "docs/forecaster.md").read_text())[-2:]
     done = cli(*(atlantic if word == "hurdat2.txt" else word for word in command.split()[1:]))
@@ -110,6 +116,7 @@ def test_dons_snapshots_alert_once_for_each_finding(programs, data, atlantic, tm
     assert daemon.metric("curve_alerting", id="AL052023") == 1
 
 
+@pytest.mark.process
 def test_treasury_outliers_are_the_spike_and_the_flat_curves(data):
     flagged = sorted(
         s["id"] for s in results("scan", data / "treasury/yields-2017-2019.csv") if s["status"] == "outlier"
@@ -117,6 +124,7 @@ def test_treasury_outliers_are_the_spike_and_the_flat_curves(data):
     assert flagged[0] == "2017-09-05" and flagged[1] >= "2018-12" and len(flagged) > 26
 
 
+@pytest.mark.process
 def test_drift_is_reported_when_the_treasury_curves_flatten(data):
     (day,) = re.findall(
         r"Drift in group default, as of ([\d-]+)", cli("replay", data / "treasury/yields-2017-2019.csv").stderr
@@ -124,6 +132,7 @@ def test_drift_is_reported_when_the_treasury_curves_flatten(data):
     assert "2018-12" <= day < "2019-03"
 
 
+@pytest.mark.process
 def test_each_mpeg7_class_has_at_most_one_outlier(data, tmp_path):
     classes = enumerate(np.load(data / "outlines/mpeg7.npz")["curves"])
     outlines = [
@@ -136,6 +145,7 @@ def test_each_mpeg7_class_has_at_most_one_outlier(data, tmp_path):
     assert len(scores) == 1300 and 16 < len(groups) == len(set(groups))
 
 
+@pytest.mark.process
 def test_the_long_atlantic_storms_are_ranked_and_mapped(atlantic, tmp_path):
     done = cli("scan", atlantic, "--min-samples", 25, "--threshold", 0.95, "--report", tmp_path / "map.html")
     assert "Faith" in done.stdout.splitlines()[1]

@@ -9,6 +9,8 @@ from support.curves import plain_storm, write_lines
 from support.kafka import Broker
 from support.processes import Programs, cli, free_port, get, need, until
 
+pytestmark = pytest.mark.services
+
 PASSWORD = "correct-horse-battery"
 
 

@@ -10,7 +10,7 @@ from contextlib import closing
 
 import pytest
 from support.curves import stream, undisturbed, write_lines
-from support.processes import ROOT, cli, until
+from support.processes import ROOT, cli, launcher, until
 from support.stores import stored_results
 
 
@@ -52,12 +52,14 @@ def test_a_full_disk_loses_nothing(programs, options, tmp_path):
 
 
 def test_slow_clients_hold_up_neither_scoring_nor_scrapes(programs, options, tmp_path):
-    daemon = programs.daemon(*options).ready()
+    # Without a timeout, a server that waited for these clients would wait for ever.
+    patient = launcher("import socket; socket.socket.settimeout = lambda *_: None")
+    daemon = programs.daemon(*options, launcher=patient).ready()
     clients = [socket.create_connection(("127.0.0.1", int(daemon.url.rpartition(":")[2]))) for _ in range(20)]
     for number, client in enumerate(clients):
         client.sendall(b"GET / HTTP/1.0\r\n" + b"\r\n" * (number % 2))
     write_lines(tmp_path / "in/1.jsonl", stream(50))
-    until(lambda: daemon.metric("curves_total") == 50, "scores", seconds=9)
+    until(lambda: daemon.metric("curves_total") == 50, "scores")
     for client in clients:
         client.close()
 
@@ -76,6 +78,7 @@ def test_the_stored_sample_of_each_format_opens_whole(programs, options, tmp_pat
     assert [line["alert_id"] for line in daemon.printed() if "event" in line] == sample["alerts"]
 
 
+@pytest.mark.process
 def test_a_newer_format_or_a_damaged_file_is_refused(options, tmp_path):
     (tmp_path / "state").mkdir()
     file = shutil.copy(ROOT / "tests/samples/format-1.db", tmp_path / "state/state.db")

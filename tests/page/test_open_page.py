@@ -22,7 +22,7 @@ def shows(page, selector, text):
         refresh(page)
         return text in page.inner_text(selector)
 
-    until(holds, lambda: f"{text!r} in {page.inner_text(selector)!r}", 60)
+    until(holds, lambda: f"{text!r} in {page.inner_text(selector)!r}")
 
 
 def test_an_empty_daemon_fills_in_by_itself_and_is_missed_when_it_goes(page, programs, watch, tmp_path):
@@ -30,7 +30,7 @@ def test_an_empty_daemon_fills_in_by_itself_and_is_missed_when_it_goes(page, pro
     page.goto(daemon.url)
     expect(page.locator("h1")).to_have_text("No curves yet")
     write_lines(tmp_path / "in/a.jsonl", [plain_storm(name="Plain", final=False)])
-    expect(page.locator("#live")).to_contain_text("Plain", timeout=30_000)
+    expect(page.locator("#live")).to_contain_text("Plain")
     expect(page.locator("figcaption")).to_contain_text("--reference")
     daemon.stop()
     refresh(page)
@@ -73,7 +73,7 @@ def test_a_storms_page_says_starting_during_a_restart_and_then_has_the_storm(pag
     assert page.goto(daemon.url + "/curve?group=NA&id=odd").status == 503
     expect(page.locator("h1")).to_have_text("Starting")
     daemon.process.stdin.close()
-    expect(page.locator("h1")).to_contain_text("Nadine 2020", timeout=60_000)
+    expect(page.locator("h1")).to_contain_text("Nadine 2020")
     assert page.title().startswith("Nadine")
 
 

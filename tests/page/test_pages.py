@@ -122,6 +122,7 @@ def test_search_by_keyboard_leads_to_a_member_with_a_verdict_of_its_own(page, ur
     expect(page.locator("#found tbody tr")).to_have_count(63)
 
 
+@pytest.mark.process
 def test_the_verdict_on_history_is_that_of_a_scan(url, tmp_path):
     scanned = cli("scan", "--format", "jsonl", write_lines(tmp_path / "a.jsonl", history())).stdout.splitlines()
     theirs, ours = json.loads(scanned[7]), json.loads(get(url + "/api/curve?group=NA&id=past-7")[1])
@@ -129,6 +130,7 @@ def test_the_verdict_on_history_is_that_of_a_scan(url, tmp_path):
     assert [one["id"] for one in ours["verdict"]["analogs"]] == [one["id"] for one in theirs["analogs"]]
 
 
+@pytest.mark.process
 def test_the_same_data_as_json(url):
     (group,) = json.loads(get(url + "/api/overview?group=NA")[1])["groups"]
     assert [row["score"]["name"] for row in group["live"]] == ["Nadine", "Gonzalo", "Plain"]
@@ -230,6 +232,7 @@ def test_downloads_open_in_gdal_split_at_the_date_line_with_names_as_text(page, 
 
 @pytest.mark.parametrize("command", [["scan"], ["replay", "--live"]], ids=str)
 @pytest.mark.parametrize("style", ["geojson", "kml"])
+@pytest.mark.process
 def test_the_commands_print_each_track_once_with_its_last_score(command, style, tmp_path):
     storms = [
         *history(35, lon=-172),

@@ -44,6 +44,7 @@ def test_the_stream_uses_every_field_of_a_message_and_reaches_every_result():
     assert {alert["event"] for alert in said["alerts"]} == {"raised", "escalated", "withdrawn"}
 
 
+@pytest.mark.process
 def test_scores_alerts_and_csv_columns(tmp_path):
     now, then = surface.printed(STREAM["before"] + STREAM["after"], tmp_path), pinned("printed")
     for name, columns in then.pop("columns").items():

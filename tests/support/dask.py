@@ -2,11 +2,13 @@
 
 import sys
 
+from . import tiers
 from .processes import free_port, until
 
 
 class Dask:
     def __init__(self, programs):
+        tiers.require("services", "Dask")
         self._programs, port, self.workers = programs, free_port(), []
         self.address = f"tcp://127.0.0.1:{port}"
         self.scheduler = self._start("scheduler", "--port", port, "--dashboard-address", "127.0.0.1:0")

@@ -7,7 +7,7 @@ from contextlib import closing
 from confluent_kafka import Consumer, KafkaError, Producer, TopicCollection, TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic
 
-from .processes import ROOT, free_port, need, until
+from .processes import PATIENCE, ROOT, free_port, need, until
 
 
 class Broker:
@@ -24,9 +24,7 @@ class Broker:
         return self
 
     def wait(self):
-        until(
-            lambda: "Kafka Server started" in self.program.out or self.program.process.poll() is not None, "Kafka", 300
-        )
+        until(lambda: "Kafka Server started" in self.program.out or self.program.process.poll() is not None, "Kafka")
         assert self.program.process.poll() is None, self.program.out + self.program.log
         return self
 
@@ -38,7 +36,7 @@ class Broker:
         return [future.result() for future in getattr(client, call)(*arguments).values()]
 
     def topics(self):
-        return AdminClient(self.settings()).list_topics(timeout=30).topics
+        return AdminClient(self.settings()).list_topics(timeout=PATIENCE).topics
 
     def topic_id(self, topic):
         """The id that Kafka gave the topic, written as the daemon stores it."""
@@ -65,14 +63,15 @@ class Broker:
             producer.produce(
                 topic, value, key(message), partition, on_delivery=lambda error, _: error and errors.append(error)
             )
-        assert producer.flush(90) == 0 and not errors
+        assert producer.flush(PATIENCE) == 0 and not errors
 
     def committed(self, group, topic):
         """As a lag tool sees it."""
         with closing(Consumer(self.settings(group_id=group, enable_auto_commit=False))) as consumer:
-            return consumer.committed([TopicPartition(topic, 0)], 30)[0].offset
+            return consumer.committed([TopicPartition(topic, 0)], PATIENCE)[0].offset
 
-    def records(self, topic, isolation="read_committed"):
+    def records(self, topic, isolation="read_committed", count=0):
+        """Read a topic to its end, and on from there until it has `count` records. A missing topic has none."""
         consumer = Consumer(
             self.settings(
                 group_id="tests",
@@ -83,13 +82,16 @@ class Broker:
             )
         )
         try:
-            open_ends, found = set(consumer.list_topics(topic, 30).topics[topic].partitions), []
-            consumer.assign([TopicPartition(topic, partition, -2) for partition in open_ends])
-            while open_ends:
-                record = consumer.poll(60)
-                assert record is not None, f"{topic} could not be read"
+            partitions = consumer.list_topics(topic, PATIENCE).topics[topic].partitions
+            consumer.assign([TopicPartition(topic, partition, -2) for partition in partitions])
+            open_ends = set(partitions)
+            found = []
+            while open_ends or (partitions and len(found) < count):
+                record = consumer.poll(PATIENCE)
+                assert record is not None, f"timed out waiting for {count} records in {topic}, which has {len(found)}"
                 if not record.error():
                     found.append(record)
+                    open_ends.add(record.partition())
                 elif record.error().code() == KafkaError._PARTITION_EOF:
                     open_ends.discard(record.partition())
             return found
@@ -101,7 +103,7 @@ class Broker:
         found = []
 
         def enough():
-            found[:] = self.records(topic)
+            found[:] = self.records(topic, count=count)
             return len(found) >= count
 
         until(enough, lambda: f"{count} records in {topic}, which has {len(found)}")

@@ -16,6 +16,11 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from . import tiers
+
+# Seconds to wait for anything. This only guards against a hang, so it is enough for a slow machine to compile the
+# kernels meanwhile.
+PATIENCE = 600
 ROOT = Path(__file__).parents[2]
 STORMDEPTH = str(Path(sys.executable).with_name("stormdepth"))
 _ports = iter(range(10_000 + os.getpid() % 41 * 500, 32_000))
@@ -27,6 +32,8 @@ def launcher(prelude):
 
 
 def need(program, package):
+    """Return the path of a program that is not part of the project, or skip the test."""
+    tiers.require("services", program)
     return shutil.which(program) or pytest.skip(f"{program} is missing: install the package {package}")
 
 
@@ -38,19 +45,21 @@ def free_port():
     raise AssertionError("no port is left")
 
 
-def until(condition, what, seconds=90):
+def until(condition, what, seconds=PATIENCE):
     """Wait for a condition, and return its value."""
     deadline = time.monotonic() + seconds
+    pause = 0.01
     while not (value := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what() if callable(what) else what}"
-        time.sleep(0.05)
+        time.sleep(pause)
+        pause = min(1.5 * pause, 0.15)  # each look takes processor time from the program that is waited for
     return value
 
 
 def get(url):
     """The status and the text. The status is 0 if nothing answers."""
     try:
-        with urllib.request.urlopen(url, timeout=10) as response:
+        with urllib.request.urlopen(url, timeout=PATIENCE) as response:
             return response.status, response.read().decode()
     except urllib.error.HTTPError as error:
         with error:
@@ -66,11 +75,16 @@ def ask(port, path, **query):
     return json.loads(text)["data"]["result"] if status == 200 else []
 
 
+def run(*command, code=0, **more):
+    """Run a program to its end, and check its exit code."""
+    tiers.require("process", command[0])
+    done = subprocess.run(list(map(str, command)), capture_output=True, encoding="utf-8", timeout=PATIENCE, **more)
+    assert done.returncode == code, done.stderr or done.stdout
+    return done
+
+
 def cli(*arguments, code=0, **more):
-    done = subprocess.run(
-        [STORMDEPTH, *map(str, arguments)], capture_output=True, encoding="utf-8", timeout=300, **more
-    )
-    assert done.returncode == code, done.stderr
+    done = run(STORMDEPTH, *arguments, code=code, **more)
     assert "Traceback" not in done.stderr
     return done
 
@@ -81,6 +95,7 @@ def results(*arguments, **more):
 
 class Program:
     def __init__(self, command, stem, **more):
+        tiers.require("process", command[0])
         self._out, self._err, self.url = stem.with_suffix(".out"), stem.with_suffix(".err"), None
         with self._out.open("w") as out, self._err.open("w") as err:
             self.process = subprocess.Popen(list(map(str, command)), **{"stdout": out, "stderr": err} | more)
@@ -106,7 +121,9 @@ class Program:
 
     def metric(self, name, **labels):
         """The sum over the series that have these labels, or None if there is none."""
-        families = text_string_to_metric_families(get(self.url + "/metrics")[1])
+        lines = get(self.url + "/metrics")[1].splitlines(keepends=True)
+        wanted = "".join(line for line in lines if line.startswith(f"stormdepth_{name}"))  # the parser is slow
+        families = text_string_to_metric_families(wanted)
         samples = [sample for family in families for sample in family.samples if sample.name == f"stormdepth_{name}"]
         values = [sample.value for sample in samples if labels.items() <= sample.labels.items()]
         return sum(values) if values else None
@@ -115,9 +132,9 @@ class Program:
         self.process.kill()
         self.process.wait()
 
-    def stop(self):
+    def stop(self, seconds=PATIENCE):
         self.process.terminate()
-        assert self.process.wait(10) == 0, self.log
+        assert self.process.wait(seconds) == 0, self.log
         assert "Traceback" not in self.log
 
 

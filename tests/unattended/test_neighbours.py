@@ -158,12 +158,19 @@ def test_the_work_of_one_message_is_limited_above_real_use():
 def test_a_slow_group_is_named_once_and_a_restore_logs_its_progress(monkeypatch, caplog):
     caplog.set_level(logging.INFO)
     real = Group.score
+    clock = [0.0]
+
+    def score(self, *more):
+        clock[0] += 0.11 if self.name == "EP" else 0.01
+        return real(self, *more)
+
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
     monkeypatch.setattr(reports, "_SLOW_GROUP", 0.25)
     monkeypatch.setattr(start, "_EVERY", 0)
-    monkeypatch.setattr(Group, "score", lambda self, *more: time.sleep(0.11 * (self.name == "EP")) or real(self, *more))
+    monkeypatch.setattr(Group, "score", score)
     snapshots = run(first := Memory([*history(7, group="EP"), *history(60)]))
     assert caplog.text.count("is slow") == caplog.text.count("Group EP is slow") == 1
-    assert count(snapshots, "group_scoring_seconds_total", group="EP") > 0.77
+    assert count(snapshots, "group_scoring_seconds_total", group="EP") == pytest.approx(0.77)
     run(Memory(first.messages, stored=first.stored))
     assert "Restoring the 60 curves of group NA: " in caplog.text and " s left" in caplog.text
 
@@ -189,12 +196,12 @@ def test_at_every_limit_under_2_gb_a_storm_is_scored_and_again_after_a_restart(p
     daemon = start().ready()
     for turn, (limit, flood) in enumerate(floods.items(), 1):
         broker.send(topic, [*flood, odd_storm(limit, final=False)], compression_type="lz4")
-        until(lambda turn=turn: daemon.metric("alerts_total", group="NA") == turn, lambda: daemon.log, 60 + 500 * long)
+        until(lambda turn=turn: daemon.metric("alerts_total", group="NA") == turn, lambda: daemon.log)
         assert daemon.metric("refusals_total", limit=limit) and daemon.metric("curve_alerting", id=limit) == 2
     held, peaks = daemon.metric("held_bytes") / 2**20, [peak(daemon)]
     assert memory - 2 < held < memory + 2 and "memory ran out" not in daemon.log
     daemon.stop()
     daemon = start()
     broker.send(topic, [odd_storm("after", group="WP", final=False)])
-    until(lambda: daemon.metric("curves_total", group="WP"), lambda: daemon.log, 60 + 500 * long)
+    until(lambda: daemon.metric("curves_total", group="WP"), lambda: daemon.log)
     print(f"\n{held:.0f} MiB held. The process's peak: {peaks[0]} MiB, and {peak(daemon)} with a restore.")

@@ -161,6 +161,7 @@ def test_on_kafka_a_backlog_is_read_before_any_curve_counts_as_silent(programs, 
     ]
 
 
+@pytest.mark.process
 def test_files_of_samples_are_replayed_scanned_and_taken_as_history(tmp_path):
     past, whole = KINDS["track"]
     names = {"past": past, "whole": [whole], "parts": [*samples(whole)[::-1], ended(whole)]}

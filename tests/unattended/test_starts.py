@@ -5,14 +5,13 @@ import resource
 import shutil
 import socket
 import sqlite3
-import subprocess
 import sys
 from contextlib import closing
 
 import numpy as np
 import pytest
 from support.curves import history, odd_storm, write_lines
-from support.processes import ROOT, cli, launcher, until
+from support.processes import ROOT, cli, launcher, run, until
 from support.stores import stored_results
 
 from stormdepth.connectors.errors import Damaged
@@ -25,9 +24,7 @@ SAMPLE = ROOT / "tests/samples/format-2.db"
 
 
 def python(script, **more):
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, **more)
-    assert done.returncode == 0, done.stderr
-    return done
+    return run(sys.executable, "-c", script, **more)
 
 
 @pytest.fixture
@@ -88,6 +85,7 @@ def test_any_flipped_byte_opens_or_is_named(tmp_path):
     assert named > 10
 
 
+@pytest.mark.process
 def test_a_state_of_no_bytes_exits_with_2_and_keeps_its_log(options, tmp_path):
     (tmp_path / "state/state.db").touch()
     (tmp_path / "state/state.db-wal").write_text("the last commits")
@@ -101,6 +99,7 @@ def test_a_kill_while_the_state_is_first_made_is_no_damage(tmp_path):
     assert sorted(file.name for file in tmp_path.iterdir()) == ["state.db"]
 
 
+@pytest.mark.process
 def test_only_a_lasting_fault_exits_with_2_under_systemd(options, tmp_path):
     under_systemd = {"env": os.environ | {"INVOCATION_ID": "1"}}
     with socket.create_server(("127.0.0.1", 0)) as taken:
@@ -113,6 +112,7 @@ def test_only_a_lasting_fault_exits_with_2_under_systemd(options, tmp_path):
     assert "RestartPreventExitStatus=2\n" in (ROOT / "deploy/systemd/stormdepth.service").read_text()
 
 
+@pytest.mark.process
 def test_with_its_cache_on_a_full_disk_or_damaged_a_kernel_runs_and_says_so_once(tmp_path):
     script = (
         "import numpy as np; from stormdepth.core.kernel import alignment as kernel\n"
@@ -129,6 +129,7 @@ def test_with_its_cache_on_a_full_disk_or_damaged_a_kernel_runs_and_says_so_once
     assert [python(script, **env).stdout for _ in range(2)] == ["6 0\n", "6 1\n"]
 
 
+@pytest.mark.process
 def test_a_daemon_has_compiled_every_kernel_before_its_first_message():
     script = """
 import gc, numba
@@ -151,17 +152,12 @@ print(sorted(compiled() - before))
     assert python(script, cwd=ROOT / "tests").stdout == "[]\n"
 
 
+@pytest.mark.process
 def test_without_posix_modules_all_but_the_state_folder_works(options, tmp_path):
     windows = launcher("import sys, os; sys.modules.update(fcntl=None, resource=None); del os.sched_getaffinity")
     file = write_lines(tmp_path / "a.jsonl", history(3))
-
-    def said(*arguments):
-        done = subprocess.run([*windows, *map(str, arguments)], capture_output=True, text=True)
-        return done.returncode, done.stdout + done.stderr
-
-    assert said("replay", file)[0] == 0
-    code, text = said("run", *options)
-    assert code == 2 and "needs a file lock" in text
+    run(*windows, "replay", file)
+    assert "needs a file lock" in run(*windows, "run", *options, code=2).stderr
     python("import sys; sys.modules.update(fcntl=None); import stormdepth.monitor.commands.demo")
 
 
