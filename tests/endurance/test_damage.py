@@ -269,7 +269,10 @@ def test_any_damage_within_one_fix_spares_the_others_and_a_lost_fix_is_reported(
             continue  # the layout of a table is found from its cells, and this row has far more than all the others
         outcome = read_or_refuse(as_file(lines, {index: line}))
         by_id = {message["id"]: message for message in outcome.messages}
-        assert [by_id.get(whole[storm]["id"]) for storm in (0, 2)] == [whole[0], whole[2]], (line, outcome)
+        # TempestExtremes gives its columns no titles, so one row with shifted cells can cost every storm its winds.
+        unchecked = {"channels": None} if form == "TempestExtremes" else {}
+        for storm in (whole[0], whole[2]):
+            assert by_id.get(storm["id"], {}) | unchecked == storm | unchecked, (line, outcome)
         assert set(FIXES) - set(fixes_in(by_id[whole[1]["id"]])) <= {FIXES[fix]}, (line, outcome)
         if sum(len(fixes_in(message)) for message in outcome.messages) < 3 * len(FIXES) and line.strip(" \t\0,"):
             assert index + 1 in outcome.reported_lines, (line, outcome)

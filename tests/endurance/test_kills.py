@@ -200,6 +200,6 @@ def test_two_daemons_on_four_partitions(programs, broker, topic, size, fate):
     unlucky.process.send_signal(signal.SIGCONT)
     send(broker, topic, last)
     if fate == "frozen":
-        until(lambda: share(other) == 2 and unlucky.ready(), "the sleeper to rejoin")
+        until(lambda: unlucky.ready() and share(other) == 2, "the sleeper to rejoin")
         until(lambda: unlucky.metric("consumer_lag_messages") == other.metric("consumer_lag_messages") == 0, "no lag")
     assert_undisturbed(broker, topic, calm(messages))

@@ -121,6 +121,7 @@ class Program:
 
     def metric(self, name, **labels):
         """The sum over the series that have these labels, or None if there is none."""
+        assert self.process.poll() is None, f"it has ended with the code {self.process.returncode}\n{self.log}"
         lines = get(self.url + "/metrics")[1].splitlines(keepends=True)
         wanted = "".join(line for line in lines if line.startswith(f"stormdepth_{name}"))  # the parser is slow
         families = text_string_to_metric_families(wanted)
