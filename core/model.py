@@ -262,7 +262,7 @@ class Curve:
 
 
 class Analog(msgspec.Struct, frozen=True, gc=False):
-    """A reference that is near a curve in shape. The distance is the amplitude distance, open-ended for a live curve."""
+    """A reference that is near a curve in shape, and its amplitude distance, which is open-ended for a live curve."""
 
     id: str
     name: str | None
@@ -270,7 +270,7 @@ class Analog(msgspec.Struct, frozen=True, gc=False):
 
 
 class Stretch(msgspec.Struct, frozen=True, gc=False):
-    """The interval in which a curve matches its analogs worst. If the curve has no times, these count samples from 0."""
+    """The interval in which a curve matches its analogs worst. Without times, its ends count samples from 0."""
 
     start: Time
     end: Time
@@ -380,7 +380,7 @@ class JudgeScore(msgspec.Struct, frozen=True, gc=False):
 class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     """The result of scoring one message. A field is None if it is not known yet, or if it does not apply.
 
-    The order of the fields is also the order of the CSV columns, so a new field must go last. docs/messages.md
+    The order of the fields is also the order of the CSV columns, so a new field must go last. docs/glossary.md
     describes the same fields for users.
 
     Attributes
@@ -428,6 +428,8 @@ class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
         For a live, dated track, up to ten past storms that were like it, from the best match on.
     standout : Standout or None
         With a shape finding, the aspect and the variable that are most unusual. Tracks and live functions have none.
+    results : dict of JudgeScore
+        By finding, the results of the judges that have no field above. JSON leaves this field out when there are none.
     """
 
     id: str
@@ -456,7 +458,6 @@ class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     outlook: Outlook | None = None
     precedents: tuple[Precedent, ...] | None = None
     standout: Standout | None = None
-    # By finding, the results of the judges that have no field above. JSON leaves this field out when there are none.
     results: dict[str, JudgeScore] | msgspec.UnsetType = msgspec.UNSET
 
 

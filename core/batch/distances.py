@@ -315,7 +315,7 @@ def pairwise_distances(
 
 
 def _depths(distances: Floats) -> Floats:
-    """Return each curve's depth, given a square matrix of distances. Curves without a shape are left out and get NaN."""
+    """Return each curve's depth, given a square matrix of distances. A curve with no shape is left out and gets NaN."""
     usable = ~np.isnan(distances.diagonal())
     depths = np.full(len(distances), np.nan)
     if usable.any():

@@ -61,7 +61,7 @@ class Column(NamedTuple):
 
     @property
     def seconds(self) -> Floats:
-        """The cells as times. Dates become seconds since 1970, durations become seconds, and numbers stay as they are."""
+        """The cells as times. Dates become seconds since 1970, durations become seconds, and numbers are kept."""
         if self.numeric:
             return self.cells
         durations = self.cells - np.datetime64(0, "s") if self.cells.dtype.kind == "M" else self.cells
@@ -122,7 +122,7 @@ def _cells(series: Any) -> NDArray[Any]:
 def _index_title(level: Any) -> str:
     """Return the title of a level of a pandas index.
 
-    An unnamed level of increasing floats is taken for the time. Other unnamed levels, such as row numbers, get no title.
+    An unnamed level of increasing floats is taken for the time. Any other unnamed level gets no title.
     """
     if level.name:
         return str(level.name)

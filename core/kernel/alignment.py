@@ -86,10 +86,9 @@ def _retrace(
     """
     misfit[:] = 0.0
     while i or j:
+        code = DOWN if i else ACROSS  # On the border, only skips lead to the origin.
         if i and j:
             code = codes[(i * (n + 1) + j) * LANES + lane] & CODE_MASK
-        else:  # On the border, only skips lead to the origin.
-            code = DOWN if i else ACROSS
         step_rows = _STEPS[code, 0]
         step_columns = _STEPS[code, 1]
         for d in range(dim):
@@ -315,10 +314,9 @@ def warp_path(down: Floats, across: Floats, n: int, dim: int, open_end: bool) ->
         corners[position, 0] = i
         corners[position, 1] = j
         position -= 1
+        code = DOWN if i else ACROSS  # On the border, only skips lead to the origin.
         if i and j:
             code = codes[(i * (n + 1) + j) * LANES] & CODE_MASK
-        else:  # On the border, only skips lead to the origin.
-            code = DOWN if i else ACROSS
         i -= _STEPS[code, 0]
         j -= _STEPS[code, 1]
     return corners[position:]

@@ -161,7 +161,7 @@ class _FillEmitter:
         return self.vectors.address(row, self.builder.add(j, j))
 
     def write_border(self, row: Any, end: Any, score: float) -> None:
-        """Initialise the cells of a row that no step leads to: the padding, and with `score` the columns below `end`."""
+        """Initialise the cells that no step leads to: a row's padding, and with `score` its columns below `end`."""
         vectors = self.vectors
         for first, last, value in ((intp(1 - MAX_STEP), intp(0), _OUTSIDE_SCORE), (intp(0), end, score)):
             with cgutils.for_range(self.builder, last, start=first) as j:
@@ -178,7 +178,7 @@ class _FillEmitter:
         column_1 = vectors.address(row, 2)
 
         def srvf(coordinate: Any, k: Any) -> Any:
-            """Load segment k. The coordinates of the curve that runs across follow those of the curve that runs down."""
+            """Load segment k. The curve that runs down has the first coordinates, and the other curve the rest."""
             return vectors.load(self.entry(sides, builder.add(builder.mul(coordinate, self.n), k)), 0)
 
         down_x = srvf(intp(0), segment)

@@ -155,12 +155,12 @@ class Window(Generic[K]):
         self._saved = False
 
     @cached_property
-    def _ranked(self) -> DistanceMatrix:
+    def _matrix(self) -> DistanceMatrix:
         """The distance matrix. It is allocated at first use, because the subclasses never need it."""
         return DistanceMatrix(self.capacity)
 
     def _discard_distances(self) -> None:
-        vars(self).pop("_ranked", None)
+        vars(self).pop("_matrix", None)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -233,7 +233,7 @@ class Window(Generic[K]):
         self._restored_slots = np.zeros(0, np.intp)
         if load_distances and self.geometry:
             load = partial(load_distances, self._cache_label)
-            warm_start = restore_distances(self._ranked, self.geometry, encoded, load)
+            warm_start = restore_distances(self._matrix, self.geometry, encoded, load)
             if warm_start:
                 self._restored_slots = warm_start.restored
                 return warm_start.slots
@@ -251,7 +251,7 @@ class Window(Generic[K]):
         bank = self._bank[order] if restored else self._bank[: len(self)]
         rows = Executor().rows(geometry, bank, range(restored, len(order)), None)
         for position, row in enumerate(rows, restored):
-            self._ranked.insert(order[:position], int(order[position]), row)
+            self._matrix.insert(order[:position], int(order[position]), row)
             self.pairs += position
             if progress:
                 progress(position)
@@ -278,7 +278,7 @@ class Window(Generic[K]):
         self._saved = True
         slot_count = int(self._slots.max()) + 1
         digests = slot_digests(self._bank, self._slots, slot_count)
-        return self._cache_label, slot_count, [digests, *self._ranked.arrays(slot_count)]
+        return self._cache_label, slot_count, [digests, *self._matrix.arrays(slot_count)]
 
     def geometry_with(self, curve: Samples) -> Geometry | None:
         """Return approximately the geometry that the window would have if this curve entered it."""
@@ -310,7 +310,7 @@ class Window(Generic[K]):
         slot = self._free_slots.pop()
         self._slot_of[key] = slot
         self._bank[slot] = encoded
-        self._ranked.insert(self._slots, slot, row)
+        self._matrix.insert(self._slots, slot, row)
         if self._joint:
             self._joint.store_profile(slot, curve, encoded)
             self._joint.insert(self._slots, slot, row)
@@ -333,7 +333,7 @@ class Window(Generic[K]):
         slot = self._slot_of.pop(key)
         del self.keys[index]
         self._slots = np.concatenate((self._slots[:index], self._slots[index + 1 :]))
-        self._ranked.remove(self._slots, slot)
+        self._matrix.remove(self._slots, slot)
         if self._joint:
             self._joint.nearest.remove(self._slots, slot)
         self._free_slots.append(slot)
@@ -351,7 +351,7 @@ class Window(Generic[K]):
     def statistics(self) -> WindowStatistics:
         """Return the statistics of all the references. The same object is returned until the window changes."""
         if self._statistics is None:
-            medians, open_end = self._ranked.statistics(self._slots, self._align_again)
+            medians, open_end = self._matrix.statistics(self._slots, self._align_again)
             self._statistics = self._statistics_from(medians, open_end)
         return self._statistics
 
@@ -377,7 +377,7 @@ class Window(Generic[K]):
 
     def _row_of(self, slot: int) -> Singles:
         """Return the amplitude and phase distances from the reference in a slot to every reference."""
-        return self._ranked.row(slot, self._slots)
+        return self._matrix.row(slot, self._slots)
 
     def _analogs_of(self, index: int) -> tuple[Indices, Floats]:
         return _find_analogs(self._row_of(int(self._slots[index])), AMPLITUDE, index)
@@ -399,7 +399,7 @@ class Window(Generic[K]):
         )
 
     def score_query(self, curve: Samples, live: bool) -> ShapeScore:
-        """Score a curve without adding it. A `live` curve is unfinished, and is compared with references' beginnings."""
+        """Score a curve without adding it. A `live` curve is compared with the beginnings of the references."""
         row = self._align_query(curve, live)
         statistics = self.statistics()
         if self._joint and not live:

@@ -53,7 +53,7 @@ def _build_lists(
 
 @jit
 def _insert(lists: Any, tie_breakers: Any, others: Indices, slot: int, row: Floats, spacing_count: int) -> None:
-    """Offer a new slot to the lists of all `others`. A spacing is the mean of a list's first `spacing_count` entries."""
+    """Offer a new slot to the lists of all `others`. A spacing averages a list's first `spacing_count` entries."""
     distances, neighbours, lengths, radii, stale = lists
     for index in range(len(others)):
         other = others[index]
@@ -218,7 +218,7 @@ class NearestLists:
         _remove(self._lists, others.max(initial=-1) + 1, self._neighbours.dtype.type(slot), self._spacing_count)
 
     def arrays(self, slot_count: int) -> list[Any]:
-        """Return views of the lists of the first `slot_count` slots. Writing saved data into them restores the lists."""
+        """Return views of the lists of the first `slot_count` slots. Saved data can be written into the views."""
         return [array[:slot_count] for array in (self._distances, self._neighbours, self._lengths, self._radii)]
 
     def neighbours_of(self, slot: int) -> tuple[Indices, Floats]:
@@ -235,7 +235,7 @@ class NearestLists:
             self._rebuild(references, slot, row_of(slot))
         if rank == 0:
             return np.zeros(len(references))
-        return self._distances[references, 0, rank - 1].astype(float)
+        return np.asarray(self._distances[references, 0, rank - 1], float)
 
     def reference_spacings(self, references: Indices, row_of: Callable[[int], Floats]) -> Floats:
         """Return the references' spacings and then their local spacings, in the shape (2, parts, references).

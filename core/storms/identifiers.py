@@ -14,7 +14,7 @@ _ATCF_ID = re.compile(r"([A-Z]{2})(\d\d)(\d{4})")
 
 
 def atcf_id(text: str) -> str | None:
-    """Return an ATCF id in upper case and with the prefix that NHC or JTWC uses. Return None if `text` is no such id."""
+    """Return an ATCF id in upper case and with the prefix that NHC or JTWC uses, or None if `text` is no such id."""
     match = _ATCF_ID.fullmatch(text.strip().upper())
     if match is None:
         return None

@@ -41,7 +41,7 @@ def test_a_new_curve_reads_only_a_few_old_rows():
     for key in range(1200):
         window.put(key, samples(wave(random, 12)))
         window.statistics()
-    assert window._ranked.bands.refills / 1200 < 8  # of 400 rows, one of them its own
+    assert window._matrix.medians.refills / 1200 < 8  # of 400 rows, one of them its own
     assert window.pairs == sum(min(count, 399) for count in range(1200))
 
 

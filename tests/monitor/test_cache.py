@@ -51,7 +51,7 @@ def test_only_the_members_that_have_come_since_are_aligned(messages, since, tmp_
 def test_a_cache_that_is_damaged_or_of_something_else_is_not_used(fault, tmp_path, monkeypatch, caplog):
     monitor = undisturbed(history(70), **RULES)
     if fault == "rounding":  # as on another processor
-        monitor.scorer.windows()[0][1]._ranked.arrays(60)[0][:] *= 1 + 2**-20
+        monitor.scorer.windows()[0][1]._matrix.arrays(60)[0][:] *= 1 + 2**-20
     cache_writer.CacheWriter(DistanceCache(tmp_path), monitor.scorer).save()
     (file,) = tmp_path.iterdir()
     whole = file.read_bytes()

@@ -338,7 +338,7 @@ class Clock:
         return None
 
     def _epoch_reader(self, column: int, sample: Sequence[str], dates_likely: bool) -> TimeReader | None:
-        """Return a reader of numbers that count from some date, or None if neither title nor size shows that they do."""
+        """Return a reader of numbers that count from some date, or None unless their title or their size shows so."""
         table = self._table
         numbers = table.numbers.read_all(sample)
         numbers = np.sort(numbers[np.isfinite(numbers)])
@@ -358,7 +358,7 @@ class Clock:
         """Return a reader of dates that count units of `unit` seconds, and that are `origin` at the start of 1970."""
 
         def exact_seconds(counts: Floats) -> Floats:
-            return (counts.clip(-1e30, 1e30) - origin) * unit
+            return np.asarray((counts.clip(-1e30, 1e30) - origin) * unit)
 
         step = _rounding_step(exact_seconds(sample)) if unit > 1 else 0
         decimals = 3 if unit > 1 else 6

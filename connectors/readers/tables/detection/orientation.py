@@ -99,7 +99,7 @@ def columns_layout(roles: ColumnRoles) -> Layout:
 
 
 def wide_or_columns_layout(roles: ColumnRoles) -> Layout:
-    """Return the layout of a table without a repeating id. Raise Unusable if it is in doubt, or NoTable if none fits."""
+    """Return the layout of a table without a repeating id. Raise Unusable if in doubt, or NoTable if none fits."""
     table = roles.table
     keys = roles.keys
     by_column = columns_layout(roles)

@@ -47,7 +47,7 @@ class ColumnRoles:
         assigned = {column for value in self.options if isinstance(value, tuple) for column in value}
         ignored = self.options.ignore or ()
         self.by_title = find_columns(["" if column in ignored else title for column, title in enumerate(table.header)])
-        self.labels = {role: self.by_title[role] for role in ("name", "group") if role in self.by_title}
+        self.labels: dict[str, int] = {role: self.by_title[role] for role in ("name", "group") if role in self.by_title}
 
         self.set_aside = {column for column, title in enumerate(table.titles) if is_label(title)}
         # If the last column counts up too, the counting is probably just what the values do.
