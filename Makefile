@@ -25,7 +25,7 @@ kernels: .venv/installed-test
 	PYTHONDONTWRITEBYTECODE= $(BIN)/python -P tests/support/kernels.py
 
 docs: .venv/installed-test $(LINKS)
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 lint: .venv/installed-test $(LINKS)
 	$(BIN)/ruff check .

@@ -18,7 +18,7 @@ settings.load_profile("seeded")
 # Daemons live for seconds here, which does not repay BLAS's threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-NO_DATA = "the real data files are absent: set STORMDEPTH_TEST_DATA to their folder; see docs/development.md"
+NO_DATA = "the real data files are absent: set STORMDEPTH_TEST_DATA to their folder; see CONTRIBUTING.md"
 
 
 def pytest_addoption(parser):

@@ -93,7 +93,7 @@ def _new_rows(increment: Message, curve: Message, rows: _Rows) -> _Rows:
     return new_rows
 
 
-def join_increments(curve: Message | None, pieces: Iterable[Message]) -> Message:
+def join_increments(curve: Message | None, increments: Iterable[Message]) -> Message:
     """Apply increments to a curve.
 
     Each sample is inserted in order of time, and replaces any sample with the same time. A finished curve stays
@@ -103,7 +103,7 @@ def join_increments(curve: Message | None, pieces: Iterable[Message]) -> Message
     ----------
     curve : Message or None
         The curve so far, or None to start a new curve. With None, there must be at least one increment.
-    pieces : iterable of Message
+    increments : iterable of Message
         The increments, in the order in which they arrived.
 
     Returns
@@ -127,7 +127,7 @@ def join_increments(curve: Message | None, pieces: Iterable[Message]) -> Message
     rows = _to_rows(curve) if curve else {}
     curve_end = max(rows, default=float("-inf"))
     rows_changed = False
-    for increment in map(in_list_form, pieces):
+    for increment in map(in_list_form, increments):
         if curve is None or not (rows or lists_of(curve)):
             curve = replace(increment, final=False, revision=None)
         new_rows = _new_rows(increment, curve, rows)

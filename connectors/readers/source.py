@@ -25,7 +25,7 @@ from stormdepth.core.model import Curve
 log = logging.getLogger("stormdepth.read")
 
 GZIP_MAGIC = b"\x1f\x8b"
-_ENCODINGS = ["utf_8", "utf_16", "cp1252"]  # UTF-8 includes ASCII.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]  # UTF-8 includes ASCII.
 _MAX_REPORTED = 200  # faults of one file that are logged singly
 # The first bytes of formats that are not read, each with the words for its refusal.
 _UNSUPPORTED_FORMATS = {
@@ -118,15 +118,6 @@ class Item(NamedTuple):
         return self._replace(start=float(curve.samples.times[0]), end=curve.end)
 
 
-def _is_full_of_nul(text: str) -> bool:
-    """Return whether NUL is too common to be padding. A file of nothing but NUL counts as empty instead.
-
-    NUL is read as a space, so in such a file it could split a number such as 25 into 2 and 5.
-    """
-    start = text[:200]
-    return start.count("\0") > 0.4 * len(start) and bool(text.strip("\0"))
-
-
 @dataclass
 class Source:
     """The content of one file, and the notes that its reader makes about it.
@@ -188,8 +179,10 @@ class Source:
     @cached_property
     def text(self) -> str:
         """The decoded content, in which every line ends with a line feed alone. Raise Unusable if it is no text."""
-        # Some decks are padded with NUL, DOS ends a file with Ctrl-Z, and joined files have a byte-order mark inside.
-        text = self._decoded().replace("\0", " ").replace("\x1a", "").replace("\ufeff", "")
+        # A run of NUL is padding, as in some decks. A single NUL is dropped, so that it cannot split a number.
+        text = self._decoded().replace("\0\0", "  ").replace("\0", "")
+        # DOS ends a file with Ctrl-Z, and joined files have a byte-order mark inside.
+        text = text.replace("\x1a", "").replace("\ufeff", "")
         if "\r\r" not in text:  # This handles the usual Windows file far faster than the pattern below.
             text = text.replace("\r\n", "\n")
         if "\r" in text:
@@ -202,7 +195,7 @@ class Source:
         return self.text.split("\n")
 
     def _decoded(self) -> str:
-        """Decode the bytes as UTF-16 if they have its byte-order mark, as UTF-8 if valid, or else as Windows-1252."""
+        """Decode the bytes as their byte-order mark says, or else as UTF-8 if valid, or else as Windows-1252."""
         # charset-normalizer usually ranks encodings by how much a sample of the text resembles prose. Tables are not
         # prose, and that ranking misreads some valid UTF-8. With an empty sample, the first encoding that fits wins.
         match = charset_normalizer.from_bytes(
@@ -212,7 +205,7 @@ class Source:
             chunk_size=0,
             preemptive_behaviour=False,  # Words such as "encoding: latin1" in the file must not choose the encoding.
         ).best()
-        if match is None or _is_full_of_nul(str(match)):
+        if match is None:
             raise self.refuse(
                 "it is binary data, or text in an encoding that is not read; "
                 "save it as UTF-8, Windows-1252, or UTF-16 with a byte-order mark"

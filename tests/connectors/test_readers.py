@@ -132,8 +132,20 @@ def test_short_windows_1252_is_decoded_exactly(text):
         NAMED_ROWS.encode("cp1252"),
         codecs.BOM_UTF16_LE + NAMED_ROWS.replace(",", "\t").replace("\n", "\r\n").encode("utf-16-le"),
         codecs.BOM_UTF16_BE + NAMED_ROWS.encode("utf-16-be"),
+        NAMED_ROWS.encode("utf-16-le"),
+        NAMED_ROWS.encode("utf-16-be"),
+        NAMED_ROWS.encode("utf-32"),
     ],
-    ids=["UTF-8", "UTF-8 with a mark", "Windows-1252", "Excel's Unicode text", "big-endian UTF-16"],
+    ids=[
+        "UTF-8",
+        "UTF-8 with a mark",
+        "Windows-1252",
+        "Excel's Unicode text",
+        "big-endian UTF-16",
+        "UTF-16 with no mark",
+        "big-endian UTF-16 with no mark",
+        "UTF-32",
+    ],
 )
 def test_a_table_is_the_same_in_every_encoding(content):
     assert [(message.id, message.values) for message in read(content)] == list(zip(NAMES, NAMED_VALUES, strict=True))
@@ -153,17 +165,13 @@ def test_a_file_that_mixes_two_encodings_keeps_its_numbers(mark):
     assert [message.values for message in read(content)] == [[1.5, -2, 30], [4, 5.25, 6]]
 
 
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf_16_with_no_mark_does_not_split_numbers_that_spaces_separate(encoding):
+    assert [message.values for message in read("12 25 33\n41 52 66\n".encode(encoding))] == [[12, 25, 33], [41, 52, 66]]
+
+
 @pytest.mark.parametrize(
-    "content",
-    [
-        bytes(range(256)) * 4,
-        np.arange(50.0).tobytes(),
-        "12 25 33\n41 52 66\n".encode("utf-16-le"),
-        "12 25 33\n41 52 66\n".encode("utf-16-be"),
-        "12 25 33\n41 52 66\n".encode("utf-32"),
-        "12 25 33\n41 52 66\n".encode("utf-16")[:-1],
-    ],
-    ids=["all bytes", "raw floats", "UTF-16 LE with no mark", "UTF-16 BE with no mark", "UTF-32", "half a character"],
+    "content", [bytes(range(256)) * 4, "名前、値\n".encode("shift_jis")], ids=["binary", "Shift JIS"]
 )
 def test_a_file_that_is_no_text_in_a_known_encoding_is_refused(content):
     with pytest.raises(Unusable, match=r"^file: it is binary data, or text in an encoding .* save it as UTF-8"):

@@ -31,9 +31,9 @@ def test_members_and_visitors_have_the_isolations_of_the_slow_twin(count):
     window = Window(GEOMETRIES["function"], count)
     window.fill(enumerate(map(samples, curves[:-1])))
     twin = naive.joint_isolations(*pairwise_distances(curves), curves[..., None], window._joint.nearest.marks)
-    visitor = window.score_query(samples(curves[-1]), live=False)
-    assert [*window.statistics().isolation, visitor.isolation] == pytest.approx(twin, rel=1e-4)
-    assert visitor.p_value == (twin >= twin[-1]).mean()
+    query = window.score_query(samples(curves[-1]), live=False)
+    assert [*window.statistics().isolation, query.isolation] == pytest.approx(twin, rel=1e-4)
+    assert query.p_value == (twin >= twin[-1]).mean()
 
 
 MAKERS = {

@@ -25,7 +25,7 @@ def small_windows_too(monkeypatch):
 
 def restarted(stored, folder, **rules):
     monitor = Monitor(stored, **RULES | rules)
-    monitor.scorer = Scorer(Settings(Rules(**RULES | rules)), stored, recall=DistanceCache(folder).load)
+    monitor.scorer = Scorer(Settings(Rules(**RULES | rules)), stored, load_distances=DistanceCache(folder).load)
     return monitor
 
 

@@ -41,7 +41,7 @@ def assert_same(ours, theirs):
     ("kind", "count"), [("track", 3), ("track", 260), ("function", 130), ("multivariate", 61), ("curve", 20)]
 )
 def test_a_survey_equals_a_window(kind, count, threads, grain, widest, monkeypatch):
-    *members, visitor, expected = curves(kind, count + 2)
+    *members, query, expected = curves(kind, count + 2)
     (window := Window(GEOMETRIES[kind], count)).fill(enumerate(members))
     monkeypatch.setattr(parallel, "_threads", lambda cells: threads)
     monkeypatch.setattr(parallel.Executor, "grain", grain)
@@ -51,7 +51,7 @@ def test_a_survey_equals_a_window(kind, count, threads, grain, widest, monkeypat
     for index in range(count):
         assert_same(ours.score_reference(ours.index(index)), window.score_reference(index))
     ours.expect([expected])
-    for curve in (visitor, expected):
+    for curve in (query, expected):
         assert_same(ours.score_query(curve, False), window.score_query(curve, False))
 
 

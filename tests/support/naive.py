@@ -102,7 +102,7 @@ def nonconformity(stretch, members, amplitude):
 
 
 def joint_isolations(amplitude, phase, plain, marks):
-    """From whole matrices, and `plain` of shape (curves, points, channels). The last curve is a visitor.
+    """From whole matrices, and `plain` of shape (curves, points, channels). The last curve is a query.
 
     Of equally near members, the one with the lower mark is taken.
     """
