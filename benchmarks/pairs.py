@@ -5,7 +5,7 @@ from pathlib import Path
 
 import fdasrsf
 import numpy as np
-import peak
+import processor
 from bench import cores, in_turns, many_storms, real_tracks, report, seconds
 from fdasrsf.curve_functions import elastic_distance_curve
 from models import draw
@@ -13,7 +13,7 @@ from models import draw
 from stormdepth.core import elastic_distance, pairwise_distances
 from stormdepth.core.geometry import Samples
 from stormdepth.core.geometry.track import Track
-from stormdepth.core.kernel import alignment
+from stormdepth.core.kernel import alignment, srvf
 from stormdepth.core.stats.parallel import distance_row
 from stormdepth.monitor import ElasticDepthDetector
 
@@ -71,11 +71,9 @@ def shapes():
 
 def accuracy():
     geometry, bank = _bank(real_tracks()[:60])
-    roots = (
-        bank[:, alignment.ROOTS :].reshape(len(bank), 2, -1).transpose(0, 2, 1) * bank[:, alignment.NORM, None, None]
-    )
+    roots = bank[:, srvf.SRVF_START :].reshape(len(bank), 2, -1).transpose(0, 2, 1) * bank[:, srvf.NORM, None, None]
     steps = np.repeat(roots * np.linalg.norm(roots, axis=2, keepdims=True) / 6, 6, axis=1)
-    fine = np.array([alignment.encode_steps(np.ascontiguousarray(one), alignment.ROOTS + one.size) for one in steps])
+    fine = np.array([srvf.encode_steps(np.ascontiguousarray(one), srvf.SRVF_START + one.size) for one in steps])
     errors = [
         geometry.row(bank[i], bank, np.arange(i))[:, 0] / Track(6 * 49 + 1, 2).row(fine[i], fine, np.arange(i))[:, 0]
         - 1
@@ -88,9 +86,9 @@ def accuracy():
 def share():
     geometry, bank = _bank(real_tracks()[:512])
     with cores(1):
-        rates, members = peak.rates(), np.arange(1, 497)
+        rates, members = processor.rates(), np.arange(1, 497)
         taken = min(seconds(lambda: geometry.row(bank[0], bank, members)) for _ in range(300))
-    work, cell = peak.cell_work(), taken / (len(members) / alignment.LANES * 49**2)
+    work, cell = processor.cell_work(), taken / (len(members) / alignment.LANES * 49**2)
     limit = max(count / rate for count, rate in zip(work, rates, strict=True))
     detail = f"{work[0]} loads at {rates[0] / 1e9:.1f} and {work[1]} multiply-adds at {rates[1] / 1e9:.1f} a ns"
     detail += f"; {cell * 1e9:.1f} ns a cell"

@@ -14,7 +14,6 @@ from stormdepth.core.batch import arrays, frames
 from stormdepth.core.batch.titles import find_columns
 from stormdepth.core.geometry import GEOMETRIES, Choices, Geometry, Samples
 from stormdepth.core.geometry.function import Function
-from stormdepth.core.geometry.multivariate import variable_order
 from stormdepth.core.geometry.shape import OpenCurve
 from stormdepth.core.geometry.track import Track
 from stormdepth.core.kernel.alignment import AHEAD, AMPLITUDE
@@ -272,23 +271,20 @@ class ElasticDepthDetector(base.AnomalyDetector):
             self._add_reference(curve.geometry, curve.samples)
             if self._admission is None:
                 self._admission = Admission(DEFAULT_GROUP, curve.geometry)
-        if self._admission:
+        if self._admission and curve.geometry:
             self._admission.admit(curve)  # The curve has passed the check, so this only records its variables.
 
     def _checked_curve(self, x: dict[Hashable, Any]) -> Curve:
         """Convert a caller's curve, and raise ValueError unless it suits the references. This changes nothing."""
         admission = self._admission
         fields, names = _message_fields(x, admission.geometry if admission else None)
-        if admission and (order := variable_order(names, admission.names)):
-            # A row of None is a missing sample, and stays as it is.
-            fields["values"] = [[row[column] for column in order] if row else row for row in fields["values"]]
-            names = admission.names
         try:
             message = msgspec.convert(fields | {"id": "curve"}, Message)
         except msgspec.ValidationError as error:
             raise ValueError(str(error)) from None
         curve = check(replace(message, channel_names=msgspec.Raw(encode(names))))
-        if admission:
+        if admission and curve.geometry:  # A dict with no samples has no geometry, and counts as too short.
+            curve = admission.in_variable_order(curve)
             admission.check(curve)
         return curve
 

@@ -25,7 +25,8 @@ from stormdepth.core.model import Curve
 log = logging.getLogger("stormdepth.read")
 
 GZIP_MAGIC = b"\x1f\x8b"
-_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]  # UTF-8 includes ASCII.
+# Windows-1252 leaves five bytes undefined. Latin-1 defines them all, so that one damaged byte cannot cost a whole file.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _MAX_REPORTED = 200  # faults of one file that are logged singly
 # The first bytes of formats that are not read, each with the words for its refusal.
 _UNSUPPORTED_FORMATS = {
@@ -178,7 +179,7 @@ class Source:
 
     @cached_property
     def text(self) -> str:
-        """The decoded content, in which every line ends with a line feed alone. Raise Unusable if it is no text."""
+        """The decoded content, in which every line ends with a line feed alone."""
         # A run of NUL is padding, as in some decks. A single NUL is dropped, so that it cannot split a number.
         text = self._decoded().replace("\0\0", "  ").replace("\0", "")
         # DOS ends a file with Ctrl-Z, and joined files have a byte-order mark inside.
@@ -198,19 +199,14 @@ class Source:
         """Decode the bytes as their byte-order mark says, or else as UTF-8 if valid, or else as Windows-1252."""
         # charset-normalizer usually ranks encodings by how much a sample of the text resembles prose. Tables are not
         # prose, and that ranking misreads some valid UTF-8. With an empty sample, the first encoding that fits wins.
-        match = charset_normalizer.from_bytes(
+        matches = charset_normalizer.from_bytes(
             self.data.removeprefix(codecs.BOM_UTF8),  # In Windows-1252 this mark would spoil the first cell.
             cp_isolation=_ENCODINGS,
             steps=1,
             chunk_size=0,
             preemptive_behaviour=False,  # Words such as "encoding: latin1" in the file must not choose the encoding.
-        ).best()
-        if match is None:
-            raise self.refuse(
-                "it is binary data, or text in an encoding that is not read; "
-                "save it as UTF-8, Windows-1252, or UTF-16 with a byte-order mark"
-            )
-        return str(match)
+        )
+        return str(matches[0])
 
     @cached_property
     def head(self) -> list[str]:

@@ -32,7 +32,7 @@ class CalibrationScores:
     >>> calibration.rank(45, "c").p_value  # A reference is not compared with itself.
     0.75
     >>> calibration.threshold(0.1), calibration.threshold(0.2), calibration.threshold(0.4)
-    (inf, 60.0, 45.0)
+    (inf, 60, 45)
     """
 
     def __init__(self) -> None:

@@ -170,12 +170,14 @@ def test_utf_16_with_no_mark_does_not_split_numbers_that_spaces_separate(encodin
     assert [message.values for message in read("12 25 33\n41 52 66\n".encode(encoding))] == [[12, 25, 33], [41, 52, 66]]
 
 
-@pytest.mark.parametrize(
-    "content", [bytes(range(256)) * 4, "名前、値\n".encode("shift_jis")], ids=["binary", "Shift JIS"]
-)
-def test_a_file_that_is_no_text_in_a_known_encoding_is_refused(content):
-    with pytest.raises(Unusable, match=r"^file: it is binary data, or text in an encoding .* save it as UTF-8"):
-        read(content)
+def test_a_byte_that_windows_1252_lacks_costs_no_number():
+    messages = read(b"id,a,b,c\nA\x8d,1.5,-2,30\nZo\xeb,4,5.25,6\n")
+    assert [message.values for message in messages] == [[1.5, -2, 30], [4, 5.25, 6]] and messages[1].id == "Zoë"
+
+
+def test_binary_data_is_refused_as_such():
+    with pytest.raises(Unusable, match=r"^file: it is binary data"):
+        read(bytes(range(256)) * 4)
 
 
 @pytest.mark.parametrize("content", [codecs.BOM_UTF8, codecs.BOM_UTF16_LE, bytes(500)], ids=["UTF-8", "UTF-16", "NUL"])

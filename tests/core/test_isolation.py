@@ -25,12 +25,12 @@ def samples(values):
 
 
 @pytest.mark.parametrize("count", [4, 40, 160])
-def test_members_and_visitors_have_the_isolations_of_the_slow_twin(count):
+def test_references_and_queries_have_the_isolations_of_the_slow_twin(count):
     random = np.random.default_rng(count)
     curves = np.array([sine(random) for _ in range(count + 1)])
     window = Window(GEOMETRIES["function"], count)
     window.fill(enumerate(map(samples, curves[:-1])))
-    twin = naive.joint_isolations(*pairwise_distances(curves), curves[..., None], window._joint.nearest.marks)
+    twin = naive.joint_isolations(*pairwise_distances(curves), curves[..., None], window._joint.nearest.tie_breakers)
     query = window.score_query(samples(curves[-1]), live=False)
     assert [*window.statistics().isolation, query.isolation] == pytest.approx(twin, rel=1e-4)
     assert query.p_value == (twin >= twin[-1]).mean()

@@ -1,6 +1,8 @@
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -11,13 +13,13 @@ from support.curves import path
 from stormdepth.core import pairwise_distances
 from stormdepth.core.geometry import Samples
 from stormdepth.core.geometry.track import Track
-from stormdepth.core.kernel import alignment, lattice
+from stormdepth.core.kernel import alignment, jit, lattice, srvf
 from stormdepth.core.stats import parallel
 
 
 def encoded(curves):
     steps = np.diff(curves, axis=1)
-    return np.array([alignment.encode_steps(one, 2 + one.size) for one in steps])
+    return np.array([srvf.encode_steps(one, 2 + one.size) for one in steps])
 
 
 @pytest.mark.parametrize(("points", "dim"), [(2, 1), (3, 2), (12, 1), (15, 2), (9, 3), (8, 5)])
@@ -70,6 +72,19 @@ def test_a_result_depends_on_neither_its_lane_nor_the_threads(monkeypatch):
         assert (parallel.distance_row(geometry, bank[0], bank, order) == alone[order]).all()
 
 
+def test_the_cache_key_changes_with_any_file_of_core(tmp_path):
+    core = Path(jit.__file__).parents[1]
+    copy = shutil.copytree(core, tmp_path / "core", ignore=shutil.ignore_patterns("__pycache__"))
+    digests = [jit.source_digest(copy)]
+    assert digests == [jit.VERSION]
+    for name in ("storms/subtracks.py", "geometry/sphere.py", "geometry/base.py", "kernel/lattice.py"):
+        with (copy / name).open("a") as file:
+            file.write("# An edit.\n")
+        digests.append(jit.source_digest(copy))
+    assert len(set(digests)) == 5
+
+
+@pytest.mark.process
 def test_compiled_code_is_cached_and_a_cache_from_another_cpu_is_not_used(tmp_path):
     script = (
         "from stormdepth.core import elastic_distance; from stormdepth.core.kernel import alignment as kernel\n"
@@ -91,7 +106,7 @@ def test_compiled_code_is_cached_and_a_cache_from_another_cpu_is_not_used(tmp_pa
 def test_without_the_phase_the_other_distances_are_the_same_to_the_bit(dim):
     steps = np.random.default_rng(dim).normal(size=(70, 20, dim))
     steps[[3, 40, 41]] = steps[0] * (1 + 1e-3 * steps[[3, 40, 41]])  # near ones, in the first batch and the third
-    bank = np.array([alignment.encode_steps(one, alignment.ROOTS + one.size) for one in steps])
+    bank = np.array([srvf.encode_steps(one, srvf.SRVF_START + one.size) for one in steps])
     whole, spare = (
         alignment.align_row(bank[0], bank, np.arange(70), 20, dim, alignment.NO_MISFITS, 0, p) for p in (True, False)
     )
@@ -102,9 +117,9 @@ def test_without_the_phase_the_other_distances_are_the_same_to_the_bit(dim):
 def test_the_lattice_is_the_same_on_every_width_of_vector(monkeypatch):
     filled = []
     for width in (8, 16):
-        monkeypatch.setattr(lattice, "_width", lambda context, width=width: width)
+        monkeypatch.setattr(lattice, "_vector_width", lambda context, width=width: width)
         sides, ring, edges, choice = alignment._workspace(20, 3)
         sides[:] = np.random.default_rng(0).integers(-2, 3, sides.shape) / 12  # with many ties
         numba.njit(lambda a, b, c, d: lattice.fill_steps(a, b, c, d))(sides, ring, edges, choice)
-        filled.append(np.append(edges, choice & lattice.CODE))
-    assert (filled[0] == filled[1]).all() and len(set(choice & lattice.CODE)) > 10
+        filled.append(np.append(edges, choice & lattice.CODE_MASK))
+    assert (filled[0] == filled[1]).all() and len(set(choice & lattice.CODE_MASK)) > 10

@@ -6,7 +6,7 @@ from support import naive
 from support.curves import path, with_loop
 
 from stormdepth.core.geometry import Samples
-from stormdepth.core.kernel import alignment
+from stormdepth.core.kernel import alignment, srvf
 from stormdepth.core.storms import precedents
 from stormdepth.core.storms.manoeuvres import manoeuvre, stalled_hours
 from stormdepth.core.storms.novelty import SubtrackIndex
@@ -20,9 +20,7 @@ def samples(fixes, hours=None):
 
 def amplitude(f, g):
     """The kernel on one pair. It has a twin of its own."""
-    one, other = (
-        alignment.encode_steps(np.diff(points, axis=0), alignment.ROOTS + 2 * len(f) - 2) for points in (f, g)
-    )
+    one, other = (srvf.encode_steps(np.diff(points, axis=0), srvf.SRVF_START + 2 * len(f) - 2) for points in (f, g))
     return alignment.align_row(one, other[None], np.arange(1), len(f) - 1, 2, alignment.NO_MISFITS, 0, True)[
         0, alignment.AMPLITUDE
     ]
@@ -30,20 +28,20 @@ def amplitude(f, g):
 
 @settings(max_examples=6)
 @given(st.integers(0, 999), st.sampled_from([-40, -172]), st.sampled_from([1, -1]))
-def test_strangeness_is_that_of_the_slow_twin_as_members_come_and_go(seed, lon, hemisphere):
-    random, bank, members = np.random.default_rng(seed), SubtrackIndex(12), {}
+def test_nonconformity_is_that_of_the_slow_twin_as_references_come_and_go(seed, lon, hemisphere):
+    random, bank, references = np.random.default_rng(seed), SubtrackIndex(12), {}
     for step in range(150):
         fixes = path(random, random.integers(10, 24), random.random() < 0.1, lon) * [hemisphere, 1]
         key, hours = str(random.integers(55)), np.append(0, random.choice([3, 6, 6, 7.5, 12], len(fixes) - 1).cumsum())
-        ours, theirs = cut_subtracks(regular_path(samples(fixes, hours)), 12), list(naive.stretches(hours, *fixes.T))
+        ours, theirs = cut_subtracks(regular_path(samples(fixes, hours)), 12), list(naive.subtracks(hours, *fixes.T))
         assert (6 * ours[:, POINT]).tolist() == [end for end, *_ in theirs]
-        others = [member for name, member in members.items() if member and name != key]
+        others = [reference for name, reference in references.items() if reference and name != key]
         if step % 12 == 0 and theirs and len(others) > 6:
-            expected = [naive.nonconformity(stretch, others, amplitude) for stretch in theirs]
-            assert [bank.nonconformity(stretch, key) for stretch in ours] == pytest.approx(expected, abs=1e-4)
+            expected = [naive.nonconformity(subtrack, others, amplitude) for subtrack in theirs]
+            assert [bank.nonconformity(subtrack, key) for subtrack in ours] == pytest.approx(expected, abs=1e-4)
             assert bank.most_nonconforming(ours, key) == pytest.approx((max(expected), np.argmax(expected)), abs=1e-4)
             assert bank.most_nonconforming(ours, key, max(expected) + 1e-3) is None
-        members[key] = theirs if step % 7 else []
+        references[key] = theirs if step % 7 else []
         bank.add(key, ours) if step % 7 else bank.remove(key)
 
 
@@ -57,7 +55,7 @@ def test_a_path_is_the_same_from_denser_fixes_and_ends_at_the_last_fix_when_aske
     assert (regular_path(three_hourly)[-1, TIME], recent_path(three_hourly)[-1, TIME]) == (174 * 3600, 177 * 3600)
 
 
-def test_no_stretch_has_a_gap_in_it():
+def test_no_subtrack_has_a_gap_in_it():
     hours = np.array([*range(0, 79, 6), 102, 133, *range(138, 217, 6)])  # 24 h is no gap, and 31 h is one
     track = samples(path(np.random.default_rng(0), len(hours)), hours)
     assert (6 * cut_subtracks(regular_path(track), 12)[:, POINT]).tolist() == [72, 78, 84, 90, 96, 102, 210, 216]

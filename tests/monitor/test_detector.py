@@ -172,3 +172,49 @@ def test_tracks_and_refusals():
         detector.learn_one({"values": [1, 2]})
     with pytest.raises(ValueError, match="lat and lon, or values, or points"):
         detector.score_one({"x": 1})
+
+
+def two_sensors(**changes):
+    return {"values": [[0, 5], [1, 7], [3, 6]], "channel_names": ["flow", "heat"]} | changes
+
+
+def test_a_dict_with_no_samples_is_too_short_to_score_or_learn():
+    detector = trained(window=30)
+    before = pickle.dumps(detector)
+    assert detector.score_one({"final": True}) == 0
+    detector.learn_one({"final": True})
+    assert pickle.dumps(detector) == before
+
+
+def test_variables_in_another_order_give_the_same_score():
+    detector = ElasticDepthDetector()
+    for height in (1, 2, 4):
+        detector.learn_one(two_sensors(values=[[0, 5], [height, 5], [0, 9]]))
+    swapped = two_sensors(values=[[5, 0], [7, 1], [6, 3]], channel_names=["heat", "flow"])
+    assert detector.score_one(swapped) == detector.score_one(two_sensors()) > 0
+
+
+@pytest.mark.parametrize("values", [[[5], [7], [6]], [[5, 0, 9], [7, 1, 9]], [[5, 0], [7]], [5, 7, 6]])
+def test_rows_that_do_not_fit_their_reordered_names_are_refused_and_change_nothing(values):
+    detector = ElasticDepthDetector()
+    detector.learn_one(two_sensors())
+    before = pickle.dumps(detector)
+    for method in (detector.score_one, detector.learn_one):
+        with pytest.raises(ValueError, match=r"channel|geometry"):
+            method(two_sensors(values=values, channel_names=["heat", "flow"]))
+    assert pickle.dumps(detector) == before
+
+
+def test_a_curve_that_cannot_be_encoded_is_not_learned(monkeypatch):
+    def fail(*arguments):
+        raise MemoryError
+
+    for learned in (3, 50):  # The geometry is still being fitted at first, and is settled later.
+        detector = ElasticDepthDetector(window=60)
+        for x, _ in labelled(learned):
+            detector.learn_one(x)
+        before = pickle.dumps(detector)
+        with monkeypatch.context() as patched, pytest.raises(MemoryError):
+            patched.setattr(Function, "encode", fail)
+            detector.learn_one({"values": [0, 1, 0]})
+        assert pickle.dumps(detector) == before

@@ -40,7 +40,7 @@ def assert_same(ours, theirs):
 @pytest.mark.parametrize(
     ("kind", "count"), [("track", 3), ("track", 260), ("function", 130), ("multivariate", 61), ("curve", 20)]
 )
-def test_a_survey_equals_a_window(kind, count, threads, grain, widest, monkeypatch):
+def test_a_batch_window_equals_a_window(kind, count, threads, grain, widest, monkeypatch):
     *members, query, expected = curves(kind, count + 2)
     (window := Window(GEOMETRIES[kind], count)).fill(enumerate(members))
     monkeypatch.setattr(parallel, "_threads", lambda cells: threads)
@@ -55,7 +55,7 @@ def test_a_survey_equals_a_window(kind, count, threads, grain, widest, monkeypat
         assert_same(ours.score_query(curve, False), window.score_query(curve, False))
 
 
-def test_a_survey_aligns_few_rows_again_and_takes_far_less_than_a_matrix():
+def test_a_batch_window_aligns_few_rows_again_and_takes_far_less_than_a_matrix():
     count, members = 3000, curves("track", 3000)
     ours = batch_window.BatchWindow(GEOMETRIES["track"], count, 1, Choices(points=4), parallel.Executor())
     batch_window.BatchWindow(GEOMETRIES["track"], 9, 1, Choices(points=4), parallel.Executor()).fill(

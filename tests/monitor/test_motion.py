@@ -84,7 +84,7 @@ def test_a_score_does_not_depend_on_how_the_track_came():
         assert (ours.motion, ours.precedents, ours.summary) == (fresh.motion, fresh.precedents, fresh.summary)
 
 
-def test_a_new_fix_aligns_only_its_new_stretch(monitor, monkeypatch):
+def test_a_new_fix_aligns_only_its_new_subtrack(monitor, monkeypatch):
     monitor.send(cut(looping_storm(), 30))
     aligned, real = [], novelty.SubtrackIndex.nonconformity
     monkeypatch.setattr(novelty, "_ceilings", None)
@@ -119,7 +119,7 @@ def test_a_gap_is_no_manoeuvre(monitor):
     assert monitor.send(whole | {"id": "seen"}).findings == ("motion",)
 
 
-def test_too_few_neighbours_are_said_and_every_member_gets_a_peak_once_there_are_enough():
+def test_too_few_neighbours_are_said_and_every_reference_gets_a_calibration_score_once_there_are_enough():
     monitor = undisturbed(history(29, reference=True), warm_up=5, k=50, budget=0, judge_budgets={"motion": 0.1})
     score = monitor.send(looping_storm(final=False))
     assert (score.motion, score.status) == (

@@ -105,6 +105,7 @@ def test_a_command_cannot_read_an_option_that_it_lacks(parse):
         parsed.is_typed("kafka")
 
 
+@pytest.mark.process
 def test_help_imports_no_numba():
     code = (
         "import sys; from stormdepth.monitor.cli import cli\n"
@@ -247,11 +248,13 @@ def test_a_wrong_name_or_budget_names_the_option_that_set_it(settings_at, level,
     assert str(error.value).startswith(f"for group NA, {message}" if level == "table" else message)
 
 
+@pytest.mark.process
 def test_an_unknown_judge_exits_with_2_before_any_file_is_read(tmp_path):
     done = run_command("replay", "--judge-budget", "speed=0.1", tmp_path / "missing.jsonl", code=2)
     assert "--judge-budget: there is no judge named 'speed'" in done.stderr
 
 
+@pytest.mark.process
 def test_the_budgets_reach_the_scores(tmp_path):
     storms = write_lines(tmp_path / "storms.jsonl", [*history(40), *history(40, group="EP")])
     (tmp_path / "config.toml").write_text('[groups.EP]\njudge-budget = "motion=0"')

@@ -104,7 +104,7 @@ def test_the_forecast_and_the_precedents_start_from_the_storm(page, url):
     expect(page.locator("#life")).to_contain_text("Outlook over time")
 
 
-def test_search_by_keyboard_leads_to_a_member_with_a_verdict_of_its_own(page, url):
+def test_search_by_keyboard_leads_to_a_reference_with_a_score_of_its_own(page, url):
     page.goto(url)
     for _ in range(2):
         page.keyboard.press("Tab")
@@ -123,7 +123,7 @@ def test_search_by_keyboard_leads_to_a_member_with_a_verdict_of_its_own(page, ur
 
 
 @pytest.mark.process
-def test_the_verdict_on_history_is_that_of_a_scan(url, tmp_path):
+def test_the_score_of_history_is_that_of_a_scan(url, tmp_path):
     scanned = cli("scan", "--format", "jsonl", write_lines(tmp_path / "a.jsonl", history())).stdout.splitlines()
     theirs, ours = json.loads(scanned[7]), json.loads(get(url + "/api/curve?group=NA&id=past-7")[1])
     assert ours["score"] is None and ours["verdict"]["p_value"] == theirs["p_value"]

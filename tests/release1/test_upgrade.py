@@ -36,7 +36,7 @@ def upgraded():
     return Monitor({key: value.encode() for key, value in records.items() if value}, **RULES)
 
 
-def test_peaks_are_worked_out_and_stored_and_an_open_episode_is_a_shape_finding(upgraded):
+def test_calibration_scores_are_worked_out_and_stored_and_an_open_episode_is_a_shape_finding(upgraded):
     score = upgraded.send(looping_storm("new", final=False))
     assert score.motion.p_value * 41 == pytest.approx(round(score.motion.p_value * 41))
     assert all("motion" in json.loads(upgraded.stored["curve", "NA", key])["peaks"] for key in upgraded.members())

@@ -73,8 +73,8 @@ def exact_amplitude(f, g):
     return sqrt(max(f[-1].sum() + g[-1].sum() - 2 * best[-1, -1], 0))
 
 
-def stretches(hours, lat, lon, segments=12):
-    """Each stretch of a track with no gaps: its end, its centre, and its points on a plane, in km."""
+def subtracks(hours, lat, lon, segments=12):
+    """Each subtrack of a track with no gaps: its end, its centre, and its points on a plane, in km."""
     grid = np.arange(hours[0], hours[-1] + 1e-6, 6)
     lat, lon = np.radians([np.interp(grid, hours, lat), np.interp(grid, hours, np.unwrap(lon, period=360))])
     steps = 6371 * np.column_stack([np.diff(lon) * np.cos((lat[1:] + lat[:-1]) / 2), np.diff(lat)])
@@ -85,28 +85,28 @@ def stretches(hours, lat, lon, segments=12):
         yield grid[end], np.array([np.cos(a) * np.cos(b), np.cos(a) * np.sin(b), np.sin(a)]), plane[part]
 
 
-def nonconformity(stretch, members, amplitude):
-    """Novelty plus bend. `members` has each member's stretches, and `amplitude` aligns two sets of points."""
+def nonconformity(subtrack, references, amplitude):
+    """Novelty plus bend. `references` has each reference's subtracks, and `amplitude` aligns two sets of points."""
 
     def length(points):
         return np.linalg.norm(np.diff(points, axis=0), axis=1).sum()
 
-    _, centre, points = stretch
-    radius = sorted(min(np.linalg.norm(at - centre) for _, at, _ in member) for member in members)[:30][-1]
+    _, centre, points = subtrack
+    radius = sorted(min(np.linalg.norm(at - centre) for _, at, _ in reference) for reference in references)[:30][-1]
     best = [
         min(amplitude(points, other) / sqrt((length(points) + length(other)) / 2 + 200) for other in near)
-        for member in members
-        if (near := [other for _, at, other in member if np.linalg.norm(at - centre) <= radius])
+        for reference in references
+        if (near := [other for _, at, other in reference if np.linalg.norm(at - centre) <= radius])
     ]
     return sorted(best)[5] + (length(points) - np.linalg.norm(points[-1] - points[0])) / (length(points) + 200)
 
 
-def joint_isolations(amplitude, phase, plain, marks):
+def joint_isolations(amplitude, phase, plain, tie_breakers):
     """From whole matrices, and `plain` of shape (curves, points, channels). The last curve is a query.
 
-    Of equally near members, the one with the lower mark is taken.
+    Of equally near references, the one with the lower mark is taken.
     """
-    count, sizes = len(marks), np.abs(np.diff(plain, axis=1)).sum(axis=(1, 2)) ** 0.5
+    count, sizes = len(tie_breakers), np.abs(np.diff(plain, axis=1)).sum(axis=(1, 2)) ** 0.5
     parts, finest = [amplitude, phase], [1e-3 * sizes, np.full(len(amplitude), 0.02)]
     for values in np.moveaxis(plain, 2, 0):
         gaps = np.abs(values[:, None] - values[None])
@@ -120,7 +120,9 @@ def joint_isolations(amplitude, phase, plain, marks):
 
     heights, wanted = [], min(max(3, -(-count // 50)), 50)
     for distances, least in zip(parts, finest, strict=True):
-        nearest = [[j for j in np.lexsort((marks, row[:count])) if j != i][:wanted] for i, row in enumerate(distances)]
+        nearest = [
+            [j for j in np.lexsort((tie_breakers, row[:count])) if j != i][:wanted] for i, row in enumerate(distances)
+        ]
         spacing = np.array([row[near].mean() for row, near in zip(distances, nearest, strict=True)])
         circle = np.array([spacing[near[:3]].mean() for near in nearest])
         unit = max(quantile(spacing, 0.5), floor := max(quantile(least, 0.5), 1e-100))

@@ -37,7 +37,7 @@ def _loads(v, data, rounds):
     """Each load feeds an `or`, which has ports to spare."""
     totals = [cgutils.alloca_once_value(v.builder, v.ints([0] * LANES)) for _ in range(12)]
     with cgutils.for_range(v.builder, rounds) as loop:
-        start = v.at(data, v.builder.and_(loop.index, cgutils.intp_t(63)))
+        start = v.address(data, v.builder.and_(loop.index, cgutils.intp_t(63)))
         for k in range(24):
             bits = v.builder.bitcast(v.load(start, k), v.ints)
             v.builder.store(v.builder.or_(v.builder.load(totals[k % 12]), bits), totals[k % 12])
@@ -55,6 +55,6 @@ def rates():
 def cell_work():
     """The loads and the multiply-adds of one cell of a track's lattice, as the kernel writes it."""
     slopes = [step for step in STEPS if min(step)]
-    products = {piece[:2] for step in slopes for piece in overlaps(*step)} - {(0, 0)}
+    products = {overlap[:2] for step in slopes for overlap in overlaps(*step)} - {(0, 0)}
     loads = len(slopes) + 1 + len(products) + 2  # scores (the one to the left is in a register), products, the segment
     return loads, 2 + sum(1 if min(step) == 1 else len(list(overlaps(*step))) for step in slopes)
