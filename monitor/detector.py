@@ -1,5 +1,6 @@
 """Elastic depth as a river anomaly detector."""
 
+import dataclasses
 from collections import deque
 from collections.abc import Hashable, Iterable
 from typing import Any
@@ -14,6 +15,7 @@ from stormdepth.core.batch import arrays, frames
 from stormdepth.core.batch.titles import find_columns
 from stormdepth.core.geometry import GEOMETRIES, Choices, Geometry, Samples
 from stormdepth.core.geometry.function import Function
+from stormdepth.core.geometry.multivariate import variable_order
 from stormdepth.core.geometry.shape import OpenCurve
 from stormdepth.core.geometry.track import Track
 from stormdepth.core.kernel.alignment import AHEAD, AMPLITUDE
@@ -284,7 +286,9 @@ class ElasticDepthDetector(base.AnomalyDetector):
             raise ValueError(str(error)) from None
         curve = check(replace(message, channel_names=msgspec.Raw(encode(names))))
         if admission and curve.geometry:  # A dict with no samples has no geometry, and counts as too short.
-            curve = admission.in_variable_order(curve)
+            if order := variable_order(curve.channel_names, admission.names):
+                samples = curve.samples._replace(values=curve.samples.values.take(order, axis=1))
+                curve = dataclasses.replace(curve, samples=samples, channel_names=admission.names)
             admission.check(curve)
         return curve
 

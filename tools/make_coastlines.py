@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-TARGET = Path(__file__).parent.parent / "monitor" / "page" / "land.json.gz"
+TARGET = Path(__file__).parent.parent / "monitor" / "drawing" / "land.json.gz"
 
 
 def main() -> None:

@@ -35,10 +35,6 @@ class Admission:
             # Release 1 read every table of several columns as open curves, and such a group must keep working.
             rows = lists_of(parse(curve.raw))["values"]
             return with_changes(curve, points=rows, values=None, channel_names=ABSENT)
-        return self.in_variable_order(curve)
-
-    def in_variable_order(self, curve: Curve) -> Curve:
-        """Return a multivariate curve with its variables in the group's order. Any other curve is returned as it is."""
         if order := variable_order(curve.channel_names, self.names):
             rows = lists_of(parse(curve.raw))["values"]
             reordered = [row and [row[column] for column in order] for row in rows]

@@ -8,7 +8,7 @@ from stormdepth.monitor.scoring.scorer import Scorer
 # The seconds between two saves. After a kill, only the curves that entered since the last save are aligned again.
 _SAVE_INTERVAL = 600.0
 # A window is worth saving if rebuilding it takes this many steps of the alignment lattice, which is about a second.
-_WORTH = 500_000_000
+_LEAST_WORK = 500_000_000
 
 
 class CacheWriter:
@@ -25,7 +25,7 @@ class CacheWriter:
             return
         if not now and time.monotonic() < self._next_save:
             return
-        slow_windows = {name: window for name, window in self._scorer.windows() if window.work >= _WORTH}
+        slow_windows = {name: window for name, window in self._scorer.windows() if window.work >= _LEAST_WORK}
         self._cache.remove_except(slow_windows)
         for name, window in slow_windows.items():
             if unsaved_distances := window.unsaved_distances():

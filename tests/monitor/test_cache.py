@@ -19,7 +19,7 @@ WAVES = [{"id": f"past-{k}", "group": "NA", "values": wave(np.random.default_rng
 
 @pytest.fixture(autouse=True)
 def small_windows_too(monkeypatch):
-    monkeypatch.setattr(cache_writer, "_WORTH", 1)
+    monkeypatch.setattr(cache_writer, "_LEAST_WORK", 1)
     monkeypatch.setattr(distance_cache, "_SPARE", 0)
 
 
@@ -80,7 +80,7 @@ def test_it_leaves_the_disk_to_the_state_and_goes_with_its_group(tmp_path, monke
 
 def test_a_daemon_keeps_it_at_a_stop(programs, tmp_path):
     (tmp_path / "in").mkdir()
-    eager = launcher("from stormdepth.monitor.runtime import cache_writer; cache_writer._WORTH = 1")
+    eager = launcher("from stormdepth.monitor.runtime import cache_writer; cache_writer._LEAST_WORK = 1")
     options, storms = ("--watch", tmp_path / "in", "--state", tmp_path / "state", "--poll", 0.05), history(51)
     for name, messages in (("1", storms[:50]), ("2", storms[50:])):
         daemon = programs.daemon(*options, launcher=eager).ready()

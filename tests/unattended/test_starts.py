@@ -117,8 +117,8 @@ def test_with_its_cache_on_a_full_disk_or_damaged_a_kernel_runs_and_says_so_once
     script = (
         "import numpy as np; from stormdepth.core.kernel import alignment as kernel\n"
         "from stormdepth.core.stats import order_statistics\n"
-        "order_statistics._select(np.ones(2, 'f'), 0, 1, 0)\n"
-        "print(kernel._chord(9), len(kernel._chord.stats.cache_hits))"
+        "order_statistics._quickselect(np.ones(2, 'f'), 0, 1, 0)\n"
+        "print(kernel._chord_span(9), len(kernel._chord_span.stats.cache_hits))"
     )
     env = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}}
     full = python(script, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)), **env)

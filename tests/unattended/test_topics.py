@@ -60,7 +60,7 @@ def test_what_is_fetched_from_a_topic_that_was_made_again_is_not_committed(broke
 def test_routed_messages_are_kept_until_they_are_scored_and_then_deleted(programs, broker, topic):
     broker.create(topic, partitions=2)
     broker.create(f"{topic}.routed", partitions=2)  # as release 1 left it
-    hasty = launcher("from stormdepth.connectors.kafka import topic_check; topic_check._TRIM_EVERY = 0.5")
+    hasty = launcher("from stormdepth.connectors.kafka import topic_check; topic_check._TRIM_INTERVAL = 0.5")
     daemon = programs.daemon("--kafka", broker.address, "--topic", topic, "--session-timeout", 263, launcher=hasty)
     daemon.ready()
     assert broker.config(f"{topic}.routed")["retention.ms"] == "-1" and "Set retention.ms=-1 on" in daemon.log
