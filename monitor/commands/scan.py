@@ -195,7 +195,7 @@ def _log_summary(view: GroupView) -> None:
         "outlier": "below the whisker",
         "unusual": "more unusual" if uses_whisker else "unusual",
         "too_short": "too short",
-        "warming": "with too few references" if view.rules.frozen else "with too few peers",
+        "warming": "with too few references" if view.rules.frozen else "with too few other curves to compare",
     }
     counts = [
         f"{statuses[status]:,} {phrase}"

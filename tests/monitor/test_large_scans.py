@@ -94,7 +94,7 @@ def test_on_a_cluster_the_output_is_the_same_though_its_workers_are_killed(progr
 
 def test_a_scheduler_that_cannot_be_had_is_named(programs, tmp_path):
     file, address = write_lines(tmp_path / "storms.jsonl", history(3)), f"127.0.0.1:{free_port()}"
-    hasty = launcher("from stormdepth.connectors import dask_executor; dask_executor._CONNECT = 1")
+    hasty = launcher("from stormdepth.connectors import dask_executor; dask_executor._SCHEDULER_WAIT = 1")
     for command, given, code, cause in [
         (hasty, address, 1, f"no Dask scheduler answers at {address}"),
         (hasty, "http://127.0.0.1:1", 2, "It should be as in tcp://"),
