@@ -18,7 +18,7 @@ from stormdepth.core.model import Alert, Score
 
 from .errors import Damaged, Refusal, Unusable
 
-FORMAT_VERSION = 2  # the version of the records, which is the same in SQLite and in Kafka
+FORMAT_VERSION = 3  # the version of the records, which is the same in SQLite and in Kafka
 FORMAT_KEY = ("format",)
 # The first part of a key is the kind of record. This table gives the lengths that the keys of each kind may have.
 _KEY_LENGTHS = {

@@ -18,10 +18,12 @@ Status = Literal["too_short", "warming", "outlier", "unusual", "normal"]
 Event = Literal["raised", "escalated", "withdrawn"]
 Stage = Literal["tropical", "subtropical", "extratropical", "other"]
 Manoeuvre = Literal["loop", "hairpin", "stall", "equatorward", "eastward"]
+Priority = Literal["low", "normal", "high"]
 
 ENSEMBLE = 10  # A forecast needs this many ensemble members for them to count. Fewer say too little.
 FORECAST_LIFE = 24 * 3600  # A forecast is not judged if it was issued more than this many seconds before the last fix.
 STAGES: tuple[Stage, ...] = get_args(Stage)
+PRIORITIES: tuple[Priority, ...] = get_args(Priority)  # From the lowest to the highest.
 
 
 def digest(data: bytes) -> str:
@@ -313,6 +315,32 @@ class Motion(msgspec.Struct, frozen=True, gc=False):
     now: float | None
 
 
+class Precedent(msgspec.Struct, frozen=True, gc=False):
+    """A past storm, and the time at which it matched the storm that is being scored."""
+
+    id: str
+    name: str | None
+    time: Time
+
+
+class Record(msgspec.Struct, frozen=True, gc=False):
+    """The rank of a stall or a gain among all the storms that a group has learned, in or out of its window.
+
+    Attributes
+    ----------
+    rank : int
+        One more than the number of those storms that matched or exceeded it.
+    of : int
+        The number of storms in the ranking, including this storm.
+    last : Precedent or None
+        The latest storm that matched or exceeded it, with the time of that storm's own greatest value.
+    """
+
+    rank: int
+    of: int
+    last: Precedent | None
+
+
 class Intensity(msgspec.Struct, frozen=True, gc=False):
     """A storm's greatest gain of wind within 24 hours so far.
 
@@ -326,6 +354,8 @@ class Intensity(msgspec.Struct, frozen=True, gc=False):
         The gain, in kt.
     now : float or None
         The p-value of the gain up to the last fix, if that gain is judged.
+    record : Record or None
+        The gain's rank among all the storms learned. A score that release 2 stored has none.
     """
 
     p_value: float
@@ -333,6 +363,62 @@ class Intensity(msgspec.Struct, frozen=True, gc=False):
     end: Time
     gain: float
     now: float | None
+    record: Record | None = None
+
+
+class Stall(msgspec.Struct, frozen=True, gc=False):
+    """A storm's greatest stall so far, measured as wind multiplied by the time that it spent near one place.
+
+    Attributes
+    ----------
+    p_value : float
+        The conformal p-value of that stall.
+    start, end : Time
+        From `start` to `end`, the storm stayed within 150 km of where it was at `end`.
+    hours : float
+        The whole hours from `start` to `end`.
+    now : float or None
+        The p-value of the stall up to the last fix, if the storm is tropical or subtropical there.
+    record : Record
+        The stall's rank among all the storms learned.
+    """
+
+    p_value: float
+    start: Time
+    end: Time
+    hours: float
+    now: float | None
+    record: Record
+
+
+class Strength(msgspec.Struct, frozen=True, gc=False):
+    """The fix at which a storm has so far been strongest for its place and date.
+
+    Attributes
+    ----------
+    p_value : float
+        The conformal p-value of the excess at that fix.
+    start, end : Time
+        `end` is the time of that fix. The excess had been above 0 at every fix from `start` on.
+    excess : float
+        The storm's wind minus the third highest wind of the 30 references that came nearest in place and date, in kt.
+    now : float or None
+        The p-value of the excess at the last fix, if that fix is judged.
+    """
+
+    p_value: float
+    start: Time
+    end: Time
+    excess: float
+    now: float | None
+
+
+class Location(msgspec.Struct, frozen=True, gc=False):
+    """Where a storm's last fix is. The distances are in km, and `land_km` is 0 over land."""
+
+    land_km: float
+    place: str
+    place_km: float
 
 
 class Outlook(msgspec.Struct, frozen=True, gc=False):
@@ -358,14 +444,6 @@ class Outlook(msgspec.Struct, frozen=True, gc=False):
     end: Time | None
     members: int
     odd: int
-
-
-class Precedent(msgspec.Struct, frozen=True, gc=False):
-    """A past storm, and the time at which it was most like the live storm is now."""
-
-    id: str
-    name: str | None
-    time: Time
 
 
 class JudgeScore(msgspec.Struct, frozen=True, gc=False):
@@ -409,7 +487,7 @@ class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     left_out : tuple of Time
         The times of up to 20 fixes that were dropped as impossible.
     summary : str or None
-        The findings in words, and for a live track also a briefing.
+        The briefing: a few lines for people, each of which begins with a label and a colon.
     findings : tuple of str
         The names of the judges that have a finding, such as "shape" or "motion".
     latitude, longitude : float or None
@@ -428,6 +506,16 @@ class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
         For a live, dated track, up to ten past storms that were like it, from the best match on.
     standout : Standout or None
         With a shape finding, the aspect and the variable that are most unusual. Tracks and live functions have none.
+    stall : Stall or None
+        The stall judge's result.
+    strength : Strength or None
+        The strength judge's result.
+    location : Location or None
+        For a storm, its distance from land and from the nearest named place.
+    priority : {"high", "normal", "low"} or None
+        With a finding, how urgent the curve is.
+    headline : str or None
+        With a finding, one sentence of at most 120 characters that says who, what, where and how rare.
     results : dict of JudgeScore
         By finding, the results of the judges that have no field above. JSON leaves this field out when there are none.
     """
@@ -458,6 +546,11 @@ class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     outlook: Outlook | None = None
     precedents: tuple[Precedent, ...] | None = None
     standout: Standout | None = None
+    stall: Stall | None = None
+    strength: Strength | None = None
+    location: Location | None = None
+    priority: Priority | None = None
+    headline: str | None = None
     results: dict[str, JudgeScore] | msgspec.UnsetType = msgspec.UNSET
 
 
@@ -467,8 +560,9 @@ class Alert(Score, frozen=True, kw_only=True, gc=False):
     Attributes
     ----------
     event : {"raised", "escalated", "withdrawn"}
-        The first finding raises an episode. A finding that is new to the episode escalates it, and so does becoming
-        an outlier. The episode is withdrawn when all its findings have clearly gone.
+        The first finding raises an episode. A finding that is new to the episode escalates it. So does becoming
+        an outlier, and so does the first rise to high priority. The episode is withdrawn when all its findings have
+        clearly gone.
     alert_id : str
         The group, the id, the event and the count of that event, as in "NA/AL052023/raised/1". The group and the id
         are percent-encoded.

@@ -13,7 +13,7 @@ from prometheus_client.registry import Collector
 
 from stormdepth.connectors.feeds.freshness import FeedHealth, FeedState
 from stormdepth.connectors.transport import Batch
-from stormdepth.core.model import Event, Score, Status
+from stormdepth.core.model import PRIORITIES, Event, Priority, Score, Status
 
 CURVE_SERIES = 500  # At most this many curves have series of their own, which bounds the size of a scrape.
 # The values of the labels `reason` and `limit`.
@@ -50,6 +50,7 @@ class CurveValues(NamedTuple):
     findings: Sequence[str]  # The findings that keep the episode open.
     p_values: Mapping[str, float]  # By finding.
     position: tuple[float, float] | None  # The latitude and longitude of a track's last fix.
+    priority: Priority | None = None  # Only a curve with an open alert has one.
     dormant: bool = False  # The storm has ended, and is exported only so that its Prometheus alert does not end.
 
     @property
@@ -172,7 +173,7 @@ def _choose_curves(curves: list[CurveValues]) -> list[CurveValues]:
         by_group[curve.score.group].append(curve)
     reserved_per_group = CURVE_SERIES // (2 * len(by_group))
 
-    def priority(candidate: tuple[int, CurveValues]) -> tuple[int, int]:
+    def turn_order(candidate: tuple[int, CurveValues]) -> tuple[int, int]:
         turn, curve = candidate
         if turn < reserved_per_group:
             return 0, turn
@@ -181,7 +182,7 @@ def _choose_curves(curves: list[CurveValues]) -> list[CurveValues]:
         return (0 if curve.level else 1), turn
 
     candidates = [candidate for group_curves in by_group.values() for candidate in enumerate(group_curves)]
-    candidates.sort(key=priority)
+    candidates.sort(key=turn_order)
     return [curve for _, curve in candidates[:CURVE_SERIES]]
 
 
@@ -223,6 +224,12 @@ def _curve_gauges(all_curves: list[CurveValues]) -> Iterator[GaugeMetricFamily]:
         "The level of the curve's open alert: 0 for none, 1 for unusual, 2 for outlier.",
         "group id",
         ((*curve.labels, curve.level) for curve in curves),
+    )
+    yield _gauge(
+        "curve_priority",
+        "The priority of the curve's open alert: 1 for low, 2 for normal, 3 for high.",
+        "group id",
+        ((*curve.labels, 1 + PRIORITIES.index(curve.priority)) for curve in curves if curve.priority),
     )
     yield _gauge(
         "curve_finding",

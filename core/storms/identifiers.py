@@ -6,7 +6,9 @@ exercises. The numbers 90 to 99 are for invests, which are disturbances that an 
 
 import re
 
-from .basins import GROUPS
+from stormdepth.core.model import Curve
+
+from .basins import BASINS, GROUPS
 
 # Some files use other prefixes than NHC and JTWC do.
 _STANDARD_PREFIXES = {"SI": "SH", "SP": "SH", "BB": "IO", "AS": "IO", "AA": "IO", "NI": "IO", "LS": "SL"}
@@ -26,6 +28,13 @@ def atcf_id(text: str) -> str | None:
 def is_invest(identifier: str) -> bool:
     """Return whether any id is the ATCF id of an invest."""
     return atcf_id(identifier) is not None and identifier.strip()[2] == "9"
+
+
+def is_cyclone(curve: Curve) -> bool:
+    """Return whether a track is a storm's and not, say, a ship's: it has storm attributes, a basin or an ATCF id."""
+    if not curve.geographic or not len(curve.samples.times):
+        return False
+    return curve.channels is not None or curve.group in BASINS or atcf_id(curve.id) is not None
 
 
 def is_storm(identifier: str) -> bool:

@@ -21,6 +21,7 @@ from stormdepth.core.kernel.jit import Floats, Indices, Singles, jit
 from stormdepth.core.kernel.srvf import NORM, SRVF_START
 from stormdepth.core.stats.top_k import offer_value
 
+from .reference_rows import ReferenceRows
 from .subtracks import BEND, FLOOR_KM, X, Z, max_subtracks
 
 NEIGHBOURS = 30  # A subtrack is compared with this many references.
@@ -138,7 +139,7 @@ class Nearby(NamedTuple):
     references: Indices  # For each of those rows, its reference's position in `SubtrackIndex.keys`.
 
 
-class SubtrackIndex:
+class SubtrackIndex(ReferenceRows):
     """The references' subtracks of one duration. No result depends on the order in which references came or went.
 
     The methods that compare a storm with the references take that storm's `key`, and leave out the reference with that
@@ -148,97 +149,38 @@ class SubtrackIndex:
     ----------
     segments : int
         The number of steps in a subtrack.
-    keys : list of str
-        The keys of the references that have at least one subtrack.
     rows : ndarray
-        The subtracks, without their last five columns. Each reference's rows are consecutive, and some rows are unused.
+        The subtracks, without their last five columns.
+    centres : ndarray
+        The centre of each row.
     """
 
     def __init__(self, segments: int) -> None:
+        super().__init__(table_count=2)
         self.segments = segments
-        self.keys: list[str] = []
-        self.rows = np.zeros((0, 0))
-        self._centres = np.zeros((0, 3))
-        self._next_row = 0
-        self._expected_rows = 0
-        self._spans = np.zeros((0, 2), np.intp)  # These are the start and the end of the rows of each of the `keys`.
-        self._position_of: dict[str, int] = {}
 
-    def others(self, key: str) -> int:
-        """Return the number of references other than `key`."""
-        return len(self.keys) - (key in self._position_of)
+    @property
+    def rows(self) -> Floats:
+        return self.tables[0]
+
+    @property
+    def centres(self) -> Floats:
+        return self.tables[1]
 
     def add(self, key: str, subtracks: Floats) -> None:
         """Add or replace a reference, given its subtracks from `cut_subtracks`.
 
         The caller may insert columns of its own before the last five, and those columns are kept at the end of `rows`.
         """
-        self.remove(key)
-        if not len(subtracks):
-            return
-        if self._next_row + len(subtracks) > len(self.rows):
-            self._make_room(subtracks)
-        position = len(self.keys)
-        if position == len(self._spans):
-            self._spans = np.resize(self._spans, (2 * position + 1, 2))
-        start = self._next_row
-        end = start + len(subtracks)
-        self.rows[start:end] = subtracks[:, :X]
-        self._centres[start:end] = subtracks[:, X : Z + 1]
-        self._spans[position] = start, end
-        self._next_row = end
-        self._position_of[key] = position
-        self.keys.append(key)
-
-    def remove(self, key: str) -> None:
-        """Remove a reference if it is present. Its rows stay unused until room is needed."""
-        position = self._position_of.pop(key, None)
-        if position is None:
-            return
-        last_key = self.keys.pop()
-        if last_key != key:  # The last reference moves into the vacant position.
-            self.keys[position] = last_key
-            self._position_of[last_key] = position
-            self._spans[position] = self._spans[len(self.keys)]
-
-    def _make_room(self, incoming: Floats) -> None:
-        """Close the gaps between the references' rows. Move them to larger arrays if under an eighth would be free.
-
-        Spare rows take no memory until they are written.
-        """
-        spans = self._spans[: len(self.keys)]
-        old_rows = self.rows
-        old_centres = self._centres
-        needed = int((spans[:, 1] - spans[:, 0]).sum()) + len(incoming)
-        if 8 * needed > 7 * len(old_rows):
-            capacity = max(4 * needed // 3, self._expected_rows)
-            self.rows = np.zeros((capacity, incoming[:, :X].shape[1]))
-            self._centres = np.zeros((capacity, 3))
-        self._next_row = 0
-        for position in np.argsort(spans[:, 0]).tolist():
-            old_start, old_end = spans[position].tolist()
-            start = self._next_row
-            end = start + old_end - old_start
-            self.rows[start:end] = old_rows[old_start:old_end]
-            self._centres[start:end] = old_centres[old_start:old_end]
-            spans[position] = start, end
-            self._next_row = end
+        self.put(key, subtracks[:, :X], subtracks[:, X : Z + 1])
 
     def expect(self, tracks: Iterable[Samples]) -> None:
         """Announce the tracks that will be added, so that the rows are allocated once and not copied as they grow."""
-        self._expected_rows = 5 * sum(max_subtracks(track, self.segments) for track in tracks) // 4
-
-    def _spans_without(self, key: str) -> Indices:
-        """Return the references' spans, with an empty span for `key`."""
-        spans = self._spans[: len(self.keys)]
-        if key in self._position_of:
-            spans = spans.copy()
-            spans[self._position_of[key]] = 0
-        return spans
+        self.expected_rows = 5 * sum(max_subtracks(track, self.segments) for track in tracks) // 4
 
     def near(self, centre: Floats, count: int, key: str) -> Nearby:
         """Return the subtracks in the smallest circle that `count` references reach. `centre` is a unit vector."""
-        return Nearby(*_neighbourhood(centre, self._centres, self._spans_without(key), min(count, self.others(key))))
+        return Nearby(*_neighbourhood(centre, self.centres, self.spans_without(key), min(count, self.others(key))))
 
     def distances(self, subtrack: Floats, rows: Indices) -> Floats:
         """Return a subtrack's amplitude distances to these rows, each over the square root of the pair's mean length.
@@ -264,7 +206,7 @@ class SubtrackIndex:
         if not len(subtracks):
             return None
         count = min(NEIGHBOURS, self.others(key))
-        ceilings = _ceilings(subtracks, self.rows, self._centres, self._spans_without(key), count, 2 * self.segments)
+        ceilings = _ceilings(subtracks, self.rows, self.centres, self.spans_without(key), count, 2 * self.segments)
         ceilings += subtracks[:, BEND] + _CEILING_MARGIN
         best_score = floor
         best_index = -1

@@ -1,36 +1,46 @@
 """Find a live storm's precedents: the moments at which past storms were most like it, and what those storms did next.
 
 A moment is a point on a past storm's path, together with the subtrack of 24 hours that ends there. A moment's cost
-adds three differences from the live storm: in the shape of that subtrack, in velocity, and in the time of year.
+adds its differences from the live storm: in the shape of that subtrack, in velocity, in the time of year, in wind, and
+in the change of wind over 12 hours.
 """
 
 from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stormdepth.core.geometry.sphere import unit_vectors
+from stormdepth.core.geography.land import kilometres_to_land
+from stormdepth.core.geometry.sphere import kilometres, unit_vectors
 from stormdepth.core.kernel.jit import Floats, Indices, jit
+from stormdepth.core.model import Curve
 
 from .novelty import SubtrackIndex, best_of_each
-from .subtracks import AGE, EAST, FIX, LAT, LON, NORTH, POINT, TIME, X, Z, cut_subtracks, velocity
+from .subtracks import AGE, EAST, FIX, LAT, LON, NORTH, POINT, STEP, TIME, X, Z, cut_subtracks, regular_path, velocity
+from .winds import winds_at
 
 SEGMENTS = 4  # The last 24 hours are matched. Matching more gains nothing.
-CANDIDATES = 80  # The precedents are chosen from this many references, which are those that passed nearest.
+CANDIDATES = 120  # The precedents are chosen from this many references, which are those that passed nearest.
 MAX_PRECEDENTS = 10
 AHEAD = (4, 8, 12)  # These are the lead times in steps, which are 24, 48 and 72 hours.
-_KM_PER_COST = 200.0  # A difference in velocity of this many km a step adds 1 to the cost.
+_KM_PER_COST = 100.0  # A difference in velocity of this many km a step adds 1 to the cost.
 _DAYS_PER_COST = 300.0  # So does a difference in the time of year of this many days.
+_KNOTS_PER_COST = 60.0  # So does a difference of this many kt in wind, or in the change of wind.
+_NO_WIND_COST = 0.5  # This is added for a reference without winds, if the live storm has them.
 _DAYS_PER_YEAR = 365.2425
+_MOST_KM = 1500  # A moment that was farther from the live storm than this is no precedent.
 
 # A moment adds these columns to its subtrack. They are the last columns of `SubtrackIndex.rows`.
-_TIME = -11
-_VELOCITY_EAST = -10
-_VELOCITY_NORTH = -9
-_MOVES = slice(-8, -2)  # The km east and north that the storm had moved by each lead time, or NaN if its track ended.
-_RECURVED = -2  # Whether it turned east and poleward by the last lead time, having had no eastward motion.
-_DIED = -1  # Whether it was no longer tracked, or no longer tropical, at the last lead time.
+_TIME = -14
+_VELOCITY_EAST = -13
+_VELOCITY_NORTH = -12
+_WIND = -11
+_WIND_CHANGE = -10
+_MOVES = slice(-9, -3)  # The km east and north that the storm had moved by each lead time, or NaN if its track ended.
+_RECURVED = -3  # Whether it turned east and poleward by the last lead time, having had no eastward motion.
+# Each of these is the number of steps until the event, or infinity if it did not happen by the last lead time.
+_DEATH = -2  # The storm was no longer tracked, or no longer tropical or subtropical.
+_LANDFALL = -1  # The storm was over land.
 
 
 @jit
@@ -61,17 +71,23 @@ class Precedents(NamedTuple):
         The time of each storm's moment.
     moves : ndarray of shape (precedents, len(AHEAD), 2)
         The km east and north that each storm had moved by each lead time, or NaN if its track had ended.
+    winds : ndarray
+        Each storm's wind at its moment, or NaN if it has no winds.
     recurved : int
         The number of storms that recurved within 72 hours.
-    died : int
-        The number of storms that had ended, or were no longer tropical, after 72 hours.
+    died : list of int
+        By each lead time, the number of storms that had ended, or had ceased to be tropical or subtropical.
+    landed : list of int
+        By each lead time, the number of storms that had been over land at one of their later points.
     """
 
     keys: list[str]
     times: list[float]
     moves: Floats
+    winds: Floats
     recurved: int
-    died: int
+    died: list[int]
+    landed: list[int]
 
     def tracked(self) -> Indices:
         """Return the number of storms that were still tracked at each lead time."""
@@ -82,16 +98,15 @@ class Precedents(NamedTuple):
         return _counts_and_means(self.moves)[1]
 
 
-def moments(path: Floats, tropical: NDArray[np.bool_]) -> Floats:
-    """Return a reference storm's rows for a `SubtrackIndex`, one for each point with 24 hours of path before it.
+def _winds_and_changes(curve: Curve, times: Floats) -> tuple[Floats, Floats]:
+    """Return a storm's wind at each time, and its change since 12 hours before. Both are NaN without winds."""
+    winds, earlier = winds_at(curve, np.concatenate([times, times - 2 * STEP])).reshape(2, -1)
+    return winds, winds - earlier
 
-    Parameters
-    ----------
-    path : ndarray
-        The storm's path, from `regular_path`.
-    tropical : ndarray of bool
-        Whether the storm was tropical or subtropical at each of its original fixes.
-    """
+
+def moments(curve: Curve) -> Floats:
+    """Return a reference storm's rows for a `SubtrackIndex`, one for each point with 24 hours of path before it."""
+    path = regular_path(curve.samples)
     subtracks = cut_subtracks(path, SEGMENTS)
     now = subtracks[:, POINT].astype(np.intp)
     steps = path[:, EAST : NORTH + 1]
@@ -106,39 +121,54 @@ def moments(path: Floats, tropical: NDArray[np.bool_]) -> Floats:
     eastward = twelve_hour_moves[..., 0] > 0
     poleward = twelve_hour_moves[..., 1] * np.sign(path[now, LAT, None]) > 0
     recurved = (velocities[:, 0] <= 0) & (eastward & poleward).any(axis=1)
-    died = ~(tracked[:, -1] & tropical[path[later[:, -1], FIX].astype(np.intp)])
+    is_dead = ~(tracked & curve.tropical[path[later, FIX].astype(np.intp)])
+    is_over_land = tracked & (kilometres_to_land(path[:, LAT : LON + 1], limit=0) == 0)[later]
+    death, landfall = (np.where(event, leads, np.inf).min(axis=1) for event in (is_dead, is_over_land))
     moves = future_steps.cumsum(axis=1)[:, np.subtract(AHEAD, 1)].reshape(len(now), 2 * len(AHEAD))
-    return np.column_stack([subtracks[:, :X], path[now, TIME], velocities, moves, recurved, died, subtracks[:, X:]])
+    times = path[now, TIME]
+    added = [times, velocities, *_winds_and_changes(curve, times), moves, recurved, death, landfall]
+    return np.column_stack([subtracks[:, :X], *added, subtracks[:, X:]])
 
 
 @jit
-def _velocity_and_season_costs(bank: Floats, rows: Indices, now: float, east: float, north: float) -> Floats:
-    """Return the part of each moment's cost that comes from its velocity and its time of year."""
+def _costs_without_shape(
+    bank: Floats, rows: Indices, now: float, east: float, north: float, wind: float, wind_change: float
+) -> Floats:
+    """Return the part of each moment's cost that comes from its velocity, its time of year and its wind."""
     costs = np.empty(len(rows))
     for k in range(len(rows)):
         row = rows[k]
         years = (bank[row, _TIME] - now) / (86400 * _DAYS_PER_YEAR)
         velocity_gap = sqrt((bank[row, _VELOCITY_EAST] - east) ** 2 + (bank[row, _VELOCITY_NORTH] - north) ** 2)
         costs[k] = velocity_gap / _KM_PER_COST + abs(years - np.rint(years)) * _DAYS_PER_YEAR / _DAYS_PER_COST
+        if not np.isnan(wind):
+            knots = abs(bank[row, _WIND] - wind) + abs(bank[row, _WIND_CHANGE] - wind_change)
+            costs[k] += _NO_WIND_COST if np.isnan(knots) else knots / _KNOTS_PER_COST
     return costs
 
 
-def precedents(bank: SubtrackIndex, path: Floats, key: str) -> Precedents:
-    """Return the precedents for the end of a storm's path.
+def precedents(bank: SubtrackIndex, curve: Curve, path: Floats) -> Precedents | None:
+    """Return the precedents for the end of a storm's path, or None if no reference came near enough.
 
     Parameters
     ----------
     bank : SubtrackIndex
         The `moments` of the reference storms.
+    curve : Curve
+        The storm, which cannot be its own precedent.
     path : ndarray
         The storm's path, from `recent_path`, with at least one step. A path of under 24 hours is matched without its
         shape.
-    key : str
-        The storm's key, so that the storm cannot be its own precedent.
     """
     position = unit_vectors(path[-1:, LAT : LON + 1].copy())[0]
-    rows, references = bank.near(position, CANDIDATES, key)
-    costs = _velocity_and_season_costs(bank.rows, rows, path[-1, TIME], *velocity(path))
+    rows, references = bank.near(position, CANDIDATES, curve.id)
+    is_near = kilometres(bank.centres[rows], position) <= _MOST_KM
+    rows = rows[is_near]
+    references = references[is_near]
+    if not len(rows):
+        return None
+    (wind,), (wind_change,) = _winds_and_changes(curve, path[-1:, TIME])
+    costs = _costs_without_shape(bank.rows, rows, path[-1, TIME], *velocity(path), wind, wind_change)
     if len(path) > SEGMENTS:
         last_day = cut_subtracks(path[-1 - SEGMENTS :], SEGMENTS, path[-2, TIME])[0]
         costs += bank.distances(last_day, rows)
@@ -153,6 +183,8 @@ def precedents(bank: SubtrackIndex, path: Floats, key: str) -> Precedents:
         keys=[chosen_key for _, chosen_key, _ in chosen],
         times=chosen_rows[:, _TIME].tolist(),
         moves=chosen_rows[:, _MOVES].copy().reshape(len(chosen_rows), len(AHEAD), 2),
+        winds=chosen_rows[:, _WIND],
         recurved=int(chosen_rows[:, _RECURVED].sum()),
-        died=int(chosen_rows[:, _DIED].sum()),
+        died=(chosen_rows[:, _DEATH, None] <= AHEAD).sum(axis=0).tolist(),
+        landed=(chosen_rows[:, _LANDFALL, None] <= AHEAD).sum(axis=0).tolist(),
     )

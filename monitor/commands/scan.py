@@ -17,6 +17,7 @@ from stormdepth.connectors.readers.source import Axes, Item
 from stormdepth.connectors.transport import describe
 from stormdepth.core.model import Curve, Score
 from stormdepth.core.stats.parallel import Executor
+from stormdepth.core.storms.winds import has_winds
 from stormdepth.monitor.policy import frozen
 from stormdepth.monitor.policy.duplicates import without_duplicates
 from stormdepth.monitor.policy.settings import Rules
@@ -98,22 +99,23 @@ def _load_references(group: FixedGroup, name: str, references: list[Curve]) -> N
     """Fill the group's window, and show the progress.
 
     The judges report through one callback. First the shape judge reports the pairs that it has aligned, and then the
-    motion judge reports each reference that it has calibrated.
+    motion judge and the strength judge in turn report each reference that they have calibrated.
     """
     count = len(references)
     with ExitStack() as meters:
         pairs_meter = meters.enter_context(Meter(count * (count - 1) // 2, "pairs", f"Aligning group {name}"))
-        motion_meter = None
+        storms_meter = None
 
         def advance(pairs: int) -> None:
-            nonlocal motion_meter
+            nonlocal storms_meter
             if not pairs_meter.finished:
                 pairs_meter.update(pairs)
                 return
-            if motion_meter is None:
+            if storms_meter is None:
                 meters.close()
-                motion_meter = meters.enter_context(Meter(count, "tracks", f"Comparing the motion in group {name}"))
-            motion_meter.update(1)
+                total = sum(curve.is_dated_track + has_winds(curve) for curve in references)
+                storms_meter = meters.enter_context(Meter(total, "tests", f"Comparing the storms in group {name}"))
+            storms_meter.update(1)
 
         group.load((Entry(curve, NO_RECORD) for curve in references), advance)
 

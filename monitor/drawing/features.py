@@ -8,12 +8,13 @@ import numpy as np
 from stormdepth.connectors.messages.channels import as_lists
 from stormdepth.connectors.outputs.geodata import Feature
 from stormdepth.core.kernel.jit import Floats
-from stormdepth.core.model import FORECAST_LIFE, Curve, Score, Time
+from stormdepth.core.model import Curve, Score, Time
+from stormdepth.core.storms.forecasts import fresh_forecast, future_fixes
 from stormdepth.core.storms.precedents import AHEAD
 from stormdepth.core.storms.subtracks import AGE, EAST, NORTH, STEP, TIME, regular_path, walk
 from stormdepth.monitor import words
 from stormdepth.monitor.judges import JUDGES
-from stormdepth.monitor.judges.outlook import OutlookJudge, OutlookNote, future_fixes
+from stormdepth.monitor.judges.outlook import OutlookJudge, OutlookNote
 from stormdepth.monitor.judges.reporting import judge_scores
 from stormdepth.monitor.judges.shape import ShapeJudge
 from stormdepth.monitor.scoring.group import GroupView
@@ -93,6 +94,8 @@ def _score_properties(score: Score) -> dict[str, object]:
             properties[f"{judge.finding}_p_value"] = result.p_value if result else None
     properties["manoeuvre"] = score.motion.manoeuvre if score.motion else None
     properties["summary"] = score.summary
+    properties["priority"] = score.priority
+    properties["headline"] = score.headline
     return properties
 
 
@@ -127,8 +130,8 @@ def _steps_after(curve: Curve, time: float) -> Floats:
 def _forecast_tracks(entry: Entry) -> Iterator[Feature]:
     """Yield each forecast track as the outlook judge saw it: from the last observed fix until the storm dies."""
     curve = entry.curve
-    forecast = curve.forecast
-    if forecast is None or curve.samples.times[-1] - forecast.issued > FORECAST_LIFE:
+    forecast = fresh_forecast(curve)
+    if forecast is None:
         return
     odd_members = OutlookNote.of(entry.note(OutlookJudge.finding)).odd
     tracks = [

@@ -9,10 +9,14 @@ from .intensity import IntensityJudge
 from .motion import MotionJudge
 from .outlook import OutlookJudge
 from .shape import ShapeJudge
+from .stall import StallJudge
+from .strength import StrengthJudge
 
 JUDGES: tuple[type[Judge], ...] = (
     ShapeJudge,
     MotionJudge,
     IntensityJudge,
     OutlookJudge,
+    StallJudge,
+    StrengthJudge,
 )

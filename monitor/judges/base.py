@@ -1,19 +1,22 @@
 """What a judge must provide, and what it is given to work with."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 from stormdepth.core.geometry import Geometry
-from stormdepth.core.model import Alert, Curve, JudgeScore, Score, Time
+from stormdepth.core.model import Curve, JudgeScore, Score, Time
 from stormdepth.core.reference.window import Progress as Progress
 from stormdepth.core.reference.window import WindowStatistics
 from stormdepth.core.stats.parallel import Executor
 from stormdepth.monitor import words
 from stormdepth.monitor.policy.admission import Admission
 from stormdepth.monitor.policy.settings import Rules
+from stormdepth.monitor.state.calibration import Rank
 from stormdepth.monitor.state.records import GroupRecord
 from stormdepth.monitor.state.views import GroupCurves
+from stormdepth.monitor.words.briefing import Label
+from stormdepth.monitor.words.headline import Claim
 
 # The levels of a finding. Only the depth whisker makes an outlier.
 UNUSUAL = 1
@@ -70,32 +73,47 @@ class JudgeContext(NamedTuple):
             return f"the {count} reference {plural}"
         return f"the {'other' if self.is_scan else 'last'} {count} {plural}"
 
+    def describe_rank(self, rank: Rank) -> str:
+        """Return a phrase such as "only 3 of the last 300 Atlantic storms"."""
+        count = f"only {rank.at_least}" if rank.at_least else "none"
+        return f"{count} of {self.describe_references(rank.others)}"
+
+    def describe_rarity(self, rank: Rank) -> list[str]:
+        """Return a headline's ways to say how few references match a finding, from the fullest on."""
+        noun = words.plural(self.name, self.geometry).split()[-1]
+        position = f"rank {rank.at_least + 1:,} of {rank.others + 1:,}"
+        verb = "match" if rank.at_least > 1 else "matches"
+        return [f"{self.describe_rank(rank)} {verb} it", f"{position} {noun}", position]
+
 
 class Past(NamedTuple):
     """What is known of a curve from its earlier messages."""
 
     revised: bool = False  # The curve has an open episode, and samples that were already seen have changed.
     notes: Mapping[str, Any] = {}  # Each judge's `note` from the previous score, by finding.
+    known_findings: Collection[str] = ()  # The findings that are no news, chiefly those of the open episode.
 
 
 class JudgeResult(NamedTuple):
     """One contributor's part of a score."""
 
     level: int = 0  # UNUSUAL or OUTLIER if the judge has a finding, and otherwise 0.
-    summary: str = ""  # Sentences for the score's `summary`.
+    summary: str = ""  # Sentences for one line of the briefing. With a finding, the line's label is "Unusual".
     cleared: bool = False  # The curve is now so ordinary that an earlier finding can be withdrawn.
     p_value: float | None = None  # Published in `Score.results`, unless the judge has a score field of its own.
     interval: tuple[Time, Time] | None = None  # The part of the curve that `p_value` is about.
     now: float | None = None  # The p-value of the curve's latest part, which the page plots over time.
     fields: Mapping[str, Any] = {}  # Values for fields of `Score`, by name.
     note: Any = None  # JSON data that is stored, and handed back in `Past.notes` with the curve's next message.
+    current: bool = True  # With a finding, whether the statistic was within the budget in the last 48 hours.
+    claim: Claim | None = None  # With a finding, what the headline says. By default it follows the judge's `wording`.
 
 
 class Wording(NamedTuple):
     """How alerts and pages speak of one judge."""
 
     label: str  # What the p-value is about, as in "Its strangest 72 h".
-    headline: str  # What follows the curve's name in an alert, as in "is moving unusually".
+    headline: str = "is unusual"  # What follows the curve's name in a headline, unless the result has a `claim`.
     past_headline: str | None = None  # The headline for a finished curve, if it differs.
     interval: str | None = None  # The name of the marked interval in a figure's key, if it differs from `label`.
     now: str = "it was"  # Ends the caption "The share of references as rare as ..." under the plot of `now`.
@@ -103,6 +121,8 @@ class Wording(NamedTuple):
 
 class Contributor(ABC):
     """Give one part of a group's scores. A contributor keeps what it needs of each reference, and does no I/O."""
+
+    briefing_label: ClassVar[Label] = "Note"  # The label of the contributor's line, unless that reports a finding.
 
     def __init__(self, context: JudgeContext) -> None:
         self.context = context
@@ -158,6 +178,14 @@ class Judge(Contributor):
         return {}
 
     @classmethod
+    def lifetime_maximum(cls, curve: Curve) -> tuple[float, float] | None:
+        """Return a value and its time to keep for as long as the curve's id is remembered, even if the judge is off.
+
+        The judge can rank a new value among all that were kept, through `context.curves.lifetimes`.
+        """
+        return None
+
+    @classmethod
     def default_budget(cls, geometry: type[Geometry], rules: Rules) -> float:
         """Return the budget that holds when --judge-budget does not name this judge."""
         return rules.budget_for(geometry)
@@ -187,13 +215,6 @@ class Judge(Contributor):
     def label(cls, score: Score) -> str:
         """Return the judge's label in the page's table of p-values."""
         return cls.wording.label
-
-    @classmethod
-    def headline(cls, alert: Alert) -> str:
-        """Return the words that follow the curve's name in an alert that this judge has caused."""
-        if alert.final and cls.wording.past_headline:
-            return cls.wording.past_headline
-        return cls.wording.headline
 
     @classmethod
     def detail(cls, score: Score) -> str:

@@ -8,14 +8,15 @@ from numpy.typing import NDArray
 
 from stormdepth.core.geometry import Geometry, Samples
 from stormdepth.core.kernel.jit import Floats
-from stormdepth.core.model import Curve, Motion, Score, digest
+from stormdepth.core.model import Curve, Manoeuvre, Motion, Score, digest
 from stormdepth.core.stats.parallel import parallel_map
-from stormdepth.core.storms.manoeuvres import manoeuvre
+from stormdepth.core.storms.manoeuvres import manoeuvre, turns
 from stormdepth.core.storms.novelty import NEIGHBOURS, SubtrackIndex
 from stormdepth.core.storms.subtracks import AGE, FIX, POINT, TIME, cut_subtracks, regular_path
 from stormdepth.monitor import words
+from stormdepth.monitor.policy.priority import CURRENT_HOURS
 from stormdepth.monitor.policy.settings import Rules
-from stormdepth.monitor.state.calibration import Rank
+from stormdepth.monitor.words.headline import Claim
 
 from .base import UNUSUAL, Judge, JudgeContext, JudgeResult, Past, Progress, Wording, is_well_above
 
@@ -50,6 +51,17 @@ class Subtracks(NamedTuple):
         end = int(self.judged[index, POINT])
         return self.path[end - SEGMENTS : end + 1]
 
+    def manoeuvre(self, index: int) -> Manoeuvre | None:
+        """Return the name of what the storm did in one judged subtrack, if a name clearly fits."""
+        end = int(self.judged[index, POINT])
+        return manoeuvre(self.path, end - SEGMENTS, end)
+
+    def describe(self, index: int) -> str:
+        """Return words such as "a loop" for one judged subtrack, or "an unusual turn" if no name clearly fits."""
+        if name := self.manoeuvre(index):
+            return words.MANOEUVRES[name]
+        return "an unusual turn" if turns(self.points(index)) else "an unusual move"
+
 
 class _Maximum(NamedTuple):
     """The greatest nonconformity score among a track's first `length` subtracks. It holds until the window changes."""
@@ -69,13 +81,7 @@ class MotionJudge(Judge):
     """
 
     finding = "motion"
-    wording = Wording(
-        label="Its strangest 72 h",
-        headline="is moving unusually",
-        past_headline="moved unusually",
-        interval="Strangest 72 h",
-        now="its last 72 h",
-    )
+    wording = Wording(label="Its strangest 72 h", interval="Strangest 72 h", now="its last 72 h")
     has_score_field = True
 
     def __init__(self, context: JudgeContext) -> None:
@@ -163,15 +169,33 @@ class MotionJudge(Judge):
         rank = self.calibration.rank(maximum.score, curve.id)
         now = None if maximum.latest is None else self.calibration.rank(maximum.latest, curve.id).p_value
         points = subtracks.points(maximum.subtrack)
-        motion = Motion(rank.p_value, curve.time(points[0, TIME]), curve.time(points[-1, TIME]), manoeuvre(points), now)
-        fields = {"motion": motion}
-        if motion.p_value <= self.budget:
-            return JudgeResult(UNUSUAL, self._explain(motion, rank, curve.final), now=now, fields=fields)
-        summary = ""
-        if not curve.final:
-            period = "so far" if curve.tropical[-1] else "while it was tropical"
-            summary = f"Nothing unusual in its motion {period}: {self._describe_rank(rank)}."
-        return JudgeResult(summary=summary, cleared=is_well_above(self.budget, motion.p_value), now=now, fields=fields)
+        start, end = (curve.time(time) for time in points[[0, -1], TIME])
+        p_value = rank.p_value
+        fields = {"motion": Motion(p_value, start, end, subtracks.manoeuvre(maximum.subtrack), now)}
+        if p_value > self.budget:
+            return JudgeResult(cleared=is_well_above(self.budget, p_value), now=now, fields=fields)
+        # The words are about what is happening now, or else about the last two days, or else about the greatest score.
+        is_going_on = now is not None and now <= self.budget
+        if is_going_on and maximum.latest is not None:
+            current: tuple[float, int] | None = (maximum.latest, len(subtracks.judged) - 1)
+        else:
+            current = self._recent_finding(curve, subtracks, maximum)
+        score, index = current if current and not curve.final else (maximum.score, maximum.subtrack)
+        summary, claim = self._explain(curve, subtracks, index, score, is_over=curve.final or not is_going_on)
+        return JudgeResult(
+            UNUSUAL, summary, p_value=p_value, now=now, fields=fields, current=bool(current), claim=claim
+        )
+
+    def _recent_finding(self, curve: Curve, subtracks: Subtracks, maximum: _Maximum) -> tuple[float, int] | None:
+        """Return the greatest score of the last 48 hours and its subtrack's index, if that is within the budget."""
+        ends = subtracks.path[subtracks.judged[:, POINT].astype(np.intp), TIME]
+        first = int(np.searchsorted(ends, curve.samples.times[-1] - CURRENT_HOURS * 3600))
+        if maximum.subtrack >= first:
+            return maximum.score, maximum.subtrack
+        found = self.index.most_nonconforming(subtracks.judged[first:], curve.id)
+        if found and self.calibration.rank(found[0], curve.id).p_value <= self.budget:
+            return found[0], first + found[1]
+        return None
 
     def _maximum(self, identifier: str, subtracks: Subtracks) -> _Maximum:
         """Find the greatest score. While the window and the track's past are unchanged, align only what is new."""
@@ -208,22 +232,25 @@ class MotionJudge(Judge):
             return None
         count = self.index.others(curve.id)
         return JudgeResult(
-            summary=f"Its motion is not judged: that needs {NEIGHBOURS} dated references of 72 h, not {count}."
+            summary=f"Its motion is not judged: that needs {NEIGHBOURS} dated references of 72 hours, not {count}."
         )
 
-    def _describe_rank(self, rank: Rank) -> str:
-        count = words.count_of(rank.at_least, rare=rank.p_value <= self.budget)
-        return f"{count} of {self.context.describe_references(rank.others)} ever moved as strangely"
-
-    def _explain(self, motion: Motion, rank: Rank, final: bool) -> str:
-        name = f", {words.MANOEUVRES[motion.manoeuvre]}," if motion.manoeuvre else ""
-        summary = f"Its motion {words.span(motion.start, motion.end)}{name} is rare: {self._describe_rank(rank)}."
-        if not final and motion.now is not None and motion.now > self.budget:
-            summary += " Its last 72 h are not unusual."
-        return summary
+    def _explain(
+        self, curve: Curve, subtracks: Subtracks, index: int, score: float, is_over: bool
+    ) -> tuple[str, Claim]:
+        """Return the briefing's sentences and the headline's claim for one subtrack and its nonconformity score."""
+        rank = self.calibration.rank(score, curve.id)
+        start, end = subtracks.points(index)[[0, -1], TIME].tolist()
+        what = f"{'made' if is_over else 'has made'} {subtracks.describe(index)}"
+        period = f"on {words.days(start, end)}" if is_over else "in the last 72 hours"
+        summary = (
+            f"It {what} {period}. {words.sentence_case(self.context.describe_rank(rank))} ever moved as strangely "
+            f"({words.p_value(rank.p_value)})."
+        )
+        return summary, Claim(what, self.context.describe_rarity(rank), (start, end) if is_over else None)
 
 
 def _explain_no_subtrack(subtracks: Subtracks) -> str:
     if subtracks.path[-1, AGE] >= SEGMENTS:
         return "Its motion is judged only while it is tropical or subtropical."
-    return "Its motion is judged once it has 72 h of track with no gap."
+    return "Its motion is judged once it has 72 hours of track with no gap."

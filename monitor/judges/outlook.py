@@ -7,7 +7,7 @@ from msgspec import Struct, convert, to_builtins
 from msgspec.structs import replace
 
 from stormdepth.core.geometry import Geometry, Samples
-from stormdepth.core.kernel.jit import Floats, Indices
+from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.model import (
     ENSEMBLE,
     FORECAST_LIFE,
@@ -19,16 +19,15 @@ from stormdepth.core.model import (
     is_tropical,
     stages,
 )
-from stormdepth.core.storms.manoeuvres import manoeuvre
+from stormdepth.core.storms.forecasts import DEAD_KNOTS, fresh_forecast, future_fixes
 from stormdepth.core.storms.subtracks import STEP, TIME
 from stormdepth.monitor import words
 from stormdepth.monitor.policy.settings import Rules
 from stormdepth.monitor.state.calibration import Rank
+from stormdepth.monitor.words.headline import Claim
 
 from .base import UNUSUAL, Judge, JudgeContext, JudgeResult, Past, Wording, is_well_above
 from .motion import SEGMENTS, MotionJudge, Subtracks
-
-_DEAD_KNOTS = 25  # Below this wind a forecast storm has died, and the model's tracker wanders at random.
 
 
 class OutlookNote(Struct, frozen=True, omit_defaults=True):
@@ -54,14 +53,8 @@ class _OfficialSubtrack(NamedTuple):
 
     rank: Rank
     points: Floats
-
-
-def future_fixes(curve: Curve, forecast: ForecastTrack) -> Indices:
-    """Return the indices of a forecast track's fixes from after the last observed fix until the storm dies."""
-    kept = forecast.samples.times > curve.samples.times[-1]
-    if forecast.channels:
-        kept &= ~np.logical_or.accumulate(kept & (forecast.channels.wind < _DEAD_KNOTS))
-    return np.flatnonzero(kept)
+    words: str  # What the storm does in the subtrack, as in "a loop".
+    is_half_observed: bool
 
 
 def _future_subtracks(curve: Curve, forecast: ForecastTrack) -> Subtracks | None:
@@ -81,7 +74,7 @@ def _reaches(forecast: ForecastTrack, time: float) -> bool:
     """Return whether a forecast runs to a time or to the storm's end. If not, its file may be only half written."""
     if not len(forecast.samples.times):
         return False
-    has_died = forecast.channels is not None and forecast.channels.wind[-1] <= _DEAD_KNOTS
+    has_died = forecast.channels is not None and forecast.channels.wind[-1] <= DEAD_KNOTS
     ends_tropical = is_tropical(stages(forecast.samples, forecast.channels))[-1]
     return bool(forecast.samples.times[-1] >= time or has_died or not ends_tropical)
 
@@ -93,9 +86,8 @@ class OutlookJudge(Judge):
     """
 
     finding = "outlook"
-    wording = Wording(
-        label="Its official forecast", headline="is forecast to move unusually", now="its official forecast"
-    )
+    wording = Wording(label="Its official forecast", now="its official forecast")
+    briefing_label = "Forecast"
     has_score_field = True
     judges_forecast = True
     budget_source = MotionJudge.finding
@@ -126,8 +118,10 @@ class OutlookJudge(Judge):
             if not summary and note.since is not None:
                 summary = "Its outlook stays open, with no forecast to judge."
             return JudgeResult(summary=summary, note=to_builtins(note))
-        if curve.samples.times[-1] - forecast.issued > FORECAST_LIFE:
-            stale = f"Its forecast of {words.when(curve.time(forecast.issued))} is over 24 h old, and is not judged."
+        if not fresh_forecast(curve):
+            stale = (
+                f"Its forecast of {words.when(curve.time(forecast.issued))} is over 24 hours old, and is not judged."
+            )
             summary = f"{stale} {self._describe_outcome(curve, note)}".rstrip()
             return JudgeResult(summary=summary, note=to_builtins(note))
         return self._judge_forecast(curve, forecast, note)
@@ -163,9 +157,11 @@ class OutlookJudge(Judge):
             level=UNUSUAL if has_finding else 0,
             summary=" ".join(filter(None, sentences)),
             cleared=cleared,
+            p_value=outlook.p_value,
             now=outlook.p_value,
             fields={"outlook": outlook},
             note=to_builtins(OutlookNote(odd=odd) if cleared else replace(note, odd=odd)),
+            claim=self._claim(official, outlook) if has_finding else None,
         )
 
     def _is_unusual(self, outlook: Outlook) -> bool:
@@ -179,7 +175,10 @@ class OutlookJudge(Judge):
         if found is None:
             return None
         score, index = found
-        return _OfficialSubtrack(self._motion.calibration.rank(score, curve.id), subtracks.points(index))
+        rank = self._motion.calibration.rank(score, curve.id)
+        points = subtracks.points(index)
+        is_half_observed = points[SEGMENTS // 2, TIME] <= curve.samples.times[-1]
+        return _OfficialSubtrack(rank, points, subtracks.describe(index), is_half_observed)
 
     def _judge_ensemble(self, curve: Curve, forecast: Forecast) -> tuple[int, tuple[int, ...]]:
         """Return the number of members that have any future fix, and the indices of those with unusual motion."""
@@ -223,27 +222,29 @@ class OutlookJudge(Judge):
         if official is None or forecast.official is None:
             if outlook.members:
                 return ""
-            return f"Its forecast of {words.when(outlook.issued)} gives no 72 h as a tropical storm to judge."
+            return f"Its forecast of {words.when(outlook.issued)} gives no 72 hours as a tropical storm to judge."
         # In an a-deck, the official forecast may be one cycle older than the ensemble beside it.
         first_time = forecast.official.samples.times[0]
         issued = first_time if 0 < forecast.issued - first_time <= FORECAST_LIFE else forecast.issued
         subject = f"The official forecast of {words.when(curve.time(issued))}"
         if not self._is_unusual(outlook):
             return f"{subject} has no unusual motion."
-        is_half_observed = official.points[SEGMENTS // 2, TIME] <= curve.samples.times[-1]
-        verb = "completes" if is_half_observed else "makes"
-        name = words.MANOEUVRES.get(manoeuvre(official.points) or "", "an odd move")
-        exceptions = f"but {official.rank.at_least} of " if official.rank.at_least else ""
-        references = f"{official.rank.others} {words.plural(self.context.name, self.context.geometry)}"
         return (
-            f"{subject} {verb} {name} by {words.day(outlook.end)}, "
-            f"rarer than the motion of all {exceptions}{references}."
+            f"{subject} {'completes' if official.is_half_observed else 'makes'} {official.words} by "
+            f"{words.day(outlook.end)}. {words.sentence_case(self.context.describe_rank(official.rank))} ever moved "
+            f"as strangely ({words.p_value(official.rank.p_value)})."
         )
 
     def _describe_ensemble(self, outlook: Outlook) -> str:
         if not outlook.members:
             return ""
         source = f" of the forecast of {words.when(outlook.issued)}" if outlook.p_value is None else ""
-        verb = "turns" if outlook.odd == 1 else "turn"
+        verb = "moves" if outlook.odd == 1 else "move"
         too = " too" if outlook.odd and self._is_unusual(outlook) else ""
-        return f"{outlook.odd or 'None'} of {outlook.members} members{source} {verb} odd{too}."
+        return f"{outlook.odd or 'None'} of {outlook.members} ensemble members{source} {verb} unusually{too}."
+
+    def _claim(self, official: _OfficialSubtrack | None, outlook: Outlook) -> Claim:
+        if official is None or not self._is_unusual(outlook):
+            return Claim("may move unusually", [f"{outlook.odd} of {outlook.members} ensemble members do"])
+        what = f"is forecast to {'complete' if official.is_half_observed else 'make'} {official.words}"
+        return Claim(f"{what} by {words.day(outlook.end)}", self.context.describe_rarity(official.rank))

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from stormdepth.core.model import Alert, JudgeScore, Score
+from stormdepth.core.model import Alert, Curve, JudgeScore, Score
 from stormdepth.monitor import words
+from stormdepth.monitor.state.records import LifetimeMaxima
 
 from . import JUDGES
 from .base import Judge
@@ -48,15 +49,16 @@ def describe_findings(findings: Sequence[str], score: Score) -> str:
     return ", ".join(parts)
 
 
-def headline(alert: Alert) -> str:
-    """Return an alert's first sentence, as in "Nadine (AL142012) is moving unusually, as of 21 Sep 2012 06:00 UTC."."""
+def first_line(alert: Alert) -> str:
+    """Return an alert's headline, or a sentence in its place if the alert withdraws an episode and so has none."""
+    if alert.headline and alert.event != "withdrawn":
+        return alert.headline
     subject = f"{alert.name} ({alert.id})" if alert.name else alert.id
-    if alert.event == "withdrawn":
-        predicate = "no longer alerts"
-    elif alert.finding in JUDGE_OF:
-        predicate = JUDGE_OF[alert.finding].headline(alert)
-    else:
-        predicate = f"is unusual in its {alert.finding}"
-    if isinstance(alert.time, str):
-        return f"{subject} {predicate}, as of {words.when(alert.time, year=True)}."
-    return f"{subject} {predicate}."
+    as_of = f", as of {words.when(alert.time)}" if isinstance(alert.time, str) else ""
+    return f"{subject} no longer alerts{as_of}."
+
+
+def lifetime_maxima(curve: Curve) -> LifetimeMaxima | None:
+    """Return what the judges keep of a learned curve after it has left the window, or None if they keep nothing."""
+    by_finding = {judge.finding: maximum for judge in JUDGES if (maximum := judge.lifetime_maximum(curve))}
+    return LifetimeMaxima(curve.name, by_finding) if by_finding else None

@@ -6,20 +6,23 @@ import numpy as np
 
 from stormdepth.core.geometry import Choices, Geometry
 from stormdepth.core.kernel.jit import Indices
-from stormdepth.core.model import Alert, Analog, Curve, JudgeScore, Score, Standout, Stretch
+from stormdepth.core.model import Analog, Curve, JudgeScore, Score, Standout, Stretch
 from stormdepth.core.reference.batch_window import BatchWindow
 from stormdepth.core.reference.warm_start import LoadDistances
 from stormdepth.core.reference.window import Window, WindowCopy, WindowStatistics
 from stormdepth.core.stats.attribution import Attribution
 from stormdepth.core.stats.depth import Boxplot, boxplot
+from stormdepth.core.storms.identifiers import is_cyclone
 from stormdepth.monitor import words
 from stormdepth.monitor.policy.settings import Rules
+from stormdepth.monitor.words.headline import Claim
 
 from .base import OUTLIER, UNUSUAL, Judge, JudgeContext, JudgeResult, Past, Progress, Wording, is_well_above
 
 DEPTH_KINDS = ("amplitude", "phase")
 
 _MOST_FLAGGED = 0.1  # A whisker that flags more than this share of the window, and three or more curves, says little.
+_COMMON_P_VALUE = 0.1  # An outlier with a larger p-value is far from most references, yet near a few.
 _WORST_SHARE = 0.2  # The worst-fitting interval covers this share of a curve's duration.
 _WHISKER_MARGIN = 0.25  # A finding clears once the depth is this share of the way from the whisker to the median.
 _SIDES = {"shape": "shape", "timing": "timing", "level": "level and size"}
@@ -33,7 +36,6 @@ class ShapeJudge(Judge):
     finding = "shape"
     wording = Wording(
         label="Its whole shape",
-        headline="is unusual",
         interval="Worst match to its analogs",
         now="it had been so far",
     )
@@ -73,20 +75,9 @@ class ShapeJudge(Judge):
         return f"{cls.wording.label}, below the whisker" if score.status == "outlier" else cls.wording.label
 
     @classmethod
-    def headline(cls, alert: Alert) -> str:
-        if alert.status != "outlier":
-            return cls.wording.headline
-        return "has become an outlier" if alert.event == "escalated" else "is an outlier"
-
-    @classmethod
     def detail(cls, score: Score) -> str:
         """Return words such as "level and size of pressure". They are empty if they would only say "shape"."""
-        if score.standout is None:
-            return ""
-        side = "" if score.standout.side == "shape" else _SIDES[score.standout.side]
-        channel = score.standout.channel
-        variable = f"channel {channel}" if isinstance(channel, int) else channel
-        return " of ".join(filter(None, (side, variable)))
+        return _name_standout(score.standout)
 
     @property
     def choices(self) -> Choices:
@@ -202,7 +193,15 @@ class ShapeJudge(Judge):
         sentences = self._explain_rarity(curve, score.p_value, outlying)
         sentences += self._explain_difference(curve, analogs, worst, standout)
         fields |= {"stretch": worst, "standout": standout}
-        return JudgeResult(OUTLIER if outlying else UNUSUAL, " ".join(sentences), fields=fields, note=titles)
+        return JudgeResult(
+            level=OUTLIER if outlying else UNUSUAL,
+            summary=" ".join(sentences),
+            p_value=score.p_value,
+            fields=fields,
+            note=titles,
+            current=score.p_value <= self.budget or not self.budget,  # With no budget, the whisker is the only test.
+            claim=self._claim(curve, score.p_value, bool(outlying), standout),
+        )
 
     def drift_ranks(self, score: Score) -> tuple[float, float]:
         """Return the shares of references that are less deep than a curve just scored, and at least as isolated.
@@ -253,22 +252,40 @@ class ShapeJudge(Judge):
         last_sample = min(int(np.searchsorted(times, end)), len(times) - 1)
         return Stretch(curve.time(times[first_sample]), curve.time(times[last_sample]))
 
-    def _explain_rarity(self, curve: Curve, p_value: float, outlying: Depths) -> list[str]:
-        """Say how rare a curve is. `outlying` holds the depths that are below their whiskers."""
+    def _share_less_rare(self, curve: Curve, p_value: float) -> tuple[str, str]:
+        """Return a share such as "95%", and the references that it is a share of."""
         others = self.context.count_others(curve)
         references = self.context.describe_references(others if self.context.is_scan else len(self.window))
-        share = words.share_less_rare(p_value, others)
+        return words.share_less_rare(p_value, others), references
+
+    def _claim(self, curve: Curve, p_value: float, is_outlier: bool, standout: Standout | None) -> Claim:
+        if is_cyclone(curve):
+            what = "had an unusual track" if curve.final else "has an unusual track"
+        else:
+            what = "is an outlier" if is_outlier else "is unusual"
+            if aspect := _name_standout(standout):
+                what += f" in {aspect}"
+        share, references = self._share_less_rare(curve, p_value)
+        noun = references.split()[-1]
+        if is_outlier and p_value > _COMMON_P_VALUE and share != "all":
+            return Claim(what, [f"it is far from most of {references}", f"unlike most {noun}"])
+        return Claim(what, [f"stranger than {share} of {references}", f"stranger than {share} of the {noun}"])
+
+    def _explain_rarity(self, curve: Curve, p_value: float, outlying: Depths) -> list[str]:
+        """Say how rare a curve is. `outlying` holds the depths that are below their whiskers."""
+        share, references = self._share_less_rare(curve, p_value)
         sentences = []
         for kind, depth in outlying.items():
             aspect = "shape" if kind == "amplitude" else "timing"
             whisker = self.boxplots()[kind].whisker
             sentences.append(f"Its {aspect} is an outlier: depth {depth:.3f}, below the whisker at {whisker:.3f}.")
-        if outlying and p_value > 0.1 and share != "all":  # The curve is far from most references, yet near a few.
-            sentences.append(
-                f"It has close analogs, though, and by those is stranger than only {share} of {references}."
-            )
+        if outlying and p_value > _COMMON_P_VALUE and share != "all":
+            sentences.append(f"It is far from most of {references}, but near a few ({words.p_value(p_value)}).")
         else:
-            sentences.append(f"{'It is' if curve.final else 'So far it is'} stranger than {share} of {references}.")
+            subject = "Its whole track" if curve.geographic else "It"
+            verb = "was" if curve.final and curve.geographic else "is"
+            subject += "" if curve.final else " so far"
+            sentences.append(f"{subject} {verb} stranger than {share} of {references} ({words.p_value(p_value)}).")
         return sentences
 
     def _explain_difference(
@@ -281,8 +298,16 @@ class ShapeJudge(Judge):
             titles = self.context.titles
             unit = "" if curve.timed or titles else "sample "
             start, end = (titles.get(words.seconds_of(time)) or words.when(time) for time in (worst.start, worst.end))
-            sentences.append(f"It matches them worst from {unit}{start} to {end}.")
+            sentences.append(f"It differs from them most from {unit}{start} to {end}.")
         return sentences
+
+
+def _name_standout(standout: Standout | None) -> str:
+    if standout is None:
+        return ""
+    side = "" if standout.side == "shape" else _SIDES[standout.side]
+    variable = f"channel {standout.channel}" if isinstance(standout.channel, int) else standout.channel
+    return " of ".join(filter(None, (side, variable)))
 
 
 def _describe_standout(standout: Standout, final: bool) -> str:

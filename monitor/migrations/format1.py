@@ -1,8 +1,8 @@
 """Read state format 1, which release 1 wrote.
 
-Opening a store marks it as format 2 but does not rewrite its records. A store may therefore hold records of both
-formats, and each function here recognises an old record by its content. New fields that simply take their defaults
-need no code here.
+Opening a store marks it with the current format but does not rewrite its records. A store may therefore hold records
+of several formats, and each function here recognises an old record by its content. New fields that simply take their
+defaults need no code here.
 """
 
 from collections.abc import Iterable, Sequence

@@ -7,6 +7,7 @@ from typing import Literal
 
 from stormdepth.connectors import limits
 from stormdepth.core.batch.distances import check_points
+from stormdepth.core.geography.places import Place
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.model import Curve
 from stormdepth.core.reference.window import MAX_WINDOW
@@ -37,6 +38,7 @@ class Rules:
     min_samples: int | None = None
     alert_on: Literal["amplitude", "phase", "both", "none"] = "amplitude"
     judge_budgets: Mapping[str, float] = field(default_factory=dict)  # By finding, for judges other than shape.
+    places: tuple[Place, ...] = ()  # The places that the user cares about.
     frozen: bool = False
     batch: bool = False  # A scan stores no distance matrix, so its window has no upper limit.
 

@@ -7,7 +7,7 @@ import msgspec
 from msgspec.structs import replace
 
 from stormdepth.connectors.errors import Damaged
-from stormdepth.connectors.transport import Envelope, Key, Stored
+from stormdepth.connectors.transport import FORMAT_VERSION, Envelope, Key, Stored
 from stormdepth.core.model import digest
 from stormdepth.monitor.migrations import format1
 from stormdepth.monitor.policy.settings import Settings
@@ -36,6 +36,8 @@ def _read_history_records(stored: Stored) -> dict[str, HistoryRecord]:
 
 class History:
     """Give each group its history once, and again only if the history or --window changes or the group is emptied.
+
+    A new state format loads the history once more too, so that the records can gain what that format adds.
 
     If history were loaded at every start, a restart would fill the gap that a deletion had left in the window, and so
     would change later scores.
@@ -87,4 +89,5 @@ class History:
         return [*curves, _storing(("history", group), self._record(group))]
 
     def _record(self, group: str) -> HistoryRecord:
-        return HistoryRecord(digest(b"\n".join(_payloads(self.by_group[group]))), self._settings.rules(group).window)
+        history_digest = digest(b"\n".join(_payloads(self.by_group[group])))
+        return HistoryRecord(history_digest, self._settings.rules(group).window, FORMAT_VERSION)

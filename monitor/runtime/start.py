@@ -2,6 +2,7 @@
 
 import logging
 import math
+import shlex
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -37,6 +38,8 @@ def _as_flags(options: Mapping[str, Any]) -> list[str]:
         flag = f"--{name.replace('_', '-')}"
         if name == "judge_budgets":
             flags += [f"--judge-budget {finding}={budget}" for finding, budget in value.items()]
+        elif name == "places":
+            flags += [f"--place {shlex.quote(f'{place.name}={place.lat:g},{place.lon:g}')}" for place in value]
         elif value is True:
             flags.append(flag)
         elif value is not None and value is not False:

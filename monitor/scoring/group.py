@@ -11,13 +11,18 @@ from stormdepth.core.stats.parallel import Executor
 from stormdepth.monitor import words
 from stormdepth.monitor.judges import JUDGES
 from stormdepth.monitor.judges.base import OUTLIER, Contributor, Judge, JudgeContext, JudgeResult, Past, Progress
-from stormdepth.monitor.judges.briefing import PrecedentSearch, Situation
+from stormdepth.monitor.judges.precedents import PrecedentSearch
 from stormdepth.monitor.judges.shape import ShapeJudge
+from stormdepth.monitor.judges.situation import Situation
 from stormdepth.monitor.policy.admission import Admission
 from stormdepth.monitor.policy.settings import Rules
-from stormdepth.monitor.state.records import GroupRecord
+from stormdepth.monitor.state.records import GroupRecord, LifetimeMaxima
 from stormdepth.monitor.state.store import NewCalibration
 from stormdepth.monitor.state.views import Entry, GroupCurves, WindowChange
+from stormdepth.monitor.words import briefing
+from stormdepth.monitor.words.briefing import Line
+
+from .news import tell
 
 _MOST_LEFT_OUT = 20  # A score lists no more than this many fixes that were left out.
 
@@ -45,6 +50,7 @@ class GroupView(NamedTuple):
     history: int  # The number of references that are history.
     live: int  # The number of live curves.
     held: int  # The bytes that the references and the live curves count as.
+    maxima: Mapping[str, LifetimeMaxima]  # By id, for every storm that the group has learned.
 
 
 class Group:
@@ -77,12 +83,11 @@ class Group:
             if judge.serves(self.geometry, rules):
                 self._judges.append(judge(self._context))
         (self.shape,) = (judge for judge in self._judges if isinstance(judge, ShapeJudge))
-        self._before_judges = self._contributors_of([Situation])
-        self._after_judges = self._contributors_of([PrecedentSearch])
-        self._contributors = [*self._judges, *self._before_judges, *self._after_judges]
-
-    def _contributors_of(self, classes: Sequence[type[Contributor]]) -> list[Contributor]:
-        return [cls(self._context) for cls in classes if cls.serves(self.geometry, self.rules)]
+        # These contribute to a score, but have no finding.
+        self._others: list[Contributor] = [
+            cls(self._context) for cls in (Situation, PrecedentSearch) if cls.serves(self.geometry, rules)
+        ]
+        self._contributors = [*self._judges, *self._others]
 
     def record(self) -> GroupRecord:
         """Return the group's choices as they are to be stored."""
@@ -104,6 +109,7 @@ class Group:
             history=self.curves.history_count,
             live=live,
             held=held,
+            maxima=dict(self.curves.lifetimes.by_id),
         )
 
     def fill(self, progress: Progress = None) -> NewCalibration:
@@ -129,21 +135,11 @@ class Group:
     def score(self, curve: Curve, past: Past) -> tuple[Score, JudgeResults]:
         """Ask every judge about a curve, with the window as it is. No stored state changes."""
         if curve.geometry is None:
-            return self._build_score(curve, "too_short", [JudgeResult(summary="Deleted by its sender.")]), {}
+            return self._build_score(curve, "too_short", [Line("Note", "Deleted by its sender.")], {}), {}
         results = {judge.finding: judge.judge(curve, past) for judge in self._judges}
         findings = {finding: result for finding, result in results.items() if result and result.level}
-        # The summary gives the situation, then the findings, then the other judges, and last the precedents.
-        parts = [
-            *(contributor.judge(curve, past) for contributor in self._before_judges),
-            *findings.values(),
-            *(result for finding, result in results.items() if finding not in findings),
-            *(contributor.judge(curve, past) for contributor in self._after_judges),
-        ]
         others = self._context.count_others(curve)
         needed = self.rules.references_needed
-        # A finished curve warms a rolling window up by itself, so it needs no advice to load history.
-        if others < needed and (self.rules.frozen or not curve.final):
-            parts.append(JudgeResult(summary=words.no_history(self.name, others, needed)))
         status: Status
         if findings:
             status = "outlier" if any(result.level == OUTLIER for result in findings.values()) else "unusual"
@@ -151,10 +147,27 @@ class Group:
             status = "too_short"
         else:
             status = "warming" if others < needed else "normal"
+
         fields: dict[str, Any] = {"findings": tuple(findings)}
+        lines: list[Line] = []
+        if findings:
+            news = tell(curve, findings, past.known_findings, self.rules)
+            fields |= {"priority": news.priority, "headline": news.headline}
+            lines += news.lines
+        elif status == "normal" and curve.geographic and not curve.final:
+            lines.append(Line("Unusual", "Nothing so far."))
+        parts = [(judge, results[judge.finding]) for judge in self._judges]
+        for contributor, result in [*parts, *((other, other.judge(curve, past)) for other in self._others)]:
+            if result:
+                fields.update(result.fields)
+                if not result.level:
+                    lines.append(Line(contributor.briefing_label, result.summary))
+        # A finished curve warms a rolling window up by itself, so it needs no advice to load history.
+        if others < needed and (self.rules.frozen or not curve.final):
+            lines.append(Line("Note", words.no_history(self.name, others, needed)))
         if judge_scores := self._scores_without_field(results):
             fields["results"] = judge_scores
-        return self._build_score(curve, status, [part for part in parts if part], **fields), results
+        return self._build_score(curve, status, lines, fields), results
 
     def _scores_without_field(self, results: JudgeResults) -> dict[str, JudgeScore]:
         """Return the entries of `Score.results`."""
@@ -166,14 +179,11 @@ class Group:
                 scores[judge.finding] = JudgeScore(result.p_value, start, end, result.now)
         return scores
 
-    def _build_score(self, curve: Curve, status: Status, parts: Sequence[JudgeResult], **fields: Any) -> Score:
+    def _build_score(self, curve: Curve, status: Status, lines: list[Line], fields: Mapping[str, Any]) -> Score:
         left_out = tuple(curve.time(time) for time in curve.strays[:_MOST_LEFT_OUT])
-        sentences = [part.summary for part in parts]
         if left_out:
-            sentences.append(words.left_out(left_out))
-        sentences.append(words.ignored(curve.ignored))
-        for part in parts:
-            fields.update(part.fields)
+            lines.append(Line("Note", words.left_out(left_out)))
+        lines.append(Line("Note", words.ignored(curve.ignored)))
         return Score(
             id=curve.id,
             group=curve.group,
@@ -183,6 +193,6 @@ class Group:
             status=status,
             reference_size=len(self.curves.references),
             left_out=left_out,
-            summary=" ".join(filter(None, sentences)) or None,
+            summary=briefing.join(lines),
             **fields,
         )

@@ -12,8 +12,9 @@ from stormdepth.core.model import Curve
 from stormdepth.core.reference.window import WindowStatistics
 from stormdepth.core.stats.parallel import Executor
 from stormdepth.monitor.judges.base import Past, Progress
+from stormdepth.monitor.judges.reporting import lifetime_maxima
 from stormdepth.monitor.policy.settings import Rules
-from stormdepth.monitor.state.records import NO_RECORD, Detail, Episode, GroupRecord
+from stormdepth.monitor.state.records import NO_RECORD, Detail, Episode, GroupRecord, LifetimeMaxima
 from stormdepth.monitor.state.store import CurveStore
 from stormdepth.monitor.state.views import Entry
 
@@ -37,9 +38,15 @@ class FixedGroup:
         self._group = Group(name, record, rules, self._store.open_group(name), executor, titles, statistics)
         self.admission = self._group.admission
 
-    def load(self, references: Iterable[Entry], progress: Progress = None) -> None:
-        """Fill the window, oldest reference first."""
+    def load(
+        self, references: Iterable[Entry], progress: Progress = None, maxima: Mapping[str, LifetimeMaxima] | None = None
+    ) -> None:
+        """Fill the window, oldest reference first. Records are ranked among `maxima`, or else among the references."""
         self._store.load_window(self._group.name, references)
+        if maxima is None:
+            curves = self._group.curves.references.values()
+            maxima = {curve.id: found for curve in curves if (found := lifetime_maxima(curve))}
+        self._store.load_maxima(self._group.name, maxima)
         self._store.set_calibration(self._group.name, self._group.fill(progress))
 
     def score(self, entry: Entry) -> Entry:
@@ -76,6 +83,6 @@ class OnDemandScores:
             return entry
         if self._cached is None or self._cached[0] is not view.statistics:
             group = FixedGroup(view.name, view.record, view.rules, statistics=view.statistics)
-            group.load(view.entries[identifier] for identifier in view.references)
+            group.load((view.entries[identifier] for identifier in view.references), maxima=view.maxima)
             self._cached = (view.statistics, group)
         return self._cached[1].score(entry)

@@ -14,6 +14,7 @@ from stormdepth.core.geometry.function import Function
 from stormdepth.core.model import Curve
 from stormdepth.core.reference.warm_start import Arrays
 from stormdepth.monitor.judges.base import Progress
+from stormdepth.monitor.judges.reporting import lifetime_maxima
 from stormdepth.monitor.migrations import format1
 from stormdepth.monitor.policy.admission import Admission
 from stormdepth.monitor.policy.settings import Settings
@@ -129,12 +130,19 @@ class GroupRegistry:
         self._store.restore(self._decode(key, format1.upgrade_curve(records.pop(key))) for key in oldest_first)
         dropped = {}
         for name, group in self.groups.items():
+            self._add_missing_maxima(group)
             if entries := self._store.restore_window(name, group.rules.window):
                 dropped[name] = entries
             group.shape.load_distances = partial(load_distances, name) if load_distances else None
             calibration = group.fill(progress(name, len(group.curves.references)) if progress else None)
             self._store.set_calibration(name, calibration)
         return dropped
+
+    def _add_missing_maxima(self, group: Group) -> None:
+        """Work out the maxima of the learned storms that are held whole, which formats 1 and 2 did not store."""
+        for curve, record in list(group.curves.entries.values()):
+            if record.learned and record.maxima is None and (maxima := lifetime_maxima(curve)):
+                self._store.set_maxima((group.name, curve.id), maxima)
 
     def _decode(self, key: Identity, record: CurveRecord) -> tuple[Identity, CurveRecord, Curve | None]:
         """Decode the curve that a stored record holds, if it holds one. Raises Damaged."""

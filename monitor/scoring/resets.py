@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from stormdepth.core.model import Alert, Score
 from stormdepth.monitor.migrations import format1
 from stormdepth.monitor.state.records import CurveRecord
+from stormdepth.monitor.words import briefing
 
 from . import episodes
 
@@ -39,5 +40,5 @@ def _closing_score(group: str, identifier: str, record: CurveRecord) -> Score:
         time=last.time if last else None,
         status="too_short",
         reference_size=0,
-        summary="Its group was reset.",
+        summary=briefing.join([briefing.Line("Note", "Its group was reset.")]),
     )

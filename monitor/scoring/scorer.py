@@ -9,15 +9,16 @@ import msgspec
 from msgspec.structs import replace
 
 from stormdepth.connectors.messages.codec import decode, with_attributes_of
-from stormdepth.connectors.transport import Key, Stored
+from stormdepth.connectors.transport import FORMAT_VERSION, Key, Stored
 from stormdepth.core.model import Alert, Curve, Score
 from stormdepth.core.reference.window import Window
 from stormdepth.core.storms.identifiers import atcf_id
 from stormdepth.monitor.judges.base import Past
+from stormdepth.monitor.judges.reporting import lifetime_maxima
 from stormdepth.monitor.policy import frozen
 from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.state.fair_queue import Identity
-from stormdepth.monitor.state.records import NO_RECORD, CurveRecord, Detail
+from stormdepth.monitor.state.records import NO_RECORD, CurveRecord, Detail, LifetimeMaxima
 from stormdepth.monitor.state.store import CurveStore, Placement
 
 from . import episodes
@@ -216,6 +217,18 @@ class Scorer:
                 self._return_to_window(curve, known, now)
             else:
                 self._fill_in_attributes(curve)
+        if curve.version.reference and update.kind is not Kind.STALE:
+            self._fill_in_maxima(curve)
+
+    def _fill_in_maxima(self, history: Curve) -> None:
+        """Give a storm that was learned without maxima, as in an earlier state format, those of its history."""
+        key = (history.group, history.id)
+        record = self._store.record(key)
+        group = self._groups.get(history.group)
+        if group and record and record.learned and record.maxima is None and not group.curves.duplicates_of(history):
+            entry = self._store.entry(key)
+            if maxima := (entry and lifetime_maxima(entry.curve)) or lifetime_maxima(history):
+                self._store.set_maxima(key, maxima)
 
     def _fill_in_attributes(self, history: Curve) -> None:
         """Give a monitored reference the winds, stages and pressures of the same storm in the history."""
@@ -278,7 +291,10 @@ class Scorer:
         elif group.rules.frozen:
             return True
         for other in history:
-            self._registry.apply(group, self._store.evict((group.name, other.id)))
+            key = (group.name, other.id)
+            # The storm must count only once in the records. Empty maxima, unlike None, are never filled in again.
+            self._store.set_maxima(key, LifetimeMaxima(other.name, {}))
+            self._registry.apply(group, self._store.evict(key))
         return True
 
 
@@ -303,6 +319,8 @@ def _new_record(
         detail=detail,
         excused=(),
         end_time=float(curve.samples.times[-1]) if has_end_time else None,
+        maxima=lifetime_maxima(curve) if placement.learned else None,
+        state_format=FORMAT_VERSION,
     )
 
 
@@ -314,8 +332,9 @@ def _score(
     detail = new.detail
     is_revised = old.episode.level > 0 and curve.samples_digest(old.sample_count) != old.samples_digest
     notes = old.detail.notes if old.detail else None
-    score, results = group.score(curve, Past(is_revised, notes or {}))
-    excused = episodes.excused_findings(old, curve, score, update.adds_only_attributes)
+    known_findings = {*(old.episode.findings or ()), *(old.excused or ())}
+    score, results = group.score(curve, Past(is_revised, notes or {}, known_findings))
+    excused = episodes.excused_findings(old, curve, results, update.adds_only_attributes)
     if update.adds_only_attributes:
         # Nothing has happened to the storm, so there is no alert, and an old alert does not return to the metrics.
         episode = old.episode
@@ -323,7 +342,7 @@ def _score(
         detail = replace(detail, seen=old.detail.seen if old.detail else 0.0)
     else:
         unexcused = {finding: None if finding in excused else result for finding, result in results.items()}
-        episode, alert = episodes.advance(old.episode, score, unexcused)
+        episode, alert = episodes.advance(old.episode, score, unexcused, episodes.is_only_revised(old, curve))
     detail = with_timeline(detail, old.detail, new.sample_count, score, results, alert)
     if curve.final and curve.is_dated_track and (was_live or (old.detail and old.detail.dormant)):
         detail = replace(detail, dormant=True)

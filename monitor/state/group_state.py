@@ -7,13 +7,15 @@ from stormdepth.core.model import Curve
 from stormdepth.monitor.policy.duplicates import DuplicateIndex
 
 from .calibration import CalibrationScores
+from .lifetimes import Lifetimes
 from .views import Entry
 
 
 class GroupState:
     """One group's entries, its window and its calibration scores. Others see it as a `views.GroupCurves`."""
 
-    def __init__(self) -> None:
+    def __init__(self, lifetimes: Lifetimes) -> None:
+        self.lifetimes = lifetimes
         self.entries: dict[str, Entry] = {}
         self.references: dict[str, Curve] = {}  # Oldest first.
         self.history_count = 0

@@ -1,4 +1,4 @@
-"""The stored state, format 2. SQLite and Kafka both hold these records as JSON, under keys like ("curve", group, id).
+"""The stored state, format 3. SQLite and Kafka both hold these records as JSON, under keys like ("curve", group, id).
 
 Every later release must be able to read what this one wrote. So give each new field a default, never change a stored
 name (the `name=` of a field), and raise `FORMAT_VERSION` if an older release would lose the new field.
@@ -21,6 +21,7 @@ class HistoryRecord(msgspec.Struct, frozen=True):
 
     digest: str
     window: int
+    state_format: int = field(default=2, name="format")  # The history is loaded again in each new format.
 
 
 class GroupRecord(msgspec.Struct, frozen=True):
@@ -47,6 +48,7 @@ class Episode(msgspec.Struct, frozen=True, array_like=True, gc=False):
     withdrawn: int = 0
     # The highest level of each finding in the open episode, or 0 once that finding has cleared.
     findings: dict[str, int] | None = None
+    was_high: bool = False  # An alert of the open episode has had high priority.
 
     @property
     def open_findings(self) -> list[str]:
@@ -87,6 +89,13 @@ class Detail(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     from_increments: bool = field(default=False, name="pieced")  # The curve arrived sample by sample.
 
 
+class LifetimeMaxima(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """The greatest values that a storm reached in its life. They are kept after the storm has left the window."""
+
+    name: str | None
+    by_finding: dict[str, tuple[float, float]]  # Each value, and its time in seconds since 1970.
+
+
 class CurveRecord(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """Everything that is remembered about one id. The key is ("curve", group, id)."""
 
@@ -107,6 +116,8 @@ class CurveRecord(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     former_position: int | None = field(default=None, name="was")  # Set when the curve leaves the window.
     # The last time of a finished curve, so that a late sample is not mistaken for the start of a new curve.
     end_time: float | None = field(default=None, name="until")
+    maxima: LifetimeMaxima | None = None  # Only a learned storm with winds has them.
+    state_format: int = field(default=2, name="format")  # At the curve's last message. Format 1 reads as 2 too.
 
     @property
     def live(self) -> bool:

@@ -15,7 +15,8 @@ from stormdepth.monitor.policy.settings import Rules
 
 from .fair_queue import FairQueue, Identity
 from .group_state import GroupState
-from .records import CurveRecord
+from .lifetimes import Lifetimes
+from .records import CurveRecord, LifetimeMaxima
 from .retention import Retention, is_worth_holding
 from .views import Entry, GroupCurves, WindowChange
 from .window_order import former_position, index_for_history
@@ -50,6 +51,7 @@ class CurveStore:
         self._groups: dict[str, GroupState] = {}
         self._retention = Retention()
         self._records_only: FairQueue[CurveRecord] = FairQueue(lambda _: 1)  # The curves that are not held whole.
+        self._lifetimes: dict[str, Lifetimes] = {}  # An index of the records' maxima, by group.
         self._counter = 0
         self._changes: dict[Key, object] = {}
         self._changed_groups: set[str] = set()
@@ -120,7 +122,7 @@ class CurveStore:
         """Return a read-only view of a group's curves. A group must be open before it can hold a curve."""
         self._changed_groups.add(name)
         if name not in self._groups:
-            self._groups[name] = GroupState()
+            self._groups[name] = GroupState(self._lifetimes.setdefault(name, Lifetimes()))
         return self._groups[name]
 
     def close_group(self, name: str) -> None:
@@ -128,6 +130,7 @@ class CurveStore:
         for identifier in list(self._groups[name].entries if name in self._groups else ()):
             self.release((name, identifier))
         self._groups.pop(name, None)
+        self._drop_unused_lifetimes(name)
         self._changed_groups.add(name)
 
     def restore(self, entries: Iterable[tuple[Identity, CurveRecord, Curve | None]]) -> None:
@@ -135,6 +138,7 @@ class CurveStore:
         for key, record, curve in entries:
             self._counter = max(self._counter, record.order)
             self._insert(key, record, curve)
+            self._index_maxima(key, record)
         self._trim()
 
     def restore_window(self, name: str, capacity: int) -> list[Entry]:
@@ -154,6 +158,11 @@ class CurveStore:
             group.add_reference(curve)
             for finding, score in (record.calibration_scores or {}).items():
                 group.calibration(finding).put(curve.id, score)
+
+    def load_maxima(self, name: str, maxima: Mapping[str, LifetimeMaxima]) -> None:
+        """Give an open group the maxima of storms that have no record here. Nothing is stored."""
+        for identifier, storm in maxima.items():
+            self._lifetimes[name].put(identifier, storm)
 
     # Records
 
@@ -186,6 +195,9 @@ class CurveStore:
 
     def set_revision(self, key: Identity, revision: float | None) -> None:
         self._amend(key, revision=revision)
+
+    def set_maxima(self, key: Identity, maxima: LifetimeMaxima | None) -> None:
+        self._amend(key, maxima=maxima)
 
     def set_calibration(self, name: str, scores: NewCalibration) -> None:
         """Store the calibration scores that a group's judges have worked out for its references."""
@@ -330,8 +342,23 @@ class CurveStore:
             if self._groups[key[0]].entries[key[1]].record.position is None:
                 self.release(key)
         while self._records_only.total > limits.REMEMBERED_IDS:
-            self._changes["curve", *self._records_only.evict()] = None
+            key = self._records_only.evict()
+            self._changes["curve", *key] = None
+            self._index_maxima(key, None)
+
+    def _index_maxima(self, key: Identity, record: CurveRecord | None) -> None:
+        name, identifier = key
+        if record and record.maxima:
+            self._lifetimes.setdefault(name, Lifetimes()).put(identifier, record.maxima)
+        elif name in self._lifetimes:
+            self._lifetimes[name].discard(identifier)
+            self._drop_unused_lifetimes(name)
+
+    def _drop_unused_lifetimes(self, name: str) -> None:
+        if name not in self._groups and name in self._lifetimes and not self._lifetimes[name].by_id:
+            del self._lifetimes[name]
 
     def _note_change(self, key: Identity, record: CurveRecord | None) -> None:
         self._changes["curve", *key] = record
         self._changed_groups.add(key[0])
+        self._index_maxima(key, record)

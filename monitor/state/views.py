@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
-from stormdepth.core.model import Curve, Score
+from stormdepth.core.model import Curve, Priority, Score
 
 from .calibration import Rank
-from .records import CurveRecord
+from .lifetimes import Ranking
+from .records import CurveRecord, LifetimeMaxima
 
 
 class Entry(NamedTuple):
@@ -19,6 +20,18 @@ class Entry(NamedTuple):
     def score(self) -> Score | None:
         """The curve's latest score. History has none."""
         return self.record.detail.score if self.record.detail else None
+
+    @property
+    def priority(self) -> Priority | None:
+        """The priority of the curve's open episode, or None if it has none.
+
+        An episode that is open although the latest score has no finding is low. A finding in a score that an earlier
+        release stored has no priority, and counts as normal.
+        """
+        score = self.score
+        if not self.record.episode.level or score is None:
+            return None
+        return score.priority or ("normal" if score.findings else "low")
 
     def note(self, finding: str) -> Any:
         """Return what the judge of this finding noted with the latest score, or None."""
@@ -37,6 +50,17 @@ class Calibration(Protocol):
     def threshold(self, budget: float) -> float: ...
 
 
+class AllStorms(Protocol):
+    """The methods of `Lifetimes` that change nothing."""
+
+    @property
+    def by_id(self) -> Mapping[str, LifetimeMaxima]: ...
+
+    def rank(self, finding: str, value: float, identifier: str) -> Ranking: ...
+
+    def years(self, finding: str) -> list[int]: ...
+
+
 class GroupCurves(Protocol):
     """One group's curves. The view always shows the store's present state."""
 
@@ -51,6 +75,10 @@ class GroupCurves(Protocol):
     @property
     def history_count(self) -> int:
         """The number of references that are history."""
+
+    @property
+    def lifetimes(self) -> AllStorms:
+        """The greatest values of every storm that the group has learned, in or out of the window."""
 
     def is_newest(self, identifier: str) -> bool:
         """Return whether this curve is the last in the window."""

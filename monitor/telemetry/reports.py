@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 from stormdepth.connectors.outputs.prometheus import Metrics
 from stormdepth.connectors.transport import Batch, describe
 from stormdepth.core.model import Score
-from stormdepth.monitor.judges.reporting import headline
+from stormdepth.monitor.judges.reporting import first_line
 from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.fair_queue import Identity
+from stormdepth.monitor.words import briefing
 
 from .drift import DriftDetector
 
@@ -100,12 +101,12 @@ class Reporter:
             level = logging.ERROR if rejection.reason == "lost" else logging.WARNING
             log.log(level, "Rejected (%s): %s: %s", rejection.reason, describe(rejection.position), rejection.detail)
         for alert in batch.alerts:
-            alert_log.info("%s", f"{headline(alert)} {alert.summary or ''}".rstrip())
+            alert_log.info("%s", f"{first_line(alert)} {briefing.on_one_line(alert.summary)} Alert: {alert.alert_id}")
         for score in batch.scores:
             # Finished curves warm a rolling window up by themselves. Live curves and frozen groups need history.
             needs_history = score.status == "warming" and (not score.final or self._settings.rules(score.group).frozen)
             if needs_history and self._groups[score.group].is_first_warning("warming"):
-                log.warning("%s: %s", score.name or score.id, score.summary)
+                log.warning("%s: %s", score.name or score.id, briefing.on_one_line(score.summary))
 
     def _report_displaced(self, view: GroupView, count: int) -> None:
         """Count history that has been pushed out. Warn when most of it has gone, and again when all of it has."""

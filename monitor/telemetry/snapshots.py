@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterable
 
 from stormdepth.connectors.outputs.prometheus import CurveValues, GaugeValues, GroupValues, Metrics
 from stormdepth.core.geometry.sphere import wrap_longitude
+from stormdepth.core.model import PRIORITIES
 from stormdepth.monitor.judges.reporting import is_forecast_only, judge_scores
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.views import Entry
@@ -76,16 +77,18 @@ class Snapshots:
         )
 
 
-def by_urgency(entry: Entry) -> tuple[int, bool, bool, float, str]:
+def by_urgency(entry: Entry) -> tuple[int, int, bool, bool, float, str]:
     """Return a sort key that puts the most urgent curve first.
 
-    Outliers come before unusual curves, and those before the rest. Within each level, live curves come before
-    finished curves, observed findings before forecast ones, and then smaller p-values before larger.
+    Open alerts come first, in the order of their priority. Within each priority, outliers come before unusual curves,
+    live curves before finished curves, observed findings before forecast ones, and smaller p-values before larger.
     """
     episode = entry.record.episode
     p_values = [result.p_value for _, result in judge_scores(entry.score)] if entry.score else []
     smallest_p_value = min(p_values, default=_NO_P_VALUE)
-    return -episode.level, entry.curve.final, is_forecast_only(episode.open_findings), smallest_p_value, entry.curve.id
+    priority = PRIORITIES.index(entry.priority) if entry.priority else -1
+    forecast_only = is_forecast_only(episode.open_findings)
+    return -priority, -episode.level, entry.curve.final, forecast_only, smallest_p_value, entry.curve.id
 
 
 def last_position(entry: Entry) -> tuple[float, float] | None:
@@ -121,6 +124,7 @@ def _curve_values(views: Iterable[GroupView], now: float) -> list[CurveValues]:
             findings=entry.record.episode.open_findings,
             p_values={judge.finding: result.p_value for judge, result in judge_scores(entry.score)},
             position=last_position(entry),
+            priority=entry.priority,
             dormant=not _is_live_or_alerting(entry, now, _ALERT_SECONDS),
         )
         for entry in sorted(entries, key=by_urgency)

@@ -10,14 +10,16 @@ from msgspec.structs import fields
 
 from stormdepth.core.model import Alert, JudgeScore, Score
 from stormdepth.monitor.judges import JUDGES
+from stormdepth.monitor.words import briefing
 
 Reader = Callable[[Score], Any]
 
-# Each of these fields is a list or an interval, and is joined into one cell.
+# Each of these fields is a list, an interval or several lines, and is joined into one cell.
 _JOINED: dict[str, Reader] = {
     "analogs": lambda score: ";".join(analog.id for analog in score.analogs or ()),
     "stretch": lambda score: f"{score.stretch.start}/{score.stretch.end}" if score.stretch else "",
     "left_out": lambda score: ";".join(map(str, score.left_out)),
+    "summary": lambda score: briefing.on_one_line(score.summary),
     "findings": lambda score: ";".join(score.findings),
     "precedents": lambda score: ";".join(precedent.id for precedent in score.precedents or ()),
 }
@@ -28,9 +30,15 @@ def _read_part(read_whole: Reader, part: str, score: Score) -> Any:
     return None if whole is None else getattr(whole, part)
 
 
-def _split(name: str, struct: type[Struct], read_whole: Reader) -> dict[str, Reader]:
-    """Return a column for each field of a nested object, as in `motion_p_value`."""
-    return {f"{name}_{part}": partial(_read_part, read_whole, part) for part in struct.__struct_fields__}
+def _columns_of(name: str, kind: Any, read: Reader) -> dict[str, Reader]:
+    """Return one column for a plain value, and for an object a column for each field, as in `motion_p_value`."""
+    structs = [alternative for alternative in (kind, *get_args(kind)) if type(alternative) is type(Struct)]
+    if not structs:
+        return {name: read}
+    columns: dict[str, Reader] = {}
+    for field in fields(structs[0]):
+        columns |= _columns_of(f"{name}_{field.name}", field.type, partial(_read_part, read, field.name))
+    return columns
 
 
 def csv_columns(alerts: bool) -> dict[str, Reader]:
@@ -40,14 +48,14 @@ def csv_columns(alerts: bool) -> dict[str, Reader]:
         if field.name == "findings" and alerts:  # An alert's own fields were released before `findings` was.
             alert_fields = Alert.__struct_fields__[len(Score.__struct_fields__) :]
             columns |= {name: attrgetter(name) for name in alert_fields}
-        structs = [alternative for alternative in get_args(field.type) if type(alternative) is type(Struct)]
         if field.name in _JOINED:
             columns[field.name] = _JOINED[field.name]
-        elif structs:
-            columns |= _split(field.name, structs[0], attrgetter(field.name))
         elif field.name != "results":
-            columns[field.name] = attrgetter(field.name)
+            columns |= _columns_of(field.name, field.type, attrgetter(field.name))
+    for name in list(columns):
+        if name.startswith("intensity_record_"):  # These came later than the columns that follow `intensity`.
+            columns[name] = columns.pop(name)
     for judge in JUDGES:
         if not judge.has_score_field:
-            columns |= _split(judge.finding, JudgeScore, judge.read)
+            columns |= _columns_of(judge.finding, JudgeScore, judge.read)
     return columns

@@ -27,9 +27,11 @@ SCORING_OPTIONS = (  # A group's table may hold these options and no others.
     "judge_budget",
     "motion_budget",
     "intensity_budget",
+    "place",
     "frozen",
 )
-_REPEATABLE = ("reference", "watch", "only_group", "judge_budget")  # Each takes a list or a single value.
+_REPEATABLE = ("reference", "watch", "only_group", "judge_budget", "place")  # Each takes a list or a single value.
+_LIST_EXAMPLES = {"judge_budget": "motion=0.05", "place": "Miami=25.8,-80.2"}  # People may write these as tables.
 _COMMA_SEPARATED = ("id", "time", "values", "ignore", "cut")  # A list for one of these is joined with commas.
 _GROUP_TABLES = "stormdepth.groups"  # The key in click's `Context.meta`.
 
@@ -83,8 +85,9 @@ def _read_table(path: str, table: Any, allowed: Collection[str], where: str) -> 
     options: Table = {}
     for name, value in table.items():
         key = name.replace("-", "_")
-        if key == "judge_budget" and isinstance(value, dict):
-            raise click.UsageError(f'{path}: {name!r} {where} should be a list, as in {name} = ["motion=0.05"]')
+        if key in _LIST_EXAMPLES and isinstance(value, dict):
+            example = f'{name} = ["{_LIST_EXAMPLES[key]}"]'
+            raise click.UsageError(f"{path}: {name!r} {where} should be a list, as in {example}")
         if key not in allowed or isinstance(value, dict):
             hint = "; a secret comes from a variable or a file of its own" if "password" in key else ""
             raise click.UsageError(f"{path}: {name!r} is not an option {where}{hint}")

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from . import config_file
-from .value_types import Address, GeometryName, Hours, Lines, NameAndBudget
+from .value_types import Address, GeometryName, Hours, Lines, NameAndBudget, NameAndPosition
 
 Decorator = Callable[[Any], Any]
 
@@ -169,16 +169,17 @@ SCORING = combine(
     ),
     _option(
         "--budget",
-        "The significance level of the shape test: the share of ordinary curves to call unusual in shape.  "
+        "The significance level of the shape test: the share of ordinary curves to call unusual in shape. The other "
+        "judges' budgets follow it, so 0 turns off every judge and leaves only the whisker.  "
         "[default: 0.05 for tracks, else 0]",
         type=float,
         metavar="B",
     ),
     _option(
         "--judge-budget",
-        "The significance level of one test (a judge) such as shape, motion or intensity, as in motion=0.05. "
-        "With 0, that judge calls no curve unusual. May be repeated.  "
-        "[default: twice --budget for motion, --budget for intensity]",
+        "The significance level of one test (a judge): shape, motion, stall, intensity or strength, as in "
+        "stall=0.02. With 0, that judge is off. May be repeated.  [default: twice --budget for motion, 0.4 of that "
+        "for stall, --budget for intensity, and 0.8 of that for strength]",
         type=NameAndBudget(),
         multiple=True,
     ),
@@ -193,6 +194,13 @@ SCORING = combine(
         "The same as --judge-budget intensity=B: the share of storms to call unusual in their gain of wind.",
         type=float,
         metavar="B",
+    ),
+    _option(
+        "--place",
+        "A place that you care about, as in Miami=25.8,-80.2. An unusual storm within 300 km of it has high "
+        "priority. May be repeated.",
+        type=NameAndPosition(),
+        multiple=True,
     ),
     _option(
         "--points",

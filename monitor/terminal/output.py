@@ -20,8 +20,9 @@ from stormdepth.connectors.transport import Envelope
 from stormdepth.core.model import Alert, Curve, Score, Time
 from stormdepth.monitor import words
 from stormdepth.monitor.drawing import features
-from stormdepth.monitor.judges.reporting import headline
+from stormdepth.monitor.judges.reporting import first_line
 from stormdepth.monitor.telemetry.logs import printable
+from stormdepth.monitor.words import briefing
 
 from .columns import csv_columns
 
@@ -31,6 +32,8 @@ _LOG_EVERY = 20.0  # The seconds between lines of progress, where no bar can be 
 _TABLE_ROW = "{:<14} {:<5} {:<12} {:<17} {:<5} {:<9} {:>6} {:>7} {:>7}  {}"
 _TABLE_TITLES = ("id", "group", "name", "time", "final", "status", "depth", "whisker", "p_value", "nearest")
 _ANALOGS_IN_TABLE = 3
+_WIDTH = 120  # A briefing is wrapped to this many characters, which a headline may have too.
+_LABEL_WIDTH = 12
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -121,29 +124,34 @@ def _format_time(moment: Time | None) -> str:
     return words.when(moment) or "-"
 
 
-def _with_summary(line: str, score: Score) -> str:
-    """Return the line, with the score's summary wrapped and indented below it."""
-    summary = textwrap.fill(
-        printable(score.summary or ""), 100, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
-    )
-    return f"{printable(line).rstrip()}\n{summary}".rstrip()
+def _with_briefing(first: str, lines: Iterable[tuple[str, str]]) -> str:
+    """Return a first line, and below it labelled lines whose texts are wrapped to form a column."""
+    rows = [printable(first).rstrip()]
+    previous_label = None
+    for label, text in lines:
+        indent = f"    {'' if label == previous_label else label:<{_LABEL_WIDTH}}"
+        wrapper = textwrap.TextWrapper(_WIDTH, indent, " " * len(indent), break_on_hyphens=False)
+        rows.append(wrapper.fill(printable(text)))
+        previous_label = label
+    return "\n".join(rows)
 
 
 def describe_alert(alert: Alert) -> str:
-    """Return an alert's headline, with its summary below."""
-    return _with_summary(headline(alert), alert)
+    """Return an alert's headline, with its briefing and its id below."""
+    return _with_briefing(first_line(alert), [*briefing.split(alert.summary), ("Alert", alert.alert_id)])
 
 
 def _table_row(score: Score) -> str:
     if isinstance(score, Alert):
-        return f"{score.event:<9} {describe_alert(score)}"
+        return f"{score.event:<9} {describe_alert(score)}\n"
     when = _format_time(score.time)
     numbers = map(_format_number, (score.amplitude_depth, score.amplitude_whisker, score.p_value))
     analogs = (score.analogs or ())[:_ANALOGS_IN_TABLE]
     nearest = ", ".join(f"{analog.name} ({analog.id})" if analog.name else analog.id for analog in analogs)
     final = "yes" if score.final else "no"
     row = _TABLE_ROW.format(score.id, score.group, score.name or "-", when, final, score.status, *numbers, nearest)
-    return _with_summary(row, score)
+    headline = [("Headline", score.headline)] if score.headline else []
+    return _with_briefing(row, [*headline, *briefing.split(score.summary)])
 
 
 def check_tracks(items: Sequence[Item], style: str) -> None:

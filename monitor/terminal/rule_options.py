@@ -12,14 +12,14 @@ import click
 from click.core import ParameterSource
 
 from .config_file import SCORING_OPTIONS, Table, group_tables
-from .value_types import NamedBudget
+from .value_types import NamedBudget, NamedPosition
 
 # Each of these options sets the budget of one judge. At the same level, --judge-budget beats them.
 _BUDGET_ALIASES = {"budget": "shape", "motion_budget": "motion", "intensity_budget": "intensity"}
 
 
 class RuleValues(TypedDict, total=False):
-    """The scoring options other than budgets, as arguments for `Rules`. An option without a value has no key."""
+    """The scoring options other than budgets and places, as arguments for `Rules`. One that is unset has no key."""
 
     window: int
     warm_up: int
@@ -44,6 +44,7 @@ class RuleOptions:
 
     values: RuleValues
     budgets: Mapping[str, Budget]  # By the judge's name. A judge that is not here has its default.
+    places: tuple[NamedPosition, ...]
 
 
 def default_rule_options(context: click.Context) -> RuleOptions:
@@ -74,7 +75,8 @@ def _resolve(context: click.Context, table: Table) -> RuleOptions:
                 values[name] = value
         for judge, budget in named_budgets:
             budgets[judge] = Budget(budget, f"judge-budget {judge}")
-    return RuleOptions(cast(RuleValues, values), budgets)
+    places = values.pop("place", ())
+    return RuleOptions(cast(RuleValues, values), budgets, places)
 
 
 def _values_from(context: click.Context, *sources: ParameterSource) -> dict[str, Any]:

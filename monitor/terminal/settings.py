@@ -1,14 +1,21 @@
 """Check a command's scoring options, and turn them into the scorer's `Settings`. A wrong value raises Unusable."""
 
+import logging
 from dataclasses import replace
 from math import inf
 
 from stormdepth.connectors.errors import Unusable
+from stormdepth.core.geography.places import Place
+from stormdepth.core.geometry.track import Track
+from stormdepth.monitor import words
+from stormdepth.monitor.judges import JUDGES
 from stormdepth.monitor.judges.reporting import check_budget_names
 from stormdepth.monitor.policy.settings import Rules, Settings, check_budget
 
 from .options import LimitedScoringOptions, RunOptions, ScoringOptions
 from .rule_options import RuleOptions
+
+log = logging.getLogger("stormdepth")
 
 _HOUR = 3600  # In seconds.
 
@@ -16,10 +23,12 @@ _HOUR = 3600  # In seconds.
 def scoring_settings(options: ScoringOptions) -> Settings:
     """Return settings with the rules of each group. Live curves never expire."""
     default = _rules(options.default_rules, where="")
-    groups = {
-        name: _rules(rule_options, where=f"for group {name}, ")
-        for name, rule_options in options.read_group_rules().items()
-    }
+    group_options = options.read_group_rules()
+    groups = {name: _rules(rule_options, where=f"for group {name}, ") for name, rule_options in group_options.items()}
+    _warn_of_judges_turned_off(options.default_rules, default, where="")
+    for name, rule_options in group_options.items():
+        if rule_options.budgets != options.default_rules.budgets:
+            _warn_of_judges_turned_off(rule_options, groups[name], where=f"For group {name}, ")
     return Settings(default, groups, expire_after=inf)
 
 
@@ -51,4 +60,29 @@ def _rules(options: RuleOptions, where: str) -> Rules:
         raise Unusable(f"{where}--{error}") from None
     budgets = {judge: budget.value for judge, budget in options.budgets.items()}
     shape_budget = budgets.pop("shape", None)
-    return replace(rules, budget=shape_budget, judge_budgets=budgets)
+    places = tuple(Place(*place) for place in options.places)
+    return replace(rules, budget=shape_budget, judge_budgets=budgets, places=places)
+
+
+def _warn_of_judges_turned_off(options: RuleOptions, rules: Rules, where: str) -> None:
+    """Warn if a budget of 0 also turns off judges that the user did not name, because their budgets follow it."""
+    off = [judge for judge in JUDGES if not judge.budget_for(Track, rules)]
+    followers = [judge for judge in off if judge.finding not in options.budgets]
+    if not followers:
+        return
+    zeros = [
+        f"--{budget.option}{'=' if ' ' in budget.option else ' '}0"
+        for budget in options.budgets.values()
+        if not budget.value
+    ]
+    if len(off) == len(JUDGES):
+        effect = f"every judge is off ({', '.join(judge.finding for judge in off)})"
+        effect += "" if rules.alert_on == "none" else ", and only the whisker can flag a curve"
+    else:
+        names = words.listing([judge.finding for judge in followers])
+        effect = f"the {names} {'judges are' if len(followers) > 1 else 'judge is'} off too"
+    settable = [judge.finding for judge in followers if judge.budget_source is None]
+    advice = (
+        f" To keep a storm judge on, give it a budget, as in --judge-budget {settable[0]}=0.04." if settable else ""
+    )
+    log.warning("%s", words.sentence_case(f"{where}with {words.listing(zeros)}, {effect}.{advice}"))

@@ -1,5 +1,6 @@
 """The types of option values that click does not provide."""
 
+import re
 from typing import Any, NamedTuple
 
 import click
@@ -57,6 +58,49 @@ class GeometryName(click.ParamType):  # type: ignore[type-arg]
         from stormdepth.core.geometry import GEOMETRIES  # This imports Numba, which `--help` must not wait for.
 
         return str(click.Choice(list(GEOMETRIES)).convert(value, param, ctx))
+
+
+class NamedPosition(NamedTuple):
+    """One value of --place, in degrees."""
+
+    name: str
+    lat: float
+    lon: float
+
+
+class NameAndPosition(click.ParamType):  # type: ignore[type-arg]
+    """A place's name and its position, as in "Miami=25.8,-80.2" or "Miami = 25.8°N, 80.2°W"."""
+
+    name = "NAME=LAT,LON"
+    envvar_list_splitter = "\n"
+
+    _DEGREES = r"\s*([-+]?\d+(?:\.\d*)?|[-+]?\.\d+)\s*°?\s*"
+    _FORM = re.compile(rf"(.+)={_DEGREES}([NS]?)\s*,{_DEGREES}([EW]?)\s*", re.IGNORECASE)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> NamedPosition:
+        if isinstance(value, NamedPosition):
+            return value
+        match = self._FORM.fullmatch(str(value).replace("\N{MINUS SIGN}", "-"))
+        if match is None or not match[1].strip():
+            self.fail(f"{value!r} should be a name, a latitude and a longitude, as in Miami=25.8,-80.2", param, ctx)
+        name, lat, north_or_south, lon, east_or_west = match.groups()
+        try:
+            return NamedPosition(
+                name.strip(),
+                _degrees("latitude", lat, north_or_south, 90),
+                _degrees("longitude", lon, east_or_west, 360),
+            )
+        except ValueError as error:
+            self.fail(f"in {value!r}, {error}", param, ctx)
+
+
+def _degrees(axis: str, number: str, letter: str, limit: int) -> float:
+    """Return a coordinate that may be followed by N, S, E or W. Raises ValueError."""
+    if letter and number.startswith("-"):
+        raise ValueError(f"the {axis} has both a minus sign and {letter}; give only one")
+    if abs(float(number)) > limit:
+        raise ValueError(f"the {axis} is not between -{limit} and {limit}")
+    return -float(number) if letter.upper() in ("S", "W") else float(number)
 
 
 class NamedBudget(NamedTuple):

@@ -1,4 +1,4 @@
-"""The phrases from which summaries, alerts and pages are built."""
+"""The words that people read. This module has the small phrases from which headlines, briefings and pages are built."""
 
 import math
 from collections.abc import Sequence
@@ -7,12 +7,12 @@ from stormdepth.connectors.messages.codec import DEFAULT_GROUP
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.model import Curve, Time
 from stormdepth.core.storms.basins import BASINS
-from stormdepth.core.times import to_datetime, to_seconds
+from stormdepth.core.times import to_datetime, to_iso, to_seconds
 
 MANOEUVRES = {
     "loop": "a loop",
     "hairpin": "a hairpin turn",
-    "stall": "a stall",
+    "stall": "a slow drift",
     "equatorward": "a run toward the equator",
     "eastward": "a run to the east",
 }
@@ -35,9 +35,11 @@ def group_name(group: str, geometry: type[Geometry]) -> str:
     return BASINS[group] if _is_basin(group, geometry) else group
 
 
-def plural(group: str, geometry: type[Geometry]) -> str:
-    """Return what a group's curves are called, as in "Atlantic storms" or "curves"."""
-    return f"{BASINS[group]} storms" if _is_basin(group, geometry) else geometry.plural
+def plural(group: str, geometry: type[Geometry], storms: bool = False) -> str:
+    """Return what a group's curves are called, as in "Atlantic storms" or "curves". Set `storms` if they are storms."""
+    if _is_basin(group, geometry):
+        return f"{BASINS[group]} storms"
+    return "storms" if storms else geometry.plural
 
 
 def plural_with_group(group: str, geometry: type[Geometry]) -> str:
@@ -52,25 +54,31 @@ def seconds_of(time: Time) -> float:
     return to_seconds(time) if isinstance(time, str) else time
 
 
-def when(time: Time | None, year: bool = False) -> str:
-    """Return a date as in "3 Sep 06:00 UTC", a number as it is, and None as an empty string."""
+def when(time: Time | None) -> str:
+    """Return a date as in "3 Sep 2019 06:00 UTC", a number as it is, and None as an empty string."""
     if time is None:
         return ""
     if not isinstance(time, str):
         return f"{time:.15g}"
-    moment = to_datetime(to_seconds(time))
-    date = f"{moment.day} {moment:%b} {moment.year}" if year else f"{moment.day} {moment:%b}"
-    return f"{date} {moment:%H:%M} UTC"
+    return f"{day(time)} {to_datetime(to_seconds(time)):%H:%M} UTC"
 
 
 def day(time: Time | None) -> str:
-    """Return a date as in "3 Sep"."""
+    """Return a date as in "3 Sep 2019"."""
     moment = to_datetime(to_seconds(str(time)))
-    return f"{moment.day} {moment:%b}"
+    return f"{moment.day} {moment:%b} {moment.year}"
 
 
-def span(start: Time, end: Time) -> str:
-    return f"from {when(start).removesuffix(' UTC')} to {when(end)}"
+def days(start: float, end: float) -> str:
+    """Return the days from one time to another, given in seconds since 1970, without repeating a month or a year.
+
+    >>> days(0, 3600), days(0, 2 * 86400), days(0, 31 * 86400), days(-86400, 0)
+    ('1 Jan 1970', '1-3 Jan 1970', '1 Jan-1 Feb 1970', '31 Dec 1969-1 Jan 1970')
+    """
+    first, last = (day(to_iso(time)).split() for time in (start, end))
+    while first and first[-1] == last[len(first) - 1]:
+        first.pop()
+    return "-".join(" ".join(parts) for parts in (first, last) if parts)
 
 
 def coordinates(lat: float, lon: float) -> str:
@@ -110,11 +118,25 @@ def share_less_rare(p_value: float, others: int) -> str:
     return "all" if less_rare >= others else f"{math.floor(100 * less_rare / others)}%"
 
 
-def count_of(count: int, rare: bool) -> str:
-    """Return a count of references as "none", "only 3" or "40"."""
-    if not count:
-        return "none"
-    return f"only {count}" if rare else str(count)
+def p_value(value: float) -> str:
+    """Return a p-value as in "p = 0.0033"."""
+    return f"p = {value:.2g}"
+
+
+def matched_by(count: int, storms: str) -> str:
+    """Say how many storms match an event. `storms` is a plural phrase that contains the word "storms".
+
+    >>> [matched_by(count, "storms since 1851") for count in (0, 1, 5)]
+    ['no storm since 1851 matches it', 'only 1 storm since 1851 matches it', 'only 5 storms since 1851 match it']
+    """
+    if count > 1:
+        return f"only {count:,} {storms} match it"
+    return f"{'only 1' if count else 'no'} {storms.replace('storms', 'storm')} matches it"
+
+
+def sentence_case(text: str) -> str:
+    """Return the text with a capital first letter, and with its other letters as they are."""
+    return text[:1].upper() + text[1:]
 
 
 def listing(parts: Sequence[str]) -> str:

@@ -1,0 +1,96 @@
+"""Measure how strong a storm is for its place and date, by the winds of the storms that came nearest in both.
+
+A *moment* is one tropical or subtropical fix that has a wind. The distance between two moments combines the straight
+line between their positions with the days between their dates in the year. Each of the NEIGHBOURS nearest references
+is represented by its nearest moment, and the *excess* is the storm's wind minus the RANK-th highest of their winds.
+"""
+
+from math import sqrt
+
+import numpy as np
+
+from stormdepth.core.geometry.sphere import EARTH_KM, unit_vectors
+from stormdepth.core.kernel.jit import Floats, Indices, jit
+from stormdepth.core.model import Curve
+from stormdepth.core.stats.top_k import offer_value
+
+from .reference_rows import ReferenceRows
+from .winds import hourly_fixes
+
+NEIGHBOURS = 30
+RANK = 3  # The third highest of 30 is about their 90th percentile.
+_KM_PER_DAY = 40.0  # One day of the year counts as this many km.
+_DAYS_PER_YEAR = 365.2425
+_YEAR_KM = _KM_PER_DAY * _DAYS_PER_YEAR
+
+# These are the columns of a moment. The first three are its position in km, and its SEASON is in km too.
+_SEASON, WIND, TIME = 3, 4, 5
+
+
+def moments(curve: Curve) -> Floats:
+    """Return a row for each of a storm's moments, oldest first. The curve must have winds."""
+    assert curve.channels is not None
+    kept = hourly_fixes(curve.samples.times)
+    kept = kept[curve.tropical[kept] & ~np.isnan(curve.channels.wind[kept])]
+    times = curve.samples.times[kept]
+    rows = np.empty((len(kept), TIME + 1))
+    rows[:, :_SEASON] = EARTH_KM * unit_vectors(curve.samples.values[kept])
+    rows[:, _SEASON] = times / 86400 % _DAYS_PER_YEAR * _KM_PER_DAY
+    rows[:, WIND] = curve.channels.wind[kept]
+    rows[:, TIME] = times
+    return rows
+
+
+@jit
+def _squared_distance(ours: Floats, k: int, theirs: Floats, row: int) -> float:
+    season = abs(ours[k, _SEASON] - theirs[row, _SEASON])
+    season = min(season, _YEAR_KM - season)
+    x = ours[k, 0] - theirs[row, 0]
+    y = ours[k, 1] - theirs[row, 1]
+    z = ours[k, 2] - theirs[row, 2]
+    return float(x * x + y * y + z * z + season * season)
+
+
+@jit
+def _excesses(ours: Floats, theirs: Floats, spans: Indices) -> Floats:
+    """Return the excess at each of our moments. `spans` holds the start and the end of each reference's rows.
+
+    From one moment to the next, no reference can come nearer by more than the storm has moved, and the neighbourhood
+    cannot grow by more. Most references are therefore skipped after the first moment.
+    """
+    excesses = np.empty(len(ours))
+    distances = np.zeros(len(spans))  # Each is exact if it is within the radius, and otherwise a lower bound.
+    winds = np.zeros(len(spans))
+    radius = np.inf
+    for k in range(len(ours)):
+        moved = sqrt(_squared_distance(ours, k, ours, max(k - 1, 0))) + 1e-6
+        nearest = np.full(NEIGHBOURS, np.inf)
+        for reference in range(len(spans)):
+            distances[reference] -= moved
+            if distances[reference] <= min(radius + moved, nearest[-1]):
+                least = np.inf
+                for row in range(spans[reference, 0], spans[reference, 1]):
+                    squared = _squared_distance(ours, k, theirs, row)
+                    if squared < least:
+                        least = squared
+                        winds[reference] = theirs[row, WIND]
+                distances[reference] = sqrt(least)
+                offer_value(nearest, distances[reference])
+        radius = nearest[-1]
+        negated_highest = np.full(RANK, np.inf)
+        for reference in range(len(spans)):
+            if distances[reference] <= radius:
+                offer_value(negated_highest, -winds[reference])
+        excesses[k] = round(ours[k, WIND] + negated_highest[-1], 1)
+    return excesses
+
+
+class StrengthIndex(ReferenceRows):
+    """The `moments` of the references. No result depends on the order in which references came or went."""
+
+    def __init__(self) -> None:
+        super().__init__(table_count=1)
+
+    def excesses(self, ours: Floats, key: str) -> Floats:
+        """Return the excess at each of a storm's moments, in kt. There must be NEIGHBOURS references besides `key`."""
+        return _excesses(ours, self.tables[0], self.spans_without(key))

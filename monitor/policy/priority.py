@@ -1,0 +1,116 @@
+"""The rule that says how urgent a finding is. A p-value says how rare it is, and priority whether to wake someone.
+
+docs/priority.md states the same rule for users.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stormdepth.core.geography.land import kilometres_to_land
+from stormdepth.core.geography.places import Gazetteer, Offset, Place, towns
+from stormdepth.core.kernel.jit import Floats
+from stormdepth.core.model import Curve, Priority, is_tropical, stages
+from stormdepth.core.storms.forecasts import fresh_forecast, future_fixes
+from stormdepth.core.storms.identifiers import is_cyclone
+from stormdepth.core.storms.winds import HOUR, HURRICANE_KNOTS, STORM_KNOTS
+
+CURRENT_HOURS = 48  # A finding is current if its statistic was within the budget this recently.
+NEAR_KM = 300
+_HURRICANE_HOURS = 72  # A storm is still dangerous for this long after it had hurricane winds.
+_FORECAST_HOURS = 72
+_WIND_HOURS = 24  # If the last fix has no wind, a wind from this many hours before stands in.
+
+_own_places = lru_cache(maxsize=64)(Gazetteer)
+
+
+class Urgency(NamedTuple):
+    """A priority, and for a storm the part of the rule that gave it, as a clause."""
+
+    priority: Priority
+    reason: str = ""
+
+
+def nearest_place(own: tuple[Place, ...], lat: float, lon: float) -> Offset:
+    """Return a position's offset from the nearest named place. A user's place within NEAR_KM comes before any town."""
+    town = towns().nearest(lat, lon)
+    if not own:
+        return town
+    offset = _own_places(own).nearest(lat, lon)
+    return offset if offset.km <= max(NEAR_KM, town.km) else town
+
+
+def _threat(positions: Floats, was_hurricane: NDArray[np.bool_], own: tuple[Place, ...]) -> str:
+    """Name what a storm threatens at any of these positions, or return "" if it threatens nothing."""
+    if own and len(positions):
+        offset = min((_own_places(own).nearest(*position) for position in positions.tolist()), key=lambda o: o.km)
+        if offset.km <= NEAR_KM:
+            return f"within {NEAR_KM} km of {offset.place.name}"
+    if (kilometres_to_land(positions[was_hurricane], NEAR_KM) <= NEAR_KM).any():
+        return f"within {NEAR_KM} km of land, with hurricane-force winds within the preceding {_HURRICANE_HOURS} hours"
+    return ""
+
+
+def _forecast_threat(curve: Curve, last_hurricane: float, own: tuple[Place, ...]) -> str:
+    """Apply `_threat` to each hour of the official forecast, since its points may lie on either side of an island."""
+    forecast = fresh_forecast(curve)
+    official = forecast.official if forecast else None
+    if official is None or not len(future := future_fixes(curve, official)):
+        return ""
+    assert curve.channels is not None
+    now = curve.samples.times[-1]
+    times = np.append(now, official.samples.times[future])
+    hours = np.arange(now + HOUR, min(times[-1], now + _FORECAST_HOURS * HOUR) + 1, HOUR)
+    lat, lon = np.vstack([curve.samples.values[-1], official.samples.values[future]]).T
+    positions = np.column_stack([np.interp(hours, times, lat), np.interp(hours, times, np.unwrap(lon, period=360))])
+
+    observed_winds = curve.channels.wind[~np.isnan(curve.channels.wind)]
+    forecast_winds = official.channels.wind[future] if official.channels else np.full(len(future), np.nan)
+    winds = np.append(observed_winds[-1], forecast_winds)
+    known = ~np.isnan(winds)
+    winds = np.interp(hours, times[known], winds[known])
+    tropical = is_tropical(np.append(np.nan, stages(official.samples, official.channels)[future]))
+    is_storm = tropical[np.searchsorted(times, hours, "right") - 1] & (winds >= STORM_KNOTS)
+    # Winds that are only held after the last forecast wind do not count as hurricane winds.
+    is_hurricane = (winds >= HURRICANE_KNOTS) & (hours <= times[known][-1])
+    last_hurricanes = np.maximum.accumulate(np.where(is_hurricane, hours, last_hurricane))
+    was_hurricane = hours - last_hurricanes <= _HURRICANE_HOURS * HOUR
+    return _threat(positions[is_storm], was_hurricane[is_storm], own)
+
+
+def urgency(curve: Curve, is_current: bool, own: tuple[Place, ...]) -> Urgency:
+    """Return the priority of a curve that has a finding.
+
+    Parameters
+    ----------
+    curve : Curve
+        The curve. Only a storm can have high priority.
+    is_current : bool
+        Whether any of its findings is current.
+    own : tuple of Place
+        The user's places.
+    """
+    if not is_cyclone(curve):
+        return Urgency("normal" if is_current else "low")
+    if not is_current:
+        return Urgency("low", f"no test has been within its budget in the last {CURRENT_HOURS} hours")
+    if not curve.tropical[-1]:
+        return Urgency("low", "it is not tropical or subtropical")
+    times = curve.samples.times
+    winds = curve.channels.wind if curve.channels and curve.dated else np.full(len(times), np.nan)
+    recent_winds = winds[(times >= times[-1] - _WIND_HOURS * HOUR) & ~np.isnan(winds)]
+    if not len(recent_winds):
+        return Urgency("normal", "its wind is not known")
+    if recent_winds[-1] < STORM_KNOTS:
+        return Urgency("low", f"its wind is under {STORM_KNOTS} kt")
+    last_hurricane = times[winds >= HURRICANE_KNOTS].max(initial=-np.inf)
+    was_hurricane = times[-1:] - last_hurricane <= _HURRICANE_HOURS * HOUR
+    if threat := _threat(curve.samples.values[-1:], was_hurricane, own):
+        return Urgency("high", f"it is {threat}")
+    if threat := _forecast_threat(curve, last_hurricane, own):
+        return Urgency("high", f"the official forecast brings it {threat}")
+    if was_hurricane:
+        return Urgency("normal", f"it is over {NEAR_KM} km from land")
+    return Urgency("normal", f"it has had no hurricane-force winds in the last {_HURRICANE_HOURS} hours")
