@@ -32,7 +32,9 @@ def times_within(file, measure, budget):
         window = maxima[: np.searchsorted(ends, time)][-300:]
         return (1 + (window >= value).sum()) / (1 + len(window)) <= budget
 
-    return {key: [time for time, value in zip(*pair, strict=True) if is_rare(time, value)] for key, pair in series.items()}
+    return {
+        key: [time for time, value in zip(*pair, strict=True) if is_rare(time, value)] for key, pair in series.items()
+    }
 
 
 def sinuosity(curve):

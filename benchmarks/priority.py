@@ -1,4 +1,4 @@
-"""Compare the storms that get high priority with the Atlantic names that the WMO has retired. `storms.py` prints this."""
+"""Compare the storms that get high priority with the Atlantic names that the WMO has retired."""
 
 # The World Meteorological Organization retires the name of a storm that was very deadly or costly.
 _RETIRED_BY_YEAR = """

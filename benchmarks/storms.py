@@ -1,4 +1,4 @@
-"""Measure how often and how early storms alert, fix by fix with the defaults: `python benchmarks/storms.py DATA_FOLDER`.
+"""Measure how storms alert, fix by fix with the defaults: `python benchmarks/storms.py DATA_FOLDER`.
 
 The years before each replay are its history, so no score knows of a later fix or storm.
 """
@@ -106,7 +106,9 @@ def names_against_labels(scores, labels):
     counts = np.zeros(3, int)
     for score in scores:
         start, end = (to_seconds(score["motion"][field]) for field in ("start", "end"))
-        kinds = {row["kind"] for row in labels if row["id"] == score["id"] and row["start"] < end and start < row["end"]}
+        kinds = {
+            row["kind"] for row in labels if row["id"] == score["id"] and row["start"] < end and start < row["end"]
+        }
         if kinds:
             counts += 1, score["motion"]["manoeuvre"] is not None, score["motion"]["manoeuvre"] in kinds
     return counts.tolist()
@@ -152,7 +154,8 @@ def main(data):
         print(f"{name} from 1990: {', '.join(shares)}")
     for life in ((atlantic | pacific)[key] for key in FAMOUS):
         peak = max(life, key=lambda score: score["wind"])
-        print(f"{peak['name']}: intensity {(peak['at'] - first_with(life, 'intensity')['at']) / 3600:.0f} h before its peak")
+        hours = (peak["at"] - first_with(life, "intensity")["at"]) / 3600
+        print(f"{peak['name']}: intensity {hours:.0f} h before its peak")
     print()
 
     labels = manoeuvres(data / "manoeuvres-atlantic.csv")
@@ -162,7 +165,9 @@ def main(data):
     print_table(["Names of manoeuvres", "Labelled", "Named", "Named right"], rows)
 
     recent = since(atlantic, 1990)
-    print_table(["Atlantic from 1990", "Storms", "A season", "Retired names", "Share retired"], priority.rows(recent, over))
+    print_table(
+        ["Atlantic from 1990", "Storms", "A season", "Retired names", "Share retired"], priority.rows(recent, over)
+    )
     print("Retired, and no alert:", ", ".join(priority.retired_without_alert(recent)))
     print("\nThe first high-priority headline of each storm:")
     for score in priority.first_high(recent).values():

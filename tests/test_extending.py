@@ -17,7 +17,7 @@ pytestmark = pytest.mark.process
 EXAMPLES = dict(re.findall(r"(?s)```python\n# (\S+)\n(.*?)```", (ROOT / "docs/extending.md").read_text()))
 # For each example: its import, and the line of the folder's list after which its entry goes.
 ENTRIES = {
-    "monitor/judges/length.py": ("from .length import LengthJudge", "    OutlookJudge,\n"),
+    "monitor/judges/length.py": ("from .length import LengthJudge", "    StrengthJudge,\n"),
     "core/geometry/heading.py": ("from .heading import Heading", "    Function,\n"),
     "connectors/readers/logbook.py": ("from . import logbook", "    json_lines,\n"),
 }
@@ -81,7 +81,7 @@ def test_a_judge_shows_in_the_score_and_the_alert(daemon):
     assert (result["p_value"], result["now"], result["end"]) == (1 / 61, 1 / 61, score["time"])
     assert (alert["event"], alert["finding"]) == ("raised", "length")
     assert "It has 31 samples" in alert["summary"]
-    until(lambda: "long is unusually long, as of" in daemon.log, lambda: daemon.log)
+    until(lambda: "is unusually long; p = 0.016." in daemon.log, lambda: daemon.log)
 
 
 def test_a_judge_shows_on_the_page(daemon):
@@ -110,7 +110,7 @@ def test_a_judge_shows_in_the_exports(daemon, extended):
 def test_a_judge_shows_in_the_options(daemon, extended):
     until(lambda: "--judge-budget length=0.03" in daemon.log, lambda: daemon.log)
     refused = run(extended, "replay", "in/1.jsonl", "--judge-budget", "lenth=0.1", code=2)
-    assert "shape, motion, intensity, length" in refused.stderr
+    assert "shape, motion, intensity, stall, strength, length" in refused.stderr
     turned_off = json.loads(
         run(extended, "replay", "in/1.jsonl", "--judge-budget", "length=0", "--format", "jsonl").stdout
     )

@@ -3,7 +3,7 @@
 The input is NHC's advisories as stormdepth messages, each with its `forecast`. They are in the public domain.
 The demo's storms have no ATCF ids, so each is known by its last name and its year.
 
-    python tools/make_demo_forecasts.py advisories.jsonl.gz
+    python tools/make_demo_forecasts.py advisories.jsonl.gz [more-advisories.jsonl.gz ...]
 """
 
 import gzip
@@ -20,7 +20,8 @@ DATA = Path(__file__).parent.parent / "monitor" / "data"
 
 def main() -> None:
     wanted = {item.message.id for item in read_file(DATA / "demo-storms.csv.gz")}
-    messages = [json.loads(encode(item.message)) for item in read_file(sys.argv[1]) if item.message.group == "NA"]
+    items = [item for file in sys.argv[1:] for item in read_file(file)]
+    messages = [json.loads(encode(item.message)) for item in items if item.message.group == "NA"]
     labels = {one["id"]: f"{one.get('name', '').upper()}-{one['id'][4:]}" for one in messages}
     lines = {}
     for message in messages:

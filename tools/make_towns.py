@@ -22,7 +22,15 @@ LARGE_POPULATION = 15_000
 # A town is a suburb if a town with this many times its population lies within this distance.
 SUBURB_FACTOR = 3
 SUBURB_KM = 30
-LONELY_KM = 60  # A small town is kept if no kept town lies within this distance.
+LONELY_KM = 150  # A small town is kept if no kept town lies within this distance.
+# These islands are far from the rest of their countries, so they are named instead. GeoNames' time zones identify them.
+ISLANDS = {
+    "Atlantic/Azores": "Azores",
+    "Atlantic/Canary": "Canary Islands",
+    "Atlantic/Madeira": "Madeira",
+    "Pacific/Easter": "Easter Island",
+    "Pacific/Galapagos": "Galápagos",
+}
 
 
 def main() -> None:
@@ -51,7 +59,8 @@ def main() -> None:
     lines = []
     for town in sorted((towns[index] for index in np.flatnonzero(kept)), key=lambda town: town["latitude"]):
         region = states[town["admin1code"]] if town["countrycode"] == "US" else countries[town["countrycode"]]
-        lines.append(f"{town['latitude']:.2f}\t{town['longitude']:.2f}\t{town['name']}\t{region['name'].strip()}\n")
+        region_name = ISLANDS.get(town["timezone"], region["name"].strip())
+        lines.append(f"{town['latitude']:.2f}\t{town['longitude']:.2f}\t{town['name']}\t{region_name}\n")
     TARGET.write_bytes(gzip.compress("".join(lines).encode(), mtime=0))
     print(f"{len(lines)} towns, {TARGET.stat().st_size} bytes")
 

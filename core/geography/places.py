@@ -19,7 +19,7 @@ class Place(NamedTuple):
     name: str
     lat: float
     lon: float
-    region: str = ""  # A town's country, or its state in the USA.
+    region: str = ""  # A town's country, its state in the USA, or its group of remote islands.
 
     @property
     def full_name(self) -> str:

@@ -3,6 +3,9 @@
 A *moment* is one tropical or subtropical fix that has a wind. The distance between two moments combines the straight
 line between their positions with the days between their dates in the year. Each of the NEIGHBOURS nearest references
 is represented by its nearest moment, and the *excess* is the storm's wind minus the RANK-th highest of their winds.
+
+Winds are reported in steps of 5 kt, so many storms tie, and ties would leave a part of the judge's budget unused. A
+tiny multiple of the storm's wind minus the neighbours' mean wind is therefore added to each excess.
 """
 
 from math import sqrt
@@ -20,6 +23,7 @@ from .winds import hourly_fixes
 NEIGHBOURS = 30
 RANK = 3  # The third highest of 30 is about their 90th percentile.
 _KM_PER_DAY = 40.0  # One day of the year counts as this many km.
+_TIE_WEIGHT = 1e-4  # This is so small that rounding an excess to a tenth of a kt removes the part that breaks ties.
 _DAYS_PER_YEAR = 365.2425
 _YEAR_KM = _KM_PER_DAY * _DAYS_PER_YEAR
 
@@ -78,10 +82,15 @@ def _excesses(ours: Floats, theirs: Floats, spans: Indices) -> Floats:
                 offer_value(nearest, distances[reference])
         radius = nearest[-1]
         negated_highest = np.full(RANK, np.inf)
+        total = 0.0
+        count = 0
         for reference in range(len(spans)):
             if distances[reference] <= radius:
                 offer_value(negated_highest, -winds[reference])
-        excesses[k] = round(ours[k, WIND] + negated_highest[-1], 1)
+                total += winds[reference]
+                count += 1
+        tie_breaker = round(ours[k, WIND] - total / count, 2) * _TIE_WEIGHT
+        excesses[k] = round(ours[k, WIND] + negated_highest[-1], 1) + tie_breaker
     return excesses
 
 

@@ -139,7 +139,7 @@ def storms(title: str = "Storms", since: str = "14d", step: str | None = None) -
     findings = (
         f"max by (group, id, finding) (stormdepth_curve_finding{{{GROUP}}}) * on (group, id) group_left (name) {NAMES}"
     )
-    standing = prometheus.Dataquery().ref_id("A").expr(findings).instant().format(PromQueryFormat.TABLE)
+    open_findings = prometheus.Dataquery().ref_id("A").expr(findings).instant().format(PromQueryFormat.TABLE)
     panels = [
         figure("Live", f"sum(stormdepth_live_curves{{{GROUP}}})"),
         figure("Alerting", f"count(stormdepth_curve_alerting{{{GROUP}}} > 0 {AWAKE}) or vector(0)"),
@@ -148,7 +148,7 @@ def storms(title: str = "Storms", since: str = "14d", step: str | None = None) -
         live,
         transformed(route, "joinByField", {"byField": "Time", "mode": "inner"}),
         transformed(
-            panel(table, "Findings", 12).with_target(standing).no_value("None"),
+            panel(table, "Findings", 12).with_target(open_findings).no_value("None"),
             "organize",
             {
                 "excludeByName": {"Time": True, "Value": True},

@@ -3,6 +3,8 @@
 groups:
   # These alerts carry only the group, the id and the finding. A storm that is renamed, or that moves to another
   # daemon, is then still the same alert. Its name and its link are looked up for the annotations.
+  # No alert starts while its curve has low priority. An alert that has started goes on whatever the priority is,
+  # because Alertmanager would notify again if the alert ended and came back.
   - name: stormdepth-curves
     rules:
       - alert: StormdepthUnusualCurve
@@ -10,8 +12,11 @@ groups:
         expr: >-
           max by (group, id) (stormdepth_curve_alerting) == 1
           unless on (group, id) (
-            stormdepth_curve_finding{finding=~"motion|intensity|outlook"}
-            unless on (group, id) stormdepth_curve_finding{finding!~"motion|intensity|outlook"}
+            stormdepth_curve_finding{finding=~"motion|intensity|outlook|stall|strength"}
+            unless on (group, id) stormdepth_curve_finding{finding!~"motion|intensity|outlook|stall|strength"}
+          )
+          unless on (group, id) (
+            stormdepth_curve_priority == 1 unless on (group, id) last_over_time(ALERTS{alertname="StormdepthUnusualCurve"}[10m])
           )
         keep_firing_for: 10m # through a restart
         labels:
@@ -28,7 +33,11 @@ groups:
           runbook: docs/runbook.md#stormdepthunusualcurve
 
       - alert: StormdepthOutlier
-        expr: max by (group, id) (stormdepth_curve_alerting) == 2
+        expr: >-
+          max by (group, id) (stormdepth_curve_alerting) == 2
+          unless on (group, id) (
+            stormdepth_curve_priority == 1 unless on (group, id) last_over_time(ALERTS{alertname="StormdepthOutlier"}[10m])
+          )
         keep_firing_for: 10m
         labels:
           severity: critical
@@ -41,7 +50,11 @@ groups:
           runbook: docs/runbook.md#stormdepthoutlier
 
       - alert: StormdepthUnusualMotion
-        expr: max by (group, id, finding) (stormdepth_curve_finding{finding="motion"})
+        expr: >-
+          max by (group, id, finding) (stormdepth_curve_finding{finding="motion"})
+          unless on (group, id) (
+            stormdepth_curve_priority == 1 unless on (group, id) last_over_time(ALERTS{alertname="StormdepthUnusualMotion"}[10m])
+          )
         keep_firing_for: 10m
         labels:
           severity: warning
@@ -54,7 +67,11 @@ groups:
           runbook: docs/runbook.md#stormdepthunusualmotion
 
       - alert: StormdepthRapidIntensification
-        expr: max by (group, id, finding) (stormdepth_curve_finding{finding="intensity"})
+        expr: >-
+          max by (group, id, finding) (stormdepth_curve_finding{finding="intensity"})
+          unless on (group, id) (
+            stormdepth_curve_priority == 1 unless on (group, id) last_over_time(ALERTS{alertname="StormdepthRapidIntensification"}[10m])
+          )
         keep_firing_for: 10m
         labels:
           severity: warning
@@ -67,7 +84,11 @@ groups:
           runbook: docs/runbook.md#stormdepthrapidintensification
 
       - alert: StormdepthOutlook
-        expr: max by (group, id, finding) (stormdepth_curve_finding{finding="outlook"})
+        expr: >-
+          max by (group, id, finding) (stormdepth_curve_finding{finding="outlook"})
+          unless on (group, id) (
+            stormdepth_curve_priority == 1 unless on (group, id) last_over_time(ALERTS{alertname="StormdepthOutlook"}[10m])
+          )
         keep_firing_for: 10m
         labels:
           severity: info
@@ -78,6 +99,57 @@ groups:
           description: It has not been observed. The official forecast, or half of an ensemble, would be rare in group {{ $labels.group }}.
           link: *link
           runbook: docs/runbook.md#stormdepthoutlook
+
+      - alert: StormdepthStall
+        expr: >-
+          max by (group, id, finding) (stormdepth_curve_finding{finding="stall"})
+          unless on (group, id) (
+            stormdepth_curve_priority == 1 unless on (group, id) last_over_time(ALERTS{alertname="StormdepthStall"}[10m])
+          )
+        keep_firing_for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{ with printf "stormdepth_curve_info{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "name" }}{{ end }}
+            ({{ $labels.id }}) has stalled
+          description: Few references in group {{ $labels.group }} ever stayed near one place for as long with such winds.
+          link: *link
+          runbook: docs/runbook.md#stormdepthstall
+
+      - alert: StormdepthUnusualStrength
+        expr: >-
+          max by (group, id, finding) (stormdepth_curve_finding{finding="strength"})
+          unless on (group, id) (
+            stormdepth_curve_priority == 1 unless on (group, id) last_over_time(ALERTS{alertname="StormdepthUnusualStrength"}[10m])
+          )
+        keep_firing_for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{ with printf "stormdepth_curve_info{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "name" }}{{ end }}
+            ({{ $labels.id }}) is unusually strong for its place and date
+          description: Few references in group {{ $labels.group }} ever stood out as much from the storms of their place and date.
+          link: *link
+          runbook: docs/runbook.md#stormdepthunusualstrength
+
+      # This lasts for two days after the priority was last high, so that a storm that skirts a coast pages only once.
+      - alert: StormdepthHighPriority
+        expr: >-
+          max by (group, id) (max_over_time(stormdepth_curve_priority[2d])) == 3
+          and on (group, id) stormdepth_curve_alerting > 0
+        keep_firing_for: 10m
+        labels:
+          severity: critical
+          priority: high
+        annotations:
+          summary: >-
+            {{ with printf "stormdepth_curve_info{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "name" }}{{ end }}
+            ({{ $labels.id }}) has high priority
+          description: It is doing something rare, and is or will be near land as a hurricane, or near one of your places.
+          link: *link
+          runbook: docs/runbook.md#stormdepthhighpriority
 
   - name: stormdepth-references
     rules:

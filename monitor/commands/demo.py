@@ -16,6 +16,7 @@ from stormdepth.connectors.readers import read_source
 from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.connectors.transport import Batch
 from stormdepth.core.times import to_datetime, to_seconds
+from stormdepth.monitor.page import facts
 from stormdepth.monitor.page.server import serve
 from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.runtime.daemon import Daemon
@@ -29,9 +30,9 @@ from stormdepth.monitor.terminal.tally import Tally
 
 log = logging.getLogger("stormdepth")
 
-FIRST_LIVE_SEASON = 2012  # The storms of earlier seasons are the history.
-# The replay stops at a moment with several storms at sea, so that the page has live storms to show.
-STOPS_AT = "2023-09-06T12:00:00Z"
+FIRST_LIVE_SEASON = 2019  # The storms of earlier seasons are the history. The first alerts are then Dorian's.
+# The replay stops while Milton is at its strongest, and is forecast to reach Florida.
+STOPS_AT = "2024-10-07T18:00:00Z"
 
 
 def _bundled(name: str) -> Source:
@@ -93,6 +94,9 @@ def _keep_serving(daemon: Daemon, url: str) -> None:
     health.note = f"The demo has paused on {moment.day} {moment:%B %Y}, with storms at sea"
     log.info("%s. Ctrl-C ends it.", health.note)
     log.info("The map is at %s and the metrics at %smetrics", url, url)
+    for view in daemon.snapshots.groups():
+        for entry in facts.live_curves(view)[:1]:
+            log.info("The most urgent storm is at %s%s", url, facts.curve_url(view.name, entry.curve.id))
     while not daemon.stop.wait(1):
         health.beat("main")
 

@@ -55,7 +55,7 @@ def storm_map(storm: Highlight, features: Sequence[Feature]) -> Canvas:
 
     canvas.marker(track[-1], storm.style, title=storm.label)
     if storm.curve.dated and len(track) > 1:
-        first_day = words.day(storm.curve.time(storm.curve.samples.times[0]))
+        first_day = words.day(storm.curve.time(storm.curve.samples.times[0]), year=False)
         canvas.label(track[0], first_day, "date", prefer_left=track[0, 0] < last_longitude)
     return canvas
 

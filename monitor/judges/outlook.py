@@ -247,4 +247,4 @@ class OutlookJudge(Judge):
         if official is None or not self._is_unusual(outlook):
             return Claim("may move unusually", [f"{outlook.odd} of {outlook.members} ensemble members do"])
         what = f"is forecast to {'complete' if official.is_half_observed else 'make'} {official.words}"
-        return Claim(f"{what} by {words.day(outlook.end)}", self.context.describe_rarity(official.rank))
+        return Claim(f"{what} by {words.day(outlook.end)}", self.context.describe_rarity(official.rank), brief=what)

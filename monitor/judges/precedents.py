@@ -76,10 +76,10 @@ class PrecedentSearch(Contributor):
 
 def _describe_fates(found: precedents.Precedents) -> str:
     def by_lead(counts: list[int]) -> str:
-        return words.listing([str(count) for count in counts]) if any(counts) else "none"
+        return "/".join(map(str, counts)) if any(counts) else "none"
 
     return (
-        f"After {words.listing(_LEAD_HOURS)} hours, {by_lead(found.died)} had died, "
+        f"Within {'/'.join(_LEAD_HOURS)} hours, {by_lead(found.died)} had died or ceased to be tropical, "
         f"and {by_lead(found.landed)} had reached land."
     )
 

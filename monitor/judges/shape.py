@@ -269,7 +269,7 @@ class ShapeJudge(Judge):
         noun = references.split()[-1]
         if is_outlier and p_value > _COMMON_P_VALUE and share != "all":
             return Claim(what, [f"it is far from most of {references}", f"unlike most {noun}"])
-        return Claim(what, [f"stranger than {share} of {references}", f"stranger than {share} of the {noun}"])
+        return Claim(what, [f"stranger than {share} of {references}", f"stranger than {share} of other {noun}"])
 
     def _explain_rarity(self, curve: Curve, p_value: float, outlying: Depths) -> list[str]:
         """Say how rare a curve is. `outlying` holds the depths that are below their whiskers."""

@@ -95,7 +95,7 @@ class StrengthJudge(WindJudge):
         rows, knots = self._excesses(curve)
         times = rows[:, TIME]
         indices = np.arange(len(times))
-        run_starts = np.maximum.accumulate(np.where(knots > 0, 0, indices + 1))
+        run_starts = np.maximum.accumulate(np.where(knots.round(1) > 0, 0, indices + 1))
         return Series(times[np.minimum(run_starts, indices)], times, knots)
 
     def _excesses(self, curve: Curve) -> _Excesses:
@@ -111,7 +111,7 @@ class StrengthJudge(WindJudge):
 
     def report(self, curve: Curve, greatest: Event, now: float | None) -> Strength:
         start, end, excess, rank = greatest
-        return Strength(rank.p_value, curve.time(start), curve.time(end), excess, now)
+        return Strength(rank.p_value, curve.time(start), curve.time(end), round(excess, 1), now)
 
     def describe(self, curve: Curve, event: Event, is_over: bool) -> tuple[str, Claim]:
         (wind,) = winds_at(curve, np.array([event.end]))
@@ -125,5 +125,6 @@ class StrengthJudge(WindJudge):
         )
         rarities = self.context.describe_rarity(event.rank)
         if is_over:
-            return summary, Claim(f"had a rare {wind:.0f} kt for the place and date", rarities, (event.end, event.end))
-        return summary, Claim(f"is unusually strong there for {to_datetime(event.end):%B}, at {wind:.0f} kt", rarities)
+            return summary, Claim(f"was unusually strong ({wind:.0f} kt)", rarities, (event.end, event.end))
+        what = f"is unusually strong there for {to_datetime(event.end):%B}"
+        return summary, Claim(f"{what} ({wind:.0f} kt)", rarities, brief=what)

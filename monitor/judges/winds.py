@@ -116,7 +116,7 @@ class WindJudge(Judge):
         return JudgeResult(UNUSUAL, summary, p_value=p_value, now=now, fields=fields, current=is_current, claim=claim)
 
     def _is_unusual(self, event: Event) -> bool:
-        return event.rank.p_value <= self.budget and event.value > 0
+        return event.rank.p_value <= self.budget and round(event.value, 1) > 0
 
     def describe_rank(self, curve: Curve, rank: Rank) -> str:
         """Return words such as "only 3 of the last 300 Atlantic storms"."""
@@ -179,14 +179,14 @@ class RecordJudge(WindJudge):
         is_complete = all(later - earlier <= _LONGEST_BREAK for earlier, later in pairwise(years))
         plural = words.plural(self.context.name, self.context.geometry, storms=True)
         period = f"since {years[0]}" if is_complete else "that were loaded"
-        rank = f"rank {record.rank:,} of {record.of:,}"
-        sentence = f"It has {rank} among the storms {period}"
+        sentence = f"Among all {record.of:,} storms {period}, it ranks {words.ordinal(record.rank)}"
+        rank = words.rarest(record.rank, record.of)
         rarities = [f"{rank} storms {period}", f"{rank} storms", rank]
         if is_complete:
             rarities[:0] = [words.matched_by(record.rank - 1, f"{noun} {period}") for noun in (plural, "storms")]
         if last := record.last:
             time = to_datetime(words.seconds_of(last.time))
             sentence += f", and the last to match it was {last.name or last.id} in {time:%B %Y}"
-            if is_complete and year - time.year >= _LONG_AGO:
-                rarities[:0] = [f"last matched by {last.name} in {time.year}"] if last.name else []
+            if is_complete and last.name and year - time.year >= _LONG_AGO:
+                rarities.insert(0, f"last matched by {last.name} in {time.year}")
         return f"{sentence}.", rarities

@@ -60,6 +60,7 @@ def curve_summary(entry: Entry) -> Facts:
     return curve_identity(entry) | {
         "episode": EPISODE_NAMES[entry.record.episode.level],
         "findings": entry.record.episode.open_findings,
+        "priority": entry.priority,
         "position": last_position(entry),
         "score": entry.score,
     }

@@ -16,6 +16,7 @@ from stormdepth.monitor.drawing.highlights import Highlight
 from stormdepth.monitor.judges.reporting import JUDGE_OF, describe_findings, judge_scores
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.views import Entry
+from stormdepth.monitor.words import briefing
 
 from . import facts
 
@@ -73,6 +74,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters |= {
         "when": words.when,
+        "briefing_lines": briefing.split,
         "percent": words.percent,
         "wall_clock": lambda seconds: words.when(to_iso(round(seconds))),
     }

@@ -43,13 +43,13 @@ def nearest_place(own: tuple[Place, ...], lat: float, lon: float) -> Offset:
 
 
 def _threat(positions: Floats, was_hurricane: NDArray[np.bool_], own: tuple[Place, ...]) -> str:
-    """Name what a storm threatens at any of these positions, or return "" if it threatens nothing."""
+    """Say what a storm threatens at any of these positions, or return "" if it threatens nothing."""
     if own and len(positions):
         offset = min((_own_places(own).nearest(*position) for position in positions.tolist()), key=lambda o: o.km)
         if offset.km <= NEAR_KM:
             return f"within {NEAR_KM} km of {offset.place.name}"
     if (kilometres_to_land(positions[was_hurricane], NEAR_KM) <= NEAR_KM).any():
-        return f"within {NEAR_KM} km of land, with hurricane-force winds within the preceding {_HURRICANE_HOURS} hours"
+        return f"within {NEAR_KM} km of land, with hurricane-force winds then or in the {_HURRICANE_HOURS} hours before"
     return ""
 
 
@@ -95,7 +95,7 @@ def urgency(curve: Curve, is_current: bool, own: tuple[Place, ...]) -> Urgency:
     if not is_cyclone(curve):
         return Urgency("normal" if is_current else "low")
     if not is_current:
-        return Urgency("low", f"no test has been within its budget in the last {CURRENT_HOURS} hours")
+        return Urgency("low", f"nothing about it has been rare in the last {CURRENT_HOURS} hours")
     if not curve.tropical[-1]:
         return Urgency("low", "it is not tropical or subtropical")
     times = curve.samples.times
@@ -108,7 +108,7 @@ def urgency(curve: Curve, is_current: bool, own: tuple[Place, ...]) -> Urgency:
     last_hurricane = times[winds >= HURRICANE_KNOTS].max(initial=-np.inf)
     was_hurricane = times[-1:] - last_hurricane <= _HURRICANE_HOURS * HOUR
     if threat := _threat(curve.samples.values[-1:], was_hurricane, own):
-        return Urgency("high", f"it is {threat}")
+        return Urgency("high", f"its last fix is {threat}")
     if threat := _forecast_threat(curve, last_hurricane, own):
         return Urgency("high", f"the official forecast brings it {threat}")
     if was_hurricane:

@@ -34,7 +34,7 @@ def _score_tracks_and_functions() -> None:
     count = NEIGHBOURS + 2
     scorer = Scorer(Settings(Rules(window=count, min_samples=2)), {})
     times = [to_iso(step * STEP) for step in range(15)]
-    fields = {"group": "tracks", "times": times, "channels": write_attributes({"wind": [30] * len(times)})}
+    fields = {"group": "tracks", "times": times, "channels": write_attributes({"wind": [70] * len(times)})}
     for number in range(count):
         fixes = [(step * step * number / 999, step) for step in range(len(times))]
         _score(scorer, to_message(Track, fixes, id=number, final=number < count - 1, **fields))

@@ -37,6 +37,10 @@ class Budget(NamedTuple):
     value: float
     option: str  # For error messages, as in "motion-budget" or "judge-budget motion".
 
+    def __str__(self) -> str:
+        """Return the option as it would be typed."""
+        return f"--{self.option}{'=' if ' ' in self.option else ' '}{self.value:g}"
+
 
 @dataclass(frozen=True)
 class RuleOptions:

@@ -70,11 +70,7 @@ def _warn_of_judges_turned_off(options: RuleOptions, rules: Rules, where: str) -
     followers = [judge for judge in off if judge.finding not in options.budgets]
     if not followers:
         return
-    zeros = [
-        f"--{budget.option}{'=' if ' ' in budget.option else ' '}0"
-        for budget in options.budgets.values()
-        if not budget.value
-    ]
+    zeros = [str(budget) for budget in options.budgets.values() if not budget.value]
     if len(off) == len(JUDGES):
         effect = f"every judge is off ({', '.join(judge.finding for judge in off)})"
         effect += "" if rules.alert_on == "none" else ", and only the whisker can flag a curve"

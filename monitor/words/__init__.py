@@ -63,10 +63,10 @@ def when(time: Time | None) -> str:
     return f"{day(time)} {to_datetime(to_seconds(time)):%H:%M} UTC"
 
 
-def day(time: Time | None) -> str:
+def day(time: Time | None, year: bool = True) -> str:
     """Return a date as in "3 Sep 2019"."""
     moment = to_datetime(to_seconds(str(time)))
-    return f"{moment.day} {moment:%b} {moment.year}"
+    return f"{moment.day} {moment:%b} {moment.year}" if year else f"{moment.day} {moment:%b}"
 
 
 def days(start: float, end: float) -> str:
@@ -121,6 +121,22 @@ def share_less_rare(p_value: float, others: int) -> str:
 def p_value(value: float) -> str:
     """Return a p-value as in "p = 0.0033"."""
     return f"p = {value:.2g}"
+
+
+def ordinal(number: int) -> str:
+    """Return a number as in "1st", "12th" or "1,023rd"."""
+    last_digit = 0 if number % 100 in (11, 12, 13) else number % 10
+    suffix = {1: "st", 2: "nd", 3: "rd"}.get(last_digit, "th")
+    return f"{number:,}{suffix}"
+
+
+def rarest(rank: int, count: int) -> str:
+    """Return a rank in a few words.
+
+    >>> [rarest(rank, 301) for rank in (1, 2, 11)]
+    ['the rarest of 301', '2nd rarest of 301', '11th rarest of 301']
+    """
+    return f"{'the' if rank == 1 else ordinal(rank)} rarest of {count:,}"
 
 
 def matched_by(count: int, storms: str) -> str:

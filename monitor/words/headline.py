@@ -1,6 +1,7 @@
 """The headline: one sentence that says who, what, where and how rare, and that fits on a phone's screen."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from stormdepth.core.geography.places import Offset
@@ -18,19 +19,34 @@ class Claim(NamedTuple):
     rarities: Sequence[str] = ()  # Ways to say how rare that is, the best first, as in "last matched by Mitch in 1998".
     # For an event of a dated curve that is over, its start and its end in seconds since 1970.
     over: tuple[float, float] | None = None
+    brief: str = ""  # A shorter form of `what`, for a headline that would otherwise lose the storm's kind.
 
 
-def _clauses(curve: Curve, claim: Claim, where: str) -> Iterator[str]:
-    """Yield ways to say who did what, where and when, from the fullest on."""
+def _clause(curve: Curve, kind: str, claim: Claim, where: str) -> str:
+    """Say who did what, where and when. `kind` is a word such as "Hurricane", and it and `where` may be empty."""
     name = curve.name or curve.id
     what = f"{claim.what} on {days(*claim.over)}" if claim.over else claim.what
+    if curve.final and not claim.over:
+        return f"{title(curve)} {what}"
+    if not where:
+        return f"{kind} {name} {what}"
     if curve.final:
-        yield f"{name} {what}, {where}" if where and claim.over else f"{name if claim.over else title(curve)} {what}"
-        return
-    if where:
-        where = f", now {where}," if claim.over else f", {where},"
-    for subject in [f"{kind} {name}" for kind in storms.kinds(curve)] or [name]:
-        yield f"{subject}{where} {what}"
+        return f"{name} {what}, {where}"
+    return f"{kind} {name}, {'now ' if claim.over else ''}{where}, {what}"
+
+
+def _sentences(curve: Curve, claim: Claim, offset: Offset | None, endings: Sequence[str]) -> Iterator[str]:
+    """Yield the possible headlines, from the best on.
+
+    The category is the first detail to go, then the longer ways to say how rare the finding is, then the longer form of
+    the claim, and then the storm's kind. The place's country goes late, because many towns share their names.
+    """
+    kinds = [] if curve.final else storms.kinds(curve)
+    places = [storms.whereabouts(offset), storms.whereabouts(offset, with_region=False)] if offset else []
+    claims = [claim, claim._replace(what=claim.brief)] if claim.brief else [claim]
+    for where, these_kinds in product([*places, ""], [kinds, [""]]):
+        for form, ending, kind in product(claims, endings, these_kinds):
+            yield " ".join(f"{_clause(curve, kind, form, where)}{ending}".split())  # A name may hold a line break.
 
 
 def headline(curve: Curve, claim: Claim, offset: Offset | None) -> str:
@@ -45,15 +61,10 @@ def headline(curve: Curve, claim: Claim, offset: Offset | None) -> str:
     offset : Offset or None
         For a live storm, where it is now. For a storm that has ended, where the event happened.
     """
-    places = [storms.whereabouts(offset), storms.whereabouts(offset, with_region=False), ""] if offset else [""]
     endings = [f"; {rarity}." for rarity in claim.rarities] or ["."]
-    sentence = ""
-    for where in places:
-        for ending in endings:
-            for clause in _clauses(curve, claim, where):
-                sentence = " ".join(f"{clause}{ending}".split())  # A name may hold a line break.
-                if len(sentence) <= LONGEST:
-                    return sentence
+    for sentence in _sentences(curve, claim, offset, endings):
+        if len(sentence) <= LONGEST:
+            return sentence
     # Only a name can be this long, whether the curve's or a variable's. The longer parts of the sentence are cut short.
     subject = _shortened(curve.name or curve.id, LONGEST // 3)
     return _shortened(f"{subject} {claim.what}", LONGEST - len(endings[-1])) + endings[-1]
