@@ -91,7 +91,9 @@ print(json.dumps(facts))
 
 @pytest.mark.process
 def test_the_demo_works_from_a_wheel_outside_the_checkout(installed, tmp_path):
-    assert "Nadine" in run(installed, "demo", "--exit", "--listen", "127.0.0.1:0", cwd=tmp_path)
+    assert "Hurricane Dorian, near Lucaya, Bahamas" in run(
+        installed, "demo", "--exit", "--listen", "127.0.0.1:0", cwd=tmp_path
+    )
 
 
 def test_the_readmes_commands_work_from_a_wheel(installed, programs, broker, topic, data, atlantic, tmp_path):

@@ -148,11 +148,10 @@ class OutlookJudge(Judge):
                 until=float(official.points[-1, TIME]) if official and by_official else note.until,
             )
         cleared = not has_finding and self._is_clearly_ordinary(curve, forecast, outlook, note)
-        sentences = (
-            self._describe_official(curve, forecast, official, outlook),
-            self._describe_ensemble(outlook),
-            self._describe_outcome(curve, note, "the forecast has turned ordinary" if cleared else ""),
-        )
+        sentences = [self._describe_official(curve, forecast, official, outlook), self._describe_ensemble(outlook)]
+        if by_members and not by_official:  # What is unusual comes first.
+            sentences.reverse()
+        sentences.append(self._describe_outcome(curve, note, "the forecast has turned ordinary" if cleared else ""))
         return JudgeResult(
             level=UNUSUAL if has_finding else 0,
             summary=" ".join(filter(None, sentences)),

@@ -1,10 +1,13 @@
+from datetime import timedelta
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import naive
-from support.curves import path, with_loop
+from support.curves import START, path, track, with_loop
 
+from stormdepth.connectors.messages.codec import decode, encode
 from stormdepth.core.geometry import Samples
 from stormdepth.core.kernel import alignment, srvf
 from stormdepth.core.storms import precedents
@@ -76,6 +79,8 @@ WEST = np.column_stack([np.full(13, 15.0), -40 - np.arange(13.0)])
         (WEST, None),
         (path(np.random.default_rng(0), 13), None),  # it recurves
         (with_loop(WEST[:5], 2), "loop"),
+        (with_loop(WEST[:8], 7)[:13], None),  # the loop is not yet closed
+        ([*WEST[:11], *(np.add(WEST[8:10][::-1], [0.2, 0]))], None),  # it has not yet come far back
         ([*WEST[:7], *(np.add(WEST[:6][::-1], [0.2, 0]))], "hairpin"),
         ([*WEST[:6], *(WEST[6] + 0.1 * np.array([[0, 0], [1, 0], [0, 1], [0, 0], [1, 1], [0, 0], [1, 0]]))], "stall"),
         (WEST - np.outer(np.arange(13), [0.5, 0]), "equatorward"),
@@ -84,7 +89,8 @@ WEST = np.column_stack([np.full(13, 15.0), -40 - np.arange(13.0)])
     ],
 )
 def test_manoeuvres_have_their_names(fixes, name, mirror):
-    assert manoeuvre(regular_path(samples(np.array(fixes) * mirror))) == name
+    whole = regular_path(samples(np.array(fixes) * mirror))
+    assert manoeuvre(whole, 0, len(whole) - 1) == name
 
 
 def test_a_stall_is_as_long_as_the_storm_has_stayed():
@@ -95,22 +101,47 @@ def test_a_stall_is_as_long_as_the_storm_has_stayed():
     ]
 
 
+WESTWARD = np.column_stack([np.full(20, 20.0), -50 - np.arange(20.0)])
+
+
+def storm(key, fixes, day=0, tropical=20, wind=None):
+    stage = (["tropical"] * tropical + ["other"] * 20)[: len(fixes)]
+    channels = {"stage": stage, "wind": wind and [*wind, *wind[-1:] * 20][: len(fixes)]}
+    return decode(encode(track(key, fixes, START + timedelta(days=day), channels=channels)))
+
+
+def precedents_of(live, references):
+    bank = SubtrackIndex(precedents.SEGMENTS)
+    for reference in references:
+        bank.add(reference.id, precedents.moments(reference))
+    return precedents.precedents(bank, live, recent_path(live.samples))
+
+
 def test_precedents_are_the_like_storms_and_tell_what_those_did():
-    bank, step = SubtrackIndex(precedents.SEGMENTS), np.arange(20.0)
-    west = np.column_stack([np.full(20, 20.0), -50 - step])
-    recurving = np.vstack([west[:7], west[6] + np.outer(step[1:14], [1, 1])])
-
-    def add(key, fixes, day=0, tropical=20):
-        track = samples(fixes, 24 * day + 6 * step[: len(fixes)])
-        bank.add(key, precedents.moments(regular_path(track), step < tropical))
-
+    recurving = np.vstack([WESTWARD[:7], WESTWARD[6] + np.outer(np.arange(1, 14), [1, 1])])
+    references = []
     for number in range(10):
-        add(f"eastbound-{number}", west[::-1])
-        add(f"out-of-season-{number}", west, day=180)
+        references.append(storm(f"eastbound-{number}", WESTWARD[::-1]))
+        references.append(storm(f"out-of-season-{number}", WESTWARD, day=180))
     for number in range(5):
-        add(f"recurved-{number}", recurving, day=365 * number, tropical=15 if number else 20)
-        add(f"ended-{number}", west[:6], day=365 * number)
-    found = precedents.precedents(bank, recent_path(samples(west[:5])), "live")
+        references.append(storm(f"recurved-{number}", recurving, day=365 * number, tropical=15 if number else 20))
+        references.append(storm(f"ended-{number}", WESTWARD[:6], day=365 * number))
+    found = precedents_of(storm("live", WESTWARD[:5]), references)
     assert sorted(key.partition("-")[0] for key in found.keys) == ["ended"] * 5 + ["recurved"] * 5
-    assert (found.recurved, found.died) == (5, 9)
+    assert (found.recurved, found.died, found.landed) == (5, [5, 5, 9], [0, 0, 0])
     assert 9 * 111 < found.mean_moves()[2, 1] < 12.1 * 111  # of the five that lasted
+
+
+def test_precedents_match_in_wind_and_in_its_change():
+    winds = {"rising": [60, 70, 80, 100, 120], "steady": [120], "windless": None, "weak": [25]}
+    references = [storm(key, WESTWARD[:5], wind=wind) for key, wind in winds.items()]
+    found = precedents_of(storm("live", WESTWARD[:5], wind=winds["rising"]), references)
+    assert found.keys == ["rising", "windless", "steady", "weak"]
+
+
+def test_a_storm_that_was_far_away_is_no_precedent_and_landfalls_are_counted():
+    toward_florida = WESTWARD + np.array([8, -21])  # Its twelfth fix is over Florida.
+    references = [storm("near", toward_florida), storm("far", WESTWARD[:6])]
+    found = precedents_of(storm("live", toward_florida[:5]), references)
+    assert (found.keys, found.landed) == (["near"], [0, 1, 1])
+    assert precedents_of(storm("live", toward_florida[:5]), references[1:]) is None

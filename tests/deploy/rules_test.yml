@@ -91,6 +91,60 @@ tests:
               link: http://d:1/curve?group=NA&id=a
               runbook: docs/runbook.md#stormdepthunusualcurve
 
+  - name: priority is low, then normal, then low again, then high for a moment, and the episode then ends
+    interval: 1m
+    input_series:
+      - {series: 'stormdepth_curve_priority{group="NA", id="a", instance="d:1"}', values: "1x9 2x4 1x29 3x1 2x40 stale"}
+      - {series: 'stormdepth_curve_alerting{group="NA", id="a", instance="d:1"}', values: "1x87 0x40"}
+      - {series: 'stormdepth_curve_finding{group="NA", id="a", finding="stall", instance="d:1"}', values: "1x87 stale"}
+      - {series: 'stormdepth_curve_finding{group="NA", id="a", finding="strength", instance="d:1"}', values: "_x20 1x67 stale"}
+      - {series: 'stormdepth_curve_info{group="NA", id="a", name="Don", instance="d:1"}', values: "1x120"}
+      # A remnant with every other finding.
+      - {series: 'stormdepth_curve_priority{group="NA", id="b"}', values: "1x60"}
+      - {series: 'stormdepth_curve_alerting{group="NA", id="b"}', values: "1x20 2x40"}
+      - {series: 'stormdepth_curve_finding{group="NA", id="b", finding="shape"}', values: "1x60"}
+      - {series: 'stormdepth_curve_finding{group="NA", id="b", finding="motion"}', values: "1x60"}
+      - {series: 'stormdepth_curve_finding{group="NA", id="b", finding="intensity"}', values: "1x60"}
+      - {series: 'stormdepth_curve_finding{group="NA", id="b", finding="outlook"}', values: "1x60"}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: StormdepthStall}
+      - {eval_time: 12m, alertname: StormdepthUnusualCurve}
+      - {eval_time: 40m, alertname: StormdepthOutlier}
+      - {eval_time: 40m, alertname: StormdepthUnusualMotion}
+      - {eval_time: 40m, alertname: StormdepthRapidIntensification}
+      - {eval_time: 40m, alertname: StormdepthOutlook}
+      - {eval_time: 40m, alertname: StormdepthUnusualStrength}
+      - {eval_time: 40m, alertname: StormdepthHighPriority}
+      - eval_time: 40m
+        alertname: StormdepthStall
+        exp_alerts:
+          - exp_labels: {severity: warning, group: NA, id: a, finding: stall}
+            exp_annotations:
+              summary: Don (a) has stalled
+              description: Few references in group NA ever stayed near one place for as long with such winds.
+              link: http://d:1/curve?group=NA&id=a
+              runbook: docs/runbook.md#stormdepthstall
+      - eval_time: 50m
+        alertname: StormdepthUnusualStrength
+        exp_alerts:
+          - exp_labels: {severity: warning, group: NA, id: a, finding: strength}
+            exp_annotations:
+              summary: Don (a) is unusually strong for its place and date
+              description: Few references in group NA ever stood out as much from the storms of their place and date.
+              link: http://d:1/curve?group=NA&id=a
+              runbook: docs/runbook.md#stormdepthunusualstrength
+      - eval_time: 80m
+        alertname: StormdepthHighPriority
+        exp_alerts:
+          - exp_labels: {severity: critical, priority: high, group: NA, id: a}
+            exp_annotations:
+              summary: Don (a) has high priority
+              description: It is doing something rare, and is or will be near land as a hurricane, or near one of your places.
+              link: http://d:1/curve?group=NA&id=a
+              runbook: docs/runbook.md#stormdepthhighpriority
+      - {eval_time: 110m, alertname: StormdepthHighPriority}
+      - {eval_time: 110m, alertname: StormdepthStall}
+
   - name: references
     interval: 1m
     input_series:

@@ -20,6 +20,7 @@ from support.curves import (
 )
 from support.loops import Memory, run
 from support.processes import ask, cli, free_port, get, until
+from support.storms import OPEN_SEA, QUIET, hurricane, past_hurricanes, stage_at_end
 
 from stormdepth.connectors import limits
 from stormdepth.connectors.outputs import prometheus
@@ -32,7 +33,7 @@ def test_a_storm_notifies_once_for_each_finding_with_its_name_and_link_and_an_or
 ):
     on, port = ("--kafka", broker.address, "--topic", "stack"), free_port()
     past = write_lines(tmp_path / "past.jsonl", history(channels={"wind": [30] * 30}))
-    programs.daemon(*on, "--reference", past, port=port)
+    programs.daemon(*on, "--reference", past, "--judge-budget", "stall=0", "--judge-budget", "strength=0", port=port)
 
     def publish(*messages):
         cli("publish", *on, write_lines(tmp_path / "now.jsonl", messages))
@@ -42,7 +43,7 @@ def test_a_storm_notifies_once_for_each_finding_with_its_name_and_link_and_an_or
         until(lambda: len(stack.notified()) >= 2, "the first two findings")
         broker.send("stack", [odd_storm("AL052020", name="Edouard", final=False)])
         until(lambda: "Edouard" in get(stack.alerts)[1], "the new name to arrive")
-        rising = {"wind": [30] * 45 + [99] * 5}
+        rising = {"wind": [30] * 45 + [60] * 5}
         broker.send("stack", [odd_storm("AL052020", name="Edouard", final=False, channels=rising)])
         until(lambda: len(stack.notified()) >= 3, "the third")
         fay = cut(history()[5], 12, id="AL062020", name="Fay")
@@ -96,3 +97,41 @@ def test_a_storm_that_revives_notifies_once_and_mishaps_before_the_first_scrape_
         send(cut(storm, 46), odd_storm("later", final=False))
         until(lambda: ("StormdepthOutlier", "later") in notified(), "another storm, which a repeat would not trail")
     assert notified().count(("StormdepthOutlier", "odd")) == 1
+
+
+@pytest.mark.services
+def test_high_priority_pages_once_and_a_remnant_at_sea_notifies_nobody(programs):
+    port = free_port()
+    snapshots = Snapshots()
+    store = Memory([])
+    serve(f"127.0.0.1:{port}", snapshots)
+    snapshots.health.wait("start", None)
+
+    def send(*messages):
+        store.messages += messages
+        store.stop.clear()
+        run(store, snapshots, past_hurricanes(), **QUIET, judge_budgets={"stall": 0.04})
+
+    def notified():
+        return sorted(
+            (path, alert["labels"]["alertname"], alert["labels"].get("id")) for path, alert in stack.notified()
+        )
+
+    def priority_is(value):
+        return ask(stack.prometheus, "query", query=f'stormdepth_curve_priority{{id="coastal"}} == {value}')
+
+    coastal = hurricane("coastal", [50] * 20 + [90, 30, 90], pause=11)
+    send(stage_at_end(hurricane("remnant", pause=9, at=OPEN_SEA), "other"), cut(coastal, 20))
+    with alerting(programs, port) as stack:
+        until(notified, "the stall")
+        send(cut(coastal, 21))
+        until(lambda: len(notified()) == 2, "the page")
+        send(cut(coastal, 22))
+        until(lambda: priority_is(1), "the priority to fall")
+        send(coastal, hurricane("later", 50, pause=9))
+        until(lambda: "later" in str(notified()), "another storm, which a repeat would not trail")
+    assert notified() == [
+        ("/forecasters", "StormdepthStall", "coastal"),
+        ("/forecasters", "StormdepthStall", "later"),
+        ("/on-call", "StormdepthHighPriority", "coastal"),
+    ]

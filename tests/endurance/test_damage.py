@@ -486,10 +486,11 @@ def test_no_dated_track_channel_or_forecast_breaks_a_judge(long):
         if score:
             assert not re.search(r"\bnan\b", score.summary or "") or "Ignored" in score.summary, raw
             assert msgspec.json.decode(encode(score), type=Score) == score, raw
-            for name in ("motion", "intensity", "outlook"):
+            assert bool(score.findings) == bool(score.priority) == (0 < len(score.headline or "") <= 120), raw
+            for name in ("motion", "intensity", "outlook", "stall", "strength"):
                 result = getattr(score, name)
                 if result and result.p_value is not None:
                     assert 0 < result.p_value <= 1, raw
                     tally[name] += 1
-    assert min(tally[name] for name in ("motion", "intensity", "outlook")) > 0, tally
+    assert min(tally[name] for name in ("motion", "intensity", "outlook", "stall", "strength")) > 0, tally
     assert_a_restart_agrees(monitor, rules, season(1, seed=2)[0] | {"id": "last", "group": "basin-0"})

@@ -19,7 +19,7 @@ from stormdepth.connectors.storage.sqlite import Store
 from stormdepth.monitor.policy.settings import Rules, Settings
 
 QUICK = "--session-timeout", 2, "--window", 100
-FINDINGS = {"shape", "motion", "intensity", "outlook"}
+FINDINGS = {"shape", "motion", "intensity", "outlook", "stall", "strength"}
 NEVER = "--dormant-after", "never"
 
 
@@ -71,7 +71,7 @@ class Season:
             self.expected.send(*self.parts[-1])
         alerts = self.expected.alerts
         assert {finding for alert in alerts for finding in alert["findings"]} == FINDINGS
-        assert sum(alert["summary"] == "Its group was reset." for alert in alerts) >= self.reset_at
+        assert sum(alert["summary"] == "Note: Its group was reset." for alert in alerts) >= self.reset_at
 
     def with_kills(self, start, feed, reset):
         """Most kills fall within the moments that a part takes to score and commit, and the rest within a restore."""

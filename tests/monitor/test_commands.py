@@ -46,7 +46,7 @@ def test_a_live_replay_knows_nothing_of_the_future(tmp_path):
 def test_ongoing_against_history_and_the_warning_of_hindsight(past, tmp_path):
     today = write_lines(tmp_path / "today.jsonl", [odd_storm(name="Nadine")])
     done = cli("replay", "--reference", past, "--ongoing", "--alerts", today)
-    assert "Nadine (odd) is an outlier, as of 13 Aug 2020 06:00 UTC" in done.stdout
+    assert done.stdout.startswith("raised    Nadine, ") and "Its shape is an outlier" in done.stdout
     assert "hindsight" not in done.stderr
     assert "hindsight" in cli("replay", "--reference", today, past).stderr
     assert "hindsight" not in cli("replay", "--reference", today, "--reference-until", 2019, past).stderr
@@ -161,15 +161,16 @@ def test_scan_and_replay_agree_on_which_message_stands(tmp_path):
 def test_the_demo_speaks_in_words_and_keeps_serving(programs, page):
     demo = programs.daemon(command="demo")
     until(lambda: "The map is at" in demo.log, "the replay")
-    said = demo.out.replace("\n    ", " ")
-    assert re.search(r"Nadine .* is moving unusually, as of .* only \d+ of the last 300 Atlantic storms ever", said)
-    assert re.search(
-        r"Nadine .* is unusual, as of .* So far it is stranger than \d+% of the last 300 Atlantic storms", said
-    )
-    assert "is strengthening unusually fast" in said and "The official forecast of 1 Sep 06:00 UTC makes a" in said
-    assert "Season 2023" in demo.log and demo.url in demo.log
+    first, second = (alert.splitlines() for alert in demo.out.split("\n\n")[:2])
+    assert first[0].startswith("Hurricane Dorian, ") and "has stalled for" in second[0]
+    assert any(line.startswith("    Priority    High, because") for line in first)
+    for words in ("has gained", "is unusually strong", "is forecast to make", "has an unusual track", "hairpin turn"):
+        assert words in demo.out
+    assert "Season 2024" in demo.log
+    until(lambda: f"The most urgent storm is at {demo.url}/curve?group=NA&id=MILTON-2024" in demo.log, lambda: demo.log)
     page.goto(demo.url)
-    assert "Franklin" in page.inner_text("#live") and "paused on 6 September 2023" in page.inner_text("header")
-    page.get_by_role("link", name="Lee", exact=True).first.click()
+    assert "paused on 7 October 2024" in page.inner_text("header")
+    assert re.match(r"(?s)Milton.*high priority", page.locator("#live tbody tr").first.inner_text())
+    page.get_by_role("link", name="Milton", exact=True).first.click()
     assert page.locator("#picture path.official").count()
     demo.stop()

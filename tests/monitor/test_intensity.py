@@ -23,16 +23,18 @@ def monitor():
     return undisturbed(past(), k=50, budget=0, judge_budgets={"intensity": 0.05})
 
 
-def test_it_speaks_before_a_track_has_a_shape_and_names_those_that_gained_most(monitor):
+def test_it_speaks_before_a_track_has_a_shape_and_names_the_last_that_gained_as_much(monitor):
     storm = winds(plain_storm(), 30, 35, 45, 55, 65, 70)
     monitor.send(*(cut(storm, count) for count in range(1, 21)), storm)
     assert [score["status"] for score in monitor.scores[3:5]] == ["too_short", "unusual"]
     (alert,) = monitor.alerts
     assert (alert["finding"], alert["p_value"]) == ("intensity", None)
     start, end = storm["times"][0], storm["times"][4]
-    assert alert["intensity"] == {"p_value": 2 / 61, "start": start, "end": end, "gain": 35, "now": 2 / 61}
-    assert "It gained 35 kt from 1 Aug 00:00 to 2 Aug 00:00 UTC: only 1 of the last 60 Atlantic" in alert["summary"]
-    assert "Those that gained most are past-0 (40 kt), past-2 (30 kt) and past-1 (30 kt)." in alert["summary"]
+    record = {"rank": 2, "of": 61, "last": {"id": "past-0", "name": None, "time": "2019-06-29T00:00:00Z"}}
+    expected = {"p_value": 2 / 61, "start": start, "end": end, "gain": 35, "now": 2 / 61, "record": record}
+    assert alert["intensity"] == expected
+    assert "It has gained 35 kt in 24 hours, from 30 to 65 kt. Only 1 of the last 60 Atlantic" in alert["summary"]
+    assert "it ranks 2nd, and the last to match it was past-0 in June 2019." in alert["summary"]
     assert (monitor.scores[-1]["intensity"]["end"], monitor.scores[-1]["intensity"]["now"]) == (end, 1)
 
 
@@ -46,7 +48,7 @@ def test_missing_winds_are_not_zeros(monitor):
     assert monitor.send(plain_storm("none", final=False)).intensity is None
     monitor.send(*(storm | {"id": f"windless-{k}"} for k, storm in enumerate(history(40, seed=1, reference=True))))
     score = monitor.send(winds(plain_storm(final=False), 30, 80))
-    assert score.intensity.p_value == 1 / 61 and "none of the last 60 Atlantic storms with winds" in score.summary
+    assert score.intensity.p_value == 1 / 61 and "None of the last 60 Atlantic storms with winds" in score.summary
 
 
 def test_a_mistyped_wind_is_no_gain(monitor):
@@ -73,7 +75,8 @@ def test_only_tropical_gains_count_and_a_revision_withdraws(monitor):
 
 
 def test_a_history_with_no_winds_is_said():
-    monitor = undisturbed(history(reference=True))
+    monitor = undisturbed([*history(reference=True), plain_storm("windless", final=False)])
+    assert "winds" not in monitor.scorer.view("NA").warnings
     score = monitor.send(winds(plain_storm(final=False), 30, 90))
     assert score.intensity is None and "too few references have winds" in score.summary
     assert "The history of group NA has no winds" in monitor.scorer.view("NA").warnings["winds"]

@@ -136,7 +136,7 @@ def load_sample(broker, topic, change=lambda value: value, version=1):
     return sample
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_the_stored_sample_of_each_format_opens_whole(programs, broker, topic, on, version):
     sample = load_sample(broker, topic, version=version)
     programs.daemon(*on, *sample["options"], "--expire-after", "never").ready()
@@ -144,7 +144,7 @@ def test_the_stored_sample_of_each_format_opens_whole(programs, broker, topic, o
     assert [[score["id"], score["status"], score["reference_size"]] for score in scores] == sample["scores"]
     assert [alert["alert_id"] for alert in broker.read(f"{topic}.alerts")] == sample["alerts"]
     formats = [record.value() for record in broker.records(f"{topic}.state") if record.key() == b'["format"]']
-    assert json.loads(formats[-1]) == {"version": 2, "partitions": 1}
+    assert json.loads(formats[-1]) == {"version": 3, "partitions": 1}
 
 
 def test_a_newer_format_is_refused(broker, topic, on):

@@ -1,5 +1,7 @@
 """The motion judge and the briefing, from messages to words."""
 
+import re
+
 import numpy as np
 import pytest
 from support.curves import (
@@ -37,9 +39,10 @@ def test_a_loop_alerts_once_while_it_is_turning_and_says_so(monitor):
     )
     assert storm["times"][16] <= alert["time"] == alert["motion"]["end"] <= storm["times"][23]
     closed, later, last = monitor.scores[24], monitor.scores[-2], monitor.scores[-1]
-    assert "has turned through a loop since " in closed["summary"] and closed["motion"]["now"] == 1 / 61
-    assert "a loop, is rare: none of the last 60 Atlantic storms ever moved as strangely" in later["summary"]
-    assert later["motion"]["now"] > 0.1 and "Its last 72 h are not unusual" in later["summary"]
+    assert "has made a loop;" in closed["headline"] and closed["motion"]["now"] == 1 / 61
+    assert "has made an unusual turn;" in alert["headline"] and alert["motion"]["manoeuvre"] is None
+    assert "Aug 2020. None of the last 60 Atlantic storms ever moved as strangely" in later["summary"]
+    assert later["motion"]["now"] > 0.1 and later["summary"].startswith("Unusual: It made a loop on ")
     assert (last["motion"]["manoeuvre"], last["findings"], last["precedents"]) == ("loop", ["motion"], None)
     assert [score["motion"] is None for score in monitor.scores[11:13]] == [True, False]
 
@@ -114,7 +117,7 @@ def test_a_gap_is_no_manoeuvre(monitor):
     whole = track("gap", np.vstack([fixes[:16], [fixes[15]] * 11, fixes[11:]]))
     broken = whole | {name: whole[name][:16] + whole[name][27:] for name in ("times", "lat", "lon")}
     monitor.send(*(cut(broken, count) for count in range(1, 36)))
-    assert monitor.alerts == [] and not any("stalled" in score["summary"] for score in monitor.scores)
+    assert monitor.alerts == [] and not any("travelled under" in score["summary"] for score in monitor.scores)
     assert [score["motion"]["now"] is None for score in monitor.scores[15:29]] == [False] + [True] * 12 + [False]
     assert monitor.send(whole | {"id": "seen"}).findings == ("motion",)
 
@@ -125,7 +128,7 @@ def test_too_few_neighbours_are_said_and_every_reference_gets_a_calibration_scor
     assert (score.motion, score.status) == (
         None,
         "normal",
-    ) and "needs 30 dated references of 72 h, not 29" in score.summary
+    ) and "needs 30 dated references of 72 hours, not 29" in score.summary
     assert (
         monitor.send(history(30, reference=True)[-1], looping_storm(name="Again", final=False)).motion.p_value == 1 / 31
     )
@@ -154,11 +157,13 @@ def test_every_live_storm_has_a_briefing_and_none_is_called_normal(monitor):
         45,
         "subtropical",
     )
-    assert score.summary.startswith(
-        f"It is at {score.latitude:.1f}°N {-score.longitude:.1f}°W, subtropical, with 45 kt and 990 hPa. It is heading "
+    unusual, now, precedents, _ = score.summary.splitlines()
+    assert unusual == "Unusual: Nothing so far." and "normal" not in score.summary
+    assert now.startswith(
+        f"Now: Subtropical storm, 45 kt, 990 hPa. At {score.latitude:.1f}°N {-score.longitude:.1f}°W, "
     )
-    assert "Nothing unusual in its motion so far: " in score.summary and "normal" not in score.summary
-    assert "As history, not a forecast: the 10 past storms" in score.summary and " in 72 h" in score.summary
+    assert precedents.startswith("Precedents: 10 past storms were like it, led by ")
+    assert re.search(r"Within 24/48/72 hours, \d+/\d+/\d+ had died", precedents)
     assert len({precedent.id for precedent in score.precedents}) == 10
 
 
@@ -166,10 +171,11 @@ def test_a_stall_is_said_even_with_no_history():
     fixes = np.array([[-15, 179.0], [-15.9, 179.9], *[[-16.8, -179.2]] * 8])
     monitor = Monitor()
     assert (
-        "16.8°S 179.2°W. It is heading south-east at 12 kt." in monitor.send(track("a", fixes[:3], final=False)).summary
+        "Fiji, and 40 km from land. Moving south-east at 12 kt."
+        in monitor.send(track("a", fixes[:3], final=False)).summary
     )
     assert (
-        "It is stationary and has stalled: it has moved under 150 km in 48 h."
+        "Nearly still, and has travelled under 150 km in 48 hours."
         in monitor.send(track("a", fixes, final=False)).summary
     )
 
@@ -189,7 +195,7 @@ def test_an_invest_is_judged_and_never_learned(monitor):
 def test_scan_judges_motion_and_replay_sums_it_up(tmp_path):
     storm = looping_storm(channels={"stage": ["tropical"] * 38})
     file = write_lines(tmp_path / "storms.jsonl", [*history(), storm])
-    assert "none of the other 60 Atlantic storms ever moved as strangely" in results("scan", file)[-1]["summary"]
+    assert "None of the other 60 Atlantic storms ever moved as strangely" in results("scan", file)[-1]["summary"]
     alone = write_lines(tmp_path / "storm.jsonl", [storm])
     done = cli("replay", "--live", "--format", "csv", "--alerts", "--reference", write_lines(file, history()), alone)
     assert "motion: 1; at a median 43% of life, and 1 of 1 while tropical." in done.stderr

@@ -47,11 +47,14 @@ def test_a_loop_is_foretold_and_comes_true(monitor):
         9,
     ]
     assert first["time"] < first["outlook"]["end"] and first["outlook"]["start"] < LOOPING["times"][20]
-    said = "The official forecast of 3 Aug 06:00 UTC makes a loop by 7 Aug, rarer than the motion of all 60 Atlantic"
-    assert f"{said} storms. 9 of 31 members turn odd too." in first["summary"]
+    assert first["summary"].startswith(
+        "Unusual: The official forecast of 3 Aug 2020 06:00 UTC makes a loop by 7 Aug 2020. None of the last 60 Atlantic "
+        "storms ever moved as strangely (p = 0.016). 9 of 31 ensemble members move unusually too.\n"
+    )
+    assert ", is forecast to make a loop by 7 Aug 2020; the rarest of 61" in first["headline"]
     monitor.send(*(forecast(LOOPING, count, member("OFCL", LOOPING, count)) for count in range(15, 38)), LOOPING)
     assert events(monitor) == [("raised", "outlook"), ("escalated", "motion")]
-    assert "The outlook raised on 3 Aug 06:00 UTC came true." in monitor.alerts[1]["summary"]
+    assert "The outlook raised on 3 Aug 2020 06:00 UTC came true." in monitor.alerts[1]["summary"]
     assert sum("came true, and is over" in score["summary"] for score in monitor.scores) == 1
     assert monitor.scorer.view("NA").entries["AL072020"].record.episode.open_findings == ["motion"]
 
@@ -63,7 +66,7 @@ def test_one_that_does_not_come_true_is_withdrawn_and_says_so_even_after_a_resta
     restarted.send(forecast(PLAIN, 15, member("OFCL", PLAIN, 15)) | {"final": "ended" in ending})
     assert events(monitor) + events(restarted) == [("raised", "outlook"), ("withdrawn", "outlook")]
     assert (
-        f"The outlook raised on 4 Aug 06:00 UTC did not come true, and is over: {ending}."
+        f"The outlook raised on 4 Aug 2020 06:00 UTC did not come true, and is over: {ending}."
         in restarted.alerts[0]["summary"]
     )
 
@@ -83,7 +86,8 @@ def test_an_ensemble_raises_one_outlook_however_its_members_come_and_waver(monit
     assert [bool(score["findings"]) for score in monitor.scores] == [False, False, True, False, False, False, True]
     monitor.send(cut(PLAIN, 13))
     assert events(monitor) == [("raised", "outlook")]
-    assert "has no unusual motion. 10 of 20 members turn odd." in monitor.alerts[0]["summary"]
+    assert monitor.alerts[0]["summary"].startswith("Unusual: 10 of 20 ensemble members move unusually. The official")
+    assert monitor.alerts[0]["headline"].endswith("may move unusually; 10 of 20 ensemble members do.")
     monitor.send(forecast(PLAIN, 13, *ensemble(13, 4)))
     assert events(monitor)[1:] == [("withdrawn", "outlook")]
 
@@ -101,7 +105,8 @@ def test_a_half_written_official_forecast_ends_no_outlook(monitor):
 
 def test_the_words_say_when_a_forecast_is_of_no_use_or_only_completes_a_turn(monitor):
     assert (
-        "gives no 72 h as a tropical storm" in monitor.send(forecast(PLAIN, 12, member("OFCL", PLAIN, 12, 20))).summary
+        "gives no 72 hours as a tropical storm"
+        in monitor.send(forecast(PLAIN, 12, member("OFCL", PLAIN, 12, 20))).summary
     )
     assert "completes a loop by" in monitor.send(forecast(LOOPING, 23, member("OFCL", LOOPING, 23))).summary
 
@@ -120,7 +125,7 @@ def test_a_member_ends_where_its_storm_dies_or_is_no_longer_tropical(monitor):
 def test_a_forecast_more_than_a_day_behind_is_not_judged(monitor):
     issued = forecast(PLAIN, 10, member("OFCL", LOOPING, 10))["forecast"]
     late = monitor.send(cut(PLAIN, 15, forecast=issued))
-    assert (late.outlook, late.findings) == (None, ()) and "is over 24 h old" in late.summary
+    assert (late.outlook, late.findings) == (None, ()) and "is over 24 hours old" in late.summary
     assert monitor.send(cut(PLAIN, 14, forecast=issued)).findings == ("outlook",)
 
 

@@ -3,11 +3,11 @@
 import json
 import re
 import shutil
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import outlook
 import precedents
+import priority
 import pytest
 import storms
 from support.curves import write_lines
@@ -20,8 +20,7 @@ from stormdepth.connectors.readers import read_file
 @pytest.fixture(scope="module")
 def basins(data):
     """Each storm's scores, fix by fix with the defaults."""
-    with ThreadPoolExecutor() as pool:
-        return list(pool.map(storms.fix_by_fix, (data / storms.ATLANTIC, data / storms.PACIFIC), (1960, 1985)))
+    return storms.both_basins(data)
 
 
 @pytest.mark.process
@@ -30,17 +29,18 @@ def test_the_budgets_hold_fix_by_fix(basins):
         judged = [life for life in lives.values() if any(score["p_value"] for score in life)]
         assert 0.03 <= np.mean([any((score["p_value"] or 1) <= 0.05 for score in life) for life in judged]) <= 0.08
         assert 0.08 <= storms.rates(lives)["motion"][0] <= 0.12
-        assert (
-            0.03
-            <= storms.rates({key: life for key, life in lives.items() if key[4:] >= "1990"})["intensity"][0]
-            <= 0.07
-        )
+        assert 0.03 <= storms.rates(storms.since(lives, 1990))["intensity"][0] <= 0.07
+        assert all(0.025 <= storms.rates(lives)[finding][0] <= 0.05 for finding in ("stall", "strength"))
 
 
 @pytest.mark.process
 def test_alerts_come_in_time(basins, data, atlantic):
     lives, labels = basins[0], storms.manoeuvres(data / "manoeuvres-atlantic.csv")
-    timely = {name: len(storms.timely(over, labels)) for name, over in storms.detectors(lives, atlantic).items()}
+    detectors = storms.detectors(lives, atlantic)
+    timely = {name: len(storms.timely(over, labels)) for name, over in detectors.items()}
+    assert len(storms.timely(detectors["Stall"], [row for row in labels if row["kind"] == "stall"])) >= 8
+    for labelled, named, right in storms.names(lives, labels):
+        assert right >= 0.75 * named > 0.15 * labelled
     assert timely["Motion"] >= 56 and timely["Motion"] == max(timely.values())
     assert storms.rates(lives)["motion"][2] < 0.65
     for life in (lives[key] for key in ("AL142012", "AL132018", "AL172020")):  # Nadine, Leslie, Paulette
@@ -49,9 +49,22 @@ def test_alerts_come_in_time(basins, data, atlantic):
         assert "intensity" in max(life, key=lambda score: score["wind"])["findings"]
 
 
-def test_precedents_beat_persistence(atlantic):
-    _, (ours, persistence) = precedents.trial(atlantic)
-    assert ours[-1] < 0.85 * persistence[-1]
+@pytest.mark.process
+def test_few_storms_have_high_priority_and_the_famous_are_among_them(basins):
+    first_high = priority.first_high(storms.since(basins[0], 1990))
+    assert 35 <= len(first_high) <= 1.6 * 35
+    latest = {"AL052019": "2019-09-02T00", "AL092017": "2017-08-28T06", "AL022024": "2024-07-01T12"}
+    for key, time in (latest | {"AL142024": "2024-10-07T12"}).items():  # Dorian, Harvey, Beryl and Milton
+        assert first_high[key]["time"][:13] <= time
+    for score in (score for lives in basins for life in lives.values() for score in life):
+        assert bool(score["findings"]) == bool(score["priority"]) == (0 < len(score["headline"] or "") <= 120)
+
+
+@pytest.mark.slow
+def test_precedents_match_in_wind_and_beat_persistence(atlantic):
+    every_fix, major = precedents.trial(atlantic)
+    assert every_fix.error[-1] < 0.85 * every_fix.persistence_error[-1]
+    assert major.wind_gap < 20 and major.error[-1] < 0.9 * major.persistence_error[-1]
 
 
 @pytest.mark.process

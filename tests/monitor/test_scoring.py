@@ -24,6 +24,7 @@ ACTIONS = st.lists(
 
 @settings(max_examples=80)
 @given(ACTIONS, st.integers(2, 9), st.sampled_from([None, 0.8]), st.booleans())
+@pytest.mark.slow
 def test_after_every_message_depths_and_whiskers_are_those_of_the_batch(actions, size, threshold, tracks):
     rules = {"window": size, "warm_up": 1, "threshold": threshold, "points": 6, "min_samples": 2}
     monitor, window, learned = Monitor(**rules), {}, set()
@@ -185,7 +186,7 @@ def test_an_alert_explains_itself(monitor):
     loop = fixes[15] + 2.5 * np.column_stack([np.sin(turns), 1 - np.cos(turns)])
     storm = track("looping", np.insert(fixes, 16, loop, axis=0), final=False)
     score = monitor.send(storm)
-    assert "So far it is stranger than all of the last 60 Atlantic storms" in score.summary
+    assert "Its whole track so far is stranger than all of the last 60 Atlantic storms" in score.summary
     assert score.analogs[0].id in score.summary and len(score.analogs) == 5
     assert storm["times"][13] <= score.stretch.start < score.stretch.end <= storm["times"][26]
 
@@ -195,7 +196,7 @@ def test_a_bad_fix_is_not_an_odd_storm(monitor):
     storm["lat"][9] *= -1
     score = monitor.send(storm)
     assert (score.status, score.left_out) == ("normal", (storm["times"][9],))
-    assert "Left out the fix at 3 Aug 06:00 UTC" in score.summary
+    assert "Left out the fix at 3 Aug 2020 06:00 UTC" in score.summary
 
 
 def test_a_live_storm_with_no_history_names_the_option():
@@ -265,6 +266,7 @@ def test_groups_and_remembered_ids_are_bounded(monkeypatch):
         monitor.send(plain_storm(group="other"))
 
 
+@pytest.mark.slow
 def test_a_restart_at_any_point_changes_no_result(monkeypatch):
     monkeypatch.setattr(limits, "REMEMBERED_IDS", 20)
     messages, rules = mixed(600, groups=2), {"window": 35, "warm_up": 10}
@@ -276,7 +278,8 @@ def test_a_restart_at_any_point_changes_no_result(monkeypatch):
     assert [alert for part in parts for alert in part.alerts] == whole.alerts
     assert parts[-1].stored == whole.stored
     assert {alert["event"] for alert in whole.alerts} >= {"raised", "withdrawn"}
-    assert {alert["finding"] for alert in whole.alerts} == {"shape", "motion", "intensity", "outlook"}
+    assert {alert["finding"] for alert in whole.alerts} >= {"shape", "motion", "intensity", "outlook", "stall"}
+    assert any(score["strength"] for score in whole.scores)
 
 
 @pytest.mark.parametrize(

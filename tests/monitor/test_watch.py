@@ -64,7 +64,7 @@ def test_slow_clients_hold_up_neither_scoring_nor_scrapes(programs, options, tmp
         client.close()
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_the_stored_sample_of_each_format_opens_whole(programs, options, tmp_path, version):
     sample = json.loads((ROOT / f"tests/samples/format-{version}.json").read_text())
     (tmp_path / "state").mkdir()
@@ -83,9 +83,9 @@ def test_a_newer_format_or_a_damaged_file_is_refused(options, tmp_path):
     (tmp_path / "state").mkdir()
     file = shutil.copy(ROOT / "tests/samples/format-1.db", tmp_path / "state/state.db")
     with closing(sqlite3.connect(file)) as db, db:
-        db.execute("""UPDATE state SET value = CAST('{"version": 3}' AS BLOB) WHERE key = '["format"]'""")
+        db.execute("""UPDATE state SET value = CAST('{"version": 4}' AS BLOB) WHERE key = '["format"]'""")
     assert (
-        "state format 3, and this release reads up to 2"
+        "state format 4, and this release reads up to 3"
         in cli("run", *options, "--listen", "127.0.0.1:0", code=2).stderr
     )
     file.write_bytes(b"not a database" * 100)

@@ -57,13 +57,13 @@ def test_the_front_page_has_every_group_by_its_name_and_the_most_urgent_first(pa
     expect(page.locator("nav a")).to_have_text(["All", HTML, "East and Central Pacific", "Atlantic"])
     rows = page.locator("#live tbody tr")
     expect(rows).to_contain_text(
-        ["Nadine", "East and Central Pacific", "outlook (forecast only)", "nothing unusual so far"]
+        ["East and Central Pacific", "outlook (forecast only)", "low priority", "nothing unusual so far"]
     )
     expect(rows.first).to_contain_text("▲ outlier")
     expect(page.locator("path.land")).to_have_count(2)
     assert "normal" not in page.inner_text("body")
     page.get_by_role("link", name="Atlantic", exact=True).click()
-    expect(page.locator("#live tbody a")).to_have_text(["Nadine", "Gonzalo", "Plain"])
+    expect(page.locator("#live tbody a")).to_have_text(["Gonzalo", "Nadine", "Plain"])
     assert page.locator("path.land").evaluate("path => path.getTotalLength()") > 500
 
 
@@ -71,21 +71,26 @@ def test_a_storms_page_leads_with_its_words_and_marks_what_they_are_about(page, 
     page.goto(url)
     page.locator("svg text", has_text="Nadine").click()
     expect(page.locator("h1")).to_contain_text("Nadine 2020")
-    for words in ("It is heading", "ever moved as strangely", "It gained 60 kt", "As history, not a forecast"):
-        expect(page.locator("h1 + .lead")).to_contain_text(words)
+    expect(page.locator("h1 .priority")).to_have_text("low priority")
+    expect(page.locator("h1 + .headline")).to_contain_text("Nadine, ")
+    expect(page.locator(".briefing dt")).to_have_text(["Unusual", "Now", "Priority", "Precedents"])
+    for words in ("Moving ", "ever moved as strangely", "It gained 60 kt", "past storms were like it"):
+        expect(page.locator(".briefing")).to_contain_text(words)
     for style in (
         "stretch.shape",
         "stretch.motion",
         "stretch.intensity",
+        "stretch.stall",
+        "stretch.strength",
         "stage.tropical",
         "stage.subtropical",
         "stage.extratropical",
     ):
         expect(page.locator(f"#picture path.{style}")).to_have_count(1)
     expect(page.locator("#life h2")).to_have_text(
-        ["Wind, in knots", "Shape over time", "Motion over time", "Intensity over time"]
+        ["Wind, in knots", *(f"{name} over time" for name in ("Shape", "Motion", "Intensity", "Stall", "Strength"))]
     )
-    expect(page.locator("#life text.label")).to_have_text(["unusual: 5%", "unusual: 10%", "unusual: 5%"])
+    expect(page.locator("#life text.label")).to_have_text([f"unusual: {share}%" for share in (5, 10, 5, 4, 4)])
 
 
 def test_the_forecast_and_the_precedents_start_from_the_storm(page, url):
@@ -100,7 +105,7 @@ def test_the_forecast_and_the_precedents_start_from_the_storm(page, url):
         assert [line.get_attribute("d").split()[0] for line in page.locator(f"#picture path{style}").all()] == [
             here
         ] * count
-    expect(page.locator(".lead")).to_contain_text("4 of 12 members turn odd too")
+    expect(page.locator(".briefing")).to_contain_text("4 of 12 ensemble members move unusually too")
     expect(page.locator("#life")).to_contain_text("Outlook over time")
 
 
@@ -114,7 +119,7 @@ def test_search_by_keyboard_leads_to_a_reference_with_a_score_of_its_own(page, u
         page.keyboard.press("Tab")
     page.keyboard.press("Enter")
     expect(page.locator(".lead")).to_contain_text("learned from history, and judged here")
-    expect(page.locator("#rarity tbody tr")).to_have_count(3)
+    expect(page.locator("#rarity tbody tr")).to_have_count(5)
     expect(page.locator("#analogs a")).to_have_count(5)
     page.goto(url + "/search?q=Katrina")
     expect(page.locator("main")).to_contain_text("60 Atlantic storms, of 2019")
@@ -133,7 +138,7 @@ def test_the_score_of_history_is_that_of_a_scan(url, tmp_path):
 @pytest.mark.process
 def test_the_same_data_as_json(url):
     (group,) = json.loads(get(url + "/api/overview?group=NA")[1])["groups"]
-    assert [row["score"]["name"] for row in group["live"]] == ["Nadine", "Gonzalo", "Plain"]
+    assert [row["score"]["name"] for row in group["live"]] == ["Gonzalo", "Nadine", "Plain"]
     curve = json.loads(get(f"{url}/api/{group['live'][0]['link']}")[1])
     assert [sample[0] for sample in curve["samples"]] == odd_storm()["lat"] and len(curve["life"]) == 9
     assert get(url + "/api/curve?group=NA&id=nobody")[0] == get(url + "/curve")[0] == 404

@@ -1,8 +1,9 @@
-"""How release 2 is observed: the options, the routes and the commands of its pins. Every judge is on."""
+"""How release 2 is observed: the options, the routes and the commands of its pins. Each of its judges is on."""
 
 import csv
 import io
 import json
+import os
 from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
@@ -27,6 +28,8 @@ budget = 0.05
 budget = 0.05
 frozen = true
 """
+# The judges that came later are off. Release 2 ignores variables that it does not know.
+ITS_JUDGES = os.environ | {"STORMDEPTH_JUDGE_BUDGET": "stall=0 strength=0"}
 # The pinned curves grow older every day, and that must not end them.
 TIMELESS = ["--expire-after", "never", "--dormant-after", "never"]
 CURVE_ROUTES = [
@@ -109,7 +112,7 @@ def printed(stream, command, style, folder):
         arguments = [write_lines(folder / "all.jsonl", [m for m in stream["history"] if m["group"] == "NA"] + messages)]
     else:
         arguments = [*options(stream, folder), write_lines(folder / "stream.jsonl", messages)]
-    return _READERS[style](cli(*COMMANDS[command], *arguments, "--format", style).stdout)
+    return _READERS[style](cli(*COMMANDS[command], *arguments, "--format", style, env=ITS_JUDGES).stdout)
 
 
 def restored(daemon, *state_options):

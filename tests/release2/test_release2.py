@@ -9,7 +9,7 @@ import pytest
 from support import releases
 from support.curves import Monitor, write_lines
 from support.processes import until
-from support.releases import assert_holds, until_scored
+from support.releases import until_scored
 from support.stores import stored_results
 
 from stormdepth.connectors.messages.codec import encode
@@ -17,12 +17,23 @@ from stormdepth.core import elastic_align, geometry, model, times
 from stormdepth.monitor.state.records import read_records
 
 from . import surface
-from .surface import PINS, TIMELESS
+from .surface import ITS_JUDGES, PINS, TIMELESS
 
 SURFACE = PINS.json("surface")
 STREAM = PINS.json("stream")
 PRINTED = PINS.json("printed")
 JUDGES = {"shape", "motion", "intensity", "outlook"}
+
+
+def free_fields(now, then):
+    """Precedents now match in wind too, and a manoeuvre is named only when the name is sure. Both are corrections."""
+    if "precedents" in then:
+        assert bool(now["precedents"]) <= bool(then["precedents"]), then
+    return *releases.FREE_WORDING, "precedents", "manoeuvre", "motion_manoeuvre"
+
+
+def assert_holds(now, then, where=""):
+    releases.assert_holds(now, then, where, free_fields)
 
 
 def pinned_records(store):
@@ -90,7 +101,9 @@ def test_routes_and_metrics(programs, tmp_path):
     (tmp_path / "in").mkdir()
     write_lines(tmp_path / "in/1.jsonl", STREAM["before"])
     state = ["--state", tmp_path / "state"]
-    daemon = programs.daemon("--watch", tmp_path / "in", *state, *surface.options(STREAM, tmp_path), *TIMELESS)
+    daemon = programs.daemon(
+        "--watch", tmp_path / "in", *state, *surface.options(STREAM, tmp_path), *TIMELESS, env=ITS_JUDGES
+    )
     until_scored(daemon, SURFACE["scores before"])
     releases.assert_routes_hold(daemon, SURFACE["routes"])
     assert set(SURFACE["watch metrics"]) <= releases.metrics(daemon)
@@ -99,7 +112,10 @@ def test_routes_and_metrics(programs, tmp_path):
 @pytest.mark.parametrize("store", ["sqlite", "kafka"])
 def test_its_stored_records_open_whole(store):
     def assert_whole(record, key):
-        assert_holds(json.loads(encode(record)), json.loads(stored[key]), str(key), free=lambda now, then: ())
+        now = json.loads(encode(record))
+        if "episode" in now:
+            assert now["episode"].pop() is False  # Format 3 adds `was_high` at the end.
+        releases.assert_holds(now, json.loads(stored[key]), str(key), free=lambda now, then: ())
 
     stored = pinned_records(store)
     groups, curves = read_records(stored)
@@ -129,7 +145,9 @@ def test_its_sqlite_state_goes_on_as_it_did(programs, tmp_path):
     (tmp_path / "state/state.db").write_bytes(PINS.read("state.db"))
     write_lines(tmp_path / "in/1.jsonl", STREAM["before"])
     state = ["--state", tmp_path / "state"]
-    daemon = programs.daemon("--watch", tmp_path / "in", *state, *surface.options(STREAM, tmp_path), *TIMELESS).ready()
+    daemon = programs.daemon(
+        "--watch", tmp_path / "in", *state, *surface.options(STREAM, tmp_path), *TIMELESS, env=ITS_JUDGES
+    ).ready()
     assert_holds(surface.restored(daemon, *state), then["restored"])
     write_lines(tmp_path / "in/2.jsonl", STREAM["after"])
     until_scored(daemon, len(then["later"]["scores"])).stop()
@@ -148,7 +166,9 @@ def test_its_kafka_state_goes_on_as_it_did(programs, broker, topic, tmp_path):
         state = [[key, value and value.replace(recorded_id, new_id)] for key, value in state]
     releases.fill_state_topic(broker, topic, state)
     broker.send(topic, [*STREAM["before"], then["reset"].encode(), then["bad"], *STREAM["after"]])
-    daemon = programs.daemon("--kafka", broker.address, "--topic", topic, *surface.options(STREAM, tmp_path), *TIMELESS)
+    daemon = programs.daemon(
+        "--kafka", broker.address, "--topic", topic, *surface.options(STREAM, tmp_path), *TIMELESS, env=ITS_JUDGES
+    )
     later = then["later"]
     until_scored(daemon, len(later["scores"]))
     later["rejected"][0]["position"]["topic"] = topic

@@ -23,6 +23,7 @@ from support.curves import (
 )
 from support.kafka import Broker
 from support.processes import Programs, until
+from support.storms import hurricane
 
 from stormdepth.connectors.transport import FORMAT_VERSION
 
@@ -36,6 +37,7 @@ BEFORE = [
     *PAST[4:],
     forecast(PLAIN, 12, member("OFCL", track("", with_loop(fixes_of(PLAIN))), 12)),
     odd_storm(final=False, revision=3),
+    hurricane("stalled", 100, pause=6),
     {"id": "yield", "values": [1, 2, 4]},
     SQUARE | {"id": "square"},
 ]
@@ -44,6 +46,7 @@ AFTER = [
     forecast(PLAIN, 13, member("OFCL", PLAIN, 13)),  # its outlook ends
     odd_storm(final=False, revision=2, name="Stale"),
     odd_storm(revision=4),  # its episode is open already
+    hurricane("stalled", 100, pause=7),  # it has had high priority already
     plain_storm(),
     {"id": "odd", "group": "NA", "deleted": True},
     {"id": "other", "values": [1, 3, 4]},

@@ -20,7 +20,7 @@ from . import tiers
 
 # Seconds to wait for anything. This only guards against a hang, so it is enough for a slow machine to compile the
 # kernels meanwhile.
-PATIENCE = 600
+PATIENCE = int(os.environ.get("STORMDEPTH_TEST_PATIENCE", 600))
 ROOT = Path(__file__).parents[2]
 STORMDEPTH = str(Path(sys.executable).with_name("stormdepth"))
 _ports = iter(range(10_000 + os.getpid() % 41 * 500, 32_000))
