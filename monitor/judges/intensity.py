@@ -28,10 +28,10 @@ class IntensityJudge(RecordJudge):
         start, end, gain, rank = greatest
         return Intensity(rank.p_value, curve.time(start), curve.time(end), gain, now, self.record(curve, greatest))
 
-    def describe(self, curve: Curve, event: Event, is_over: bool) -> tuple[str, Claim]:
-        what = f"{'gained' if is_over else 'has gained'} {event.value:.0f} kt in 24 hours"
+    def describe(self, curve: Curve, event: Event, latest: Event | None) -> tuple[str, Claim]:
+        what = f"{'has gained' if latest else 'gained'} {event.value:.0f} kt in 24 hours"
         before, after = winds_at(curve, np.array([event.start, event.end]))
-        until = f" by {words.when(curve.time(event.end))}" if is_over else ""
+        until = "" if event == latest else f" by {words.when(curve.time(event.end))}"
         record, rarities = self.describe_record(curve, event)
         summary = (
             f"It {what}, from {before:.0f} to {after:.0f} kt{until}. "

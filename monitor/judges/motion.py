@@ -174,13 +174,14 @@ class MotionJudge(Judge):
         fields = {"motion": Motion(p_value, start, end, subtracks.manoeuvre(maximum.subtrack), now)}
         if p_value > self.budget:
             return JudgeResult(cleared=is_well_above(self.budget, p_value), now=now, fields=fields)
-        # The words are about what is happening now, or else about the last two days, or else about the greatest score.
         is_going_on = now is not None and now <= self.budget
         if is_going_on and maximum.latest is not None:
             current: tuple[float, int] | None = (maximum.latest, len(subtracks.judged) - 1)
         else:
             current = self._recent_finding(curve, subtracks, maximum)
-        score, index = current if current and not curve.final else (maximum.score, maximum.subtrack)
+        # The words are about the most nonconforming subtrack, unless a separate and later one is current.
+        is_separate = current is not None and current[1] - maximum.subtrack >= SEGMENTS and not curve.final
+        score, index = current if current and is_separate else (maximum.score, maximum.subtrack)
         summary, claim = self._explain(curve, subtracks, index, score, is_over=curve.final or not is_going_on)
         return JudgeResult(
             UNUSUAL, summary, p_value=p_value, now=now, fields=fields, current=bool(current), claim=claim
@@ -242,7 +243,7 @@ class MotionJudge(Judge):
         rank = self.calibration.rank(score, curve.id)
         start, end = subtracks.points(index)[[0, -1], TIME].tolist()
         what = f"{'made' if is_over else 'has made'} {subtracks.describe(index)}"
-        period = f"on {words.days(start, end)}" if is_over else "in the last 72 hours"
+        period = f"on {words.days(start, end)}" if is_over else f"since {words.day(curve.time(start))}"
         summary = (
             f"It {what} {period}. {words.sentence_case(self.context.describe_rank(rank))} ever moved as strangely "
             f"({words.p_value(rank.p_value)})."

@@ -35,13 +35,13 @@ class StallJudge(RecordJudge):
         hours = round((end - start) / HOUR, 6)
         return Stall(rank.p_value, curve.time(start), curve.time(end), hours, now, self.record(curve, greatest))
 
-    def describe(self, curve: Curve, event: Event, is_over: bool) -> tuple[str, Claim]:
+    def describe(self, curve: Curve, event: Event, latest: Event | None) -> tuple[str, Claim]:
         hours = (event.end - event.start) / HOUR
-        tense = "" if is_over else "has "
+        tense = "has " if latest else ""
         times = curve.samples.times
         winds = winds_at(curve, times[(times >= event.start) & (times <= event.end)])
         knots = " to ".join(dict.fromkeys(f"{wind:.0f}" for wind in (winds.min(), winds.max())))
-        until = f", until {words.when(curve.time(event.end))}" if is_over else ""
+        until = "" if event == latest else f", up to {words.when(curve.time(event.end))}"
         record, rarities = self.describe_record(curve, event)
         summary = (
             f"It {tense}stayed within {STALL_RADIUS_KM} km of one place for {hours:.0f} hours at {knots} kt{until}. "

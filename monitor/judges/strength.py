@@ -113,7 +113,9 @@ class StrengthJudge(WindJudge):
         start, end, excess, rank = greatest
         return Strength(rank.p_value, curve.time(start), curve.time(end), round(excess, 1), now)
 
-    def describe(self, curve: Curve, event: Event, is_over: bool) -> tuple[str, Claim]:
+    def describe(self, curve: Curve, event: Event, latest: Event | None) -> tuple[str, Claim]:
+        is_over = latest is None
+        event = latest or event  # A sentence in the present tense must give the present wind.
         (wind,) = winds_at(curve, np.array([event.end]))
         subject = (
             f"On {words.when(curve.time(event.end))}, its {wind:.0f} kt was" if is_over else f"Its {wind:.0f} kt is"

@@ -4,7 +4,6 @@ from abc import abstractmethod
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
 from msgspec import Struct
 
 from stormdepth.core.geometry import Geometry
@@ -55,8 +54,8 @@ class WindJudge(Judge):
         """Return the judge's field of the score."""
 
     @abstractmethod
-    def describe(self, curve: Curve, event: Event, is_over: bool) -> tuple[str, Claim]:
-        """Return the briefing's sentences and the headline's claim for a finding."""
+    def describe(self, curve: Curve, event: Event, latest: Event | None) -> tuple[str, Claim]:
+        """Return the briefing's sentences and the headline's claim. `latest` is None if the event is over."""
 
     @classmethod
     def serves(cls, geometry: type[Geometry], rules: Rules) -> bool:
@@ -102,17 +101,18 @@ class WindJudge(Judge):
         if not self._is_unusual(greatest):
             return JudgeResult(cleared=is_well_above(self.budget, p_value), now=now, fields=fields)
 
-        first_recent = int(np.searchsorted(series.ends, last_time - CURRENT_HOURS * HOUR))
-        recent_values = series.values[first_recent:]
-        recent = event_at(first_recent + int(recent_values.argmax())) if len(recent_values) else None
-        is_current = recent is not None and self._is_unusual(recent)
-        # The words are about what is happening now, or else about the last two days, or else about the greatest event.
-        if latest and self._is_unusual(latest) and not curve.final:
-            summary, claim = self.describe(curve, latest, is_over=False)
-        else:
-            event = recent if recent and is_current and not curve.final else greatest
-            summary, claim = self.describe(curve, event, is_over=True)
-            claim = claim._replace(over=(event.start, event.end)) if claim.over is None else claim
+        # The words are about the latest run of unusual values if that is current, and else about the greatest value.
+        unusual = [self._is_unusual(event_at(index)) for index in range(len(series.values))]
+        run_end = len(unusual) - unusual[::-1].index(True)
+        run_start = max((index + 1 for index in range(run_end) if not unusual[index]), default=0)
+        is_current = bool(last_time - series.ends[run_end - 1] <= CURRENT_HOURS * HOUR)
+        event = greatest
+        if is_current and not curve.final:
+            event = event_at(run_start + int(series.values[run_start:run_end].argmax()))
+        is_going_on = latest is not None and unusual[-1] and not curve.final
+        summary, claim = self.describe(curve, event, latest if is_going_on else None)
+        if not is_going_on and claim.over is None:
+            claim = claim._replace(over=(event.start, event.end))
         return JudgeResult(UNUSUAL, summary, p_value=p_value, now=now, fields=fields, current=is_current, claim=claim)
 
     def _is_unusual(self, event: Event) -> bool:

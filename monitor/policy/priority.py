@@ -42,23 +42,28 @@ def nearest_place(own: tuple[Place, ...], lat: float, lon: float) -> Offset:
     return offset if offset.km <= max(NEAR_KM, town.km) else town
 
 
-def _threat(positions: Floats, was_hurricane: NDArray[np.bool_], own: tuple[Place, ...]) -> str:
-    """Say what a storm threatens at any of these positions, or return "" if it threatens nothing."""
-    if own and len(positions):
-        offset = min((_own_places(own).nearest(*position) for position in positions.tolist()), key=lambda o: o.km)
-        if offset.km <= NEAR_KM:
-            return f"within {NEAR_KM} km of {offset.place.name}"
-    if (kilometres_to_land(positions[was_hurricane], NEAR_KM) <= NEAR_KM).any():
-        return f"within {NEAR_KM} km of land, with hurricane-force winds then or in the {_HURRICANE_HOURS} hours before"
-    return ""
+class _Whereabouts(NamedTuple):
+    """Positions at which a storm is tropical or subtropical with at least STORM_KNOTS."""
+
+    positions: Floats
+    was_hurricane: NDArray[np.bool_]  # Whether it had hurricane winds there, or in the _HURRICANE_HOURS before.
+
+    def near_place(self, own: tuple[Place, ...]) -> str | None:
+        """Return the name of the user's place that the storm comes nearest to, if that is within NEAR_KM."""
+        offsets = [_own_places(own).nearest(lat, lon) for lat, lon in self.positions.tolist()] if own else []
+        nearest = min(offsets, key=lambda offset: offset.km, default=None)
+        return nearest.place.name if nearest and nearest.km <= NEAR_KM else None
+
+    def threatens_land(self) -> bool:
+        return bool((kilometres_to_land(self.positions[self.was_hurricane], NEAR_KM) <= NEAR_KM).any())
 
 
-def _forecast_threat(curve: Curve, last_hurricane: float, own: tuple[Place, ...]) -> str:
-    """Apply `_threat` to each hour of the official forecast, since its points may lie on either side of an island."""
+def _as_forecast(curve: Curve, last_hurricane: float) -> _Whereabouts | None:
+    """Return each hour of the official forecast, whose own points may lie on either side of an island."""
     forecast = fresh_forecast(curve)
     official = forecast.official if forecast else None
     if official is None or not len(future := future_fixes(curve, official)):
-        return ""
+        return None
     assert curve.channels is not None
     now = curve.samples.times[-1]
     times = np.append(now, official.samples.times[future])
@@ -77,7 +82,7 @@ def _forecast_threat(curve: Curve, last_hurricane: float, own: tuple[Place, ...]
     is_hurricane = (winds >= HURRICANE_KNOTS) & (hours <= times[known][-1])
     last_hurricanes = np.maximum.accumulate(np.where(is_hurricane, hours, last_hurricane))
     was_hurricane = hours - last_hurricanes <= _HURRICANE_HOURS * HOUR
-    return _threat(positions[is_storm], was_hurricane[is_storm], own)
+    return _Whereabouts(positions[is_storm], was_hurricane[is_storm])
 
 
 def urgency(curve: Curve, is_current: bool, own: tuple[Place, ...]) -> Urgency:
@@ -107,10 +112,18 @@ def urgency(curve: Curve, is_current: bool, own: tuple[Place, ...]) -> Urgency:
         return Urgency("low", f"its wind is under {STORM_KNOTS} kt")
     last_hurricane = times[winds >= HURRICANE_KNOTS].max(initial=-np.inf)
     was_hurricane = times[-1:] - last_hurricane <= _HURRICANE_HOURS * HOUR
-    if threat := _threat(curve.samples.values[-1:], was_hurricane, own):
-        return Urgency("high", f"its last fix is {threat}")
-    if threat := _forecast_threat(curve, last_hurricane, own):
-        return Urgency("high", f"the official forecast brings it {threat}")
+    present = _Whereabouts(curve.samples.values[-1:], was_hurricane)
+    near = f"within {NEAR_KM} km of"
+    hurricane_winds = f"hurricane-force winds in the last {_HURRICANE_HOURS} hours"
+    if place := present.near_place(own):
+        return Urgency("high", f"it is {near} {place}")
+    if present.threatens_land():
+        return Urgency("high", f"it is {near} land and has had {hurricane_winds}")
+    if forecast := _as_forecast(curve, last_hurricane):
+        if place := forecast.near_place(own):
+            return Urgency("high", f"the official forecast brings it {near} {place}")
+        if forecast.threatens_land():
+            return Urgency("high", f"the official forecast brings it {near} land, with or after hurricane-force winds")
     if was_hurricane:
         return Urgency("normal", f"it is over {NEAR_KM} km from land")
-    return Urgency("normal", f"it has had no hurricane-force winds in the last {_HURRICANE_HOURS} hours")
+    return Urgency("normal", f"it has had no {hurricane_winds}")

@@ -30,14 +30,15 @@ def by_news_value(findings: Mapping[str, JudgeResult], known: Collection[str], f
 
     A finding that is not yet `known` comes first, because an alert is about what has changed. For a live curve, what
     is current comes before what is past, and what is still going on before what has stopped. The shape of a whole
-    track says least, and among the rest the smallest p-value comes first.
+    track says least, and among the rest the smallest p-value comes first. Motion loses a tie, because a stall that is
+    also odd motion is better told as a stall.
     """
 
-    def key(finding: str) -> tuple[bool, bool, bool, bool, float]:
+    def key(finding: str) -> tuple[bool, bool, bool, bool, float, bool]:
         result = findings[finding]
         is_past = not (final or result.current)
         has_stopped = bool(result.claim and result.claim.over)
-        return finding in known, is_past, finding == "shape", has_stopped, result.p_value or 1
+        return finding in known, is_past, finding == "shape", has_stopped, result.p_value or 1, finding == "motion"
 
     return sorted(findings, key=key)
 

@@ -79,7 +79,7 @@ WEST = np.column_stack([np.full(13, 15.0), -40 - np.arange(13.0)])
         (WEST, None),
         (path(np.random.default_rng(0), 13), None),  # it recurves
         (with_loop(WEST[:5], 2), "loop"),
-        (with_loop(WEST[:8], 7)[:13], None),  # the loop is not yet closed
+        (with_loop(WEST[:10], 9)[:13], None),  # the loop is not yet closed
         ([*WEST[:11], *(np.add(WEST[8:10][::-1], [0.2, 0]))], None),  # it has not yet come far back
         ([*WEST[:7], *(np.add(WEST[:6][::-1], [0.2, 0]))], "hairpin"),
         ([*WEST[:6], *(WEST[6] + 0.1 * np.array([[0, 0], [1, 0], [0, 1], [0, 0], [1, 1], [0, 0], [1, 0]]))], "stall"),

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.curves import path, wave
@@ -17,6 +18,7 @@ def samples(values):
 
 @settings(max_examples=60)
 @given(st.integers(2, 120), st.sampled_from([1, 2, 5, 10_000]), st.floats(-0.05, 0.05), st.integers(0, 999))
+@pytest.mark.slow
 def test_order_statistics_give_the_same_ranks_as_sorting(capacity, levels, trend, seed):
     random, ranked, members = np.random.default_rng(seed), DistanceMatrix(capacity), []
     matrix = np.zeros((capacity, capacity, 4), np.float32)

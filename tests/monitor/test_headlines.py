@@ -43,7 +43,7 @@ def test_only_the_basins_of_the_saffir_simpson_scale_have_categories(group, posi
 
 
 def test_the_headline_is_about_what_is_new_and_the_briefing_begins_with_it():
-    monitor = undisturbed(past_hurricanes(), **RULES)
+    monitor = undisturbed(past_hurricanes(), **QUIET, judge_budgets=RULES["judge_budgets"] | {"strength": 0})
     storm = hurricane("a", [50] * 19 + [95], pause=9)
     scores = [monitor.send(cut(storm, count)) for count in (19, 20)]
     assert [alert["finding"] for alert in monitor.alerts] == ["stall", "intensity"]
@@ -57,7 +57,7 @@ def test_the_headline_is_about_what_is_new_and_the_briefing_begins_with_it():
     ]
     assert scores[1].summary.startswith("Unusual: It has gained 45 kt in 24 hours, from 50 to 95 kt.")
     assert lines_of(scores[1])["Now"] == (
-        "Category 2 hurricane, 95 kt. At 26.5°N 77.5°W, 40 km W of Marsh Harbour, Bahamas, and 10 km from land. "
+        "Category 2 hurricane, 95 kt. At 26.5°N 77.5°W, 40 km W of Marsh Harbour, Bahamas, and 20 km from land. "
         "Nearly still, and has travelled under 150 km in 54 hours. As of 5 Sep 2020 18:00 UTC."
     )
 
@@ -68,7 +68,7 @@ def test_a_headline_is_one_sentence_of_at_most_120_characters_whatever_the_names
     name = ("Ab\nNow: x" * 30)[:length]
     past = past_hurricanes(name=name)
     monitor = undisturbed(past, places=(Place(name, 27.5, -77.5),), **RULES)
-    score = monitor.send(hurricane("a", 140, pause=9, after=3, name=name, final=final))
+    score = monitor.send(hurricane("a", 140, pause=9, name=name, final=final))
     assert len(score.headline) <= 120 and "\n" not in score.headline and score.headline.endswith(".")
     assert "stalled for 63 hours" in score.headline and name[:2] in score.headline
     assert [line.startswith("Now: ") for line in score.summary.splitlines()].count(True) == (not final)

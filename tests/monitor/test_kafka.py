@@ -148,8 +148,8 @@ def test_the_stored_sample_of_each_format_opens_whole(programs, broker, topic, o
 
 
 def test_a_newer_format_is_refused(broker, topic, on):
-    load_sample(broker, topic, lambda value: value.replace('"version":1', '"version":3'))
-    assert "state format 3, and this release reads up to 2" in cli("run", *on, "--listen", "127.0.0.1:0", code=2).stderr
+    load_sample(broker, topic, lambda value: value.replace('"version":1', '"version":4'))
+    assert "state format 4, and this release reads up to 3" in cli("run", *on, "--listen", "127.0.0.1:0", code=2).stderr
 
 
 def test_publishing_a_watched_folder_and_a_live_file_twice(programs, broker, topic, on, tmp_path):

@@ -102,6 +102,7 @@ def test_a_whisker_at_zero_is_said_once(caplog):
 
 
 @pytest.mark.parametrize("model", [1, 3])
+@pytest.mark.slow
 def test_no_drift_in_5000_curves_from_one_model(model):
     curves, snapshots = draw(np.random.default_rng(model), model, 5000, 0), Snapshots()
     watched([{"id": k, "values": curve.tolist()} for k, curve in enumerate(curves)], snapshots)

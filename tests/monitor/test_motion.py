@@ -141,6 +141,7 @@ def test_undated_tracks_and_a_budget_of_zero_have_no_motion():
     assert off["motion"] is None and len(off["precedents"]) == 10
 
 
+@pytest.mark.slow
 def test_the_budget_holds_for_a_whole_life():
     random = np.random.default_rng(0)
     monitor = undisturbed([track(k, path(random, random.integers(8, 40))) for k in range(900)])

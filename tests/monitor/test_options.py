@@ -1,5 +1,6 @@
 """From flags, variables and the config file to each command's typed options and to the scorer's settings."""
 
+import logging
 import os
 import subprocess
 import sys
@@ -14,10 +15,13 @@ from support.processes import cli as run_command
 from support.processes import results
 
 from stormdepth.connectors.errors import Unusable
+from stormdepth.core.geography.places import Place
+from stormdepth.core.geometry.track import Track
 from stormdepth.monitor.cli import cli
 from stormdepth.monitor.judges import reporting
 from stormdepth.monitor.judges.base import Judge
 from stormdepth.monitor.policy.settings import Rules, Settings
+from stormdepth.monitor.runtime.start import options_in_force
 from stormdepth.monitor.terminal import options
 from stormdepth.monitor.terminal.settings import daemon_settings, limited_settings, scoring_settings
 
@@ -261,3 +265,71 @@ def test_the_budgets_reach_the_scores(tmp_path):
     scores = results("replay", "--config", tmp_path / "config.toml", "--judge-budget", "shape=0.1", storms)
     assert {score["group"] for score in scores} == {"NA", "EP"}
     assert {score["group"] for score in scores if score.get("motion")} == {"NA"}
+
+
+def test_stall_and_strength_follow_motion_and_intensity(parse):
+    def budgets(flags):
+        rules = parse(flags)[1].default
+        return [reporting.JUDGE_OF[name].budget_for(Track, rules) for name in ("stall", "strength")]
+
+    assert budgets("") == [0.04, 0.04] and budgets("--budget 0.025") == [0.02, 0.02]
+    assert budgets("--motion-budget 0 --intensity-budget 0.1") == [0, 0.08]
+    assert budgets("--budget 0 --judge-budget stall=0.03") == [0.03, 0]
+
+
+@pytest.mark.parametrize(
+    ("flags", "config", "warning"),
+    [
+        (
+            "--budget 0",
+            None,
+            "With --budget 0, every judge is off (shape, motion, intensity, outlook, stall, strength), ",
+        ),
+        ("--motion-budget 0", None, "With --motion-budget 0, the outlook and stall judges are off too. To keep "),
+        ("--judge-budget intensity=0", None, "With --judge-budget intensity=0, the strength judge is off too. "),
+        ("", "[groups.WP]\nbudget = 0", "For group WP, with --budget 0, every judge is off"),
+        ("--judge-budget stall=0", None, None),
+        ("", None, None),
+    ],
+)
+def test_a_budget_of_zero_says_which_other_judges_it_turns_off(parse, flags, config, warning, monkeypatch):
+    logged = []
+    monkeypatch.setattr(logging.getLogger("stormdepth"), "warning", lambda _, text: logged.append(text))
+    parse(flags, config)
+    assert [text[: len(warning)] for text in logged] == [warning] if warning else not logged
+
+
+MIAMI = Place("Miami", 25.8, -80.2)
+
+
+@pytest.mark.parametrize(
+    "text", ["25.8,-80.2", " +25.8 , -80.2 ", "25.8N,80.2w", "25.8° N, 80.2° W", "25.8,\u221280.2"]
+)
+def test_a_place_as_people_type_it(parse, text):
+    assert parse(place=f"Miami ={text}")[1].default.places == (MIAMI,)
+
+
+def test_places_come_from_flags_variables_and_each_groups_table(parse):
+    settings = parse(config='place = "Miami=25.8,-80.2"\n[groups.SP]\nplace = ["Suva=18.1S,178.4E", "A=B=0,0"]')[1]
+    assert settings.rules("NA").places == (MIAMI,)
+    assert settings.rules("SP").places == (Place("Suva", -18.1, 178.4), Place("A=B", 0, 0))
+    assert parse(place="Miami=25.8,-80.2\nKey West=24.6,-81.8")[1].default.places[1].name == "Key West"
+    assert parse("--place Miami=25.8,-80.2", 'place = "Other=1,2"')[1].default.places == (MIAMI,)
+    assert "--place Miami=25.8,-80.2 " in options_in_force(settings)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Miami", "should be a name, a latitude and a longitude"),
+        ("=25.8,-80.2", "should be a name"),
+        ("Miami=25,8,-80,2", "should be a name"),
+        ("Miami=nan,0", "should be a name"),
+        ("Miami=80.2W,25.8N", "should be a name"),
+        ("Manila=121,14.6", "the latitude is not between -90 and 90"),
+        ("Miami=25.8N,-80.2W", "the longitude has both a minus sign and W"),
+    ],
+)
+def test_a_wrong_place_is_refused_with_its_cause(parse, text, cause):
+    with pytest.raises(click.BadParameter, match=cause):
+        parse(f"--place {text}")

@@ -48,8 +48,8 @@ def test_a_loop_is_foretold_and_comes_true(monitor):
     ]
     assert first["time"] < first["outlook"]["end"] and first["outlook"]["start"] < LOOPING["times"][20]
     assert first["summary"].startswith(
-        "Unusual: The official forecast of 3 Aug 2020 06:00 UTC makes a loop by 7 Aug 2020. None of the last 60 Atlantic "
-        "storms ever moved as strangely (p = 0.016). 9 of 31 ensemble members move unusually too.\n"
+        "Unusual: The official forecast of 3 Aug 2020 06:00 UTC makes a loop by 7 Aug 2020. None of the last 60 "
+        "Atlantic storms ever moved as strangely (p = 0.016). 9 of 31 ensemble members move unusually too.\n"
     )
     assert ", is forecast to make a loop by 7 Aug 2020; the rarest of 61" in first["headline"]
     monitor.send(*(forecast(LOOPING, count, member("OFCL", LOOPING, count)) for count in range(15, 38)), LOOPING)

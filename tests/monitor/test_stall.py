@@ -41,14 +41,21 @@ def test_a_stall_alerts_once_while_it_is_going_on_and_is_then_told_in_the_past_t
     )
     later = scores[-1]
     assert later.stall.now > 0.1 and later.findings == ("stall",)
-    assert ", now " in later.headline and " stalled for 45 hours on 3-5 Sep 2020; " in later.headline
+    assert ", now " in later.headline and " stalled for 48 hours on 3-5 Sep 2020; " in later.headline
     assert " has " not in later.headline and lines_of(later)["Unusual"].startswith("It stayed within")
 
 
 def test_a_storm_that_has_ended_is_placed_where_it_stalled(monitor):
     score = monitor.send(hurricane("AL052020", 60, pause=6, after=10, name="Dora", final=True))
-    assert score.headline.startswith("Dora stalled for 45 hours on 3-5 Sep 2020, near Marsh Harbour, Bahamas; ")
+    assert score.headline.startswith("Dora stalled for 48 hours on 3-5 Sep 2020, 120 km N of Marsh Harbour, ")
     assert lines_of(score)["Ended"].startswith("7 Sep 2020 18:00 UTC, ") and "Bahamas" not in score.location.place
+
+
+def test_the_words_are_about_a_second_and_lesser_stall_while_that_is_current(monitor):
+    storm = hurricane("a", 60, pause=10, after=16)
+    storm["lat"][-5:] = [storm["lat"][-6]] * 5
+    score = monitor.send(storm)
+    assert score.stall.hours == 72 and "has stalled for 38 hours" in score.headline
 
 
 def test_a_weak_system_that_drifts_is_no_stall_and_one_without_winds_is_not_judged(monitor):
@@ -93,9 +100,7 @@ def test_a_storm_is_not_ranked_against_itself_and_a_new_record_says_so(monitor):
     for message in (record, record | {"name": "Zeta"}):
         score = monitor.send(message)
         assert records(score) == [(1, 62, None)] * 2
-    assert (
-        score.headline.endswith("; no storm since 1959 matches it.") or "no Atlantic storm since 1959" in score.headline
-    )
+    assert score.headline.endswith(" storm since 1959 matches it.") and "; no " in score.headline
 
 
 @pytest.mark.parametrize(

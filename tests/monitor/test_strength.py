@@ -35,7 +35,8 @@ def test_a_wind_that_is_ordinary_in_september_is_a_finding_in_june(monitor):
     assert (score.strength.start, score.strength.end) == (storm["times"][9], storm["times"][11])
     assert score.strength.p_value == score.strength.now == 1 / 81
     assert score.headline == (
-        "Hurricane Beryl, near Marsh Harbour, Bahamas, is unusually strong there for June (115 kt); the rarest of 81 storms."
+        "Hurricane Beryl, near Marsh Harbour, Bahamas, is unusually strong there for June (115 kt); "
+        "the rarest of 81 storms."
     )
     assert lines_of(score)["Unusual"].startswith("Its 115 kt is 75 kt more than the third strongest of the 30 storms")
 
@@ -64,6 +65,7 @@ def test_it_waits_for_thirty_neighbours_with_winds():
     assert monitor.send(*past_hurricanes(31), hurricane("b", 150)).strength.p_value == 1 / 32
 
 
+@pytest.mark.slow
 def test_the_budgets_of_stall_and_strength_hold_for_a_whole_life():
     random = np.random.default_rng(0)
     storms = []

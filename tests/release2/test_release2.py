@@ -113,7 +113,7 @@ def test_routes_and_metrics(programs, tmp_path):
 def test_its_stored_records_open_whole(store):
     def assert_whole(record, key):
         now = json.loads(encode(record))
-        if "episode" in now:
+        if len(now.get("episode", ())) > 5:
             assert now["episode"].pop() is False  # Format 3 adds `was_high` at the end.
         releases.assert_holds(now, json.loads(stored[key]), str(key), free=lambda now, then: ())
 
