@@ -31,6 +31,15 @@ ISLANDS = {
     "Pacific/Easter": "Easter Island",
     "Pacific/Galapagos": "Galápagos",
 }
+# A headline has little room, so these countries get their usual short names.
+SHORT_NAMES = {
+    "BQ": "Caribbean Netherlands",
+    "KN": "St Kitts and Nevis",
+    "MP": "Northern Marianas",
+    "PM": "St Pierre and Miquelon",
+    "TC": "Turks and Caicos",
+    "VC": "St Vincent",
+}
 
 
 def main() -> None:
@@ -59,7 +68,7 @@ def main() -> None:
     lines = []
     for town in sorted((towns[index] for index in np.flatnonzero(kept)), key=lambda town: town["latitude"]):
         region = states[town["admin1code"]] if town["countrycode"] == "US" else countries[town["countrycode"]]
-        region_name = ISLANDS.get(town["timezone"], region["name"].strip())
+        region_name = ISLANDS.get(town["timezone"]) or SHORT_NAMES.get(town["countrycode"]) or region["name"].strip()
         lines.append(f"{town['latitude']:.2f}\t{town['longitude']:.2f}\t{town['name']}\t{region_name}\n")
     TARGET.write_bytes(gzip.compress("".join(lines).encode(), mtime=0))
     print(f"{len(lines)} towns, {TARGET.stat().st_size} bytes")

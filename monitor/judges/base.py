@@ -81,9 +81,14 @@ class JudgeContext(NamedTuple):
     def describe_rarity(self, rank: Rank) -> list[str]:
         """Return a headline's ways to say how few references match a finding, from the fullest on."""
         noun = words.plural(self.name, self.geometry).split()[-1]
-        rarest = words.rarest(rank.at_least + 1, rank.others + 1)
+        position = rank.at_least + 1
+        count = rank.others + 1
         verb = "match" if rank.at_least > 1 else "matches"
-        return [f"{self.describe_rank(rank)} {verb} it", f"{rarest} {noun}", rarest]
+        return [
+            f"{self.describe_rank(rank)} {verb} it",
+            f"{words.rarest(position)} of {count:,} {noun}",
+            words.top_share(position, count, noun),
+        ]
 
 
 class Past(NamedTuple):

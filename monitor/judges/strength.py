@@ -127,6 +127,6 @@ class StrengthJudge(WindJudge):
         )
         rarities = self.context.describe_rarity(event.rank)
         if is_over:
-            return summary, Claim(f"was unusually strong ({wind:.0f} kt)", rarities, (event.end, event.end))
+            return summary, Claim(f"reached an unusual {wind:.0f} kt", rarities, (event.end, event.end))
         what = f"is unusually strong there for {to_datetime(event.end):%B}"
         return summary, Claim(f"{what} ({wind:.0f} kt)", rarities, brief=what)

@@ -180,10 +180,12 @@ class RecordJudge(WindJudge):
         plural = words.plural(self.context.name, self.context.geometry, storms=True)
         period = f"since {years[0]}" if is_complete else "that were loaded"
         sentence = f"Among all {record.of:,} storms {period}, it ranks {words.ordinal(record.rank)}"
-        rank = words.rarest(record.rank, record.of)
-        rarities = [f"{rank} storms {period}", f"{rank} storms", rank]
         if is_complete:
-            rarities[:0] = [words.matched_by(record.rank - 1, f"{noun} {period}") for noun in (plural, "storms")]
+            rarities = [words.matched_by(record.rank - 1, f"{noun} {period}") for noun in (plural, "storms")]
+            rarities.append(f"{words.rarest(record.rank)} {period}")
+        else:
+            rarities = [f"{words.rarest(record.rank)} of {record.of:,} storms{ending}" for ending in (f" {period}", "")]
+        rarities.append(words.top_share(record.rank, record.of, "storms"))
         if last := record.last:
             time = to_datetime(words.seconds_of(last.time))
             sentence += f", and the last to match it was {last.name or last.id} in {time:%B %Y}"

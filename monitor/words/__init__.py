@@ -130,13 +130,18 @@ def ordinal(number: int) -> str:
     return f"{number:,}{suffix}"
 
 
-def rarest(rank: int, count: int) -> str:
-    """Return a rank in a few words.
+def rarest(rank: int) -> str:
+    """Return "the rarest" for the rank 1, and otherwise words such as "11th rarest"."""
+    return f"{'the' if rank == 1 else ordinal(rank)} rarest"
 
-    >>> [rarest(rank, 301) for rank in (1, 2, 11)]
-    ['the rarest of 301', '2nd rarest of 301', '11th rarest of 301']
+
+def top_share(rank: int, count: int, noun: str) -> str:
+    """Return the shortest way to give a rank. The share is rounded up, so that the words are true.
+
+    >>> top_share(1, 301, "storms"), top_share(13, 301, "storms")
+    ('top 1% of storms', 'top 5% of storms')
     """
-    return f"{'the' if rank == 1 else ordinal(rank)} rarest of {count:,}"
+    return f"top {math.ceil(100 * rank / count)}% of {noun}"
 
 
 def matched_by(count: int, storms: str) -> str:

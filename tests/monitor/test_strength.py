@@ -43,7 +43,7 @@ def test_a_wind_that_is_ordinary_in_september_is_a_finding_in_june(monitor):
 
 def test_a_peak_that_is_over_is_dated(monitor):
     score = monitor.send(hurricane("early", [40, 80, 120, 80, 40], start=JUNE, name="Beryl"))
-    assert "was unusually strong (120 kt) on 1 Jun 2020" in score.headline and score.strength.now > 0.1
+    assert "reached an unusual 120 kt on 1 Jun 2020" in score.headline and score.strength.now > 0.1
 
 
 def test_a_score_does_not_depend_on_how_the_track_came_or_on_a_restart(monitor):
