@@ -13,6 +13,7 @@ from support.processes import ROOT, STORMDEPTH, until
 
 from stormdepth.core.model import Alert
 from stormdepth.monitor.cli import cli
+from stormdepth.monitor.words import briefing
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
@@ -99,12 +100,12 @@ def test_the_kafka_producers_curves_are_scored(programs, broker, topic):
     until(lambda: "wave-40 is an outlier" in daemon.log, lambda: daemon.log)
 
 
-def test_the_readme_shows_the_demos_first_alert(programs):
+def test_the_readme_shows_the_demos_second_alert(programs):
     (shown,) = code_blocks("README.md", "text")
     demo = programs.daemon("--exit", command="demo")
     # A blank line ends each alert. The rest of the demo is not needed.
-    until(lambda: "\n\n" in demo.out or demo.process.poll() is not None, lambda: demo.log)
-    assert demo.out.startswith(shown + "\n"), demo.log
+    until(lambda: demo.out.count("\n\n") >= 2 or demo.process.poll() is not None, lambda: demo.log)
+    assert demo.out.split("\n\n")[1] + "\n" == shown, demo.log
 
 
 def test_the_glossary_shows_the_readmes_alert_as_its_command_prints_it(programs):
@@ -115,14 +116,14 @@ def test_the_glossary_shows_the_readmes_alert_as_its_command_prints_it(programs)
     until(lambda: replay.process.poll() is not None, lambda: replay.log)
     assert replay.process.returncode == 0, replay.log
 
-    alert = replay.printed()[0]
+    alert = replay.printed()[1]
     rounded = json.loads(shown, parse_float=lambda text: pytest.approx(float(text), abs=0.0006))
     assert alert == rounded
     assert list(alert) == list(rounded)
 
     (readme_alert,) = code_blocks("README.md", "text")
-    _headline, summary = readme_alert.split("\n", 1)
-    assert summary.split() == alert["summary"].split()
+    assert readme_alert.startswith(alert["headline"] + "\n")
+    assert all(line.text in " ".join(readme_alert.split()) for line in briefing.split(alert["summary"]))
 
 
 def test_the_glossary_explains_every_field_of_an_alert():
@@ -134,15 +135,15 @@ def test_the_glossary_explains_every_field_of_an_alert():
 
 def test_the_glossary_explains_every_word_of_the_summary():
     (shown,) = code_blocks("docs/glossary.md", "json")
-    _, table = read("docs/glossary.md").split("| Alberto's summary says |")
+    _, table = read("docs/glossary.md").split("| Dorian's briefing says |")
     quotations = re.findall(r'(?m)^\| "(.*?)" \|', table.split("\n\n")[0])
     unexplained = json.loads(shown)["summary"]
     for quotation in quotations:
         assert quotation in unexplained
         unexplained = unexplained.replace(quotation, "")
-    # The displacements after 48 and 72 hours are explained together with the one after 24.
-    unexplained = re.sub(r"[\d,]+ km \S+ in (48|72) h \(the \d+ still tracked\)", "", unexplained)
-    assert re.findall(r"\w+", unexplained) == ["and"]
+    labels = re.findall(r"\w+", unexplained)
+    assert labels == ["Unusual", "Unusual", "Now", "Priority", "Precedents"]
+    assert all(f"`{label}`" in read("docs/glossary.md") for label in labels)
 
 
 def test_every_option_and_metric_is_documented_and_every_link_leads_somewhere():
