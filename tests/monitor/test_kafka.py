@@ -17,13 +17,15 @@ def on(broker, topic):
 
 def test_the_atlantic_through_kafka_equals_its_replay(programs, broker, topic, on, atlantic):
     daemon = programs.daemon(*on).ready()
+    seasons = "--since", 1995, atlantic  # These are enough storms for the window to turn over.
     for _ in range(2):
-        cli("publish", *on, atlantic)
+        cli("publish", *on, *seasons)
     broker.send(topic, [odd_storm("from-another-client")])
-    scores = broker.read(f"{topic}.scores", 1992)
-    assert scores[:-1] == results("replay", atlantic) and len(scores) == 1992
+    replayed = results("replay", *seasons)
+    scores = broker.read(f"{topic}.scores", len(replayed) + 1)
+    assert scores[:-1] == replayed and len(replayed) > 450
     alerts = broker.read(f"{topic}.alerts")
-    assert alerts[:-1] == results("replay", "--alerts", atlantic) and alerts[-1]["id"] == "from-another-client"
+    assert alerts[:-1] == results("replay", "--alerts", *seasons) and alerts[-1]["id"] == "from-another-client"
     until(lambda: daemon.metric("alerts_total", group="NA", event="raised") == len(alerts), "the metrics")
     assert daemon.metric("whisker", group="NA", kind="amplitude") == scores[-1]["amplitude_whisker"]
     assert daemon.metric("curve_depth", id="from-another-client", kind="amplitude") == scores[-1]["amplitude_depth"]

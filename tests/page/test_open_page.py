@@ -94,7 +94,9 @@ def test_a_refresh_keeps_selection_focus_scrolling_and_typing(page, programs, wa
     assert before[:3] == [link.inner_text(), 500, 40]
     write_lines(tmp_path / "in/2.jsonl", [odd_storm(name="Nadine", final=False)])
     shows(page, "#live", "Nadine")
-    assert page.evaluate(state) == before and page.locator("#live a").nth(13).inner_text() == before[0]
+    # Rows differ in height, and the browser makes up for that by a few pixels, so that what is in view stays still.
+    assert page.evaluate(state) == [before[0], pytest.approx(500, abs=10), *before[2:]]
+    assert page.locator("#live a").nth(13).inner_text() == before[0]
     page.evaluate("getSelection().selectAllChildren(document.querySelector('h1'))")
     write_lines(tmp_path / "in/3.jsonl", [plain_storm(name="Plain", final=False)])
     shows(page, "#live", "Plain")
@@ -129,4 +131,4 @@ def test_a_page_fed_through_kafka_and_one_that_stands_by(page, programs, broker,
     shows(page, "main", "▲ outlier")
     expect(page.locator("header")).to_contain_text("Kafka is up")
     page.locator("#live a").click()
-    expect(page.locator(".lead")).to_contain_text("ever moved as strangely")
+    expect(page.locator(".briefing")).to_contain_text("ever moved as strangely")

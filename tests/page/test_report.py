@@ -8,6 +8,8 @@ from support.cycles import SENSORS, cycle, table
 from support.pages import assert_legible
 from support.processes import cli, results
 
+from stormdepth.monitor.words.briefing import split
+
 
 @pytest.fixture
 def report(page, tmp_path):
@@ -26,7 +28,9 @@ def test_every_flagged_storm_is_drawn_and_explained_beside_analogs_with_years(pa
     assert len(flagged) > 20 and page.locator(".case").count() == len(flagged)
     for score in flagged:
         case = page.locator(".case", has_text=score["id"])
-        assert score["summary"] in case.inner_text() and case.locator("tr.stands").count() == len(score["findings"])
+        assert case.locator(".headline").inner_text() == score["headline"]
+        assert case.locator(".briefing dd").all_inner_texts() == [line.text for line in split(score["summary"])]
+        assert case.locator("tr.stands").count() == len(score["findings"])
         assert case.locator("path.stretch").count() == len(score["findings"])
         years = [key[-4:] for key in case.locator(".key li:has(.analog)").all_inner_texts()]
         assert years == [analog["id"][-4:] for analog in (score["analogs"] or [])[:3]]
