@@ -108,11 +108,14 @@ def is_tropical(stage: Floats) -> NDArray[np.bool_]:
 
 
 class ForecastTrack(NamedTuple):
-    """One predicted track, which is either the official forecast or an ensemble member."""
+    """One predicted track, which is either an official forecast or an ensemble member."""
 
     name: str
     samples: Samples
     channels: StormAttributes | None
+    is_official: bool = False
+    model: str | None = None  # The member's ensemble, or the agency that made the official forecast, if that is known.
+    issued: float | None = None  # The time of the track's own cycle, if the message gives one.
 
 
 class Forecast(NamedTuple):
@@ -125,15 +128,23 @@ class Forecast(NamedTuple):
     official : ForecastTrack or None
         The official forecast, if there is one.
     members : tuple of ForecastTrack
-        The other tracks, which form the ensemble.
+        The members of all ensembles.
     digest : str
         A hash of the forecast's contents, which shows whether the forecast has changed.
+    other_officials : tuple of ForecastTrack
+        The official forecasts of other agencies.
     """
 
     issued: float
     official: ForecastTrack | None
     members: tuple[ForecastTrack, ...]
     digest: str
+    other_officials: tuple[ForecastTrack, ...] = ()
+
+    @property
+    def officials(self) -> tuple[ForecastTrack, ...]:
+        """The official forecasts of all agencies."""
+        return (self.official, *self.other_officials) if self.official else ()
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -421,8 +432,47 @@ class Location(msgspec.Struct, frozen=True, gc=False):
     place_km: float
 
 
+class ForecastEvent(msgspec.Struct, frozen=True, gc=False):
+    """The greatest stall or gain of wind that an official forecast adds to a storm, with its conformal p-value."""
+
+    p_value: float
+    start: Time
+    end: Time
+
+
+class Odds(msgspec.Struct, frozen=True, gc=False):
+    """For each judge, the probability that its p-value is within its budget at some fix of the next five days."""
+
+    motion: float | None = None
+    stall: float | None = None
+    intensity: float | None = None
+
+
+class EnsembleCounts(msgspec.Struct, frozen=True, gc=False):
+    """What the members of one ensemble do.
+
+    Attributes
+    ----------
+    model : str or None
+        The ensemble's name, such as "ECMWF", if it is known.
+    issued : Time
+        The time of its forecast cycle.
+    members : int
+        The number of its members that were judged.
+    motion, stall, intensity : int or None
+        The number of those members in which that judge's p-value is within its budget, if the judge could be applied.
+    """
+
+    model: str | None
+    issued: Time
+    members: int
+    motion: int | None = None
+    stall: int | None = None
+    intensity: int | None = None
+
+
 class Outlook(msgspec.Struct, frozen=True, gc=False):
-    """How unusual a storm's motion would be if it went as forecast.
+    """How unusual a storm would be if it went as forecast.
 
     Attributes
     ----------
@@ -433,9 +483,17 @@ class Outlook(msgspec.Struct, frozen=True, gc=False):
     start, end : Time or None
         The first and last time of those 72 hours.
     members : int
-        The number of ensemble members that were judged.
+        The number of members that were judged, in all ensembles together.
     odd : int
         The number of those members whose p-value is within the motion budget.
+    findings : tuple of str
+        Those of "motion", "stall" and "intensity" that the forecast foresees.
+    odds : Odds or None
+        The calibrated probabilities, if the forecast has at least 10 ensemble members.
+    stall, intensity : ForecastEvent or None
+        The official forecast's greatest stall and greatest gain of wind, if they exceed the storm's present ones.
+    ensembles : tuple of EnsembleCounts
+        The counts for each ensemble.
     """
 
     issued: Time
@@ -444,6 +502,11 @@ class Outlook(msgspec.Struct, frozen=True, gc=False):
     end: Time | None
     members: int
     odd: int
+    findings: tuple[str, ...] = ()
+    odds: Odds | None = None
+    stall: ForecastEvent | None = None
+    intensity: ForecastEvent | None = None
+    ensembles: tuple[EnsembleCounts, ...] = ()
 
 
 class JudgeScore(msgspec.Struct, frozen=True, gc=False):

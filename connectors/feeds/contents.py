@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from stormdepth.connectors.errors import Unavailable, Unusable
 from stormdepth.connectors.readers import NothingToScore, read_source
-from stormdepth.connectors.readers.forecasts import adeck
+from stormdepth.connectors.readers.forecasts import starts_like_forecast
 from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.core.model import digest
 
@@ -19,7 +19,9 @@ from .playback import Selection
 log = logging.getLogger("stormdepth.feed")
 
 _CUT_NUMBER_WAIT = 30  # seconds for which a file that may end in the middle of a number must stay unchanged
-_ADECK_WAIT = 0.2  # seconds that a poll waits for a-decks, so that a small a-deck is sent together with its storm
+_FORECAST_WAIT = (
+    0.2  # seconds that a poll waits for forecasts, so that a small file of them is sent together with its storm
+)
 
 
 class PendingContent(NamedTuple):
@@ -37,7 +39,7 @@ class File:
     items: list[Item] = field(default_factory=list)  # from the last content that was usable
     fault: str | None = None  # why the file cannot be used at present
     pending: PendingContent | None = None
-    parsing: Future[list[Item]] | None = None  # the result for an a-deck that is being parsed
+    parsing: Future[list[Item]] | None = None  # the result for a file of forecasts that is being parsed
 
 
 def _may_end_in_cut_number(content: bytes) -> bool:
@@ -48,13 +50,13 @@ def _may_end_in_cut_number(content: bytes) -> bool:
 class Contents:
     """The files of a feed, by name. A file is parsed only when it changes.
 
-    A-decks are parsed in a background thread, because they can be large enough to delay the storms.
+    Forecasts are parsed in a background thread, because they can be large enough to delay the storms.
     """
 
     def __init__(self, selection: Selection) -> None:
         self.files: dict[str, File] = {}
         self._selection = selection
-        self._adeck_thread = ThreadPoolExecutor(1, "a-decks")
+        self._forecast_thread = ThreadPoolExecutor(1, "forecasts")
 
     def file_of(self, item: Item) -> File:
         """Return the file from which an item was read."""
@@ -74,13 +76,13 @@ class Contents:
             if file.pending and now >= file.pending.due and not file.parsing:
                 data = file.pending.data
                 file.pending = None
-                if adeck.starts_like_adeck(data):
-                    file.parsing = self._adeck_thread.submit(self._parse, name, data)
+                if starts_like_forecast(data):
+                    file.parsing = self._forecast_thread.submit(self._parse, name, data)
                     started.append(file.parsing)
                 else:
                     self._store_items(file, partial(self._parse, name, data))
                     changed = True
-        wait(started, _ADECK_WAIT)
+        wait(started, _FORECAST_WAIT)
         for file in self.files.values():
             if file.parsing and file.parsing.done():
                 self._store_items(file, file.parsing.result)

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
+from math import inf
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
@@ -19,11 +20,11 @@ from stormdepth.connectors.messages.codec import (
     is_increment,
     version_of,
 )
+from stormdepth.connectors.messages.cycles import combined
 from stormdepth.connectors.messages.increments import join_increments
 from stormdepth.connectors.readers.source import Hints, Item, log
 from stormdepth.connectors.transport import Batch, Envelope, Key, Transport, describe
-from stormdepth.core.model import FORECAST_LIFE, Version
-from stormdepth.core.storms.identifiers import atcf_id
+from stormdepth.core.model import Version
 from stormdepth.core.times import to_datetime, to_seconds
 
 _PER_SAMPLE_FIELDS = ("times", *SAMPLE_FIELDS)
@@ -62,50 +63,15 @@ def identity(message: Message) -> Identity:
     return group, str(message.id)
 
 
-class Decks:
-    """The a-decks among some items, indexed so that each storm can find its forecasts."""
+def with_forecast(item: Item, now: float = inf) -> Item:
+    """Add to a storm's message the latest forecasts that start by its last fix, and were published by `now`.
 
-    def __init__(self, items: Iterable[Item]) -> None:
-        self._by_code: dict[str, list[Item]] = defaultdict(list)  # keyed by basin and number, such as "AL07"
-        for item in items:
-            if item.cycles:
-                self._by_code[str(item.message.id)[:4]].append(item)
-
-    def of(self, storm: Item) -> list[Item]:
-        """Return a storm's a-decks. A deck's rows lack the year of the id, so they are matched by their dates."""
-        identifier = atcf_id(str(storm.message.id)) if self._by_code else None
-        if identifier is None or storm.start is None or storm.end is None:
-            return []
-        decks = self._by_code.get(identifier[:4], [])
-        return [deck for deck in decks if deck.cycles and deck.cycles.overlaps(storm.start, storm.end)]
-
-    def joined(self, storm: Item) -> Item:
-        """Return a storm with the cycles of its a-deck. Of several decks, the last with the latest cycle is used."""
-        candidates = [deck.cycles for deck in self.of(storm) if deck.cycles]
-        if not candidates:
-            return storm
-        return storm._replace(cycles=max(reversed(candidates), key=lambda cycles: cycles.times[0]))
-
-    def without_storm(self, storms: Iterable[Item]) -> list[str]:
-        """Return a warning for each a-deck that belongs to none of these storms."""
-        used = {id(deck) for storm in storms for deck in self.of(storm)}
-        return [
-            f"{describe(deck.location)}: it is an a-deck, which holds forecasts for {deck.message.id} and not its "
-            f"track. Give the track too, as in the b-deck b{str(deck.message.id).lower()}.dat."
-            for decks in self._by_code.values()
-            for deck in decks
-            if id(deck) not in used
-        ]
-
-
-def with_forecast(item: Item, lead: float = FORECAST_LIFE) -> Item:
-    """Add to a storm's message the latest forecast that was issued at most `lead` seconds after its last fix.
-
-    A message that already has a forecast keeps it.
+    A message that has a forecast of its own keeps it, and gains only other agencies and ensembles.
     """
-    if item.cycles is None or item.end is None or item.message.forecast:
+    if item.cycles is None or item.end is None:
         return item
-    return revised(item, forecast=item.cycles.forecast(item.end, item.end + lead))
+    forecast = item.cycles.forecast(item.end, now)
+    return revised(item, forecast=combined(item.message.forecast, forecast) if item.message.forecast else forecast)
 
 
 def envelope(item: Item, mark: tuple[Key, object] | None = None) -> Envelope:
@@ -196,7 +162,7 @@ class Unrolled:
     """The messages that would have been sent while the curves grew, interleaved in order of time.
 
     Each curve is sent as live after every sample but its last, and then exactly as it was given. Each live fix carries
-    the latest forecast that had been issued by then. Undated curves come after all the dated ones.
+    the latest forecasts that had been published by then. Undated curves come after all the dated ones.
     """
 
     def __init__(self, items: Sequence[Item]) -> None:
@@ -243,7 +209,7 @@ class Unrolled:
             if item.message.revision is None and self._version_counts[identity(item.message)] == 1:
                 changes["revision"] = count  # With revisions, playing a file a second time changes nothing.
             item = revised(item, **changes)
-            yield with_forecast(item, lead=0) if item.message.final is False else item
+            yield with_forecast(item, now) if item.message.final is False else item
 
 
 def _cut_to(count: int, message: Message, attributes: dict[str, list[Any]]) -> dict[str, object]:

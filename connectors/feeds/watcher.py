@@ -24,8 +24,9 @@ from stormdepth.core.storms.identifiers import is_invest
 from .base import Feed, longer_pause
 from .contents import Contents
 from .freshness import PAST_SEASON_TEXT, FeedHealth, FeedState, folder_of, seems_cut_off, staleness
+from .joining import join_forecasts
 from .offsets import FeedOffset, Series, after_reset, offset_key, read_offsets
-from .playback import Decks, Selection, by_end, envelope, identity, in_order, revised, with_forecast
+from .playback import Selection, by_end, envelope, identity, in_order, revised, with_forecast
 
 log = logging.getLogger("stormdepth.feed")
 
@@ -123,8 +124,7 @@ class Watcher:
         self._positions: dict[Series, list[int]] = {}  # the indices of a series' items among all items
         self._leading_series: dict[tuple[str, ...], Series] = {}  # by group and id, the curve's series that ends last
         self._newest_storms: list[Series] = []  # the storms that have the newest fix in their folder
-        self._decks = Decks(())
-        self._deck_warnings: set[str] = set()  # the warnings already logged about a-decks that have no storm
+        self._forecast_warnings: set[str] = set()  # the warnings already logged about forecasts that are not used
 
         self._offsets: dict[Series, FeedOffset] = {}
         self._unsettled: set[Series] = set()  # the series that may have something to send, now or when time passes
@@ -168,13 +168,10 @@ class Watcher:
 
     def _index_items(self) -> None:
         """Sort the items of all files into series, and mark the series that have changed as unsettled."""
-        all_items = [item for file in self._contents.files.values() for item in file.items]
-        curves = [item for item in all_items if not item.cycles]
-        self._decks = Decks(all_items)
-        deck_warnings = set(self._decks.without_storm(curves))
-        for warning in sorted(deck_warnings - self._deck_warnings):
+        curves, warnings = join_forecasts([item for file in self._contents.files.values() for item in file.items])
+        for warning in sorted(set(warnings) - self._forecast_warnings):
             log.warning("%s", warning)
-        self._deck_warnings = deck_warnings
+        self._forecast_warnings = set(warnings)
 
         versions: dict[Series, list[Item]] = defaultdict(list)
         self._positions = defaultdict(list)
@@ -275,7 +272,7 @@ class Watcher:
         outdated = self._leading_series[series[:2]] != series  # Another file has more of the curve.
         final = not live or (dormant and not outdated and not self._may_have_unread_fixes(newest))
         if live and not dormant:
-            versions = [*versions[:last], with_forecast(self._decks.joined(newest))]
+            versions = [*versions[:last], with_forecast(newest)]
         digests = _digests(versions)
 
         # Find the first version to send.

@@ -16,7 +16,7 @@ from stormdepth.connectors.errors import Unavailable, Unusable
 
 from .base import IGNORED, MAX_PAUSE, Feed, Listing, Throttled
 
-_DATA_FILE = re.compile(r"\.(dat|txt|csv|jsonl?|npy|gz)$", re.IGNORECASE)
+_DATA_FILE = re.compile(r"\.(dat|txt|csv|jsonl?|npy|gz|bufr4?|bin|xml|tcw|fstadv\.\d+)$", re.IGNORECASE)
 _PLAIN_FILE_NAME = re.compile(r"[\w.%+=,~@()-]+", re.ASCII)  # has no slash, query or fragment
 _MAX_BROKEN_DOWNLOADS = 3  # After this many downloads in a row have broken off, a poll requests no more files.
 

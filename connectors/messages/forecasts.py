@@ -3,6 +3,10 @@
 A forecast that is invalid or over a limit is ignored with a warning. The track in the message is still scored.
 """
 
+import re
+from contextlib import suppress
+from typing import Any
+
 import msgspec
 
 from stormdepth.connectors import limits
@@ -15,6 +19,27 @@ from .samples import clean_samples
 
 OFFICIAL = "OFCL"  # ATCF's name for the official forecast
 OFFICIAL_NAMES = (OFFICIAL, "JTWC")
+ECMWF = "ECMWF"
+
+# ATCF's names for the members of each ensemble. They are listed because some names that end in digits are not members.
+_ENSEMBLES = {
+    "GEFS": re.compile(r"A[PN]\d\d|AC00"),
+    ECMWF: re.compile(r"E[ENP]\d\d|EC00|ECME"),
+    "Canadian": re.compile(r"CP\d\d|CC00"),
+    "US Navy": re.compile(r"NP\d\d|NC00"),
+    "Met Office": re.compile(r"UE\d\d"),
+    "GFDL": re.compile(r"GP\d\d"),
+}
+_MODEL_LENGTH = 40  # in characters
+
+
+def ensemble_named(name: str) -> str | None:
+    """Return the ensemble that has a member of this ATCF name, if there is one.
+
+    >>> ensemble_named("AP07"), ensemble_named("RI25")
+    ('GEFS', None)
+    """
+    return next((model for model, pattern in _ENSEMBLES.items() if pattern.fullmatch(name)), None)
 
 
 class WrittenMember(msgspec.Struct, omit_defaults=True):
@@ -25,6 +50,9 @@ class WrittenMember(msgspec.Struct, omit_defaults=True):
     lat: list[float | None]
     lon: list[float | None]
     channels: msgspec.Raw = ABSENT
+    # Release 2 ignored fields of these names, so a value of any type must still be accepted.
+    model: Any = None
+    issued: Any = None
 
 
 class WrittenForecast(msgspec.Struct):
@@ -42,6 +70,11 @@ def write_forecast(forecast: WrittenForecast) -> msgspec.Raw:
     return msgspec.Raw(msgspec.json.encode(forecast))
 
 
+def decode_forecast(raw: msgspec.Raw) -> WrittenForecast | None:
+    """Decode a `forecast` field, or raise ValueError. Return None if the field is absent or null."""
+    return _decoder.decode(raw) if raw else None
+
+
 def _check_member(member: WrittenMember) -> ForecastTrack:
     """Return the track of a member, or raise ValueError."""
     if len(member.times) > limits.FORECAST_SAMPLES:
@@ -54,7 +87,13 @@ def _check_member(member: WrittenMember) -> ForecastTrack:
     samples, attributes, dated, _ = clean_samples(Track, values, member.times, attributes)
     if len(samples.times) and not dated:
         raise ValueError("its times are not ISO 8601")
-    return ForecastTrack(str(member.name)[: limits.LABEL_LENGTH], samples, attributes)
+    name = str(member.name)[: limits.LABEL_LENGTH]
+    issued = None
+    with suppress(TypeError, ValueError, OverflowError):
+        issued = to_seconds(member.issued)
+    model = " ".join(member.model.split())[:_MODEL_LENGTH] if isinstance(member.model, str) else None
+    is_official = name.upper() in OFFICIAL_NAMES
+    return ForecastTrack(name, samples, attributes, is_official, model or ensemble_named(name), issued)
 
 
 def _forecast_digest(issued: float, tracks: list[ForecastTrack]) -> str:
@@ -62,6 +101,8 @@ def _forecast_digest(issued: float, tracks: list[ForecastTrack]) -> str:
     for track in tracks:
         arrays = (*track.samples, *(track.channels or ()))
         parts.append(track.name.encode())
+        if track.issued or track.model != ensemble_named(track.name):
+            parts.append(repr((track.model, track.issued)).encode())
         parts.extend(array.tobytes() for array in arrays)
     return digest(b"".join(parts))
 
@@ -80,9 +121,15 @@ def _check_forecast(written: WrittenForecast) -> Forecast:
             tracks.append(_check_member(member))
         except ValueError as error:
             raise ValueError(f"members[{index}], {str(member.name)[:20]!r}: {error}") from None
-    official = next((track for track in tracks if track.name.upper() in OFFICIAL_NAMES), None)
-    ensemble = tuple(track for track in tracks if track.name.upper() not in OFFICIAL_NAMES)
-    return Forecast(issued, official, ensemble, _forecast_digest(issued, tracks))
+    by_agency: dict[str | None, ForecastTrack] = {}
+    for track in tracks:
+        if track.is_official:
+            by_agency.setdefault(track.model, track)
+    officials = tuple(by_agency.values())
+    members = tuple(track for track in tracks if not track.is_official)
+    return Forecast(
+        issued, officials[0] if officials else None, members, _forecast_digest(issued, tracks), officials[1:]
+    )
 
 
 def read_forecast(raw: msgspec.Raw, dated: bool, faults: list[str]) -> Forecast | None:
@@ -103,7 +150,7 @@ def read_forecast(raw: msgspec.Raw, dated: bool, faults: list[str]) -> Forecast 
         None if the field is absent, null or ignored.
     """
     try:
-        written = _decoder.decode(raw) if raw else None
+        written = decode_forecast(raw)
         if written is None:
             return None
         if not dated:

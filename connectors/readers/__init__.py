@@ -5,7 +5,7 @@ yields an `Item` for each curve. To add a format, write such a module and list i
 """
 
 import gc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -15,20 +15,18 @@ from stormdepth.connectors.errors import Refusal, Unusable, system_fault
 from stormdepth.connectors.messages.channels import ABSENT
 from stormdepth.connectors.messages.codec import check, check_size, encode
 
-from . import geojson, json_lines, netcdf, npy, tables
-from .forecasts import adeck
+from . import forecasts, geojson, json_lines, netcdf, npy, tables
+from .forecasts import UnusableForecast
 from .repeats import without_crossovers
 from .source import EmptyFile, Hints, Item, Source
 from .storms import atcf, hurdat2, synthetic, trackers, west_pacific
 
 # The first reader that recognises a file reads it. `tables` accepts every file, and then refuses any that is no table.
+_READERS_OF_ARRAYS = (npy, netcdf)  # These are tried first, and then the readers of forecasts.
 _READERS = (
-    npy,
-    netcdf,
     geojson,
     json_lines,
     hurdat2,
-    adeck,
     atcf,
     west_pacific,
     trackers,
@@ -69,14 +67,31 @@ def read_source(source: Source) -> list[Item]:
         If the file has no content.
     NothingToScore
         If the file holds only content that is left out by design.
+    UnusableForecast
+        If it is a file of forecasts, and none of them can be used.
     Unusable
-        If nothing in the file can be used.
+        If nothing in another file can be used.
     """
     if _is_empty(source):
         raise source.refuse("the file is empty", kind=EmptyFile)
-    reader = tables if tables.is_binary(source) else next(reader for reader in _READERS if reader.recognises(source))
+    if tables.is_binary(source):
+        return _usable_items(source, tables.read)
+    for reader in _READERS_OF_ARRAYS:
+        if reader.recognises(source):
+            return _usable_items(source, reader.read)
+    if read_forecasts := forecasts.reader_of(source):
+        try:
+            return _usable_items(source, read_forecasts)
+        except NothingToScore:
+            raise
+        except Unusable as error:
+            raise UnusableForecast(str(error)) from None
+    return _usable_items(source, next(reader for reader in _READERS if reader.recognises(source)).read)
+
+
+def _usable_items(source: Source, read: Callable[[Source], Iterator[Item]]) -> list[Item]:
     items = []
-    for item in reader.read(source):
+    for item in read(source):
         try:
             items.append(item if item.cycles or item.sound else _checked(source, item))
         except Refusal as refusal:
@@ -130,9 +145,14 @@ def read_file(
     """
     name = str(path).encode(errors="replace").decode()  # A path may hold bytes that are not UTF-8.
     try:
-        source = Source(name, load_bytes(Path("/dev/stdin" if path == "-" else path)), hints or Hints(), progress)
+        data = load_bytes(Path("/dev/stdin" if path == "-" else path))
     except OSError as error:
         raise system_fault(error, f"{path}: {error.strerror}") from None
+    try:
+        source = Source(name, data, hints or Hints(), progress)
+    except Unusable as error:
+        raise (UnusableForecast(str(error)) if forecasts.starts_like_forecast(data) else error) from None
+    del data  # A reader may free the source's bytes.
     # The garbage collector would scan millions of new samples again and again, and free none of them.
     collector_was_enabled = gc.isenabled()
     gc.disable()

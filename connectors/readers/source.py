@@ -57,7 +57,7 @@ class Hints(NamedTuple):
     geometry: str | None = None
     dates: Literal["day-first", "month-first"] | None = None
     invests: bool = False  # whether to keep invests
-    forecasts: bool = False  # whether the command has a use for a-decks
+    forecasts: bool = False  # whether the command has a use for forecasts
     # The options that describe a table's columns, as the user typed them.
     id: str | None = None
     time: str | None = None
@@ -91,11 +91,13 @@ class Item(NamedTuple):
     verbatim : str
         If the file held the message as JSON, the words for it in a warning, such as "the line" or "item 3".
     cycles : Cycles or None
-        The storm's forecasts. In an item that comes straight from an a-deck, the message has nothing but an id.
+        The storm's forecasts. In an item that comes straight from a forecast file, the message has no samples.
     axes : Axes
         The titles from the curve's table.
     sound : bool
         Whether the reader has already ensured that the message breaks no rule or limit, so that it needs no check.
+    stands_in : bool
+        Whether it is a track that came with a forecast, and is used only if no other file has that storm.
     """
 
     message: Message
@@ -108,6 +110,7 @@ class Item(NamedTuple):
     cycles: Cycles | None = None
     axes: Axes = Axes()
     sound: bool = False
+    stands_in: bool = False
 
     def with_times_of(self, curve: Curve) -> "Item":
         """Return this item with the start and the end of a dated curve.

@@ -10,8 +10,8 @@ from tqdm import tqdm
 
 from stormdepth.connectors.errors import Unavailable, Unusable
 from stormdepth.connectors.feeds.playback import Replay, Selection, Unrolled, envelope, in_order, revised
-from stormdepth.connectors.messages.cycles import Cycles
-from stormdepth.connectors.messages.forecasts import WrittenForecast, WrittenMember
+from stormdepth.connectors.messages.cycles import OFFICIAL_DELAY, Cycles, Run
+from stormdepth.connectors.messages.forecasts import WrittenForecast
 from stormdepth.connectors.readers import read_source
 from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.connectors.transport import Batch
@@ -43,9 +43,11 @@ def storms() -> list[Item]:
     """Return the bundled storms. The latest come with the National Hurricane Center's official forecasts."""
     decoder = msgspec.json.Decoder(tuple[str, WrittenForecast])
     # By the storm's id, and then by the time of issue.
-    forecasts: dict[str | int, dict[float, list[WrittenMember]]] = defaultdict(dict)
+    forecasts: dict[str | int, dict[float, list[Run]]] = defaultdict(dict)
     for identifier, forecast in decoder.decode_lines(_bundled("demo-forecasts.jsonl.gz").data):
-        forecasts[identifier][to_seconds(forecast.issued)] = forecast.members
+        cycle = to_seconds(forecast.issued)
+        if forecast.members:
+            forecasts[identifier][cycle] = [Run(None, cycle + OFFICIAL_DELAY, None, forecast.members)]
     items = []
     for item in read_source(_bundled("demo-storms.csv.gz")):
         by_time = forecasts.get(item.message.id)

@@ -14,7 +14,8 @@ from stormdepth.core.storms.precedents import AHEAD
 from stormdepth.core.storms.subtracks import AGE, EAST, NORTH, STEP, TIME, regular_path, walk
 from stormdepth.monitor import words
 from stormdepth.monitor.judges import JUDGES
-from stormdepth.monitor.judges.outlook import OutlookJudge, OutlookNote
+from stormdepth.monitor.judges.outlook import OutlookJudge
+from stormdepth.monitor.judges.outlook.notes import OutlookNote
 from stormdepth.monitor.judges.reporting import judge_scores
 from stormdepth.monitor.judges.shape import ShapeJudge
 from stormdepth.monitor.scoring.group import GroupView
@@ -137,12 +138,15 @@ def _forecast_tracks(entry: Entry) -> Iterator[Feature]:
     tracks = [
         ("odd member" if index in odd_members else "member", member) for index, member in enumerate(forecast.members)
     ]
-    if forecast.official:
-        tracks.append(("official forecast", forecast.official))
+    tracks += [("official forecast", official) for official in forecast.officials]
     for kind, forecast_track in tracks:
         future = future_fixes(curve, forecast_track)
         if len(future):
             samples = forecast_track.samples
             fixes = np.vstack([curve.samples.values[-1:], samples.values[future]])
-            properties = {"issued": curve.time(forecast.issued), "end": curve.time(samples.times[future[-1]])}
+            properties = {
+                "issued": curve.time(forecast_track.issued or forecast.issued),
+                "end": curve.time(samples.times[future[-1]]),
+                "model": forecast_track.model,
+            }
             yield Feature(kind, forecast_track.name, fixes, properties)

@@ -19,7 +19,7 @@ from .overlay import LARGE
 _FUTURE_LAYERS = {
     "member": ("member", "Ensemble members: {count}"),
     "precedent": ("precedent", "The next 72 h of {count} precedents, moved to its position"),
-    "odd member": ("member odd", "Members that turn odd: {count}"),
+    "odd member": ("member odd", "Members that do something unusual: {count}"),
     "official forecast": ("official", "Official forecast, to {end}"),
 }
 _UNKNOWN_STAGE = -1

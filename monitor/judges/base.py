@@ -15,7 +15,7 @@ from stormdepth.monitor.policy.settings import Rules
 from stormdepth.monitor.state.calibration import Rank
 from stormdepth.monitor.state.records import GroupRecord
 from stormdepth.monitor.state.views import GroupCurves
-from stormdepth.monitor.words.briefing import Label
+from stormdepth.monitor.words.briefing import Label, Line
 from stormdepth.monitor.words.headline import Claim
 
 # The levels of a finding. Only the depth whisker makes an outlier.
@@ -112,6 +112,8 @@ class JudgeResult(NamedTuple):
     note: Any = None  # JSON data that is stored, and handed back in `Past.notes` with the curve's next message.
     current: bool = True  # With a finding, whether the statistic was within the budget in the last 48 hours.
     claim: Claim | None = None  # With a finding, what the headline says. By default it follows the judge's `wording`.
+    is_renewed: bool = False  # The finding has a new subject, so it escalates an episode that already has it.
+    more_lines: Sequence[Line] = ()  # Further lines for the briefing.
 
 
 class Wording(NamedTuple):
@@ -122,6 +124,15 @@ class Wording(NamedTuple):
     past_headline: str | None = None  # The headline for a finished curve, if it differs.
     interval: str | None = None  # The name of the marked interval in a figure's key, if it differs from `label`.
     now: str = "it was"  # Ends the caption "The share of references as rare as ..." under the plot of `now`.
+
+
+class TableRow(NamedTuple):
+    """One row of the page's table of p-values."""
+
+    label: str
+    p_value: float
+    budget: float
+    is_finding: bool
 
 
 class Contributor(ABC):
@@ -220,6 +231,14 @@ class Judge(Contributor):
     def label(cls, score: Score) -> str:
         """Return the judge's label in the page's table of p-values."""
         return cls.wording.label
+
+    @classmethod
+    def table_rows(cls, score: Score, budgets: Mapping[str, float]) -> list[TableRow]:
+        """Return the judge's rows in the page's table of p-values. `budgets` has those of the judges that are on."""
+        result = cls.read(score)
+        if result is None:
+            return []
+        return [TableRow(cls.label(score), result.p_value, budgets[cls.finding], cls.finding in score.findings)]
 
     @classmethod
     def detail(cls, score: Score) -> str:

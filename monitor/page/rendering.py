@@ -13,7 +13,7 @@ from stormdepth.core.times import to_iso
 from stormdepth.monitor import words
 from stormdepth.monitor.drawing.features import finding_intervals
 from stormdepth.monitor.drawing.highlights import Highlight
-from stormdepth.monitor.judges.reporting import JUDGE_OF, describe_findings, judge_scores
+from stormdepth.monitor.judges.reporting import JUDGE_OF, describe_findings
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.words import briefing
@@ -31,21 +31,15 @@ class PValueRow(NamedTuple):
 
 
 def p_value_rows(view: GroupView, score: Score | None) -> list[PValueRow]:
-    """Return a row for each judge that is on in the group and gave this score a p-value."""
+    """Return the rows of the judges that are on in the group and gave this score a p-value."""
     if score is None:
         return []
-    rows = []
-    for judge, result in judge_scores(score):
-        budget = view.budgets.get(judge.finding)
-        if budget is not None:
-            row = PValueRow(
-                label=judge.label(score),
-                p_value=words.percent(result.p_value, budget),
-                budget=words.percent(budget) if budget else "",
-                is_finding=judge.finding in score.findings,
-            )
-            rows.append(row)
-    return rows
+    return [
+        PValueRow(label, words.percent(p_value, budget), words.percent(budget) if budget else "", is_finding)
+        for finding, judge in JUDGE_OF.items()
+        if finding in view.budgets
+        for label, p_value, budget, is_finding in judge.table_rows(score, view.budgets)
+    ]
 
 
 def highlight(entry: Entry, linked: bool = True, with_intervals: bool = False) -> Highlight:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from stormdepth.core.geography.land import kilometres_to_land
 from stormdepth.core.geography.places import Gazetteer, Offset, Place, towns
 from stormdepth.core.kernel.jit import Floats
-from stormdepth.core.model import Curve, Priority, is_tropical, stages
+from stormdepth.core.model import Curve, ForecastTrack, Priority, is_tropical, stages
 from stormdepth.core.storms.forecasts import fresh_forecast, future_fixes
 from stormdepth.core.storms.identifiers import is_cyclone
 from stormdepth.core.storms.winds import HOUR, HURRICANE_KNOTS, STORM_KNOTS
@@ -58,11 +58,9 @@ class _Whereabouts(NamedTuple):
         return bool((kilometres_to_land(self.positions[self.was_hurricane], NEAR_KM) <= NEAR_KM).any())
 
 
-def _as_forecast(curve: Curve, last_hurricane: float) -> _Whereabouts | None:
-    """Return each hour of the official forecast, whose own points may lie on either side of an island."""
-    forecast = fresh_forecast(curve)
-    official = forecast.official if forecast else None
-    if official is None or not len(future := future_fixes(curve, official)):
+def _as_forecast(curve: Curve, official: ForecastTrack, last_hurricane: float) -> _Whereabouts | None:
+    """Return each hour of an official forecast, whose own points may lie on either side of an island."""
+    if not len(future := future_fixes(curve, official)):
         return None
     assert curve.channels is not None
     now = curve.samples.times[-1]
@@ -119,10 +117,12 @@ def urgency(curve: Curve, is_current: bool, own: tuple[Place, ...]) -> Urgency:
         return Urgency("high", f"it is {near} {place}")
     if present.threatens_land():
         return Urgency("high", f"it is {near} land and has had {hurricane_winds}")
-    if forecast := _as_forecast(curve, last_hurricane):
-        if place := forecast.near_place(own):
+    forecast = fresh_forecast(curve)
+    for official in forecast.officials if forecast else ():
+        ahead = _as_forecast(curve, official, last_hurricane)
+        if ahead and (place := ahead.near_place(own)):
             return Urgency("high", f"the official forecast brings it {near} {place}")
-        if forecast.threatens_land():
+        if ahead and ahead.threatens_land():
             return Urgency("high", f"the official forecast brings it {near} land, with or after hurricane-force winds")
     if was_hurricane:
         return Urgency("normal", f"it is over {NEAR_KM} km from land")

@@ -43,9 +43,10 @@ def advance(
 ) -> tuple[Episode, Alert | None]:
     """Return the episode after a score, and the alert that the change calls for, if any.
 
-    The first finding raises an episode. A finding that is new to the episode, or a higher level, escalates it. So does
-    the first rise to high priority, unless the curve is `only_revised`. The episode is withdrawn when all its findings
-    have cleared. A finding whose judge is missing from `results`, as after a deletion, counts as cleared.
+    The first finding raises an episode. A finding that is new to the episode or is renewed, or a higher level,
+    escalates it. So does the first rise to high priority, unless the curve is `only_revised`. The episode is withdrawn
+    when all its findings have cleared. A finding whose judge is missing from `results`, as after a deletion, counts as
+    cleared.
     """
     before = episode.findings or {}
     levels = {finding: level if finding in results else 0 for finding, level in before.items()}
@@ -55,12 +56,13 @@ def advance(
     current = {finding: result for finding, result in results.items() if result and result.level and result.current}
     is_high = score.priority == "high" and bool(current)
     has_risen = is_high and not episode.was_high and not only_revised
-    if levels == before and not has_risen:
+    renewed = [finding for finding, result in current.items() if result.is_renewed]
+    if levels == before and not has_risen and not renewed:
         return episode, None
     level = max(levels.values())
     after = replace(episode, level=level, findings=levels if level else None)
     has_grown = level > episode.level or levels.keys() != before.keys()
-    if level and not has_grown and not has_risen:
+    if level and not (has_grown or has_risen or renewed):
         return after, None  # One of several findings has cleared, or has come back.
     after = replace(after, was_high=level > 0 and (episode.was_high or is_high))
     event: Event

@@ -162,6 +162,7 @@ class Group:
                 fields.update(result.fields)
                 if not result.level:
                     lines.append(Line(contributor.briefing_label, result.summary))
+                lines += result.more_lines
         # A finished curve warms a rolling window up by itself, so it needs no advice to load history.
         if others < needed and (self.rules.frozen or not curve.final):
             lines.append(Line("Note", words.no_history(self.name, others, needed)))

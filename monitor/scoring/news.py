@@ -38,7 +38,8 @@ def by_news_value(findings: Mapping[str, JudgeResult], known: Collection[str], f
         result = findings[finding]
         is_past = not (final or result.current)
         has_stopped = bool(result.claim and result.claim.over)
-        return finding in known, is_past, finding == "shape", has_stopped, result.p_value or 1, finding == "motion"
+        is_known = finding in known and not result.is_renewed
+        return is_known, is_past, finding == "shape", has_stopped, result.p_value or 1, finding == "motion"
 
     return sorted(findings, key=key)
 
@@ -63,7 +64,9 @@ def tell(curve: Curve, findings: Mapping[str, JudgeResult], known: Collection[st
         offset = nearest_place(rules.places, *curve.samples.values[-1].tolist())
         if curve.final and curve.dated:
             lines.append(Line("Ended", f"{words.when(curve.last_time)}, {storms.whereabouts(offset)}."))
-        if curve.final and claim.over:
+        if claim.ahead:
+            offset = nearest_place(rules.places, claim.ahead.lat, claim.ahead.lon)
+        elif curve.final and claim.over:
             fix = np.searchsorted(curve.samples.times, claim.over[1], "right") - 1
             offset = nearest_place(rules.places, *curve.samples.values[fix].tolist())
     return News(priority, headline(curve, claim, offset), lines)

@@ -23,7 +23,7 @@ def estimated_bytes(curve: Curve, record: CurveRecord | None, is_reference: bool
     if record and record.detail:
         total += _PER_PAST_SCORE * len(record.detail.past_scores)
     if forecast := curve.forecast:
-        tracks = filter(None, (forecast.official, *forecast.members))
+        tracks = (*forecast.officials, *forecast.members)
         total += sum(_PER_FORECAST_TRACK + _PER_FORECAST_FIX * len(track.samples.times) for track in tracks)
     if is_reference:
         total += _PER_REFERENCE + _PER_REFERENCE_DIMENSION * dim

@@ -8,7 +8,7 @@ from typing import Any, get_args
 from msgspec import Struct
 from msgspec.structs import fields
 
-from stormdepth.core.model import Alert, JudgeScore, Score
+from stormdepth.core.model import Alert, EnsembleCounts, JudgeScore, Score
 from stormdepth.monitor.judges import JUDGES
 from stormdepth.monitor.words import briefing
 
@@ -22,7 +22,24 @@ _JOINED: dict[str, Reader] = {
     "summary": lambda score: briefing.on_one_line(score.summary),
     "findings": lambda score: ";".join(score.findings),
     "precedents": lambda score: ";".join(precedent.id for precedent in score.precedents or ()),
+    "outlook_findings": lambda score: ";".join(score.outlook.findings if score.outlook else ()),
+    "outlook_ensembles": lambda score: ";".join(map(_ensemble, score.outlook.ensembles if score.outlook else ())),
 }
+# These are parts of released objects, but came later than the columns that follow those objects.
+_LATER_PARTS = (
+    "intensity_record",
+    "outlook_findings",
+    "outlook_odds",
+    "outlook_stall",
+    "outlook_intensity",
+    "outlook_ensembles",
+)
+
+
+def _ensemble(counts: EnsembleCounts) -> str:
+    """Return an ensemble's counts as in "ECMWF members=51 motion=9 stall=2 intensity=0"."""
+    parts = {name: getattr(counts, name) for name in ("members", "motion", "stall", "intensity")}
+    return " ".join([counts.model or "ensemble", *(f"{name}={n}" for name, n in parts.items() if n is not None)])
 
 
 def _read_part(read_whole: Reader, part: str, score: Score) -> Any:
@@ -32,6 +49,8 @@ def _read_part(read_whole: Reader, part: str, score: Score) -> Any:
 
 def _columns_of(name: str, kind: Any, read: Reader) -> dict[str, Reader]:
     """Return one column for a plain value, and for an object a column for each field, as in `motion_p_value`."""
+    if name in _JOINED:
+        return {name: _JOINED[name]}
     structs = [alternative for alternative in (kind, *get_args(kind)) if type(alternative) is type(Struct)]
     if not structs:
         return {name: read}
@@ -48,12 +67,10 @@ def csv_columns(alerts: bool) -> dict[str, Reader]:
         if field.name == "findings" and alerts:  # An alert's own fields were released before `findings` was.
             alert_fields = Alert.__struct_fields__[len(Score.__struct_fields__) :]
             columns |= {name: attrgetter(name) for name in alert_fields}
-        if field.name in _JOINED:
-            columns[field.name] = _JOINED[field.name]
-        elif field.name != "results":
+        if field.name != "results":
             columns |= _columns_of(field.name, field.type, attrgetter(field.name))
     for name in list(columns):
-        if name.startswith("intensity_record_"):  # These came later than the columns that follow `intensity`.
+        if name.startswith(_LATER_PARTS):
             columns[name] = columns.pop(name)
     for judge in JUDGES:
         if not judge.has_score_field:

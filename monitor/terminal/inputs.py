@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Missing, Unusable, system_fault
 from stormdepth.connectors.feeds import open_feed
-from stormdepth.connectors.feeds.playback import Decks, Selection, Unrolled, assembled, in_order, revised, with_forecast
+from stormdepth.connectors.feeds.joining import join_forecasts
+from stormdepth.connectors.feeds.playback import Selection, Unrolled, assembled, in_order, revised, with_forecast
 from stormdepth.connectors.feeds.watcher import Watcher
 from stormdepth.connectors.messages.codec import is_increment
 from stormdepth.connectors.readers import NothingToScore, read_file
+from stormdepth.connectors.readers.forecasts import UnusableForecast
 from stormdepth.connectors.readers.repeats import with_ids_of_their_own, without_crossovers
 from stormdepth.connectors.readers.source import EmptyFile, Hints, Item
 from stormdepth.connectors.readers.tables.detection.layout import Cut
@@ -54,8 +56,8 @@ def _selection(options: ReadingOptions) -> Selection:
 def _read_files(paths: Sequence[str], hints: Hints) -> list[Item]:
     """Read all the files.
 
-    A file that is empty, or holds nothing to score (such as an invest), is logged and skipped, unless every file is
-    like that. Any other unusable file ends the command.
+    A file that is empty, holds nothing to score (such as an invest), or holds damaged forecasts is logged and skipped,
+    unless every file is like that. Any other unusable file ends the command.
     """
     items: list[Item] = []
     skipped: list[Unusable] = []
@@ -63,12 +65,12 @@ def _read_files(paths: Sequence[str], hints: Hints) -> list[Item]:
         try:
             with reading(path) as progress:
                 items += read_file(path, hints, progress)
-        except (NothingToScore, EmptyFile) as error:
+        except (NothingToScore, EmptyFile, UnusableForecast) as error:
             skipped.append(error)
     if skipped and len(skipped) == len(paths):
         raise skipped[0]
     for reason in skipped:
-        log.log(logging.WARNING if isinstance(reason, EmptyFile) else logging.INFO, "%s", reason)
+        log.log(logging.INFO if isinstance(reason, NothingToScore) else logging.WARNING, "%s", reason)
     if len(paths) > 1:
         return with_ids_of_their_own(without_crossovers(items))
     return items
@@ -86,7 +88,7 @@ def read_curves(
     options : ReadingOptions
         How to read the files, and which curves to take.
     forecasts : bool, default True
-        Whether the command can use forecasts. If so, each storm is joined with its a-deck (its file of forecasts).
+        Whether the command can use forecasts. If so, each storm is joined with its forecasts from all the files.
     history : sequence of Item
         The curves of --reference, which keep their ids. A storm of another time with such an id gets a new id.
 
@@ -97,13 +99,12 @@ def read_curves(
     """
     selection = _selection(options)
     contents = _read_files(paths, selection.hints._replace(forecasts=forecasts))
-    curves = [item for item in contents if not item.cycles]
-    decks = Decks(contents)
-    for complaint in decks.without_storm(curves):
+    curves, complaints = join_forecasts(contents)
+    for complaint in complaints:
         if not curves:
             raise Unusable(complaint)
         log.warning("%s", complaint)
-    items = with_ids_of_their_own([decks.joined(item) for item in selection.apply(curves)], history)
+    items = with_ids_of_their_own(selection.apply(curves), history)
     if not items:
         log.warning("No curve starts in the years of --since and --until")
     elif (options.since or options.until) and any(item.start is None for item in items):
@@ -122,6 +123,13 @@ def as_messages(items: list[Item], options: PlaybackOptions) -> list[Item] | Unr
     """Return the messages to send for these curves, in order, as --live or --ongoing asks."""
     mode = options.playback_mode()
     if mode == "live":
+        for item in items:
+            if item.cycles and item.end is not None and not item.cycles.forecast(item.end, now=item.end):
+                log.warning(
+                    "No forecast for %s had been published by the time of its last fix, so --live uses none. "
+                    "--ongoing judges the storm as it stands.",
+                    item.message.id,
+                )
         return Unrolled(items)
     if mode == "ongoing":
         items = [_as_ongoing(item) for item in items]

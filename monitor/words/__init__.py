@@ -160,9 +160,9 @@ def sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def listing(parts: Sequence[str]) -> str:
+def listing(parts: Sequence[str], conjunction: str = "and") -> str:
     """Join phrases as in "a, b and c"."""
-    return " and ".join(parts) if len(parts) < 3 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+    return f" {conjunction} ".join(parts if len(parts) < 3 else [", ".join(parts[:-1]), parts[-1]])
 
 
 def ignored(faults: Sequence[str]) -> str:

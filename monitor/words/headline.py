@@ -12,6 +12,14 @@ from . import days, storms, title
 LONGEST = 120  # in characters
 
 
+class Ahead(NamedTuple):
+    """Where and when something is forecast to happen."""
+
+    lat: float
+    lon: float
+    when: str  # as in "by 7 Aug 2020"
+
+
 class Claim(NamedTuple):
     """What a headline says of one finding."""
 
@@ -20,11 +28,15 @@ class Claim(NamedTuple):
     # For an event of a dated curve that is over, its start and its end in seconds since 1970.
     over: tuple[float, float] | None = None
     brief: str = ""  # A shorter form of `what`, for a headline that would otherwise lose the storm's kind.
+    ahead: Ahead | None = None  # Given if the claim is about a forecast.
 
 
 def _clause(curve: Curve, kind: str, claim: Claim, where: str) -> str:
     """Say who did what, where and when. `kind` is a word such as "Hurricane", and it and `where` may be empty."""
     name = curve.name or curve.id
+    if claim.ahead:
+        place = f", {where}," if claim.what.endswith("hours") and where else f" {where}{',' * (',' in where)}"
+        return f"{kind} {name} {claim.what}{place} {claim.ahead.when}"
     what = f"{claim.what} on {days(*claim.over)}" if claim.over else claim.what
     if curve.final and not claim.over:
         return f"{title(curve)} {what}"
@@ -59,7 +71,7 @@ def headline(curve: Curve, claim: Claim, offset: Offset | None) -> str:
     claim : Claim
         The finding that the headline is about.
     offset : Offset or None
-        For a live storm, where it is now. For a storm that has ended, where the event happened.
+        For a live storm, where it is now. For a forecast, or a storm that has ended, where the event is.
     """
     endings = [f"; {rarity}." for rarity in claim.rarities] or ["."]
     for sentence in _sentences(curve, claim, offset, endings):

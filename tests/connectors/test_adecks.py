@@ -32,7 +32,7 @@ def gefs(count):
 
 def at(text, count):
     (item,) = read_source(Source("a.dat", text.encode(), WANTED))
-    raw = item.cycles.forecast(TIMES[count - 1], TIMES[count - 1])
+    raw = item.cycles.forecast(TIMES[count - 1])
     return json.loads(bytes(raw)) if raw else None
 
 
@@ -43,7 +43,7 @@ def names(found):
 def test_only_the_official_forecast_and_true_members_are_read_and_each_row_once():
     others = "CARQ", "AEMN", "AEMI", "OFCI", "AVNO", "DSHP", "H360", "RI25", "GF25"
     found = at(cycle(10, *others, "JTWC", "AC00", "AP01", "UE35", "EE01"), 10)
-    assert names(found) == ["OFCL", "AC00", "AP01", "EE01", "UE35"]
+    assert names(found) == ["OFCL", "EE01", "AC00", "AP01", "UE35"]
     assert found["members"][0]["times"] == STORM["times"][10:]
     assert found["members"][0]["lon"] == pytest.approx(STORM["lon"][10:], abs=0.051)
     assert names(at(cycle(10, "EE01", "ECME", "EN01", "EP01", "EC00"), 10)) == ["EC00", "EN01", "EP01"]
@@ -73,7 +73,7 @@ def test_a_bad_row_costs_only_itself_and_is_named(caplog):
 )
 def test_real_decks_give_their_members_cycle_by_cycle(deck, cycles, most, data, caplog):
     (item,) = read_file(data / f"atcf/a-decks/{deck}.dat.gz", WANTED)
-    found = [json.loads(bytes(raw)) for time in item.cycles.times if (raw := item.cycles.forecast(time, time))]
+    found = [json.loads(bytes(raw)) for time in item.cycles.times if (raw := item.cycles.forecast(time))]
     assert (item.message.id, len(item.cycles.times)) == (deck[1:].upper(), cycles) and len(found) >= cycles - 2
     assert max(len(set(names(one)) - {"OFCL"}) for one in found) == most and "OFCL" in names(found[3])
     assert not caplog.text
@@ -92,8 +92,10 @@ class Watch:
 
 
 def test_a_deck_is_parsed_when_it_changes_and_holds_up_no_storm_meanwhile(tmp_path, monkeypatch, caplog):
-    parsed, may_go, real = [], threading.Event(), adeck.read
-    monkeypatch.setattr(adeck, "read", lambda source: may_go.wait(PATIENCE) and (parsed.append(1) or real(source)))
+    parsed, may_go, real = [], threading.Event(), adeck._index_blocks
+    monkeypatch.setattr(
+        adeck, "_index_blocks", lambda source: may_go.wait(PATIENCE) and (parsed.append(1) or real(source))
+    )
     watch = Watch(Folder(str(tmp_path)))
     (tmp_path / "a.dat.gz").write_bytes(gzip.compress(cycle(12, "OFCL").encode()))
     (tmp_path / "b.dat").write_text(b_deck(cut(STORM, 12)))

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 from support.curves import (
@@ -48,13 +49,16 @@ def test_a_loop_is_foretold_and_comes_true(monitor):
     ]
     assert first["time"] < first["outlook"]["end"] and first["outlook"]["start"] < LOOPING["times"][20]
     assert first["summary"].startswith(
-        "Unusual: The official forecast of 3 Aug 2020 06:00 UTC makes a loop by 7 Aug 2020. None of the last 60 "
-        "Atlantic storms ever moved as strangely (p = 0.016). 9 of 31 ensemble members move unusually too.\n"
+        "Unusual: The official forecast of 3 Aug 2020 06:00 UTC expects it to make a loop, "
     )
-    assert ", is forecast to make a loop by 7 Aug 2020; " in first["headline"]
+    assert (
+        "by 7 Aug 2020. None of the last 60 Atlantic storms ever moved as strangely (p = 0.016).\n" in first["summary"]
+    )
+    assert "Forecast: Of 31 GEFS members from 3 Aug 2020 06:00 UTC, 9 move unusually. The chance" in first["summary"]
+    assert re.fullmatch(r"AL072020 is forecast to make a loop [\d,]+ km \w+ of .+ by 7 Aug 2020; .+", first["headline"])
     monitor.send(*(forecast(LOOPING, count, member("OFCL", LOOPING, count)) for count in range(15, 38)), LOOPING)
     assert events(monitor) == [("raised", "outlook"), ("escalated", "motion")]
-    assert "The outlook raised on 3 Aug 2020 06:00 UTC came true." in monitor.alerts[1]["summary"]
+    assert "The outlook of unusual motion, raised on 3 Aug 2020 06:00 UTC, came true." in monitor.alerts[1]["summary"]
     assert sum("came true, and is over" in score["summary"] for score in monitor.scores) == 1
     assert monitor.scorer.view("NA").entries["AL072020"].record.episode.open_findings == ["motion"]
 
@@ -66,7 +70,7 @@ def test_one_that_does_not_come_true_is_withdrawn_and_says_so_even_after_a_resta
     restarted.send(forecast(PLAIN, 15, member("OFCL", PLAIN, 15)) | {"final": "ended" in ending})
     assert events(monitor) + events(restarted) == [("raised", "outlook"), ("withdrawn", "outlook")]
     assert (
-        f"The outlook raised on 4 Aug 2020 06:00 UTC did not come true, and is over: {ending}."
+        f"The outlook of unusual motion, raised on 4 Aug 2020 06:00 UTC, did not come true, and is over: {ending}."
         in restarted.alerts[0]["summary"]
     )
 
@@ -86,8 +90,8 @@ def test_an_ensemble_raises_one_outlook_however_its_members_come_and_waver(monit
     assert [bool(score["findings"]) for score in monitor.scores] == [False, False, True, False, False, False, True]
     monitor.send(cut(PLAIN, 13))
     assert events(monitor) == [("raised", "outlook")]
-    assert monitor.alerts[0]["summary"].startswith("Unusual: 10 of 20 ensemble members move unusually. The official")
-    assert monitor.alerts[0]["headline"].endswith("may move unusually; 10 of 20 ensemble members do.")
+    assert monitor.alerts[0]["summary"].startswith("Unusual: 10 of 20 GEFS members move unusually, typically ")
+    assert monitor.alerts[0]["headline"].endswith(" by 7 Aug 2020; 10 of 20 GEFS members do.")
     monitor.send(forecast(PLAIN, 13, *ensemble(13, 4)))
     assert events(monitor)[1:] == [("withdrawn", "outlook")]
 
@@ -104,11 +108,8 @@ def test_a_half_written_official_forecast_ends_no_outlook(monitor):
 
 
 def test_the_words_say_when_a_forecast_is_of_no_use_or_only_completes_a_turn(monitor):
-    assert (
-        "gives no 72 hours as a tropical storm"
-        in monitor.send(forecast(PLAIN, 12, member("OFCL", PLAIN, 12, 20))).summary
-    )
-    assert "completes a loop by" in monitor.send(forecast(LOOPING, 23, member("OFCL", LOOPING, 23))).summary
+    assert "has nothing ahead to judge" in monitor.send(forecast(PLAIN, 12, member("OFCL", PLAIN, 12, 20))).summary
+    assert "expects it to complete a loop, " in monitor.send(forecast(LOOPING, 23, member("OFCL", LOOPING, 23))).summary
 
 
 def test_a_member_ends_where_its_storm_dies_or_is_no_longer_tropical(monitor):
@@ -175,14 +176,14 @@ def past(tmp_path):
 
 
 @pytest.mark.process
-def test_replay_joins_the_decks_and_each_fix_has_the_cycle_issued_by_then(past, tmp_path):
+def test_replay_joins_the_decks_and_each_fix_has_the_cycle_published_by_then(past, tmp_path):
     (tmp_path / "b.dat").write_text(b_deck(cut(PLAIN, 20)))
     (tmp_path / "a.dat").write_text(
         "".join(a_deck(forecast(PLAIN, count, *ensemble(count, 15))) for count in (10, 11, 13))
     )
     scores = results("replay", *past, "--live", tmp_path / "a.dat", tmp_path / "b.dat")
     issued = [score["outlook"] and PLAIN["times"].index(score["outlook"]["issued"]) + 1 for score in scores]
-    assert issued == [None] * 9 + [10, 11, 11, 13, 13, 13, 13, 13, None, None, None]
+    assert issued == [None] * 11 + [10, 11, 11, 13, 13, 13, None, None, None]  # An ensemble takes eight hours.
     alerts = results("replay", *past, "--live", "--alerts", tmp_path / "a.dat", tmp_path / "b.dat")
     assert [(alert["event"], alert["finding"]) for alert in alerts] == [("raised", "outlook"), ("withdrawn", "outlook")]
     assert "Give --ongoing or --live" in cli("replay", tmp_path / "a.dat", tmp_path / "b.dat").stderr

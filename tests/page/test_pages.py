@@ -57,7 +57,7 @@ def test_the_front_page_has_every_group_by_its_name_and_the_most_urgent_first(pa
     expect(page.locator("nav a")).to_have_text(["All", HTML, "East and Central Pacific", "Atlantic"])
     rows = page.locator("#live tbody tr")
     expect(rows).to_contain_text(
-        ["East and Central Pacific", "outlook (forecast only)", "low priority", "nothing unusual so far"]
+        ["East and Central Pacific", "outlook (motion forecast)", "low priority", "nothing unusual so far"]
     )
     expect(rows.first).to_contain_text("▲ outlier")
     expect(page.locator("path.land")).to_have_count(2)
@@ -105,7 +105,7 @@ def test_the_forecast_and_the_precedents_start_from_the_storm(page, url):
         assert [line.get_attribute("d").split()[0] for line in page.locator(f"#picture path{style}").all()] == [
             here
         ] * count
-    expect(page.locator(".briefing")).to_contain_text("4 of 12 ensemble members move unusually too")
+    expect(page.locator(".briefing")).to_contain_text("members from 3 Aug 2020 18:00 UTC, 4 move unusually")
     expect(page.locator("#life")).to_contain_text("Outlook over time")
 
 
