@@ -14,7 +14,7 @@ install: .venv/installed
 # for a server. Hundreds of tests start Python, so it may keep its bytecode.
 test: .venv/installed-test $(LINKS)
 	$(MAKE) --jobs 2 --output-sync kernels lint docs
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # The tests that start no command, server or browser.
 quick: kernels
@@ -33,9 +33,10 @@ lint: .venv/installed-test $(LINKS)
 	$(BIN)/mypy
 	cd build/src && ../../$(BIN)/lint-imports --no-cache ../../pyproject.toml
 
-# The failure tests at full length.
+# The failure tests at full length, and the manual's claims on all the seasons that they rest on.
 soak: kernels
-	$(BIN)/pytest --long -s tests/endurance tests/unattended/test_neighbours.py
+	$(BIN)/pytest --long -s tests/endurance tests/unattended/test_neighbours.py tests/monitor/test_real_storms.py \
+		tests/monitor/test_loop.py
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py $(ARGS)

@@ -59,6 +59,7 @@ nav:
       - large-scans.md
   - Input:
       - files.md
+      - forecasts.md
       - tables.md
       - watching.md
       - messages.md
@@ -72,6 +73,7 @@ nav:
       - storm-judges.md
   - Evidence:
       - storm-results.md
+      - forecast-results.md
       - study.md
       - trial.md
       - performance.md

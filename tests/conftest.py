@@ -20,13 +20,22 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 NO_DATA = "the real data files are absent: set STORMDEPTH_TEST_DATA to their folder; see CONTRIBUTING.md"
 
+# These files start first, so that no core is left idle while the last of them runs.
+SLOWEST_FILES = ("test_kills.py", "test_package.py", "test_real_storms.py", "test_kafka.py", "test_end_to_end.py")
+
 
 def pytest_addoption(parser):
-    parser.addoption("--long", action="store_true", help="run the tests in tests/endurance at full length")
+    parser.addoption(
+        "--long", action="store_true", help="run the tests that are marked long, and others at full length"
+    )
 
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` selects by these marks
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--long"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("long")])
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
+    items.sort(key=lambda item: item.path.name not in SLOWEST_FILES)
     for item in items:
         tier = tiers.tier_of(item)
         if not item.get_closest_marker(tier):
@@ -64,6 +73,15 @@ def data():
 @pytest.fixture(scope="session")
 def atlantic(data):
     return data / "hurdat2/atlantic-1851-2024.txt"
+
+
+@pytest.fixture(scope="session")
+def recent_atlantic(atlantic, tmp_path_factory):
+    """The Atlantic from 1995 on, which fills the default window and loads in a third of the time."""
+    text = atlantic.read_text()
+    file = tmp_path_factory.mktemp("history") / "atlantic.txt"
+    file.write_text(text[text.index("AL011995") :])
+    return file
 
 
 @pytest.fixture

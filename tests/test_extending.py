@@ -12,6 +12,8 @@ import pytest
 from support.curves import history, track, write_lines
 from support.processes import ROOT, Programs, get, until
 
+from stormdepth.core.kernel.jit import VERSION
+
 pytestmark = pytest.mark.process
 
 EXAMPLES = dict(re.findall(r"(?s)```python\n# (\S+)\n(.*?)```", (ROOT / "docs/extending.md").read_text()))
@@ -124,8 +126,9 @@ def test_a_reader(daemon):
 
 
 def test_a_geometry(tmp_path):
-    """A new file in `core` makes Numba compile again, so this uses `replay`, which compiles only what it needs."""
     folder = extend(tmp_path, "core/geometry/heading.py")
+    with (folder / "stormdepth/core/kernel/jit.py").open("a") as file:
+        file.write(f"VERSION = {VERSION!r}\n")  # Otherwise the new file in `core` would cost a minute of compiling.
     random = np.random.default_rng(0)
     turning = [(350 + np.linspace(0, random.uniform(20, 30), 12)) % 360 for _ in range(40)]
     headings = [{"id": number, "degrees": degrees.tolist()} for number, degrees in enumerate(turning)]

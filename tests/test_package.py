@@ -96,12 +96,12 @@ def test_the_demo_works_from_a_wheel_outside_the_checkout(installed, tmp_path):
     )
 
 
-def test_the_readmes_commands_work_from_a_wheel(installed, programs, broker, topic, data, atlantic, tmp_path):
+def test_the_readmes_commands_work_from_a_wheel(installed, programs, broker, topic, data, recent_atlantic, tmp_path):
     """They run as the README has them, but for the addresses."""
     (tmp_path / "decks").mkdir()
     (tmp_path / "monitor").symlink_to(ROOT / "monitor")
     for name, source in {
-        "hurdat2.txt": atlantic,
+        "hurdat2.txt": recent_atlantic,
         "yields.csv": data / "treasury/yields-2017-2019.csv",
         "bal052023.dat": data / "atcf/b-decks/bal052023.dat",
         "decks/bal052023.dat": data / "atcf/b-decks/bal052023.dat",

@@ -43,8 +43,9 @@ class File:
 
 
 def _may_end_in_cut_number(content: bytes) -> bool:
+    """The readers of forecasts notice a cut themselves, and every whole BUFR file ends in a digit."""
     last_byte = content[-1:]
-    return last_byte.isdigit() or last_byte in (b".", b"-")
+    return (last_byte.isdigit() or last_byte in (b".", b"-")) and not starts_like_forecast(content)
 
 
 class Contents:

@@ -95,7 +95,7 @@ groups:
         annotations:
           summary: >-
             {{ with printf "stormdepth_curve_info{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "name" }}{{ end }}
-            ({{ $labels.id }}) is forecast to move unusually
+            ({{ $labels.id }}) is forecast to do something unusual
           description: It has not been observed. The official forecast, or half of an ensemble, would be rare in group {{ $labels.group }}.
           link: *link
           runbook: docs/runbook.md#stormdepthoutlook

@@ -77,7 +77,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: info, group: NA, id: a, finding: outlook}
             exp_annotations:
-              summary: Don (a) is forecast to move unusually
+              summary: Don (a) is forecast to do something unusual
               description: It has not been observed. The official forecast, or half of an ensemble, would be rare in group NA.
               link: http://d:1/curve?group=NA&id=a
               runbook: docs/runbook.md#stormdepthoutlook

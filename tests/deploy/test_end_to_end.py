@@ -54,7 +54,7 @@ def test_a_storm_notifies_once_for_each_finding_with_its_name_and_link_and_an_or
         (path, alert["annotations"]["summary"], alert["labels"]["severity"]) for path, alert in stack.notified()
     ) == [
         ("/forecasters", "Edouard (AL052020) is strengthening unusually fast", "warning"),
-        ("/forecasters", "Fay (AL062020) is forecast to move unusually", "info"),
+        ("/forecasters", "Fay (AL062020) is forecast to do something unusual", "info"),
         ("/forecasters", "Five (AL052020) is an outlier", "critical"),
         ("/forecasters", "Five (AL052020) is moving unusually", "warning"),
     ]

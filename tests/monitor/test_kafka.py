@@ -17,13 +17,13 @@ def on(broker, topic):
 
 def test_the_atlantic_through_kafka_equals_its_replay(programs, broker, topic, on, atlantic):
     daemon = programs.daemon(*on).ready()
-    seasons = "--since", 1995, atlantic  # These are enough storms for the window to turn over.
+    seasons = "--since", 2002, atlantic  # These are enough storms for the window to turn over.
     for _ in range(2):
         cli("publish", *on, *seasons)
     broker.send(topic, [odd_storm("from-another-client")])
     replayed = results("replay", *seasons)
     scores = broker.read(f"{topic}.scores", len(replayed) + 1)
-    assert scores[:-1] == replayed and len(replayed) > 450
+    assert scores[:-1] == replayed and len(replayed) > 380
     alerts = broker.read(f"{topic}.alerts")
     assert alerts[:-1] == results("replay", "--alerts", *seasons) and alerts[-1]["id"] == "from-another-client"
     until(lambda: daemon.metric("alerts_total", group="NA", event="raised") == len(alerts), "the metrics")

@@ -103,14 +103,15 @@ def test_a_whisker_at_zero_is_said_once(caplog):
 
 @pytest.mark.parametrize("model", [1, 3])
 @pytest.mark.slow
-def test_no_drift_in_5000_curves_from_one_model(model):
-    curves, snapshots = draw(np.random.default_rng(model), model, 5000, 0), Snapshots()
+def test_no_drift_in_curves_from_one_model(model, long):
+    size = 5000 if long else 1500
+    curves, snapshots = draw(np.random.default_rng(model), model, size, 0), Snapshots()
     watched([{"id": k, "values": curve.tolist()} for k, curve in enumerate(curves)], snapshots)
     assert (
         count(snapshots, "finished_curves_total", group="default"),
         count(snapshots, "drifts_total", group="default"),
     ) == (
-        4970,
+        size - 30,
         0,
     )
 

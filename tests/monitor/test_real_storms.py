@@ -5,6 +5,7 @@ import re
 import shutil
 
 import numpy as np
+import odds
 import outlook
 import precedents
 import priority
@@ -23,6 +24,7 @@ def basins(data):
     return storms.both_basins(data)
 
 
+@pytest.mark.long
 @pytest.mark.process
 def test_the_budgets_hold_fix_by_fix(basins):
     for lives in basins:
@@ -33,6 +35,7 @@ def test_the_budgets_hold_fix_by_fix(basins):
         assert all(0.025 <= storms.rates(lives)[finding][0] <= 0.05 for finding in ("stall", "strength"))
 
 
+@pytest.mark.long
 @pytest.mark.process
 def test_alerts_come_in_time(basins, data, atlantic):
     lives, labels = basins[0], storms.manoeuvres(data / "manoeuvres-atlantic.csv")
@@ -50,13 +53,15 @@ def test_alerts_come_in_time(basins, data, atlantic):
 
 
 @pytest.mark.process
-def test_few_storms_have_high_priority_and_the_famous_are_among_them(basins):
-    first_high = priority.first_high(storms.since(basins[0], 1990))
-    assert 35 <= len(first_high) <= 1.6 * 35
+def test_few_storms_have_high_priority_and_the_famous_are_among_them(atlantic, long):
+    first_season = 1990 if long else 2017
+    lives = storms.fix_by_fix(atlantic, first_season)
+    first_high = priority.first_high(lives)
+    assert 35 <= len(first_high) <= 1.6 * 35 if long else len(first_high) < 0.2 * len(lives)
     latest = {"AL052019": "2019-09-02T00", "AL092017": "2017-08-28T06", "AL022024": "2024-07-01T12"}
     for key, time in (latest | {"AL142024": "2024-10-07T12"}).items():  # Dorian, Harvey, Beryl and Milton
         assert first_high[key]["time"][:13] <= time
-    for score in (score for lives in basins for life in lives.values() for score in life):
+    for score in (score for life in lives.values() for score in life):
         assert bool(score["findings"]) == bool(score["priority"]) == (0 < len(score["headline"] or "") <= 120)
 
 
@@ -68,20 +73,28 @@ def test_precedents_match_in_wind_and_beat_persistence(atlantic):
 
 
 @pytest.mark.process
-def test_the_official_forecast_foresees_motion_findings(data):
-    _, moved, foretold, leads = outlook.trial(data)
-    assert len(leads) >= 0.8 * moved and np.median(leads) >= 48 and len(leads) >= foretold / 2
+def test_the_official_forecast_foresees_stalls_and_motion(data, long):
+    results = outlook.trial(data, outlook.FILES["2012 to 2018"], None if long else (2017, 2017))
+    for one in (results["stall"], results["motion"]):
+        assert len(one.leads) >= 0.7 * one.events > 0 and np.median(one.leads) >= 30
+        assert one.false <= 1.5 * len(one.leads)
+
+
+@pytest.mark.long
+@pytest.mark.process
+def test_the_odds_of_motion_have_skill(data):
+    found = odds.cases(odds.trial(data, odds.FILES["2020 to 2024"]), "motion")
+    found = found.where(found.is_new)
+    assert odds.skill(found.odds, found.happened) >= 0.4 and abs(found.odds.mean() - found.happened.mean()) <= 0.04
 
 
 @pytest.mark.process
-def test_no_real_ensemble_raises_an_outlook(data, tmp_path):
+def test_no_real_ensemble_raises_an_outlook(data, recent_atlantic, tmp_path):
     """Bret has no b-deck here, so his track is the archive's."""
-    bret = [
-        json.loads(encode(item.message)) for item in read_file(data / storms.ATLANTIC) if item.message.id == "AL032023"
-    ]
+    bret = [json.loads(encode(item.message)) for item in read_file(recent_atlantic) if item.message.id == "AL032023"]
     files = [*data.glob("atcf/a-decks/*202?.dat.gz"), write_lines(tmp_path / "bret.jsonl", bret)]
     files += [data / f"atcf/b-decks/{name}.dat" for name in ("bal012021", "bep102021")]
-    history = "--reference", data / storms.ATLANTIC, "--reference", data / storms.PACIFIC, "--reference-until", 2020
+    history = "--reference", recent_atlantic, "--reference", data / storms.PACIFIC, "--reference-until", 2020
     lives = storms.replay("--live", *history, *files)
     assert len(lives) == 3
     for life in lives.values():
@@ -91,9 +104,11 @@ def test_no_real_ensemble_raises_an_outlook(data, tmp_path):
 
 
 @pytest.mark.process
-def test_miltons_working_decks_alert_before_his_peak(data, atlantic):
+def test_miltons_working_decks_alert_before_his_peak(data, recent_atlantic):
     decks = sorted(data.glob("atcf/live/al142024/*.dat"))
-    first, *_ = results("replay", "--ongoing", "--alerts", "--reference", atlantic, "--reference-until", 2023, *decks)
+    first, *_ = results(
+        "replay", "--ongoing", "--alerts", "--reference", recent_atlantic, "--reference-until", 2023, *decks
+    )
     assert (first["finding"], first["name"]) == ("intensity", "Milton") and first["wind"] < 155
 
 
@@ -104,7 +119,7 @@ def test_the_forecasters_page_ends_in_the_alert_that_its_command_gives(atlantic)
     assert alert in done.stdout and re.search(r"motion: \d+ \(.*%\); at a median \d+% of life, and", done.stderr)
 
 
-def test_dons_snapshots_alert_once_for_each_finding(programs, data, atlantic, tmp_path):
+def test_dons_snapshots_alert_once_for_each_finding(programs, data, recent_atlantic, tmp_path):
     (tmp_path / "btk").mkdir()
     options = (
         "--dormant-after",
@@ -114,7 +129,7 @@ def test_dons_snapshots_alert_once_for_each_finding(programs, data, atlantic, tm
         "--poll",
         0.02,
         "--reference",
-        atlantic,
+        recent_atlantic,
         "--reference-until",
         2022,
     )

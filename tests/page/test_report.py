@@ -21,8 +21,8 @@ def report(page, tmp_path):
     return scan
 
 
-def test_every_flagged_storm_is_drawn_and_explained_beside_analogs_with_years(page, report, atlantic):
-    flagged = report(atlantic, "--since", 2015)
+def test_every_flagged_storm_is_drawn_and_explained_beside_analogs_with_years(page, report, recent_atlantic):
+    flagged = report(recent_atlantic, "--since", 2015)
     expect(page.locator("#selection")).to_contain_text("--since 2015")
     expect(page.locator(".full path.curve")).to_have_count(len(flagged))
     assert len(flagged) > 20 and page.locator(".case").count() == len(flagged)

@@ -52,7 +52,7 @@ class Event(NamedTuple):
     rank: Rank
     start: float
     end: float
-    lat: float
+    lat: float  # This and `lon` are the storm's position halfway through the event.
     lon: float
     describe: Callable[[], str]  # Returns what follows "is forecast to", as in "make a loop".
     is_far_off: bool = False  # It is within the budget, but only at a lead at which one forecast is not believed.
@@ -148,7 +148,7 @@ class _WindProbe(Probe):
         if ahead.max(initial=-np.inf) <= present:
             return None
         start, end, value = (float(column[ahead.argmax()]) for column in series)
-        lat, lon = storm.samples.values[np.searchsorted(storm.samples.times, end)].tolist()
+        lat, lon = storm.samples.values[np.searchsorted(storm.samples.times, (start + end) / 2)].tolist()
         rank = self._rank(value)
         soon = float(ahead[series.ends <= now + self.trusted_hours * HOUR].max(initial=0))
         is_far_off = rank.p_value <= self.budget < self._rank(soon).p_value
