@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tools are installed without bytecode, which saves time. Python must then be free to keep what it compiles.
+export PYTHONDONTWRITEBYTECODE =
 # The source folders are linked here under their installed names, for mypy and import-linter.
 LINKS := build/src/stormdepth/__init__.py
 
@@ -11,18 +13,18 @@ demo: install
 install: .venv/installed
 
 # The kernels compile while the linters and MkDocs run. Three test processes then share two cores, since many tests wait
-# for a server. Hundreds of tests start Python, so it may keep its bytecode.
+# for a server.
 test: .venv/installed-test $(LINKS)
 	$(MAKE) --jobs 2 --output-sync kernels lint docs
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # The tests that start no command, server or browser.
 quick: kernels
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist worksteal -q -m 'unit and not slow' $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -q -m 'unit and not slow' $(ARGS)
 
 # After an edit to core/, this takes a minute or two. Without it, each test process and daemon would compile for itself.
 kernels: .venv/installed-test
-	PYTHONDONTWRITEBYTECODE= $(BIN)/python -P tests/support/kernels.py
+	$(BIN)/python -P tests/support/kernels.py
 
 docs: .venv/installed-test $(LINKS)
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
@@ -62,7 +64,7 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/installed-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[$*]'
 	@touch $@ .venv/installed
 
 $(LINKS):

@@ -51,6 +51,7 @@ nav:
   - Getting started:
       - From hurricane files to an alert: forecaster.md
       - From sensor cycles to alerts: cycles.md
+      - notifications.md
       - priority.md
       - glossary.md
   - Commands:

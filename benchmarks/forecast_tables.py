@@ -57,7 +57,7 @@ def _messages(storm, forecasts, delay):
     yield times[-1], storm
 
 
-def replay_table(data, name, delay_hours, years=None):
+def replay_table(data, name, delay_hours):
     """Return the scores of each storm that has a forecast. The earlier years are the history.
 
     A score with an outlook also has `published`, the time at which its forecast appeared, and `sent`, the number of
@@ -65,7 +65,7 @@ def replay_table(data, name, delay_hours, years=None):
     """
     forecasts = read_table(data / "forecasts" / name)
     all_years = {int(storm[4:]) for storm, _ in forecasts}
-    first, last = years or (min(all_years), max(all_years))
+    first, last = min(all_years), max(all_years)
     items = [item for file in (ATLANTIC, PACIFIC) for item in read_file(data / file)]
     storms = {item.message.id: json.loads(encode(item.message)) for item in items}
     messages = [

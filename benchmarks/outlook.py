@@ -41,9 +41,9 @@ def row(one):
     return f"{len(one.leads)} of {one.events}", f"{np.median(one.leads):.0f} h" if one.leads else "", one.false
 
 
-def trial(data, name, years=None):
+def trial(data, name):
     """Return the result for each finding."""
-    lives = replay_table(data, name, DELAY_HOURS, years)
+    lives = replay_table(data, name, DELAY_HOURS)
     return {finding: result(lives, finding) for finding in FINDINGS}
 
 

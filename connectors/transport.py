@@ -31,6 +31,7 @@ _KEY_LENGTHS = {
     "topic": (2,),
     "reset": (2,),
     "request": (2,),
+    "delivered": (2,),
 }
 
 Key = tuple[str, ...]
@@ -144,6 +145,10 @@ class Transport(ABC):
     def read_until(self) -> float:
         """Return a wall-clock time such that `poll` has returned every message that was sent before it."""
         return float("inf")
+
+    def end_of_alerts(self) -> tuple[int, ...]:
+        """Return the cursor after the last alert in the log. This is called after `open`."""
+        return ()
 
     @abstractmethod
     def poll(self) -> list[Envelope] | None:

@@ -37,7 +37,8 @@ def demo(context: click.Context, /, **_: object) -> None:
 
 
 @cli.command()
-@flags.combine(flags.KAFKA, flags.WATCH, flags.STATE, flags.LISTEN, flags.HISTORY, flags.WINDOW, flags.SCORING)
+@flags.combine(flags.KAFKA, flags.WATCH, flags.STATE, flags.LISTEN, flags.HISTORY)
+@flags.combine(flags.RECEIVERS, flags.NOTIFY_PRIORITY, flags.WINDOW, flags.SCORING)
 @flags.combine(flags.SILENCE, flags.LIMITS, flags.SELECTION, flags.SESSION_TIMEOUT, flags.PRODUCER, flags.LOGIN)
 @flags.COMMON
 @click.pass_context
@@ -70,8 +71,8 @@ def publish(context: click.Context, /, **_: object) -> None:
 
 @cli.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@flags.combine(flags.ALERTS, flags.PLAYBACK, flags.FORMAT, flags.HISTORY, flags.SELECTION, flags.WINDOW, flags.SCORING)
-@flags.combine(flags.LIMITS, flags.COMMON)
+@flags.combine(flags.ALERTS, flags.PLAYBACK, flags.ONLY, flags.AS_OF, flags.REVIEW, flags.FORMAT, flags.HISTORY)
+@flags.combine(flags.SELECTION, flags.WINDOW, flags.SCORING, flags.LIMITS, flags.COMMON)
 @click.pass_context
 def replay(context: click.Context, /, **_: object) -> None:
     """Score the curves in files one by one, as the daemon would.
@@ -85,7 +86,8 @@ def replay(context: click.Context, /, **_: object) -> None:
 
 @cli.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@flags.combine(flags.REPORT, flags.SCHEDULER, flags.FORMAT, flags.HISTORY, flags.SELECTION, flags.SCORING, flags.COMMON)
+@flags.combine(flags.ONLY, flags.REPORT, flags.SCHEDULER, flags.FORMAT, flags.HISTORY, flags.SELECTION, flags.SCORING)
+@flags.COMMON
 @click.pass_context
 def scan(context: click.Context, /, **_: object) -> None:
     """Score the curves in files all at once, against each other.
@@ -124,6 +126,19 @@ def reset(context: click.Context, /, **_: object) -> None:
     from .commands import reset as command
 
     command.main(options.ResetOptions.from_context(context))
+
+
+@cli.command()
+@flags.combine(flags.TEST, flags.RECEIVERS, flags.LISTEN, flags.COMMON)
+@click.pass_context
+def notify(context: click.Context, /, **_: object) -> None:
+    """Check that notifications arrive.
+
+    Give --test, and the same --webhook and --notify-file as the daemon has. No daemon needs to be running.
+    """
+    from .commands import notify as command
+
+    command.main(options.NotifyOptions.from_context(context))
 
 
 def _run_and_report() -> int:

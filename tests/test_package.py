@@ -90,18 +90,17 @@ print(json.dumps(facts))
 
 
 @pytest.mark.process
-def test_the_demo_works_from_a_wheel_outside_the_checkout(installed, tmp_path):
-    assert "Hurricane Dorian, near Lucaya, Bahamas" in run(
-        installed, "demo", "--exit", "--listen", "127.0.0.1:0", cwd=tmp_path
-    )
+def test_the_demo_works_from_a_wheel_outside_the_checkout(installed, programs, tmp_path):
+    demo = programs.daemon(command="demo", launcher=(installed,), cwd=tmp_path)
+    until(lambda: "Hurricane Dorian, near Lucaya" in demo.out or demo.process.poll() is not None, lambda: demo.log)
+    assert "Hurricane Dorian, near Lucaya, Bahamas" in demo.out and demo.status("/alerts.atom") == 200
 
 
-def test_the_readmes_commands_work_from_a_wheel(installed, programs, broker, topic, data, recent_atlantic, tmp_path):
+def test_the_readmes_commands_work_from_a_wheel(installed, programs, broker, topic, data, tmp_path):
     """They run as the README has them, but for the addresses."""
     (tmp_path / "decks").mkdir()
     (tmp_path / "monitor").symlink_to(ROOT / "monitor")
     for name, source in {
-        "hurdat2.txt": recent_atlantic,
         "yields.csv": data / "treasury/yields-2017-2019.csv",
         "bal052023.dat": data / "atcf/b-decks/bal052023.dat",
         "decks/bal052023.dat": data / "atcf/b-decks/bal052023.dat",

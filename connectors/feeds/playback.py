@@ -1,7 +1,7 @@
 """Turn the items of files into a stream of messages: select them, order them, and play them whole or fix by fix."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
 from math import inf
@@ -163,9 +163,13 @@ class Unrolled:
 
     Each curve is sent as live after every sample but its last, and then exactly as it was given. Each live fix carries
     the latest forecasts that had been published by then. Undated curves come after all the dated ones.
+
+    If some curves are `chosen`, the others are sent only whole. If the playback is as of a time `until`, a curve that
+    is still live at its end has the forecasts that had been published by that time.
     """
 
-    def __init__(self, items: Sequence[Item]) -> None:
+    def __init__(self, items: Sequence[Item], chosen: Collection[Identity] = (), until: float = inf) -> None:
+        self._until = until
         self._items = in_order(items)
         self._version_counts = Counter(identity(item.message) for item in items)
         dated_steps: list[_Step] = []
@@ -176,7 +180,7 @@ class Unrolled:
             key = identity(message)
             length = _sample_count(message)
             # A curve that comes again is a revision, and history is never live. Neither is played sample by sample.
-            send_whole = key in last_times or message.reference or not length
+            send_whole = key in last_times or message.reference or not length or (chosen and key not in chosen)
             counts = [length] if send_whole else range(1, length + 1)
             times = message.times or []
             dated = item.end is not None and any(isinstance(time, str) for time in times)
@@ -209,7 +213,14 @@ class Unrolled:
             if item.message.revision is None and self._version_counts[identity(item.message)] == 1:
                 changes["revision"] = count  # With revisions, playing a file a second time changes nothing.
             item = revised(item, **changes)
+            if count == length and self._until < inf:
+                now = self._until
             yield with_forecast(item, now) if item.message.final is False else item
+
+
+def first_samples(item: Item, count: int) -> Item:
+    """Return an item as a live curve of its first `count` samples."""
+    return revised(item, **_cut_to(count, item.message, _attribute_lists(item.message)))
 
 
 def _cut_to(count: int, message: Message, attributes: dict[str, list[Any]]) -> dict[str, object]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 from stormdepth.connectors.messages.codec import encode
+from stormdepth.connectors.storage.alert_log import AlertLog, Cursor
 from stormdepth.connectors.storage.sqlite import Store
 from stormdepth.connectors.transport import Batch, Envelope, Key, Stored, Transport
 
@@ -34,9 +35,14 @@ class Watch(Transport):
         The state folder. With None, nothing is stored and results are only printed.
     report : callable
         Receives the feed's health after each poll of the feed.
+    alerts : AlertLog
+        The log in the state folder. With no folder, it is a temporary log, to which this transport adds the alerts.
     """
 
-    def __init__(self, watcher: Watcher, folder: Path | None, report: Callable[[FeedHealth], None]) -> None:
+    def __init__(
+        self, watcher: Watcher, folder: Path | None, report: Callable[[FeedHealth], None], alerts: AlertLog
+    ) -> None:
+        self._alerts = alerts
         self._watcher = watcher
         self._folder = folder
         self._report = report
@@ -57,6 +63,9 @@ class Watch(Transport):
     def after_reset(self, group: str, live: Collection[str]) -> dict[Key, object]:
         """Have the group's history and live curves sent again, and return the feed offsets that change."""
         return self._watcher.reset(group, live)
+
+    def end_of_alerts(self) -> Cursor:
+        return self._alerts.end()
 
     def read_until(self) -> float:
         """Return the time of the last poll that reached the whole feed, or 0 if there has been none."""
@@ -86,6 +95,7 @@ class Watch(Transport):
     def commit(self, batch: Batch) -> None:
         """Store the batch if there is a state folder, and then print its scores and alerts."""
         if self._store is None:
+            self._alerts.add(batch.alerts, time.time())
             _print_lines([encode(result).decode() for result in (*batch.scores, *batch.alerts)])
             return
         self._store.commit(batch)

@@ -52,6 +52,7 @@ from stormdepth.connectors.transport import (
 )
 
 from . import clients
+from .alert_topic import end_of_alerts
 from .clients import TIMEOUT, Broker
 from .state import BARRIER, read_state
 from .topic_check import TopicCheck
@@ -192,6 +193,10 @@ class Partition(Transport):
         if reset is None or "offset" not in location or reset.topic_id != self._topic_check.id_of(self._topics.curves):
             return False
         return int(location["offset"]) < reset.before.get(int(location["partition"]), 0)
+
+    def end_of_alerts(self) -> tuple[int, ...]:
+        with self._broker.errors():
+            return end_of_alerts(self._consumer, self._topics)
 
     def read_until(self) -> float:
         """Return a wall-clock time such that `poll` has returned every message that was sent before it.

@@ -25,6 +25,9 @@ _LARGE_RECORDS = {"max.message.bytes": str(RECORD_BYTES)}
 # A forwarded message counts as read in the input topic, so its routed copy must never expire. The daemon deletes the
 # copies that it has scored.
 _KEEP_FOR_EVER = {"retention.ms": "-1", "retention.bytes": "-1"}
+# The alerts topic is the alert log, so it must hold more than a season. Kafka's default is a week.
+_ALERT_RETENTION = {"retention.ms": str(400 * 86400 * 1000)}
+_KAFKAS_RETENTION = str(7 * 86400 * 1000)
 # Kafka compacts only closed segments. Short segments therefore keep the state topic small and a restore quick.
 _COMPACTED = {
     "cleanup.policy": "compact",
@@ -67,7 +70,7 @@ class Topics:
         return {
             self.curves: {},
             self.beside("scores"): {},
-            self.beside("alerts"): {},
+            self.beside("alerts"): _ALERT_RETENTION,
             self.beside("rejected"): {},
             self.beside("routed"): _LARGE_RECORDS | _KEEP_FOR_EVER,
             self.beside("state"): _LARGE_RECORDS | _COMPACTED,
@@ -157,6 +160,8 @@ def _check_config(admin: Any, topics: Topics, name: str, replicas: int) -> None:
     needed = _replication_config(replicas) if config.get(_MIN_IN_SYNC) == "1" else {}
     if name == topics.beside("routed"):
         needed |= {key: value for key, value in _KEEP_FOR_EVER.items() if config.get(key) != value}
+    if name == topics.beside("alerts") and config.get("retention.ms") == _KAFKAS_RETENTION:
+        needed |= _ALERT_RETENTION  # Any other retention is taken to be the operator's choice.
     if not needed:
         return
     settings = ",".join(f"{key}={value}" for key, value in needed.items())

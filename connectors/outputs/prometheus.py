@@ -19,6 +19,7 @@ CURVE_SERIES = 500  # At most this many curves have series of their own, which b
 # The values of the labels `reason` and `limit`.
 REASONS = ("malformed", "invalid", "too_large", "geometry", "limit", "lost", "internal", "group")
 LIMITS = ("groups", "live", "memory", "work")
+RESULTS = ("sent", "summarised", "failed", "dropped")  # The values of the label `result`.
 _MOST_RETIRED = 100  # The counters of this many groups that no longer exist are still exported.
 _SECONDS_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
 
@@ -59,6 +60,15 @@ class CurveValues(NamedTuple):
         return self.score.group, self.score.id
 
 
+class ReceiverValues(NamedTuple):
+    """How the notifications to one receiver stand."""
+
+    name: str
+    pending: int  # The alerts that have yet to be sent.
+    delay: float  # The seconds for which the oldest of them has waited.
+    fault: str | None  # Why the last attempt failed, if it did.
+
+
 @dataclass
 class GaugeValues:
     """The values of all gauges at one scrape."""
@@ -70,6 +80,7 @@ class GaugeValues:
     feed: FeedHealth | None = None
     ready: bool = False
     last_message: float | None = None
+    receivers: Sequence[ReceiverValues] = ()
 
 
 def _gauge(name: str, help_text: str, labels: str, rows: Iterable[tuple[object, ...]]) -> GaugeMetricFamily:
@@ -90,6 +101,11 @@ def _daemon_gauges(values: GaugeValues) -> Iterator[GaugeMetricFamily]:
     yield _gauge("source_up", "1 if the source answers.", "source", values.sources.items())
     yield _gauge("consumer_lag_messages", "Offsets not yet committed.", "partition", values.lag.items())
     yield _gauge("last_message_timestamp_seconds", "When a message was last handled.", "", [(values.last_message,)])
+    if values.receivers:
+        pending = [(receiver.name, receiver.pending) for receiver in values.receivers]
+        delays = [(receiver.name, receiver.delay) for receiver in values.receivers]
+        yield _gauge("notifications_pending", "Alerts that have yet to be sent.", "receiver", pending)
+        yield _gauge("notifications_delay_seconds", "How long the oldest pending alert has waited.", "receiver", delays)
     if feed := values.feed:
         states = [(state, state == feed.state) for state in get_args(FeedState)]
         yield _gauge("feed_state", "1 for the feed's present state.", "state", states)
@@ -210,6 +226,12 @@ def _curve_gauges(all_curves: list[CurveValues]) -> Iterator[GaugeMetricFamily]:
         ((*curve.labels, curve.score.name or curve.score.id, 1) for curve in curves),
     )
     yield _gauge(
+        "curve_headline",
+        "The latest headline of a curve that has a finding.",
+        "group id headline",
+        ((*curve.labels, curve.score.headline, 1) for curve in curves if curve.score.headline),
+    )
+    yield _gauge(
         "curve_depth",
         "A curve's depth when it was last scored.",
         "group id kind",
@@ -296,6 +318,7 @@ class Metrics:
         self.group_seconds = counter("group_scoring_seconds", "Time spent on a group's messages.", "group")
         self.distances = counter("distances", "Pairs of curves aligned, to score a curve or to restore a window.")
         self.published = counter("published", "Messages sent to Kafka by a publisher.")
+        self.notifications = counter("notifications", "Alerts sent, and attempts that failed.", "receiver", "result")
         self.store_failures = counter("store_failures", "Restores and commits that failed, and were tried again.")
         self.scoring_seconds = Histogram(
             "stormdepth_scoring_seconds", "Time to score one message.", registry=self.registry, buckets=_SECONDS_BUCKETS
@@ -322,6 +345,11 @@ class Metrics:
             self._retired_groups.pop(group, None)
         for counter, labels in self._series_of(group):
             counter.labels(*labels)
+
+    def start_receiver(self, receiver: str) -> None:
+        """Export a receiver's counters at zero."""
+        for result in RESULTS:
+            self.notifications.labels(receiver, result)
 
     def retire_group(self, group: str) -> None:
         """Note that a group no longer exists.

@@ -14,6 +14,7 @@ Commands may read the state while a daemon runs. To reset a group, they add a re
 """
 
 import sqlite3
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -25,13 +26,16 @@ from stormdepth.connectors.errors import Damaged, Unavailable, Unusable, system_
 from stormdepth.connectors.messages.codec import encode
 from stormdepth.connectors.transport import FORMAT_KEY, FORMAT_VERSION, Batch, Reset, Stored, check_format, read_key
 
-KEPT_RESULTS = 100_000  # rows in each table of results
-_RESULT_TABLES = ("scores", "alerts", "rejected")
+from . import alert_log
+
+KEPT_RESULTS = 100_000  # rows in the tables of scores and of rejections
+_RESULT_TABLES = ("scores", "rejected")  # `alert_log` has the tables of the alerts.
 _PRINTED_TABLES = ("scores", "alerts")
 # The table `printed` holds the id of the last printed row of each table of results.
 _SCHEMA = (
     "CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, value BLOB NOT NULL);"
     "CREATE TABLE IF NOT EXISTS printed (name TEXT PRIMARY KEY, id INTEGER NOT NULL);"
+    f"{alert_log.SCHEMA}"
 ) + "".join(f"CREATE TABLE IF NOT EXISTS {table} (id INTEGER PRIMARY KEY, body TEXT);" for table in _RESULT_TABLES)
 _SELECT_RECORDS = "SELECT CAST(key AS BLOB), CAST(value AS BLOB) FROM state"
 # Keys are stored as JSON. "-" is the character after ",", so this range holds the keys that begin with "request".
@@ -130,6 +134,9 @@ class Store:
             if integrity != "ok":
                 raise Damaged(str(self._path), integrity)
             self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 16000000;" + _SCHEMA)
+            with self._db:
+                self._db.execute("BEGIN IMMEDIATE")
+                alert_log.index_earlier_alerts(self._db)
         if not check_format(stored, str(self._path)):
             self.commit(Batch(changes={FORMAT_KEY: {"version": FORMAT_VERSION}}))
         return stored
@@ -153,7 +160,8 @@ class Store:
                     self._db.execute("DELETE FROM state WHERE key = ?", (stored_key,))
                 else:
                     self._db.execute("REPLACE INTO state VALUES (?, ?)", (stored_key, encode(record)))
-            outputs: list[Sequence[object]] = [batch.scores, batch.alerts, batch.rejections]
+            alert_log.append_alerts(self._db, batch.alerts, time.time())
+            outputs: list[Sequence[object]] = [batch.scores, batch.rejections]
             for table, results in zip(_RESULT_TABLES, outputs, strict=True):
                 rows = [(encode(result).decode(),) for result in results]
                 self._db.executemany(f"INSERT INTO {table} (body) VALUES (?)", rows)

@@ -2,7 +2,8 @@
 # So the rules on counters also count the whole value of a series that is new, or whose process is.
 groups:
   # These alerts carry only the group, the id and the finding. A storm that is renamed, or that moves to another
-  # daemon, is then still the same alert. Its name and its link are looked up for the annotations.
+  # daemon, is then still the same alert. Its name, its headline and its link are looked up for the annotations,
+  # which may change without making a new alert.
   # No alert starts while its curve has low priority. An alert that has started goes on whatever the priority is,
   # because Alertmanager would notify again if the alert ended and came back.
   - name: stormdepth-curves
@@ -28,6 +29,8 @@ groups:
           description: >-
             Only {{ with printf "stormdepth_curve_p_value{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | value | humanizePercentage }}{{ end }}
             of the references in group {{ $labels.group }} are as far from their nearest analogs.
+          headline: &headline >-
+            {{ with printf "stormdepth_curve_headline{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "headline" }}{{ end }}
           link: &link >-
             {{ with printf "stormdepth_curve_info{group=%q,id=%q}" $labels.group $labels.id | query }}{{ with . | first }}{{ or (label "page" .) (printf "http://%s" (label "instance" .)) }}{{ end }}{{ end }}/curve?group={{ urlquery $labels.group }}&id={{ urlquery $labels.id }}
           runbook: docs/runbook.md#stormdepthunusualcurve
@@ -46,6 +49,7 @@ groups:
             {{ with printf "stormdepth_curve_info{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "name" }}{{ end }}
             ({{ $labels.id }}) is an outlier
           description: Its elastic depth has fallen below the whisker of group {{ $labels.group }}.
+          headline: *headline
           link: *link
           runbook: docs/runbook.md#stormdepthoutlier
 
@@ -63,6 +67,7 @@ groups:
             {{ with printf "stormdepth_curve_info{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "name" }}{{ end }}
             ({{ $labels.id }}) is moving unusually
           description: Few references in group {{ $labels.group }} ever moved as strangely in 72 hours. Its page says how.
+          headline: *headline
           link: *link
           runbook: docs/runbook.md#stormdepthunusualmotion
 
@@ -80,6 +85,7 @@ groups:
             {{ with printf "stormdepth_curve_info{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "name" }}{{ end }}
             ({{ $labels.id }}) is strengthening unusually fast
           description: Few references in group {{ $labels.group }} ever gained as much wind in 24 hours.
+          headline: *headline
           link: *link
           runbook: docs/runbook.md#stormdepthrapidintensification
 
@@ -97,6 +103,7 @@ groups:
             {{ with printf "stormdepth_curve_info{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "name" }}{{ end }}
             ({{ $labels.id }}) is forecast to do something unusual
           description: It has not been observed. The official forecast, or half of an ensemble, would be rare in group {{ $labels.group }}.
+          headline: *headline
           link: *link
           runbook: docs/runbook.md#stormdepthoutlook
 
@@ -114,6 +121,7 @@ groups:
             {{ with printf "stormdepth_curve_info{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "name" }}{{ end }}
             ({{ $labels.id }}) has stalled
           description: Few references in group {{ $labels.group }} ever stayed near one place for as long with such winds.
+          headline: *headline
           link: *link
           runbook: docs/runbook.md#stormdepthstall
 
@@ -131,6 +139,7 @@ groups:
             {{ with printf "stormdepth_curve_info{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "name" }}{{ end }}
             ({{ $labels.id }}) is unusually strong for its place and date
           description: Few references in group {{ $labels.group }} ever stood out as much from the storms of their place and date.
+          headline: *headline
           link: *link
           runbook: docs/runbook.md#stormdepthunusualstrength
 
@@ -148,6 +157,7 @@ groups:
             {{ with printf "stormdepth_curve_info{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "name" }}{{ end }}
             ({{ $labels.id }}) has high priority
           description: It is doing something rare, and is or will be near land as a hurricane, or near one of your places.
+          headline: *headline
           link: *link
           runbook: docs/runbook.md#stormdepthhighpriority
 
@@ -332,3 +342,13 @@ groups:
           summary: "{{ $labels.instance }} has more live or alerting curves than series for them"
           description: The busiest groups' alerts may not all reach Prometheus. The page and the alerts topic have them all.
           runbook: docs/runbook.md#stormdepthseriesomitted
+
+      # During a flood, messages to people are held for up to five minutes on purpose.
+      - alert: StormdepthNotificationsStuck
+        expr: stormdepth_notifications_pending > 0 and stormdepth_notifications_delay_seconds > 360
+        labels:
+          severity: critical
+        annotations:
+          summary: Notifications to {{ $labels.receiver }} are not getting through
+          description: Alerts that are waiting for it on {{ $labels.instance }} are kept, and sent when it works again.
+          runbook: docs/runbook.md#stormdepthnotificationsstuck

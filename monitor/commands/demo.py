@@ -27,6 +27,7 @@ from stormdepth.monitor.terminal.options import DemoOptions
 from stormdepth.monitor.terminal.output import counted_envelopes, describe_alert, progress_bar
 from stormdepth.monitor.terminal.settings import scoring_settings
 from stormdepth.monitor.terminal.tally import Tally
+from stormdepth.monitor.words.notices import curve_url
 
 log = logging.getLogger("stormdepth")
 
@@ -74,6 +75,7 @@ def _replay(settings: Settings, daemon: Daemon, history: list[Item], fixes: list
 
     def emit(batch: Batch) -> None:
         tally.add(batch)
+        daemon.snapshots.alerts.add(batch.alerts, daemon.snapshots.clock())
         for alert in batch.alerts:
             tqdm.write(describe_alert(alert) + "\n")
         sys.stdout.flush()
@@ -98,7 +100,7 @@ def _keep_serving(daemon: Daemon, url: str) -> None:
     log.info("The map is at %s and the metrics at %smetrics", url, url)
     for view in daemon.snapshots.groups():
         for entry in facts.live_curves(view)[:1]:
-            log.info("The most urgent storm is at %s%s", url, facts.curve_url(view.name, entry.curve.id))
+            log.info("The most urgent storm is at %s%s", url, curve_url(view.name, entry.curve.id))
     while not daemon.stop.wait(1):
         health.beat("main")
 

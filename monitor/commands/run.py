@@ -8,10 +8,13 @@ import click
 
 from stormdepth.connectors.feeds.playback import envelope
 from stormdepth.connectors.feeds.watch import Watch
+from stormdepth.connectors.outputs.receivers import open_receivers
+from stormdepth.connectors.storage.alert_log import AlertLog
 from stormdepth.connectors.storage.distance_cache import DistanceCache
 from stormdepth.connectors.storage.sqlite import lock
 from stormdepth.monitor.page.server import serve
 from stormdepth.monitor.runtime.daemon import Daemon
+from stormdepth.monitor.runtime.delivery import Notifications
 from stormdepth.monitor.runtime.loop import Loop
 from stormdepth.monitor.runtime.warm import warm_up
 from stormdepth.monitor.telemetry import logs
@@ -31,6 +34,15 @@ def _refuse_watch_options(options: RunOptions) -> None:
             raise click.UsageError(f"--{name} goes with --watch, not with --kafka.")
 
 
+def _notifications(options: RunOptions, snapshots: Snapshots) -> Notifications | None:
+    receivers = open_receivers(options.webhook, options.notify_file)
+    if not receivers:
+        return None
+    names = ", ".join(receiver.name for receiver in receivers)
+    log.info("Alerts of %s priority or above go to %s", options.notify_priority, names)
+    return Notifications(receivers, options.notify_priority, snapshots)
+
+
 def _run_on_kafka(options: RunOptions, daemon: Daemon) -> None:
     # These are imported here, so that a daemon on a feed loads no Kafka client.
     from stormdepth.connectors.kafka.topics import Topics
@@ -40,11 +52,15 @@ def _run_on_kafka(options: RunOptions, daemon: Daemon) -> None:
     settings = daemon_settings(options)
     broker = inputs.broker(options, options.compression)
     topics = Topics(options.topic)
-    url = serve(options.listen, daemon.snapshots)
+    notifications = _notifications(options, daemon.snapshots)
+    daemon.snapshots.alerts.fault = "the alerts topic is still being read"
+    url = serve(options.listen, daemon.snapshots, options.page_url)
     log.info("The page and /metrics are at %s", url)
     history = [envelope(item) for item in inputs.read_history(options)]
     warm_up()
-    workers = PartitionWorkers(daemon, broker, topics, settings, history, options.session_timeout, urlsplit(url).netloc)
+    workers = PartitionWorkers(
+        daemon, broker, topics, settings, history, options.session_timeout, urlsplit(url).netloc, notifications
+    )
     workers.run(options.partitions)
 
 
@@ -56,17 +72,20 @@ def _run_on_feed(options: RunOptions, daemon: Daemon) -> None:
     if folder and folder.resolve() in [Path(target).resolve() for target in options.watch]:
         raise click.UsageError("--state needs a folder of its own, not one that is watched.")
     folder_lock = lock(folder) if folder else None  # The lock is held for as long as this variable lives.
-    url = serve(options.listen, snapshots)
+    notifications = _notifications(options, snapshots)
+    if folder:
+        snapshots.alerts = AlertLog(folder / "state.db")
+    url = serve(options.listen, snapshots, options.page_url)
     log.info("The page and /metrics are at %s", url)
     if folder_lock is None:
         log.info("With no --state, nothing is kept across a restart")
     history = [envelope(item) for item in inputs.read_history(options)]
     cache = DistanceCache(folder / "cache") if folder else None
-    loop = Loop(settings, snapshots, history, daemon=True, cache=cache)
+    loop = Loop(settings, snapshots, history, daemon=True, cache=cache, notifications=notifications)
     warm_up()
 
     def open_transport() -> Watch:
-        return Watch(inputs.open_watcher(options), folder, snapshots.health.report_feed)
+        return Watch(inputs.open_watcher(options), folder, snapshots.health.report_feed, snapshots.alerts)
 
     snapshots.health.wait("main", "starting")
     snapshots.health.wait("start", None)

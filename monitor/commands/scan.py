@@ -10,6 +10,7 @@ import msgspec
 
 from stormdepth.connectors.dask_executor import DaskExecutor
 from stormdepth.connectors.errors import Refusal, Unusable
+from stormdepth.connectors.feeds.looking_back import chosen_curves
 from stormdepth.connectors.feeds.playback import identity, last_words, revised
 from stormdepth.connectors.messages.codec import check, decode, encode
 from stormdepth.connectors.outputs.geodata import WRITERS
@@ -28,7 +29,7 @@ from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.telemetry import logs
 from stormdepth.monitor.terminal import inputs
 from stormdepth.monitor.terminal.options import ScanOptions
-from stormdepth.monitor.terminal.output import Meter, Printer, check_tracks, print_tracks
+from stormdepth.monitor.terminal.output import Meter, Printer, check_tracks, print_tracks, report_path
 from stormdepth.monitor.terminal.settings import scoring_settings
 
 log = logging.getLogger("stormdepth")
@@ -128,7 +129,7 @@ def _without_id_clash(reference: Curve, scanned: Curve | None) -> Curve:
 
 
 def _scan_group(
-    name: str, items: list[Item], history: list[Item] | None, rules: Rules, executor: Executor
+    name: str, items: list[Item], history: list[Item] | None, rules: Rules, executor: Executor, shown: Collection[str]
 ) -> GroupView:
     """Score the curves of one group.
 
@@ -144,6 +145,8 @@ def _scan_group(
         The group's scoring options.
     executor : Executor
         What computes the distances.
+    shown : collection of str
+        The ids of the only curves to score. If this is empty, all are scored.
 
     Returns
     -------
@@ -164,8 +167,9 @@ def _scan_group(
         history_curves = without_duplicates(history_curves, curves.values())
         references = [_without_id_clash(curve, curves.get(curve.id)) for curve in history_curves]
     _load_references(group, name, [curve for curve in references if rules.learns(curve)])
-    with Meter(len(curves), "curves", f"Judging group {name}") as meter:
-        return group.scan(list(curves.values()), meter.update)
+    judged = [curve for curve in curves.values() if not shown or curve.id in shown]
+    with Meter(len(judged), "curves", f"Judging group {name}") as meter:
+        return group.scan(judged, meter.update)
 
 
 def _scores(view: GroupView) -> list[Score]:
@@ -210,20 +214,6 @@ def _log_summary(view: GroupView) -> None:
         log.warning("%s", warning)
 
 
-def _report_path(options: ScanOptions) -> Path | None:
-    """Return the path of --report. A path that is plainly wrong raises Unusable here, before the long work begins."""
-    if not options.report:
-        return None
-    path = Path(options.report)
-    if path.is_dir():
-        raise Unusable(f"--report {path}: that is a folder")
-    if not path.parent.is_dir():
-        raise Unusable(f"--report {path}: there is no such folder")
-    if path.resolve() in [Path(file).resolve() for file in (*options.files, *options.reference)]:
-        raise Unusable(f"--report {path} would overwrite a file that is being read")
-    return path
-
-
 def _selection_flags(options: ScanOptions) -> list[str]:
     """Return the options that chose the curves, as they would be typed."""
     values = {
@@ -240,6 +230,7 @@ def _selection_flags(options: ScanOptions) -> list[str]:
         "--min-samples": options.default_rules.values.get("min_samples"),
     }
     flags = [f"{flag} {value}" for flag, value in values.items() if value is not None]
+    flags += [f"--only {wanted}" for wanted in options.only]
     if options.invests:
         flags.append("--invests")
     return flags
@@ -256,9 +247,12 @@ def main(options: ScanOptions) -> None:
     """Score the files, write the report, print the scores, and log a summary of each group."""
     logs.set_up(options.json_logs, daemon=False)
     settings = scoring_settings(options)
-    report = _report_path(options)
+    report = report_path(options.report, (*options.files, *options.reference))
     executor = DaskExecutor(options.scheduler) if options.scheduler else Executor()
     groups = _by_group(inputs.read_curves(options.files, options, forecasts=False))
+    chosen = chosen_curves([item for items in groups.values() for item in items], options.only)
+    for name in [name for name in groups if chosen and all(name != group for group, _ in chosen)]:
+        del groups[name]
     history = _read_history(options, groups.keys())
     if options.format in WRITERS:
         check_tracks([item for items in groups.values() for item in items], options.format)
@@ -268,7 +262,8 @@ def main(options: ScanOptions) -> None:
     with closing(executor):
         for name, items in groups.items():
             group_history = None if history is None else history[name]
-            views.append(_scan_group(name, items, group_history, settings.rules(name), executor))
+            shown = {identifier for group, identifier in chosen if group == name}
+            views.append(_scan_group(name, items, group_history, settings.rules(name), executor, shown))
     if views and not any(_scores(view) for view in views):
         raise Unusable("no curve has the geometry and the channels of --reference")
 

@@ -65,6 +65,11 @@ def of_storm(view: GroupView, entry: Entry) -> list[Feature]:
     return features
 
 
+def of_past_storm(curve: Curve, score: Score) -> list[Feature]:
+    """Return a storm's track, and then the intervals of its findings."""
+    return [track(curve, score), *_intervals(curve, score)]
+
+
 def track(curve: Curve, score: Score | None) -> Feature:
     """Return the observed track, with the main fields of its score as properties."""
     properties: dict[str, object] = {"id": curve.id, "group": curve.group}

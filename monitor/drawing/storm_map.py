@@ -1,6 +1,6 @@
 """Draw one storm's map: its stages, the intervals of its findings, its forecast, and what its precedents did next."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -27,10 +27,13 @@ _UNKNOWN_STAGE = -1
 _Line = tuple[Feature, Floats]  # A feature, and its points on the map.
 
 
-def storm_map(storm: Highlight, features: Sequence[Feature]) -> Canvas:
+def storm_map(
+    storm: Highlight, features: Sequence[Feature], marks: Mapping[tuple[float, float], str] | None = None
+) -> Canvas:
     """Draw the features that `features.of_storm` returned, of which the first is the track.
 
     The map shows all of the track and the official forecast. It may cut off the outermost members and precedents.
+    `marks` has a label for each of some positions on the track, given as latitude and longitude.
     """
     centre = atlas.central_longitude([storm.curve.samples.values])
     track = atlas.unwrapped(features[0].fixes, centre)
@@ -54,6 +57,10 @@ def storm_map(storm: Highlight, features: Sequence[Feature]) -> Canvas:
     canvas.key = [*stage_keys, *band_keys, *future_keys]
 
     canvas.marker(track[-1], storm.style, title=storm.label)
+    for (lat, lon), text in (marks or {}).items():
+        point = track[np.hypot(track[:, 1] - lat, (track[:, 0] - lon + 180) % 360 - 180).argmin()]
+        canvas.dots(point[None], "official")
+        canvas.label(point, text, "date")
     if storm.curve.dated and len(track) > 1:
         first_day = words.day(storm.curve.time(storm.curve.samples.times[0]), year=False)
         canvas.label(track[0], first_day, "date", prefer_left=track[0, 0] < last_longitude)

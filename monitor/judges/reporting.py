@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from stormdepth.core.model import Alert, Curve, JudgeScore, Score
-from stormdepth.monitor import words
+from stormdepth.core.model import Curve, JudgeScore, Score
 from stormdepth.monitor.state.records import LifetimeMaxima
 
 from . import JUDGES
@@ -47,15 +46,6 @@ def describe_findings(findings: Sequence[str], score: Score) -> str:
         detail = JUDGE_OF[finding].detail(score) if finding in JUDGE_OF else ""
         parts.append(f"{finding} ({detail})" if detail else finding)
     return ", ".join(parts)
-
-
-def first_line(alert: Alert) -> str:
-    """Return an alert's headline, or a sentence in its place if the alert withdraws an episode and so has none."""
-    if alert.headline and alert.event != "withdrawn":
-        return alert.headline
-    subject = f"{alert.name} ({alert.id})" if alert.name else alert.id
-    as_of = f", as of {words.when(alert.time)}" if isinstance(alert.time, str) else ""
-    return f"{subject} no longer alerts{as_of}."
 
 
 def lifetime_maxima(curve: Curve) -> LifetimeMaxima | None:

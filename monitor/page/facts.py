@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from typing import Any
-from urllib.parse import quote, urlencode
 
 from stormdepth.core.times import to_iso
 from stormdepth.monitor import words
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.telemetry.snapshots import Snapshots, by_urgency, last_position
+from stormdepth.monitor.words.notices import curve_url
 
 Facts = dict[str, Any]
 
@@ -18,14 +18,6 @@ _MOST_ALERTS = 20
 # The overview keeps showing this many finished curves with an open alert, for this long after their last message.
 _MOST_FINISHED = 3
 _FINISHED_SECONDS = 7 * 86400
-
-
-def curve_url(group: str, identifier: str) -> str:
-    """Return the URL of a curve's page.
-
-    The URL is relative, so that it works behind a proxy. The id goes in the query, where even ".." is only text.
-    """
-    return "curve?" + urlencode({"group": group, "id": identifier}, quote_via=quote)
 
 
 def live_curves(view: GroupView) -> list[Entry]:
@@ -142,6 +134,7 @@ def daemon_health(snapshots: Snapshots) -> Facts:
         "feed": {"state": feed.state, "detail": feed.detail, "unreadable": feed.unreadable} if feed else None,
         "lag": sum(health.lag.values()) if "kafka" in health.sources else None,
         "last_message": None if last_message is None else to_iso(round(last_message)),
+        "receivers": [receiver._asdict() for receiver in snapshots.receivers()],
     }
 
 

@@ -1,8 +1,10 @@
 """Build each of the daemon's pages, by gathering its facts and figures and filling in its template."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from stormdepth.connectors.errors import Unavailable
+from stormdepth.connectors.storage.alert_log import Filter
 from stormdepth.monitor import words
 from stormdepth.monitor.drawing import features, plots
 from stormdepth.monitor.drawing.canvas import Canvas
@@ -13,14 +15,16 @@ from stormdepth.monitor.judges.shape import DEPTH_KINDS, ShapeJudge
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.telemetry.snapshots import Snapshots, by_urgency
+from stormdepth.monitor.words.notices import curve_url
 
-from . import facts, search
+from . import alerts, facts, search
 from .rendering import highlight, p_value_rows, reference_curves, render
 
 # These limits keep the overview small and quick to draw.
 _MOST_FIGURES = 8  # Each figure shows one group.
 _MOST_HIGHLIGHTS = 40  # In one figure.
 _MOST_ROWS = 200
+_MOST_ALERTS = 10
 _RESULTS_PER_PAGE = 500  # Of a search.
 
 
@@ -41,7 +45,8 @@ def _render_page(template: str, snapshots: Snapshots, query: str = "", **values:
     """Fill in a template, adding the values that the header and the footer of `base.html` need."""
     views = snapshots.groups()
     has_storms = any(view.geometry.geographic for view in views)
-    return render(template, health=snapshots.health, views=views, has_storms=has_storms, query=query, **values)
+    header = {"health": snapshots.health, "receivers": snapshots.receivers(), "query": query}
+    return render(template, views=views, has_storms=has_storms, **header, **values)
 
 
 def overview_page(snapshots: Snapshots, views: Sequence[GroupView], chosen: bool = False) -> str:
@@ -65,8 +70,21 @@ def overview_page(snapshots: Snapshots, views: Sequence[GroupView], chosen: bool
         live_count=sum(not entry.curve.final for _, entry in rows),
         sections=[_group_section(view, current[view.name]) for view in drawn],
         omitted_groups=len(views) - len(drawn),
-        alerts=facts.recent_alerts(views),
+        alerts=_latest_alerts(snapshots, views[0].name if chosen else ""),
     )
+
+
+def _latest_alerts(snapshots: Snapshots, group: str) -> list[alerts.Row] | None:
+    """Return the end of the alert log, or None while the log cannot be read."""
+    try:
+        return None if snapshots.alerts.fault else alerts.rows_of(snapshots.alerts.latest(_MOST_ALERTS, Filter(group)))
+    except Unavailable:
+        return None
+
+
+def alerts_page(snapshots: Snapshots, query: Mapping[str, str]) -> str:
+    """Return one page of the alert log."""
+    return _render_page("alerts.html", snapshots, **alerts.list_values(snapshots.alerts, query))
 
 
 def _group_section(view: GroupView, current: Sequence[Entry]) -> dict[str, Any]:
@@ -110,7 +128,7 @@ def curve_page(snapshots: Snapshots, view: GroupView, entry: Entry, scored: Entr
 
 
 def _link_if_held(view: GroupView, identifier: str) -> str | None:
-    return facts.curve_url(view.name, identifier) if identifier in view.entries else None
+    return curve_url(view.name, identifier) if identifier in view.entries else None
 
 
 def _analog_rows(view: GroupView, entry: Entry) -> list[_AnalogRow]:
@@ -166,7 +184,10 @@ def search_page(snapshots: Snapshots, views: Sequence[GroupView], query: str, gr
     )
 
 
-def missing_page(snapshots: Snapshots, missing: str) -> str:
-    """Return the page that says that there is no such "group", "curve" or "page", or that the daemon is "starting"."""
+def missing_page(snapshots: Snapshots, missing: str, reason: str = "") -> str:
+    """Return the page that says that there is no such "group", "curve" or "page", or that the daemon is "starting".
+
+    With "alerts", the page gives the `reason` why the alerts cannot be listed.
+    """
     windows = [(view, search.describe_window(view)) for view in snapshots.groups()]
-    return _render_page("missing.html", snapshots, missing=missing, windows=windows)
+    return _render_page("missing.html", snapshots, missing=missing, reason=reason, windows=windows)

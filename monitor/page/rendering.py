@@ -17,6 +17,7 @@ from stormdepth.monitor.judges.reporting import JUDGE_OF, describe_findings
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.words import briefing
+from stormdepth.monitor.words.notices import curve_url
 
 from . import facts
 
@@ -50,7 +51,7 @@ def highlight(entry: Entry, linked: bool = True, with_intervals: bool = False) -
         score=entry.score,
         style=facts.EPISODE_NAMES[entry.record.episode.level],
         label=words.title(curve) if curve.final else (curve.name or curve.id),  # A live storm needs no year.
-        link=facts.curve_url(curve.group, curve.id) if linked else None,
+        link=curve_url(curve.group, curve.id) if linked else None,
         intervals=finding_intervals(entry.score) if with_intervals else (),
     )
 

@@ -15,7 +15,7 @@ from urllib.parse import parse_qsl
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from stormdepth.connectors.errors import Missing, Unusable, system_fault
+from stormdepth.connectors.errors import Missing, Unavailable, Unusable, system_fault
 from stormdepth.connectors.messages.codec import encode
 from stormdepth.connectors.outputs.geodata import WRITERS
 from stormdepth.monitor.drawing import features
@@ -24,7 +24,8 @@ from stormdepth.monitor.scoring.on_demand import OnDemandScores
 from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.telemetry.snapshots import Snapshots
 
-from . import facts, pages, search
+from . import alerts, facts, pages, search
+from .addresses import page_url
 
 log = logging.getLogger("stormdepth.http")
 
@@ -59,6 +60,9 @@ def route(snapshots: Snapshots, target: str) -> Reply:
             return _probe_reply(snapshots.health.not_ready(), "ready")
         case "/refresh.js":
             return Reply(pages.script(), "text/javascript; charset=utf-8")
+        case "/api/alerts" | "/alerts" | "/alerts.atom":
+            with _page_lock:
+                return _alerts_reply(snapshots, path, dict(parse_qsl(query)))
     with _page_lock:
         return _route_page(snapshots, path, dict(parse_qsl(query)))
 
@@ -89,6 +93,25 @@ def _route_page(snapshots: Snapshots, path: str, query: dict[str, str]) -> Reply
                 return _curve_reply(snapshots, path, *view_and_entry)
             return _missing_reply(snapshots, path, "curve")
     return _missing_reply(snapshots, path, "page")
+
+
+def _alerts_reply(snapshots: Snapshots, path: str, query: dict[str, str]) -> Reply:
+    """Return the alert log in one of its forms. A log that may be incomplete is not served."""
+    if group := search.find_group(snapshots.groups(), query.get("group", "")):
+        query["group"] = group.name  # The log may also hold groups that this daemon does not have.
+    try:
+        if snapshots.alerts.fault:
+            raise Unavailable(snapshots.alerts.fault)
+        if path == "/api/alerts":
+            return _json_reply(alerts.as_json(snapshots.alerts, query))
+        if path == "/alerts":
+            return Reply(pages.alerts_page(snapshots, query))
+        return Reply(alerts.as_feed(snapshots.alerts, query, snapshots.page_url), "application/atom+xml; charset=utf-8")
+    except (alerts.BadQuery, Unavailable) as error:
+        status = HTTPStatus.SERVICE_UNAVAILABLE if isinstance(error, Unavailable) else HTTPStatus.BAD_REQUEST
+        if path == "/alerts":
+            return Reply(pages.missing_page(snapshots, "alerts", str(error)), status=status)
+        return _json_reply({"error": str(error)}, status)
 
 
 def _curve_reply(snapshots: Snapshots, path: str, view: GroupView, entry: Entry) -> Reply:
@@ -183,10 +206,11 @@ class _Server(socketserver.ThreadingTCPServer):
             log.exception("A request failed")
 
 
-def serve(address: str, snapshots: Snapshots) -> str:
+def serve(address: str, snapshots: Snapshots, public_url: str | None = None) -> str:
     """Serve the routes at HOST:PORT from a thread, until the process ends. Return the URL of the front page.
 
-    Port 0 means any free port. If the address cannot be used, raise one of the errors of `connectors.errors`.
+    Port 0 means any free port. Links from outside the pages begin with `public_url`, if that is given. If the address
+    cannot be used, raise one of the errors of `connectors.errors`.
     """
     host, _, port = address.rpartition(":")
     try:
@@ -198,5 +222,7 @@ def serve(address: str, snapshots: Snapshots) -> str:
         if isinstance(error, socket.gaierror) or error.errno == errno.EADDRNOTAVAIL:
             raise Missing(message) from None
         raise system_fault(error, message) from None
+    url = f"http://{host or '127.0.0.1'}:{server.server_address[1]}/"
+    snapshots.page_url = page_url(public_url, url)
     threading.Thread(target=server.serve_forever, name="http", daemon=True).start()
-    return f"http://{host or '127.0.0.1'}:{server.server_address[1]}/"
+    return url

@@ -11,6 +11,7 @@ from kafka import TopicPartition
 
 from stormdepth.connectors.errors import Unavailable
 from stormdepth.connectors.kafka import clients
+from stormdepth.connectors.kafka.alert_topic import AlertTopic
 from stormdepth.connectors.kafka.clients import Broker
 from stormdepth.connectors.kafka.membership import Membership
 from stormdepth.connectors.kafka.partition import Partition
@@ -20,6 +21,7 @@ from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.telemetry.snapshots import Snapshots
 
 from .daemon import GRACE_SECONDS, Daemon
+from .delivery import Notifications
 from .loop import Loop
 
 log = logging.getLogger("stormdepth.kafka")
@@ -64,6 +66,8 @@ class PartitionWorkers:
         The seconds of silence after which the consumer group gives this daemon's partitions to another daemon.
     page : str
         The HOST:PORT of this daemon's page, to which the other daemons' pages link.
+    notifications : Notifications or None
+        The receivers of this daemon's alerts.
     """
 
     def __init__(
@@ -75,7 +79,10 @@ class PartitionWorkers:
         history: Sequence[Envelope],
         session_timeout: float,
         page: str,
+        notifications: Notifications | None,
     ) -> None:
+        self._notifications = notifications
+        self._alert_topic = AlertTopic(broker, topics, daemon.snapshots.alerts)
         self._daemon = daemon
         self._snapshots = daemon.snapshots
         self._health = daemon.snapshots.health
@@ -96,6 +103,7 @@ class PartitionWorkers:
         membership_thread = self._daemon.spawn("member", partial(self._stay_in_group, leave_group))
         self._daemon.spawn("probe", self._probe_broker)
         self._daemon.spawn("others", self._find_other_daemons)
+        self._daemon.spawn("alerts", self._copy_alerts)
         while not self._daemon.stop.wait(0.05):
             self._follow_assignment()
             self._health.beat("cluster")
@@ -135,6 +143,18 @@ class PartitionWorkers:
                     log.warning("Cannot join the consumer group %s. %s", self._topics.consumer_group, error)
                 last_error = str(error)
                 leave_group.wait(1)
+
+    def _copy_alerts(self) -> None:
+        """Keep the alert log up to date. Scoring goes on even if the alerts topic cannot be read."""
+        last_error = ""
+        while not self._daemon.stop.is_set():
+            try:
+                self._alert_topic.follow(self._daemon.stop)
+            except Unavailable as error:
+                self._daemon.stop.wait(2 * _PROBE_INTERVAL)  # By then the probe has logged any outage of the broker.
+                if str(error) != last_error and self._health.sources["kafka"]:
+                    log.warning("The alert log and notifications are held up, because %s", error)
+                last_error = str(error)
 
     def _follow_assignment(self) -> None:
         """Stop the loops of the partitions that this daemon has lost, and start loops for the ones it has gained."""
@@ -176,7 +196,9 @@ class PartitionWorkers:
                 and self._health.sources["kafka"]
             )
 
-        loop = Loop(self._settings, self._snapshots, self._history, name, daemon=True)
+        loop = Loop(
+            self._settings, self._snapshots, self._history, name, daemon=True, notifications=self._notifications
+        )
         work = partial(self._daemon.keep_running, name, loop, connect, stop, may_start)
         self._workers[number] = _Worker(self._daemon.spawn(name, work), stop)
 

@@ -35,6 +35,7 @@ from stormdepth.monitor.telemetry.reports import BatchEvents, Reporter
 from stormdepth.monitor.telemetry.snapshots import Snapshots
 
 from .cache_writer import CacheWriter
+from .delivery import Deliveries, Notifications
 from .history import History
 from .start import StartupLog
 
@@ -80,6 +81,8 @@ class Loop:
         Whether to log the progress of each start, slow groups, and the loss of history from a window.
     cache : DistanceCache, optional
         Keeps the windows' distances for the next start.
+    notifications : Notifications, optional
+        The receivers to which the alerts of this loop's groups are sent.
     """
 
     def __init__(
@@ -90,7 +93,10 @@ class Loop:
         name: str = "main",
         daemon: bool = False,
         cache: DistanceCache | None = None,
+        notifications: Notifications | None = None,
     ) -> None:
+        self._notifications = notifications
+        self._deliveries: Deliveries | None = None
         self._settings = replace(settings, with_history=frozenset(envelope.group for envelope in history))
         self._snapshots = snapshots
         self._all_history = history
@@ -133,8 +139,13 @@ class Loop:
                 if envelopes is None:
                     return
                 self._pending.extend(envelopes)
+            if self._deliveries:
+                self._deliveries.stop(wait=True)
+                self._commit(Batch(changes=self._deliveries.changes(at_once=True)))
             cache_writer.save(now=True)
         finally:
+            if self._deliveries:
+                self._deliveries.stop()
             transport.close()
             with suppress(AttributeError):  # There is no scorer if the restore failed.
                 del self._scorer  # Otherwise the next restore would need twice the memory.
@@ -143,6 +154,10 @@ class Loop:
         """Build a scorer from the stored state, and queue the history that the state has not been given yet."""
         startup = StartupLog(self._name, self._settings, self._snapshots.health, self._is_daemon)
         stored = self._transport.open()
+        if self._notifications:  # Alerts that are still waiting need not also wait for the restore.
+            self._deliveries = Deliveries(self._notifications, self._name, self._transport, stored)
+            self._commit(Batch(changes=self._deliveries.changes()))
+            self._deliveries.start()
         load_distances = self._cache.load if self._cache else None
         self._scorer = Scorer(self._settings, stored, startup.restore_progress, load_distances)
         self._counted_pairs = 0  # The part of the scorer's `pairs` that has been added to the metrics.
@@ -178,6 +193,8 @@ class Loop:
                 self._reload_history_of_emptied_groups(task, batch)
         changes, events.changed_groups = self._scorer.drain()
         batch.changes |= changes
+        if self._deliveries:
+            batch.changes |= self._deliveries.changes()
         events.displaced = self._scorer.drain_displaced()
         return batch, events
 

@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import threading
 
 from stormdepth.connectors.messages.channels import write_attributes
 from stormdepth.connectors.messages.codec import decode, encode, to_message
@@ -15,12 +16,18 @@ from stormdepth.core.times import to_iso
 from stormdepth.monitor.policy.settings import Rules, Settings
 from stormdepth.monitor.scoring.scorer import Scorer
 
+# The drift detector takes a second to import, and only finished curves need it. So that the start does not wait for it,
+# it is imported in the background after this many seconds, unless a finished curve has come by then.
+_DRIFT_IMPORT_DELAY = 15
+
 
 def warm_up() -> None:
     """Score made-up curves of each geometry with scorers that are then thrown away."""
     _score_tracks_and_functions()
     _score_multivariate_curves_and_outlines()
-    importlib.import_module("river.drift")
+    timer = threading.Timer(_DRIFT_IMPORT_DELAY, importlib.import_module, ["river.drift"])
+    timer.daemon = True
+    timer.start()
     gc.collect()
     gc.freeze()  # Otherwise every full collection would walk the compiler's objects, and stall scoring.
 

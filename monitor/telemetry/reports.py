@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from stormdepth.connectors.outputs.prometheus import Metrics
 from stormdepth.connectors.transport import Batch, describe
 from stormdepth.core.model import Score
-from stormdepth.monitor.judges.reporting import first_line
 from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.fair_queue import Identity
 from stormdepth.monitor.words import briefing
+from stormdepth.monitor.words.notices import first_line
 
 from .drift import DriftDetector
 

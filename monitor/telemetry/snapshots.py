@@ -2,9 +2,10 @@
 
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 
-from stormdepth.connectors.outputs.prometheus import CurveValues, GaugeValues, GroupValues, Metrics
+from stormdepth.connectors.outputs.prometheus import CurveValues, GaugeValues, GroupValues, Metrics, ReceiverValues
+from stormdepth.connectors.storage.alert_log import AlertLog
 from stormdepth.core.geometry.sphere import wrap_longitude
 from stormdepth.core.model import PRIORITIES
 from stormdepth.monitor.judges.reporting import is_forecast_only, judge_scores
@@ -20,12 +21,23 @@ _NO_P_VALUE = 2.0  # This sorts after every real p-value.
 
 
 class Snapshots:
-    """Hold every group as of its last commit, together with the daemon's health and metrics. Any thread may use it."""
+    """Hold every group as of its last commit, together with the daemon's health and metrics. Any thread may use it.
+
+    Attributes
+    ----------
+    alerts : AlertLog
+        The alert log. It is a temporary one, unless the daemon sets another before it serves its pages.
+    page_url : str
+        The URL at which people reach the front page.
+    """
 
     def __init__(self, clock: Callable[[], float] = time.time) -> None:
         self.clock = clock
         self.health = Health(clock)
         self.metrics = Metrics(self._gauge_values)
+        self.alerts = AlertLog()
+        self.page_url = "/"
+        self._couriers: dict[str, Sequence[Callable[[], ReceiverValues]]] = {}  # By the name of the loop.
         self._lock = threading.Lock()
         self._views: dict[str, dict[str, GroupView]] = {}  # By the name of the loop, and then of the group.
 
@@ -51,10 +63,26 @@ class Snapshots:
                 for name in posted.keys() - all_groups:
                     del posted[name]
 
+    def post_couriers(self, loop: str, couriers: Sequence[Callable[[], ReceiverValues]]) -> None:
+        """Set the functions that say how a loop's notifications to each receiver stand."""
+        with self._lock:
+            self._couriers[loop] = couriers
+
+    def receivers(self) -> list[ReceiverValues]:
+        """Return how the notifications to each receiver stand, over all loops."""
+        with self._lock:
+            couriers = [courier for of_loop in self._couriers.values() for courier in of_loop]
+        totals: dict[str, ReceiverValues] = {}
+        for name, pending, delay, fault in (courier() for courier in couriers):
+            total = totals.get(name, ReceiverValues(name, 0, 0, None))
+            totals[name] = ReceiverValues(name, total.pending + pending, max(total.delay, delay), total.fault or fault)
+        return list(totals.values())
+
     def leave(self, loop: str) -> None:
         """Remove the groups and the health reports of a loop that has ended."""
         with self._lock:
             self._views.pop(loop, None)
+            self._couriers.pop(loop, None)
         self.health.leave(loop)
 
     def groups(self) -> list[GroupView]:
@@ -74,6 +102,7 @@ class Snapshots:
             feed=self.health.feed,
             ready=not self.health.not_ready(),
             last_message=self.health.last_message,
+            receivers=self.receivers(),
         )
 
 

@@ -30,7 +30,8 @@ SCORING_OPTIONS = (  # A group's table may hold these options and no others.
     "place",
     "frozen",
 )
-_REPEATABLE = ("reference", "watch", "only_group", "judge_budget", "place")  # Each takes a list or a single value.
+# Each of these takes a list or a single value.
+_REPEATABLE = ("reference", "watch", "only", "only_group", "judge_budget", "place", "webhook")
 _LIST_EXAMPLES = {"judge_budget": "motion=0.05", "place": "Miami=25.8,-80.2"}  # People may write these as tables.
 _COMMA_SEPARATED = ("id", "time", "values", "ignore", "cut")  # A list for one of these is joined with commas.
 _GROUP_TABLES = "stormdepth.groups"  # The key in click's `Context.meta`.

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from . import config_file
-from .value_types import Address, GeometryName, Hours, Lines, NameAndBudget, NameAndPosition
+from .value_types import Address, GeometryName, Hours, Lines, Moment, NameAndBudget, NameAndPosition, PageUrl
 
 Decorator = Callable[[Any], Any]
 
@@ -91,9 +91,9 @@ HISTORY = combine(
     _option(
         "--reference",
         "Take the curves in this file as history: references that are loaded first and raise no alerts. "
-        "May be repeated.",
+        "A URL is downloaded once, and builtin is the Atlantic storms of 1975 to 2024. May be repeated.",
         multiple=True,
-        metavar="FILE",
+        metavar="FILE|URL|builtin",
     ),
     _option(
         "--reference-until",
@@ -148,6 +148,20 @@ SELECTION = combine(
 PLAYBACK = combine(
     _switch("--live", "Send each curve sample by sample, as it grew, with all curves interleaved in time."),
     _switch("--ongoing", "Send each curve once, marked as still growing."),
+)
+ONLY = _option(
+    "--only",
+    "Show only the curves with this id, this name, or this name and year, as in 'dorian 2019'. The other curves still "
+    "serve as references. May be repeated.",
+    type=Lines(),
+    multiple=True,
+    metavar="ID",
+)
+AS_OF = _option(
+    "--as-of",
+    "Use only the samples, history and forecasts that were known at this time, as in 2019-09-03T00:00. It is in UTC "
+    "unless it names a zone.",
+    type=Moment(),
 )
 RATE = _option("--rate", "Send the FILE arguments at N messages a second.", type=click.FloatRange(0.001), metavar="N")
 
@@ -321,6 +335,27 @@ LISTEN = _option(
     "--listen", "Serve the web page and /metrics at this address.", type=Address(), default="127.0.0.1:9807"
 )
 LISTEN_ON_REQUEST = _option("--listen", "Serve /metrics at this address. By default nothing is served.", type=Address())
+RECEIVERS = combine(
+    _option(
+        "--webhook", "POST each alert's JSON to this URL. May be repeated.", type=Lines(), multiple=True, metavar="URL"
+    ),
+    _option(
+        "--notify-file",
+        "Send each alert by email, to a chat or to a phone. The file has one Apprise URL on each line.",
+        metavar="FILE",
+    ),
+    _option(
+        "--page-url",
+        "The address at which people reach the web page, for the links in notifications.  [default: that of --listen]",
+        type=PageUrl(),
+    ),
+)
+NOTIFY_PRIORITY = _option(
+    "--notify-priority",
+    "Notify only of alerts with this priority or a higher one.",
+    type=click.Choice(["low", "normal", "high"]),
+    default="normal",
+)
 FORMAT = _option(
     "--format",
     "The format of the output. The map formats geojson and kml are for tracks only.",
@@ -337,7 +372,14 @@ SCHEDULER = _option(
     "--scheduler", "Compute the distances on the Dask cluster whose scheduler has this address.", metavar="ADDRESS"
 )
 
-# No environment variable and no config file can set these two.
+# No environment variable and no config file can set these.
+REVIEW = click.option(
+    "--report",
+    "review",
+    help="Also write a review as one HTML page: which curves alerted, when, why and how early. Use it with --live.",
+    metavar="OUT.html",
+)
+TEST = click.option("--test", is_flag=True, help="Send one test alert to each receiver, and say what happened.")
 GROUPS_FORMAT = click.option(
     "--format", "style", help="The format of the output.", type=click.Choice(["table", "csv", "jsonl"]), default="table"
 )

@@ -2,7 +2,9 @@
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
+from importlib import resources
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,17 +12,25 @@ from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Missing, Unusable, system_fault
 from stormdepth.connectors.feeds import open_feed
 from stormdepth.connectors.feeds.joining import join_forecasts
-from stormdepth.connectors.feeds.playback import Selection, Unrolled, assembled, in_order, revised, with_forecast
+from stormdepth.connectors.feeds.playback import (
+    Identity,
+    Selection,
+    Unrolled,
+    assembled,
+    in_order,
+    revised,
+    with_forecast,
+)
 from stormdepth.connectors.feeds.watcher import Watcher
 from stormdepth.connectors.messages.codec import is_increment
-from stormdepth.connectors.readers import NothingToScore, read_file
+from stormdepth.connectors.readers import NothingToScore, read_file, read_source
 from stormdepth.connectors.readers.forecasts import UnusableForecast
 from stormdepth.connectors.readers.repeats import with_ids_of_their_own, without_crossovers
-from stormdepth.connectors.readers.source import EmptyFile, Hints, Item
+from stormdepth.connectors.readers.source import EmptyFile, Hints, Item, Source
 from stormdepth.connectors.readers.tables.detection.layout import Cut
 
 from .options import KafkaOptions, PlaybackOptions, ReadingOptions, WatchOptions
-from .output import reading
+from .output import downloading, reading
 
 if TYPE_CHECKING:
     from stormdepth.connectors.kafka.clients import Broker
@@ -53,7 +63,27 @@ def _selection(options: ReadingOptions) -> Selection:
     return Selection(options.since, options.until, group, hints)
 
 
-def _read_files(paths: Sequence[str], hints: Hints) -> list[Item]:
+def _read_file(path: str, hints: Hints) -> list[Item]:
+    with reading(path) as progress:
+        return read_file(path, hints, progress)
+
+
+def _read_reference(reference: str, hints: Hints) -> list[Item]:
+    """Read one value of --reference. A file that is named "builtin" comes before the storms that stormdepth has."""
+    if reference == "builtin" and not Path(reference).is_file():
+        data = resources.files("stormdepth.monitor").joinpath("data/demo-storms.csv.gz").read_bytes()
+        return read_source(Source(reference, data))  # The options that describe the user's tables do not apply.
+    if not reference.lower().startswith(("http://", "https://")):
+        return _read_file(reference, hints)
+    from stormdepth.connectors.storage.downloads import cached  # Only a download needs the HTTP client.
+
+    with downloading() as progress, cached(reference, progress) as path:
+        return _read_file(str(path), hints)
+
+
+def _read_files(
+    paths: Sequence[str], hints: Hints, read: Callable[[str, Hints], list[Item]] = _read_file
+) -> list[Item]:
     """Read all the files.
 
     A file that is empty, holds nothing to score (such as an invest), or holds damaged forecasts is logged and skipped,
@@ -63,8 +93,7 @@ def _read_files(paths: Sequence[str], hints: Hints) -> list[Item]:
     skipped: list[Unusable] = []
     for path in paths:
         try:
-            with reading(path) as progress:
-                items += read_file(path, hints, progress)
+            items += read(path, hints)
         except (NothingToScore, EmptyFile, UnusableForecast) as error:
             skipped.append(error)
     if skipped and len(skipped) == len(paths):
@@ -119,29 +148,38 @@ def _as_ongoing(item: Item) -> Item:
     return revised(item, final=False)
 
 
-def as_messages(items: list[Item], options: PlaybackOptions) -> list[Item] | Unrolled:
-    """Return the messages to send for these curves, in order, as --live or --ongoing asks."""
+def as_messages(
+    items: list[Item], options: PlaybackOptions, chosen: Collection[Identity] = (), now: float = inf
+) -> list[Item] | Unrolled:
+    """Return the messages to send for these curves, in order, as --live or --ongoing asks.
+
+    If some curves are `chosen`, --live sends the others only whole. No forecast is used that was published after `now`.
+    """
     mode = options.playback_mode()
     if mode == "live":
         for item in items:
-            if item.cycles and item.end is not None and not item.cycles.forecast(item.end, now=item.end):
+            if (
+                item.cycles
+                and item.end is not None
+                and not item.cycles.forecast(item.end, now=item.end if now == inf else now)
+            ):
                 log.warning(
                     "No forecast for %s had been published by the time of its last fix, so --live uses none. "
                     "--ongoing judges the storm as it stands.",
                     item.message.id,
                 )
-        return Unrolled(items)
+        return Unrolled(items, chosen, now)
     if mode == "ongoing":
         items = [_as_ongoing(item) for item in items]
     if any(item.cycles and item.message.final is not False for item in items):
         log.warning("The forecasts of a storm that has ended are not judged. Give --ongoing or --live.")
-    return [with_forecast(item) if item.message.final is False else item for item in in_order(items)]
+    return [with_forecast(item, now) if item.message.final is False else item for item in in_order(items)]
 
 
 def read_history(options: ReadingOptions) -> list[Item]:
     """Read the finished curves of the --reference files. A curve that names no group goes into that of --group."""
     hints = _selection(options).hints._replace(invests=False)
-    curves = assembled(_read_files(options.reference, hints))
+    curves = assembled(_read_files(options.reference, hints, _read_reference))
     items = Selection(until=options.reference_until).apply(curves)
     if options.reference and not items:
         log.warning("No reference starts in or before %s", options.reference_until)

@@ -148,6 +148,23 @@ class StateOptions(KafkaOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
+class ReceiverOptions(CommonOptions):
+    """Where notifications go, and where their links lead."""
+
+    webhook: tuple[str, ...]
+    notify_file: str | None
+    page_url: str | None
+    listen: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class NotifyOptions(ReceiverOptions):
+    """The options of `stormdepth notify`."""
+
+    test: bool
+
+
+@dataclass(frozen=True, kw_only=True)
 class DemoOptions(ScoringOptions):
     """The options of `stormdepth demo`."""
 
@@ -156,10 +173,10 @@ class DemoOptions(ScoringOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class RunOptions(WatchOptions, LimitedScoringOptions, ProducerOptions, StateOptions):
+class RunOptions(WatchOptions, LimitedScoringOptions, ProducerOptions, StateOptions, ReceiverOptions):
     """The options of `stormdepth run`."""
 
-    listen: str
+    notify_priority: Literal["low", "normal", "high"]
     expire_after: float  # In hours.
     finish_after: float | None  # In hours.
     session_timeout: float  # In seconds.
@@ -180,6 +197,9 @@ class ReplayOptions(ReadingOptions, PlaybackOptions, LimitedScoringOptions):
 
     files: tuple[str, ...]
     alerts: bool
+    only: tuple[str, ...]
+    as_of: float | None  # In seconds since 1970.
+    review: str | None  # The value of --report. Under this name the file's `report`, which is scan's, cannot set it.
     format: str
 
 
@@ -188,6 +208,7 @@ class ScanOptions(ReadingOptions, ScoringOptions):
     """The options of `stormdepth scan`."""
 
     files: tuple[str, ...]
+    only: tuple[str, ...]
     report: str | None
     scheduler: str | None
     format: str

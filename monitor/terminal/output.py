@@ -6,7 +6,8 @@ import sys
 import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from pathlib import Path
 from typing import Any, NoReturn
 
 from tqdm import tqdm
@@ -20,9 +21,9 @@ from stormdepth.connectors.transport import Envelope
 from stormdepth.core.model import Alert, Curve, Score, Time
 from stormdepth.monitor import words
 from stormdepth.monitor.drawing import features
-from stormdepth.monitor.judges.reporting import first_line
 from stormdepth.monitor.telemetry.logs import printable
 from stormdepth.monitor.words import briefing
+from stormdepth.monitor.words.notices import first_line
 
 from .columns import csv_columns
 
@@ -94,6 +95,36 @@ def reading(path: str) -> Iterator[Callable[[float], object]]:
         disable=not sys.stderr.isatty(),
     ) as bar:
         yield lambda share: bar.update(min(share, 1) - bar.n)
+
+
+@contextmanager
+def downloading() -> Iterator[Callable[[int, int | None], object]]:
+    """Show a bar on a terminal. Call the yielded function with the bytes received so far, and the total if known."""
+    with ExitStack() as stack:
+        bar = None
+
+        def show(received: int, total: int | None) -> None:
+            nonlocal bar
+            if bar is None:
+                settings: dict[str, Any] = {"unit": "B", "unit_scale": True, "disable": not sys.stderr.isatty()}
+                bar = stack.enter_context(tqdm(total=total, leave=False, **settings))
+            bar.update(received - bar.n)
+
+        yield show
+
+
+def report_path(given: str | None, inputs: Iterable[str]) -> Path | None:
+    """Return the path of --report. A path that is plainly wrong raises Unusable here, before the long work begins."""
+    if not given:
+        return None
+    path = Path(given)
+    if path.is_dir():
+        raise Unusable(f"--report {path}: that is a folder")
+    if not path.parent.is_dir():
+        raise Unusable(f"--report {path}: there is no such folder")
+    if path.resolve() in [Path(file).resolve() for file in inputs]:
+        raise Unusable(f"--report {path} would overwrite a file that is being read")
+    return path
 
 
 def counted_envelopes(items: Iterable[Item], bar: "tqdm[NoReturn]") -> Iterator[Envelope]:

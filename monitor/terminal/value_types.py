@@ -25,6 +25,31 @@ class Address(click.ParamType):  # type: ignore[type-arg]
         return text
 
 
+class PageUrl(click.ParamType):  # type: ignore[type-arg]
+    """The address of the daemon's front page."""
+
+    name = "URL"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        if not re.fullmatch(r"https?://[^\s/?#@]+[^\s?#]*", str(value)) or "@" in str(value).split("/")[2]:
+            self.fail("it should be like https://storms.example.org/, with no login and no query", param, ctx)
+        return str(value)
+
+
+class Moment(click.ParamType):  # type: ignore[type-arg]
+    """An ISO 8601 time, which becomes seconds since 1970."""
+
+    name = "TIME"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        from stormdepth.core.times import to_seconds  # This imports Numba, which `--help` must not wait for.
+
+        try:
+            return to_seconds(str(value).strip().removesuffix("UTC").strip())
+        except ValueError:
+            self.fail(f"{value!r} is not a time such as 2019-09-03T00:00", param, ctx)
+
+
 class Lines(click.types.StringParamType):
     """Text for a repeatable option. An environment variable holds one value per line, so a value may contain spaces."""
 

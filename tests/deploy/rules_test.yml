@@ -9,6 +9,8 @@ tests:
       - {series: 'stormdepth_curve_p_value{group="NA", id="a&\"b", instance="d:1"}', values: "0.02x50"}
       - {series: 'stormdepth_curve_info{group="NA", id="a&\"b", name="Five", instance="d:1"}', values: "1x15 stale"}
       - {series: 'stormdepth_curve_info{group="NA", id="a&\"b", name="Don", instance="d:1", page="https://storms.example"}', values: "_x16 1x40"}
+      - {series: 'stormdepth_curve_headline{group="NA", id="a&\"b", headline="Five has made a loop.", instance="d:1"}', values: "_x5 1x10 stale"}
+      - {series: 'stormdepth_curve_headline{group="NA", id="a&\"b", headline="Don has stalled.", instance="d:1"}', values: "_x16 1x40"}
     alert_rule_test:
       - {eval_time: 3m, alertname: StormdepthUnusualCurve}
       - eval_time: 6m
@@ -18,6 +20,7 @@ tests:
             exp_annotations:
               summary: Five (a&"b) is unusual
               description: Only 2% of the references in group NA are as far from their nearest analogs.
+              headline: Five has made a loop.
               link: http://d:1/curve?group=NA&id=a%26%22b
               runbook: docs/runbook.md#stormdepthunusualcurve
       - {eval_time: 20m, alertname: StormdepthOutlier}
@@ -28,6 +31,7 @@ tests:
             exp_annotations:
               summary: Don (a&"b) is an outlier
               description: Its elastic depth has fallen below the whisker of group NA.
+              headline: Don has stalled.
               link: https://storms.example/curve?group=NA&id=a%26%22b
               runbook: docs/runbook.md#stormdepthoutlier
 
@@ -59,6 +63,7 @@ tests:
             exp_annotations:
               summary: Don (a) is moving unusually
               description: Few references in group NA ever moved as strangely in 72 hours. Its page says how.
+              headline: ""
               link: http://d:1/curve?group=NA&id=a
               runbook: docs/runbook.md#stormdepthunusualmotion
       - {eval_time: 10m, alertname: StormdepthRapidIntensification}
@@ -69,6 +74,7 @@ tests:
             exp_annotations:
               summary: Don (a) is strengthening unusually fast
               description: Few references in group NA ever gained as much wind in 24 hours.
+              headline: ""
               link: http://d:1/curve?group=NA&id=a
               runbook: docs/runbook.md#stormdepthrapidintensification
       - {eval_time: 10m, alertname: StormdepthOutlook}
@@ -79,6 +85,7 @@ tests:
             exp_annotations:
               summary: Don (a) is forecast to do something unusual
               description: It has not been observed. The official forecast, or half of an ensemble, would be rare in group NA.
+              headline: ""
               link: http://d:1/curve?group=NA&id=a
               runbook: docs/runbook.md#stormdepthoutlook
       - eval_time: 25m
@@ -88,6 +95,7 @@ tests:
             exp_annotations:
               summary: Don (a) is unusual
               description: Only 2% of the references in group NA are as far from their nearest analogs.
+              headline: ""
               link: http://d:1/curve?group=NA&id=a
               runbook: docs/runbook.md#stormdepthunusualcurve
 
@@ -122,6 +130,7 @@ tests:
             exp_annotations:
               summary: Don (a) has stalled
               description: Few references in group NA ever stayed near one place for as long with such winds.
+              headline: ""
               link: http://d:1/curve?group=NA&id=a
               runbook: docs/runbook.md#stormdepthstall
       - eval_time: 50m
@@ -131,6 +140,7 @@ tests:
             exp_annotations:
               summary: Don (a) is unusually strong for its place and date
               description: Few references in group NA ever stood out as much from the storms of their place and date.
+              headline: ""
               link: http://d:1/curve?group=NA&id=a
               runbook: docs/runbook.md#stormdepthunusualstrength
       - eval_time: 80m
@@ -140,6 +150,7 @@ tests:
             exp_annotations:
               summary: Don (a) has high priority
               description: It is doing something rare, and is or will be near land as a hurricane, or near one of your places.
+              headline: ""
               link: http://d:1/curve?group=NA&id=a
               runbook: docs/runbook.md#stormdepthhighpriority
       - {eval_time: 110m, alertname: StormdepthHighPriority}
@@ -339,3 +350,19 @@ tests:
       - {eval_time: 35m, alertname: StormdepthRejectedMessages}
       - {eval_time: 42m, alertname: StormdepthRejectedMessages, exp_alerts: *lost}
       - {eval_time: 60m, alertname: StormdepthRejectedMessages}
+
+  - name: a flood is held for five minutes, and then the receiver goes down
+    interval: 1m
+    input_series:
+      - {series: 'stormdepth_notifications_pending{receiver="mailto-1", instance="d:1"}', values: "40x5 0 1x20"}
+      - {series: 'stormdepth_notifications_delay_seconds{receiver="mailto-1", instance="d:1"}', values: "0+60x5 0 0+60x20"}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: StormdepthNotificationsStuck}
+      - eval_time: 15m
+        alertname: StormdepthNotificationsStuck
+        exp_alerts:
+          - exp_labels: {severity: critical, receiver: mailto-1, instance: "d:1"}
+            exp_annotations:
+              summary: Notifications to mailto-1 are not getting through
+              description: Alerts that are waiting for it on d:1 are kept, and sent when it works again.
+              runbook: docs/runbook.md#stormdepthnotificationsstuck

@@ -58,6 +58,9 @@ def test_a_storm_notifies_once_for_each_finding_with_its_name_and_link_and_an_or
         ("/forecasters", "Five (AL052020) is an outlier", "critical"),
         ("/forecasters", "Five (AL052020) is moving unusually", "warning"),
     ]
+    headlines = [alert["annotations"]["headline"] for _, alert in stack.notified()]
+    assert [headline.split()[0].strip(",") for headline in headlines[:2]] == ["Five", "Five"]
+    assert headlines[-1].startswith("Fay is forecast to make a loop ")
     status, page = get(stack.notified()[0][1]["annotations"]["link"])
     assert status == 200 and "<h1>Edouard 2020" in page
 

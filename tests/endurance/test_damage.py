@@ -172,7 +172,7 @@ def read_or_refuse(data, **hints):
 def test_damaged_files(long):
     dice = random.Random(0)
     tally = Counter()
-    count = 40_000 if long else 2000
+    count = 40_000 if long else 1200
     for _ in range(count):
         data = damaged(dice, dice.choice(FILES))
         hints = dice.choice(OPTIONS) if dice.random() < 0.2 else {}

@@ -52,17 +52,25 @@ def test_alerts_come_in_time(basins, data, atlantic):
         assert "intensity" in max(life, key=lambda score: score["wind"])["findings"]
 
 
+@pytest.mark.long
 @pytest.mark.process
-def test_few_storms_have_high_priority_and_the_famous_are_among_them(atlantic, long):
-    first_season = 1990 if long else 2017
-    lives = storms.fix_by_fix(atlantic, first_season)
-    first_high = priority.first_high(lives)
-    assert 35 <= len(first_high) <= 1.6 * 35 if long else len(first_high) < 0.2 * len(lives)
-    latest = {"AL052019": "2019-09-02T00", "AL092017": "2017-08-28T06", "AL022024": "2024-07-01T12"}
-    for key, time in (latest | {"AL142024": "2024-10-07T12"}).items():  # Dorian, Harvey, Beryl and Milton
-        assert first_high[key]["time"][:13] <= time
-    for score in (score for life in lives.values() for score in life):
+def test_few_storms_have_high_priority(basins):
+    assert 35 <= len(priority.first_high(storms.since(basins[0], 1990))) <= 1.6 * 35
+    for score in (score for lives in basins for life in lives.values() for score in life):
         assert bool(score["findings"]) == bool(score["priority"]) == (0 < len(score["headline"] or "") <= 120)
+
+
+@pytest.mark.process
+def test_the_famous_storms_reach_high_priority_in_time(recent_atlantic):
+    latest = {
+        "Harvey 2017": "2017-08-28T06",
+        "Dorian 2019": "2019-09-02T00",
+        "Beryl 2024": "2024-07-01T12",
+        "Milton 2024": "2024-10-07T12",
+    }
+    lives = storms.replay("--live", recent_atlantic, *(word for storm in latest for word in ("--only", storm)))
+    first_high = {f"{score['name']} {key[4:]}": score["time"][:13] for key, score in priority.first_high(lives).items()}
+    assert first_high.keys() == latest.keys() and all(first_high[storm] <= time for storm, time in latest.items())
 
 
 @pytest.mark.slow
@@ -72,9 +80,10 @@ def test_precedents_match_in_wind_and_beat_persistence(atlantic):
     assert major.wind_gap < 20 and major.error[-1] < 0.9 * major.persistence_error[-1]
 
 
+@pytest.mark.long
 @pytest.mark.process
-def test_the_official_forecast_foresees_stalls_and_motion(data, long):
-    results = outlook.trial(data, outlook.FILES["2012 to 2018"], None if long else (2017, 2017))
+def test_the_official_forecast_foresees_stalls_and_motion(data):
+    results = outlook.trial(data, outlook.FILES["2012 to 2018"])
     for one in (results["stall"], results["motion"]):
         assert len(one.leads) >= 0.7 * one.events > 0 and np.median(one.leads) >= 30
         assert one.false <= 1.5 * len(one.leads)
@@ -88,6 +97,7 @@ def test_the_odds_of_motion_have_skill(data):
     assert odds.skill(found.odds, found.happened) >= 0.4 and abs(found.odds.mean() - found.happened.mean()) <= 0.04
 
 
+@pytest.mark.long
 @pytest.mark.process
 def test_no_real_ensemble_raises_an_outlook(data, recent_atlantic, tmp_path):
     """Bret has no b-deck here, so his track is the archive's."""
@@ -160,6 +170,7 @@ def test_drift_is_reported_when_the_treasury_curves_flatten(data):
     assert "2018-12" <= day < "2019-03"
 
 
+@pytest.mark.long
 @pytest.mark.process
 def test_each_mpeg7_class_has_at_most_one_outlier(data, tmp_path):
     classes = enumerate(np.load(data / "outlines/mpeg7.npz")["curves"])
@@ -173,6 +184,7 @@ def test_each_mpeg7_class_has_at_most_one_outlier(data, tmp_path):
     assert len(scores) == 1300 and 16 < len(groups) == len(set(groups))
 
 
+@pytest.mark.long
 @pytest.mark.process
 def test_the_long_atlantic_storms_are_ranked_and_mapped(atlantic, tmp_path):
     done = cli("scan", atlantic, "--min-samples", 25, "--threshold", 0.95, "--report", tmp_path / "map.html")

@@ -41,7 +41,7 @@ def test_a_stall_is_foreseen_with_its_place_and_days_and_comes_true(monitor):
     score = monitor.send(forecast(STALLING, 8, ahead(STALLING, 8, step=2)))
     assert (score.findings, score.outlook.findings, score.priority) == (("outlook",), ("stall",), "high")
     assert score.headline.startswith(
-        "Hurricane Dora is forecast to stall for 76 hours, near Marsh Harbour, Bahamas, on"
+        "Hurricane Dora is forecast to stall for 72 hours, near Marsh Harbour, Bahamas, on"
     )
     assert score.headline.endswith(" 3-6 Sep 2020; the rarest of 61 storms.")
     assert score.outlook.stall.p_value == 1 / 61 and score.outlook.odds is None

@@ -42,5 +42,7 @@ def printed(messages, folder):
         "scan": ["scan", scanned],
     }
     said = {name: results(*call, env=SHAPE_ALONE) for name, call in calls.items()}
-    columns = {name: cli(*call, "--format", "csv").stdout.split("\n")[0].split(",") for name, call in calls.items()}
+    short = write_lines(folder / "short.jsonl", messages[:1])
+    tables = {name: cli(*call[:-1], short, "--format", "csv").stdout for name, call in calls.items()}
+    columns = {name: table.split("\n")[0].split(",") for name, table in tables.items()}
     return said | {"columns": columns}

@@ -22,6 +22,8 @@ class UnusableForecast(Unusable):
 
 
 class _Format(NamedTuple):
+    """One format of forecasts, with its name for messages and the size above which a file is refused."""
+
     name: str
     recognises: Callable[[Source], bool]
     read: Callable[[Source], Iterator[Item]]

@@ -32,6 +32,8 @@ _LATEST_PUBLICATION = 12 * 3600  # A heading with a later time than this after t
 
 
 class _Warning(NamedTuple):
+    """The storm and the forecast of one warning."""
+
     code: str  # as in 14E
     name: str
     fixes: list[Fix]  # The first is the storm's position at the time of the cycle.

@@ -88,6 +88,8 @@ class Probe(ABC):
 
 
 class MotionProbe(Probe):
+    """Judge the subtracks that end after the last observed fix."""
+
     def __init__(self, judge: MotionJudge, curve: Curve) -> None:
         super().__init__(judge, curve)
         self._judge = judge
@@ -165,6 +167,8 @@ class _WindProbe(Probe):
 
 
 class StallProbe(_WindProbe):
+    """Judge the stall at each forecast fix."""
+
     # Official forecasts slow a storm down on their last days far more often than storms stall. This lead was chosen on
     # NHC's forecasts of 1998 to 2011.
     trusted_hours = 60
@@ -174,6 +178,8 @@ class StallProbe(_WindProbe):
 
 
 class IntensityProbe(_WindProbe):
+    """Judge the gain of wind up to each forecast fix."""
+
     def _describe(self, storm: Curve, start: float, end: float) -> str:
         before, after = winds_at(storm, np.array([start, end]))
         return f"gain {after - before:.0f} kt in 24 hours"

@@ -15,7 +15,8 @@ function update(current, fetched) {
     return;
   }
   for (const name of current.getAttributeNames()) {
-    if (!fetched.hasAttribute(name)) current.removeAttribute(name);
+    // A briefing that the reader has unfolded stays open.
+    if (!fetched.hasAttribute(name) && name !== "open") current.removeAttribute(name);
   }
   for (const { name, value } of fetched.attributes) {
     if (current.getAttribute(name) !== value) current.setAttribute(name, value);
