@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from difflib import get_close_matches
 
 import msgspec
 
@@ -42,12 +43,12 @@ def _matches(items: Sequence[Item], wanted: str) -> list[Item]:
     found = found or [item for item in namesakes if parts and int(parts[2]) in _years(item)]
     if found:
         return found
-    years = sorted({year for item in namesakes for year in _years(item)})[-_MOST_SUGGESTED:]
-    hint = (
-        f"That name is there for {', '.join(map(str, years))}."
-        if years
-        else "Give an id, a name, or a name and a year."
-    )
+    hint = "Give an id, a name, or a name and a year."
+    names = sorted({str(item.message.name) for item in items if item.message.name})
+    if years := sorted({year for item in namesakes for year in _years(item)})[-_MOST_SUGGESTED:]:
+        hint = f"That name is there for {', '.join(map(str, years))}."
+    elif near := get_close_matches((parts[1] if parts else text).title(), names, 1):
+        hint = f"The nearest name is {near[0]}."
     raise Unusable(f"--only {wanted!r} matches no curve that was read. {hint}")
 
 

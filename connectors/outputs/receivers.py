@@ -22,12 +22,14 @@ TIMEOUT = 30  # The seconds for which a receiver may be silent.
 # Apprise escapes text for these services, or they show it as it is. Others may turn parts of it into links or mentions.
 _LITERAL_SERVICES = ("E-Mail", "Slack", "Telegram", "ntfy", "JSON", "XML", "Form")
 _MARKUP = re.compile(r"@(?=\w)|\](?=\()|<(?=[!@#/A-Za-z])")
+_NETWORK_ERROR = "Socket Exception:"
 _LONGEST_REASON = 200  # characters
 
 # These libraries' own logs can quote a URL.
 for _library in ("apprise", "urllib3"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
     logging.getLogger(_library).propagate = False
+logging.getLogger("apprise").setLevel(logging.DEBUG)  # Only at this level does Apprise say why an email failed.
 
 
 class Receiver:
@@ -93,6 +95,7 @@ class Service(Receiver):
         if service is None or not self._apprise.add(service):
             raise ValueError
         self._is_literal = str(service.service_name) in _LITERAL_SERVICES
+        self._is_mail = kind.startswith("mailto")
         parts = re.split(r"[:/@?&=,#]", url.partition("://")[2])
         secrets = {form for part in parts for form in (part, unquote(part)) if len(form) > 2}
         self._secrets = sorted(secrets, key=len, reverse=True)
@@ -101,10 +104,17 @@ class Service(Receiver):
         """Send plain text, or raise Unavailable."""
         if not self._is_literal:  # A space of no width keeps a name such as @everyone from being taken for markup.
             title, body = (_MARKUP.sub("\\g<0>\u200b", text) for text in (title, body))
-        with self._apprise.notify(body, title, body_format="text", timeout=4 * TIMEOUT) as result:
+        with self._apprise.notify(
+            body, title, body_format="text", timeout=4 * TIMEOUT, log_level=logging.DEBUG
+        ) as result:
             if result:
                 return
-            reason = " ".join(entry.message for entry in result.logs())
+            # Of the debugging lines, only the mail server's own error is used, since the others may quote the request.
+            reason = " ".join(
+                entry.message.removeprefix(_NETWORK_ERROR)
+                for entry in result.logs()
+                if entry.level in ("WARNING", "ERROR") or (self._is_mail and entry.message.startswith(_NETWORK_ERROR))
+            )
         for secret in self._secrets:
             reason = re.sub(re.escape(secret), "***", reason, flags=re.IGNORECASE)
         raise Unavailable(f"Apprise could not send it ({reason[:_LONGEST_REASON].rstrip('.') or 'no reason is given'})")

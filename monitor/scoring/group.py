@@ -156,6 +156,8 @@ class Group:
             lines += news.lines
         elif status == "normal" and curve.geographic and not curve.final:
             lines.append(Line("Unusual", "Nothing so far."))
+        elif status == "too_short" and curve.geographic and not curve.final:
+            lines.append(Line("Note", "Its track has too few fixes for its whole shape to be judged."))
         parts = [(judge, results[judge.finding]) for judge in self._judges]
         for contributor, result in [*parts, *((other, other.judge(curve, past)) for other in self._others)]:
             if result:

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stormdepth.core.storms.identifiers import atcf_id
+from stormdepth.core.times import to_datetime
+
 from .calibration import CalibrationScores, Rank
 from .records import LifetimeMaxima
 
@@ -16,6 +19,12 @@ class Ranking(NamedTuple):
 
     rank: Rank
     last_id: str | None
+
+
+def _name_and_year(identifier: str, maxima: LifetimeMaxima) -> tuple[str, int | None]:
+    """Return what two archives' copies of one storm share. A storm that has no name matches no other."""
+    times = [time for _, time in maxima.by_finding.values()]
+    return (maxima.name.casefold(), to_datetime(min(times)).year) if maxima.name and times else (identifier, None)
 
 
 class Lifetimes:
@@ -32,6 +41,7 @@ class Lifetimes:
 
     def __init__(self) -> None:
         self._by_id: dict[str, LifetimeMaxima] = {}
+        self._namesakes: dict[tuple[str, int | None], set[str]] = defaultdict(set)  # Ids, by name and year.
         # Both of these are by finding.
         self._values: dict[str, CalibrationScores] = defaultdict(CalibrationScores)
         self._timelines: dict[str, list[tuple[float, str, float]]] = defaultdict(list)  # Sorted (time, id, value).
@@ -45,15 +55,34 @@ class Lifetimes:
             return
         self.discard(identifier)
         self._by_id[identifier] = maxima
-        for finding, (value, time) in maxima.by_finding.items():
-            self._values[finding].put(identifier, value)
-            insort(self._timelines[finding], (time, identifier, value))
+        key = _name_and_year(identifier, maxima)
+        self._namesakes[key].add(identifier)
+        self._count_once(self._namesakes[key])
 
     def discard(self, identifier: str) -> None:
-        if maxima := self._by_id.pop(identifier, None):
-            for finding, (value, time) in maxima.by_finding.items():
-                self._values[finding].discard(identifier)
-                timeline = self._timelines[finding]
+        if identifier in self._by_id:
+            self._set_counted(identifier, False)
+            key = _name_and_year(identifier, self._by_id.pop(identifier))
+            self._namesakes[key].remove(identifier)
+            self._count_once(self._namesakes[key])
+            if not self._namesakes[key]:
+                del self._namesakes[key]
+
+    def _count_once(self, namesakes: set[str]) -> None:
+        """Of storms with one name and year, count only those with an ATCF id if there are any. The rest are copies."""
+        originals = {identifier for identifier in namesakes if atcf_id(identifier)} or namesakes
+        for identifier in namesakes:
+            self._set_counted(identifier, identifier in originals)
+
+    def _set_counted(self, identifier: str, is_counted: bool) -> None:
+        for finding, (value, time) in self._by_id[identifier].by_finding.items():
+            values = self._values[finding]
+            timeline = self._timelines[finding]
+            if is_counted and identifier not in values.by_id:
+                values.put(identifier, value)
+                insort(timeline, (time, identifier, value))
+            elif not is_counted and identifier in values.by_id:
+                values.discard(identifier)
                 del timeline[bisect_left(timeline, (time, identifier, value))]
 
     def rank(self, finding: str, value: float, identifier: str) -> Ranking:

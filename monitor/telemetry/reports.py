@@ -106,7 +106,8 @@ class Reporter:
             # Finished curves warm a rolling window up by themselves. Live curves and frozen groups need history.
             needs_history = score.status == "warming" and (not score.final or self._settings.rules(score.group).frozen)
             if needs_history and self._groups[score.group].is_first_warning("warming"):
-                log.warning("%s: %s", score.name or score.id, briefing.on_one_line(score.summary))
+                notes = [line.text for line in briefing.split(score.summary) if line.label == "Note"]
+                log.warning("%s: %s", score.name or score.id, " ".join(notes))
 
     def _report_displaced(self, view: GroupView, count: int) -> None:
         """Count history that has been pushed out. Warn when most of it has gone, and again when all of it has."""

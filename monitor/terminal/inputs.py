@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from importlib import resources
 from math import inf
 from pathlib import Path
@@ -17,13 +17,14 @@ from stormdepth.connectors.feeds.playback import (
     Selection,
     Unrolled,
     assembled,
+    identity,
     in_order,
     revised,
     with_forecast,
 )
 from stormdepth.connectors.feeds.watcher import Watcher
 from stormdepth.connectors.messages.codec import is_increment
-from stormdepth.connectors.readers import NothingToScore, read_file, read_source
+from stormdepth.connectors.readers import NothingToScore, read_file, tables
 from stormdepth.connectors.readers.forecasts import UnusableForecast
 from stormdepth.connectors.readers.repeats import with_ids_of_their_own, without_crossovers
 from stormdepth.connectors.readers.source import EmptyFile, Hints, Item, Source
@@ -64,17 +65,21 @@ def _selection(options: ReadingOptions) -> Selection:
 
 
 def _read_file(path: str, hints: Hints) -> list[Item]:
+    """Read a file, or the storms that come with stormdepth if the path is "builtin" and no file has that name."""
+    if path == "builtin" and not Path(path).is_file():
+        data = resources.files("stormdepth.monitor").joinpath("data/demo-storms.csv.gz").read_bytes()
+        return list(tables.read(Source(path, data)))  # The options that describe the user's tables do not apply.
     with reading(path) as progress:
         return read_file(path, hints, progress)
 
 
 def _read_reference(reference: str, hints: Hints) -> list[Item]:
-    """Read one value of --reference. A file that is named "builtin" comes before the storms that stormdepth has."""
-    if reference == "builtin" and not Path(reference).is_file():
-        data = resources.files("stormdepth.monitor").joinpath("data/demo-storms.csv.gz").read_bytes()
-        return read_source(Source(reference, data))  # The options that describe the user's tables do not apply.
+    """Read one value of --reference."""
     if not reference.lower().startswith(("http://", "https://")):
-        return _read_file(reference, hints)
+        try:
+            return _read_file(reference, hints)
+        except Missing as error:
+            raise Missing(f"{error}. --reference takes a file, a URL that begins with https://, or builtin.") from None
     from stormdepth.connectors.storage.downloads import cached  # Only a download needs the HTTP client.
 
     with downloading() as progress, cached(reference, progress) as path:
@@ -148,6 +153,18 @@ def _as_ongoing(item: Item) -> Item:
     return revised(item, final=False)
 
 
+def _warn_of_unpublished(items: Iterable[Item], now: float) -> None:
+    """Warn of each storm whose forecasts all came after `now` if that is finite, or else after its last fix."""
+    for item in items:
+        if item.cycles and item.end is not None and not item.cycles.forecast(item.end, item.end if now == inf else now):
+            log.warning(
+                "No forecast for %s had been published by the time of %s, so none is used. A forecast appears 3 to 8 "
+                "hours after its cycle. With only --ongoing, the storm is judged as it stands.",
+                item.message.id,
+                "its last fix" if now == inf else "--as-of",
+            )
+
+
 def as_messages(
     items: list[Item], options: PlaybackOptions, chosen: Collection[Identity] = (), now: float = inf
 ) -> list[Item] | Unrolled:
@@ -156,18 +173,9 @@ def as_messages(
     If some curves are `chosen`, --live sends the others only whole. No forecast is used that was published after `now`.
     """
     mode = options.playback_mode()
+    if mode == "live" or now < inf:
+        _warn_of_unpublished([item for item in items if not chosen or identity(item.message) in chosen], now)
     if mode == "live":
-        for item in items:
-            if (
-                item.cycles
-                and item.end is not None
-                and not item.cycles.forecast(item.end, now=item.end if now == inf else now)
-            ):
-                log.warning(
-                    "No forecast for %s had been published by the time of its last fix, so --live uses none. "
-                    "--ongoing judges the storm as it stands.",
-                    item.message.id,
-                )
         return Unrolled(items, chosen, now)
     if mode == "ongoing":
         items = [_as_ongoing(item) for item in items]

@@ -37,7 +37,7 @@ class PageUrl(click.ParamType):  # type: ignore[type-arg]
 
 
 class Moment(click.ParamType):  # type: ignore[type-arg]
-    """An ISO 8601 time, which becomes seconds since 1970."""
+    """A time in ISO 8601 or as in ATCF, which becomes seconds since 1970."""
 
     name = "TIME"
 
@@ -45,7 +45,8 @@ class Moment(click.ParamType):  # type: ignore[type-arg]
         from stormdepth.core.times import to_seconds  # This imports Numba, which `--help` must not wait for.
 
         try:
-            return to_seconds(str(value).strip().removesuffix("UTC").strip())
+            text = str(value).strip().removesuffix("UTC").strip()
+            return to_seconds(re.sub(r"^(\d{8})(\d\d)$", r"\1T\2", text))  # Decks write a time as 2019090300.
         except ValueError:
             self.fail(f"{value!r} is not a time such as 2019-09-03T00:00", param, ctx)
 

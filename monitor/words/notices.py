@@ -57,10 +57,14 @@ def notice_of(alert: Alert | Heading) -> Notice:
     return Notice(plain(alert.group), plain(alert.event), alert.priority, plain(first_line(alert)), lines, link)
 
 
+def _urgent_headline(notice: Notice) -> str:
+    return f"High priority: {notice.headline}" if notice.priority == "high" else notice.headline
+
+
 def message(notice: Notice, page_url: str) -> tuple[str, str]:
     """Return the title and the body of a message about one alert. The body repeats the title, which not all show."""
     lines = [f"{label}: {text}" if label else text for label, text in notice.lines]
-    return notice.headline, "\n\n".join([notice.headline, *lines, page_url + notice.link])
+    return _urgent_headline(notice), "\n\n".join([notice.headline, *lines, page_url + notice.link])
 
 
 def summary(notices: Sequence[Notice], page_url: str) -> tuple[str, str]:
@@ -76,8 +80,6 @@ def summary(notices: Sequence[Notice], page_url: str) -> tuple[str, str]:
     paragraphs = [f"So many alerts came together that they are sent as one message: {listing(counts)}."]
     by_urgency = sorted(notices, key=lambda notice: -PRIORITIES.index(notice.priority or "low"))
     for notice in by_urgency[:_MOST_LISTED]:
-        paragraphs.append(
-            f"{'High priority: ' * (notice.priority == 'high')}{notice.headline}\n{page_url}{notice.link}"
-        )
+        paragraphs.append(f"{_urgent_headline(notice)}\n{page_url}{notice.link}")
     more = f"{len(notices) - _MOST_LISTED:,} more are not quoted here. " * (len(notices) > _MOST_LISTED)
     return title, "\n\n".join([*paragraphs, f"{more}All alerts are listed at {page_url}alerts"])

@@ -149,7 +149,9 @@ def test_people_get_a_readable_email_and_one_summary_of_a_flood(programs, past, 
 def test_the_test_command_says_what_happened_to_each_receiver(tmp_path):
     with Hook().up() as good, Hook().up() as moved, Hook() as down, mail_server() as (url, emails):
         moved.status = 302
-        (tmp_path / "urls").write_text(f"{url}\njson://user:{SECRET}@{down.url[7:]}/{SECRET}\n")
+        (tmp_path / "urls").write_text(
+            f"{url}\njson://user:{SECRET}@{down.url[7:]}/{SECRET}\n{url.replace('mailto', 'mailtos', 1)}"
+        )
         options = "--webhook", good.url, "--webhook", moved.url, "--notify-file", tmp_path / "urls"
         done = cli("notify", "--test", *options, code=1)
     lines = done.stdout.splitlines()
@@ -159,4 +161,5 @@ def test_the_test_command_says_what_happened_to_each_receiver(tmp_path):
         "mailto-1: the test alert was accepted.",
     ]
     assert lines[3].startswith("json-1: the test alert failed, because Apprise could not send it (A Connection error")
+    assert "STARTTLS" in lines[4]
     assert good.received[0]["headline"] == emails[0]["Subject"] and SECRET not in done.stdout + done.stderr

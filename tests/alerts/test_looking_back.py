@@ -52,6 +52,8 @@ def test_a_name_that_matches_nothing_is_refused_with_the_years_that_would():
         Unusable, match=r"'dora 2021' matches no curve that was read\. That name is there for 2020, 2026"
     ):
         chosen_curves(items_of(DORA, *OTHERS), ["Ed", "dora 2021"])
+    with pytest.raises(Unusable, match="The nearest name is Dora"):
+        chosen_curves(items_of(DORA, *OTHERS), ["doar 2020"])
 
 
 def test_as_of_drops_later_versions_samples_and_forecasts():
@@ -80,7 +82,7 @@ def archive(tmp_path):
 @pytest.mark.process
 def test_one_storm_as_it_stood_knows_nothing_later(archive, tmp_path):
     """The score equals that from files which never held a later fix or storm."""
-    (then,) = results("replay", archive, "--only", "dora 2020", "--as-of", "2020-09-05T02:00", "--reference", archive)
+    (then,) = results("replay", archive, "--only", "dora 2020", "--as-of", "2020090502", "--reference", archive)
     known = write_lines(tmp_path / "known.jsonl", [*PAST, OTHERS[0]])
     assert [then] == results("replay", "--reference", known, write_lines(tmp_path / "now.jsonl", [cut(DORA, 17)]))
     assert (then["time"], then["final"], then["stall"]["record"]["rank"]) == ("2020-09-05T00:00:00Z", False, 1)

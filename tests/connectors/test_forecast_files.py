@@ -62,6 +62,14 @@ def test_weather_labs_table_as_a_spreadsheet_saves_it():
         read(data.replace(b"2020-12-31", b"31/12/2020"))
 
 
+def test_jtwcs_machine_form_loses_no_line_in_silence(caplog):
+    data = files.jtwc_machine(CYCLE, POINTS, past=[(-12, -14.0, 176.0, 50), (-6, -14.5, 177.0, 55), POINTS[0]])
+    assert points_of(members_of(read(data.replace(b"T024 ", "T024\xa0".encode()))[-1])[0]) == POINTS
+    with pytest.raises(UnusableForecast, match="line 6 has no readable position"):
+        read(data.replace(b"T024 ", b"?024 "))
+    assert [bool(item.cycles) for item in read(data[:-40])] == [True] and "its past track is left out" in caplog.text
+
+
 def test_an_advisory_inside_a_saved_web_page():
     data = files.nhc_advisory(CYCLE, POINTS)
     page = b"<html>" + b"<p>Menu</p>\n" * 900 + b"<pre>\n" + data + b"</pre></html>"

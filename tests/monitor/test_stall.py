@@ -139,3 +139,11 @@ def test_a_history_that_leaves_out_seasons_is_not_called_complete():
     score = undisturbed([famous(), *past_hurricanes(45)], **RULES).send(hurricane("a", 60, pause=6))
     assert score.headline.endswith("2nd rarest of 47 storms that were loaded.")
     assert "since" not in score.summary
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_storm_that_two_archives_have_counts_once_even_after_it_has_left_the_window(order):
+    first, second = [famous(), famous("MITCH-1959")][::order]
+    monitor = undisturbed([first, *past_hurricanes(), second], **RULES)
+    record = monitor.send(hurricane("AL052020", 60, pause=6)).stall.record
+    assert (record.rank, record.of, record.last.id) == (2, 62, "AL131959")

@@ -20,7 +20,8 @@ JTWC = "JTWC"
 _HEADING = re.compile(r"(?m)^[ \t]*WT[A-Z]{2}\d\d +[A-Z]{4} +(\d{6})")  # as in WTPN31 PGTW 061500
 _SUBJECT = re.compile(r"(?m)^[ \t]*(?:SUBJ[/:]|1\.)[A-Z /-]{1,60} (\d\d[A-Z]) (?:\(([^)\n]{1,40})\) )?WARNING NR")
 _MACHINE_HEADER = re.compile(r"(?m)^[ \t]*(\d{10}) +(\d\d[A-Z]) +(\S+) +\d{3}")
-_MACHINE_POINT = re.compile(r"(?m)^[ \t]*T(\d{3}) +(?:(\d{3}[NS]) +(\d{4}[EW]) +(\d{3})\b)?")
+# Every line that is not blank matches, so that a line which is no point is noticed.
+_MACHINE_POINT = re.compile(r"(?m)^[ \t]*(?:T(\d{3}) +(\d{3}[NS]) +(\d{4}[EW]) +(\d{3})\b|\S)")
 _MACHINE_END = re.compile(r"(?m)^[ \t]*(AMP|SUBJ|NNNN)")
 _PAST_FIX = re.compile(r"(?m)^[ \t]*\d\d(\d{8}) +(\d{1,3}[NS]) *(\d{1,4}[EW]) +(\d{1,3})[ \t]*\n")
 _POINT_TITLE = re.compile(r"WARNING POSITION:|\d+ HRS, VALID AT:")
@@ -127,8 +128,10 @@ def read(source: Source) -> Iterator[Item]:
         cycle = fixes[0].time
         label = short_id(source, code, cycle)
         storms.add(label, name, cycle, make_run(JTWC, cycle, {OFFICIAL: fixes}, source.skip, _published(text, cycle)))
-        if past := list(_past_track(source, line, text, cycle)):
-            # The warning's own position goes last, in case the rows of the past track are cut off.
+        past = list(_past_track(source, line, text, cycle))
+        if header and "NNNN" not in text and not (past and past[-1].time == cycle):
+            source.skip(line, "the warning is cut off after its forecast, so its past track is left out")
+        elif past:
             for track in storm(source, label, name, [*past, fixes[0]._replace(status="", line=past[-1].line + 1)]):
                 yield track._replace(stands_in=True)
     yield from storms.items()

@@ -127,5 +127,5 @@ def bulletins(source: Source, starts: Iterable[int]) -> Iterator[tuple[int, str]
     line = 1 + source.text.count("\n", 0, positions[0])
     for start, end in pairwise(positions):
         text = source.text[start:end]
-        yield line, text.upper()
+        yield line, text.upper().replace("\xa0", " ")  # Text from a web page may have non-breaking spaces.
         line += text.count("\n")

@@ -7,6 +7,7 @@ import csv
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from math import isnan
 
 from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.connectors.readers.storms.tracks import Fix, check_degrees, number_or_nan
@@ -21,8 +22,12 @@ _PRESSURE = "minimum_sea_level_pressure_hpa"
 _DELIMITER = re.compile(r"[,;\t]")
 
 
+def _title(cell: str) -> str:
+    return "_".join(cell.strip(' "').lower().split())
+
+
 def _is_header(line: str) -> bool:
-    return set(_NEEDED[:4]) <= {title.strip(' "').lower() for title in _DELIMITER.split(line[:2000])}
+    return set(_NEEDED[:4]) <= set(map(_title, _DELIMITER.split(line[:2000])))
 
 
 def recognises(source: Source) -> bool:
@@ -42,6 +47,8 @@ def _number(row: Mapping[str, str], column: str) -> float:
 
 
 def _fix(row: Mapping[str, str], line: int) -> Fix:
+    if column := next((column for column in ("lat", "lon") if isnan(_number(row, column))), None):
+        raise ValueError(f"its {column}, {row[column][:30]!r}, is not a plain number")
     lat = check_degrees(_number(row, "lat"), "NS")
     lon = check_degrees(_number(row, "lon"), "EW")
     return Fix(_time(row, "valid_time"), line, lat, lon, "", _number(row, _WIND), _number(row, _PRESSURE))
@@ -57,7 +64,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def read(source: Source) -> Iterator[Item]:
     header = next(line for line in source.head if _is_header(line))
     delimiter = max(",;\t", key=header.count)
-    titles = [title.strip(' "').lower() for title in header.split(delimiter)]
+    titles = [_title(cell) for cell in header.split(delimiter)]
     if missing := [title for title in _NEEDED if title not in titles]:
         raise source.refuse(f"it is a Weather Lab table that lacks the column {missing[0]}")
     if _WIND not in titles:

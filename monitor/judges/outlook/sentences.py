@@ -161,4 +161,6 @@ class Narrator:
         """Return a sentence with the probability of each finding."""
         chances = {phrases.noun: getattr(odds, finding) for finding, phrases in PHRASES.items()}
         parts = [f"{_chance(chance)} for {noun}" for noun, chance in chances.items() if chance is not None]
-        return f"The chance within {ENSEMBLE_HOURS // 24} days is {words.listing(parts)}."
+        caveat = " The last figure is no reassurance, because ensembles seldom foresee such gains."
+        is_low = odds.intensity is not None and odds.intensity < 0.5
+        return f"The chance within {ENSEMBLE_HOURS // 24} days is {words.listing(parts)}.{caveat * is_low}"
