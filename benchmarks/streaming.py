@@ -108,6 +108,7 @@ def _with_ensembles(count):
     random = np.random.default_rng(0)
     for number, storm in enumerate([storm for storm in real_storms() if len(storm.lat) >= 40][:count]):
         now = {"id": number, "group": "NA", "final": False} | {key: getattr(storm, key)[:20] for key in SAMPLED}
+        now["channels"] = {"wind": [50] * 20}
         members = [
             {"name": f"EE{k:02}" if k else "OFCL", "times": storm.times[20:40], "channels": {"wind": [50] * 20}}
             | {key: (getattr(storm, key)[20:40] + random.normal(0, 0.2, 20).cumsum()).tolist() for key in SAMPLED[1:]}

@@ -63,3 +63,11 @@ def test_the_nearest_town(lat, lon, name):
 def test_the_bearing_goes_from_the_place_and_crosses_the_date_line():
     offset = Gazetteer([Place("Buoy", 0, 179.5)]).nearest(0, -179.5)
     assert (round(offset.km), round(offset.bearing)) == (111, 90)
+
+
+def test_the_search_by_cells_finds_the_place_that_a_search_of_all_places_finds():
+    random = np.random.default_rng(0)
+    positions, queries = (random.uniform([-90, -180], [90, 180], (count, 2)) for count in (2000, 300))
+    gazetteer = Gazetteer([Place(str(index), lat, lon) for index, (lat, lon) in enumerate(positions)])
+    expected = (unit_vectors(queries) @ unit_vectors(positions).T).argmax(axis=1)
+    assert [int(gazetteer.nearest(*query).place.name) for query in queries] == expected.tolist()
