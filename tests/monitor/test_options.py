@@ -34,6 +34,7 @@ COMMANDS = {
     "scan": (options.ScanOptions, ["a.jsonl"]),
     "groups": (options.GroupsOptions, []),
     "reset": (options.ResetOptions, ["NA"]),
+    "notify": (options.NotifyOptions, ["--test"]),
 }
 LEVELS = ["file", "table", "variable", "flag"]  # The weakest comes first.
 ALIASES = {"shape": "budget", "motion": "motion-budget", "intensity": "intensity-budget"}

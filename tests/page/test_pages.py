@@ -115,8 +115,9 @@ def test_search_by_keyboard_leads_to_a_reference_with_a_score_of_its_own(page, u
         page.keyboard.press("Tab")
     page.keyboard.type("PAST 59 2019\n")
     expect(page.locator("#found tbody tr")).to_have_count(1)
-    for _ in range(4):
+    for _ in range(5):
         page.keyboard.press("Tab")
+    expect(page.locator("#found tbody a")).to_be_focused()
     page.keyboard.press("Enter")
     expect(page.locator(".lead")).to_contain_text("learned from history, and judged here")
     expect(page.locator("#rarity tbody tr")).to_have_count(5)
