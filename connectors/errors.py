@@ -28,10 +28,13 @@ class Refusal(ValueError):
         A word from a short fixed list, so that it can serve as a metric label.
     detail : str
         The explanation for the sender. It is cut to 1,000 characters.
+    message : bytes, optional
+        The message, for the rejection to quote. It is needed only if the refusal is passed on in the message's place.
     """
 
-    def __init__(self, reason: str, detail: str) -> None:
+    def __init__(self, reason: str, detail: str, message: bytes = b"") -> None:
         super().__init__(detail[:1000])
+        self.message = message
         self.reason = reason
 
 

@@ -283,7 +283,7 @@ class Analog(msgspec.Struct, frozen=True, gc=False):
 
 
 class Stretch(msgspec.Struct, frozen=True, gc=False):
-    """The interval in which a curve matches its analogs worst. Without times, its ends count samples from 0."""
+    """The interval in which a curve differs most from similar ones. Without times, its ends count samples from 0."""
 
     start: Time
     end: Time
@@ -294,10 +294,11 @@ class Standout(msgspec.Struct, frozen=True, gc=False):
 
     Attributes
     ----------
-    side : {"shape", "timing", "level"}
+    side : {"shape", "timing", "level", "duration"}
         The aspect of the curve that differs most from the references.
     channel : str, int or None
-        For a multivariate curve, the variable that fits worst. It is given by its name, or else by its index.
+        For a multivariate curve, the variable that fits worst. It is given by its name, or else by its index. It is
+        None with the side "duration".
     """
 
     side: Side
@@ -542,11 +543,12 @@ class Score(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     amplitude_whisker, phase_whisker : float or None
         The depths below which a curve is an outlier.
     p_value : float or None
-        The shape judge's conformal p-value, which ranks the curve's isolation among those of the references.
+        The shape judge's conformal p-value, which ranks the curve's isolation among those of the references. For a
+        finished curve that has times and is not a track, the isolation includes the duration.
     analogs : tuple of Analog, or None
         The five nearest references, from the nearest on.
     stretch : Stretch or None
-        With a shape finding, the interval in which the curve matches its analogs worst.
+        With a shape finding, the interval in which the curve differs most from similar references.
     left_out : tuple of Time
         The times of up to 20 fixes that were dropped as impossible.
     summary : str or None

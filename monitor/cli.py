@@ -24,12 +24,13 @@ def cli() -> None:
 
 
 @cli.command()
+@click.argument("subject", type=click.Choice(["storms", "machine"]), default="storms")
 @flags.combine(flags.EXIT, flags.LISTEN, flags.WINDOW, flags.SCORING, flags.COMMON)
 @click.pass_context
 def demo(context: click.Context, /, **_: object) -> None:
-    """Replay real Atlantic storms, and show them on a web page.
+    """Replay real Atlantic storms, or with `machine` the cycles of a made-up press, and show them on a web page.
 
-    The demo prints each alert. The storms come with stormdepth, so it needs no files, network or Kafka broker.
+    The demo prints the alerts. It needs no files, network or Kafka broker.
     """
     from .commands import demo as command
 
@@ -37,7 +38,7 @@ def demo(context: click.Context, /, **_: object) -> None:
 
 
 @cli.command()
-@flags.combine(flags.KAFKA, flags.WATCH, flags.STATE, flags.LISTEN, flags.HISTORY)
+@flags.combine(flags.KAFKA, flags.KAFKA_KEY, flags.WATCH, flags.STATE, flags.LISTEN, flags.HISTORY)
 @flags.combine(flags.RECEIVERS, flags.NOTIFY_PRIORITY, flags.WINDOW, flags.SCORING)
 @flags.combine(flags.SILENCE, flags.LIMITS, flags.SELECTION, flags.SESSION_TIMEOUT, flags.PRODUCER, flags.LOGIN)
 @flags.COMMON

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 from river import base
 
-from stormdepth.connectors.messages.codec import DEFAULT_GROUP, SAMPLE_FIELDS, Message, check, encode
+from stormdepth.connectors.messages.codec import DEFAULT_GROUP, SAMPLE_FIELDS, Message, check, encode, with_rows
 from stormdepth.core.batch import arrays, frames
 from stormdepth.core.batch.titles import find_columns
 from stormdepth.core.geometry import GEOMETRIES, Choices, Geometry, Samples
@@ -49,6 +49,8 @@ def _to_builtins(value: Any) -> Any:
     """Convert arrays, series, dates and NumPy scalars to the lists, strings and numbers that a message holds."""
     if isinstance(value, list | tuple):
         return [_to_builtins(part) for part in value]
+    if isinstance(value, dict):
+        return {name: _to_builtins(part) for name, part in value.items()}
     if hasattr(value, "isoformat"):
         return value.isoformat()
     if not hasattr(value, "__array__"):
@@ -284,7 +286,7 @@ class ElasticDepthDetector(base.AnomalyDetector):
             message = msgspec.convert(fields | {"id": "curve"}, Message)
         except msgspec.ValidationError as error:
             raise ValueError(str(error)) from None
-        curve = check(replace(message, channel_names=msgspec.Raw(encode(names))))
+        curve = check(with_rows(replace(message, channel_names=msgspec.Raw(encode(names)))))
         if admission and curve.geometry:  # A dict with no samples has no geometry, and counts as too short.
             if order := variable_order(curve.channel_names, admission.names):
                 samples = curve.samples._replace(values=curve.samples.values.take(order, axis=1))

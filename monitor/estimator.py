@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from stormdepth.core.batch import arrays
 from stormdepth.core.batch.distances import Curves, check_points
 from stormdepth.core.batch.frames import Given
+from stormdepth.core.cycles.durations import Durations, Timing
 from stormdepth.core.geometry import GEOMETRIES, Choices, Geometry, Samples
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.reference.window import MAX_WINDOW, Window
@@ -21,12 +22,19 @@ try:
 except ImportError as error:
     raise ImportError("ElasticOutlierDetector needs scikit-learn: pip install 'stormdepth[sklearn]'") from error
 
-PICKLE_VERSION = 1
+PICKLE_VERSION = 2  # Version 1 lacks `_timings`, and so goes on judging without duration.
 
 
 def _as_key(curve: Samples) -> bytes:
     """Return bytes that are equal for two curves with the same samples."""
     return curve.values.tobytes() + curve.times.tobytes()
+
+
+def _timings(given: list[Given], curves: list[Samples | None], geometry: type[Geometry]) -> Floats:
+    """Return a row of `Timing` for each curve. A track's duration is not judged."""
+    pairs = zip(given, curves, strict=True)
+    timed = [None if geometry.geographic or original.times is None else curve for original, curve in pairs]
+    return np.array([Timing.of(curve) if curve else Timing() for curve in timed])
 
 
 def _common_length(curves: list[Given]) -> int | None:
@@ -43,6 +51,7 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
 
     A curve's isolation measures how far the curve is from its nearest references, by several distances together. Its
     conformal p-value ranks that isolation among the references' own. A p-value at or below `budget` makes an outlier.
+    If the curves are data frames with times, and are not tracks, then their durations count too.
 
     Every method takes its curves as an array of shape (n_curves, n_samples) or (n_curves, n_samples, dim), as a list of
     curves that may differ in length, or as data frames. A curve that was itself fitted is compared with the other
@@ -81,6 +90,7 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
 
     offset_: float
     n_features_in_: int
+    _timings: Floats  # A row of `Timing` for each fitted curve.
     _layout: tuple[int, tuple[str, ...] | None]  # The fitted curves' dimension, and the names of their variables.
 
     def __init__(self, geometry: str = "function", budget: float = 0.05, points: int | None = None) -> None:
@@ -157,13 +167,15 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         dim, names = arrays.layout(unchecked)
         if geometry.name == "function" and dim > 1:
             geometry = GEOMETRIES["multivariate"]
-        curves = [curve for curve in arrays.checked(unchecked, geometry, dim, names) if curve]
+        checked = arrays.checked(unchecked, geometry, dim, names)
+        curves = [curve for curve in checked if curve]
         if not 2 <= len(curves) <= MAX_WINDOW:
             raise ValueError(f"it takes 2 to {MAX_WINDOW:,} curves that have a shape; n_samples={len(curves)}")
 
         points = None if self.points is None else int(self.points)
         self._set_references(geometry, geometry.fit(curves, Choices(points)).choices, curves)
         self._layout = (dim, names)
+        self._timings = _timings(unchecked, checked, geometry)[[curve is not None for curve in checked]]
         self.__dict__.pop("n_features_in_", None)
         if length := _common_length(unchecked):
             self.n_features_in_ = length
@@ -212,23 +224,25 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         window = self._window
         unchecked = self._read(X, window.kind)
         self._check_curves_are_rows(unchecked)
-        reference_isolations = window.statistics().isolation
+        curves = arrays.checked(unchecked, window.kind, *self._layout)
+        durations = self._durations()
+        reference_isolations = self._reference_scores()
         index_of = {_as_key(curve): index for index, curve in enumerate(self._references)}
 
-        def isolation(curve: Samples | None) -> float:
+        def isolation(curve: Samples | None, duration: Floats) -> float:
             if curve is None:
                 return np.nan
             index = index_of.get(_as_key(curve))
             if index is None:
-                return window.score_query(curve, live=False).isolation
+                value = window.score_query(curve, live=False).isolation
+                return durations.added_to(np.array([value]), duration).item() if durations else value
             # The curve is a reference, and its p-value must not count it twice. The next float above its isolation
             # leaves it out of the count. That would also leave out a tied reference, so a tie is left as it is.
             value = reference_isolations[index]
             is_tied = np.count_nonzero(reference_isolations == value) > 1
             return float(value if is_tied else np.nextafter(value, np.inf))
 
-        curves = arrays.checked(unchecked, window.kind, *self._layout)
-        return -np.array([isolation(curve) for curve in curves])
+        return -np.array(list(map(isolation, curves, _timings(unchecked, curves, window.kind)[:, :1])))
 
     def p_values(self, X: Curves) -> Floats:
         """Return each curve's conformal p-value. A lower p-value is more unusual.
@@ -317,9 +331,18 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         self._window.fill(enumerate(self._references))
         self._window.statistics()  # The window caches the statistics, so that the first score does not wait for them.
 
+    def _durations(self) -> Durations | None:
+        return Durations.of(self._timings) if hasattr(self, "_timings") else None
+
+    def _reference_scores(self) -> Floats:
+        """Return the references' isolations, which include their durations if they have times."""
+        isolations = self._window.statistics().isolation
+        durations = self._durations()
+        return durations.added_to(isolations, durations.each) if durations else isolations
+
     def _calibration_scores(self) -> Floats:
         """Return the references' isolations, from the lowest to the highest."""
-        return np.sort(self._window.statistics().isolation)
+        return np.sort(self._reference_scores())
 
     def _read(self, curves: Any, geometry: type[Geometry]) -> list[Given]:
         """Split the input into curves. A plain or sparse array must first pass scikit-learn's own checks."""

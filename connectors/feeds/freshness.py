@@ -5,12 +5,13 @@ from typing import Literal, NamedTuple
 
 from stormdepth.connectors.messages.channels import read_attributes
 from stormdepth.connectors.readers.source import Item
+from stormdepth.core.storms.basins import BASINS
 from stormdepth.core.times import to_iso
 
 STALE_AFTER = 12 * 3600  # seconds. Agencies add a fix every 6 hours, and post it up to 3 hours late.
 _GALE = 34  # kt. A system with weaker winds is a depression.
 _PAST_SEASON_AFTER = 60 * 86400  # seconds since the newest fix
-PAST_SEASON_TEXT = "from a past season, as --dormant-after allows. The newest fix is of"
+PAST_SEASON_TEXT = "from a past season, as --dormant-after allows"
 
 FeedState = Literal["active", "quiet", "stale", "unreachable"]
 
@@ -68,10 +69,11 @@ def staleness(live: Sequence[Item], cut_off: Sequence[Item], now: float) -> str 
 
 def _live_staleness(live: Sequence[Item], now: float) -> str | None:
     age = now - max(item.end or now for item in live)
+    newest = "newest fix" if any(item.storm or item.message.group in BASINS for item in live) else "newest sample"
     if age > _PAST_SEASON_AFTER:
-        return f"{len(live)} live, {PAST_SEASON_TEXT} {to_iso(now - age)[:10]}"
+        return f"{len(live)} live, {PAST_SEASON_TEXT}. The {newest} is of {to_iso(now - age)[:10]}"
     if age > STALE_AFTER and not all(item.spent for item in live):
-        return f"{len(live)} live, but the newest fix is {age / 3600:.0f} hours old"
+        return f"{len(live)} live, but the {newest} is {age / 3600:.0f} hours old"
     return None
 
 

@@ -165,10 +165,17 @@ class Unrolled:
     the latest forecasts that had been published by then. Undated curves come after all the dated ones.
 
     If some curves are `chosen`, the others are sent only whole. If the playback is as of a time `until`, a curve that
-    is still live at its end has the forecasts that had been published by that time.
+    is still live at its end has the forecasts that had been published by that time. Given a group, `stride_of` says
+    after how many samples its curves are sent each time.
     """
 
-    def __init__(self, items: Sequence[Item], chosen: Collection[Identity] = (), until: float = inf) -> None:
+    def __init__(
+        self,
+        items: Sequence[Item],
+        chosen: Collection[Identity] = (),
+        until: float = inf,
+        stride_of: Callable[[str], int] = lambda group: 1,
+    ) -> None:
         self._until = until
         self._items = in_order(items)
         self._version_counts = Counter(identity(item.message) for item in items)
@@ -181,7 +188,8 @@ class Unrolled:
             length = _sample_count(message)
             # A curve that comes again is a revision, and history is never live. Neither is played sample by sample.
             send_whole = key in last_times or message.reference or not length or (chosen and key not in chosen)
-            counts = [length] if send_whole else range(1, length + 1)
+            stride = stride_of(key[0])
+            counts = [length] if send_whole else [*range(stride, length, stride), length]
             times = message.times or []
             dated = item.end is not None and any(isinstance(time, str) for time in times)
             now = last_times.get(key, item.start)

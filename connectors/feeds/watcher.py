@@ -19,6 +19,7 @@ from stormdepth.connectors.messages.codec import encode, is_increment
 from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.transport import Envelope, Key, Stored
 from stormdepth.core.model import digest
+from stormdepth.core.storms.basins import BASINS
 from stormdepth.core.storms.identifiers import is_invest
 
 from .base import Feed, longer_pause
@@ -319,7 +320,7 @@ class Watcher:
             series = min(missing)
             file = self._offsets[series].file or "its file"
             phrase = "no longer has" if file in self._contents.files else "is gone, and with it"
-            return "stale", f"{file} {phrase} the live storm {series[1]}"
+            return "stale", f"{file} {phrase} the live {'storm' if series[0] in BASINS else 'curve'} {series[1]}"
         live = [
             self._versions[series][-1]
             for series in self._unsettled
@@ -337,7 +338,7 @@ class Watcher:
             return "stale", cause
         if live:
             return "active", f"{len(live)} live"
-        return "quiet", "no storm is live"
+        return "quiet", "nothing is live"
 
     def _set_health(self, state: FeedState, detail: str, last_success: float | None) -> None:
         """Record the outcome of a poll, and log it if the state has changed."""

@@ -38,6 +38,7 @@ from kafka import errors as kafka_errors
 
 from stormdepth.connectors.errors import Damaged, Refusal, Unavailable
 from stormdepth.connectors.messages.codec import encode
+from stormdepth.connectors.messages.mapping import FieldMap
 from stormdepth.connectors.transport import (
     FORMAT_KEY,
     FORMAT_VERSION,
@@ -54,6 +55,7 @@ from stormdepth.connectors.transport import (
 from . import clients
 from .alert_topic import end_of_alerts
 from .clients import TIMEOUT, Broker
+from .publisher import FORMAT_HEADER
 from .state import BARRIER, read_state
 from .topic_check import TopicCheck
 from .topics import Topics
@@ -86,6 +88,8 @@ class Partition(Transport):
         How many partitions the input topic has.
     on_position : callable
         Is called with an input and its committed offset, on opening and after each commit that moves the offset.
+    field_map : FieldMap, optional
+        Converts the records of the input topic, if they are the user's own JSON.
     """
 
     def __init__(
@@ -95,7 +99,9 @@ class Partition(Transport):
         number: int,
         partitions: int,
         on_position: Callable[[TopicPartition, int], None],
+        field_map: FieldMap | None = None,
     ) -> None:
+        self._field_map = field_map
         self._broker = broker
         self._topics = topics
         self._number = number
@@ -283,6 +289,11 @@ class Partition(Transport):
             payload = Refusal("malformed", 'the record has no value; to remove a curve, send "deleted": true')
         elif any(header == RESET_HEADER for header, _ in record.headers):
             payload = self._read_reset(payload)
+        elif self._field_map and name == "curves" and FORMAT_HEADER not in record.headers:
+            try:  # A message is forwarded after this, so those of the routed topic are already converted.
+                payload = self._field_map.convert(payload, record.key)
+            except Refusal as refusal:
+                payload = Refusal(refusal.reason, str(refusal), payload)
         return Envelope(payload, location, self._move_to(name, record.offset + 1))
 
     def _read_reset(self, raw: bytes) -> Reset | Refusal:

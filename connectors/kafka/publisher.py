@@ -11,6 +11,8 @@ from .topics import Topics, prepare
 
 # The publisher waits for acknowledgements after this many bytes, because the producer's own buffer has no limit.
 _MAX_UNCONFIRMED_BYTES = 4 * 2**20
+# This marks a record that is already in stormdepth's own form, so that a daemon's --map and --kafka-key leave it alone.
+FORMAT_HEADER = ("stormdepth-format", b"message")
 
 
 class Publisher:
@@ -43,7 +45,8 @@ class Publisher:
             for envelope in envelopes:
                 if not isinstance(envelope.payload, bytes):
                     continue
-                futures.append(self._producer.send(self._topics.curves, envelope.payload, envelope.group.encode()))
+                key = envelope.group.encode()
+                futures.append(self._producer.send(self._topics.curves, envelope.payload, key, [FORMAT_HEADER]))
                 count += 1
                 unconfirmed_bytes += len(envelope.payload)
                 if unconfirmed_bytes > _MAX_UNCONFIRMED_BYTES:

@@ -27,6 +27,7 @@ from stormdepth.core.times import to_iso, to_seconds
 from .channels import ABSENT, as_lists, read_attributes, read_names, wrap_in_lists, write_attributes
 from .forecasts import read_forecast
 from .framing import diagnose_framing
+from .named_values import Row, names_of, rows_of
 from .samples import as_refusal, clean_samples
 
 DEFAULT_GROUP = "default"
@@ -61,8 +62,12 @@ def _sample_field_type(field: str) -> Any:
     """Return the type of a sample field: a list of nulls and of whatever any geometry puts in that field."""
     entry_types = [geometry.fields[field] for geometry in GEOMETRIES.values() if field in geometry.fields]
     entry_type = reduce(or_, entry_types)
-    scalar_type = float | None if field in _POSITION_FIELDS else None
-    return list[entry_type | None] | scalar_type  # type: ignore[valid-type]
+    other_type: Any = None
+    if field in _POSITION_FIELDS:
+        other_type = float | None
+    elif field == "values":
+        other_type = dict[str, Row] | None  # `with_rows` turns named lists into rows.
+    return list[entry_type | None] | other_type  # type: ignore[valid-type]
 
 
 # The geometries declare the sample fields, so the full class is built at run time.
@@ -75,6 +80,7 @@ else:
 
 encode = msgspec.json.encode
 _decoders = {strict: msgspec.json.Decoder(Message, strict=strict) for strict in (True, False)}
+_any_json_decoder = msgspec.json.Decoder()
 JSON_STRING = re.compile(rb'"(?:[^"\\]|\\.)*+(?:"|\\?\Z)', re.DOTALL)  # also matches a string that is never closed
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
@@ -97,6 +103,15 @@ def lists_of(message: Message) -> dict[str, list[Any]]:
         if isinstance(entries, list):
             lists[field] = entries
     return lists
+
+
+def with_rows(message: Message) -> Message:
+    """Rewrite a message whose `values` is an object of named lists, with a row for each sample. Raises Refusal."""
+    lists = getattr(message, "values")  # noqa: B009
+    if not isinstance(lists, dict):
+        return message
+    names = msgspec.Raw(encode(names_of("values", lists)))
+    return replace(message, values=rows_of(lists), channel_names=names)
 
 
 def _single_position(message: Message) -> dict[str, float]:
@@ -154,7 +169,11 @@ def in_list_form(increment: Message) -> Message:
     if lists_of(increment) or not (lists or increment.value):
         return increment
     if not lists:
-        lists["values"] = [_decode_field("value", increment.value, float | list[float | None] | None)]
+        value = _decode_field("value", increment.value, float | Row | dict[str, float | None] | None)
+        if isinstance(value, dict):
+            increment = replace(increment, channel_names=msgspec.Raw(encode(names_of("value", value))))
+            value = list(value.values())
+        lists["values"] = [value]
     elif len(lists) < len(_POSITION_FIELDS):
         raise Refusal("invalid", f"a sample has lat and lon, or value; this one has only {next(iter(lists))}")
     time = time_of(increment)
@@ -200,9 +219,14 @@ def _check_bytes(raw: bytes) -> None:
 
 def parse(raw: bytes, strict: bool = True) -> Message:
     """Check a message's syntax and types, or raise Refusal. Unless `strict` is true, numbers may be in quotes."""
+    return with_rows(load_json(raw, _decoders[strict]))
+
+
+def load_json(raw: bytes, decoder: "msgspec.json.Decoder[Any]" = _any_json_decoder) -> Any:
+    """Decode JSON that is within a message's limits, or raise Refusal."""
     _check_bytes(raw)
     try:
-        return _decoders[strict].decode(raw)
+        return decoder.decode(raw)
     except msgspec.ValidationError as error:
         raise Refusal("invalid", str(error)) from None
     except msgspec.DecodeError as error:

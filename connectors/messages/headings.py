@@ -17,3 +17,4 @@ class Heading(msgspec.Struct, frozen=True):
     priority: Priority | None = None
     headline: str | None = None
     summary: str | None = None
+    finding: str | None = None

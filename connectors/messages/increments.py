@@ -9,8 +9,9 @@ from msgspec.structs import replace
 from stormdepth.connectors.errors import Refusal
 from stormdepth.core.times import to_seconds
 
-from .channels import ABSENT, as_lists, read_attributes, write_attributes
+from .channels import ABSENT, as_lists, read_attributes, read_names, write_attributes
 from .codec import Message, in_list_form, lists_of, time_of
+from .named_values import in_order_of
 
 # A row is one sample: its time as written, its entries by message field, and its storm attributes by name.
 _Row = tuple[str | float, dict[str, Any], dict[str, Any]]
@@ -69,8 +70,24 @@ def _missing_sample(time: str | float, curve: Message) -> _Rows:
     return _to_rows(replace(curve, times=[time], channels=ABSENT, **nulls))
 
 
+def _with_variables_of(curve: Message, increment: Message) -> Message:
+    """Put a sample's named values in the order of its curve's variables, or raise Refusal if the curve lacks one."""
+    (row,) = lists_of(increment).get("values", [None])
+    if not isinstance(row, list) or increment.channel_names in (ABSENT, curve.channel_names):
+        return increment
+    dim = next((len(row) for row in lists_of(curve).get("values", ()) if isinstance(row, list)), 0)
+    wanted = read_names(curve.channel_names, dim, [])
+    names = read_names(increment.channel_names, len(row), [])
+    if not (wanted and names):
+        return increment
+    if not set(names) <= set(wanted):
+        raise Refusal("geometry", f"the curve has the channels {', '.join(wanted)}, and this has {', '.join(names)}")
+    return replace(increment, values=[in_order_of(wanted, names, row)])
+
+
 def _new_rows(increment: Message, curve: Message, rows: _Rows) -> _Rows:
     """Return the rows that an increment adds to the curve's `rows`. Raise Refusal if they do not fit the curve."""
+    increment = _with_variables_of(curve, increment)
     new_rows = _to_rows(increment)
     lists = lists_of(increment)
     if increment.times and lists == {"values": [None]}:

@@ -59,7 +59,10 @@ def clean_samples(
     Refusal
         If the times or the values are invalid.
     """
-    times, dated = _read_times(written_times, len(values))
+    may_repeat = geometry is not None and not geometry.geographic
+    times, dated = _read_times(written_times, len(values), may_repeat)
+    if may_repeat and written_times and _first_invalid_time(times, False) >= 0:
+        values, times = _with_distinct_times(values, times)
     strays: tuple[float, ...] = ()
     if _has_nan(values, times):
         if geometry:
@@ -92,7 +95,33 @@ def _assumed_hours(times: Floats) -> Floats:
     return np.append(0.0, np.cumsum(6 * relative_steps.clip(1)))[: len(times)]
 
 
-def _read_times(written: list[str | float | None] | None, count: int) -> tuple[Floats, bool]:
+def _with_distinct_times(values: Floats, times: Floats) -> tuple[Floats, Floats]:
+    """Give samples that share a time distinct times, without losing a reading. Raises Refusal if that is impossible.
+
+    A controller repeats a sample where two of its steps join, and such a copy is removed. Its clock may also tick more
+    slowly than it samples, so the other samples of one time are spread evenly over a tick.
+
+    >>> values, times = _with_distinct_times(np.c_[[1.0, 2, 3, 3, 4]], np.array([0.0, 0, 1, 1, 2]))
+    >>> values.ravel(), times
+    (array([1., 2., 3., 4.]), array([0. , 0.5, 1. , 2. ]))
+    """
+    values = values[~np.isnan(times)]
+    times = times[~np.isnan(times)]
+    is_same_value = (values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))
+    is_copy = np.append(False, (np.diff(times) == 0) & is_same_value.all(axis=1))
+    values = values[~is_copy]
+    ticks, firsts, counts = np.unique(times[~is_copy], return_index=True, return_counts=True)
+    steps = np.diff(ticks)
+    usual_step = np.median(steps) if len(steps) else 0.0
+    widths = np.append(np.minimum(steps, usual_step), usual_step)
+    ranks = np.arange(len(values)) - np.repeat(firsts, counts)
+    times = np.repeat(ticks, counts) + ranks * np.repeat(widths / counts, counts)
+    if _first_invalid_time(times, False) >= 0:
+        raise Refusal("invalid", "times must rise, but these samples' times are all the same, or nearly so")
+    return values, times
+
+
+def _read_times(written: list[str | float | None] | None, count: int, may_repeat: bool) -> tuple[Floats, bool]:
     """Return the times of `count` samples as numbers, and whether they were written as dates, or raise Refusal."""
     if written is None:
         return np.arange(count, dtype=float), False
@@ -100,7 +129,7 @@ def _read_times(written: list[str | float | None] | None, count: int) -> tuple[F
         raise Refusal("invalid", f"there are {len(written)} times for {count} samples")
     dated = str in map(type, written)
     times = np.array(_dates_to_seconds(written) if dated else written, float)
-    invalid = _first_invalid_time(times)
+    invalid = _first_invalid_time(times, may_repeat)
     if invalid >= 0:
         if np.nanmax(np.abs(times)) > MAX_MAGNITUDE:
             raise Refusal("invalid", f"times must be at most {MAX_MAGNITUDE:g} in size")
@@ -127,11 +156,11 @@ def _has_nan(values: Floats, times: Floats) -> bool:
 
 
 @jit
-def _first_invalid_time(times: Floats) -> int:
+def _first_invalid_time(times: Floats, may_repeat: bool) -> int:
     """Return the index of the first time that is too large or does not rise, or -1. Missing times are skipped."""
     previous = -np.inf
     for index, time in enumerate(times):
-        if abs(time) > MAX_MAGNITUDE or time <= previous:
+        if abs(time) > MAX_MAGNITUDE or time < previous or (time == previous and not may_repeat):
             return index
         if not np.isnan(time):
             previous = time

@@ -41,6 +41,9 @@ class GroupValues(NamedTuple):
     whiskers: Mapping[str, float]
     median_depths: Mapping[str, float]
     last_depths: Mapping[str, float]  # The depths of the newest reference.
+    # These two are None unless the group has the degradation judge.
+    degraded: bool | None = None
+    last_p_value: float | None = None  # That of the latest finished curve.
 
 
 class CurveValues(NamedTuple):
@@ -143,6 +146,18 @@ def _group_gauges(groups: list[GroupValues]) -> Iterator[GaugeMetricFamily]:
         "1 while the window is too small to score against.",
         "group",
         ((group.name, group.warming) for group in groups),
+    )
+    yield _gauge(
+        "group_degraded",
+        "1 while a run of unusual cycles shows that the group's machine has a lasting fault.",
+        "group",
+        ((group.name, group.degraded) for group in groups),
+    )
+    yield _gauge(
+        "last_p_value",
+        "The shape p-value of the latest finished cycle.",
+        "group",
+        ((group.name, group.last_p_value) for group in groups),
     )
     yield _gauge(
         "budget_ratio",

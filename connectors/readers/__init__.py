@@ -79,6 +79,8 @@ def read_source(source: Source) -> list[Item]:
     for reader in _READERS_OF_ARRAYS:
         if reader.recognises(source):
             return _usable_items(source, reader.read)
+    if source.hints.field_map and json_lines.recognises(source):  # The user's JSON may resemble another format.
+        return _usable_items(source, json_lines.read)
     if read_forecasts := forecasts.reader_of(source):
         try:
             return _usable_items(source, read_forecasts)

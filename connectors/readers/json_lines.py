@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 import msgspec
 
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Refusal
-from stormdepth.connectors.messages.codec import JSON_STRING, parse
+from stormdepth.connectors.messages.codec import JSON_STRING, Message, check, parse
 
 from .source import Item, Source
 
@@ -60,12 +61,28 @@ def _split_messages(source: Source) -> Iterator[tuple[int, str, bytes]]:
                 yield number, "the line", repair_json(line.removesuffix(",").encode())
 
 
+def _to_message(source: Source, text: bytes) -> Message:
+    """Parse a message, through --map if that is given. Raises Refusal."""
+    field_map = source.hints.field_map
+    if field_map is None:
+        return parse(text, strict=False)
+    try:
+        return parse(field_map.convert(text))
+    except Refusal:
+        if source.hints.is_history:  # History may be in stormdepth's own form, although new curves are not.
+            with suppress(Refusal):
+                message = parse(text, strict=False)
+                check(message)
+                return message
+        raise
+
+
 def read(source: Source) -> Iterator[Item]:
     """Yield each message that can be parsed. Numbers may be in quotes."""
     if any('"activeStorms"' in line for line in source.head[:3]):
         raise source.refuse("it is NHC's list of current storms, which has no tracks; use their b-decks")
     for number, label, text in _split_messages(source):
         try:
-            yield Item(parse(text, strict=False), source.location(number), verbatim=label)
+            yield Item(_to_message(source, text), source.location(number), verbatim=label)
         except Refusal as refusal:
             source.skip(number, f"skipped {label}: {refusal}")

@@ -19,6 +19,7 @@ from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Unusable
 from stormdepth.connectors.messages.codec import Message
 from stormdepth.connectors.messages.cycles import Cycles
+from stormdepth.connectors.messages.mapping import FieldMap
 from stormdepth.connectors.transport import Location, describe
 from stormdepth.core.model import Curve
 
@@ -64,6 +65,8 @@ class Hints(NamedTuple):
     values: str | None = None
     ignore: str | None = None
     cut: str | None = None
+    field_map: FieldMap | None = None  # where the fields are in the user's own JSON
+    is_history: bool = False  # whether the file is one of --reference
 
 
 class Axes(NamedTuple):

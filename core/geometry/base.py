@@ -96,7 +96,7 @@ class Geometry(ABC):
     plural: ClassVar[str] = "curves"
     drawing: ClassVar[Literal["graph", "panels", "map", "shape"]] = "graph"
     geographic: ClassVar[bool] = False
-    budget: ClassVar[float] = 0.0
+    budget: ClassVar[float] = 0.02
     min_samples: ClassVar[int] = 2
     open_ended: ClassVar[bool] = True
 

@@ -427,6 +427,18 @@ class Window(Generic[K]):
         assert self.geometry is not None
         return self.geometry.misfits(self.geometry.encode(curve), self._bank, self._slots[indices])
 
+    def nearest_in_values(self, curve: Samples, count: int, index: int | None) -> Indices:
+        """Return the indices of the references whose plain values are nearest to a finished curve's.
+
+        `index` is the curve's own, if it is a reference. The geometry must have plain variables.
+        """
+        assert self._joint is not None and self.geometry is not None
+        gaps = np.zeros(self.capacity)
+        for values, others in zip(self.geometry.plain(curve).T, self._joint.profiles[:, VALUES], strict=True):
+            gaps += np.abs(others - values[:, None]).sum(axis=0)
+        nearest, _ = smallest_k(gaps[self._slots], count, NO_INDEX if index is None else index)
+        return nearest
+
     def attribution(self, curve: Samples, score: ShapeScore, index: int | None) -> Attribution | None:
         """Say what makes a curve unusual.
 
@@ -442,17 +454,14 @@ class Window(Generic[K]):
         Returns
         -------
         Attribution or None
-            None for a track, and for a live curve with fewer than two variables.
+            None for a track, and for a live curve.
         """
-        if self._joint is None or self.geometry is None:
+        heights = score.heights
+        if self._joint is None or self.geometry is None or heights is None:
             return None
         values = self.geometry.plain(curve)
         variables = values.shape[1]
         reference_values = self._joint.profiles[:, VALUES]
-        heights = score.heights
-        if heights is None:  # The curve is live.
-            analog_values = reference_values[..., self._slots[score.analogs]].T
-            return attribution.of_live(values, analog_values) if variables > 1 else None
         if not variables:  # Open curves and outlines have only the two elastic parts.
             return Attribution("timing" if heights[PHASE] > heights[AMPLITUDE] else "shape")
         variable = worst_variable(heights)

@@ -16,7 +16,7 @@ from stormdepth.core.kernel.srvf import NORM, SRVF_START, encode_steps
 
 from .top_k import NO_INDEX, smallest_k
 
-Side = Literal["shape", "timing", "level"]
+Side = Literal["shape", "timing", "level", "duration"]
 
 _NEIGHBOURS = 3  # A curve is compared with this many of its nearest references.
 _MAX_REMAINDER = 0.25  # Level or timing is to blame if correcting it leaves at most this share of the excess gap.
@@ -35,16 +35,13 @@ class Attribution(NamedTuple):
         The aspect of the curve that differs most from the references.
     channel : int or None
         The index of the variable that fits worst, if that is known.
-    segments : ndarray or None
-        What each segment adds to that variable's squared gap after the warp, if that is known.
     """
 
     side: Side
     channel: int | None = None
-    segments: Floats | None = None
 
 
-def _matched_positions(f: Floats, g: Floats, open_end: bool = False) -> Floats:
+def _matched_positions(f: Floats, g: Floats) -> Floats:
     """Return positions in two curves of shape (points, dim) that are evenly spaced along their best warp.
 
     The result has a row for each curve. A position is a fractional index of the curve's points.
@@ -53,7 +50,7 @@ def _matched_positions(f: Floats, g: Floats, open_end: bool = False) -> Floats:
     dim = f.shape[1]
     encoded_f = encode_steps(f[1:] - f[:-1], SRVF_START + segments * dim)
     encoded_g = encode_steps(g[1:] - g[:-1], SRVF_START + segments * dim)
-    return _space_evenly(warp_path(encoded_f, encoded_g, segments, dim, open_end), 2 * segments + 1)
+    return _space_evenly(warp_path(encoded_f, encoded_g, segments, dim, False), 2 * segments + 1)
 
 
 @jit
@@ -113,22 +110,16 @@ def _raw_and_levelled_gap(f: Floats, g: Floats) -> tuple[float, float]:
 
 
 @jit
-def _gaps_along(f: Floats, g: Floats, positions: Floats, segment_gaps: Floats) -> Floats:
+def _gaps_along(f: Floats, g: Floats, positions: Floats) -> Floats:
     """Do the work of `_four_gaps`, given the result of `_matched_positions`."""
     warped_f = _interpolate(f, positions[0])
     warped_g = _interpolate(g, positions[1])
-    for index in range(len(warped_f)):
-        segment = min(int(positions[0, index]), len(segment_gaps) - 1)
-        segment_gaps[segment] += (warped_f[index] - warped_g[index]) ** 2
     return np.array(_raw_and_levelled_gap(f, g) + _raw_and_levelled_gap(warped_f, warped_g))
 
 
-def _four_gaps(f: Floats, g: Floats, segment_gaps: Floats) -> Floats:
-    """Return the mean squared gap as it is, after levelling, after warping, and after both.
-
-    The squared gaps after warping are also added to `segment_gaps`, which has an entry for each segment of f.
-    """
-    return _gaps_along(f, g, _matched_positions(_smoothed(f), _smoothed(g)), segment_gaps)
+def _four_gaps(f: Floats, g: Floats) -> Floats:
+    """Return the mean squared gap as it is, after levelling, after warping, and after both."""
+    return _gaps_along(f, g, _matched_positions(_smoothed(f), _smoothed(g)))
 
 
 def _unmatched_shares(reference: Floats, *others: Floats) -> Floats:
@@ -188,47 +179,16 @@ def of_finished(values: Floats, references: Floats, slots: Indices, variable: in
         next_slot = _nearest_slots(neighbour, references, slots, 2)[-1]  # The nearest of all is the neighbour itself.
         pairs.append((neighbour, references[:, next_slot].copy()))
     excess = np.zeros(4)
-    segment_gaps = np.zeros(len(values) - 1)
     for neighbour, its_nearest in pairs:
-        curve_gaps = _four_gaps(values, neighbour, segment_gaps)
-        usual_gaps = _four_gaps(neighbour, its_nearest, np.zeros_like(segment_gaps))
-        excess += curve_gaps - usual_gaps
+        excess += _four_gaps(values, neighbour) - _four_gaps(neighbour, its_nearest)
     raw, levelled, warped, both = excess
     if not raw > 0 or min(levelled, warped, both) > _MAX_REMAINDER * raw:
-        return Attribution("shape", variable, segment_gaps)
+        return Attribution("shape", variable)
     # If both corrections are needed, the one that does more is named. If either is enough, the level is named, because
     # a warp can mimic a change of level but not the reverse.
     if levelled <= max(warped, _MAX_REMAINDER * raw):
-        return Attribution("level", variable, segment_gaps)
+        return Attribution("level", variable)
     neighbour, its_nearest = pairs[0]
     unmatched, usually_unmatched = _unmatched_shares(neighbour, values, its_nearest)
     side: Side = "timing" if unmatched - usually_unmatched <= _MAX_UNMATCHED else "shape"
-    return Attribution(side, variable, segment_gaps)
-
-
-def _gaps_by_variable(f: Floats, g: Floats, open_end: bool) -> Floats:
-    """Return the variance of each variable's gap between two curves, after the warp that the variables share."""
-    f_positions, g_positions = _matched_positions(f, g, open_end)
-    variances = [
-        np.var(_interpolate(f_values, f_positions) - _interpolate(g_values, g_positions))
-        for f_values, g_values in zip(f.T.copy(), g.T.copy(), strict=True)
-    ]
-    return np.array(variances)
-
-
-def of_live(values: Floats, analogs: Floats) -> Attribution:
-    """Name the variable in which a live curve is farthest from the beginnings of its analogs.
-
-    Each variable's gap is measured against the gaps between the analogs themselves in that variable.
-
-    Parameters
-    ----------
-    values : ndarray of shape (points, variables)
-        The resampled live curve.
-    analogs : ndarray of shape (count, points, variables)
-        Its nearest references, resampled.
-    """
-    gaps = np.mean([_gaps_by_variable(values, analog, True) for analog in analogs], axis=0)
-    analog_pairs = zip(analogs, np.roll(analogs, 1, 0), strict=True)
-    usual_gaps = np.mean([_gaps_by_variable(first, second, False) for first, second in analog_pairs], axis=0)
-    return Attribution("shape", int((gaps / (usual_gaps + 1e-6)).argmax()))
+    return Attribution(side, variable)

@@ -4,7 +4,7 @@ route:
   receiver: operators
   group_by: [alertname]
   routes:
-    # One page when a storm reaches high priority. Curves of low priority raise no alert in Prometheus at all.
+    # One page when a storm reaches high priority, or a machine degrades. Low priority raises no alert in Prometheus.
     - matchers: ['priority="high"']
       receiver: on-call
       group_by: [group, id]

@@ -89,13 +89,13 @@ def variable(name: str, query: str) -> Any:
     return chooser.refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED).sort(models.VariableSort.ALPHABETICAL_ASC)
 
 
-def assemble(title: str, panels: list[Any], *variables: Any) -> Any:
+def assemble(title: str, panels: list[Any], *variables: Any, groups_from: str = "reference_curves") -> Any:
     made = dashboard.Dashboard(f"stormdepth: {title}").uid(f"stormdepth-{title.lower()}").tags(["stormdepth"])
     made.timezone("utc").refresh("30s").with_variable(
         dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus")
     )
     groups = (
-        variable("group", "label_values(stormdepth_reference_curves, group)")
+        variable("group", f"label_values(stormdepth_{groups_from}, group)")
         .multi(True)
         .include_all(True)
         .all_value(".*")
@@ -190,6 +190,50 @@ def replay() -> Any:
     return storms("Replay", "15m", "5s").refresh("5s")
 
 
+def machines() -> Any:
+    """One machine is one group. Only a group with the degradation judge counts as a machine."""
+    is_machine = "and on (group) stormdepth_group_degraded"
+
+    def by_group(metric: str) -> str:
+        return f"max by (group) (stormdepth_{metric}{{{GROUP}}} {is_machine})"
+
+    def cycles(status: str, period: str) -> str:
+        selector = f'{GROUP}, status=~"{status}"'
+        return f"sum by (group) (increase(stormdepth_curves_total{{{selector}}}[{period}]) {is_machine})"
+
+    def finished(period: str) -> str:
+        return f"sum by (group) (increase(stormdepth_finished_curves_total{{{GROUP}}}[{period}]) {is_machine})"
+
+    def headlines(title: str, condition: str, span: int, height: int) -> Any:
+        expression = f"max by (group, id, headline) (stormdepth_curve_headline{{{GROUP}}} {is_machine}) {condition}"
+        query = prometheus.Dataquery().ref_id("A").expr(expression).instant().format(PromQueryFormat.TABLE)
+        only_text = {"excludeByName": {"Time": True, "Value": True, "group": True, "id": True}}
+        return transformed(panel(table, title, span, height).with_target(query).no_value("None"), "organize", only_text)
+
+    degraded = by_group("group_degraded")
+    is_degradation = 'on (group, id) stormdepth_curve_finding{finding="degradation"}'
+    logarithmic = common.ScaleDistributionConfig().type(kinds.ScaleDistribution.LOG).log(10)
+    p_values = {"{{group}}": by_group("last_p_value"), "budget of {{group}}": by_group("budget_ratio")}
+    judged = cycles("normal|unusual|outlier", "$__rate_interval")
+    panels = [
+        figure("Machines with a lasting fault", f"sum({degraded})").thresholds(steps((None, "green"), (1, "red"))),
+        figure("Machines", f"count({degraded})"),
+        figure("Cycles", f"round(sum({finished('$__range')}))"),
+        figure("References", by_group("reference_curves"), "{{group}}"),
+        headlines("Lasting faults", f"and {is_degradation}", 24, 5),
+        graph("The latest cycle's p-value: lower is stranger", "none", p_values).scale_distribution(logarithmic),
+        graph(
+            "Share of scores that are flagged",
+            "percentunit",
+            {"{{group}}": f"{cycles('unusual|outlier', '$__rate_interval')} / {judged}"},
+        ),
+        graph("Lasting fault", "bool_yes_no", {"{{group}}": degraded}).min(0).max(1).decimals(0),
+        graph("Cycles a minute", "short", {"{{group}}": finished("$__rate_interval").replace("increase", "60 * rate")}),
+        headlines("Unusual cycles of the last 15 minutes", f"unless {is_degradation}", 24, 8),
+    ]
+    return assemble("Machines", panels, groups_from="group_degraded").time("now-6h", "now")
+
+
 def operations() -> Any:
     def rate(metric: str, by: str) -> str:
         return f"sum by ({by}) (rate(stormdepth_{metric}[$__rate_interval]))"
@@ -231,7 +275,7 @@ def render() -> dict[str, str]:
     """Each dashboard's file name and text."""
     plain = {
         f"{make.__name__}.json": json.loads(JSONEncoder().encode(make().build()))
-        for make in (storms, replay, operations)
+        for make in (storms, replay, machines, operations)
     }
     return {name: json.dumps(content, indent=2, sort_keys=True) + "\n" for name, content in plain.items()}
 

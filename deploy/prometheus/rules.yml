@@ -28,7 +28,7 @@ groups:
             ({{ $labels.id }}) is unusual
           description: >-
             Only {{ with printf "stormdepth_curve_p_value{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | value | humanizePercentage }}{{ end }}
-            of the references in group {{ $labels.group }} are as far from their nearest analogs.
+            of the references in group {{ $labels.group }} are as far from the references most like them.
           headline: &headline >-
             {{ with printf "stormdepth_curve_headline{group=%q,id=%q}" $labels.group $labels.id | query }}{{ . | first | label "headline" }}{{ end }}
           link: &link >-
@@ -148,6 +148,7 @@ groups:
         expr: >-
           max by (group, id) (max_over_time(stormdepth_curve_priority[2d])) == 3
           and on (group, id) stormdepth_curve_alerting > 0
+          unless on (group) stormdepth_group_degraded
         keep_firing_for: 10m
         labels:
           severity: critical
@@ -160,6 +161,22 @@ groups:
           headline: *headline
           link: *link
           runbook: docs/runbook.md#stormdepthhighpriority
+
+      # This is the one page for a machine. It has no id, because it is about many cycles.
+      - alert: StormdepthDegradation
+        expr: max by (group) (stormdepth_group_degraded) == 1
+        keep_firing_for: 10m
+        labels:
+          severity: critical
+          priority: high
+        annotations:
+          summary: "{{ $labels.group }} has a lasting fault"
+          description: So many of its latest cycles are unusual that chance cannot explain them. Its page says since when, in which sensor, and how the fault has grown.
+          headline: >-
+            {{ with printf "stormdepth_curve_headline{group=%q} and on (group, id) stormdepth_curve_finding{finding='degradation'}" $labels.group | query }}{{ . | first | label "headline" }}{{ end }}
+          link: >-
+            {{ with printf "stormdepth_group_degraded{group=%q}" $labels.group | query }}{{ with . | first }}{{ or (label "page" .) (printf "http://%s" (label "instance" .)) }}{{ end }}{{ end }}/?group={{ urlquery $labels.group }}
+          runbook: docs/runbook.md#stormdepthdegradation
 
   - name: stormdepth-references
     rules:
@@ -183,7 +200,8 @@ groups:
           description: The amplitude whisker is at or below zero, and every depth is above that.
           runbook: docs/runbook.md#stormdepthwhiskeratzero
 
-      # A group with no budget is held to 2%. An outlook foresees a motion finding, and has no budget of its own.
+      # A group with no budget is held to 2%. An outlook and a degradation add no share of their own, and a
+      # degraded group is already reported.
       - alert: StormdepthAlertRateHigh
         expr: >-
           sum by (group) (
@@ -194,7 +212,7 @@ groups:
             or increase(stormdepth_alerts_total{event="raised"}[7d])
           ) >= 5
           > 4 * clamp_min(
-            sum by (group) (max by (group, finding) (stormdepth_finding_budget_ratio{finding!="outlook"}))
+            sum by (group) (max by (group, finding) (stormdepth_finding_budget_ratio{finding!~"outlook|degradation"}))
             or max by (group) (stormdepth_budget_ratio),
             0.02
           )
@@ -205,6 +223,7 @@ groups:
             ) unless stormdepth_finished_curves_total < increase(stormdepth_finished_curves_total[7d])
             or increase(stormdepth_finished_curves_total[7d])
           ))
+          unless on (group) max_over_time(stormdepth_group_degraded[7d]) == 1
         for: 15m
         labels:
           severity: warning

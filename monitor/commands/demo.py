@@ -1,8 +1,8 @@
-"""`stormdepth demo`: replay the bundled Atlantic storms through the daemon's loop, with no broker."""
+"""`stormdepth demo`: replay the bundled Atlantic storms, or a made-up press, through the daemon's loop."""
 
 import logging
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from importlib.resources import files
 
 import msgspec
@@ -28,6 +28,8 @@ from stormdepth.monitor.terminal.output import counted_envelopes, describe_alert
 from stormdepth.monitor.terminal.settings import scoring_settings
 from stormdepth.monitor.terminal.tally import Tally
 from stormdepth.monitor.words.notices import curve_url
+
+from . import made_up_press
 
 log = logging.getLogger("stormdepth")
 
@@ -101,11 +103,15 @@ def _keep_serving(daemon: Daemon, url: str) -> None:
     for view in daemon.snapshots.groups():
         for entry in facts.live_curves(view)[:1]:
             log.info("The most urgent storm is at %s%s", url, curve_url(view.name, entry.curve.id))
+    _wait_until_stopped(daemon)
+
+
+def _wait_until_stopped(daemon: Daemon) -> None:
     while not daemon.stop.wait(1):
-        health.beat("main")
+        daemon.snapshots.health.beat("main")
 
 
-def _run_demo(options: DemoOptions, daemon: Daemon) -> None:
+def _run_storms(options: DemoOptions, daemon: Daemon) -> None:
     settings = scoring_settings(options)
     all_storms = storms()
     url = _serve_page(options, daemon.snapshots)
@@ -131,9 +137,44 @@ def _run_demo(options: DemoOptions, daemon: Daemon) -> None:
         _keep_serving(daemon, url)
 
 
+def _run_machine(options: DemoOptions, daemon: Daemon) -> None:
+    settings = scoring_settings(options)
+    snapshots = daemon.snapshots
+    url = _serve_page(options, snapshots)
+    cycles = list(made_up_press.cycles())
+    history = [envelope(item) for item in cycles if item.message.reference]
+    shift = [envelope(item) for item in cycles if not item.message.reference]
+    log.info("Learning %d good cycles of a made-up press, then following %d more.", len(history), len(shift))
+    log.info("The first run compiles the kernel, which takes some seconds. Watch at %s", url)
+    priorities: Counter[str | None] = Counter()
+
+    def emit(batch: Batch) -> None:
+        snapshots.alerts.add(batch.alerts, snapshots.clock())
+        priorities.update(alert.priority for alert in batch.alerts)
+        for alert in batch.alerts:
+            if alert.priority != "low":
+                print(describe_alert(alert), end="\n\n", flush=True)
+
+    snapshots.health.note = "The demo is replaying a made-up press"
+    snapshots.health.wait("start", None)
+    Loop(settings, snapshots, history).run(Replay(shift, emit), daemon.stop)
+    log.info(
+        "%d alerts had high priority, and %d normal. Another %d had low priority, which notifies nobody, and are not "
+        "printed.",
+        *(priorities[priority] for priority in ("high", "normal", "low")),
+    )
+    if options.exit:
+        log.info("Run it without --exit to see the page at %s", url)
+        return
+    snapshots.health.note = "The demo has paused at the end of the shift"
+    log.info("%s. The page is at %s, and Ctrl-C ends it.", snapshots.health.note, url)
+    _wait_until_stopped(daemon)
+
+
 def main(options: DemoOptions) -> None:
     """Run the demo."""
     logs.set_up(options.json_logs, daemon=False)
     logging.getLogger("stormdepth.read").setLevel(logging.WARNING)  # Users need not hear how the bundled file is read.
     daemon = Daemon(Snapshots())
-    daemon.serve(lambda: _run_demo(options, daemon))
+    work = _run_machine if options.subject == "machine" else _run_storms
+    daemon.serve(lambda: work(options, daemon))

@@ -136,7 +136,8 @@ def main(options: ReplayOptions) -> None:
     as_map = options.format in WRITERS
     if as_map:
         check_tracks(shown, options.format)
-    messages = inputs.as_messages(items, options, chosen, inf if options.as_of is None else options.as_of)
+    now = inf if options.as_of is None else options.as_of
+    messages = inputs.as_messages(items, options, chosen, now, lambda group: settings.rules(group).score_every)
     printer = Printer(options.format, options.alerts)
     tally = Tally()
     last_scores: dict[Identity, Score] = {}

@@ -52,19 +52,23 @@ def _run_on_kafka(options: RunOptions, daemon: Daemon) -> None:
     settings = daemon_settings(options)
     broker = inputs.broker(options, options.compression)
     topics = Topics(options.topic)
+    field_map = inputs.field_map(options, options.kafka_key)
     notifications = _notifications(options, daemon.snapshots)
     daemon.snapshots.alerts.fault = "the alerts topic is still being read"
     url = serve(options.listen, daemon.snapshots, options.page_url)
     log.info("The page and /metrics are at %s", url)
     history = [envelope(item) for item in inputs.read_history(options)]
     warm_up()
+    page = urlsplit(url).netloc
     workers = PartitionWorkers(
-        daemon, broker, topics, settings, history, options.session_timeout, urlsplit(url).netloc, notifications
+        daemon, broker, topics, settings, history, options.session_timeout, page, notifications, field_map
     )
     workers.run(options.partitions)
 
 
 def _run_on_feed(options: RunOptions, daemon: Daemon) -> None:
+    if options.is_typed("kafka_key"):
+        raise click.UsageError("--kafka-key goes with --kafka, not with --watch.")
     settings = daemon_settings(options)
     snapshots = daemon.snapshots
     folder = Path(options.state) if options.state else None

@@ -115,7 +115,7 @@ def _load_references(group: FixedGroup, name: str, references: list[Curve]) -> N
             if storms_meter is None:
                 meters.close()
                 total = sum(curve.is_dated_track + has_winds(curve) for curve in references)
-                storms_meter = meters.enter_context(Meter(total, "tests", f"Comparing the storms in group {name}"))
+                storms_meter = meters.enter_context(Meter(total, "tests", f"Comparing the tracks in group {name}"))
             storms_meter.update(1)
 
         group.load((Entry(curve, NO_RECORD) for curve in references), advance)
@@ -230,6 +230,7 @@ def _selection_flags(options: ScanOptions) -> list[str]:
         "--min-samples": options.default_rules.values.get("min_samples"),
     }
     flags = [f"{flag} {value}" for flag, value in values.items() if value is not None]
+    flags += [f"--map {assignment}" for assignment in options.map]
     flags += [f"--only {wanted}" for wanted in options.only]
     if options.invests:
         flags.append("--invests")

@@ -98,7 +98,7 @@ def with_analogs(
     numbered = [
         analog._replace(style=f"analog dash-{number}", tag=str(number)) for number, analog in enumerate(analogs, 1)
     ]
-    title = f"{subject.label} with its analogs"
+    title = f"{subject.label} with the most similar references"
     canvas = overlay(view.geometry, title, [subject._replace(tag=""), *numbered], [], size, axes)
     canvas.key = [(f"curve {subject.style}", subject.label)]
     canvas.key += [band_key(interval.finding) for interval in subject.intervals]

@@ -6,11 +6,13 @@ the metrics, the exports and --judge-budget all work from this list. A score lis
 
 from .base import Judge
 from .intensity import IntensityJudge
+from .machines.degradation import DegradationJudge
 from .motion import MotionJudge
 from .outlook import OutlookJudge
 from .shape import ShapeJudge
 from .stall import StallJudge
 from .strength import StrengthJudge
+from .vehicles import DelayJudge, RouteJudge
 
 JUDGES: tuple[type[Judge], ...] = (
     ShapeJudge,
@@ -19,4 +21,7 @@ JUDGES: tuple[type[Judge], ...] = (
     OutlookJudge,
     StallJudge,
     StrengthJudge,
+    DegradationJudge,
+    RouteJudge,
+    DelayJudge,
 )

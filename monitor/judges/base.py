@@ -1,11 +1,11 @@
 """What a judge must provide, and what it is given to work with."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 from stormdepth.core.geometry import Geometry
-from stormdepth.core.model import Curve, JudgeScore, Score, Time
+from stormdepth.core.model import Curve, JudgeScore, Score, Standout, Stretch, Time
 from stormdepth.core.reference.window import Progress as Progress
 from stormdepth.core.reference.window import WindowStatistics
 from stormdepth.core.stats.parallel import Executor
@@ -13,7 +13,7 @@ from stormdepth.monitor import words
 from stormdepth.monitor.policy.admission import Admission
 from stormdepth.monitor.policy.settings import Rules
 from stormdepth.monitor.state.calibration import Rank
-from stormdepth.monitor.state.records import GroupRecord
+from stormdepth.monitor.state.records import GroupRecord, Run
 from stormdepth.monitor.state.views import GroupCurves
 from stormdepth.monitor.words.briefing import Label, Line
 from stormdepth.monitor.words.headline import Claim
@@ -92,11 +92,24 @@ class JudgeContext(NamedTuple):
 
 
 class Past(NamedTuple):
-    """What is known of a curve from its earlier messages."""
+    """What is known of a curve before a judge sees it, from its earlier messages, its group and the other judges."""
 
     revised: bool = False  # The curve has an open episode, and samples that were already seen have changed.
     notes: Mapping[str, Any] = {}  # Each judge's `note` from the previous score, by finding.
     known_findings: Collection[str] = ()  # The findings that are no news, chiefly those of the open episode.
+    is_late_sample: bool = False  # The message is one more sample of a curve that had already finished.
+    run: Run = Run()  # The group's latest cycles.
+    earlier_results: Mapping[str, "JudgeResult | None"] = {}  # Those of the judges listed before this one, by finding.
+
+
+class Deviation(NamedTuple):
+    """How a curve differs from the references that are most like it."""
+
+    standout: Standout | None
+    stretch: Stretch | None
+    sentence: str  # For the briefing.
+    claim: str = ""  # The same in brief, to follow the curve's name in a headline.
+    size: float | None = None  # The signed difference, in the units of the variable or of the duration.
 
 
 class JudgeResult(NamedTuple):
@@ -114,6 +127,9 @@ class JudgeResult(NamedTuple):
     claim: Claim | None = None  # With a finding, what the headline says. By default it follows the judge's `wording`.
     is_renewed: bool = False  # The finding has a new subject, so it escalates an episode that already has it.
     more_lines: Sequence[Line] = ()  # Further lines for the briefing.
+    deviation: Callable[[], Deviation] | None = None  # From the shape judge. Working it out takes some milliseconds.
+    run: Run | None = None  # From the degradation judge: the group's latest cycles, with this one.
+    withheld: Sequence[str] = ()  # The ids of references that must leave the window, since they may be faulty.
 
 
 class Wording(NamedTuple):
@@ -188,6 +204,11 @@ class Judge(Contributor):
         from `context.curves.calibration(finding)`.
         """
         return {}
+
+    @property
+    def is_in_use(self) -> bool:
+        """Whether the group's curves are of the kind that the judge tests. If not, its budget is not reported."""
+        return True
 
     def warnings(self) -> dict[str, str]:
         """Return what keeps this judge from working in its group: a sentence for people, under a key for the cause."""

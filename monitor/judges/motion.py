@@ -10,9 +10,10 @@ from stormdepth.core.geometry import Geometry, Samples
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.model import Curve, Manoeuvre, Motion, Score, digest
 from stormdepth.core.stats.parallel import parallel_map
+from stormdepth.core.storms.identifiers import is_cyclone
 from stormdepth.core.storms.manoeuvres import manoeuvre, turns
 from stormdepth.core.storms.novelty import NEIGHBOURS, SubtrackIndex
-from stormdepth.core.storms.subtracks import AGE, FIX, POINT, TIME, cut_subtracks, regular_path
+from stormdepth.core.storms.subtracks import AGE, FIX, POINT, STEP, TIME, cut_subtracks, regular_path
 from stormdepth.monitor import words
 from stormdepth.monitor.policy.priority import CURRENT_HOURS
 from stormdepth.monitor.policy.settings import Rules
@@ -164,7 +165,8 @@ class MotionJudge(Judge):
             return self._explain_too_few_references(curve)
         subtracks = Subtracks.of(curve.samples, curve.tropical)
         if not len(subtracks.judged):
-            return JudgeResult(summary="" if curve.final else _explain_no_subtrack(subtracks), cleared=True)
+            is_silent = curve.final or _is_short_trip(curve)
+            return JudgeResult(summary="" if is_silent else _explain_no_subtrack(subtracks), cleared=True)
         maximum = self._maximum(curve.id, subtracks)
         rank = self.calibration.rank(maximum.score, curve.id)
         now = None if maximum.latest is None else self.calibration.rank(maximum.latest, curve.id).p_value
@@ -231,6 +233,8 @@ class MotionJudge(Judge):
         """Tell a live track why it is not judged, unless the whole group is warming up and already says so."""
         if curve.final or not curve.is_dated_track or not self.context.has_enough_references(curve):
             return None
+        if _is_short_trip(curve):
+            return None
         count = self.index.others(curve.id)
         return JudgeResult(
             summary=f"Its motion is not judged: that needs {NEIGHBOURS} dated references of 72 hours, not {count}."
@@ -249,6 +253,11 @@ class MotionJudge(Judge):
             f"({words.p_value(rank.p_value)})."
         )
         return summary, Claim(what, self.context.describe_rarity(rank), (start, end) if is_over else None)
+
+
+def _is_short_trip(curve: Curve) -> bool:
+    """Return whether a track is not a storm's and is under 72 hours long. A bus need not hear why it is not judged."""
+    return not is_cyclone(curve) and curve.samples.times.item(-1) - curve.samples.times.item(0) < SEGMENTS * STEP
 
 
 def _explain_no_subtrack(subtracks: Subtracks) -> str:

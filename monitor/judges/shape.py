@@ -1,23 +1,30 @@
 """The shape judge: is the whole curve's depth below the whisker, or its isolation's p-value within the budget?"""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, partial
+from itertools import chain
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
+from stormdepth.core.cycles.durations import Durations, Timing
 from stormdepth.core.geometry import Choices, Geometry
-from stormdepth.core.kernel.jit import Indices
+from stormdepth.core.kernel.jit import Floats, Indices
 from stormdepth.core.model import Analog, Curve, JudgeScore, Score, Standout, Stretch
 from stormdepth.core.reference.batch_window import BatchWindow
 from stormdepth.core.reference.warm_start import LoadDistances
-from stormdepth.core.reference.window import Window, WindowCopy, WindowStatistics
-from stormdepth.core.stats.attribution import Attribution
+from stormdepth.core.reference.window import ShapeScore, Window, WindowCopy, WindowStatistics
+from stormdepth.core.stats.conformal import conformal_p_value, p_value_from_counts
 from stormdepth.core.stats.depth import Boxplot, boxplot
 from stormdepth.core.storms.identifiers import is_cyclone
 from stormdepth.monitor import words
 from stormdepth.monitor.policy.settings import Rules
+from stormdepth.monitor.words import cycles
 from stormdepth.monitor.words.headline import Claim
 
-from .base import OUTLIER, UNUSUAL, Judge, JudgeContext, JudgeResult, Past, Progress, Wording, is_well_above
+from .base import OUTLIER, UNUSUAL, Deviation, Judge, JudgeContext, JudgeResult, Past, Progress, Wording, is_well_above
+from .machines import deviations
 
 DEPTH_KINDS = ("amplitude", "phase")
 
@@ -25,9 +32,18 @@ _MOST_FLAGGED = 0.1  # A whisker that flags more than this share of the window, 
 _COMMON_P_VALUE = 0.1  # An outlier with a larger p-value is far from most references, yet near a few.
 _WORST_SHARE = 0.2  # The worst-fitting interval covers this share of a curve's duration.
 _WHISKER_MARGIN = 0.25  # A finding clears once the depth is this share of the way from the whisker to the median.
-_SIDES = {"shape": "shape", "timing": "timing", "level": "level and size"}
+_UNTIMED = Timing()
+_SIDES = {"shape": "shape", "timing": "timing", "level": "level and size", "duration": "duration"}
 
 Depths = Mapping[str, float | None]  # By kind of depth.
+
+
+class _Calibration(NamedTuple):
+    """The references' durations, if most have one, and their nonconformity scores, for one state of the window."""
+
+    statistics: WindowStatistics
+    durations: Durations | None
+    scores: Floats
 
 
 class ShapeJudge(Judge):
@@ -36,7 +52,7 @@ class ShapeJudge(Judge):
     finding = "shape"
     wording = Wording(
         label="Its whole shape",
-        interval="Worst match to its analogs",
+        interval="Where it differs most",
         now="it had been so far",
     )
     has_score_field = True
@@ -56,6 +72,8 @@ class ShapeJudge(Judge):
             self.window = Window(context.geometry, rules.window, rules.references_needed, choices)
         self.load_distances: LoadDistances | None = None  # If this is set, `fill` starts from the cached distances.
         self._boxplots: tuple[WindowStatistics, dict[str, Boxplot]] | None = None  # Cached with their statistics.
+        self._timings: dict[str, Timing] = {}  # By id, for the references that have times and are not tracks.
+        self._calibrated: _Calibration | None = None
 
     @classmethod
     def serves(cls, geometry: type[Geometry], rules: Rules) -> bool:
@@ -89,6 +107,13 @@ class ShapeJudge(Judge):
     def fill(self, progress: Progress) -> None:
         references = ((identifier, curve.samples) for identifier, curve in self.context.references.items())
         self.window.fill(references, progress, self.load_distances)
+        for curve in self.context.references.values():
+            self._note_timing(curve)
+
+    def _note_timing(self, curve: Curve) -> None:
+        self._timings.pop(curve.id, None)
+        if curve.timed and not curve.geographic:
+            self._timings[curve.id] = Timing.of(curve.samples)
 
     def expect(self, curves: Iterable[Curve]) -> None:
         """Announce the curves that a scan is about to judge, in order, so that they can be aligned in parallel."""
@@ -99,12 +124,14 @@ class ShapeJudge(Judge):
             )
 
     def add(self, curve: Curve) -> None:
+        self._note_timing(curve)
         if curve.id in self.window or self.context.curves.is_newest(curve.id):
             self.window.put(curve.id, curve.samples)
         else:
             self.window.put(curve.id, curve.samples, list(self.context.references).index(curve.id))
 
     def remove(self, identifier: str) -> None:
+        self._timings.pop(identifier, None)
         self.window.remove(identifier)
 
     def boxplots(self) -> dict[str, Boxplot]:
@@ -138,6 +165,11 @@ class ShapeJudge(Judge):
                 f"Group {name} has too few references for --budget {rules.budget:g}: "
                 f"no p-value is under {least_p_value:.3g}."
             )
+        elif 0 < self.budget < least_p_value and not self.context.is_scan and not self.context.geometry.geographic:
+            warnings["budget"] = (
+                f"Group {name} has too few references for the default budget of {self.budget:g}, so its alerts can "
+                f"have only low priority. Give it {ceil(1 / self.budget)} references, or a larger --budget."
+            )
         for kind, plot in self.boxplots().items():
             if not rules.alerts_on(kind):
                 continue
@@ -150,7 +182,7 @@ class ShapeJudge(Judge):
             elif flagged > max(_MOST_FLAGGED * size, 2):
                 warnings["crowd"] = (
                     f"The {kind} whisker flags {flagged} of the {size} curves of group {name}, which is over a tenth. "
-                    "To flag a share of your own choice, give --budget 0.05 and --alert-on none."
+                    "To flag only the share that the budget allows, give --alert-on none."
                 )
         return warnings
 
@@ -161,6 +193,7 @@ class ShapeJudge(Judge):
             return None
         index = window.index(curve.id) if curve.id in window else None
         score = window.score_query(curve.samples, not curve.final) if index is None else window.score_reference(index)
+        p_value = self._p_value(curve, score, index)
         plots = self.boxplots()
         references = self.context.references
         analogs = [references[window.keys[at]] for at in score.analogs.tolist()]
@@ -169,7 +202,7 @@ class ShapeJudge(Judge):
             "phase_depth": score.phase,
             "amplitude_whisker": plots["amplitude"].whisker,
             "phase_whisker": plots["phase"].whisker,
-            "p_value": score.p_value,
+            "p_value": p_value,
             "analogs": tuple(
                 Analog(analog.id, analog.name, distance)
                 for analog, distance in zip(analogs, score.distances.tolist(), strict=True)
@@ -183,25 +216,71 @@ class ShapeJudge(Judge):
             for kind, depth in depths.items()
             if rules.alerts_on(kind) and depth is not None and depth < plots[kind].whisker
         }
-        if not outlying and score.p_value > self.budget:
+        deviation = cache(partial(self._deviation, curve, score, analogs))
+        if not outlying and p_value > self.budget:
             # Only a revision can clear a finding. A curve that has merely grown still contains its unusual part.
-            cleared = past.revised and self._is_clearly_ordinary(score.p_value, depths)
-            return JudgeResult(cleared=cleared, fields=fields, note=titles)
-        attribution = window.attribution(curve.samples, score, index)
-        worst = self._worst_interval(curve, score.analogs, attribution)
-        standout = self._standout(attribution) if attribution else None
-        sentences = self._explain_rarity(curve, score.p_value, outlying)
-        sentences += self._explain_difference(curve, analogs, worst, standout)
-        fields |= {"stretch": worst, "standout": standout}
+            cleared = past.revised and self._is_clearly_ordinary(p_value, depths)
+            return JudgeResult(cleared=cleared, fields=fields, note=titles, deviation=deviation)
+        sentences = [*self._explain_rarity(curve, p_value, outlying), deviation().sentence]
+        fields |= {"stretch": deviation().stretch, "standout": deviation().standout}
         return JudgeResult(
             level=OUTLIER if outlying else UNUSUAL,
-            summary=" ".join(sentences),
-            p_value=score.p_value,
+            summary=" ".join(sentences if curve.geographic else [sentences[-1], *sentences[:-1]]),
+            p_value=p_value,
             fields=fields,
             note=titles,
-            current=score.p_value <= self.budget or not self.budget,  # With no budget, the whisker is the only test.
-            claim=self._claim(curve, score.p_value, bool(outlying), standout),
+            current=p_value <= self.budget or not self.budget,  # With no budget, the whisker is the only test.
+            claim=self._claim(curve, p_value, bool(outlying), deviation()),
+            deviation=deviation,
         )
+
+    def _calibration(self) -> _Calibration:
+        """Return the references' durations and nonconformity scores, which hold until the window changes."""
+        statistics = self.window.statistics()
+        if self._calibrated is None or self._calibrated.statistics is not statistics:
+            timings = chain.from_iterable(self._timings.get(key, _UNTIMED) for key in self.window.keys)
+            durations = Durations.of(np.fromiter(timings, float).reshape(-1, len(_UNTIMED)))
+            scores = durations.added_to(statistics.isolation, durations.each) if durations else statistics.isolation
+            self._calibrated = _Calibration(statistics, durations, scores)
+        return self._calibrated
+
+    def _p_value(self, curve: Curve, score: ShapeScore, index: int | None) -> float:
+        """Return a curve's p-value. If the curve is finished and the references have durations, duration counts too."""
+        if not (self._timings and curve.final):
+            return score.p_value
+        _, durations, scores = self._calibration()
+        if durations is None:
+            return score.p_value
+        if index is not None:
+            return p_value_from_counts(int(np.count_nonzero(scores >= scores[index])) - 1, len(scores) - 1)
+        duration = Timing.of(curve.samples).duration if curve.timed else np.nan
+        return conformal_p_value(durations.added_to(np.array([score.isolation]), np.array([duration])).item(), scores)
+
+    def _deviation(self, curve: Curve, score: ShapeScore, analogs: Sequence[Curve]) -> Deviation:
+        """Say in what way, and where, a curve differs from the references that are most like it."""
+        window = self.window
+        deviation = None
+        if window.geometry and window.geometry.plain_variables:
+            deviation = deviations.of_values(self.context, window, curve, score)
+        deviation = deviation or self._deviation_in_shape(curve, score, analogs)
+        if curve.final and curve.timed and self._timings and (durations := self._calibration().durations):
+            return deviations.with_duration(deviation, curve, score, durations, curve.id in window)
+        return deviation
+
+    def _deviation_in_shape(self, curve: Curve, score: ShapeScore, analogs: Sequence[Curve]) -> Deviation:
+        """Describe a track, an open curve or an outline, which has no values to compare."""
+        index = self.window.index(curve.id) if curve.id in self.window else None
+        attribution = self.window.attribution(curve.samples, score, index)
+        standout = Standout(attribution.side, None) if attribution else None
+        sentences = [f"What stands out is its {_SIDES[standout.side]}."] if standout else []
+        nearest = "nearest analogs" if is_cyclone(curve) else "most similar references"
+        sentences.append(f"Its {nearest} are {words.listing([words.title(analog) for analog in analogs[:3]])}.")
+        if worst := self._worst_interval(curve, score.analogs):
+            titles = self.context.titles
+            unit = "" if curve.timed or titles else "sample "
+            start, end = (titles.get(words.seconds_of(time)) or words.when(time) for time in (worst.start, worst.end))
+            sentences.append(f"It differs from them most from {unit}{start} to {end}.")
+        return Deviation(standout, worst, " ".join(sentences))
 
     def drift_ranks(self, score: Score) -> tuple[float, float]:
         """Return the shares of references that are less deep than a curve just scored, and at least as isolated.
@@ -217,12 +296,6 @@ class ShapeJudge(Judge):
         isolation = statistics.open_end[window.index(score.id)]
         return less_deep, np.count_nonzero(statistics.open_end >= isolation) / len(window)
 
-    def _standout(self, attribution: Attribution) -> Standout:
-        if self.context.geometry.drawing != "panels" or attribution.channel is None:
-            return Standout(attribution.side, None)
-        names = self.context.admission.names
-        return Standout(attribution.side, names[attribution.channel] if names else attribution.channel)
-
     def _is_clearly_ordinary(self, p_value: float, depths: Depths) -> bool:
         for kind, plot in self.boxplots().items():
             depth = depths[kind]
@@ -231,19 +304,11 @@ class ShapeJudge(Judge):
                 return False
         return is_well_above(self.budget, p_value)
 
-    def _worst_interval(self, curve: Curve, analogs: Indices, attribution: Attribution | None) -> Stretch | None:
+    def _worst_interval(self, curve: Curve, analogs: Indices) -> Stretch | None:
         """Return the fifth of a curve's duration that matches its analogs worst, widened to whole samples."""
-        geometry = self.context.geometry
-        if not geometry.open_ended:
+        if not self.context.geometry.open_ended:
             return None
-        misfits = None
-        if attribution and geometry.drawing == "panels":
-            if attribution.side == "level":  # A shift in level affects the whole curve.
-                return None
-            # Only the worst variable is used, because the noise of the healthy ones would drown the fault.
-            misfits = attribution.segments
-        if misfits is None:
-            misfits = self.window.misfits(curve.samples, analogs)
+        misfits = self.window.misfits(curve.samples, analogs)
         times = curve.samples.times
         width = max(1, round(_WORST_SHARE * len(misfits)))
         first = int(np.convolve(misfits, np.ones(width), "valid").argmax())
@@ -258,18 +323,23 @@ class ShapeJudge(Judge):
         references = self.context.describe_references(others if self.context.is_scan else len(self.window))
         return words.share_less_rare(p_value, others), references
 
-    def _claim(self, curve: Curve, p_value: float, is_outlier: bool, standout: Standout | None) -> Claim:
+    def _claim(self, curve: Curve, p_value: float, is_outlier: bool, deviation: Deviation) -> Claim:
         if is_cyclone(curve):
             what = "had an unusual track" if curve.final else "has an unusual track"
         else:
             what = "is an outlier" if is_outlier else "is unusual"
-            if aspect := _name_standout(standout):
+            if aspect := _name_standout(deviation.standout):
                 what += f" in {aspect}"
         share, references = self._share_less_rare(curve, p_value)
         noun = references.split()[-1]
         if is_outlier and p_value > _COMMON_P_VALUE and share != "all":
-            return Claim(what, [f"it is far from most of {references}", f"unlike most {noun}"])
-        return Claim(what, [f"stranger than {share} of {references}", f"stranger than {share} of other {noun}"])
+            rarities = [f"it is far from most of {references}", f"unlike most {noun}"]
+        else:
+            rarities = [f"stranger than {share} of {references}", f"stranger than {share} of other {noun}"]
+        subject = "" if curve.geographic else cycles.subject(curve)
+        if deviation.claim:
+            return Claim(deviation.claim, [*rarities, words.p_value(p_value)], brief=what, subject=subject)
+        return Claim(what, rarities, subject=subject)
 
     def _explain_rarity(self, curve: Curve, p_value: float, outlying: Depths) -> list[str]:
         """Say how rare a curve is. `outlying` holds the depths that are below their whiskers."""
@@ -284,21 +354,9 @@ class ShapeJudge(Judge):
         else:
             subject = "Its whole track" if curve.geographic else "It"
             verb = "was" if curve.final and curve.geographic else "is"
-            subject += "" if curve.final else " so far"
+            if not curve.final:
+                subject = f"{subject} so far" if curve.geographic else "So far it"
             sentences.append(f"{subject} {verb} stranger than {share} of {references} ({words.p_value(p_value)}).")
-        return sentences
-
-    def _explain_difference(
-        self, curve: Curve, analogs: Sequence[Curve], worst: Stretch | None, standout: Standout | None
-    ) -> list[str]:
-        """Say in what way, and where, a curve differs from its analogs."""
-        sentences = [_describe_standout(standout, curve.final)] if standout else []
-        sentences.append(f"Its nearest analogs are {words.listing([words.title(analog) for analog in analogs[:3]])}.")
-        if worst and not (standout and standout.side == "level"):
-            titles = self.context.titles
-            unit = "" if curve.timed or titles else "sample "
-            start, end = (titles.get(words.seconds_of(time)) or words.when(time) for time in (worst.start, worst.end))
-            sentences.append(f"It differs from them most from {unit}{start} to {end}.")
         return sentences
 
 
@@ -306,20 +364,4 @@ def _name_standout(standout: Standout | None) -> str:
     if standout is None:
         return ""
     side = "" if standout.side == "shape" else _SIDES[standout.side]
-    variable = f"channel {standout.channel}" if isinstance(standout.channel, int) else standout.channel
-    return " of ".join(filter(None, (side, variable)))
-
-
-def _describe_standout(standout: Standout, final: bool) -> str:
-    """Say what makes a curve unusual. A live curve is judged on shape alone, so only its worst variable is named.
-
-    >>> _describe_standout(Standout("level", "pressure"), final=True)
-    'The channel that fits worst is pressure, and what stands out is its level and size.'
-    """
-    side = _SIDES[standout.side]
-    if standout.channel is None:
-        return f"What stands out is its {side}."
-    variable = standout.channel if isinstance(standout.channel, str) else f"channel {standout.channel} (from 0)"
-    if final:
-        return f"The channel that fits worst is {variable}, and what stands out is its {side}."
-    return f"The channel that fits worst is {variable}."
+    return " of ".join(filter(None, (side, cycles.sensor_name(standout.channel))))

@@ -38,7 +38,7 @@ class Situation(Contributor):
         stage_code, wind, pressure = [None if isnan(value) else value for value in attributes]
         stage = None if stage_code is None else STAGES[int(stage_code)]
         fields: dict[str, object] = {"latitude": lat, "longitude": lon, "wind": wind, "stage": stage}
-        position = f"At {words.coordinates(lat, lon)}"
+        position = f"At {words.coordinates(lat, lon, 1 if is_cyclone(curve) else 4)}"
         if is_cyclone(curve):
             offset = nearest_place(self.context.rules.places, lat, lon)
             land_km = float(kilometres_to_land(curve.samples.values[-1:])[0])

@@ -5,6 +5,7 @@ from typing import Any
 
 from stormdepth.core.times import to_iso
 from stormdepth.monitor import words
+from stormdepth.monitor.judges.machines.degradation import describe
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.telemetry.snapshots import Snapshots, by_urgency, last_position
@@ -138,6 +139,15 @@ def daemon_health(snapshots: Snapshots) -> Facts:
     }
 
 
+def degradation(view: GroupView) -> Facts | None:
+    """Return the degradation that stands in a group, as of its latest cycle, or None if there is none."""
+    run = view.record.run
+    if run.degradation is None:
+        return None
+    owner = run.degradation.owner
+    return {"id": owner, "link": curve_url(view.name, owner), "summary": describe(view.name, run)}
+
+
 def group_overview(view: GroupView) -> Facts:
     """Return one of the `groups` of /api/overview."""
     live = live_curves(view)
@@ -146,6 +156,7 @@ def group_overview(view: GroupView) -> Facts:
         "geometry": view.geometry.name,
         "reference_size": len(view.references),
         "warming": view.statistics is None,
+        "degradation": degradation(view),
         "budget": view.rules.budget_for(view.geometry),
         "boxplots": {kind: boxplot._asdict() for kind, boxplot in view.boxplots.items()},
         "live_count": len(live),

@@ -44,7 +44,7 @@ def script() -> str:
 def _render_page(template: str, snapshots: Snapshots, query: str = "", **values: Any) -> str:
     """Fill in a template, adding the values that the header and the footer of `base.html` need."""
     views = snapshots.groups()
-    has_storms = any(view.geometry.geographic for view in views)
+    has_storms = any(view.has_storms for view in views)
     header = {"health": snapshots.health, "receivers": snapshots.receivers(), "query": query}
     return render(template, views=views, has_storms=has_storms, **header, **values)
 
@@ -68,6 +68,7 @@ def overview_page(snapshots: Snapshots, views: Sequence[GroupView], chosen: bool
         rows=[(view, facts.curve_summary(entry)) for view, entry in rows[:_MOST_ROWS]],
         omitted_rows=max(len(rows) - _MOST_ROWS, 0),
         live_count=sum(not entry.curve.final for _, entry in rows),
+        degradations=[(view, found) for view in views if (found := facts.degradation(view))],
         sections=[_group_section(view, current[view.name]) for view in drawn],
         omitted_groups=len(views) - len(drawn),
         alerts=_latest_alerts(snapshots, views[0].name if chosen else ""),

@@ -75,6 +75,7 @@ def _environment() -> jinja2.Environment:
     }
     environment.globals |= {
         "plural_with_group": words.plural_with_group,
+        "more_curves": words.more_curves,
         "group_name": words.group_name,
         "coordinates": words.coordinates,
         "describe_findings": describe_findings,

@@ -30,9 +30,12 @@ def report_page(groups: Sequence[tuple[GroupView, Axes]], files: Sequence[str], 
     selection : sequence of str
         The options that chose the curves from those files, as they were typed.
     """
-    has_storms = any(view.geometry.geographic for view, _ in groups)
+    kinds = {
+        "has_storms": any(view.has_storms for view, _ in groups),
+        "has_tracks": any(view.geometry.geographic for view, _ in groups),
+    }
     sections = [_group_section(view, axes) for view, axes in groups]
-    return render("report.html", sections=sections, files=files, selection=selection, has_storms=has_storms)
+    return render("report.html", sections=sections, files=files, selection=selection, **kinds)
 
 
 def _group_section(view: GroupView, axes: Axes) -> dict[str, Any]:

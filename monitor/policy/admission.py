@@ -7,8 +7,10 @@ import msgspec
 from stormdepth.connectors.errors import Refusal
 from stormdepth.connectors.messages.channels import ABSENT
 from stormdepth.connectors.messages.codec import encode, lists_of, parse, with_changes
+from stormdepth.connectors.messages.named_values import in_order_of
 from stormdepth.core.geometry import Geometry
-from stormdepth.core.geometry.multivariate import variable_order
+from stormdepth.core.geometry.function import Function
+from stormdepth.core.geometry.multivariate import Multivariate
 from stormdepth.core.geometry.shape import OpenCurve
 from stormdepth.core.model import Curve
 
@@ -35,11 +37,23 @@ class Admission:
             # Release 1 read every table of several columns as open curves, and such a group must keep working.
             rows = lists_of(parse(curve.raw))["values"]
             return with_changes(curve, points=rows, values=None, channel_names=ABSENT)
-        if order := variable_order(curve.channel_names, self.names):
-            rows = lists_of(parse(curve.raw))["values"]
-            reordered = [row and [row[column] for column in order] for row in rows]
-            return with_changes(curve, values=reordered, channel_names=msgspec.Raw(encode(self.names)))
+        if self.dim == 1 == curve.samples.values.shape[1] and self.has_same_fields(curve):
+            # A table with one sensor gives functions, and a message that names its one sensor is multivariate.
+            entries = lists_of(parse(curve.raw))["values"]
+            if self.geometry is Function:
+                return with_changes(curve, values=[row[0] if row else None for row in entries], channel_names=ABSENT)
+            if self.geometry is Multivariate:
+                return with_changes(curve, values=[[number] for number in entries])
+        names = curve.channel_names
+        if names and self.names and names != self.names and self._has_place_for(names, curve.increment):
+            rows = [row and in_order_of(self.names, names, row) for row in lists_of(parse(curve.raw))["values"]]
+            return with_changes(curve, values=rows, channel_names=msgspec.Raw(encode(self.names)))
         return curve
+
+    def _has_place_for(self, names: tuple[str, ...], is_one_sample: bool) -> bool:
+        """Return whether these are the group's variables in some order. A single sample may lack some of them."""
+        wanted = set(self.names or ())
+        return set(names) <= wanted if is_one_sample else set(names) == wanted
 
     def has_same_fields(self, curve: Curve) -> bool:
         """Return whether a curve has another geometry, but one whose messages use the same fields as the group's."""

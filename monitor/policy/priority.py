@@ -14,7 +14,6 @@ from stormdepth.core.geography.places import Gazetteer, Offset, Place, towns
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.model import Curve, ForecastTrack, Priority, is_tropical, stages
 from stormdepth.core.storms.forecasts import fresh_forecast, future_fixes
-from stormdepth.core.storms.identifiers import is_cyclone
 from stormdepth.core.storms.winds import HOUR, HURRICANE_KNOTS, STORM_KNOTS
 
 CURRENT_HOURS = 48  # A finding is current if its statistic was within the budget this recently.
@@ -27,7 +26,7 @@ _own_places = lru_cache(maxsize=64)(Gazetteer)
 
 
 class Urgency(NamedTuple):
-    """A priority, and for a storm the part of the rule that gave it, as a clause."""
+    """A priority, and the part of the rule that gave it, as a clause that may be empty."""
 
     priority: Priority
     reason: str = ""
@@ -83,20 +82,27 @@ def _as_forecast(curve: Curve, official: ForecastTrack, last_hurricane: float) -
     return _Whereabouts(positions[is_storm], was_hurricane[is_storm])
 
 
-def urgency(curve: Curve, is_current: bool, own: tuple[Place, ...]) -> Urgency:
-    """Return the priority of a curve that has a finding.
+def other_urgency(is_current: bool, is_degraded: bool, reports_degradation: bool) -> Urgency:
+    """Return the priority of a curve that has a finding and is not a storm."""
+    if reports_degradation:
+        return Urgency("high", "so many unusual cycles mean a lasting fault")
+    if is_degraded:
+        return Urgency("low", "the lasting fault has already been reported")
+    return Urgency("normal") if is_current else Urgency("low", "its p-value is above the budget")
+
+
+def storm_urgency(curve: Curve, is_current: bool, own: tuple[Place, ...]) -> Urgency:
+    """Return the priority of a storm that has a finding.
 
     Parameters
     ----------
     curve : Curve
-        The curve. Only a storm can have high priority.
+        The storm.
     is_current : bool
         Whether any of its findings is current.
     own : tuple of Place
         The user's places.
     """
-    if not is_cyclone(curve):
-        return Urgency("normal" if is_current else "low")
     if not is_current:
         return Urgency("low", f"nothing about it has been rare in the last {CURRENT_HOURS} hours")
     if not curve.tropical[-1]:

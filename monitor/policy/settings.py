@@ -40,6 +40,7 @@ class Rules:
     judge_budgets: Mapping[str, float] = field(default_factory=dict)  # By finding, for judges other than shape.
     places: tuple[Place, ...] = ()  # The places that the user cares about.
     frozen: bool = False
+    score_every: int = 1
     batch: bool = False  # A scan stores no distance matrix, so its window has no upper limit.
 
     def __post_init__(self) -> None:
@@ -56,6 +57,8 @@ class Rules:
             check_budget(f"judge-budget {finding}", budget)
         if self.min_samples is not None and not 1 <= self.min_samples <= limits.SAMPLES:
             raise ValueError(f"min-samples must be from 1 to {limits.SAMPLES:,}, not {self.min_samples}")
+        if not 1 <= self.score_every <= limits.SAMPLES:
+            raise ValueError(f"score-every must be from 1 to {limits.SAMPLES:,}, not {self.score_every}")
 
     @property
     def references_needed(self) -> int:

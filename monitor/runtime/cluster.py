@@ -16,6 +16,7 @@ from stormdepth.connectors.kafka.clients import Broker
 from stormdepth.connectors.kafka.membership import Membership
 from stormdepth.connectors.kafka.partition import Partition
 from stormdepth.connectors.kafka.topics import Topics, prepare
+from stormdepth.connectors.messages.mapping import FieldMap
 from stormdepth.connectors.transport import Envelope
 from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.telemetry.snapshots import Snapshots
@@ -68,6 +69,8 @@ class PartitionWorkers:
         The HOST:PORT of this daemon's page, to which the other daemons' pages link.
     notifications : Notifications or None
         The receivers of this daemon's alerts.
+    field_map : FieldMap, optional
+        Converts the records of the input topic, if they are the user's own JSON.
     """
 
     def __init__(
@@ -80,7 +83,9 @@ class PartitionWorkers:
         session_timeout: float,
         page: str,
         notifications: Notifications | None,
+        field_map: FieldMap | None = None,
     ) -> None:
+        self._field_map = field_map
         self._notifications = notifications
         self._alert_topic = AlertTopic(broker, topics, daemon.snapshots.alerts)
         self._daemon = daemon
@@ -186,7 +191,8 @@ class PartitionWorkers:
         self._health.wait(name, f"{name}: starting")
 
         def connect() -> Partition:
-            return Partition(self._broker, self._topics, number, self._partition_count, self._record_offset)
+            count = self._partition_count
+            return Partition(self._broker, self._topics, number, count, self._record_offset, self._field_map)
 
         def may_start() -> bool:
             # Opening a partition fences whichever daemon had it open, so only its rightful owner may open it.

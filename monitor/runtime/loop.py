@@ -242,7 +242,8 @@ class Loop:
             self._refuse_if_failed_before(payload)
             self._score(payload, envelope, batch, events)
         except Refusal as refusal:
-            excerpt = payload[:_EXCERPT_BYTES].decode(errors="replace") if isinstance(payload, bytes) else ""
+            message = payload if isinstance(payload, bytes) else refusal.message
+            excerpt = message[:_EXCERPT_BYTES].decode(errors="replace")
             batch.rejections.append(Rejection(refusal.reason, str(refusal), envelope.location, excerpt))
             if isinstance(refusal, OverLimit):
                 # Unknown groups share the empty name, so that senders cannot create any number of metric series.
@@ -279,14 +280,13 @@ class Loop:
             return
         for fault in curve.ignored:
             log.warning("%s: in %s, ignored %s", describe(envelope.location), curve.id, fault)
-        score, alert, drift_ranks = self._scorer.step(curve, self._snapshots.clock(), envelope.rank)
+        score, alert, drift_ranks, recovery = self._scorer.step(curve, self._snapshots.clock(), envelope.rank)
         seconds = time.perf_counter() - started
         events.durations.append((curve.group, seconds))
         if score:
             batch.scores.append(score)
             self._snapshots.metrics.scoring_seconds.observe(seconds)
-        if alert:
-            batch.alerts.append(alert)
+        batch.alerts += filter(None, (alert, recovery))
         if score and drift_ranks:
             events.finished.append((score, drift_ranks))
 

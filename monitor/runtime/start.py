@@ -80,6 +80,8 @@ def options_in_force(settings: Settings) -> str:
     """
     options = asdict(settings.default)
     options["warm_up"] = settings.default.references_needed
+    if settings.default.score_every == 1:
+        del options["score_every"]
     silence_option = "expire_after" if settings.finish_after is None else "finish_after"
     options[silence_option] = "never" if settings.silence == math.inf else f"{settings.silence / 3600:g}"
     options["memory"] = settings.memory_limit

@@ -25,6 +25,7 @@ def warm_up() -> None:
     """Score made-up curves of each geometry with scorers that are then thrown away."""
     _score_tracks_and_functions()
     _score_multivariate_curves_and_outlines()
+    _score_trips()
     timer = threading.Timer(_DRIFT_IMPORT_DELAY, importlib.import_module, ["river.drift"])
     timer.daemon = True
     timer.start()
@@ -55,3 +56,10 @@ def _score_multivariate_curves_and_outlines() -> None:
         rows = [(0, 1), (1, 0), (number, 2)]
         _score(scorer, to_message(Multivariate, rows, id=number, final=final))
         _score(scorer, to_message(Outline, rows, id=number, group="outlines"))
+
+
+def _score_trips() -> None:
+    """Score enough trips on one route for the route judge to run."""
+    scorer = Scorer(Settings(Rules(window=5, min_samples=2)), {})
+    for number in range(5):
+        _score(scorer, to_message(Track, [(0, 0), (0, 1)], id=number))

@@ -38,6 +38,11 @@ def check_group_count(name: str, groups_in_use: int) -> None:
         raise OverLimit("groups", name, f"there are already {limits.GROUPS:,} groups, which is the limit")
 
 
+def is_near_a_limit(store: CurveStore, settings: Settings) -> bool:
+    """Return whether all the groups together hold so much that one of them could be refused more memory."""
+    return store.total_bytes > _ONE_GROUP / 2 * settings.memory_limit * _MIB
+
+
 def check_curve(curve: Curve, group: Group | None, store: CurveStore, settings: Settings) -> None:
     """Raise OverLimit if there is no room for a curve. `group` is None if the curve would start a new group."""
     name = curve.group

@@ -6,7 +6,7 @@ from msgspec.structs import asdict, replace
 
 from stormdepth.core.model import Alert, Curve, Event, Score
 from stormdepth.monitor.migrations import format1, format2
-from stormdepth.monitor.state.records import CurveRecord, Episode
+from stormdepth.monitor.state.records import DEGRADATION, CurveRecord, Episode
 
 from .group import JudgeResults
 from .news import by_news_value
@@ -35,7 +35,7 @@ def excused_findings(
         return tuple(finding for finding in past if finding in excused)
     if adds_only_attributes or format1.was_judged_on_shape_alone(old):
         excused += found
-    return tuple(dict.fromkeys(finding for finding in excused if finding != "shape"))
+    return tuple(dict.fromkeys(finding for finding in excused if finding not in ("shape", DEGRADATION)))
 
 
 def advance(
@@ -78,7 +78,7 @@ def advance(
         # Of several findings that changed at once, the alert names the one with the highest level, and a new one first.
         changed = [finding for finding in levels if levels[finding] != before.get(finding)]
         new_or_higher = [finding for finding in changed if finding not in before or levels[finding] > episode.level]
-        cause = max(new_or_higher or changed, key=levels.__getitem__)
+        cause = DEGRADATION if DEGRADATION in changed else max(new_or_higher or changed, key=levels.__getitem__)
     occurrence = getattr(episode, event) + 1
     alert_id = "/".join([quote(score.group, safe=""), quote(score.id, safe=""), event, str(occurrence)])
     return replace(after, **{event: occurrence}), Alert(**asdict(score), event=event, alert_id=alert_id, finding=cause)

@@ -8,6 +8,7 @@ from stormdepth.core.model import Curve, JudgeScore, Score, Status
 from stormdepth.core.reference.window import WindowStatistics
 from stormdepth.core.stats.depth import Boxplot
 from stormdepth.core.stats.parallel import Executor
+from stormdepth.core.storms.identifiers import is_cyclone
 from stormdepth.monitor import words
 from stormdepth.monitor.judges import JUDGES
 from stormdepth.monitor.judges.base import OUTLIER, Contributor, Judge, JudgeContext, JudgeResult, Past, Progress
@@ -16,7 +17,7 @@ from stormdepth.monitor.judges.shape import ShapeJudge
 from stormdepth.monitor.judges.situation import Situation
 from stormdepth.monitor.policy.admission import Admission
 from stormdepth.monitor.policy.settings import Rules
-from stormdepth.monitor.state.records import GroupRecord, LifetimeMaxima
+from stormdepth.monitor.state.records import DEGRADATION, GroupRecord, LifetimeMaxima, Run
 from stormdepth.monitor.state.store import NewCalibration
 from stormdepth.monitor.state.views import Entry, GroupCurves, WindowChange
 from stormdepth.monitor.words import briefing
@@ -32,6 +33,12 @@ JudgeResults = Mapping[str, JudgeResult | None]  # By finding.
 def notes_of(results: JudgeResults) -> dict[str, Any] | None:
     """Return what the judges asked to have remembered, by finding."""
     return {finding: result.note for finding, result in results.items() if result and result.note} or None
+
+
+def run_after(results: JudgeResults) -> Run:
+    """Return the group's latest cycles after a score. There are none if the degradation judge is off."""
+    result = results.get(DEGRADATION)
+    return result.run if result and result.run else Run()
 
 
 class GroupView(NamedTuple):
@@ -51,6 +58,16 @@ class GroupView(NamedTuple):
     live: int  # The number of live curves.
     held: int  # The bytes that the references and the live curves count as.
     maxima: Mapping[str, LifetimeMaxima]  # By id, for every storm that the group has learned.
+
+    @property
+    def curves_needed(self) -> int:
+        """The number of further references that the group needs before it judges a curve."""
+        return max(self.rules.references_needed - len(self.references), 0)
+
+    @property
+    def has_storms(self) -> bool:
+        """Whether the group's tracks are storms, and not, say, the trips of a vehicle."""
+        return self.geometry.geographic and any(is_cyclone(entry.curve) for entry in self.entries.values())
 
 
 class Group:
@@ -74,6 +91,7 @@ class Group:
         self.geometry = GEOMETRIES[record.geometry]
         self.rules = rules
         self.curves = curves
+        self.run = record.run  # The scorer replaces this after each cycle.
         self.admission = Admission(name, self.geometry, record.dim, record.names)
         self._judges: list[Judge] = []
         self._context = JudgeContext(
@@ -90,8 +108,8 @@ class Group:
         self._contributors = [*self._judges, *self._others]
 
     def record(self) -> GroupRecord:
-        """Return the group's choices as they are to be stored."""
-        return GroupRecord(self.geometry.name, self.admission.dim, *self.shape.choices, self.admission.names)
+        """Return the group's choices and its latest cycles, as they are to be stored."""
+        return GroupRecord(self.geometry.name, self.admission.dim, *self.shape.choices, self.admission.names, self.run)
 
     def view(self, live: int = 0, held: int = 0) -> GroupView:
         is_warm = len(self.curves.references) >= self.rules.references_needed
@@ -104,7 +122,7 @@ class Group:
             entries=dict(self.curves.entries),
             statistics=self.shape.window.statistics() if is_warm else None,
             boxplots=self.shape.boxplots() if is_warm else {},
-            budgets={judge.finding: judge.budget for judge in self._judges},
+            budgets={judge.finding: judge.budget for judge in self._judges if judge.is_in_use},
             warnings={cause: text for judge in self._judges for cause, text in judge.warnings().items()},
             history=self.curves.history_count,
             live=live,
@@ -136,7 +154,10 @@ class Group:
         """Ask every judge about a curve, with the window as it is. No stored state changes."""
         if curve.geometry is None:
             return self._build_score(curve, "too_short", [Line("Note", "Deleted by its sender.")], {}), {}
-        results = {judge.finding: judge.judge(curve, past) for judge in self._judges}
+        results: dict[str, JudgeResult | None] = {}
+        past = past._replace(earlier_results=results)
+        for judge in self._judges:
+            results[judge.finding] = judge.judge(curve, past)
         findings = {finding: result for finding, result in results.items() if result and result.level}
         others = self._context.count_others(curve)
         needed = self.rules.references_needed
@@ -151,13 +172,15 @@ class Group:
         fields: dict[str, Any] = {"findings": tuple(findings)}
         lines: list[Line] = []
         if findings:
-            news = tell(curve, findings, past.known_findings, self.rules)
+            run = run_after(results)
+            news = tell(curve, findings, past.known_findings, self.rules, is_degraded=run.degradation is not None)
             fields |= {"priority": news.priority, "headline": news.headline}
             lines += news.lines
         elif status == "normal" and curve.geographic and not curve.final:
             lines.append(Line("Unusual", "Nothing so far."))
         elif status == "too_short" and curve.geographic and not curve.final:
-            lines.append(Line("Note", "Its track has too few fixes for its whole shape to be judged."))
+            positions = "fixes" if is_cyclone(curve) else "positions"
+            lines.append(Line("Note", f"Its track has too few {positions} for its whole shape to be judged."))
         parts = [(judge, results[judge.finding]) for judge in self._judges]
         for contributor, result in [*parts, *((other, other.judge(curve, past)) for other in self._others)]:
             if result:
@@ -168,6 +191,8 @@ class Group:
         # A finished curve warms a rolling window up by itself, so it needs no advice to load history.
         if others < needed and (self.rules.frozen or not curve.final):
             lines.append(Line("Note", words.no_history(self.name, others, needed)))
+        elif status == "warming":
+            lines.append(Line("Note", f"Not judged: group {self.name} needs {words.more_curves(needed - others)}."))
         if judge_scores := self._scores_without_field(results):
             fields["results"] = judge_scores
         return self._build_score(curve, status, lines, fields), results
@@ -185,7 +210,7 @@ class Group:
     def _build_score(self, curve: Curve, status: Status, lines: list[Line], fields: Mapping[str, Any]) -> Score:
         left_out = tuple(curve.time(time) for time in curve.strays[:_MOST_LEFT_OUT])
         if left_out:
-            lines.append(Line("Note", words.left_out(left_out)))
+            lines.append(Line("Note", words.left_out(left_out, is_cyclone(curve))))
         lines.append(Line("Note", words.ignored(curve.ignored)))
         return Score(
             id=curve.id,

@@ -10,8 +10,9 @@ from stormdepth.core.storms.identifiers import is_cyclone
 from stormdepth.monitor import words
 from stormdepth.monitor.judges.base import JudgeResult
 from stormdepth.monitor.judges.reporting import JUDGE_OF
-from stormdepth.monitor.policy.priority import nearest_place, urgency
+from stormdepth.monitor.policy.priority import nearest_place, other_urgency, storm_urgency
 from stormdepth.monitor.policy.settings import Rules
+from stormdepth.monitor.state.records import DEGRADATION
 from stormdepth.monitor.words import storms
 from stormdepth.monitor.words.briefing import Line
 from stormdepth.monitor.words.headline import Claim, headline
@@ -38,7 +39,7 @@ def by_news_value(findings: Mapping[str, JudgeResult], known: Collection[str], f
         result = findings[finding]
         is_past = not (final or result.current)
         has_stopped = bool(result.claim and result.claim.over)
-        is_known = finding in known and not result.is_renewed
+        is_known = finding in known and not result.is_renewed and finding != DEGRADATION
         return is_known, is_past, finding == "shape", has_stopped, result.p_value or 1, finding == "motion"
 
     return sorted(findings, key=key)
@@ -51,12 +52,21 @@ def _plain_claim(finding: str, result: JudgeResult, final: bool) -> Claim:
     return Claim(what, [words.p_value(result.p_value)] if result.p_value else [])
 
 
-def tell(curve: Curve, findings: Mapping[str, JudgeResult], known: Collection[str], rules: Rules) -> News:
-    """Return the news of a curve's findings. The `known` findings are those that its earlier scores had."""
+def tell(
+    curve: Curve, findings: Mapping[str, JudgeResult], known: Collection[str], rules: Rules, is_degraded: bool
+) -> News:
+    """Return the news of a curve's findings. The `known` findings are those that its earlier scores had.
+
+    `is_degraded` says whether a degradation stands in the curve's group.
+    """
     order = by_news_value(findings, known, curve.final)
     lines = [Line("Unusual", findings[finding].summary) for finding in order]
     claim = findings[order[0]].claim or _plain_claim(order[0], findings[order[0]], curve.final)
-    priority, reason = urgency(curve, any(result.current for result in findings.values()), rules.places)
+    is_current = any(result.current for result in findings.values())
+    if is_cyclone(curve):
+        priority, reason = storm_urgency(curve, is_current, rules.places)
+    else:
+        priority, reason = other_urgency(is_current, is_degraded, DEGRADATION in findings)
     if reason:
         lines.append(Line("Priority", f"{priority.capitalize()}, because {reason}."))
     offset = None

@@ -18,12 +18,13 @@ from stormdepth.monitor.judges.reporting import lifetime_maxima
 from stormdepth.monitor.policy import frozen
 from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.state.fair_queue import Identity
-from stormdepth.monitor.state.records import NO_RECORD, CurveRecord, Detail, LifetimeMaxima
+from stormdepth.monitor.state.records import DEGRADATION, NO_RECORD, CurveRecord, Detail, LifetimeMaxima
 from stormdepth.monitor.state.store import CurveStore, Placement
+from stormdepth.monitor.state.views import Entry
 
-from . import episodes
-from .assembly import assemble
-from .group import Group, GroupView
+from . import capacity, episodes, recovery
+from .assembly import assemble, waiting_with
+from .group import Group, GroupView, JudgeResults, run_after
 from .registry import GroupRegistry, LoadGroupDistances, RestoreProgress
 from .resets import reset_records
 from .timeline import with_timeline
@@ -36,6 +37,7 @@ class Outcome(NamedTuple):
     score: Score | None = None
     alert: Alert | None = None
     ranks: tuple[float, float] | None = None  # The input of the drift detector, if the curve has just finished.
+    recovery: Alert | None = None  # The withdrawal of a degradation, which belongs to an earlier curve.
 
 
 class Scorer:
@@ -158,6 +160,8 @@ class Scorer:
         is_increment = curve.increment
         if is_increment:
             entry = self._store.entry(key)
+            if group and entry and self._keep_waiting(group, entry, curve, now):
+                return Outcome()
             whole = assemble(curve, entry.curve if entry else None, known, group.admission if group else None)
             if whole is None:
                 return Outcome()
@@ -169,7 +173,20 @@ class Scorer:
         outcome = self._take_whole_curve(curve, now, rank, is_increment)
         if group or curve.geometry is None:
             self._forget_if_empty(curve.group)
+        is_first_sample = is_increment and not curve.final and len(curve.samples.times) <= 1
+        if is_first_sample and self._settings.rules(curve.group).score_every > 1 and not outcome.alert:
+            return Outcome()
         return outcome
+
+    def _keep_waiting(self, group: Group, entry: Entry, increment: Curve, now: float) -> bool:
+        """Store a sample without a score, if --score-every allows that. Return whether it did."""
+        # Waiting samples skip the checks on memory, so none may wait once a limit on memory could be near.
+        if group.rules.score_every == 1 or capacity.is_near_a_limit(self._store, self._settings):
+            return False
+        samples = waiting_with(entry, increment, group.admission, group.rules.score_every)
+        if samples:
+            self._store.set_waiting((group.name, increment.id), samples, now)
+        return bool(samples)
 
     def _forget_if_empty(self, name: str) -> None:
         if name in self._groups and not self._registry.with_curves(name):
@@ -182,6 +199,8 @@ class Scorer:
         update = classify(curve, known)
         old = known or NO_RECORD
         if update.kind in (Kind.STALE, Kind.OVERRULED_HISTORY, Kind.REPEAT):
+            if from_increments and old.detail and old.detail.waiting:  # The waiting samples were repeats too.
+                self._store.set_waiting(key, (), old.detail.seen)
             self._take_without_change(curve, old, update, now)
             return Outcome()
         group = self._registry.admit(curve)
@@ -195,15 +214,36 @@ class Scorer:
         if update.kind is Kind.HISTORY:
             self._store.write(key, record, curve if curve.geometry else None)
             return Outcome()
-        score, alert, record = _score(group, curve, old, record, update, was_live)
+        score, alert, record, results = _score(group, curve, old, record, update, was_live)
         self._store.write(key, record, curve if curve.geometry else None)
         if group.rules.frozen:
             has_just_finished = curve.final and (was_live or update.kind is Kind.NEW)
         else:
             has_just_finished = placement.position not in (None, old.position)
-        if has_just_finished and score.amplitude_depth is not None:
-            return Outcome(score, alert, group.shape.drift_ranks(score))
-        return Outcome(score, alert)
+        ranks = group.shape.drift_ranks(score) if has_just_finished and score.amplitude_depth is not None else None
+        return Outcome(score, alert, ranks, self._follow_run(group, curve, score, results, now))
+
+    def _follow_run(self, group: Group, curve: Curve, score: Score, results: JudgeResults, now: float) -> Alert | None:
+        """Act on what the degradation judge has found. Return the withdrawal of a degradation that has ended."""
+        standing = group.run.degradation
+        if curve.geometry is None and not (standing and standing.owner == curve.id):
+            return None
+        group.run = run_after(results)
+        for result in results.values():
+            for identifier in result.withheld if result else ():
+                reference = group.curves.references.get(identifier)
+                if reference and not reference.version.reference:
+                    self._registry.apply(group, self._store.evict((group.name, identifier)))
+        if standing is None or group.run.degradation or standing.owner == curve.id:
+            return None
+        key = (group.name, standing.owner)
+        record = self._store.record(key)
+        if record is None:
+            return None
+        record, alert = recovery.withdrawn(record, standing, score, DEGRADATION in results, now)
+        entry = self._store.entry(key)
+        self._store.write(key, record, entry.curve if entry else None)
+        return alert
 
     def _take_without_change(self, curve: Curve, known: CurveRecord, update: Update, now: float) -> None:
         """Handle a message that leaves its curve's samples as they are. History may still affect the window."""
@@ -326,14 +366,18 @@ def _new_record(
 
 def _score(
     group: Group, curve: Curve, old: CurveRecord, new: CurveRecord, update: Update, was_live: bool
-) -> tuple[Score, Alert | None, CurveRecord]:
-    """Score a curve and advance its episode. Return the score, the alert if any, and `new` completed with both."""
+) -> tuple[Score, Alert | None, CurveRecord, JudgeResults]:
+    """Score a curve and advance its episode.
+
+    Return the score, the alert if any, `new` completed with both, and the judges' results.
+    """
     assert new.detail is not None
     detail = new.detail
     is_revised = old.episode.level > 0 and curve.samples_digest(old.sample_count) != old.samples_digest
     notes = old.detail.notes if old.detail else None
     known_findings = {*(old.episode.findings or ()), *(old.excused or ())}
-    score, results = group.score(curve, Past(is_revised, notes or {}, known_findings))
+    is_late_sample = detail.from_increments and not was_live and old.end_time is not None
+    score, results = group.score(curve, Past(is_revised, notes or {}, known_findings, is_late_sample, group.run))
     excused = episodes.excused_findings(old, curve, results, update.adds_only_attributes)
     if update.adds_only_attributes:
         # Nothing has happened to the storm, so there is no alert, and an old alert does not return to the metrics.
@@ -346,4 +390,4 @@ def _score(
     detail = with_timeline(detail, old.detail, new.sample_count, score, results, alert)
     if curve.final and curve.is_dated_track and (was_live or (old.detail and old.detail.dormant)):
         detail = replace(detail, dormant=True)
-    return score, alert, replace(new, episode=episode, detail=detail, excused=excused)
+    return score, alert, replace(new, episode=episode, detail=detail, excused=excused), results

@@ -8,6 +8,7 @@ from .records import CurveRecord
 # All of these are in bytes.
 _PER_CURVE = 6000  # The record, the latest score and the entries in the store's queues.
 _PER_PAST_SCORE = 300
+_PER_WAITING_SAMPLE = 120
 _PER_FORECAST_TRACK = 1000
 _PER_FORECAST_FIX = 48
 _PER_REFERENCE = 4000  # A row of distances in a window of 300.
@@ -22,6 +23,7 @@ def estimated_bytes(curve: Curve, record: CurveRecord | None, is_reference: bool
     total: int = _PER_CURVE + len(curve.raw) + 8 * count * columns
     if record and record.detail:
         total += _PER_PAST_SCORE * len(record.detail.past_scores)
+        total += _PER_WAITING_SAMPLE * len(record.detail.waiting) + sum(map(len, record.detail.waiting))
     if forecast := curve.forecast:
         tracks = (*forecast.officials, *forecast.members)
         total += sum(_PER_FORECAST_TRACK + _PER_FORECAST_FIX * len(track.samples.times) for track in tracks)

@@ -15,6 +15,8 @@ from stormdepth.core.model import Event, Score, Time, Version
 
 from .fair_queue import Identity
 
+DEGRADATION = "degradation"  # The name of the finding that a run of unusual cycles gives.
+
 
 class HistoryRecord(msgspec.Struct, frozen=True):
     """A digest of the history that a group has loaded, and its window size then. The key is ("history", group)."""
@@ -24,8 +26,37 @@ class HistoryRecord(msgspec.Struct, frozen=True):
     state_format: int = field(default=2, name="format")  # The history is loaded again in each new format.
 
 
+class RecentCycle(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """What the degradation judge remembers of one finished curve."""
+
+    id: str
+    name: str | None
+    start: Time | None  # Only a dated curve has one.
+    p_value: float  # The shape judge's.
+    # If the p-value is small: the variable that differs most, or "duration", and the signed size of the difference.
+    sensor: str | None = None
+    size: float | None = None
+
+
+class Degradation(msgspec.Struct, frozen=True, gc=False):
+    """A lasting fault that has been reported, and has not ended."""
+
+    owner: str  # The id of the curve whose episode has the finding.
+    first: RecentCycle
+    cycles: int  # The number of cycles from the first on.
+    unusual: int  # The number of those that were unusual.
+    is_slight: bool  # The finding was raised by cycles just above the budget, so such cycles count as unusual too.
+
+
+class Run(msgspec.Struct, frozen=True, gc=False):
+    """A group's latest finished curves, oldest first, and the degradation that they show, if any."""
+
+    recent: tuple[RecentCycle, ...] = ()
+    degradation: Degradation | None = None
+
+
 class GroupRecord(msgspec.Struct, frozen=True):
-    """The choices that a group keeps until it is empty. The key is ("group", group).
+    """What a group keeps until it is empty. The key is ("group", group).
 
     The distance matrix is not part of the state. It is rebuilt from the reference curves.
     """
@@ -36,6 +67,7 @@ class GroupRecord(msgspec.Struct, frozen=True):
     origin: tuple[float, float] | None = None  # The latitude and longitude to which tracks are transported.
     scales: tuple[float, ...] | None = None  # One scale for each variable of a multivariate group.
     names: tuple[str, ...] | None = None  # The names of those variables.
+    run: Run = Run()
 
 
 class Episode(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -87,6 +119,7 @@ class Detail(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     notes: dict[str, Any] | None = None  # What each judge asked to have remembered, by finding.
     dormant: bool = False  # The curve is a dated track that was live and has ended, so it may revive.
     from_increments: bool = field(default=False, name="pieced")  # The curve arrived sample by sample.
+    waiting: tuple[msgspec.Raw, ...] = ()  # The samples that have come since `message`, under --score-every.
 
 
 class LifetimeMaxima(msgspec.Struct, frozen=True, array_like=True, gc=False):

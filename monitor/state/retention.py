@@ -4,6 +4,7 @@ from collections import OrderedDict
 
 from .fair_queue import FairQueue, Identity
 from .memory import estimated_bytes
+from .records import DEGRADATION
 from .views import Entry
 
 # Up to this many finished curves are held whole after an alert, for their pages and metrics. As many again are held
@@ -29,6 +30,7 @@ class Retention:
         self.bytes: FairQueue[int] = FairQueue(int)  # Only references and live curves count against --memory.
         self._alerted: FairQueue[int] = FairQueue(int)
         self._from_increments: FairQueue[int] = FairQueue(int)
+        self._degraded: set[Identity] = set()  # The alert of a degradation is held for as long as it is open.
 
     def add(self, key: Identity, entry: Entry) -> None:
         curve, record = entry
@@ -36,6 +38,8 @@ class Retention:
         if not curve.final:
             self.live[key] = None
             self.live_by_group.put(key, True)
+        elif DEGRADATION in record.episode.open_findings:
+            self._degraded.add(key)
         elif record.episode.raised or (record.detail and record.detail.from_increments):
             queue = self._alerted if record.episode.raised else self._from_increments
             queue.put(key, 1 + estimated_bytes(curve, None, is_reference=False) // _BYTES_PER_COUNT)
@@ -49,12 +53,13 @@ class Retention:
 
     def remove(self, key: Identity) -> None:
         self.live.pop(key, None)
+        self._degraded.discard(key)
         for queue in (self.live_by_group, self.bytes, self._alerted, self._from_increments):
             queue.discard(key)
 
     def keeps_finished(self, key: Identity) -> bool:
         """Return whether a finished curve stays whole even outside the window."""
-        return bool(self._alerted.get(key) or self._from_increments.get(key))
+        return key in self._degraded or bool(self._alerted.get(key) or self._from_increments.get(key))
 
     def pop_excess(self) -> Identity | None:
         """Stop keeping one finished curve that is over the limit, and return its key. Return None if none is."""

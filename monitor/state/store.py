@@ -196,6 +196,13 @@ class CurveStore:
     def set_revision(self, key: Identity, revision: float | None) -> None:
         self._amend(key, revision=revision)
 
+    def set_waiting(self, key: Identity, samples: tuple[msgspec.Raw, ...], seen: float) -> None:
+        """Replace the samples that wait for a live curve's next score. The curve counts as changed at `seen`."""
+        curve, record = self._groups[key[0]].entries[key[1]]
+        assert record.detail is not None
+        detail = replace(record.detail, waiting=samples, seen=seen)
+        self.write(key, replace(record, order=self.next_order(), detail=detail), curve)
+
     def set_maxima(self, key: Identity, maxima: LifetimeMaxima | None) -> None:
         self._amend(key, maxima=maxima)
 

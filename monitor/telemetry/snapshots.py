@@ -10,6 +10,7 @@ from stormdepth.core.geometry.sphere import wrap_longitude
 from stormdepth.core.model import PRIORITIES
 from stormdepth.monitor.judges.reporting import is_forecast_only, judge_scores
 from stormdepth.monitor.scoring.group import GroupView
+from stormdepth.monitor.state.records import DEGRADATION
 from stormdepth.monitor.state.views import Entry
 
 from .health import Health
@@ -135,6 +136,8 @@ def _is_live_or_alerting(entry: Entry, now: float, dormant_seconds: float) -> bo
     detail = entry.record.detail
     if not entry.record.episode.level or detail is None:
         return False
+    if DEGRADATION in entry.record.episode.open_findings:
+        return True
     return now - detail.seen < (dormant_seconds if detail.dormant else _ALERT_SECONDS)
 
 
@@ -162,6 +165,7 @@ def _curve_values(views: Iterable[GroupView], now: float) -> list[CurveValues]:
 
 
 def _group_values(view: GroupView) -> GroupValues:
+    run = view.record.run
     return GroupValues(
         name=view.name,
         references=len(view.references),
@@ -174,4 +178,6 @@ def _group_values(view: GroupView) -> GroupValues:
         whiskers={kind: boxplot.whisker for kind, boxplot in view.boxplots.items()},
         median_depths={kind: boxplot.median for kind, boxplot in view.boxplots.items()},
         last_depths={kind: float(getattr(view.statistics, kind)[-1]) for kind in view.boxplots},
+        degraded=run.degradation is not None if DEGRADATION in view.budgets else None,
+        last_p_value=run.recent[-1].p_value if run.recent else None,
     )

@@ -1,11 +1,12 @@
 """Read the TOML file of --config.
 
 The top of the file sets options for the whole command. A table such as `[groups.NA]` sets scoring options for one
-group. Every value is turned into the text that would be typed, so that click checks it exactly as it checks a flag.
+group, and the table `[map]` stands for --map. Every value is turned into the text that would be typed, so that click
+checks it exactly as it checks a flag.
 """
 
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import click
@@ -29,9 +30,10 @@ SCORING_OPTIONS = (  # A group's table may hold these options and no others.
     "intensity_budget",
     "place",
     "frozen",
+    "score_every",
 )
 # Each of these takes a list or a single value.
-_REPEATABLE = ("reference", "watch", "only", "only_group", "judge_budget", "place", "webhook")
+_REPEATABLE = ("reference", "watch", "only", "only_group", "judge_budget", "place", "webhook", "map")
 _LIST_EXAMPLES = {"judge_budget": "motion=0.05", "place": "Miami=25.8,-80.2"}  # People may write these as tables.
 _COMMA_SEPARATED = ("id", "time", "values", "ignore", "cut")  # A list for one of these is joined with commas.
 _GROUP_TABLES = "stormdepth.groups"  # The key in click's `Context.meta`.
@@ -86,6 +88,8 @@ def _read_table(path: str, table: Any, allowed: Collection[str], where: str) -> 
     options: Table = {}
     for name, value in table.items():
         key = name.replace("-", "_")
+        if key == "map" and isinstance(value, dict):
+            value = list(_assignments(path, value))
         if key in _LIST_EXAMPLES and isinstance(value, dict):
             example = f'{name} = ["{_LIST_EXAMPLES[key]}"]'
             raise click.UsageError(f"{path}: {name!r} {where} should be a list, as in {example}")
@@ -94,6 +98,19 @@ def _read_table(path: str, table: Any, allowed: Collection[str], where: str) -> 
             raise click.UsageError(f"{path}: {name!r} is not an option {where}{hint}")
         options[key] = _as_typed(key, value)
     return options
+
+
+def _assignments(path: str, table: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    """Yield each line of the `[map]` table as FIELD=EXPRESSION. TOML reads `values.torque` as a table in a table."""
+    for field, expression in table.items():
+        if isinstance(expression, dict):
+            yield from _assignments(path, expression, f"{prefix}{field}.")
+        elif isinstance(expression, str):
+            yield f"{prefix}{field}={expression}"
+        else:
+            raise click.UsageError(
+                f"{path}: {prefix}{field} in [map] should be an expression in quotes. Other options go above [map]."
+            )
 
 
 def _as_typed(key: str, value: object) -> str | list[str]:

@@ -139,6 +139,14 @@ SELECTION = combine(
         "Cut a long series into curves of this length: a duration such as 1d or 8h, or a number of samples.",
         metavar="LENGTH",
     ),
+    _option(
+        "--map",
+        "Take a field of each message from your own JSON by a JMESPath expression, as in id=cycle.number or "
+        "values.torque=steps[].torque[]. May be repeated.",
+        type=Lines(),
+        multiple=True,
+        metavar="FIELD=EXPRESSION",
+    ),
     _switch(
         "--invests",
         "Also read invests, the disturbances that an agency is only watching. They are scored, but never become "
@@ -185,15 +193,16 @@ SCORING = combine(
         "--budget",
         "The significance level of the shape test: the share of ordinary curves to call unusual in shape. The other "
         "judges' budgets follow it, so 0 turns off every judge and leaves only the whisker.  "
-        "[default: 0.05 for tracks, else 0]",
+        "[default: 0.05 for tracks, else 0.02]",
         type=float,
         metavar="B",
     ),
     _option(
         "--judge-budget",
-        "The significance level of one test (a judge): shape, motion, stall, intensity or strength, as in "
-        "stall=0.02. With 0, that judge is off. May be repeated.  [default: twice --budget for motion, 0.4 of that "
-        "for stall, --budget for intensity, and 0.8 of that for strength]",
+        "The significance level of one test (a judge), as in stall=0.02. The judges are shape; motion, stall, "
+        "intensity and strength for storms; degradation for machines; and route and delay for vehicles. With 0, that "
+        "judge is off. May be repeated.  [default: twice --budget for motion, 0.4 of that for stall, 0.8 of "
+        "intensity's for strength, and --budget for the others]",
         type=NameAndBudget(),
         multiple=True,
     ),
@@ -247,7 +256,14 @@ WINDOW = combine(
     _option("--warm-up", "Judge a curve only once its group has N references.  [default: 30]", type=int, metavar="N"),
     _switch(
         "--frozen",
-        "Keep only history, such as --reference, as references, so that a lasting fault never comes to look normal.",
+        "Keep only history, such as --reference, as references, so that a slow drift never comes to look normal.",
+    ),
+    _option(
+        "--score-every",
+        "Score a curve that arrives one sample a message only at every Nth sample, and at its end.",
+        type=int,
+        default=1,
+        metavar="N",
     ),
 )
 SILENCE = combine(
@@ -284,6 +300,9 @@ LIMITS = combine(
 KAFKA = combine(
     _option("--kafka", "The addresses of the Kafka brokers, separated by commas.", type=Address(several=True)),
     _option("--topic", "The Kafka topic that carries the curves.", default="curves"),
+)
+KAFKA_KEY = _option(
+    "--kafka-key", "Take this field of each message from the Kafka record's key.", type=click.Choice(["group", "id"])
 )
 SESSION_TIMEOUT = _option(
     "--session-timeout",

@@ -24,6 +24,7 @@ from stormdepth.connectors.feeds.playback import (
 )
 from stormdepth.connectors.feeds.watcher import Watcher
 from stormdepth.connectors.messages.codec import is_increment
+from stormdepth.connectors.messages.mapping import FieldMap
 from stormdepth.connectors.readers import NothingToScore, read_file, tables
 from stormdepth.connectors.readers.forecasts import UnusableForecast
 from stormdepth.connectors.readers.repeats import with_ids_of_their_own, without_crossovers
@@ -37,6 +38,14 @@ if TYPE_CHECKING:
     from stormdepth.connectors.kafka.clients import Broker
 
 log = logging.getLogger("stormdepth")
+
+
+def field_map(options: ReadingOptions, kafka_key: str | None = None) -> FieldMap | None:
+    """Return what converts the user's own JSON, or None if there is nothing to convert. Raises Unusable."""
+    try:
+        return FieldMap(options.map, kafka_key) if options.map or kafka_key else None
+    except ValueError as error:
+        raise Unusable(str(error)) from None
 
 
 def _selection(options: ReadingOptions) -> Selection:
@@ -60,6 +69,7 @@ def _selection(options: ReadingOptions) -> Selection:
         values=options.values,
         ignore=options.ignore,
         cut=options.cut,
+        field_map=field_map(options),
     )
     return Selection(options.since, options.until, group, hints)
 
@@ -166,17 +176,22 @@ def _warn_of_unpublished(items: Iterable[Item], now: float) -> None:
 
 
 def as_messages(
-    items: list[Item], options: PlaybackOptions, chosen: Collection[Identity] = (), now: float = inf
+    items: list[Item],
+    options: PlaybackOptions,
+    chosen: Collection[Identity] = (),
+    now: float = inf,
+    stride_of: Callable[[str], int] = lambda group: 1,
 ) -> list[Item] | Unrolled:
     """Return the messages to send for these curves, in order, as --live or --ongoing asks.
 
     If some curves are `chosen`, --live sends the others only whole. No forecast is used that was published after `now`.
+    `stride_of` gives a group's --score-every.
     """
     mode = options.playback_mode()
     if mode == "live" or now < inf:
         _warn_of_unpublished([item for item in items if not chosen or identity(item.message) in chosen], now)
     if mode == "live":
-        return Unrolled(items, chosen, now)
+        return Unrolled(items, chosen, now, stride_of)
     if mode == "ongoing":
         items = [_as_ongoing(item) for item in items]
     if any(item.cycles and item.message.final is not False for item in items):
@@ -186,7 +201,7 @@ def as_messages(
 
 def read_history(options: ReadingOptions) -> list[Item]:
     """Read the finished curves of the --reference files. A curve that names no group goes into that of --group."""
-    hints = _selection(options).hints._replace(invests=False)
+    hints = _selection(options).hints._replace(invests=False, is_history=True)
     curves = assembled(_read_files(options.reference, hints, _read_reference))
     items = Selection(until=options.reference_until).apply(curves)
     if options.reference and not items:

@@ -76,6 +76,7 @@ class ReadingOptions(CommonOptions):
     values: str | None
     ignore: str | None
     cut: str | None
+    map: tuple[str, ...]
     invests: bool
 
 
@@ -168,6 +169,7 @@ class NotifyOptions(ReceiverOptions):
 class DemoOptions(ScoringOptions):
     """The options of `stormdepth demo`."""
 
+    subject: Literal["storms", "machine"]
     exit: bool
     listen: str
 
@@ -180,6 +182,7 @@ class RunOptions(WatchOptions, LimitedScoringOptions, ProducerOptions, StateOpti
     expire_after: float  # In hours.
     finish_after: float | None  # In hours.
     session_timeout: float  # In seconds.
+    kafka_key: Literal["group", "id"] | None
 
 
 @dataclass(frozen=True, kw_only=True)

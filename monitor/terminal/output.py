@@ -180,7 +180,8 @@ def _table_row(score: Score) -> str:
     analogs = (score.analogs or ())[:_ANALOGS_IN_TABLE]
     nearest = ", ".join(f"{analog.name} ({analog.id})" if analog.name else analog.id for analog in analogs)
     final = "yes" if score.final else "no"
-    row = _TABLE_ROW.format(score.id, score.group, score.name or "-", when, final, score.status, *numbers, nearest)
+    status = "unjudged" if score.status == "warming" else score.status  # The briefing says how many curves are needed.
+    row = _TABLE_ROW.format(score.id, score.group, score.name or "-", when, final, status, *numbers, nearest)
     headline = [("Headline", score.headline)] if score.headline else []
     return _with_briefing(row, [*headline, *briefing.split(score.summary)])
 

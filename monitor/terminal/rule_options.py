@@ -24,6 +24,7 @@ class RuleValues(TypedDict, total=False):
     window: int
     warm_up: int
     frozen: bool
+    score_every: int
     k: float
     threshold: float
     points: int

@@ -78,7 +78,5 @@ def _warn_of_judges_turned_off(options: RuleOptions, rules: Rules, where: str) -
         names = words.listing([judge.finding for judge in followers])
         effect = f"the {names} {'judges are' if len(followers) > 1 else 'judge is'} off too"
     settable = [judge.finding for judge in followers if judge.budget_source is None]
-    advice = (
-        f" To keep a storm judge on, give it a budget, as in --judge-budget {settable[0]}=0.04." if settable else ""
-    )
+    advice = f" To keep a judge on, give it a budget, as in --judge-budget {settable[0]}=0.04." if settable else ""
     log.warning("%s", words.sentence_case(f"{where}with {words.listing(zeros)}, {effect}.{advice}"))

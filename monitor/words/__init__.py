@@ -81,8 +81,8 @@ def days(start: float, end: float) -> str:
     return "-".join(" ".join(parts) for parts in (first, last) if parts)
 
 
-def coordinates(lat: float, lon: float) -> str:
-    return f"{abs(lat):.1f}°{'S' if lat < 0 else 'N'} {abs(lon):.1f}°{'W' if lon < 0 else 'E'}"
+def coordinates(lat: float, lon: float, decimals: int = 1) -> str:
+    return f"{abs(lat):.{decimals}f}°{'S' if lat < 0 else 'N'} {abs(lon):.{decimals}f}°{'W' if lon < 0 else 'E'}"
 
 
 def compass(east: float, north: float) -> str:
@@ -170,16 +170,24 @@ def ignored(faults: Sequence[str]) -> str:
     return " ".join(f"Ignored {fault}." for fault in faults)
 
 
+def more_curves(count: int) -> str:
+    """Return words such as "12 more curves", which tell people what the status `warming` means."""
+    return f"{count:,} more curve{'' if count == 1 else 's'}"
+
+
 def no_history(group: str, others: int, needed: int) -> str:
-    """Return the sentences for a curve whose group has too few references."""
-    amount = f"only {others} of the {needed} references that it needs" if others else "no history"
-    return f"Not judged: group {group} has {amount}. Load that group's past with --reference FILE."
+    """Return the sentences for a curve whose group has too few references, and does not gain them by itself."""
+    return (
+        f"Not judged: group {group} needs {more_curves(needed - others)} as references. "
+        "Load that group's past with --reference FILE."
+    )
 
 
-def left_out(times: Sequence[Time]) -> str:
-    """Return the sentence that names the fixes which were left out as impossible."""
-    fixes = "the fix" if len(times) == 1 else "the fixes"
+def left_out(times: Sequence[Time], of_storm: bool) -> str:
+    """Return the sentence that names the positions which were left out as impossible."""
+    fixes = ("the fix", "the fixes") if of_storm else ("the position", "the positions")
     named = listing([when(time) for time in times[:5]])
     if len(times) > 5:
         named += f" and {len(times) - 5} more"
-    return f"Left out {fixes} at {named}: no storm moves that fast."
+    cause = "no storm moves that fast" if of_storm else "the rest of the track is too far away"
+    return f"Left out {fixes[len(times) > 1]} at {named}: {cause}."

@@ -29,10 +29,13 @@ class Claim(NamedTuple):
     over: tuple[float, float] | None = None
     brief: str = ""  # A shorter form of `what`, for a headline that would otherwise lose the storm's kind.
     ahead: Ahead | None = None  # Given if the claim is about a forecast.
+    subject: str = ""  # What the headline begins with, if that is not the curve's name.
 
 
 def _clause(curve: Curve, kind: str, claim: Claim, where: str) -> str:
     """Say who did what, where and when. `kind` is a word such as "Hurricane", and it and `where` may be empty."""
+    if claim.subject:
+        return f"{claim.subject} {claim.what}"
     name = curve.name or curve.id
     if claim.ahead:
         place = f", {where}," if claim.what.endswith("hours") and where else f" {where}{',' * (',' in where)}"
@@ -78,7 +81,7 @@ def headline(curve: Curve, claim: Claim, offset: Offset | None) -> str:
         if len(sentence) <= LONGEST:
             return sentence
     # Only a name can be this long, whether the curve's or a variable's. The longer parts of the sentence are cut short.
-    subject = _shortened(curve.name or curve.id, LONGEST // 3)
+    subject = _shortened(claim.subject or curve.name or curve.id, LONGEST // 3)
     return _shortened(f"{subject} {claim.what}", LONGEST - len(endings[-1])) + endings[-1]
 
 

@@ -10,7 +10,7 @@ from stormdepth.connectors.messages.headings import Heading
 from stormdepth.core.model import PRIORITIES, Alert, Priority
 from stormdepth.core.storms.basins import BASINS
 
-from . import briefing, listing, when
+from . import briefing, cycles, listing, when
 
 _MOST_LISTED = 20  # A summary quotes no more than this many alerts.
 _MOST_GROUPS = 5
@@ -46,8 +46,10 @@ def first_line(alert: Alert | Heading) -> str:
     """Return an alert's headline, or a sentence in its place for a withdrawal or an alert of an earlier release."""
     if alert.headline and alert.event != "withdrawn":
         return alert.headline
-    subject = f"{alert.name} ({alert.id})" if alert.name else alert.id
     as_of = f", as of {when(alert.time)}" if isinstance(alert.time, str) else ""
+    if alert.event == "withdrawn" and alert.finding == "degradation":
+        return f"{cycles.machine_name(alert.group)} is no longer degraded{as_of}."
+    subject = f"{alert.name} ({alert.id})" if alert.name else alert.id
     return f"{subject} {'no longer alerts' if alert.event == 'withdrawn' else 'is unusual'}{as_of}."
 
 

@@ -1,5 +1,7 @@
 """The joint isolation of finished curves that are not tracks."""
 
+import re
+
 import numpy as np
 import pytest
 from support import naive
@@ -86,11 +88,11 @@ def test_the_same_holds_for_a_rolling_window_of_noisy_sines():
 @pytest.mark.parametrize(
     ("fault", "count", "side", "said"),
     [
-        ({"power": 1.8}, 60, "timing", "its timing"),
-        ({"cycles": 3}, 60, "shape", "its shape"),
-        ({"height": 1.8}, 60, "level", "its level and size"),
-        ({"level": 1}, 60, "level", "its level and size"),
-        ({}, 25, "shape", "its shape"),  # cut off at 42%
+        ({"power": 1.8}, 60, "timing", "it runs about 9.[78] samples late there"),
+        ({"cycles": 3}, 60, "shape", "up to 1.[79] (above|either side of) normal"),
+        ({"height": 1.8}, 60, "level", r"whole range is 3.\d against the usual 2.\d"),
+        ({"level": 1}, 60, "level", r"on average 0.9\d above normal throughout"),
+        ({}, 25, "shape", "above normal from sample 6 to 11"),  # cut off at 42%
     ],
 )
 def test_the_words_say_which_part_stands_out(noise, fault, count, side, said):
@@ -98,7 +100,7 @@ def test_the_words_say_which_part_stands_out(noise, fault, count, side, said):
     monitor.send(*({"id": k, "values": sine(random, noise).tolist(), "reference": True} for k in range(99)))
     score = monitor.send({"id": "odd", "values": sine(random, noise, **fault)[:count].tolist()})
     assert (score.status, score.p_value, score.standout.side) == ("unusual", 0.01, side)
-    assert f"What stands out is {said}." in score.summary
+    assert re.search(said, score.summary)
 
 
 def test_a_fault_that_repeats_a_few_times_does_not_hide_itself():

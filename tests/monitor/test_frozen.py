@@ -103,11 +103,15 @@ def test_a_whisker_that_flags_over_a_tenth_is_said_once(tmp_path, command):
         {"id": k, "values": (np.sin(t) + random.normal(0, 0.3 if k % 5 else 0.6, 60)).tolist()} for k in range(150)
     ]
     file = write_lines(tmp_path / "a.jsonl", noisy)
-    assert cli(command, file).stderr.count("give --budget 0.05 and --alert-on none") == 1
+    assert cli(command, file).stderr.count("give --alert-on none") == 1
     assert "warning" not in cli(command, file, *BUDGET).stderr
 
 
 def test_options_that_can_flag_nothing_are_said():
-    for rules, said in (({}, "nothing in group default can alert"), ({"budget": 0.001}, "no p-value is under 0.00333")):
+    for rules, said in (
+        ({"budget": 0}, "nothing in group default can alert"),
+        ({"budget": 0.001}, "no p-value is under 0.00333"),
+        ({"window": 40}, "can have only low priority. Give it 50 references"),
+    ):
         monitor = undisturbed(GOOD, alert_on="none", **rules)
         assert [said in text for text in monitor.scorer.view("default").warnings.values()] == [True]

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from support.curves import Monitor
 from support.cycles import FAULTS, SENSORS, cycle, message, table
 from support.processes import cli, results
@@ -28,7 +29,7 @@ def test_plain_faults_in_any_one_sensor_are_found_and_the_sensor_is_named():
     right = np.zeros((len(FAULTS), len(SENSORS), 5), bool)
     for at, sensor, turn in np.ndindex(right.shape):
         score = monitor.send(message(f"{at} {sensor} {turn}", cycle(random, list(FAULTS)[at], sensor)))
-        right[at, sensor, turn] = f"The channel that fits worst is {SENSORS[sensor]}," in (score.summary or "")
+        right[at, sensor, turn] = f"Unusual: Its {SENSORS[sensor]} " in (score.summary or "")
         assert right[at, sensor, turn] == bool(score.standout and score.standout.channel == SENSORS[sensor])
     assert right.mean(axis=(0, 2)).min() >= 0.9 and right.mean(axis=(1, 2)).min() >= 0.8
 
@@ -61,7 +62,8 @@ def test_scales_and_names_are_fixed_in_warm_up_and_stored():
     record = monitor.scorer.view("default").record
     monitor.send(*(message(k, 3 * cycle(random)) for k in range(45)))
     restarted, last = Monitor(monitor.stored, **RULES | {"frozen": False, "window": 40}), message("x", cycle(random))
-    assert restarted.scorer.view("default").record == record and record.names == SENSORS and len(record.scales) == 4
+    assert replace(restarted.scorer.view("default").record, run=record.run) == record
+    assert record.names == SENSORS and len(record.scales) == 4
     assert restarted.send(last) == monitor.send(last)
 
 
@@ -101,7 +103,7 @@ def test_a_cycle_may_be_announced_with_no_samples_and_is_judged_as_it_grows():
     assert monitor.send({"id": "second", "values": [], "final": False}).status == "too_short"
     assert monitor.send(message("first", cycle(random)[:50], final=False)).status == "normal"
     score = monitor.send(message("second", cycle(random, "ringing", 2)[:70], final=False))
-    assert score.status == "unusual" and "The channel that fits worst is speed." in score.summary
+    assert score.status == "unusual" and "Its speed swings up to" in score.summary
     assert Monitor(monitor.stored, **RULES).members("default") == monitor.members("default")
 
 

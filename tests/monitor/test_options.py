@@ -284,7 +284,7 @@ def test_stall_and_strength_follow_motion_and_intensity(parse):
         (
             "--budget 0",
             None,
-            "With --budget 0, every judge is off (shape, motion, intensity, outlook, stall, strength), ",
+            "With --budget 0, every judge is off (shape, motion, intensity, outlook, stall, strength, ",
         ),
         ("--motion-budget 0", None, "With --motion-budget 0, the outlook and stall judges are off too. To keep "),
         ("--judge-budget intensity=0", None, "With --judge-budget intensity=0, the strength judge is off too. "),

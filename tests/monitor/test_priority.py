@@ -135,13 +135,13 @@ def test_a_storm_without_winds_or_stages_is_normal_and_a_ship_has_no_location():
     assert "winds" not in ships.scorer.view("ships").warnings
 
 
-@pytest.mark.parametrize(("budget", "priority"), [(None, "normal"), (0.05, "normal"), (0.001, "low")])
+@pytest.mark.parametrize(("budget", "priority"), [(0, "normal"), (0.05, "normal"), (0.001, "low")])
 def test_a_curve_that_only_the_whisker_flags_is_low_unless_the_whisker_is_the_only_test(budget, priority):
     random = np.random.default_rng(0)
     curves = [{"id": k, "values": wave(random, cycles=6 if k == 50 else 1.5).tolist()} for k in range(51)]
     score = undisturbed(curves[:-1], budget=budget).send(curves[-1])
     assert (score.status, score.priority) == ("outlier", priority)
-    assert score.headline.startswith("50 is an outlier") and score.location is None
+    assert score.headline.startswith("50 is 1.2 below normal") and score.location is None
 
 
 def test_motion_stays_current_for_48_hours_too():

@@ -200,7 +200,8 @@ def test_a_bad_fix_is_not_an_odd_storm(monitor):
 
 
 def test_a_live_storm_with_no_history_names_the_option():
-    assert "no history. Load that group's past with --reference" in Monitor().send(plain_storm(final=False)).summary
+    summary = Monitor().send(plain_storm(final=False)).summary
+    assert "needs 30 more curves as references. Load that group's past with --reference" in summary
 
 
 def test_phase_alerts_are_on_request():
@@ -215,7 +216,8 @@ def test_phase_alerts_are_on_request():
     ]
     late = {"id": "late", "values": np.sin(9 * t**3).tolist()}
     statuses = [
-        undisturbed([*curves, late], alert_on=kind).scores[0]["status"] for kind in ("amplitude", "phase", "both")
+        undisturbed([*curves, late], alert_on=kind, budget=0).scores[0]["status"]
+        for kind in ("amplitude", "phase", "both")
     ]
     assert statuses == ["normal", "outlier", "outlier"]
 

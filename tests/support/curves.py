@@ -204,9 +204,9 @@ class Monitor:
 
         score = None
         for message in messages:
-            score, alert, _ = self.scorer.step(decode(json.dumps(message).encode()), self.now)
+            score, alert, _, recovery = self.scorer.step(decode(json.dumps(message).encode()), self.now)
             self.scores += [msgspec.json.decode(encode(score))] if score else []
-            self.alerts += [msgspec.json.decode(encode(alert))] if alert else []
+            self.alerts += [msgspec.json.decode(encode(one)) for one in (alert, recovery) if one]
         self._store()
         return score
 

@@ -179,7 +179,7 @@ class _TrackReader:
         place_count = sum(len({(fix.time, fix.lat, fix.lon) for fix in fixes}) for fixes in tracks)
         if place_count > max(10, 2.5 * time_count):
             raise self._source.refuse(
-                f"read as {self._layout.describe(self._table)}, most fixes share their id and time with others. "
+                f"read as {self._layout.describe(self._table)}, most positions share their id and time with others. "
                 "Name the columns with --id and --time, or give --time row to go by the order of the rows."
             )
 

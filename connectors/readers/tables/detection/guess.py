@@ -95,7 +95,7 @@ def _fixes_layout(roles: ColumnRoles) -> Layout | None:
     if not roles.time and options.time is None:
         raise table.source.refuse(
             "it has latitude and longitude, but no column named time or date; name one with --time, "
-            "or give --time row if the fixes are evenly timed and in order",
+            "or give --time row if the positions are evenly timed and in order",
             table.header_line,
         )
 

@@ -27,7 +27,7 @@ _FIRST_MONDAY = 4 * DAY  # This is in seconds since 1970, which began on a Thurs
 _KEYWORDS = {"id": ("row", "header", "file"), "time": ("row", "header"), "values": (), "ignore": ()}
 _DESCRIPTIONS = {
     "long": "a sample in each row",
-    "fixes": "a fix in each row",
+    "fixes": "a position in each row",
     "wide": "a function in each row",
     "columns": "a function in each column",
 }
