@@ -50,7 +50,9 @@ nav:
   - Home: index.md
   - Getting started:
       - From hurricane files to an alert: forecaster.md
-      - From sensor cycles to alerts: cycles.md
+      - machines.md
+      - cycles.md
+      - vehicles.md
       - notifications.md
       - priority.md
       - glossary.md
@@ -75,6 +77,7 @@ nav:
   - Evidence:
       - storm-results.md
       - forecast-results.md
+      - machine-results.md
       - study.md
       - trial.md
       - performance.md

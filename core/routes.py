@@ -162,7 +162,9 @@ def share_a_route(trips: Sequence[Trip]) -> bool:
     points = np.concatenate([trip.points[:: -(-len(trip.points) // 8)] for trip in trips[-3:]])
     others = trips[-16:]
     distances = [_follow(points, np.full(len(points), np.nan), *other[:3], route_km)[0] for other in others]
-    return bool(np.median(np.sort(distances, axis=0)[len(others) // 4]) <= _ON_ROUTE * route_km)
+    # A track that wanders about one place is long, so "near" is measured against the route's extent here.
+    extent = np.median([np.linalg.norm(np.ptp(other.points, axis=0)) for other in others])
+    return bool(np.median(np.sort(distances, axis=0)[max(len(others) // 4, 2)]) <= _ON_ROUTE * extent)
 
 
 def _clock(trip: Trip, earlier: Sequence[Trip], route_km: float) -> Floats:

@@ -8,8 +8,11 @@ import subprocess
 import sys
 
 import msgspec.inspect
+import numpy as np
 import pytest
-from support.processes import ROOT, STORMDEPTH, until
+from support.curves import write_lines
+from support.processes import PATIENCE, ROOT, STORMDEPTH, until
+from support.receivers import mail_server
 
 from stormdepth.core.model import Alert
 from stormdepth.monitor.cli import cli
@@ -73,7 +76,7 @@ def test_the_way_from_sensor_cycles_to_alerts(programs, tmp_path, monkeypatch):
     for command, shown in commands:
         if command.startswith("stormdepth run"):
             daemon = programs.daemon(*command.split()[2:])
-            until(lambda daemon=daemon: daemon.log.count("is unusual") == 2, "two alerts")
+            until(lambda daemon=daemon: daemon.log.count("Alert: ") == 2, "two alerts")
             output = daemon.log
         else:
             output = run("sh", "-c", command.replace("stormdepth", STORMDEPTH, 1))
@@ -84,6 +87,47 @@ def test_the_way_from_sensor_cycles_to_alerts(programs, tmp_path, monkeypatch):
     (message,) = code_blocks("docs/cycles.md", "json")
     (tmp_path / "incoming/more.jsonl").write_text(message)
     until(lambda: daemon.metric("curves_total") == 11, lambda: daemon.log)
+
+
+def test_the_way_from_a_machines_topic_to_a_notification(programs, broker, topic, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (example,) = map(json.loads, code_blocks("docs/machines.md", "json"))
+    random = np.random.default_rng(0)
+
+    def cycle(number, extra_force=0):
+        steps = [
+            step | {"force": (step["force"] + random.normal(extra_force, 0.05, 3)).tolist()}
+            for step in example["steps"]
+        ]
+        steps[1]["force"][0] = steps[0]["force"][-1]
+        return example | {"cycle no": number, "steps": steps}
+
+    write_lines(tmp_path / "good.jsonl", map(cycle, range(100)))
+    (config,) = code_blocks("docs/machines.md", "toml")
+    (tmp_path / "machine.toml").write_text(
+        config.replace("127.0.0.1:9092", broker.address).replace("press-cycles", topic)
+    )
+    scan, notify, daemon = (line.split() for line in re.findall(r"(?m)^\$ stormdepth (.*)", read("docs/machines.md")))
+    assert len(run(STORMDEPTH, *scan).split("press-1")) > 100
+    with mail_server() as (url, emails):
+        (tmp_path / "notify.txt").write_text(url)
+        assert "accepted" in run(STORMDEPTH, *notify)
+        broker.create(topic)
+        broker.send(topic, [*(cycle(number, 2) for number in range(100, 112)), *map(cycle, range(112, 140))])
+        started = programs.daemon(*daemon[1:])
+        until(lambda: "no longer degraded" in str([email["Subject"] for email in emails]), lambda: started.log)
+    subjects = [email["Subject"] for email in emails]
+    assert re.match(r"Cycle 100 of press-1 has force (1\.9|2\.[01]) above normal throughout", subjects[1])
+    assert [subject for subject in subjects if "High priority" in subject] == [
+        "High priority: press-1 has degraded in force; 7 of 7 cycles have been unusual since cycle 100."
+    ]
+
+
+def test_the_guide_for_machines_shows_the_demos_alerts(programs):
+    demo = programs.daemon("machine", "--exit", command="demo")
+    assert demo.process.wait(PATIENCE) == 0 and "2 alerts had high priority" in demo.log, demo.log
+    shown = "\n".join(code_blocks("docs/machines.md", "text")).strip().split("\n\n")
+    assert len(shown) == 3 and set(shown) <= set(demo.out.split("\n\n"))
 
 
 def test_the_kafka_producers_curves_are_scored(programs, broker, topic):
@@ -97,7 +141,7 @@ def test_the_kafka_producers_curves_are_scored(programs, broker, topic):
     assert [score["id"] for score in scores] == [f"wave-{number}" for number in range(41)]
     assert [score["status"] for score in scores] == ["warming"] * 30 + ["normal"] * 10 + ["outlier"]
     assert [alert["alert_id"] for alert in broker.read(f"{topic}.alerts", 1)] == ["waves/wave-40/raised/1"]
-    until(lambda: "wave-40 is an outlier" in daemon.log, lambda: daemon.log)
+    until(lambda: "Alert: waves/wave-40/raised/1" in daemon.log, lambda: daemon.log)
 
 
 def test_the_readme_shows_the_demos_second_alert(programs):

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.process
 EXAMPLES = dict(re.findall(r"(?s)```python\n# (\S+)\n(.*?)```", (ROOT / "docs/extending.md").read_text()))
 # For each example: its import, and the line of the folder's list after which its entry goes.
 ENTRIES = {
-    "monitor/judges/length.py": ("from .length import LengthJudge", "    StrengthJudge,\n"),
+    "monitor/judges/length.py": ("from .length import LengthJudge", "    DelayJudge,\n"),
     "core/geometry/heading.py": ("from .heading import Heading", "    Function,\n"),
     "connectors/readers/logbook.py": ("from . import logbook", "    json_lines,\n"),
 }

@@ -2,13 +2,13 @@
 
 Every interval of the curve is compared with the same interval of the references, in three ways: by its mean, by its
 mean after the curve's overall level is removed, and by its roughness. Each comparison is divided by the references'
-own spread there, so a part of the cycle that always varies is not blamed. All this is done twice, with the references
-as they are and after matching their timing, and the interval that stands out most is reported.
+own spread there, so a part of the cycle that always varies is not blamed. All this is done with the references as
+they are and after matching their timing, and the interval that stands out most is reported.
 
 The result goes into the description of a finding. No p-value depends on it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +25,12 @@ _WIDTH_RATIO = 1.5  # Each width of interval that is tried is this many times th
 _LEAST_SPREAD = 0.003  # At one point, the references are taken to vary by at least this share of the variable's range.
 _EDGE = 0.4  # An interval is widened for as long as the gap stays above this share of the gap inside it.
 _FEW = 0.15  # If no more than this share of a curve has small gaps, the whole curve differs.
-_UNEXPLAINED = 0.1  # Timing is the cause if a warp leaves no more than this share of the squared gaps.
+_UNEXPLAINED = 0.5  # Timing is the cause if a warp leaves no more than this share of the squared gaps.
+_WIDEST_IGNORED = 0.3  # As a share of the curve.
 _LIVE_SURPLUS = 1.3  # A live curve is matched with this many times its own duration of each reference.
+# The two edges of a step are rough too. These keep an edge from being reported in place of the step.
+_ROUGHNESS_WEIGHT = 0.6
+_LEAST_ROUGH = 4  # In points.
 _MEAN, _CONTRAST, _ROUGHNESS = range(3)
 
 
@@ -68,6 +72,16 @@ class _Interval(NamedTuple):
     stop: int
 
 
+class _Part(NamedTuple):
+    """The part of one variable that stands out most, with that variable's gaps from normal at all points."""
+
+    spreads: float
+    variable: int
+    start: int
+    stop: int
+    gaps: Floats
+
+
 def _gaps(values: Floats, references: Floats) -> Floats:
     """Return the gaps from the references' median, by comparison, curve and point. The first curve is `values`."""
     gaps = np.vstack([values, references]) - np.median(references, axis=0)
@@ -88,6 +102,7 @@ def _most_unusual_interval(gaps: Floats) -> _Interval:
         usual = np.sort(variances)[:, variances.shape[1] // 2, None]
         spreads = (means[:, 0] - means[:, 1:].mean(axis=1)) / np.sqrt(variances + usual + _LEAST_SPREAD**2 / width)
         spreads[:_ROUGHNESS] = np.abs(spreads[:_ROUGHNESS])
+        spreads[_ROUGHNESS] *= _ROUGHNESS_WEIGHT if width >= _LEAST_ROUGH else 0
         comparison, start = divmod(int(spreads.argmax()), spreads.shape[1])
         intervals.append(_Interval(float(spreads.max()), comparison, start, start + width))
     return max(intervals)
@@ -110,6 +125,15 @@ def _extent(interval: _Interval, gaps: Floats) -> tuple[int, int]:
     if len(small) <= _FEW * len(own):
         return 0, len(own)
     return int(small[small < start].max(initial=-1)) + 1, int(small[small >= stop].min(initial=len(own)))
+
+
+def _worst_part(values: Floats, normal: Floats, variables: Iterable[int]) -> _Part:
+    parts = []
+    for variable in variables:
+        gaps = _gaps(values[variable], normal[:, variable])
+        interval = _most_unusual_interval(gaps)
+        parts.append(_Part(interval.spreads, variable, *_extent(interval, gaps), gaps[_MEAN, 0]))
+    return max(parts, key=lambda part: part.spreads)
 
 
 def _lag(values: Floats, references: Floats, start: int, stop: int) -> float | None:
@@ -166,21 +190,22 @@ def locate(curve: Samples, references: Sequence[Samples], variable: int | None, 
     values = values / ranges
     others = others / ranges
 
-    candidates = []
-    for normal in (others[..., :points], aligned(values, others)[0]):
-        for index in range(len(values)) if variable is None else [variable]:
-            gaps = _gaps(values[index], normal[:, index])
-            candidates.append((_most_unusual_interval(gaps), index, gaps))
-    interval, index, gaps = max(candidates, key=lambda candidate: candidate[0].spreads)
+    variables = range(len(values)) if variable is None else [variable]
+    unwarped = _worst_part(values, others[..., :points], variables)
+    parts = [unwarped, _worst_part(values, aligned(values, others)[0], variables)]
+    # A warp absorbs some of a fault that lies on a slope, so the warps are also fitted without the suspected part.
+    if unwarped.stop - unwarped.start <= _WIDEST_IGNORED * points:
+        suspected = slice(max(unwarped.start - 2, 0), unwarped.stop + 2)
+        parts.append(_worst_part(values, aligned(values, others, suspected)[0], [unwarped.variable]))
+    _, index, start, stop, gaps = max(parts, key=lambda part: part.spreads)
 
-    start, stop = _extent(interval, gaps)
     grid = np.linspace(0, 1, points)
     # Each point stands for the samples within half a step of it.
     first = min(int(np.searchsorted(fractions, (start - 0.5) / (points - 1))), len(fractions) - 1)
     last = max(int(np.searchsorted(fractions, (stop - 0.5) / (points - 1))) - 1, first)
     # The size is measured on the curve's own samples, because resampling lowers a narrow spike.
     observed = curve.values[first : last + 1, index]
-    normal_values = np.interp(fractions[first : last + 1], grid, (values[index] - gaps[_MEAN, 0]) * ranges[index])
+    normal_values = np.interp(fractions[first : last + 1], grid, (values[index] - gaps) * ranges[index])
     sample_gaps = observed - normal_values
     widest = int(np.abs(sample_gaps).argmax())
     is_rough = bool(abs(sample_gaps.mean()) < 0.5 * np.abs(sample_gaps).mean())

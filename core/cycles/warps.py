@@ -42,7 +42,7 @@ def _read(references: Floats, positions: Floats) -> tuple[Floats, Floats]:
     return values, slopes
 
 
-def aligned(curve: Floats, references: Floats) -> tuple[Floats, Floats]:
+def aligned(curve: Floats, references: Floats, ignored: slice = slice(0)) -> tuple[Floats, Floats]:
     """Warp each reference to the timing of the curve.
 
     Parameters
@@ -51,6 +51,8 @@ def aligned(curve: Floats, references: Floats) -> tuple[Floats, Floats]:
         The curve at evenly timed points. Each variable is scaled to a range of about 1.
     references : ndarray of shape (count, variables, length)
         The references in the same scales. Without a warp, their first `points` entries correspond to the curve's.
+    ignored : slice, optional
+        Points of the curve that must not affect the warps, because they may hold a fault.
 
     Returns
     -------
@@ -81,6 +83,7 @@ def aligned(curve: Floats, references: Floats) -> tuple[Floats, Floats]:
         for _ in range(_STEPS):
             values, slopes = _read(smoothed, grid + shifts @ basis.T)
             gaps = target - values
+            gaps[..., ignored] = slopes[..., ignored] = 0
             gaps -= gaps.mean(axis=2, keepdims=True)  # A difference in level says nothing about timing.
             noise = np.abs(gaps).mean(axis=(0, 2))[:, None] + _LEAST_NOISE
             weighted_slopes = slopes * noise.min() ** 2 / (noise**2 + (gaps / 2) ** 2)

@@ -167,8 +167,8 @@ class ShapeJudge(Judge):
             )
         elif 0 < self.budget < least_p_value and not self.context.is_scan and not self.context.geometry.geographic:
             warnings["budget"] = (
-                f"Group {name} has too few references for the default budget of {self.budget:g}, so its alerts can "
-                f"have only low priority. Give it {ceil(1 / self.budget)} references, or a larger --budget."
+                f"Group {name} has too few references for the default budget of {self.budget:g}, so a single curve "
+                f"can have only low priority. Give it {ceil(1 / self.budget)} references, or a larger --budget."
             )
         for kind, plot in self.boxplots().items():
             if not rules.alerts_on(kind):

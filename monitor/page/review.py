@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stormdepth.core.model import PRIORITIES, Alert, Curve, Priority, Score
+from stormdepth.core.storms.identifiers import is_cyclone
 from stormdepth.core.storms.winds import HOUR, has_winds
 from stormdepth.monitor import words
 from stormdepth.monitor.drawing import features
@@ -147,5 +148,5 @@ def review_page(
         is_live=is_live,
         summary=summary,
         first_line=first_line,
-        has_storms=any(curve.geographic for curve in curves),
+        has_storms=any(map(is_cyclone, curves)),
     )

@@ -24,11 +24,12 @@ class Evidence(NamedTuple):
 
 WIDEST_FACTOR = 2.5
 # These catch a plain fault, a fault that comes and goes, and a fault that leaves every cycle just above the budget.
-_DEGRADED = (Evidence(7, 10), Evidence(10, 20), Evidence(10, 10, WIDEST_FACTOR))
+_DEGRADED = (Evidence(7, 10), Evidence(10, 20), Evidence(20, 20, WIDEST_FACTOR))
 # A rolling window must lose a fault's first cycles at once, or the next cycles would resemble them and look normal.
 _SUSPECTED = (Evidence(2, 3), Evidence(3, 10))
 REMEMBERED = max(evidence.among for evidence in _DEGRADED)
-RECOVERY = 10  # A degradation ends after this many ordinary cycles in a row.
+LATEST = 10  # The present size and sensor of a fault are taken from this many cycles.
+_RECOVERED = {10: 0, 20: 2}  # A degradation ends when the last so many cycles include no more than so many unusual.
 
 
 def _first_that_holds(kinds: Sequence[Evidence], p_values: Sequence[float], budget: float) -> list[int]:
@@ -51,5 +52,9 @@ def suspected(p_values: Sequence[float], budget: float) -> list[int]:
 
 def has_recovered(p_values: Sequence[float], budget: float) -> bool:
     """Return whether a degradation has clearly ended. Cycles that hover just above the budget do not end it."""
-    recent = p_values[-RECOVERY:]
-    return len(recent) == RECOVERY and min(recent) > budget and median(recent) > min(5 * budget, (1 + budget) / 2)
+    if median(p_values[-LATEST:]) <= min(5 * budget, (1 + budget) / 2):
+        return False
+    return any(
+        len(p_values) >= among and sum(p_value <= budget for p_value in p_values[-among:]) <= allowed
+        for among, allowed in _RECOVERED.items()
+    )

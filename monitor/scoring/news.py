@@ -39,7 +39,7 @@ def by_news_value(findings: Mapping[str, JudgeResult], known: Collection[str], f
         result = findings[finding]
         is_past = not (final or result.current)
         has_stopped = bool(result.claim and result.claim.over)
-        is_known = finding in known and not result.is_renewed and finding != DEGRADATION
+        is_known = finding in known and not result.is_renewed
         return is_known, is_past, finding == "shape", has_stopped, result.p_value or 1, finding == "motion"
 
     return sorted(findings, key=key)
@@ -59,7 +59,8 @@ def tell(
 
     `is_degraded` says whether a degradation stands in the curve's group.
     """
-    order = by_news_value(findings, known, curve.final)
+    # Any other finding says more about a trip or a cycle than its shape does, even if the shape finding is the newer.
+    order = by_news_value(findings, known if is_cyclone(curve) else {*known, "shape"}, curve.final)
     lines = [Line("Unusual", findings[finding].summary) for finding in order]
     claim = findings[order[0]].claim or _plain_claim(order[0], findings[order[0]], curve.final)
     is_current = any(result.current for result in findings.values())

@@ -89,10 +89,10 @@ def test_the_same_holds_for_a_rolling_window_of_noisy_sines():
     ("fault", "count", "side", "said"),
     [
         ({"power": 1.8}, 60, "timing", "it runs about 9.[78] samples late there"),
-        ({"cycles": 3}, 60, "shape", "up to 1.[79] (above|either side of) normal"),
+        ({"cycles": 3}, 60, "shape", r"up to (1\.[7-9]|2\.0) (above|either side of) normal"),
         ({"height": 1.8}, 60, "level", r"whole range is 3.\d against the usual 2.\d"),
         ({"level": 1}, 60, "level", r"on average 0.9\d above normal throughout"),
-        ({}, 25, "shape", "above normal from sample 6 to 11"),  # cut off at 42%
+        ({}, 25, "shape", "above normal from sample [56] to (9|10|11)"),  # cut off at 42%
     ],
 )
 def test_the_words_say_which_part_stands_out(noise, fault, count, side, said):

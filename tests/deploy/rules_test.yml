@@ -19,7 +19,7 @@ tests:
           - exp_labels: {severity: warning, group: NA, id: 'a&"b'}
             exp_annotations:
               summary: Five (a&"b) is unusual
-              description: Only 2% of the references in group NA are as far from their nearest analogs.
+              description: Only 2% of the references in group NA are as far from the references most like them.
               headline: Five has made a loop.
               link: http://d:1/curve?group=NA&id=a%26%22b
               runbook: docs/runbook.md#stormdepthunusualcurve
@@ -94,7 +94,7 @@ tests:
           - exp_labels: {severity: warning, group: NA, id: a}
             exp_annotations:
               summary: Don (a) is unusual
-              description: Only 2% of the references in group NA are as far from their nearest analogs.
+              description: Only 2% of the references in group NA are as far from the references most like them.
               headline: ""
               link: http://d:1/curve?group=NA&id=a
               runbook: docs/runbook.md#stormdepthunusualcurve
@@ -155,6 +155,35 @@ tests:
               runbook: docs/runbook.md#stormdepthhighpriority
       - {eval_time: 110m, alertname: StormdepthHighPriority}
       - {eval_time: 110m, alertname: StormdepthStall}
+
+  - name: a machine degrades, pages once, and recovers
+    interval: 1m
+    input_series:
+      - {series: 'stormdepth_group_degraded{group="press 1", instance="d:1"}', values: "0x9 1x30 0x30"}
+      - {series: 'stormdepth_curve_priority{group="press 1", id="7"}', values: "_x10 3x30 stale"}
+      - {series: 'stormdepth_curve_alerting{group="press 1", id="7"}', values: "_x10 1x30 stale"}
+      - {series: 'stormdepth_curve_finding{group="press 1", id="7", finding="degradation"}', values: "_x10 1x30 stale"}
+      - {series: 'stormdepth_curve_headline{group="press 1", id="6", headline="Cycle 6 is odd."}', values: "1x40"}
+      - {series: 'stormdepth_curve_headline{group="press 1", id="7", headline="It has degraded."}', values: "_x10 1x30 stale"}
+      - {series: 'stormdepth_budget_ratio{group="press 1"}', values: "0.02x70"}
+      - {series: 'stormdepth_live_curves{group="press 1"}', values: "0x70"}
+      - {series: 'stormdepth_finished_curves_total{group="press 1"}', values: "0+10x70"}
+      - {series: 'stormdepth_alerts_total{group="press 1", event="raised"}', values: "0x10 10+10x30 310x29"}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: StormdepthDegradation}
+      - eval_time: 30m
+        alertname: StormdepthDegradation
+        exp_alerts:
+          - exp_labels: {severity: critical, priority: high, group: press 1}
+            exp_annotations:
+              summary: press 1 has a lasting fault
+              description: So many of its latest cycles are unusual that chance cannot explain them. Its page says since when, in which sensor, and how the fault has grown.
+              headline: It has degraded.
+              link: http://d:1/?group=press+1
+              runbook: docs/runbook.md#stormdepthdegradation
+      - {eval_time: 30m, alertname: StormdepthHighPriority}
+      - {eval_time: 60m, alertname: StormdepthAlertRateHigh}
+      - {eval_time: 60m, alertname: StormdepthDegradation}
 
   - name: references
     interval: 1m

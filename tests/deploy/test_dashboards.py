@@ -24,11 +24,15 @@ def daemons_pages(programs, broker):
     """The page of metrics after each of a storm's last fixes."""
     past = write_lines(programs.folder / "past.jsonl", history())
     daemon = programs.daemon("--kafka", broker.address, "--topic", "dashboards", "--reference", past).ready()
+    # A press that degrades while the storm is followed.
+    cycles = [{"id": k, "group": "press", "values": [0, 1 + k / 1000 + k * (k >= 60), 0]} for k in range(68)]
+    broker.send("dashboards", cycles[:-FIXES])
     storm = odd_storm("AL052020", name="Five", final=False)
     broker.send("dashboards", [plain_storm(name="Plain", final=False)])
     for sent, count in enumerate(range(51 - FIXES, 51), 2):
         broker.send("dashboards", [storm | {name: storm[name][:count] for name in ("times", "lat", "lon")}])
-        until(lambda sent=sent: daemon.metric("curves_total") == sent, "a score")
+        broker.send("dashboards", [cycles[58 + sent]])
+        until(lambda sent=sent: daemon.metric("curves_total") == 59 + 2 * sent, "a score")
         until(lambda: daemon.metric("consumer_lag_messages") == 0, "the lag")
         yield get(daemon.url + "/metrics")[1]
 
@@ -74,7 +78,7 @@ def prometheus(broker, tmp_path_factory):
         yield port
 
 
-@pytest.mark.parametrize("name", ["storms", "replay", "operations"])
+@pytest.mark.parametrize("name", ["storms", "replay", "machines", "operations"])
 def test_every_query_of_a_dashboard_gives_what_its_panel_needs(prometheus, name):
     dashboard = json.loads((ROOT / f"deploy/grafana/dashboards/{name}.json").read_text())
     span, step = SPANS[dashboard["time"]["from"]]
@@ -82,7 +86,7 @@ def test_every_query_of_a_dashboard_gives_what_its_panel_needs(prometheus, name)
     assert all(panel.get("interval", "15s") == ("5s" if step < SCRAPE else "15s") for panel in dashboard["panels"])
     steps = {"start": (now - span) // step * step, "end": now // step * step, "step": step}
     values = {
-        "$group": "NA",
+        "$group": "press" if name == "machines" else "NA",
         "$storm": "AL052020",
         "$__rate_interval": f"{max(step + SCRAPE, 4 * SCRAPE)}s",
         "$__range": f"{span}s",

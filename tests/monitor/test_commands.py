@@ -72,7 +72,7 @@ def test_users_text_stays_text_in_every_format(tmp_path):
         tmp_path / "a.jsonl", [plain_storm(name=NASTY + "é"), {"id": NASTY, "group": "NA", "values": [1]}]
     )
     table = cli("replay", file, env=os.environ | {"PYTHONIOENCODING": "ascii"})
-    assert "\x1b" not in table.stdout + table.stderr and len(table.stdout.splitlines()) == 2
+    assert "\x1b" not in table.stdout + table.stderr and len(table.stdout.splitlines()) == 3
     (row,) = csv.DictReader(io.StringIO(cli("replay", "--format", "csv", file).stdout))
     assert row["name"].startswith("'=HYPERLINK")
     assert results("replay", file)[0]["name"] == NASTY + "é"
@@ -144,10 +144,7 @@ def test_scan_is_the_librarys_batch_and_its_report_stands_alone(tmp_path):
     )
     assert [score["status"] == "outlier" for score in scores] == depth_outliers(amplitude, 1.8).tolist()
     report = (tmp_path / "out.html").read_text()
-    assert (
-        report.count('role="group"') == 4 + sum(score["status"] == "outlier" for score in scores)
-        and "model:99" in report
-    )
+    assert report.count('role="group"') == 4 + sum(bool(score["findings"]) for score in scores) and "model:99" in report
     assert re.findall(r'(?:src|href)="([^"]*)', report) == ["data:,"]
 
 

@@ -32,7 +32,8 @@ def test_a_fault_that_lasts_three_windows_is_flagged_to_its_end_across_a_restart
         daemon.stop()
     scores = stored_results(tmp_path / "state", "scores")
     assert len(scores) == 120 == len(stored_results(tmp_path / "state", "alerts"))
-    assert all(one["findings"] == ["shape"] and one["phase_depth"] and one["reference_size"] == 40 for one in scores)
+    assert [one["id"] for one in scores if one["findings"] != ["shape"]] == ["119"]  # The 20th raises a degradation.
+    assert all(one["phase_depth"] and one["reference_size"] == 40 for one in scores)
     rolling = results("replay", *sorted(tmp_path.glob("in/*")), *options)
     assert sum(bool(one["findings"]) for one in rolling[-40:]) < 10
 
@@ -63,7 +64,7 @@ def test_a_frozen_group_with_no_history_says_so_and_the_file_can_freeze_one_grou
     (tmp_path / "c.toml").write_text("[groups.cold]\nfrozen = true\n")
     done = cli("replay", file, "--config", tmp_path / "c.toml", "--format", "csv")
     sizes = {row["group"]: row["reference_size"] for row in csv.DictReader(done.stdout.splitlines())}
-    assert sizes == {"default": "40", "cold": "0"} and done.stderr.count("group cold has no history") == 1
+    assert sizes == {"default": "40", "cold": "0"} and done.stderr.count("group cold needs 30 more curves") == 1
 
 
 @pytest.mark.process

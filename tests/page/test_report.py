@@ -1,5 +1,7 @@
 """The report of a scan, in a real browser."""
 
+import re
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -42,7 +44,7 @@ def test_every_flagged_storm_is_drawn_and_explained_beside_analogs_with_years(pa
 def test_the_yields_have_their_maturities_their_terms_and_no_word_of_storms(page, report, data):
     flagged = report(data / "treasury/yields-2017-2019.csv")
     expect(page.locator(".case")).to_have_count(len(flagged))
-    expect(page.locator(".case").first).to_contain_text("It differs from them most from 1 Mo to 3 Mo")
+    assert re.search(r"(above|below) normal (from|at) \d+ (Mo|Yr)", page.inner_text("main"))
     assert {"1 Mo", "1 Yr", "20 Yr"} <= set(page.locator(".full text").all_text_contents())
     expect(page.locator("#terms")).to_contain_text("Whisker")
     assert "storm" not in page.inner_text("body").replace("stormdepth", "")

@@ -18,10 +18,11 @@ MESSAGE_FIELDS = "id group name final revision reference deleted closed times la
 
 
 def free_fields(now, then):
-    # A finished curve that is no track has the joint isolation's p-value, which is a correction.
+    # A finished curve that is no track has the joint isolation's p-value, and its stretch is found in another way.
+    # Both are corrections.
     if then.get("final") and then.get("p_value") and now.get("latitude", 0) is None:
         assert 0 < now["p_value"] <= 1, then
-        return *releases.FREE_WORDING, "p_value"
+        return *releases.FREE_WORDING, "p_value", "stretch"
     return releases.FREE_WORDING
 
 

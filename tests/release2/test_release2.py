@@ -26,10 +26,17 @@ JUDGES = {"shape", "motion", "intensity", "outlook"}
 
 
 def free_fields(now, then):
-    """Precedents now match in wind too, and a manoeuvre is named only when the name is sure. Both are corrections."""
+    """Return the fields that have been corrected.
+
+    Precedents now match in wind too, and a manoeuvre is named only when the name is sure. The stretch of a curve that
+    is not a track was often wrong, and so was the side "timing" for a dip or a bump.
+    """
     if "precedents" in then:
         assert bool(now["precedents"]) <= bool(then["precedents"]), then
-    return *releases.FREE_WORDING, "precedents", "manoeuvre", "motion_manoeuvre"
+    free = [*releases.FREE_WORDING, "precedents", "manoeuvre", "motion_manoeuvre"]
+    if "stretch" in then and not then["latitude"]:
+        free.append("stretch")
+    return free + [side for side in ("side", "standout_side") if (then.get(side), now.get(side)) == ("timing", "shape")]
 
 
 def assert_holds(now, then, where=""):

@@ -65,3 +65,35 @@ CLEAN = {
     "sines of two kinds": lambda random: sine(random, cycles=1 + 2 * (random.random() < 0.3)),
     "cycles of four sensors": lambda random: cycle(random)[::2],
 }
+
+
+LOCAL_FAULTS = ("bump", "dip", "spike", "step", "noise", "ringing", "stuck")
+
+
+def planted(values, times, kind, sensor, random, size=0.3):
+    """Return a copy of a cycle with a short fault at a random place, and the shares of the cycle that it spans.
+
+    `size` is a share of the sensor's range.
+    """
+    values, t, at = np.array(values, float), (times - times[0]) / np.ptp(times), random.uniform(0.1, 0.9)
+    x, half = values[:, sensor], {"spike": 0.01, "stuck": 0.1}.get(kind, 0.05)
+    height, inside = size * np.ptp(x), np.abs(t - at) <= half
+    if kind in ("bump", "dip"):
+        x += (height if kind == "bump" else -height) * _bump(t, at, 0.035)
+    elif kind == "spike":
+        x[np.abs(t - at).argmin() :][: max(1, len(t) // 100)] += 2 * height
+    elif kind == "step":
+        x[inside] += height
+    elif kind == "noise":
+        x[inside] += random.normal(0, 0.7 * height, inside.sum())
+    elif kind == "ringing":
+        x[inside] += height * np.sin(2 * np.pi * np.arange(inside.sum()) / max(3, len(t) / 30))
+    else:
+        x[inside] = x[inside][0]
+    return values, (at - half, at + half)
+
+
+def pulse(random, height=0.0, count=24):
+    """A short and cheap cycle of one sensor, which peaks `height` too high."""
+    t = np.linspace(0, 1, count)
+    return (10 + height) * _bump(t, random.normal(0.5, 0.005), 0.2) + random.normal(0, 0.1, count)

@@ -79,7 +79,7 @@ class DegradationJudge(Judge):
         p_values = [cycle.p_value for cycle in recent]
         if standing := run.degradation:
             if rule.has_recovered(p_values, self.budget):
-                return Run(recent[-rule.RECOVERY :])
+                return Run(recent[-1:])
             is_unusual = cycle.p_value <= self.budget * (rule.WIDEST_FACTOR if standing.is_slight else 1)
             return Run(recent, replace(standing, cycles=standing.cycles + 1, unusual=standing.unusual + is_unusual))
         indices = rule.degraded(p_values, self.budget)
@@ -146,7 +146,7 @@ def _describe_size(sensor: str | None, size: float) -> str:
 def _describe_growth(run: Run, standing: Degradation) -> str:
     """Say which sensor shows the fault, and how the size of its difference has changed since the first cycle."""
     first = standing.first
-    described = [cycle for cycle in run.recent[-standing.cycles :] if cycle.size is not None][-rule.RECOVERY :]
+    described = [cycle for cycle in run.recent[-standing.cycles :] if cycle.size is not None][-rule.LATEST :]
     if not described:
         return ""
     sensor = _main_sensor(described)
@@ -167,7 +167,7 @@ def describe(group: str, run: Run) -> str:
     assert standing is not None
     sentences = [
         f"{machine_name(group)} has been degraded since {_since(standing.first)}: {standing.unusual:,} of the "
-        f"{standing.cycles:,} cycles from then on have been {'nearly ' * standing.is_slight}unusual.",
+        f"{standing.cycles:,} cycles from then on have been unusual{' or nearly so' * standing.is_slight}.",
         _describe_growth(run, standing),
     ]
     return " ".join(filter(None, sentences))
@@ -176,6 +176,6 @@ def describe(group: str, run: Run) -> str:
 def describe_recovery(group: str, standing: Degradation) -> str:
     """Return the sentence for the end of a degradation."""
     return (
-        f"{machine_name(group)} has recovered: its last {rule.RECOVERY} cycles were ordinary. It had been degraded "
+        f"{machine_name(group)} has recovered: its latest cycles are ordinary again. It had been degraded "
         f"since {_since(standing.first)}, and {standing.unusual:,} cycles were unusual."
     )
