@@ -119,7 +119,7 @@ def describe_range(own: float, usual: float) -> str:
 
 def describe_lag(curve: Curve, lag: float) -> str:
     """Return the sentence for a variable that has its usual shape, but not its usual timing."""
-    unit = " s" if curve.dated else "" if curve.timed else " samples"
+    unit = " s" if curve.dated else " units of time" if curve.timed else " samples"
     return f"The cause is its timing: it runs about {amount(abs(lag))}{unit} {'early' if lag < 0 else 'late'} there."
 
 
