@@ -393,5 +393,5 @@ def _geometry_and_values(message: Message) -> tuple[type[Geometry] | None, Float
             with as_refusal():
                 return geometry, geometry.from_lists(lists)
     expected = ", or ".join(dict.fromkeys(" and ".join(geometry.fields) for geometry in GEOMETRIES.values()))
-    actual = " and ".join(lists) or "none of them"
+    actual = " and ".join(lists) or "none of them. If they have other names, give --map"
     raise Refusal("invalid", f"a message has {expected}, or one sample with its time; this one has {actual}")

@@ -4,17 +4,19 @@ import re
 from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import jmespath
 import msgspec
 from jmespath.exceptions import JMESPathError
 from jmespath.functions import Functions
+from jmespath.visitor import TreeInterpreter
 
 from stormdepth.connectors.errors import Refusal
 from stormdepth.core.model import StormAttributes
 
-from .codec import Message, check, encode, load_json, parse
+from .codec import Message, check, encode, lists_of, load_json, parse
 
 _FIELDS = Message.__struct_fields__
 _WITH_PARTS = ("values", "value", "channels")  # These may be mapped part by part, as in `values.torque`.
@@ -23,9 +25,19 @@ _SAMPLE_SETS = ({"values"}, {"value"}, {"points"}, {"lat", "lon"})
 _SAMPLE_FIELDS = frozenset().union(*_SAMPLE_SETS)
 # If one of these is mapped, its expression must find something. Any other field is left out if nothing is found.
 _NEEDED = _SAMPLE_FIELDS | {"id", "group", "times", "time"}
+_LISTS = _SAMPLE_FIELDS | {"times", "channels"}  # In these, a null keeps its place.
 _NUMERIC = _SAMPLE_FIELDS | {"times", "time", "revision"}
 _NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
+_LISTS_OR_SAMPLE = "Use times and values for a whole cycle, and time and value for a message of one sample"
 _QUOTING = """A key with a space or a hyphen needs double quotes, as in "torque values", and fixed text single quotes"""
+
+
+class _KeepingNulls(TreeInterpreter):
+    """JMESPath drops each null from the result of `list[]`. A missing reading would then shift all the later ones."""
+
+    def visit_projection(self, node: Any, value: Any) -> Any:
+        entries = self.visit(node["children"][0], value)
+        return [self.visit(node["children"][1], entry) for entry in entries] if isinstance(entries, list) else None
 
 
 def _nodes(node: Any) -> Iterator[dict[str, Any]]:
@@ -121,6 +133,9 @@ class FieldMap:
                 raise ValueError(f"--map {assignment}: {error}") from None
         mapped = {field.partition(".")[0] for field in self._expressions}
         sample_sets = [fields for fields in _SAMPLE_SETS if fields & mapped]
+        for one, several in product(("value", "time"), ("values", "times", "points")):
+            if one in mapped and several in mapped:
+                raise ValueError(f"--map gives both {one} and {several}. {_LISTS_OR_SAMPLE}")
         if len(sample_sets) > 1:
             raise ValueError(f"--map: a message cannot have all of {', '.join(sorted(mapped & _SAMPLE_FIELDS))}")
         # The user's JSON may use the name of another field of samples, or of times, for something else.
@@ -139,6 +154,8 @@ class FieldMap:
             if field in (other, other.partition(".")[0]) or other == field.partition(".")[0]:
                 raise ValueError(f"{other} is already mapped")
         self._expressions[field] = _compile(expression)
+        if field == "id" and self._expressions[field].parsed["type"] == "literal":
+            raise ValueError("that is fixed text, so each curve would replace the last. A key needs double quotes")
 
     def _source_of(self, field: str) -> str:
         return f"--map {field}={self._expressions[field].expression}"
@@ -158,19 +175,26 @@ class FieldMap:
         self._check_found(found, fields)
         message = encode({field: fields[field] for field in _FIELDS if field in fields})
         try:
-            check(parse(message))
+            parsed = parse(message)
+            if found.get("time") is not None and lists_of(parsed):
+                raise Refusal("invalid", f"it has lists of samples, so its time would be ignored. {_LISTS_OR_SAMPLE}")
+            check(parsed)
         except Refusal as refusal:
             raise Refusal(refusal.reason, f"{refusal}{self._blame(str(refusal), found)}") from None
         return message
 
     def _search(self, field: str, document: Any) -> Any:
+        whole = field.partition(".")[0]
+        interpreter = _KeepingNulls() if whole in _LISTS else TreeInterpreter()
         try:
-            found = self._expressions[field].search(document)
+            found = interpreter.visit(self._expressions[field].parsed, document)
         except (ValueError, TypeError, OverflowError, RecursionError) as error:  # JMESPath's errors are ValueErrors.
             raise Refusal("invalid", f"{self._source_of(field)} fails on this message: {error!s:.200}") from None
-        if found == []:  # This is what a projection such as `steps[].torque` gives if no step has that key.
+        if isinstance(found, list) and found.count(None) == len(found):  # As when no step has the key.
             return None
-        return _with_numbers(found) if field.partition(".")[0] in _NUMERIC else found
+        if whole in ("id", "group") and isinstance(found, float) and found.is_integer():
+            return int(found)
+        return _with_numbers(found) if whole in _NUMERIC else found
 
     def _check_found(self, found: dict[str, Any], fields: dict[str, Any]) -> None:
         """Raise Refusal if a needed field was not found. Remove the empty sample of a message that ends a curve."""
@@ -185,7 +209,11 @@ class FieldMap:
         elif not has_no_sample:  # A single sample need not have a reading from every sensor.
             missing = [field for field in missing if not field.startswith("value.")]
         if missing:
-            raise Refusal("invalid", f"{self._source_of(missing[0])} finds nothing in this message")
+            field = missing[0]
+            hint = ", or only nulls" if field.partition(".")[0] in _LISTS else ""
+            if field == "group" and self._expressions[field].parsed["type"] == "field":
+                hint = ". Fixed text needs single quotes"
+            raise Refusal("invalid", f"{self._source_of(field)} finds nothing in this message{hint}")
 
     @property
     def _maps_whole_curves(self) -> bool:

@@ -61,7 +61,8 @@ def _read_history(options: ScanOptions, scanned_groups: Collection[str]) -> defa
     if scanned_groups and history.keys().isdisjoint(scanned_groups):
         message = f"--reference has no curve of group {', '.join(list(scanned_groups)[:_MOST_LISTED])}"
         if history:
-            message += f", only of {', '.join(list(history)[:_MOST_LISTED])}. Give --group to put the curves in one."
+            message += f", only of {', '.join(list(history)[:_MOST_LISTED])}. "
+            message += f"To compare the curves with that history, give --group {next(iter(history))}."
         raise Unusable(message)
     return history
 

@@ -165,11 +165,8 @@ class ShapeJudge(Judge):
                 f"Group {name} has too few references for --budget {rules.budget:g}: "
                 f"no p-value is under {least_p_value:.3g}."
             )
-        elif 0 < self.budget < least_p_value and not self.context.is_scan and not self.context.geometry.geographic:
-            warnings["budget"] = (
-                f"Group {name} has too few references for the default budget of {self.budget:g}, so a single curve "
-                f"can have only low priority. Give it {ceil(1 / self.budget)} references, or a larger --budget."
-            )
+        elif advice := self._advice_on_small_window(least_p_value):
+            warnings["budget"] = advice
         for kind, plot in self.boxplots().items():
             if not rules.alerts_on(kind):
                 continue
@@ -185,6 +182,26 @@ class ShapeJudge(Judge):
                     "To flag only the share that the budget allows, give --alert-on none."
                 )
         return warnings
+
+    def _advice_on_small_window(self, least_p_value: float) -> str | None:
+        """Say so if the budget is out of reach, and people would take the silence for an all-clear."""
+        rules = self.context.rules
+        size = len(self.window)
+        needed = ceil(1 / self.budget) - rules.frozen if self.budget else 0
+        if size >= needed:
+            return None
+        # A rolling window that has room will grow, and the whisker serves a scan and a group of tracks well enough.
+        will_stay_small = self.budget < least_p_value and (rules.frozen or not self.context.is_scan)
+        if rules.alert_on == "none":
+            effect = "no curve can be flagged by it"
+        elif will_stay_small and not self.context.geometry.geographic:
+            effect = "a single curve can have only low priority"
+        else:
+            return None
+        return (
+            f"Group {self.context.name} has too few references for the budget of {self.budget:g}, so {effect}. "
+            f"Give it {needed} references, or a larger --budget."
+        )
 
     def judge(self, curve: Curve, past: Past) -> JudgeResult | None:
         window = self.window
@@ -332,10 +349,11 @@ class ShapeJudge(Judge):
                 what += f" in {aspect}"
         share, references = self._share_less_rare(curve, p_value)
         noun = references.split()[-1]
+        some = "all" if share == "all" else f"{share} of"
         if is_outlier and p_value > _COMMON_P_VALUE and share != "all":
             rarities = [f"it is far from most of {references}", f"unlike most {noun}"]
         else:
-            rarities = [f"stranger than {share} of {references}", f"stranger than {share} of other {noun}"]
+            rarities = [f"stranger than {share} of {references}", f"stranger than {some} other {noun}"]
         subject = "" if curve.geographic else cycles.subject(curve)
         if deviation.claim:
             return Claim(deviation.claim, [*rarities, words.p_value(p_value)], brief=what, subject=subject)
@@ -345,7 +363,8 @@ class ShapeJudge(Judge):
         """Say how rare a curve is. `outlying` holds the depths that are below their whiskers."""
         share, references = self._share_less_rare(curve, p_value)
         sentences = []
-        for kind, depth in outlying.items():
+        # A depth tells an engineer little, so it is given only if the whisker is the sole cause of the finding.
+        for kind, depth in outlying.items() if curve.geographic or p_value > self.budget else ():
             aspect = "shape" if kind == "amplitude" else "timing"
             whisker = self.boxplots()[kind].whisker
             sentences.append(f"Its {aspect} is an outlier: depth {depth:.3f}, below the whisker at {whisker:.3f}.")

@@ -82,7 +82,7 @@ class UsualRoute:
 class TripJudge(Judge):
     """Rank the greatest value of a statistic along a trip among the greatest values of the references' trips."""
 
-    comparison: ClassVar[str]  # Ends the sentence "None of the last 60 tracks ever ...".
+    comparison: ClassVar[str]  # Ends the sentence "None of the last 60 tracks ...".
 
     def __init__(self, context: JudgeContext) -> None:
         super().__init__(context)
@@ -157,14 +157,14 @@ class TripJudge(Judge):
         first, last, sentences, claim = self.describe(curve, trip, values, peak)
         name = curve.name or curve.id
         subject = f"Trip {name}" if name.isdecimal() else name
-        rarity = f"{words.sentence_case(self.context.describe_rank(rank))} ever {self.comparison}"
+        rarity = f"{self.context.describe_rank(rank)} {self.comparison}"
         return JudgeResult(
             UNUSUAL,
-            f"{sentences} {rarity} ({words.p_value(rank.p_value)}).",
+            f"{sentences} {words.sentence_case(rarity)} ({words.p_value(rank.p_value)}).",
             p_value=rank.p_value,
             interval=(curve.time(trip.times[first]), curve.time(trip.times[last])),
             now=now,
-            claim=claim._replace(rarities=self.context.describe_rarity(rank), subject=subject),
+            claim=claim._replace(rarities=[rarity, *self.context.describe_rarity(rank)[1:]], subject=subject),
         )
 
     def where(self, curve: Curve, trip: routes.Trip, position: int) -> str:

@@ -103,7 +103,7 @@ class Loop:
         self._name = name
         self._is_daemon = daemon
         self._cache = cache
-        self._reporter = Reporter(settings, snapshots.metrics, daemon)
+        self._reporter = Reporter(self._settings, snapshots.metrics, daemon)
         # The digests of the messages that ended a run. The next run reads those messages again, and rejects them.
         self._failed_digests: set[str] = set()  # These are rejected for as long as the loop exists.
         self._out_of_memory_digests: set[str] = set()  # These are rejected once, since memory may be free later.

@@ -19,6 +19,7 @@ from .drift import DriftDetector
 log = logging.getLogger("stormdepth")
 alert_log = logging.getLogger("stormdepth.alerts")
 
+_MOST_GROUPS = 5  # A warning names no more than this many groups.
 _SLOW_MESSAGE = 0.1  # A message is slow if it takes more than this many seconds.
 _SLOW_GROUP = 2.0  # A group is slow if its slow messages of the last minute took more than this many seconds in all.
 _SLOW_WARNING_INTERVAL = 600.0  # The least number of seconds between two warnings that one group is slow.
@@ -107,7 +108,10 @@ class Reporter:
             needs_history = score.status == "warming" and (not score.final or self._settings.rules(score.group).frozen)
             if needs_history and self._groups[score.group].is_first_warning("warming"):
                 notes = [line.text for line in briefing.split(score.summary) if line.label == "Note"]
-                log.warning("%s: %s", score.name or score.id, " ".join(notes))
+                loaded = sorted(self._settings.with_history)
+                if loaded and score.group not in loaded:
+                    notes.append(f"The history that was given is of other groups: {', '.join(loaded[:_MOST_GROUPS])}.")
+                log.warning("%s: %s", score.name or f"Curve {score.id}", " ".join(notes))
 
     def _report_displaced(self, view: GroupView, count: int) -> None:
         """Count history that has been pushed out. Warn when most of it has gone, and again when all of it has."""

@@ -36,6 +36,7 @@ SCORING_OPTIONS = (  # A group's table may hold these options and no others.
 _REPEATABLE = ("reference", "watch", "only", "only_group", "judge_budget", "place", "webhook", "map")
 _LIST_EXAMPLES = {"judge_budget": "motion=0.05", "place": "Miami=25.8,-80.2"}  # People may write these as tables.
 _COMMA_SEPARATED = ("id", "time", "values", "ignore", "cut")  # A list for one of these is joined with commas.
+_FIELDS_AND_OPTIONS = {"id", "group", "time", "values", "points", "reference"}  # Under [map], these are fields.
 _GROUP_TABLES = "stormdepth.groups"  # The key in click's `Context.meta`.
 
 
@@ -89,12 +90,16 @@ def _read_table(path: str, table: Any, allowed: Collection[str], where: str) -> 
     for name, value in table.items():
         key = name.replace("-", "_")
         if key == "map" and isinstance(value, dict):
+            if misplaced := [field for field in value if field.replace("-", "_") in set(allowed) - _FIELDS_AND_OPTIONS]:
+                raise click.UsageError(f"{path}: {misplaced[0]} is an option, so it goes above [map].")
             value = list(_assignments(path, value))
         if key in _LIST_EXAMPLES and isinstance(value, dict):
             example = f'{name} = ["{_LIST_EXAMPLES[key]}"]'
             raise click.UsageError(f"{path}: {name!r} {where} should be a list, as in {example}")
         if key not in allowed or isinstance(value, dict):
             hint = "; a secret comes from a variable or a file of its own" if "password" in key else ""
+            if key in ("times", "values", "value", "lat", "lon", "final"):
+                hint = "; a field of a message goes under [map]"
             raise click.UsageError(f"{path}: {name!r} is not an option {where}{hint}")
         options[key] = _as_typed(key, value)
     return options
@@ -108,9 +113,7 @@ def _assignments(path: str, table: dict[str, Any], prefix: str = "") -> Iterator
         elif isinstance(expression, str):
             yield f"{prefix}{field}={expression}"
         else:
-            raise click.UsageError(
-                f"{path}: {prefix}{field} in [map] should be an expression in quotes. Other options go above [map]."
-            )
+            raise click.UsageError(f"{path}: {prefix}{field} in [map] should be an expression in quotes.")
 
 
 def _as_typed(key: str, value: object) -> str | list[str]:

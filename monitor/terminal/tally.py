@@ -54,7 +54,7 @@ class Tally:
         lines = [f"{total}."]
         for finding, onsets in sorted(self._onsets.items()):
             rate = self._describe_rate(len(onsets), seasons)
-            lines.append(f"  {finding}: {len(onsets):,}{rate}{self._describe_timing(finding)}.")
+            lines.append(f"  {finding}: {len(onsets):,}{rate}{self._describe_timing(finding, are_storms)}.")
         return lines
 
     def _count_seasons(self) -> int:
@@ -71,7 +71,7 @@ class Tally:
             text += f", {count / seasons:.1f} alerts a season"
         return text
 
-    def _describe_timing(self, finding: str) -> str:
+    def _describe_timing(self, finding: str, are_storms: bool) -> str:
         """Say how far into their lives curves first had the finding. Only dated curves that were seen to grow count."""
         life_fractions = []
         was_tropical = []
@@ -84,7 +84,7 @@ class Tally:
                     was_tropical.append(stage in ("tropical", "subtropical"))
         text = ""
         if life_fractions:
-            text += f"; at a median {median(life_fractions):.0%} of life"
+            text += f"; at a median {median(life_fractions):.0%} of {'life' if are_storms else 'the way through'}"
         if was_tropical:
             text += f", and {sum(was_tropical)} of {len(was_tropical)} while tropical"
         return text

@@ -1,6 +1,7 @@
 """The words for a machine's cycle: which sensor differs from normal, in which part of the cycle, and by how much."""
 
 import math
+import re
 from collections.abc import Mapping
 
 from stormdepth.connectors.messages.codec import DEFAULT_GROUP
@@ -9,6 +10,7 @@ from stormdepth.core.model import Curve
 
 from . import when
 
+_WITH_UNIT = re.compile(r"(.+?) ?[(\[]([^\d\s()\[\]]{1,3}(?:/\w{1,3})?|mbar)[)\]]")
 _CHANGE = 1.2  # A range has clearly changed if it is larger or smaller by this factor.
 _LONG_CYCLE = 2 * 3600  # In a dated curve of this many seconds or more, a time is given by the clock.
 
@@ -27,9 +29,21 @@ def amount(value: float, beside: float | None = None) -> str:
     return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"  # Adding 0.0 turns -0.0 into 0.0.
 
 
-def above_or_below(gap: float) -> str:
-    """Return a signed difference as in "8.1 above normal"."""
-    return f"{amount(abs(gap))} {'below' if gap < 0 else 'above'} normal"
+def above_or_below(gap: float, unit: str = "") -> str:
+    """Return a signed difference as in "8.1 bar above normal". `unit` comes from `name_and_unit`."""
+    return f"{amount(abs(gap))}{unit} {'below' if gap < 0 else 'above'} normal"
+
+
+def name_and_unit(sensor: str) -> tuple[str, str]:
+    """Split off a unit in brackets. The unit has a space before it, so that it can follow a number.
+
+    A longer word in brackets is more probably a part of the name.
+
+    >>> name_and_unit("pressure (bar)"), name_and_unit("flow [l/min]"), name_and_unit("force (left)")
+    (('pressure', ' bar'), ('flow', ' l/min'), ('force (left)', ''))
+    """
+    match = _WITH_UNIT.fullmatch(sensor)
+    return (match[1], f" {match[2]}") if match else (sensor, "")
 
 
 def sensor_name(channel: str | int | None) -> str:
@@ -98,11 +112,12 @@ def describe_difference(
     is_whole = covers_all(curve, difference)
     place = "throughout" if is_whole else part(curve, difference.first, difference.last, titles)
     share = f" ({_share_of_cycle(curve, difference)})" if curve.final and not is_whole and not titles else ""
+    sensor, unit = name_and_unit(sensor)
     its = f"Its {sensor}" if sensor else "It"
     if difference.is_rough:
-        swing = f"up to {amount(size)} either side of normal {place}"
+        swing = f"up to {amount(size)}{unit} either side of normal {place}"
         return f"{its} swings {swing}{share}.", f"has {sensor} swinging {swing}" if sensor else f"swings {swing}"
-    gap = f"{above_or_below(size)} {place}"
+    gap = f"{above_or_below(size, unit)} {place}"
     brief = f"has {sensor} {gap}" if sensor else f"is {gap}"
     if is_whole and size == difference.mean_gap:
         return f"{its} is on average {gap}.", brief

@@ -40,6 +40,12 @@ def test_a_controllers_steps_are_joined_and_no_reading_is_lost():
     assert curve.samples.times.tolist() == [0, 0.05, 0.1, 0.2]
 
 
+def test_a_missing_reading_does_not_shift_the_later_ones():
+    samples = [{"a": 1, "b": 10}, {"a": None, "b": 20}, {"a": 3}, {"a": 4, "b": 40}]
+    curve = mapped(["id=n", "values.a=samples[].a", "values.b=samples[*].b"], {"n": 7.0, "samples": samples})
+    assert (curve.id, curve.samples.values.tolist()) == ("7", [[1, 10], [2, 20], [3, 30], [4, 40]])
+
+
 @pytest.mark.parametrize(
     ("assignments", "said"),
     [
@@ -54,6 +60,9 @@ def test_a_controllers_steps_are_joined_and_no_reading_is_lost():
         (["id=a", "id=b"], "id is already mapped"),
         (["values=a", "values.x=b"], "values is already mapped"),
         (["values=a", "lat=b"], "cannot have all of lat, values"),
+        (["time=a", "values.x=b"], "Use times and values for a whole cycle"),
+        (["value.y=a", "values.x=b"], "--map gives both value and values"),
+        (["id='shot-no'"], "each curve would replace the last"),
         (["group=a"], "--kafka-key already supplies the group"),
     ],
 )
@@ -92,6 +101,11 @@ def test_a_field_that_is_not_mapped_is_read_under_its_own_name():
     assert mapped(["values=y", "reference=`null`"], document | {"reference": "part 7"}).id == "3"
     with pytest.raises(Refusal, match=r"--map values=abs\(y\) fails on this message"):
         mapped(["values=abs(y)"], document)
+
+
+def test_a_time_that_would_be_ignored_is_refused():
+    with pytest.raises(Refusal, match=r"would be ignored.*--map time=t"):
+        mapped(["time=t"], {"id": 1, "values": [1, 2], "t": [0, 5]})
 
 
 def test_the_key_gives_the_group_or_the_id():
@@ -210,7 +224,7 @@ def test_the_real_controllers_messages_are_read_over_a_broker(programs, broker, 
     assert broker.records(f"{topic}.routed")
     (rejection,) = broker.read(f"{topic}.rejected", 1)
     assert (rejection["detail"], rejection["excerpt"]) == (
-        f"--map {CONTROLLER[1]} finds nothing in this message",
+        f"--map {CONTROLLER[1]} finds nothing in this message, or only nulls",
         '{"cycle": 5}',
     )
     until(lambda: daemon.status("/api/curve?group=driver-a&id=1596334") == 200, "the page")

@@ -112,7 +112,8 @@ def test_options_that_can_flag_nothing_are_said():
     for rules, said in (
         ({"budget": 0}, "nothing in group default can alert"),
         ({"budget": 0.001}, "no p-value is under 0.00333"),
-        ({"window": 40}, "can have only low priority. Give it 50 references"),
+        ({"window": 40}, "no curve can be flagged by it. Give it 50 references"),
+        ({"frozen": True}, "no curve can be flagged by it. Give it 49 references"),
     ):
         monitor = undisturbed(GOOD, alert_on="none", **rules)
         assert [said in text for text in monitor.scorer.view("default").warnings.values()] == [True]

@@ -52,7 +52,7 @@ class DegradationJudge(Judge):
         shape = past.earlier_results.get("shape")
         withheld: Sequence[str] = ()
         if curve.final and shape:
-            cycle = self._as_recent(curve, shape)
+            cycle = self._as_recent(curve, shape, run)
             run = self._after(run, cycle) if _is_new(run, cycle, past) else _after_correction(run, cycle)
             withheld = self._to_withhold(run, curve)
         standing = run.degradation
@@ -63,10 +63,13 @@ class DegradationJudge(Judge):
             return JudgeResult(summary=summary, run=run, withheld=withheld)
         return JudgeResult(UNUSUAL, summary, claim=_claim(self.context.name, standing), run=run, withheld=withheld)
 
-    def _as_recent(self, curve: Curve, shape: JudgeResult) -> RecentCycle:
+    def _as_recent(self, curve: Curve, shape: JudgeResult, run: Run) -> RecentCycle:
         start = curve.time(curve.samples.times[0]) if curve.dated else None
         cycle = RecentCycle(curve.id, curve.name, start, shape.fields["p_value"])
-        deviation = shape.deviation() if shape.deviation and cycle.p_value <= rule.WIDEST_FACTOR * self.budget else None
+        # Describing a cycle takes time, so one that is only nearly unusual is described only if it follows another.
+        follows_another = run.recent and run.recent[-1].p_value <= rule.WIDEST_FACTOR * self.budget
+        limit = self.budget * (rule.WIDEST_FACTOR if follows_another else 1)
+        deviation = shape.deviation() if shape.deviation and cycle.p_value <= limit else None
         if deviation is None or deviation.standout is None:
             return cycle
         standout = deviation.standout
@@ -87,7 +90,7 @@ class DegradationJudge(Judge):
             return Run(recent)
         sensor = _main_sensor([recent[index] for index in indices])
         # An earlier cycle that was unusual in another sensor was probably so by chance, and is not the fault's start.
-        first = next(index for index in indices if recent[index].sensor == sensor)
+        first = next(index for index in indices if recent[index].sensor in (sensor, None))
         unusual = [recent[index] for index in indices if index >= first]
         is_slight = any(cycle.p_value > self.budget for cycle in unusual)
         return Run(recent, Degradation(cycle.id, recent[first], len(recent) - first, len(unusual), is_slight))
@@ -140,7 +143,7 @@ def _claim(group: str, standing: Degradation) -> Claim:
 def _describe_size(sensor: str | None, size: float) -> str:
     if sensor == _DURATION:
         return f"{cycles.amount(abs(size))} {'shorter' if size < 0 else 'longer'} than usual"
-    return cycles.above_or_below(size)
+    return cycles.above_or_below(size, cycles.name_and_unit(sensor or "")[1])
 
 
 def _describe_growth(run: Run, standing: Degradation) -> str:
