@@ -38,7 +38,7 @@ lint: .venv/installed-test $(LINKS)
 # The failure tests at full length, and the manual's claims on all the seasons that they rest on.
 soak: kernels
 	$(BIN)/pytest --long -s tests/endurance tests/unattended/test_neighbours.py tests/monitor/test_real_storms.py \
-		tests/monitor/test_loop.py tests/machines/test_degradation.py
+		tests/monitor/test_loop.py tests/monitor/test_frozen.py tests/machines/test_degradation.py
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py $(ARGS)

@@ -112,7 +112,7 @@ def test_a_judge_shows_in_the_exports(daemon, extended):
 def test_a_judge_shows_in_the_options(daemon, extended):
     until(lambda: "--judge-budget length=0.03" in daemon.log, lambda: daemon.log)
     refused = run(extended, "replay", "in/1.jsonl", "--judge-budget", "lenth=0.1", code=2)
-    assert "shape, motion, intensity, stall, strength, length" in refused.stderr
+    assert "strength, degradation, route, delay, length" in refused.stderr
     turned_off = json.loads(
         run(extended, "replay", "in/1.jsonl", "--judge-budget", "length=0", "--format", "jsonl").stdout
     )

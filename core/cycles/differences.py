@@ -15,7 +15,7 @@ import numpy as np
 
 from stormdepth.core.geometry import Samples
 from stormdepth.core.geometry.resample import resample
-from stormdepth.core.kernel.jit import Floats
+from stormdepth.core.kernel.jit import Floats, jit
 
 from .warps import aligned, moving_average
 
@@ -91,20 +91,42 @@ def _gaps(values: Floats, references: Floats) -> Floats:
     return np.stack([gaps, levelled, np.abs(np.diff(gaps, prepend=gaps[:, :1]))])
 
 
+@jit
+def _excesses_and_variances(totals: Floats, width: int) -> tuple[Floats, Floats]:
+    """Return by how much the curve's mean exceeds the references' in each interval, and their variance there.
+
+    `totals` holds the cumulative sums of `_gaps`. Both results are by comparison and by the interval's first point.
+    """
+    comparisons, curves, length = totals.shape
+    excesses = np.zeros((comparisons, length - width))
+    variances = np.zeros((comparisons, length - width))
+    for comparison in range(comparisons):
+        for start in range(length - width):
+            mean = squares = 0.0
+            for curve in range(1, curves):
+                value = (totals[comparison, curve, start + width] - totals[comparison, curve, start]) / width
+                mean += value / (curves - 1)
+                squares += value * value / (curves - 1)
+            own = (totals[comparison, 0, start + width] - totals[comparison, 0, start]) / width
+            excesses[comparison, start] = own - mean
+            variances[comparison, start] = max(squares - mean * mean, 0.0)
+    return excesses, variances
+
+
 def _most_unusual_interval(gaps: Floats) -> _Interval:
     points = gaps.shape[2]
-    totals = np.concatenate([np.zeros_like(gaps[..., :1]), gaps.cumsum(axis=2)], axis=2)
+    totals = np.zeros((*gaps.shape[:2], points + 1))
+    gaps.cumsum(axis=2, out=totals[..., 1:])
     intervals = []
     for width in {max(1, round(points / _WIDTH_RATIO**power)) for power in range(14)}:
-        means = (totals[..., width:] - totals[..., :-width]) / width
-        variances = means[:, 1:].var(axis=1)
+        excesses, variances = _excesses_and_variances(totals, width)
         # A few references may agree by chance, so the usual variance along the curve is added to each interval's own.
         usual = np.sort(variances)[:, variances.shape[1] // 2, None]
-        spreads = (means[:, 0] - means[:, 1:].mean(axis=1)) / np.sqrt(variances + usual + _LEAST_SPREAD**2 / width)
+        spreads = excesses / np.sqrt(variances + usual + _LEAST_SPREAD**2 / width)
         spreads[:_ROUGHNESS] = np.abs(spreads[:_ROUGHNESS])
         spreads[_ROUGHNESS] *= _ROUGHNESS_WEIGHT if width >= _LEAST_ROUGH else 0
         comparison, start = divmod(int(spreads.argmax()), spreads.shape[1])
-        intervals.append(_Interval(float(spreads.max()), comparison, start, start + width))
+        intervals.append(_Interval(spreads.item(comparison, start), comparison, start, start + width))
     return max(intervals)
 
 
@@ -154,7 +176,9 @@ def _beginning(reference: Samples, duration: float) -> Samples:
     return Samples(np.vstack([reference.values[kept], last]), np.append(reference.times[kept], end))
 
 
-def locate(curve: Samples, references: Sequence[Samples], variable: int | None, live: bool = False) -> Difference:
+def locate(
+    curve: Samples, references: Sequence[Samples], variable: int | None, live: bool = False, with_lag: bool = False
+) -> Difference:
     """Find where and by how much a curve differs most from normal.
 
     Parameters
@@ -167,6 +191,8 @@ def locate(curve: Samples, references: Sequence[Samples], variable: int | None, 
         The variable to describe. With None, the variable that stands out most is chosen.
     live : bool, default False
         Whether the curve is unfinished, and so corresponds to only the beginning of each reference.
+    with_lag : bool, default False
+        Whether to work out the `lag`, which takes one more warp.
 
     Examples
     --------
@@ -209,7 +235,7 @@ def locate(curve: Samples, references: Sequence[Samples], variable: int | None, 
     sample_gaps = observed - normal_values
     widest = int(np.abs(sample_gaps).argmax())
     is_rough = bool(abs(sample_gaps.mean()) < 0.5 * np.abs(sample_gaps).mean())
-    lag = _lag(values[index], others[:, index], start, stop)
+    lag = _lag(values[index], others[:, index], start, stop) if with_lag else None
     return Difference(
         variable=index,
         first=first,

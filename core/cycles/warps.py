@@ -42,6 +42,38 @@ def _read(references: Floats, positions: Floats) -> tuple[Floats, Floats]:
     return values, slopes
 
 
+@jit
+def _pulls_and_weights(curve: Floats, values: Floats, slopes: Floats, is_used: Floats) -> tuple[Floats, Floats]:
+    """Return the terms of a Gauss-Newton step, by reference and point. `values` is overwritten with the gaps.
+
+    A noisy variable counts for less, and so does a gap that is large for its variable.
+    """
+    count, variables, points = values.shape
+    noise = np.full(variables, _LEAST_NOISE)
+    for reference in range(count):
+        for variable in range(variables):
+            gaps = values[reference, variable]
+            level = 0.0  # A difference in level says nothing about timing.
+            for point in range(points):
+                gaps[point] = (curve[variable, point] - gaps[point]) * is_used[point]
+                level += gaps[point] / points
+            for point in range(points):
+                gaps[point] -= level
+                noise[variable] += abs(gaps[point]) / (count * points)
+    least = noise.min()
+    pulls = np.zeros((count, points))
+    weights = np.zeros((count, points))
+    for reference in range(count):
+        for variable in range(variables):
+            for point in range(points):
+                gap = values[reference, variable, point]
+                slope = slopes[reference, variable, point] * is_used[point]
+                weighted_slope = slope * least**2 / (noise[variable] ** 2 + (gap / 2) ** 2)
+                pulls[reference, point] += weighted_slope * gap
+                weights[reference, point] += weighted_slope * slope
+    return pulls, weights
+
+
 def aligned(curve: Floats, references: Floats, ignored: slice = slice(0)) -> tuple[Floats, Floats]:
     """Warp each reference to the timing of the curve.
 
@@ -75,6 +107,8 @@ def aligned(curve: Floats, references: Floats, ignored: slice = slice(0)) -> tup
     products = (basis[:, :, None] * basis[:, None, :]).reshape(points, -1)
     differences = np.diff(np.eye(_KNOTS), axis=0)
     penalty = _STIFFNESS * (differences.T @ differences + _ANCHORING * np.eye(_KNOTS)) / points
+    is_used = np.ones(points)
+    is_used[ignored] = 0
     shifts = np.zeros((len(references), _KNOTS))
     for share in _SMOOTHING:
         radius = round(share * points)
@@ -82,13 +116,9 @@ def aligned(curve: Floats, references: Floats, ignored: slice = slice(0)) -> tup
         smoothed = moving_average(references, radius)
         for _ in range(_STEPS):
             values, slopes = _read(smoothed, grid + shifts @ basis.T)
-            gaps = target - values
-            gaps[..., ignored] = slopes[..., ignored] = 0
-            gaps -= gaps.mean(axis=2, keepdims=True)  # A difference in level says nothing about timing.
-            noise = np.abs(gaps).mean(axis=(0, 2))[:, None] + _LEAST_NOISE
-            weighted_slopes = slopes * noise.min() ** 2 / (noise**2 + (gaps / 2) ** 2)
-            curvature = ((weighted_slopes * slopes).sum(axis=1) @ products).reshape(-1, _KNOTS, _KNOTS)
-            gradient = (weighted_slopes * gaps).sum(axis=1) @ basis - shifts @ penalty
+            pulls, weights = _pulls_and_weights(target, values, slopes, is_used)
+            curvature = (weights @ products).reshape(-1, _KNOTS, _KNOTS)
+            gradient = pulls @ basis - shifts @ penalty
             step = np.linalg.solve(curvature + penalty, gradient[..., None])[..., 0]
             shifts += step.clip(-_LONGEST_STEP * points, _LONGEST_STEP * points)
     leads = shifts @ basis.T

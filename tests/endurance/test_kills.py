@@ -165,6 +165,7 @@ def test_a_broker_that_is_down_at_the_start_and_dies_later(programs, topic, size
     daemon.stop(seconds=28)  # in mid-transaction, so it must not wait out the 30 s that a call to Kafka is given
 
 
+@pytest.mark.long
 @pytest.mark.services
 def test_the_loss_of_one_broker_of_three(programs, topic, size):
     brokers, messages = three_brokers(programs), mixed(size[0])

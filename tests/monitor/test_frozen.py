@@ -20,7 +20,7 @@ def waves(ids, seed=0, cycles=1.5, **fields):
 GOOD = waves(range(40), reference=True)
 
 
-@pytest.mark.parametrize("options", [(), BUDGET], ids=["whisker", "budget"])
+@pytest.mark.parametrize("options", [pytest.param((), marks=pytest.mark.long), BUDGET], ids=["whisker", "budget"])
 def test_a_fault_that_lasts_three_windows_is_flagged_to_its_end_across_a_restart(programs, tmp_path, options):
     (tmp_path / "in").mkdir()
     faulty, good = waves(range(100, 220), 1, cycles=3), write_lines(tmp_path / "good.jsonl", waves(range(40)))

@@ -141,7 +141,7 @@ def test_a_curve_that_only_the_whisker_flags_is_low_unless_the_whisker_is_the_on
     curves = [{"id": k, "values": wave(random, cycles=6 if k == 50 else 1.5).tolist()} for k in range(51)]
     score = undisturbed(curves[:-1], budget=budget).send(curves[-1])
     assert (score.status, score.priority) == ("outlier", priority)
-    assert score.headline.startswith("50 is 1.2 below normal") and score.location is None
+    assert score.headline.endswith("stranger than all of the last 51 curves.") and score.location is None
 
 
 def test_motion_stays_current_for_48_hours_too():

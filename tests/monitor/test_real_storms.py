@@ -164,9 +164,8 @@ def test_treasury_outliers_are_the_spike_and_the_flat_curves(data):
 
 @pytest.mark.process
 def test_drift_is_reported_when_the_treasury_curves_flatten(data):
-    (day,) = re.findall(
-        r"Drift in group default, as of ([\d-]+)", cli("replay", data / "treasury/yields-2017-2019.csv").stderr
-    )
+    log = cli("replay", data / "treasury/yields-2017-2019.csv", "--judge-budget", "degradation=0").stderr
+    (day,) = re.findall(r"Drift in group default, as of ([\d-]+)", log)
     assert "2018-12" <= day < "2019-03"
 
 

@@ -62,7 +62,7 @@ def test_the_front_page_has_every_group_by_its_name_and_the_most_urgent_first(pa
     )
     expect(rows.first).to_contain_text("▲ outlier")
     expect(page.locator("path.land")).to_have_count(2)
-    assert "normal" not in re.sub("normal priority|(above|below) normal", "", page.inner_text("body"))
+    assert "normal" not in re.sub("normal priority|(above|below|side of) normal", "", page.inner_text("body"))
     page.get_by_role("link", name="Atlantic", exact=True).click()
     expect(page.locator("#live tbody a")).to_have_text(["Gonzalo", "Nadine", "Plain"])
     assert page.locator("path.land").evaluate("path => path.getTotalLength()") > 500

@@ -23,7 +23,7 @@ def free_fields(now, then):
     if then.get("final") and then.get("p_value") and now.get("latitude", 0) is None:
         assert 0 < now["p_value"] <= 1, then
         return *releases.FREE_WORDING, "p_value", "stretch"
-    return releases.FREE_WORDING
+    return (*releases.FREE_WORDING, "stretch") if now.get("latitude", 0) is None else releases.FREE_WORDING
 
 
 def assert_holds(now, then, where=""):

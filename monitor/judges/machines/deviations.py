@@ -34,14 +34,15 @@ def of_values(context: JudgeContext, window: Window[str], curve: Curve, score: S
         return None
     attribution = window.attribution(curve.samples, score, window.index(curve.id) if curve.id in window else None)
     references = [reference.samples for reference in _similar_references(context, window, curve, score)]
-    difference = locate(curve.samples, references, attribution.channel if attribution else None, not curve.final)
+    side = attribution.side if attribution else "shape"
+    variable = attribution.channel if attribution else None
+    difference = locate(curve.samples, references, variable, live=not curve.final, with_lag=side == "timing")
     channel: str | int | None = None
     if context.geometry.drawing == "panels":
         names = context.admission.names
         channel = names[difference.variable] if names else difference.variable
-    side = attribution.side if attribution else "shape"
     sentence, claim = cycles.describe_difference(curve, difference, cycles.sensor_name(channel), context.titles)
-    if side == "timing" and difference.lag:
+    if difference.lag:
         sentence += " " + cycles.describe_lag(curve, difference.lag)
     elif side == "timing":  # An elastic warp can also mimic a dip or a bump, which a smooth warp cannot.
         side = "shape"
