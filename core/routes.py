@@ -173,14 +173,15 @@ def _clock(trip: Trip, earlier: Sequence[Trip], route_km: float) -> Floats:
     The departure is the first such position that is away from the trip's start. The time at which another trip was at
     such a position is plain, which is not so at a stop or in a bus station.
     """
-    away = np.linalg.norm(trip.points - trip.points[0], axis=1) / (_ON_ROUTE * route_km)
+    away_km = np.linalg.norm(trip.points - trip.points[0], axis=1)
+    reach = _ON_ROUTE * route_km
     durations = np.sort([other.times[-1] - other.times[0] for other in earlier])
     usual_duration = durations[np.count_nonzero(durations > 0) // 2]  # NaN is sorted last.
     is_fast = np.diff(trip.travelled) * usual_duration > np.diff(trip.times) * route_km / 2
     is_passing = np.append(False, is_fast) & np.append(is_fast, False)
-    clock = np.full(len(away), np.nan)
+    clock = np.full(len(away_km), np.nan)
     # A trip that crawls from the start has departed too, once it has come far enough.
-    for departure in np.flatnonzero((is_passing & (away > 1)) | (away > 4))[:1]:
+    for departure in np.flatnonzero((is_passing & (away_km > reach)) | (away_km > 4 * reach))[:1]:
         is_passing[departure] = True
         clock[departure:] = np.where(is_passing, trip.times - trip.times[departure], np.nan)[departure:]
     return clock

@@ -12,6 +12,7 @@ from stormdepth.core.storms.identifiers import is_cyclone
 from stormdepth.monitor import words
 from stormdepth.monitor.judges import JUDGES
 from stormdepth.monitor.judges.base import OUTLIER, Contributor, Judge, JudgeContext, JudgeResult, Past, Progress
+from stormdepth.monitor.judges.machines.degradation import learning_warnings
 from stormdepth.monitor.judges.precedents import PrecedentSearch
 from stormdepth.monitor.judges.shape import ShapeJudge
 from stormdepth.monitor.judges.situation import Situation
@@ -113,6 +114,7 @@ class Group:
 
     def view(self, live: int = 0, held: int = 0) -> GroupView:
         is_warm = len(self.curves.references) >= self.rules.references_needed
+        warnings = {cause: text for judge in self._judges for cause, text in judge.warnings().items()}
         return GroupView(
             name=self.name,
             geometry=self.geometry,
@@ -123,7 +125,7 @@ class Group:
             statistics=self.shape.window.statistics() if is_warm else None,
             boxplots=self.shape.boxplots() if is_warm else {},
             budgets={judge.finding: judge.budget for judge in self._judges if judge.is_in_use},
-            warnings={cause: text for judge in self._judges for cause, text in judge.warnings().items()},
+            warnings=warnings | learning_warnings(self.name, self.run, self.rules),
             history=self.curves.history_count,
             live=live,
             held=held,

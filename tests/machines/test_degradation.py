@@ -66,6 +66,23 @@ def test_a_fault_is_reported_once_stays_a_fault_and_is_withdrawn_after_the_repai
     assert len(high_alerts(press)) == 2
 
 
+@WINDOWS
+def test_a_rolling_window_that_has_long_stopped_learning_says_what_to_do(frozen):
+    press = Press(frozen=frozen)
+
+    def advice():
+        return [text for text in press.scorer.view("press").warnings.values() if "degradation=0" in text]
+
+    press.run(*[3] * 49)
+    assert not advice()
+    press.run(3)
+    assert [text.split(",")[0] for text in advice()] == ["Group press has learned no curve since cycle 1"] * (
+        not frozen
+    )
+    press.run(*[0] * 25)
+    assert not advice()
+
+
 def test_a_slow_drift_from_frozen_references_is_reported_once():
     press = Press(frozen=True)
     press.run(*np.linspace(0, 1.5, 400))

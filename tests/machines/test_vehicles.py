@@ -9,6 +9,8 @@ from support.processes import results
 from support.trips import KM, as_it_goes, position, trip
 
 from stormdepth.core.geography.places import Place
+from stormdepth.core.geometry import Samples
+from stormdepth.core.routes import Trip, compare
 
 
 def taught(origin=(53.4, -2.98), **rules):
@@ -78,6 +80,15 @@ def test_tracks_that_share_no_route_are_not_judged_on_one():
     monitor.send(*history(40))
     assert not any("results" in score for score in monitor.scores)
     assert not any("route" in monitor.scorer.view(group).budgets for group in ("birds", "NA"))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_trip_may_be_compared_with_vehicles_that_never_moved():
+    minutes = 60 * np.arange(5.0)
+    parked = Trip.of(Samples(np.zeros((5, 2)), minutes))
+    moving = Trip.of(Samples(np.c_[np.zeros(5), np.arange(5) / KM], minutes))
+    comparison = compare(moving, [parked] * 3)
+    assert comparison.off_route == pytest.approx(range(5), abs=0.001) and np.isnan(comparison.delays).all()
 
 
 @pytest.mark.process

@@ -24,6 +24,7 @@ from stormdepth.monitor.words.headline import Claim
 _LARGEST_DEFAULT = 0.02  # With a larger budget, chance alone would make runs too often.
 _DURATION = "duration"  # This stands in the place of a sensor's name.
 _CHANGE = 1.25  # A fault has grown or shrunk if its size has changed by this factor.
+_LONG_STANDING = 50  # After this many cycles, a degradation may be a change that nobody means to repair.
 
 
 class DegradationJudge(Judge):
@@ -182,3 +183,17 @@ def describe_recovery(group: str, standing: Degradation) -> str:
         f"{machine_name(group)} has recovered: its latest cycles are ordinary again. It had been degraded "
         f"since {_since(standing.first)}, and {standing.unusual:,} cycles were unusual."
     )
+
+
+def learning_warnings(group: str, run: Run, rules: Rules) -> dict[str, str]:
+    """Warn that a degradation has long kept a rolling window from learning. The result is like `Judge.warnings`."""
+    standing = run.degradation
+    if standing is None or standing.cycles < _LONG_STANDING or rules.frozen:
+        return {}
+    return {
+        f"degradation {standing.owner}": (
+            f"Group {group} has learned no curve since {_since(standing.first)}, because a degradation stands. "
+            "If the change is meant to last, reset the group. "
+            "If its curves are expected to drift, give --judge-budget degradation=0."
+        )
+    }
