@@ -19,13 +19,13 @@ WINDOWS = pytest.mark.parametrize("frozen", [True, False], ids=["frozen", "rolli
 
 
 class Press(Monitor):
-    """A monitor with 120 good cycles, whose ids count up from 1."""
+    """A monitor that has some good cycles as history. The ids of later cycles count up from 1."""
 
-    def __init__(self, **rules):
+    def __init__(self, good=120, **rules):
         self.rules = {"window": 120} | rules
         super().__init__(**self.rules)
         self.random, self.numbers = np.random.default_rng(0), count(1)
-        self.send(*(self.cycle(0, f"good {k}", reference=True) for k in range(120)))
+        self.send(*(self.cycle(0, f"good {k}", reference=True) for k in range(good)))
 
     def cycle(self, height, identifier=None, **fields):
         values = {"force": pulse(self.random, height).tolist(), "flow": pulse(self.random).tolist()}
@@ -81,6 +81,15 @@ def test_a_rolling_window_that_has_long_stopped_learning_says_what_to_do(frozen)
     )
     press.run(*[0] * 25)
     assert not advice()
+
+
+def test_a_run_of_nearly_unusual_cycles_names_its_sensor_and_its_growth():
+    press = Press(good=30, frozen=True)  # With so few references, no p-value is within the budget.
+    press.run(*np.linspace(2, 8, 20))
+    (alert,) = high_alerts(press)
+    expected = "press has degraded in force; 20 of 20 cycles have been unusual or nearly so since cycle 1."
+    assert alert["headline"] == expected
+    assert re.search(r"in force, and has grown from 2\.\d above normal to 7\.\d above normal", alert["summary"])
 
 
 def test_a_slow_drift_from_frozen_references_is_reported_once():

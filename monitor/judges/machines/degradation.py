@@ -94,7 +94,10 @@ class DegradationJudge(Judge):
         first = next(index for index in indices if recent[index].sensor in (sensor, None))
         unusual = [recent[index] for index in indices if index >= first]
         is_slight = any(cycle.p_value > self.budget for cycle in unusual)
-        return Run(recent, Degradation(cycle.id, recent[first], len(recent) - first, len(unusual), is_slight))
+        # The first cycle may not have been described. The earliest one that was then gives the fault's first size.
+        size = next(cycle.size for cycle in unusual if cycle.sensor == sensor)
+        start = replace(recent[first], sensor=sensor, size=size)
+        return Run(recent, Degradation(cycle.id, start, len(recent) - first, len(unusual), is_slight))
 
     def _to_withhold(self, run: Run, curve: Curve) -> list[str]:
         """Return the ids of the cycles that a rolling window must not keep."""
@@ -133,12 +136,16 @@ def _since(first: RecentCycle) -> str:
     return f"cycle {first.name or first.id}" + (f" at {words.when(first.start)}" if first.start else "")
 
 
+def _how_unusual(standing: Degradation) -> str:
+    return "unusual or nearly so" if standing.is_slight else "unusual"
+
+
 def _claim(group: str, standing: Degradation) -> Claim:
     first = standing.first
     what = f"has degraded in {first.sensor}" if first.sensor else "has degraded"
-    count = f"{standing.unusual:,} of {standing.cycles:,} cycles"
-    rarities = [f"{count} have been unusual since {since}" for since in (_since(first), f"cycle {first.id}")]
-    return Claim(what, [*rarities, f"{count} have been unusual"], subject=machine_name(group))
+    count = f"{standing.unusual:,} of {standing.cycles:,} cycles have been {_how_unusual(standing)}"
+    rarities = [f"{count} since {since}" for since in (_since(first), f"cycle {first.id}")]
+    return Claim(what, [*rarities, count], subject=machine_name(group))
 
 
 def _describe_size(sensor: str | None, size: float) -> str:
@@ -171,7 +178,7 @@ def describe(group: str, run: Run) -> str:
     assert standing is not None
     sentences = [
         f"{machine_name(group)} has been degraded since {_since(standing.first)}: {standing.unusual:,} of the "
-        f"{standing.cycles:,} cycles from then on have been unusual{' or nearly so' * standing.is_slight}.",
+        f"{standing.cycles:,} cycles from then on have been {_how_unusual(standing)}.",
         _describe_growth(run, standing),
     ]
     return " ".join(filter(None, sentences))
