@@ -21,6 +21,7 @@ from .warps import aligned, moving_average
 
 REFERENCES = 24  # About this many similar references show what is normal.
 _MOST_POINTS = 150
+_FARTHEST = 1e60  # A reference's value counts as no more than this many ranges, so that its square cannot overflow.
 _WIDTH_RATIO = 1.5  # Each width of interval that is tried is this many times the next.
 _LEAST_SPREAD = 0.003  # At one point, the references are taken to vary by at least this share of the variable's range.
 _EDGE = 0.4  # An interval is widened for as long as the gap stays above this share of the gap inside it.
@@ -214,7 +215,7 @@ def locate(
     ranges = 3 * np.median(others.std(axis=2), axis=0)
     ranges = np.maximum(ranges, 1e-6 * np.abs(values).max(axis=1) + 1e-100)[:, None]
     values = values / ranges
-    others = others / ranges
+    others = (others / ranges).clip(-_FARTHEST, _FARTHEST)
 
     variables = range(len(values)) if variable is None else [variable]
     unwarped = _worst_part(values, others[..., :points], variables)

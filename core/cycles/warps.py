@@ -16,6 +16,7 @@ _SMOOTHING = (0.08, 0.03, 0.01)
 _STEPS = 3  # The Gauss-Newton steps in each stage.
 _LONGEST_STEP = 0.08  # No step moves a knot by more than this share of the curve's length.
 _LEAST_NOISE = 0.01  # As a share of a variable's range.
+_STEEPEST = 10.0  # In ranges from one point to the next. A vast slope would make the fit's equations singular.
 
 
 def moving_average(values: Floats, radius: int) -> Floats:
@@ -67,7 +68,7 @@ def _pulls_and_weights(curve: Floats, values: Floats, slopes: Floats, is_used: F
         for variable in range(variables):
             for point in range(points):
                 gap = values[reference, variable, point]
-                slope = slopes[reference, variable, point] * is_used[point]
+                slope = min(max(slopes[reference, variable, point], -_STEEPEST), _STEEPEST) * is_used[point]
                 weighted_slope = slope * least**2 / (noise[variable] ** 2 + (gap / 2) ** 2)
                 pulls[reference, point] += weighted_slope * gap
                 weights[reference, point] += weighted_slope * slope

@@ -11,6 +11,8 @@ from support.curves import Monitor
 from support.cycles import SENSORS, cycle, pulse
 
 from stormdepth import ElasticOutlierDetector
+from stormdepth.core.cycles.differences import locate
+from stormdepth.core.geometry import Samples
 from stormdepth.core.times import to_iso
 
 
@@ -42,6 +44,21 @@ def test_the_words_give_the_size_in_the_sensors_units_and_the_place_in_the_cycle
     assert re.match(rf"odd has force 3\.\d below normal {place}; ", score.headline)
     found = re.search(r"\(60% to 70% of the way through\): (\S+) where similar curves have (\S+)\. ", score.summary)
     assert float(found[2]) - float(found[1]) == pytest.approx(3, abs=0.4)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("live", [False, True])
+def test_curves_of_vastly_different_sizes_are_still_described(live):
+    random = np.random.default_rng(0)
+
+    def curve():
+        sizes = random.choice([0, 1e-160, 1, 1e9, 1e50], 2)
+        return Samples(random.choice(sizes, (9, 2)) * random.choice([-1, 1], (9, 2)), np.arange(9.0))
+
+    for _ in range(200):
+        found = locate(curve(), [curve() for _ in range(4)], None, live, with_lag=True)
+        assert 0 <= found.first <= found.last < 9
+        assert np.isfinite([found.observed, found.normal, found.mean_gap, found.lag or 0]).all()
 
 
 def test_a_cycle_that_is_under_way_is_described_too():
