@@ -27,8 +27,8 @@ def _load_array(source: Source) -> Floats:
             shape, fortran_order, dtype = npy_format.read_array_header_1_0(file)
         else:
             shape, fortran_order, dtype = npy_format.read_array_header_2_0(file)
-    except Exception as error:  # The header is Python source text, and its parser raises many kinds of error.
-        raise source.refuse(f"its .npy header is damaged ({str(error)[:100]})") from None
+    except Exception:  # The header is Python source text, and its parser raises many kinds of error.
+        raise source.refuse("its .npy header is damaged") from None
     if dtype.hasobject:
         raise source.refuse("it holds pickled objects, which are never loaded; pad the curves with NaN to one length")
     if dtype.kind not in "iuf":

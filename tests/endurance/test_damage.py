@@ -254,6 +254,14 @@ def test_a_spoilt_fix_costs_only_itself_and_its_line_is_reported(form, spoiler):
         assert index + 1 in outcome.reported_lines, outcome.warnings
 
 
+def test_a_row_of_track_that_has_only_its_further_fields_is_reported():
+    lines = STORM_FILES["TRACK"]
+    index, _ = line_of_fix(lines, 1, 2)
+    outcome = read_or_refuse(as_file(lines, {index: lines[index][lines[index].index("&") :]}))
+    assert [len(fixes_in(message)) for message in outcome.messages] == [6, 5, 6]
+    assert outcome.reported_lines == {index + 1}
+
+
 @pytest.mark.parametrize("form", STORM_FILES)
 def test_any_damage_within_one_fix_spares_the_others_and_a_lost_fix_is_reported(form, long):
     """Damage can turn a number into another valid number, so the damaged line may also give a different fix."""
@@ -265,8 +273,6 @@ def test_any_damage_within_one_fix_spares_the_others_and_a_lost_fix_is_reported(
         fix = dice.randint(1, 4)
         index, _ = line_of_fix(lines, 1, fix)
         line = damaged(dice, lines[index].encode()).decode("latin-1").replace("\n", "").replace("\r", "")
-        if form == "CSV" and line.count(",") > 1000:
-            continue  # the layout of a table is found from its cells, and this row has far more than all the others
         outcome = read_or_refuse(as_file(lines, {index: line}))
         by_id = {message["id"]: message for message in outcome.messages}
         # TempestExtremes gives its columns no titles, so one row with shifted cells can cost every storm its winds.

@@ -102,7 +102,7 @@ def _parse_tracks(source: Source, tempest: bool) -> dict[str, list[_Row]]:
             promised = _promised_rows(cells)
         elif line.startswith("POINT_NUM"):
             promised = _promised_rows(cells)
-        elif cells and label is not None:
+        elif line and label is not None:
             try:
                 tracks[label].append(parse_row(cells, number))
             except ValueError as error:

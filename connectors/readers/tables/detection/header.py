@@ -70,14 +70,24 @@ def _starts_data(cells: list[str], usual: _RowPattern) -> bool:
     return _RowPattern.of(cells) == usual
 
 
+def _without_damaged_rows(patterns: list[_RowPattern]) -> list[_RowPattern]:
+    """Leave out a row that alone has its width and lies between two like rows of data, however many cells it has."""
+    rows_by_width = Counter(pattern.width for pattern in patterns)
+    return [
+        pattern
+        for above, pattern, below in zip([None, *patterns], patterns, [*patterns[1:], None], strict=False)
+        if not (rows_by_width[pattern.width] == 1 and above and above == below and sum(above.holds_data) > 1)
+    ]
+
+
 def find_data(rows: list[Row]) -> tuple[int, int] | None:
     """Return the table's width and the index of its first row of data, or None if no row holds data.
 
     The width is the row length that accounts for the most cells, among the rows that hold any data. Counting cells
     and not rows keeps many short notes from outweighing a few long rows of numbers.
     """
-    spaced_rows = rows[:: max(1, len(rows) // 500)]
-    all_patterns = Counter(_RowPattern.of(cells) for _, cells in spaced_rows)
+    patterns = [_RowPattern.of(cells) for _, cells in rows[:: max(1, len(rows) // 500)]]
+    all_patterns = Counter(_without_damaged_rows(patterns))
     cells_by_width = Counter[int]()
     for pattern, count in all_patterns.items():
         cells_by_width[pattern.width] += count * pattern.width if any(pattern.holds_data) else 0
