@@ -70,7 +70,8 @@ class Season:
             )
             self.expected.send(*self.parts[-1])
         alerts = self.expected.alerts
-        assert {finding for alert in alerts for finding in alert["findings"]} == FINDINGS
+        lasting = {"degradation"} if kills >= 20 else set()  # Each part has one faulty cycle, and a run takes ten.
+        assert {finding for alert in alerts for finding in alert["findings"]} == FINDINGS | lasting
         assert sum(alert["summary"] == "Note: Its group was reset." for alert in alerts) >= self.reset_at
 
     def with_kills(self, start, feed, reset):
