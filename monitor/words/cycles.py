@@ -12,6 +12,7 @@ from . import when
 
 _WITH_UNIT = re.compile(r"(.+?) ?[(\[]([^\d\s()\[\]]{1,3}(?:/\w{1,3})?|mbar)[)\]]")
 _CHANGE = 1.2  # A range has clearly changed if it is larger or smaller by this factor.
+_VASTLY_LONGER = 100  # Beyond this multiple of the usual duration, a percentage is hard to read.
 _LONG_CYCLE = 2 * 3600  # In a dated curve of this many seconds or more, a time is given by the clock.
 
 
@@ -22,6 +23,8 @@ def amount(value: float, beside: float | None = None) -> str:
     ('8.1', '188.1', '1,200,000', '0.000052', '4.1e+12', '0')
     """
     scale = abs(value if beside is None else beside)
+    if not math.isfinite(scale + value):  # A ratio or a difference of two extreme values can overflow.
+        return f"{value:.2g}"
     decimals = 1 - math.floor(math.log10(scale)) if scale else 0
     if decimals > 7 or abs(value) >= 1e10:
         digits = decimals + math.floor(math.log10(abs(value))) + 1 if value else 1
@@ -142,6 +145,9 @@ def describe_duration(curve: Curve, duration: float, usual: float) -> tuple[str,
     """Return a sentence for the briefing and a headline's claim, for a curve that is unusually short or long."""
     unit = " s" if curve.dated else ""
     gap = duration - usual
-    change = f"{amount(100 * abs(gap) / usual).removesuffix('.0')}% {'shorter' if gap < 0 else 'longer'}"
+    if duration > _VASTLY_LONGER * usual:
+        change = f"over {_VASTLY_LONGER} times longer"
+    else:
+        change = f"{amount(100 * abs(gap) / usual).removesuffix('.0')}% {'shorter' if gap < 0 else 'longer'}"
     lasted = f"{amount(duration, gap)}{unit} against the usual {amount(usual, gap)}{unit}"
     return f"Its duration is {lasted}, which is {change}.", f"was {change} than usual"

@@ -280,7 +280,8 @@ def test_any_damage_within_one_fix_spares_the_others_and_a_lost_fix_is_reported(
         for storm in (whole[0], whole[2]):
             assert by_id.get(storm["id"], {}) | unchecked == storm | unchecked, (line, outcome)
         assert set(FIXES) - set(fixes_in(by_id[whole[1]["id"]])) <= {FIXES[fix]}, (line, outcome)
-        if sum(len(fixes_in(message)) for message in outcome.messages) < 3 * len(FIXES) and line.strip(" \t\0,"):
+        is_blank = not line.strip(' \t\0,"')  # A row of empty cells, quoted or not, has nothing to report.
+        if sum(len(fixes_in(message)) for message in outcome.messages) < 3 * len(FIXES) and not is_blank:
             assert index + 1 in outcome.reported_lines, (line, outcome)
             reported += 1
     assert reported > 20

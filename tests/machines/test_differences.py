@@ -1,5 +1,6 @@
 """The words for one unusual cycle: its sensor, the part of the cycle, the size of the difference, and its duration."""
 
+import json
 import pickle
 import re
 
@@ -11,9 +12,11 @@ from support.curves import Monitor
 from support.cycles import SENSORS, cycle, pulse
 
 from stormdepth import ElasticOutlierDetector
+from stormdepth.connectors.messages.codec import decode
 from stormdepth.core.cycles.differences import locate
 from stormdepth.core.geometry import Samples
 from stormdepth.core.times import to_iso
+from stormdepth.monitor.words.cycles import describe_duration
 
 
 def timed(identifier, random, seconds=None, fault=0, dated=False, **fields):
@@ -59,6 +62,12 @@ def test_curves_of_vastly_different_sizes_are_still_described(live):
         found = locate(curve(), [curve() for _ in range(4)], None, live, with_lag=True)
         assert 0 <= found.first <= found.last < 9
         assert np.isfinite([found.observed, found.normal, found.mean_gap, found.lag or 0]).all()
+
+
+@pytest.mark.parametrize(("duration", "usual"), [(1500, 10), (1e50, 1e-300)])
+def test_a_vastly_longer_cycle_is_described_without_a_percentage(duration, usual):
+    curve = decode(json.dumps(timed("odd", np.random.default_rng(0))).encode())
+    assert describe_duration(curve, duration, usual)[1] == "was over 100 times longer than usual"
 
 
 def test_a_cycle_that_is_under_way_is_described_too():
