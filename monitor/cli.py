@@ -102,6 +102,21 @@ def scan(context: click.Context, /, **_: object) -> None:
 
 
 @cli.command()
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@flags.combine(flags.INSPECT_FORMAT, flags.SELECTION, flags.COMMON)
+@click.pass_context
+def inspect(context: click.Context, /, **_: object) -> None:
+    """Show how files would be read, without scoring them.
+
+    For each file, the command shows what became of every row and column, the first curves, and the options that
+    select this reading. Give any of those options to correct a guess.
+    """
+    from .commands import inspect as command
+
+    command.main(options.InspectOptions.from_context(context))
+
+
+@cli.command()
 @flags.combine(flags.GROUPS_FORMAT, flags.KAFKA, flags.STATE, flags.LOGIN, flags.COMMON)
 @click.pass_context
 def groups(context: click.Context, /, **_: object) -> None:

@@ -24,6 +24,7 @@ from stormdepth.core.model import Curve
 from stormdepth.core.reference.fitting import Schedule
 from stormdepth.core.stats.depth import query_depth
 from stormdepth.core.stats.parallel import distance_row
+from stormdepth.core.times import all_to_iso
 
 from .migrations import pickles
 from .policy.admission import Admission
@@ -67,8 +68,9 @@ def _frame_to_dict(frame: Any, geometry: type[Geometry] | None) -> dict[Hashable
     """Convert a data frame with one row per sample to a dict. `geometry` is the detector's, if it has one yet."""
     roles = find_columns([column.title for column in frames.columns_of(frame)])
     if "lat" in roles and "lon" in roles:
-        values, times, _ = arrays.given(frame, Track)
-        return {"lat": values[:, 0], "lon": values[:, 1], "times": times}
+        track = arrays.given(frame, Track)
+        times = all_to_iso(track.times) if track.dated and track.times is not None else track.times
+        return {"lat": track.values[:, 0], "lon": track.values[:, 1], "times": times}
     if "values" in frame.columns:
         return {name: frame[name] for name in frame.columns}
     if geometry and "points" in geometry.fields:
@@ -84,7 +86,7 @@ def _message_fields(x: Any, geometry: type[Geometry] | None) -> tuple[dict[str, 
     names = x.get("channel_names")
     for field in SAMPLE_FIELDS:
         if frames.is_frame(fields.get(field)) and x.get("times") is None:
-            values, times, titles = arrays.given(x[field], OpenCurve if field == "points" else Function)
+            values, times, titles, *_ = arrays.given(x[field], OpenCurve if field == "points" else Function)
             fields["times"] = times
             fields[field] = values[:, 0] if values.shape[1] == 1 else values
             names = titles or names

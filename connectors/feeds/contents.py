@@ -10,7 +10,7 @@ from typing import NamedTuple
 from stormdepth.connectors.errors import Unavailable, Unusable
 from stormdepth.connectors.readers import NothingToScore, read_source
 from stormdepth.connectors.readers.forecasts import starts_like_forecast
-from stormdepth.connectors.readers.source import Item, Source
+from stormdepth.connectors.readers.source import Item, Source, flag_of
 from stormdepth.core.model import digest
 
 from .base import Listing
@@ -104,7 +104,12 @@ class Contents:
                 file.pending = PendingContent(now + delay, content)
 
     def _parse(self, name: str, data: bytes) -> list[Item]:
-        return self._selection.apply(read_source(Source(name, data, self._selection.hints)))
+        source = Source(name, data, self._selection.hints)
+        items = read_source(source)
+        if source.unused_options:  # The feed's other files may need the option, so the daemon goes on.
+            flags = ", ".join(map(flag_of, source.unused_options))
+            log.warning("%s: %s does not apply to this file (%s)", name, flags, source.account.format)
+        return self._selection.apply(items)
 
     def _store_items(self, file: File, get_items: Callable[[], list[Item]]) -> None:
         """Replace a file's items with the result of `get_items`, or record why that failed."""

@@ -22,7 +22,8 @@ from stormdepth.connectors.messages.codec import (
 )
 from stormdepth.connectors.messages.cycles import combined
 from stormdepth.connectors.messages.increments import join_increments
-from stormdepth.connectors.readers.source import Hints, Item, log
+from stormdepth.connectors.readers.account import log
+from stormdepth.connectors.readers.source import Hints, Item
 from stormdepth.connectors.transport import Batch, Envelope, Key, Transport, describe
 from stormdepth.core.model import Version
 from stormdepth.core.times import to_datetime, to_seconds

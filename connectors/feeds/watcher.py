@@ -16,7 +16,9 @@ from typing import NamedTuple
 
 from stormdepth.connectors.errors import Unavailable
 from stormdepth.connectors.messages.codec import encode, is_increment
+from stormdepth.connectors.readers.repeats import clashes_between_files
 from stormdepth.connectors.readers.source import Item
+from stormdepth.connectors.readers.storms.crossovers import without_crossovers
 from stormdepth.connectors.transport import Envelope, Key, Stored
 from stormdepth.core.model import digest
 from stormdepth.core.storms.basins import BASINS
@@ -125,7 +127,7 @@ class Watcher:
         self._positions: dict[Series, list[int]] = {}  # the indices of a series' items among all items
         self._leading_series: dict[tuple[str, ...], Series] = {}  # by group and id, the curve's series that ends last
         self._newest_storms: list[Series] = []  # the storms that have the newest fix in their folder
-        self._forecast_warnings: set[str] = set()  # the warnings already logged about forecasts that are not used
+        self._logged: set[str] = set()  # what has been said of the files' forecasts and ids, which is not said again
 
         self._offsets: dict[Series, FeedOffset] = {}
         self._unsettled: set[Series] = set()  # the series that may have something to send, now or when time passes
@@ -169,10 +171,12 @@ class Watcher:
 
     def _index_items(self) -> None:
         """Sort the items of all files into series, and mark the series that have changed as unsettled."""
-        curves, warnings = join_forecasts([item for file in self._contents.files.values() for item in file.items])
-        for warning in sorted(set(warnings) - self._forecast_warnings):
-            log.warning("%s", warning)
-        self._forecast_warnings = set(warnings)
+        items, notes = without_crossovers([item for file in self._contents.files.values() for item in file.items])
+        curves, warnings = join_forecasts(items)
+        warnings += clashes_between_files(curves)
+        for text in sorted({*notes, *warnings} - self._logged):
+            log.log(logging.INFO if text in notes else logging.WARNING, "%s", text)
+        self._logged = {*notes, *warnings}
 
         versions: dict[Series, list[Item]] = defaultdict(list)
         self._positions = defaultdict(list)

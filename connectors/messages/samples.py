@@ -76,8 +76,7 @@ def clean_samples(
         with as_refusal():
             geometry.check(values)
     if geometry and geometry.geographic:
-        hours = times / 3600 if dated else _assumed_hours(times)
-        stray_indices = geometry.strays(values, hours)
+        stray_indices = geometry.strays(values, times, dated)
         if len(stray_indices):
             strays = tuple(times[stray_indices].tolist())
             kept = np.delete(np.arange(len(times)), stray_indices)
@@ -85,14 +84,6 @@ def clean_samples(
             times = times[kept]
             attributes = attributes.select(kept) if attributes else None
     return CleanSamples(Samples(values, times), attributes, dated, strays)
-
-
-def _assumed_hours(times: Floats) -> Floats:
-    """Convert times in an unknown unit to hours. The median step counts as 6 hours, and no step counts as less."""
-    steps = np.diff(times)
-    median_step = np.median(steps) if len(steps) else 1
-    relative_steps = np.minimum(steps, 1e6 * median_step) / median_step  # The cap prevents an overflow.
-    return np.append(0.0, np.cumsum(6 * relative_steps.clip(1)))[: len(times)]
 
 
 def _with_distinct_times(values: Floats, times: Floats) -> tuple[Floats, Floats]:

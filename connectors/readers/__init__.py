@@ -1,12 +1,15 @@
 """Read files into messages. The reader is chosen by a file's content, not by its name.
 
-A reader is a module with two functions. `recognises(source)` says whether a file is in its format, and `read(source)`
-yields an `Item` for each curve. To add a format, write such a module and list it in `_READERS`.
+A reader is a module with two functions and the name of its `FORMAT`. `recognises(source)` says whether a file is in its
+format. `read(source)` yields an `Item` for each curve, and notes in `source.account` what it skips and assumes. To add
+a format, write such a module and list it in `_READERS`.
 """
 
 import gc
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 
 from msgspec.structs import replace
 
@@ -15,15 +18,17 @@ from stormdepth.connectors.errors import Refusal, Unusable, system_fault
 from stormdepth.connectors.messages.channels import ABSENT
 from stormdepth.connectors.messages.codec import check, check_size, encode
 
-from . import forecasts, geojson, json_lines, netcdf, npy, tables
+from . import forecasts, geojson, json_lines, netcdf, npy, sktime, tables
+from .account import Reason
 from .forecasts import UnusableForecast
-from .repeats import without_crossovers
 from .source import EmptyFile, Hints, Item, Source
 from .storms import atcf, hurdat2, synthetic, trackers, west_pacific
+from .storms.crossovers import without_crossovers
 
 # The first reader that recognises a file reads it. `tables` accepts every file, and then refuses any that is no table.
 _READERS_OF_ARRAYS = (npy, netcdf)  # These are tried first, and then the readers of forecasts.
 _READERS = (
+    sktime,
     geojson,
     json_lines,
     hurdat2,
@@ -51,15 +56,22 @@ def _checked(source: Source, item: Item) -> Item:
     If a message is over the size limit, its storm attributes are dropped before it is refused.
     """
     curve = check(item.message)
+    line = int(item.location["line"])
     if item.message.channels and len(encode(item.message)) > limits.MESSAGE_BYTES:
         item = item._replace(message=replace(item.message, channels=ABSENT))
-        source.skip(int(item.location["line"]), f"left out the channels of {curve.id}, which make it too large")
+        source.account.warn(line, f"left out the channels of {curve.id!r}, which make it too large")
     check_size(encode(item.message))
+    if curve.strays and not item.verbatim:
+        source.account.warn(
+            line,
+            f"{curve.id!r} is scored without its position at {curve.time(curve.strays[0])}"
+            f"{f' and {len(curve.strays) - 1:,} more' * (len(curve.strays) > 1)}, too far from the rest of the track",
+        )
     return item.with_times_of(curve) if item.verbatim else item
 
 
-def read_source(source: Source) -> list[Item]:
-    """Return the usable curves of a file, and log each fault in the rest with its line number.
+def read_source(source: Source, report: bool = True) -> list[Item]:
+    """Return the usable curves of a file. The file's account is then complete, and is logged if `report` is set.
 
     Raises
     ------
@@ -72,15 +84,22 @@ def read_source(source: Source) -> list[Item]:
     Unusable
         If nothing in another file can be used.
     """
+    items = _read_any_format(source)
+    if report:
+        source.account.log()
+    return items
+
+
+def _read_any_format(source: Source) -> list[Item]:
     if _is_empty(source):
         raise source.refuse("the file is empty", kind=EmptyFile)
     if tables.is_binary(source):
-        return _usable_items(source, tables.read)
+        return _read_with(tables, source)
     for reader in _READERS_OF_ARRAYS:
         if reader.recognises(source):
-            return _usable_items(source, reader.read)
+            return _read_with(reader, source)
     if source.hints.field_map and json_lines.recognises(source):  # The user's JSON may resemble another format.
-        return _usable_items(source, json_lines.read)
+        return _read_with(json_lines, source)
     if read_forecasts := forecasts.reader_of(source):
         try:
             return _usable_items(source, read_forecasts)
@@ -88,24 +107,43 @@ def read_source(source: Source) -> list[Item]:
             raise
         except Unusable as error:
             raise UnusableForecast(str(error)) from None
-    return _usable_items(source, next(reader for reader in _READERS if reader.recognises(source)).read)
+    return _read_with(next(reader for reader in _READERS if reader.recognises(source)), source)
+
+
+def _read_with(reader: ModuleType, source: Source) -> list[Item]:
+    source.account.format = getattr(reader, "FORMAT", reader.__name__.rpartition(".")[2])
+    return _usable_items(source, reader.read)
 
 
 def _usable_items(source: Source, read: Callable[[Source], Iterator[Item]]) -> list[Item]:
+    account = source.account
     items = []
     for item in read(source):
         try:
             items.append(item if item.cycles or item.sound else _checked(source, item))
         except Refusal as refusal:
-            label = item.verbatim or str(item.message.id)[:60]
-            source.skip(int(item.location["line"]), f"skipped {label}: {refusal}")
-    if items:
-        source.report()
-        return without_crossovers(items)
-    if source.passed_over:
-        raise NothingToScore(f"{source.name}: nothing to score; it holds only {'; '.join(source.passed_over[:3])}")
-    line, first_problem = min(source.problems, default=(0, "it has no rows of data"))
-    raise source.refuse(f"nothing in the file is usable: {first_problem}", line)
+            label = item.verbatim or repr(str(item.message.id)[:60])
+            account.skip(int(item.location["line"]), f"skipped {label}: {refusal}", Reason.BAD_CURVE, item.rows)
+    if not items and account.passed_over:
+        raise NothingToScore(f"{source.name}: nothing to score; it holds only {'; '.join(account.passed_over[:3])}")
+    if not items:
+        faults = [warning for warning in account.warnings() if "skipped" in warning[1]] or account.warnings()
+        line, first_fault = min(faults, default=(0, "it has no rows of data"))
+        raise source.refuse(f"nothing in the file is usable: {first_fault}", line)
+
+    kept, notes = without_crossovers(items)
+    account.remarks += notes
+    for item in kept:
+        account.use(item.rows)
+    if notes:
+        account.omit([row for item in items for row in item.rows], Reason.OTHER_BASIN)
+    curves = [item for item in kept if not item.cycles]
+    account.curves = len({(item.message.group, item.message.id) for item in curves})
+    if source.hints.geometry and curves:
+        geometry = check(curves[0].message).geometry
+        if geometry and geometry.name == source.hints.geometry:
+            source.obeys("geometry")
+    return [item._replace(rows=()) for item in kept]
 
 
 def load_bytes(path: Path) -> bytes:
@@ -119,10 +157,10 @@ def load_bytes(path: Path) -> bytes:
     return b"".join(blocks)
 
 
-def read_file(
+def open_source(
     path: str | Path, hints: Hints | None = None, progress: Callable[[float], object] = lambda share: None
-) -> list[Item]:
-    """Read the curves of a file in any supported format.
+) -> Source:
+    """Load a file for `read_source`.
 
     Parameters
     ----------
@@ -133,15 +171,10 @@ def read_file(
     progress : callable, optional
         Is called now and then with the fraction of a long file that has been read.
 
-    Returns
-    -------
-    list of Item
-        The usable curves. Faults in the rest of the file are logged.
-
     Raises
     ------
     Unusable
-        If the file cannot be opened or holds nothing usable. `read_source` lists the subclasses.
+        If the file cannot be opened, is too large, or is in a format that is known not to be read.
     Unavailable
         If reading failed for a reason that may pass.
     """
@@ -151,15 +184,26 @@ def read_file(
     except OSError as error:
         raise system_fault(error, f"{path}: {error.strerror}") from None
     try:
-        source = Source(name, data, hints or Hints(), progress)
+        return Source(name, data, hints or Hints(), progress)
     except Unusable as error:
         raise (UnusableForecast(str(error)) if forecasts.starts_like_forecast(data) else error) from None
-    del data  # A reader may free the source's bytes.
-    # The garbage collector would scan millions of new samples again and again, and free none of them.
-    collector_was_enabled = gc.isenabled()
+
+
+@contextmanager
+def without_garbage_collection() -> Iterator[None]:
+    """Pause the garbage collector, which would scan millions of new samples again and again, and free none of them."""
+    was_enabled = gc.isenabled()
     gc.disable()
     try:
-        return read_source(source)
+        yield
     finally:
-        if collector_was_enabled:
+        if was_enabled:
             gc.enable()
+
+
+def read_file(
+    path: str | Path, hints: Hints | None = None, progress: Callable[[float], object] = lambda share: None
+) -> list[Item]:
+    """Return the usable curves of a file in any supported format. This is `open_source` and then `read_source`."""
+    with without_garbage_collection():
+        return read_source(open_source(path, hints, progress))

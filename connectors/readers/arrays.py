@@ -1,6 +1,8 @@
 """Turn an array of samples into a message, for the readers whose files do not name a geometry."""
 
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 
 import msgspec
@@ -9,6 +11,7 @@ import numpy as np
 from stormdepth.connectors import limits
 from stormdepth.connectors.messages.channels import ABSENT
 from stormdepth.connectors.messages.codec import Message, encode, message_from_lists, to_message
+from stormdepth.core.batch.screening import missing_value_marks
 from stormdepth.core.batch.titles import are_coordinates
 from stormdepth.core.geometry import GEOMETRIES, Geometry
 from stormdepth.core.geometry.function import Function
@@ -16,6 +19,7 @@ from stormdepth.core.geometry.multivariate import Multivariate
 from stormdepth.core.geometry.shape import OpenCurve
 from stormdepth.core.kernel.jit import Floats
 
+from .account import plural
 from .source import Source
 
 
@@ -35,6 +39,37 @@ def geometry_of(source: Source, dim: int, titles: Sequence[str] = ()) -> type[Ge
     if not geometry.suits(dim):
         raise source.refuse(f"--geometry {geometry.name} does not suit its samples, which have {dim} numbers each")
     return geometry
+
+
+def given_marks(source: Source) -> list[str]:
+    """Return the marks of a missing value that --missing gives, in lower case."""
+    return [mark.strip().lower() for mark in (source.hints.missing or "").split(",")]
+
+
+def blank_marks(source: Source, values: Floats) -> None:
+    """Replace the numbers that mark a missing value with NaN, in an array that has a column for each variable.
+
+    The marks are those of --missing. Without that option they are guessed, with a warning.
+    """
+    source.obeys("missing")
+    numbers = []
+    for text in given_marks(source):
+        with suppress(ValueError):
+            numbers.append(float(text))
+    counts: Counter[str] = Counter()
+    for column in values.T:
+        for mark in numbers if source.hints.missing else missing_value_marks(column):
+            is_mark = np.isclose(column, mark, rtol=1e-7, atol=0)  # A mark may have been stored in 32 bits.
+            counts[f"{mark:.8g}"] += int(is_mark.sum())
+            column[is_mark] = np.nan
+    if source.hints.missing or counts:
+        source.account.options["missing"] = source.hints.missing or ",".join(counts)
+    for mark_text, count in (+counts).items():
+        text = f"{mark_text} is read as a missing value, in {count:,} {plural('cell', count)}"
+        if source.hints.missing:
+            source.account.remarks.append(text)
+        else:
+            source.account.warn(0, f"{text}, since it lies far from all the others. To keep it, give --missing none")
 
 
 @lru_cache(maxsize=16)

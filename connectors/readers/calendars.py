@@ -1,109 +1,145 @@
-"""Recognise and convert the calendars of climate models, which have twelve months of 30 days, or no leap days.
+"""Recognise and convert the calendars of climate models, such as that with twelve months of 30 days.
 
 A curve in such a calendar is moved so that it starts on the real date with the same year, month and day. From there it
-keeps its own time steps.
+keeps its own time steps. Calendars have their names from the CF conventions, and cftime counts their days.
 """
 
-from calendar import isleap, monthrange
+from calendar import isleap
 from collections import Counter
-from collections.abc import Sequence
-from datetime import date
-from itertools import accumulate, pairwise
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import date, timedelta
+from functools import lru_cache
+from importlib import import_module
+from itertools import pairwise
 from typing import NamedTuple
 
 from .source import Source
 
 _DAY = 86400  # seconds
-_EPOCH = date(1970, 1, 1).toordinal()
+_EPOCH = date(1970, 1, 1)
 _LAST_YEAR = 9998  # Python's dates end with 9999, and a curve needs room to run on.
-_LONG_MONTHS = (1, 3, 5, 7, 8, 10, 12)
-# By the number of days in a model's year: the length of each month, and the days of the year before each month.
-_MONTH_LENGTHS = {360: [30] * 12, 365: [monthrange(2001, month)[1] for month in range(1, 13)]}
-_MONTH_STARTS = {days: [0, *accumulate(lengths)] for days, lengths in _MONTH_LENGTHS.items()}
+_FIRST_OBSERVED_YEAR = 1600  # Only a model counts its years from before this.
 
 
 class Moment(NamedTuple):
-    """A date as a file writes it, which need not exist in the real calendar, and the seconds since midnight UTC."""
+    """A date and a time of day as a file writes them. The date need not exist in the real calendar."""
 
     year: int
     month: int
     day: int
-    seconds: float = 0
+    seconds: float = 0  # since midnight
+    offset: float | None = None  # the seconds by which the clock is ahead of UTC, if the file says so
+    zone: str = ""  # the name of a time zone that came without an offset, such as "CET"
+
+
+@lru_cache(maxsize=4096)
+def _day_number(calendar: str, year: int, month: int, day: int) -> int:
+    """Return the days since the calendar's 1 January 1970. Raise ValueError if the calendar has no such date."""
+    if calendar == "standard":
+        return (date(year, month, day) - _EPOCH).days
+    model_date = import_module("cftime").datetime  # Few files need cftime, so it is not loaded at the start.
+    return int((model_date(year, month, day, calendar=calendar) - model_date(1970, 1, 1, calendar=calendar)).days)
 
 
 class Calendar(NamedTuple):
-    """A calendar in which every year has 360 or 365 `days`. With None, it is the real calendar."""
+    """The real calendar, which is called "standard", or a model's: "360_day", "noleap" or "all_leap"."""
 
-    days: int | None = None
+    name: str = "standard"
+
+    @property
+    def is_real(self) -> bool:
+        return self.name == "standard"
 
     def seconds(self, at: Moment) -> float:
-        """Return the seconds since this calendar's 1 January 1970. Raise ValueError if it has no such date."""
+        """Return the seconds since this calendar's 1970, less any offset. Raise ValueError if it has no such date."""
         if not 1 <= at.year <= _LAST_YEAR:
             raise ValueError("there is no such date")
-        if self.days is None:
-            elapsed_days = date(at.year, at.month, at.day).toordinal() - _EPOCH
-        elif 1 <= at.month <= 12 and 1 <= at.day <= _MONTH_LENGTHS[self.days][at.month - 1]:
-            elapsed_days = (at.year - 1970) * self.days + _MONTH_STARTS[self.days][at.month - 1] + at.day - 1
-        else:
-            raise ValueError("there is no such date")
-        return float(elapsed_days * _DAY + at.seconds)
+        return float(_day_number(self.name, at.year, at.month, at.day) * _DAY + at.seconds - (at.offset or 0))
+
+    def date_at(self, seconds: float) -> Moment:
+        """Return the date and the time of day that `seconds` converts to this number."""
+        days, time_of_day = divmod(seconds, _DAY)
+        epoch = _EPOCH if self.is_real else import_module("cftime").datetime(1970, 1, 1, calendar=self.name)
+        found = epoch + timedelta(days)
+        return Moment(found.year, found.month, found.day, time_of_day)
 
     def shift(self, first: float) -> float:
         """Return the seconds to add to a curve's times to move it to the real calendar, given its `first` time.
 
         A start on a day that does not exist, such as 30 February, becomes the 30th day counted from 1 February.
         """
-        if self.days is None:
+        if self.is_real:
             return 0.0
-        model_day = first // _DAY
-        years, day_of_year = divmod(int(model_day), self.days)
-        month_starts = _MONTH_STARTS[self.days]
-        month = sum(start <= day_of_year for start in month_starts)
-        year = min(max(1970 + years, 1), _LAST_YEAR)
-        real_day = date(year, month, 1).toordinal() - _EPOCH + day_of_year - month_starts[month - 1]
-        return float((real_day - model_day) * _DAY)
+        year, month, day, *_ = self.date_at(first)
+        real_day = _day_number("standard", min(max(year, 1), _LAST_YEAR), month, 1) + day - 1
+        return (real_day - first // _DAY) * _DAY
 
 
-def _skips_real_day(moments: Sequence[Moment], calendar: Calendar) -> bool:
-    """Return whether the dates omit a real day at a place where, in `calendar`, they advance by their usual step.
+def _skips(moments: Sequence[Moment], calendar: Calendar) -> list[int]:
+    """Return the index of each date after which a real day is omitted, while `calendar` advances by the usual step.
 
     The usual step must be shorter than a day, and must follow more than 80% of the dates.
     """
-    real_calendar = Calendar()
     step_counts: Counter[float] = Counter()
-    steps_over_real_day: set[float] = set()
-    for before, after in pairwise(moments):
-        try:
+    steps_over_real_day: dict[int, float] = {}
+    for index, (before, after) in enumerate(pairwise(moments)):
+        with suppress(ValueError):
             step = calendar.seconds(after) - calendar.seconds(before)
             step_counts[step] += 1
-            if 0 < step <= _DAY and real_calendar.seconds(after) - real_calendar.seconds(before) == step + _DAY:
-                steps_over_real_day.add(step)
-        except ValueError:
-            continue
-    return any(step_counts[step] > 0.8 * len(moments) and step < _DAY for step in steps_over_real_day)
+            if 0 < step < _DAY and Calendar().seconds(after) - Calendar().seconds(before) == step + _DAY:
+                steps_over_real_day[index] = step
+    return [index for index, step in steps_over_real_day.items() if step_counts[step] > 0.8 * len(moments)]
 
 
-def calendar_of(source: Source, moments: Sequence[Moment]) -> Calendar:
-    """Infer a file's calendar from its dates, given in the order of its rows. A model's calendar gives a warning.
-
-    A single impossible date is taken for a typing error, and not as evidence of a model's calendar.
-    """
+def _guess(source: Source, moments: Sequence[Moment], runs_on: Callable[[int], bool]) -> Calendar:
     dates = Counter(moment[:3] for moment in moments)
     has_31st = any(day == 31 for _, _, day in dates)
-    has_30th_of_long_month = any(day == 30 and month in _LONG_MONTHS for _, month, day in dates)
-    impossible_februaries = sum(
-        count for (year, month, day), count in dates.items() if month == 2 and 28 + isleap(year) < day < 31
-    )
-    leap_february_days = {day for year, month, day in dates if month == 2 and isleap(year)}
-    lacks_leap_day = 28 in leap_february_days and 29 not in leap_february_days
+    impossible = [count for (year, month, day), count in dates.items() if month == 2 and 28 + isleap(year) < day < 31]
+    if not has_31st and sum(impossible) > 1:  # A single impossible date is a typing error.
+        return Calendar("360_day")
+    leap_february = {day for year, month, day in dates if month == 2 and isleap(year)}
+    possible = {
+        Calendar("360_day"): not has_31st and any(day == 30 for _, _, day in dates),
+        Calendar("noleap"): 28 in leap_february and 29 not in leap_february,
+    }
+    for calendar in filter(possible.get, possible):
+        if not (skips := _skips(moments, calendar)):
+            continue
+        year, month, day, *_ = moments[skips[0]]
+        skips_several_31sts = calendar.name == "360_day" and len({moments[index][:3] for index in skips}) > 1
+        if skips_several_31sts or year < _FIRST_OBSERVED_YEAR or all(map(runs_on, skips)):
+            return calendar
+        source.account.warn(
+            0,
+            f"no row is dated {date(year, month, day) + timedelta(1)}. That is read as a gap in the standard calendar; "
+            f"if the dates are a climate model's, give --calendar {calendar.name}",
+        )
+    return Calendar()
 
-    if not has_31st and (
-        impossible_februaries > 1 or (has_30th_of_long_month and _skips_real_day(moments, Calendar(360)))
-    ):
-        days = 360
-    elif lacks_leap_day and _skips_real_day(moments, Calendar(365)):
-        days = 365
-    else:
-        return Calendar()
-    source.skip(0, f"its dates are read in a {days}-day calendar: each curve keeps its steps from its first date")
-    return Calendar(days)
+
+def calendar_of(source: Source, moments: Sequence[Moment], runs_on: Callable[[int], bool]) -> Calendar:
+    """Return the calendar of --calendar, or else infer it from a file's dates. A model's calendar gives a warning.
+
+    One day that is missing may be a gap in real readings, so it is no proof of a model's calendar.
+
+    Parameters
+    ----------
+    source : Source
+        The file.
+    moments : sequence of Moment
+        The dates, in the order of the rows.
+    runs_on : callable
+        Given an index into `moments`, says whether other evidence shows that no time is missing before the next row.
+    """
+    source.obeys("calendar")
+    calendar = Calendar(source.hints.calendar) if source.hints.calendar else _guess(source, moments, runs_on)
+    if not calendar.is_real:
+        source.account.options["calendar"] = calendar.name
+        if not source.hints.calendar:
+            source.account.warn(
+                0,
+                f"its dates are read in a climate model's {calendar.name} calendar, and each curve keeps its steps "
+                "from its first date. If the dates are real, give --calendar standard",
+            )
+    return calendar

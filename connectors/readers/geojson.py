@@ -1,7 +1,7 @@
 """Read tracks from GeoJSON that has a point for each fix, a segment for each step, or a line for each track.
 
 Points and segments are read as a table, with a row for each feature and a column for each property. Warnings give a
-feature's number in place of a line number.
+feature's number in place of a line number. In the file's account, each position of a line is a row.
 """
 
 import re
@@ -12,15 +12,18 @@ import msgspec
 
 from stormdepth.connectors.messages.codec import to_message
 from stormdepth.core.batch.titles import find_columns
-from stormdepth.core.geometry.sphere import wrap_longitude
+from stormdepth.core.geometry.sphere import MAX_WRITTEN_LONGITUDE, wrap_longitude
 from stormdepth.core.geometry.track import Track
 from stormdepth.core.storms.basins import basin_at, basin_named
 
+from .account import Reason
 from .json_lines import repair_json
 from .source import EmptyFile, Item, Source
 from .storms.tracks import check_degrees
 from .tables import read_sheet
 from .tables.sheets.blocks import Row, Sheet
+
+FORMAT = "GeoJSON"
 
 Position = tuple[float, float]  # latitude, longitude
 
@@ -77,7 +80,7 @@ def _to_positions(points: list[list[float]]) -> list[Position]:
     """Convert points of [longitude, latitude] to positions, or raise ValueError."""
     if any(len(point) < 2 for point in points):
         raise ValueError("a position lacks its latitude")
-    if not all(abs(point[0]) <= 360 and abs(point[1]) <= 90 for point in points):
+    if not all(abs(point[0]) <= MAX_WRITTEN_LONGITUDE and abs(point[1]) <= 90 for point in points):
         raise ValueError("its coordinates are not degrees of longitude and latitude")
     return [(check_degrees(point[1], "NS"), wrap_longitude(point[0])) for point in points]
 
@@ -166,8 +169,10 @@ def _read_shapes(source: Source) -> list[_Shape]:
                 raise ValueError("it has no position")
             if properties.get("kind") not in _ANNOTATION_KINDS:
                 shapes.append(_Shape(number, positions, properties, feature.id))
+            else:
+                source.account.omit([0], Reason.NOT_A_TRACK)
         except (ValueError, RecursionError) as error:
-            source.skip(number, f"skipped feature {number}: {error}")
+            source.skip(number, f"skipped feature {number}: {error}", rows=[0])
     return shapes
 
 
@@ -181,7 +186,7 @@ def _read_as_table(source: Source, shapes: list[_Shape]) -> Iterator[Item]:
 
     A segment carries the time of its start. The end of a track's last segment has no time, and so is not a fix.
     """
-    titles = list(dict.fromkeys(title for shape in shapes[:200] for title in shape.properties))[:300]
+    titles = list(dict.fromkeys(title for shape in shapes for title in shape.properties))[:300]
     # The position comes from the geometry, so properties that repeat it are left out.
     titles = [title for title in titles if not find_columns([title]).keys() & {"lat", "lon"}]
     rows: list[Row] = []
@@ -264,15 +269,17 @@ def _undated_track(source: Source, shape: _Shape, identifier: str, name: str, gr
     if not group and source.of_storms:
         group = basin_at(*positions[0])
     message = to_message(Track, positions, id=identifier, name=name or None, group=group or None)
-    return Item(message, source.location(shape.number))
+    return Item(message, source.location(shape.number), rows=[0] * len(positions))
 
 
 def _read_as_lines(source: Source, shapes: list[_Shape]) -> Iterator[Item]:
     """Read each line as a track. Lines that have times go through the table reader, which parses the times."""
     id_titles = source.hints.id.split(",") if source.hints.id else []
-    source.layout = "a track in each line"
+    if all(any(title in shape.properties for shape in shapes) for title in id_titles):
+        source.obeys("id")
+    source.account.layout = "a track in each line"
     # The table below has fixed columns, to which the user's options for columns do not apply.
-    source.hints = source.hints._replace(id=None, time=None, values=None, ignore=None)
+    source.hints = source.hints._replace(id=None, time=None, values=None, ignore=None, header=None)
     rows: list[Row] = []
     seen: set[tuple[str, str]] = set()
     for shape in shapes:
@@ -301,7 +308,9 @@ def read(source: Source) -> Iterator[Item]:
     track_count = sum(map(_is_whole_track, shapes))
     points = [shape for shape in shapes if len(shape.positions) == 1]
     if len(points) > 2 * track_count:  # A file may draw each track twice: as a line, and as points that have times.
+        source.account.omit([0] * (len(shapes) - len(points)), Reason.NOT_A_TRACK)
         return _read_as_table(source, points)
     if len(shapes) > 2 * track_count:
         return _read_as_table(source, shapes)
+    source.account.omit([0] * len(points), Reason.NOT_A_TRACK)
     return _read_as_lines(source, _join_stages([shape for shape in shapes if len(shape.positions) > 1]))

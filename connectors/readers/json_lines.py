@@ -10,8 +10,12 @@ from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Refusal
 from stormdepth.connectors.messages.codec import JSON_STRING, Message, check, parse
 
+from .account import SET_ASIDE, Reason
 from .source import Item, Source
 
+FORMAT = "JSON messages"
+
+_FIELDS_DECODER = msgspec.json.Decoder(dict[str, msgspec.Raw])
 _MISTAKE = re.compile(rb"NaN|,(?=\s*+[\]}])")  # NaN, or a comma after the last item
 # Strings are matched too, so that the text inside them is never taken for a mistake.
 _STRING_OR_MISTAKE = re.compile(JSON_STRING.pattern + b"|" + _MISTAKE.pattern, re.DOTALL)
@@ -38,10 +42,14 @@ def repair_json(text: bytes) -> bytes:
     return _STRING_OR_MISTAKE.sub(_correction, text)
 
 
-def _split_messages(source: Source) -> Iterator[tuple[int, str, bytes]]:
-    """Yield each message's line number, the words for it in a warning, and its JSON."""
+def _split_messages(source: Source) -> Iterator[tuple[int, int, str, bytes]]:
+    """Yield each message's line, its row in the account, the words for it in a warning, and its JSON."""
     # Comments and Markdown fences become blank lines. \x1e is the record separator of JSON text sequences.
     lines = ["" if line.lstrip().startswith(("```", "#", "//")) else line.strip(" \t\x1e") for line in source.lines]
+    comments = [
+        number for number, line in enumerate(source.lines, 1) if line.strip(" \t\x1e") and not lines[number - 1]
+    ]
+    source.account.omit([0] * len(comments), Reason.NOTE)
     document = "\n".join(lines).strip().encode()
     is_array = document.startswith(b"[")
     if is_array or len(document) < limits.MESSAGE_BYTES:  # Any other document is too large to be a single message.
@@ -49,16 +57,16 @@ def _split_messages(source: Source) -> Iterator[tuple[int, str, bytes]]:
     try:
         if document.startswith(b"["):
             for index, raw in enumerate(msgspec.json.decode(document, type=list[msgspec.Raw]), 1):
-                yield 0, f"item {index}", bytes(raw)
+                yield 0, index, f"item {index}", bytes(raw)
         else:
             raw = msgspec.json.decode(document, type=msgspec.Raw)
             first_line = next(number for number, line in enumerate(lines, 1) if line)
-            yield first_line, "the message", bytes(raw)
+            yield first_line, 1, "the message", bytes(raw)
     except (msgspec.DecodeError, RecursionError):
         # The file is not one JSON value, so each line is taken for a message.
         for number, line in enumerate(lines, 1):
             if line.strip() not in ("", "[", "]"):
-                yield number, "the line", repair_json(line.removesuffix(",").encode())
+                yield number, number, "the line", repair_json(line.removesuffix(",").encode())
 
 
 def _to_message(source: Source, text: bytes) -> Message:
@@ -77,12 +85,25 @@ def _to_message(source: Source, text: bytes) -> Message:
         raise
 
 
+def _note_fields(source: Source, text: bytes) -> None:
+    """Put a message's fields in the account, as the file's columns."""
+    for field in _FIELDS_DECODER.decode(text):
+        is_known = field in Message.__struct_fields__
+        source.account.columns[field] = field if is_known else f"{SET_ASIDE}not a field of a message; see --map"
+
+
 def read(source: Source) -> Iterator[Item]:
     """Yield each message that can be parsed. Numbers may be in quotes."""
     if any('"activeStorms"' in line for line in source.head[:3]):
         raise source.refuse("it is NHC's list of current storms, which has no tracks; use their b-decks")
-    for number, label, text in _split_messages(source):
+    source.obeys("field_map")
+    for number, row, label, text in _split_messages(source):
+        source.account.found([row])
         try:
-            yield Item(_to_message(source, text), source.location(number), verbatim=label)
+            message = _to_message(source, text)
         except Refusal as refusal:
-            source.skip(number, f"skipped {label}: {refusal}")
+            source.skip(number, f"skipped {label}: {refusal}", rows=[row])
+            continue
+        if not source.hints.field_map:
+            _note_fields(source, text)
+        yield Item(message, source.location(number), verbatim=label, rows=[row])

@@ -6,6 +6,8 @@ from .source import Hints, Item, Source
 from .tables import read_sheet
 from .tables.sheets import child_process
 
+FORMAT = "netCDF"
+
 
 def recognises(source: Source) -> bool:
     """Return whether the file is HDF5, which is the container of netCDF-4."""
@@ -13,11 +15,11 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> Iterator[Item]:
-    """Return the storms. The layout is fixed, so the user's options for tables are ignored."""
+    """Return the storms. The layout is fixed, so the user's options for tables do not apply."""
     source.need("a netCDF file", "netcdf", "h5netcdf", "h5py")
     sheets = child_process.sheets(source, "netcdf", "a netCDF file")
-    ((title, lines),) = sheets.items()
-    source.layout = title
+    (lines,) = sheets.values()
+    source.account.layout = "IBTrACS"
     source.of_storms = True
     source.hints = Hints(invests=source.hints.invests)
     _, header = child_process.decoded(lines[:1])[0]

@@ -10,8 +10,10 @@ from numpy.lib import format as npy_format
 from stormdepth.core.geometry import MAX_DIMENSIONS
 from stormdepth.core.kernel.jit import Floats
 
-from .arrays import array_message
+from .arrays import array_message, blank_marks
 from .source import Item, Source
+
+FORMAT = "NumPy array"
 
 
 def recognises(source: Source) -> bool:
@@ -47,12 +49,15 @@ def read(source: Source) -> Iterator[Item]:
     array = np.atleast_3d(_load_array(source))
     _, length, dim = array.shape
     if length <= 3 < dim or length <= MAX_DIMENSIONS < dim:  # The last two axes are evidently the other way round.
-        source.skip(0, f"its shape, {array.shape}, is read as (curves, dim, samples)")
+        source.account.warn(0, f"its shape, {array.shape}, is read as (curves, dim, samples)")
         array = array.transpose(0, 2, 1)
         dim = length
     if dim > MAX_DIMENSIONS:
         raise source.refuse(f"its samples have {dim} coordinates; the limit is {MAX_DIMENSIONS}")
     if dim > 1 and not source.hints.geometry:
-        source.layout = f"shapes in {dim} dimensions; if those are sensors, give --geometry multivariate"
+        source.account.layout = f"shapes in {dim} dimensions; if those are sensors, give --geometry multivariate"
+    array = np.ascontiguousarray(array)
+    blank_marks(source, array.reshape(-1, dim))
+    source.account.found(range(1, len(array) + 1))
     for index, samples in enumerate(array):
-        yield Item(array_message(source, source.row_id(index), samples), source.location(0))
+        yield Item(array_message(source, source.row_id(index), samples), source.location(0), rows=[index + 1])

@@ -3,10 +3,9 @@
 import codecs
 import gzip
 import io
-import logging
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.util import find_spec
@@ -23,12 +22,11 @@ from stormdepth.connectors.messages.mapping import FieldMap
 from stormdepth.connectors.transport import Location, describe
 from stormdepth.core.model import Curve
 
-log = logging.getLogger("stormdepth.read")
+from .account import Account, Rows
 
 GZIP_MAGIC = b"\x1f\x8b"
 # Windows-1252 leaves five bytes undefined. Latin-1 defines them all, so that one damaged byte cannot cost a whole file.
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
-_MAX_REPORTED = 200  # faults of one file that are logged singly
 # The first bytes of formats that are not read, each with the words for its refusal.
 _UNSUPPORTED_FORMATS = {
     b"CDF\x01": "a classic netCDF file; only IBTrACS's netCDF-4 is read",
@@ -48,6 +46,11 @@ _UNSUPPORTED_FORMATS = {
 }
 
 
+def stem_of(path: str) -> str:
+    """Return a file's name without its folder and its extensions."""
+    return PurePath(path).name.split(".")[0][:100] or "curve"
+
+
 class EmptyFile(Unusable):
     """The file holds nothing, or only a header. If other files are given too, this causes only a warning."""
 
@@ -65,8 +68,31 @@ class Hints(NamedTuple):
     values: str | None = None
     ignore: str | None = None
     cut: str | None = None
+    # Each of these options replaces one guess. docs/tables.md describes them.
+    missing: str | None = None
+    time_zone: str | None = None
+    time_format: str | None = None
+    time_marks: Literal["start", "end"] | None = None
+    calendar: str | None = None
+    gap: float | None = None  # in seconds
+    header: int | None = None  # the header's line number, or 0 if there is no header
+    separator: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    wind_unit: str | None = None
     field_map: FieldMap | None = None  # where the fields are in the user's own JSON
     is_history: bool = False  # whether the file is one of --reference
+
+    def given(self) -> list[str]:
+        """Return the names of the options that are set, and that say how to read a file."""
+        selecting = ("invests", "forecasts", "is_history")
+        return [name for name, value in self._asdict().items() if value is not None and name not in selecting]
+
+
+def flag_of(hint: str) -> str:
+    """Return the flag that sets a field of `Hints`."""
+    return "--map" if hint == "field_map" else f"--{hint.replace('_', '-')}"
 
 
 class Axes(NamedTuple):
@@ -101,6 +127,8 @@ class Item(NamedTuple):
         Whether the reader has already ensured that the message breaks no rule or limit, so that it needs no check.
     stands_in : bool
         Whether it is a track that came with a forecast, and is used only if no other file has that storm.
+    rows : sequence of int
+        The rows of the file that the curve holds. They are dropped once they are in the file's account.
     """
 
     message: Message
@@ -114,6 +142,7 @@ class Item(NamedTuple):
     axes: Axes = Axes()
     sound: bool = False
     stands_in: bool = False
+    rows: Rows = ()
 
     def with_times_of(self, curve: Curve) -> "Item":
         """Return this item with the start and the end of a dated curve.
@@ -127,7 +156,7 @@ class Item(NamedTuple):
 
 @dataclass
 class Source:
-    """The content of one file, and the notes that its reader makes about it.
+    """The content of one file, and the `account` that its reader keeps of it.
 
     Gzipped content is unpacked. Content that is too large, or in a known but unsupported format, raises Unusable.
 
@@ -149,11 +178,9 @@ class Source:
     progress: Callable[[float], object] = lambda share: None
 
     def __post_init__(self) -> None:
-        self.problems: list[tuple[int, str]] = []  # the line and the description of each fault
-        self._unreported = 0  # the number of faults that did not fit in `problems`
-        self.layout = ""  # how the file was understood, for the user to check
-        self.remarks: list[str] = []  # other assumptions that the reader made
-        self.passed_over: list[str] = []  # valid content that is left out by design, such as invests
+        self.account = Account(self.name)
+        self.skip = self.account.skip
+        self.unused_options = self.hints.given()  # A reader removes the options that it obeys, with `obeys`.
         self.of_storms = False  # whether the tracks are known to be storms, so that a position implies a basin
         if self.data.startswith(GZIP_MAGIC):
             self.data = self._unpack()
@@ -162,6 +189,12 @@ class Source:
         for magic, description in _UNSUPPORTED_FORMATS.items():
             if self.data.startswith(magic):
                 raise self.refuse(f"it is {description}")
+
+    def obeys(self, *options: str) -> None:
+        """Note that the reader honours these fields of `hints`. An option that no reader honours is reported."""
+        self.unused_options = [
+            name for name in self.unused_options if name not in options or getattr(self.hints, name) is None
+        ]
 
     def check_unpacked(self, size: int) -> None:
         """Refuse the file if `size`, the number of bytes that it unpacks to, is over the limit."""
@@ -186,11 +219,14 @@ class Source:
     @cached_property
     def text(self) -> str:
         """The decoded content, in which every line ends with a line feed alone."""
-        # A run of NUL is padding, as in some decks. A single NUL is dropped, so that it cannot split a number.
-        text = self._decoded().replace("\0\0", "  ").replace("\0", "")
+        text = self._decoded()
+        if "\0" in text:  # A run of NUL is padding. A single NUL is dropped, so that it cannot split a number.
+            text = text.replace("\0\0", "  ").replace("\0", "")
         # DOS ends a file with Ctrl-Z, and joined files have a byte-order mark inside.
         text = text.replace("\x1a", "").replace("\ufeff", "")
-        if "\r\r" not in text:  # This handles the usual Windows file far faster than the pattern below.
+        if (
+            "\r" in text and "\r\r" not in text
+        ):  # This handles the usual Windows file far faster than the pattern below.
             text = text.replace("\r\n", "\n")
         if "\r" in text:
             text = re.sub(r"\r+\n?", "\n", text)
@@ -201,17 +237,27 @@ class Source:
         """The lines of the text. If the text ends with a line feed, the last line is empty."""
         return self.text.split("\n")
 
+    def rows(self, blank: str = " \t") -> Iterator[tuple[int, str]]:
+        """Yield the number and the text of each line that has more than `blank` characters, and note it as a row."""
+        for number, line in enumerate(self.lines, 1):
+            if line.strip(blank):
+                self.account.found([number])
+                yield number, line
+
     def _decoded(self) -> str:
         """Decode the bytes as their byte-order mark says, or else as UTF-8 if valid, or else as Windows-1252."""
+        self.obeys("encoding")
         # charset-normalizer usually ranks encodings by how much a sample of the text resembles prose. Tables are not
         # prose, and that ranking misreads some valid UTF-8. With an empty sample, the first encoding that fits wins.
         matches = charset_normalizer.from_bytes(
             self.data.removeprefix(codecs.BOM_UTF8),  # In Windows-1252 this mark would spoil the first cell.
-            cp_isolation=_ENCODINGS,
+            cp_isolation=[self.hints.encoding] if self.hints.encoding else _ENCODINGS,
             steps=1,
             chunk_size=0,
             preemptive_behaviour=False,  # Words such as "encoding: latin1" in the file must not choose the encoding.
         )
+        if not matches:
+            raise self.refuse(f"it is not text in --encoding {self.hints.encoding}")
         return str(matches[0])
 
     @cached_property
@@ -236,28 +282,7 @@ class Source:
     @property
     def stem(self) -> str:
         """The file's name without its folder and its extensions."""
-        return PurePath(self.name).name.split(".")[0][:100] or "curve"
-
-    def skip(self, line: int, why: str) -> None:
-        """Note a fault for `report` to log. A fault of the whole file has line 0, and is kept even over the limit."""
-        if len(self.problems) < _MAX_REPORTED or not line:
-            self.problems.append((line, why[:400]))
-        else:
-            self._unreported += 1
-
-    def report(self) -> None:
-        """Log how the file was read, its faults, and what was left out."""
-        if self.layout:
-            log.info("%s: read as %s", self.name, self.layout)
-        for remark in self.remarks:
-            log.info("%s: %s", self.name, remark)
-        for line, problem in sorted(self.problems):
-            log.warning("%s: %s", describe(self.location(line)), problem)
-        if self._unreported:
-            log.warning("%s: and %s more such faults", self.name, f"{self._unreported:,}")
-        if self.passed_over:
-            more = f" and {len(self.passed_over) - 3} more" if len(self.passed_over) > 3 else ""
-            log.info("%s: left out %s%s", self.name, "; ".join(self.passed_over[:3]), more)
+        return stem_of(self.name)
 
     def refuse(self, why: str, line: int = 0, kind: type[Unusable] = Unusable) -> Unusable:
         """Return an exception of the class `kind` for the caller to raise. It names the file, the line and `why`."""

@@ -1,7 +1,7 @@
 """Turn a Python caller's arrays, ragged lists and data frames into checked samples.
 
-This takes two stages. `read` converts the input to arrays. `checked` then drops the missing samples, and makes sure
-that every curve suits the geometry and has the same columns.
+This takes two stages. `read` converts the input to arrays. `checked` then drops the missing samples and the stray
+fixes, as the command does, and makes sure that every curve suits the geometry and has the same columns.
 """
 
 import warnings
@@ -11,10 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from stormdepth.core.geometry import GEOMETRIES, Geometry, Samples
-from stormdepth.core.geometry.multivariate import variable_order
 from stormdepth.core.kernel.jit import Floats
 
-from . import frames
+from . import frames, screening
 from .frames import Given
 
 T = TypeVar("T")
@@ -82,32 +81,63 @@ def read(curves: Any, geometry_type: type[Geometry], noun: str = "curve") -> lis
     return converted
 
 
-def _samples(curve: Given, geometry_type: type[Geometry], dim: int, names: tuple[str, ...] | None) -> Samples | None:
-    """Check one curve as `checked` describes."""
+def _samples(
+    curve: Given, geometry_type: type[Geometry], dim: int, names: tuple[str, ...] | None
+) -> tuple[Samples | None, int]:
+    """Check one curve as `checked` describes. Return its usable samples, and the number of its stray fixes."""
     values = curve.values
     times = times_of(curve)
     if not len(values):
-        return None
+        return None, 0
     if names and curve.names and names != curve.names:
-        order = variable_order(curve.names, names)
-        if order is not None:
-            values = values[:, order]
+        if set(names) <= set(curve.names):
+            values = values[:, [curve.names.index(name) for name in names]]
         elif geometry_type.drawing == "panels":  # Only a multivariate curve's columns must have the same names.
             raise ValueError(f"its channels are {', '.join(curve.names)}, and not {', '.join(names)}")
     values = geometry_type.bridged(values, times)
     present = ~(np.isnan(values).any(axis=1) | np.isnan(times))
     values = np.ascontiguousarray(values[present])
+    times = times[present]
     geometry_type.check(values)
     if values.shape[1] != dim:
         raise ValueError(f"it has {values.shape[1]} coordinates, and the first curve has {dim}")
-    return Samples(values, times[present]) if geometry_type.has_shape(values) else None
+    strays = geometry_type.strays(values, times, curve.dated)
+    if len(strays):
+        values = np.delete(values, strays, axis=0)
+        times = np.delete(times, strays)
+    return (Samples(values, times) if geometry_type.has_shape(values) else None), len(strays)
 
 
 def layout(curves: Sequence[Given]) -> tuple[int, tuple[str, ...] | None]:
-    """Return the dimension and the column names that all curves must have. The first curve that has each sets it."""
+    """Return the dimension and the column names that all curves must have. The first curve that has each sets it.
+
+    Columns that only count the rows or describe a whole curve are not among the names.
+    """
     dim = next((curve.values.shape[1] for curve in curves if len(curve.values)), 1)
     names = next((curve.names for curve in curves if curve.names), None)
-    return dim, names
+    if names is None or len(names) != dim:
+        return dim, names
+    blocks = [curve.values for curve in curves if curve.names == names]
+    curve_of_row = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
+    left_out = screening.columns_that_are_not_variables(np.vstack(blocks), curve_of_row, names)
+    return dim - len(left_out), tuple(name for index, name in enumerate(names) if index not in left_out)
+
+
+def _warn_of(noun: str, is_affected: Iterable[object], problem: str) -> None:
+    """Give one warning for all the curves that have a problem, if there are any."""
+    indices = [str(index) for index, affected in enumerate(is_affected) if affected]
+    if indices:
+        more = f" and {len(indices) - _MAX_LISTED} more" if len(indices) > _MAX_LISTED else ""
+        warnings.warn(f"{noun} {', '.join(indices[:_MAX_LISTED])}{more}: {problem}", RuntimeWarning, stacklevel=5)
+
+
+def _warn_of_marks(noun: str, samples: Sequence[Samples | None]) -> None:
+    """Warn of numbers such as -9999. Only the reader of a file takes them for missing, since Python has NaN."""
+    usable = [curve.values for curve in samples if curve]
+    for column, values in enumerate(np.vstack(usable).T if usable else ()):
+        for mark in screening.missing_value_marks(values):
+            has_mark = [curve is not None and mark in curve.values[:, column] for curve in samples]
+            _warn_of(noun, has_mark, f"{mark:g} is taken as a value; if it marks a missing value, replace it with NaN")
 
 
 def checked(
@@ -129,19 +159,23 @@ def checked(
     Returns
     -------
     list of Samples or None
-        None stands for a curve that has no shape. A single RuntimeWarning lists those curves.
+        None stands for a curve that has no shape. One RuntimeWarning lists those curves, and another is given for each
+        kind of row or column that was left out.
 
     Raises
     ------
     ValueError
         If a curve does not suit the geometry or the layout.
     """
-    samples = list(_convert_each(curves, lambda curve: _samples(curve, geometry_type, dim, names), noun))
-    shapeless = [str(index) for index, curve in enumerate(samples) if curve is None]
-    if shapeless:
-        listed = ", ".join(shapeless[:_MAX_LISTED])
-        if len(shapeless) > _MAX_LISTED:
-            listed += f" and {len(shapeless) - _MAX_LISTED} more"
-        cause = "is constant or empty" if geometry_type.drawing == "shape" else "has no whole sample"
-        warnings.warn(f"{noun} {listed}: it {cause}, so it has no shape and gets NaN", RuntimeWarning, stacklevel=4)
+    results = list(_convert_each(curves, lambda curve: _samples(curve, geometry_type, dim, names), noun))
+    samples = [curve for curve, _ in results]
+    extras = [[name for name in curve.names or () if name not in (names or ())] for curve in curves]
+    left_out = [extra if len(curve.names or ()) > dim else [] for curve, extra in zip(curves, extras, strict=True)]
+    titles = ", ".join(dict.fromkeys(name for extra in left_out for name in extra))
+    _warn_of(noun, left_out, f"only the columns {', '.join(names or ())} are compared, and not {titles}")
+    _warn_of(noun, [curve.repeats for curve in curves], "rows that repeat an earlier row's time are left out")
+    _warn_of(noun, [strays for _, strays in results], "positions too far from the rest of the track are left out")
+    _warn_of_marks(noun, samples)
+    cause = "is constant or empty" if geometry_type.drawing == "shape" else "has no whole sample"
+    _warn_of(noun, [curve is None for curve in samples], f"it {cause}, so it has no shape and gets NaN")
     return samples

@@ -14,11 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stormdepth.core.geometry import Geometry
+from stormdepth.core.geometry.sphere import MAX_WRITTEN_LONGITUDE
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.times import to_seconds
 
 from .titles import counts_curves, find_columns, is_label
 
+# If more than this share of the rows contradict an earlier row, they are not mistakes, but rows of other curves.
+MAX_CONFLICTS = 0.2
 _KEY_CANDIDATES = 5  # Only this many leading columns are tested for being a numeric id without a telling title.
 
 
@@ -33,11 +36,17 @@ class Given(NamedTuple):
         The time of each sample, if the curve came with times.
     names : tuple of str, or None
         The titles of the columns, if they can be used to match the columns with those of other curves.
+    dated : bool
+        Whether the times came from dates, and so are seconds since 1970.
+    repeats : int
+        The number of rows that were left out because an earlier row has the same time and other values.
     """
 
     values: Floats
     times: Floats | None = None
     names: tuple[str, ...] | None = None
+    dated: bool = False
+    repeats: int = 0
 
 
 class Column(NamedTuple):
@@ -191,7 +200,8 @@ def _position_columns(columns: list[Column]) -> list[Column]:
 def one_curve(columns: list[Column], geometry_type: type[Geometry]) -> Given:
     """Read a frame that has one sample in each row. If the rows have times, they may come in any order.
 
-    Raises ValueError if the frame has no suitable columns, or if two rows have the same time.
+    Of several rows with one time, the first is kept, as it is in a file. Raises ValueError if the frame has no suitable
+    columns, or if many rows share their times.
     """
     time_column = _time_column(columns, geometry_type)
     numeric = _numeric_data(_without(columns, time_column))
@@ -203,6 +213,8 @@ def one_curve(columns: list[Column], geometry_type: type[Geometry]) -> Given:
     if geometry_type.geographic:
         value_columns = _position_columns(value_columns)
     values = np.column_stack([column.cells for column in value_columns])
+    if geometry_type.geographic:  # Longitudes may run on past 360 where a track crosses Greenwich.
+        values[:, 1] = np.where(np.abs(values[:, 1]) <= MAX_WRITTEN_LONGITUDE, np.fmod(values[:, 1], 360), values[:, 1])
     titles = tuple(column.title for column in value_columns)
     has_distinct_titles = len(titles) > 1 and len(set(titles)) == len(titles)
     names = titles if has_distinct_titles and not geometry_type.geographic else None
@@ -210,11 +222,15 @@ def one_curve(columns: list[Column], geometry_type: type[Geometry]) -> Given:
         return Given(values, None, names)
     order = np.argsort(time_column.seconds, kind="stable")
     times = time_column.seconds[order]
-    repeats = np.diff(times) == 0
-    if repeats.any():
-        repeated_time = time_column.cells[order][repeats.argmax()]
+    values = values[order]
+    is_repeat = np.append(False, np.diff(times) == 0)[: len(times)]
+    is_copy = ((values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))).all(axis=1)
+    conflicts = np.flatnonzero(is_repeat[1:] & ~is_copy)
+    if len(conflicts) > MAX_CONFLICTS * len(times):
+        repeated_time = time_column.cells[order][conflicts[0]]
         raise ValueError(f"two rows have the time {repeated_time}; is it more than one curve?")
-    return Given(values[order], times, names)
+    dated = time_column.cells.dtype.kind == "M"
+    return Given(values[~is_repeat], times[~is_repeat], names, dated, len(conflicts))
 
 
 def _rows_by_key(keys: list[Column]) -> list[list[int]]:

@@ -42,7 +42,8 @@ class Choices(NamedTuple):
     origin : (float, float) or None
         For tracks, the latitude and longitude to which all steps are transported.
     scales : tuple of float, or None
-        For multivariate curves, the number by which each variable is divided.
+        The number by which each variable is divided. Multivariate curves always have scales. Functions have none
+        unless they are asked for, and `TO_BE_FITTED` asks for a scale that suits the curves.
     """
 
     points: int | None = None
@@ -51,6 +52,21 @@ class Choices(NamedTuple):
 
 
 OPEN = Choices()  # No choice has been made yet.
+TO_BE_FITTED: tuple[float, ...] = ()  # As a function's `scales`, this leaves the scale to `fit`.
+
+
+def typical_size(series: list[Floats]) -> float:
+    """Return the scale of one variable, given its values in each curve.
+
+    The scale is the median of the curves' standard deviations, to six digits. If that is zero, because most curves are
+    constant, then the scale is the first of the other measures of size that is not zero.
+    """
+    deviations = np.array([(values - values[0]).std() for values in series])
+    levels = np.array([values[0] for values in series])
+    for size in (np.median(deviations), deviations.max(), np.ptp(levels), abs(levels[0])):
+        if size > 0:
+            return float(f"{size:.6g}")
+    return 1.0
 
 
 @dataclass(frozen=True)
@@ -133,8 +149,8 @@ class Geometry(ABC):
         return values
 
     @classmethod
-    def strays(cls, values: Floats, hours: Floats) -> Indices:
-        """Return the indices of the samples that can only be mistakes. By default there are none."""
+    def strays(cls, values: Floats, times: Floats, dated: bool) -> Indices:
+        """Return the indices of the samples that can only be mistakes. Times that are `dated` are in seconds."""
         return np.zeros(0, np.intp)
 
     @classmethod

@@ -8,8 +8,9 @@ height of a with a total height of b adds sqrt(a * b) to the inner product of th
 A small dynamic programme over the runs finds the best blocks. The phase distance still comes from the lattice.
 """
 
+from collections.abc import Sequence
 from math import sqrt
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from stormdepth.core.kernel.alignment import AHEAD, AMPLITUDE, BEHIND, NO_MISFIT
 from stormdepth.core.kernel.jit import Floats, Indices, Singles, jit
 from stormdepth.core.kernel.srvf import SRVF_START, encode_steps
 
-from .base import Geometry, Samples
+from .base import MAX_MAGNITUDE, OPEN, TO_BE_FITTED, Choices, Geometry, Samples, typical_size
 from .resample import resample
 
 EXACT_RUNS = 21  # A function with up to 20 turning points keeps the runs of its original samples.
@@ -157,6 +158,17 @@ class Function(Geometry):
             raise ValueError(f"a function has one number a sample, not {values.shape[1]}; is the geometry right?")
         super().check(values)
 
+    @classmethod
+    def needs_sample(cls, choices: Choices) -> bool:
+        return choices.points is None or choices.scales == TO_BE_FITTED
+
+    @classmethod
+    def fit(cls, curves: Sequence[Samples], choices: Choices = OPEN) -> Self:
+        scales = choices.scales
+        if scales == TO_BE_FITTED:
+            scales = (typical_size([curve.values[:, 0] for curve in curves]),)
+        return cls(super().fit(curves, choices).points, 1, scales=scales)
+
     @property
     def plain_variables(self) -> int:
         return 1
@@ -166,6 +178,10 @@ class Function(Geometry):
 
     def encode(self, curve: Samples) -> Floats:
         """Return the function's SRVF, followed by the table of its runs."""
+        if self.scales:
+            (scale,) = self.scales
+            limit = MAX_MAGNITUDE * scale  # Dividing by a tiny scale must not take a value beyond MAX_MAGNITUDE.
+            curve = Samples((curve.values - curve.values[0]).clip(-limit, limit) / scale, curve.times)
         resampled = resample(curve.values - curve.values[0], curve.times, self.points)
         steps = np.diff(resampled, axis=0)
         steps[np.abs(steps) <= 1e-14 * np.abs(resampled).max()] = 0  # The square root would magnify rounding errors.

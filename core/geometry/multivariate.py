@@ -11,7 +11,18 @@ import numpy as np
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.kernel.srvf import SRVF_START, encode_steps
 
-from .base import MAX_DIMENSIONS, MAX_MAGNITUDE, OPEN, Choices, Geometry, Lists, Samples, TooLarge, read_vectors
+from .base import (
+    MAX_DIMENSIONS,
+    MAX_MAGNITUDE,
+    OPEN,
+    Choices,
+    Geometry,
+    Lists,
+    Samples,
+    TooLarge,
+    read_vectors,
+    typical_size,
+)
 from .resample import resample
 
 
@@ -43,20 +54,6 @@ def variable_order(names: Sequence[str] | None, wanted: Sequence[str] | None) ->
     if tuple(names) == tuple(wanted) or set(names) != set(wanted):
         return None
     return [names.index(name) for name in wanted]
-
-
-def _scale(series: list[Floats]) -> float:
-    """Return the scale of one variable, given its values in each curve.
-
-    The scale is the median of the curves' standard deviations, to six digits. If that is zero, because most curves are
-    constant, then the scale is the first of the other measures of size that is not zero.
-    """
-    deviations = np.array([(values - values[0]).std() for values in series])
-    levels = np.array([values[0] for values in series])
-    for size in (np.median(deviations), deviations.max(), np.ptp(levels), abs(levels[0])):
-        if size > 0:
-            return float(f"{size:.6g}")
-    return 1.0
 
 
 class Multivariate(Geometry):
@@ -115,7 +112,7 @@ class Multivariate(Geometry):
         unscaled = super().fit(curves, choices)
         scales = choices.scales
         if not scales:
-            scales = tuple(_scale([curve.values[:, d] for curve in curves]) for d in range(unscaled.dim))
+            scales = tuple(typical_size([curve.values[:, d] for curve in curves]) for d in range(unscaled.dim))
         return cls(unscaled.points, unscaled.dim, scales=scales)
 
     @classmethod

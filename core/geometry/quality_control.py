@@ -1,9 +1,12 @@
-"""Find the positions and winds of a storm track that are mistakes, such as a dropped digit or a flipped hemisphere.
+"""Find the positions and winds of a track that are mistakes, such as a dropped digit or a flipped hemisphere.
 
-A fix is one observation of a storm, and a leg is the move from one fix to the next.
+A fix is one observation of a storm or a vehicle, and a leg is the move from one fix to the next.
 """
 
+from itertools import pairwise
+
 import numpy as np
+from numpy.typing import NDArray
 
 from stormdepth.core.kernel.jit import Floats, Indices, jit
 
@@ -11,22 +14,29 @@ from .sphere import EARTH_KM, kilometres, unit_vectors
 
 _TOP_SPEED = 140.0  # km/h. The fastest storms come close to this when they race off as extratropical lows.
 _END_SPEED = 180.0  # km/h. A first or last fix has only one neighbour to contradict it, so its limit is higher.
-_SLACK_KM = 300.0  # Two fixes within minutes of each other can disagree by this much.
+_SLACK_KM = 300.0  # Two fixes of a storm within minutes of each other can disagree by this much.
+# A vehicle's jump is this many times as fast as its usual legs. The two floors spare a vehicle that is mostly parked.
+_JUMP_FACTOR = 5
+_JUMP_SPEED = 100.0  # km/h
+_JUMP_KM = 1.0
+_LONGEST_JUMP = 5  # A receiver may report a wrong place for this many fixes in a row.
 _SPIKE_KNOTS = 50  # A wind is suspect if it differs from both of its neighbours by this much.
 _END_RISE_KNOTS = 75  # At either end a rise must be larger, since Wilma 2005 gained 55 kt in 6 h and kept it.
 
 
 @jit
-def _all_legs_plausible(degrees: Floats, hours: Floats) -> bool:
-    """Return whether every leg is short enough even by a cheap overestimate of its length.
+def _all_legs_within(degrees: Floats, hours: Floats, speed: float, slack_km: float) -> bool:
+    """Return whether every leg is slow or short even by a cheap overestimate of its length, and no fix is at 0, 0.
 
     The overestimate adds the changes in latitude and in longitude, as if both were measured along great circles.
     """
-    for k in range(1, len(degrees)):
-        lat_change = abs(degrees[k, 0] - degrees[k - 1, 0])
-        lon_change = abs(degrees[k, 1] - degrees[k - 1, 1])
-        if np.radians(lat_change + lon_change) * EARTH_KM >= max(_TOP_SPEED * (hours[k] - hours[k - 1]), _SLACK_KM):
+    for k in range(len(degrees)):
+        if degrees[k, 0] == 0 and degrees[k, 1] == 0:
             return False
+        if k:
+            change = abs(degrees[k, 0] - degrees[k - 1, 0]) + abs(degrees[k, 1] - degrees[k - 1, 1])
+            if np.radians(change) * EARTH_KM >= max(speed * (hours[k] - hours[k - 1]), slack_km):
+                return False
     return True
 
 
@@ -43,40 +53,95 @@ def _largest_change(knots: Floats) -> float:
     return largest
 
 
-def stray_fixes(degrees: Floats, hours: Floats) -> Indices:
-    """Return the indices of single positions that no storm could reach and return from.
+def _assumed_hours(times: Floats) -> Floats:
+    """Convert times in an unknown unit to hours. The median step counts as 6 hours, and no step counts as less."""
+    steps = np.diff(times)
+    median_step = np.median(steps) if len(steps) else 1
+    relative_steps = np.minimum(steps, 1e6 * median_step) / median_step  # The cap prevents an overflow.
+    return np.append(0.0, np.cumsum(6 * relative_steps.clip(1)))[: len(times)]
 
-    The track around such a position must move at a storm's pace, so fast objects such as aircraft are left alone.
+
+def stray_fixes(degrees: Floats, times: Floats, dated: bool) -> Indices:
+    """Return the indices of the positions that can only be mistakes.
+
+    Three kinds are found: 0, 0 far from the rest of the track, a single position that no storm could reach and
+    return from, and a jump that is far too fast for a vehicle, judged by that vehicle's own pace.
 
     Parameters
     ----------
     degrees : ndarray of shape (count, 2)
         The latitude and longitude of each fix.
-    hours : ndarray of shape (count,)
-        The time of each fix, in hours.
+    times : ndarray of shape (count,)
+        The time of each fix.
+    dated : bool
+        Whether the times are in seconds. If not, the track is taken for a storm's, with a fix every 6 hours.
 
     Examples
     --------
-    >>> stray_fixes(np.array([[20.0, -60], [21, -61], [-22, -62], [23, -63], [24, -64]]), 6.0 * np.arange(5))
-    array([2])
+    >>> stray_fixes(np.array([[20.0, -60], [21, -61], [-22, -62], [23, -63], [0, 0]]), np.arange(5.0), dated=False)
+    array([2, 4])
     """
-    if _all_legs_plausible(degrees, hours):
+    hours = times / 3600 if dated else _assumed_hours(times)
+    if _all_legs_within(degrees, hours, _JUMP_SPEED, _JUMP_KM):
         return np.zeros(0, np.intp)
     points = unit_vectors(degrees)
+    stray = _unset_positions(points, ~degrees.any(axis=1))
+    for find in (_leaps_of_storm, _jumps_of_vehicle):
+        kept = np.flatnonzero(~stray)
+        if len(kept) >= 3:
+            stray[kept] = find(points[kept], hours[kept])
+    return np.flatnonzero(stray)
+
+
+def _unset_positions(points: Floats, is_zero: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Mark the fixes at 0, 0, which a receiver writes when it has no position, unless the track passes by there."""
+    others = points[~is_zero]
+    if not is_zero.any() or len(others) < 2:
+        return np.zeros(len(points), bool)
+    nearest_km = kilometres(others, np.tile(points[is_zero][0], (len(others), 1))).min()
+    usual_leg = np.median(kilometres(others[1:], others[:-1]))
+    return np.asarray(is_zero & (nearest_km > max(_SLACK_KM, _JUMP_FACTOR * usual_leg)))
+
+
+def _jumps_of_vehicle(points: Floats, hours: Floats) -> NDArray[np.bool_]:
+    """Mark the short runs of fixes that a vehicle jumps to and back from. A vehicle reports more often than hourly."""
+    stray = np.zeros(len(points), bool)
+    durations = np.diff(hours)
+    if np.median(durations) > 0.99:
+        return stray
+    legs = kilometres(points[1:], points[:-1])
+    speeds = legs / durations
+    usual_speed, usual_leg = np.quantile([speeds, legs], 0.75, axis=1, method="lower")
+    top_speed = max(_JUMP_FACTOR * usual_speed, _JUMP_SPEED)
+    jumps = np.flatnonzero((speeds > top_speed) & (legs > max(3 * usual_leg, _JUMP_KM))).tolist()
+    for away, back in pairwise(jumps):
+        if back - away <= _LONGEST_JUMP and not stray[away]:
+            shortcut = kilometres(points[[away]], points[[back + 1]])[0]
+            stray[away + 1 : back + 1] = shortcut < 0.5 * min(legs[away], legs[back])
+    for end, leg, inner in ((0, 0, 1), (-1, len(legs) - 1, -2)):
+        stray[end] = leg in jumps and speeds[leg] > 2 * top_speed and not stray[inner] and speeds[inner] <= top_speed
+    return stray
+
+
+def _leaps_of_storm(points: Floats, hours: Floats) -> NDArray[np.bool_]:
+    """Mark the single positions that no storm could reach and return from.
+
+    The track around such a position must move at a storm's pace, so fast objects such as aircraft are left alone.
+    """
     durations = hours[1:] - hours[:-1]
     legs = kilometres(points[1:], points[:-1])
     too_fast = legs > np.maximum(_TOP_SPEED * durations, _SLACK_KM)
-    if len(points) < 3 or not too_fast.any():
-        return np.zeros(0, np.intp)
-    shortcuts = kilometres(points[2:], points[:-2])  # These are the legs that would bypass each inner fix.
     stray = np.zeros(len(points), bool)
+    if not too_fast.any():
+        return stray
+    shortcuts = kilometres(points[2:], points[:-2])  # These are the legs that would bypass each inner fix.
     stray[1:-1] = too_fast[:-1] & too_fast[1:] & (shortcuts < _TOP_SPEED * (durations[:-1] + durations[1:]))
     stray[1:-1] &= shortcuts < 0.75 * np.minimum(legs[:-1], legs[1:])  # The track must really have come back.
     speeds = legs / durations
     for end, inner in ((0, 1), (-1, -2)):
         stray[end] = too_fast[end] and not too_fast[inner] and speeds[end] > max(_END_SPEED, 3 * speeds[inner])
     next_to_stray = np.append(stray[1:], False) | np.append(False, stray[:-1])
-    return np.flatnonzero(stray & ~next_to_stray)
+    return np.asarray(stray & ~next_to_stray)
 
 
 def stray_winds(knots: Floats, hours: Floats) -> Indices:

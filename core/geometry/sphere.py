@@ -7,6 +7,7 @@ import numpy as np
 from stormdepth.core.kernel.jit import Floats, jit
 
 EARTH_KM = 6371.0  # The Earth's mean radius.
+MAX_WRITTEN_LONGITUDE = 720  # A table may count on past 360 degrees where a track crosses Greenwich.
 
 
 def wrap_longitude(degrees: float) -> float:

@@ -86,8 +86,8 @@ class Track(Geometry):
     min_samples = 8
 
     @classmethod
-    def strays(cls, values: Floats, hours: Floats) -> Indices:
-        return stray_fixes(values, hours)
+    def strays(cls, values: Floats, times: Floats, dated: bool) -> Indices:
+        return stray_fixes(values, times, dated)
 
     @classmethod
     def needs_sample(cls, choices: Choices) -> bool:

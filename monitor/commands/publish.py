@@ -19,6 +19,7 @@ from stormdepth.monitor.runtime.daemon import Daemon
 from stormdepth.monitor.telemetry import logs
 from stormdepth.monitor.telemetry.snapshots import Snapshots
 from stormdepth.monitor.terminal import inputs
+from stormdepth.monitor.terminal.files import Files
 from stormdepth.monitor.terminal.options import PublishOptions
 from stormdepth.monitor.terminal.output import counted_envelopes, progress_bar
 
@@ -52,8 +53,10 @@ def _with_metrics(items: Iterable[Item], address: str) -> Iterator[Item]:
 
 def _publish_files(options: PublishOptions, connect: Callable[[], Publisher]) -> None:
     """Send the history, and then the curves of the FILE arguments. --rate does not slow the history."""
-    history = inputs.read_history(options)
-    curves = inputs.read_curves(options.files, options, history=history) if options.files else []
+    files = Files(options)
+    history = files.history()
+    curves = files.curves(options.files, history=history) if options.files else []
+    files.check_options()
     messages = inputs.as_messages(curves, options)
     outgoing: Iterator[Item] = chain(history, _paced(messages, options.rate) if options.rate else messages)
     publisher = connect()
@@ -75,7 +78,7 @@ def _publish_feed(options: PublishOptions, connect: Callable[[], Publisher], dae
     if options.listen:
         url = serve(options.listen, snapshots)
         log.info("The metrics are at %smetrics", url)
-    unsent = [envelope(item) for item in inputs.read_history(options)]
+    unsent = [envelope(item) for item in Files(options).history()]
     publisher = None
     next_poll = 0.0
     next_probe = 0.0

@@ -24,6 +24,7 @@ from stormdepth.monitor.state.fair_queue import Identity
 from stormdepth.monitor.telemetry import logs
 from stormdepth.monitor.telemetry.snapshots import Snapshots
 from stormdepth.monitor.terminal import inputs
+from stormdepth.monitor.terminal.files import Files
 from stormdepth.monitor.terminal.options import ReplayOptions
 from stormdepth.monitor.terminal.output import (
     Printer,
@@ -90,8 +91,9 @@ def _as_of(items: list[Item], history: list[Item], now: float) -> tuple[list[Ite
 
 def _read_inputs(options: ReplayOptions) -> tuple[list[Item], list[Item], set[Identity]]:
     """Return the curves to replay, the history, and the curves that --only chooses."""
-    history = inputs.read_history(options)
-    items = inputs.read_curves(options.files, options, history=history)
+    files = Files(options)
+    history = files.history()
+    items = files.curves(options.files, history=history)
     chosen = chosen_curves(items, options.only)
     if options.as_of is not None:
         had_items = bool(items)

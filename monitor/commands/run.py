@@ -9,6 +9,7 @@ import click
 from stormdepth.connectors.feeds.playback import envelope
 from stormdepth.connectors.feeds.watch import Watch
 from stormdepth.connectors.outputs.receivers import open_receivers
+from stormdepth.connectors.readers.source import flag_of
 from stormdepth.connectors.storage.alert_log import AlertLog
 from stormdepth.connectors.storage.distance_cache import DistanceCache
 from stormdepth.connectors.storage.sqlite import lock
@@ -20,6 +21,7 @@ from stormdepth.monitor.runtime.warm import warm_up
 from stormdepth.monitor.telemetry import logs
 from stormdepth.monitor.telemetry.snapshots import Snapshots
 from stormdepth.monitor.terminal import inputs
+from stormdepth.monitor.terminal.files import Files, field_map, selection_of
 from stormdepth.monitor.terminal.options import RunOptions
 from stormdepth.monitor.terminal.settings import daemon_settings
 
@@ -32,6 +34,9 @@ def _refuse_watch_options(options: RunOptions) -> None:
         names_history_group = name == "group" and options.reference
         if options.is_typed(name) and not names_history_group:
             raise click.UsageError(f"--{name} goes with --watch, not with --kafka.")
+    for name in selection_of(options).hints.given():
+        if name != "field_map" and options.is_typed(name) and not options.reference:
+            raise click.UsageError(f"{flag_of(name)} is for the files of --watch or --reference, and not for Kafka.")
 
 
 def _notifications(options: RunOptions, snapshots: Snapshots) -> Notifications | None:
@@ -52,16 +57,16 @@ def _run_on_kafka(options: RunOptions, daemon: Daemon) -> None:
     settings = daemon_settings(options)
     broker = inputs.broker(options, options.compression)
     topics = Topics(options.topic)
-    field_map = inputs.field_map(options, options.kafka_key)
+    mapping = field_map(options, options.kafka_key)
     notifications = _notifications(options, daemon.snapshots)
     daemon.snapshots.alerts.fault = "the alerts topic is still being read"
     url = serve(options.listen, daemon.snapshots, options.page_url)
     log.info("The page and /metrics are at %s", url)
-    history = [envelope(item) for item in inputs.read_history(options)]
+    history = [envelope(item) for item in Files(options).history()]
     warm_up()
     page = urlsplit(url).netloc
     workers = PartitionWorkers(
-        daemon, broker, topics, settings, history, options.session_timeout, page, notifications, field_map
+        daemon, broker, topics, settings, history, options.session_timeout, page, notifications, mapping
     )
     workers.run(options.partitions)
 
@@ -83,7 +88,7 @@ def _run_on_feed(options: RunOptions, daemon: Daemon) -> None:
     log.info("The page and /metrics are at %s", url)
     if folder_lock is None:
         log.info("With no --state, nothing is kept across a restart")
-    history = [envelope(item) for item in inputs.read_history(options)]
+    history = [envelope(item) for item in Files(options).history()]
     cache = DistanceCache(folder / "cache") if folder else None
     loop = Loop(settings, snapshots, history, daemon=True, cache=cache, notifications=notifications)
     warm_up()

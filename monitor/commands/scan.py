@@ -14,7 +14,7 @@ from stormdepth.connectors.feeds.looking_back import chosen_curves
 from stormdepth.connectors.feeds.playback import identity, last_words, revised
 from stormdepth.connectors.messages.codec import check, decode, encode
 from stormdepth.connectors.outputs.geodata import WRITERS
-from stormdepth.connectors.readers.source import Axes, Item
+from stormdepth.connectors.readers.source import Axes, Item, flag_of
 from stormdepth.connectors.transport import describe
 from stormdepth.core.model import Curve, Score
 from stormdepth.core.stats.parallel import Executor
@@ -27,7 +27,7 @@ from stormdepth.monitor.scoring.on_demand import FixedGroup
 from stormdepth.monitor.state.records import NO_RECORD, GroupRecord
 from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.telemetry import logs
-from stormdepth.monitor.terminal import inputs
+from stormdepth.monitor.terminal.files import Files, selection_of
 from stormdepth.monitor.terminal.options import ScanOptions
 from stormdepth.monitor.terminal.output import Meter, Printer, check_tracks, print_tracks, report_path
 from stormdepth.monitor.terminal.settings import scoring_settings
@@ -47,7 +47,9 @@ def _by_group(items: list[Item]) -> defaultdict[str, list[Item]]:
     return groups
 
 
-def _read_history(options: ScanOptions, scanned_groups: Collection[str]) -> defaultdict[str, list[Item]] | None:
+def _read_history(
+    files: Files, options: ScanOptions, scanned_groups: Collection[str]
+) -> defaultdict[str, list[Item]] | None:
     """Return the curves of --reference by group, or None if the scanned curves are to be compared with each other.
 
     Only a typed --reference counts. A variable or the config file may name the daemon's history, and that must not
@@ -57,7 +59,7 @@ def _read_history(options: ScanOptions, scanned_groups: Collection[str]) -> defa
         if options.reference:
             log.info("The curves are judged against each other: scan takes --reference only from the command line.")
         return None
-    history = _by_group(inputs.read_history(options))
+    history = _by_group(files.history())
     if scanned_groups and history.keys().isdisjoint(scanned_groups):
         message = f"--reference has no curve of group {', '.join(list(scanned_groups)[:_MOST_LISTED])}"
         if history:
@@ -221,13 +223,11 @@ def _selection_flags(options: ScanOptions) -> list[str]:
         "--since": options.since,
         "--until": options.until,
         "--group": options.group,
-        "--geometry": options.geometry,
-        "--dates": options.dates,
-        "--id": options.id,
-        "--time": options.time,
-        "--values": options.values,
-        "--ignore": options.ignore,
-        "--cut": options.cut,
+        **{
+            flag_of(name): getattr(options, name) for name in selection_of(options).hints.given() if name != "field_map"
+        },
+        "--repeated-ids": options.repeated_ids,
+        "--scale": options.default_rules.values.get("scale"),
         "--min-samples": options.default_rules.values.get("min_samples"),
     }
     flags = [f"{flag} {value}" for flag, value in values.items() if value is not None]
@@ -251,11 +251,13 @@ def main(options: ScanOptions) -> None:
     settings = scoring_settings(options)
     report = report_path(options.report, (*options.files, *options.reference))
     executor = DaskExecutor(options.scheduler) if options.scheduler else Executor()
-    groups = _by_group(inputs.read_curves(options.files, options, forecasts=False))
+    files = Files(options)
+    groups = _by_group(files.curves(options.files, forecasts=False))
     chosen = chosen_curves([item for items in groups.values() for item in items], options.only)
     for name in [name for name in groups if chosen and all(name != group for group, _ in chosen)]:
         del groups[name]
-    history = _read_history(options, groups.keys())
+    history = _read_history(files, options, groups.keys())
+    files.check_options()
     if options.format in WRITERS:
         check_tracks([item for items in groups.values() for item in items], options.format)
     axes = {name: _common_axes(items) for name, items in groups.items()}  # Scanning empties the lists of items.

@@ -10,6 +10,8 @@ import numpy as np
 
 from stormdepth.core.cycles.durations import Durations, Timing
 from stormdepth.core.geometry import Choices, Geometry
+from stormdepth.core.geometry.base import TO_BE_FITTED
+from stormdepth.core.geometry.function import Function
 from stormdepth.core.kernel.jit import Floats, Indices
 from stormdepth.core.model import Analog, Curve, JudgeScore, Score, Standout, Stretch
 from stormdepth.core.reference.batch_window import BatchWindow
@@ -29,6 +31,9 @@ from .machines import deviations
 DEPTH_KINDS = ("amplitude", "phase")
 
 _MOST_FLAGGED = 0.1  # A whisker that flags more than this share of the window, and three or more curves, says little.
+# Depth is 1 / (1 + distance). Where even the deepest curve is below this, a distance far above the others' lowers the
+# depth too little to cross the whisker.
+_LEAST_USEFUL_DEPTH = 0.2
 _COMMON_P_VALUE = 0.1  # An outlier with a larger p-value is far from most references, yet near a few.
 _WORST_SHARE = 0.2  # The worst-fitting interval covers this share of a curve's duration.
 _WHISKER_MARGIN = 0.25  # A finding clears once the depth is this share of the way from the whisker to the median.
@@ -46,6 +51,16 @@ class _Calibration(NamedTuple):
     scores: Floats
 
 
+def _scales(context: JudgeContext) -> tuple[float, ...] | None:
+    """Return the scales with which a group starts. Functions have a scale only while --scale is given."""
+    scale = context.rules.scale
+    if context.geometry is not Function:
+        return context.stored.scales
+    if scale == "auto":
+        return context.stored.scales or TO_BE_FITTED
+    return None if scale is None else (scale,)
+
+
 class ShapeJudge(Judge):
     """Keep the elastic distances between all references, so that a new curve costs one row of distances."""
 
@@ -60,7 +75,7 @@ class ShapeJudge(Judge):
     def __init__(self, context: JudgeContext) -> None:
         super().__init__(context)
         rules = context.rules
-        choices = Choices(rules.points or context.stored.points, context.stored.origin, context.stored.scales)
+        choices = Choices(rules.points or context.stored.points, context.stored.origin, _scales(context))
         self.window: Window[str]
         if context.statistics:
             self.window = WindowCopy(context.geometry, choices, context.statistics)
@@ -99,10 +114,14 @@ class ShapeJudge(Judge):
 
     @property
     def choices(self) -> Choices:
-        """The geometry's choices, as they are stored. --points is left out, since it holds only while it is given."""
-        if self.context.rules.points:
-            return self.window.choices._replace(points=self.context.stored.points)
-        return self.window.choices
+        """The geometry's choices, as they are stored. A number from --points or --scale holds only while given."""
+        rules = self.context.rules
+        choices = self.window.choices
+        if rules.points:
+            choices = choices._replace(points=self.context.stored.points)
+        if self.context.geometry is Function and (rules.scale != "auto" or not choices.scales):
+            choices = choices._replace(scales=self.context.stored.scales)
+        return choices
 
     def fill(self, progress: Progress) -> None:
         references = ((identifier, curve.samples) for identifier, curve in self.context.references.items())
@@ -152,6 +171,8 @@ class ShapeJudge(Judge):
             warnings["silent"] = (
                 f"With --alert-on none and no budget, nothing in group {name} can alert. Give --budget."
             )
+        if rules.scale and self.context.geometry is not Function:
+            warnings["scale"] = f"--scale has no effect on group {name}: only the depths of functions depend on a unit."
         if size < rules.references_needed:
             return warnings
         if rules.frozen:
@@ -171,7 +192,12 @@ class ShapeJudge(Judge):
             if not rules.alerts_on(kind):
                 continue
             flagged = int(np.count_nonzero(getattr(self.window.statistics(), kind) < plot.whisker))
-            if not plot.can_flag:
+            if kind == "amplitude" and self.context.geometry is Function and plot.deepest < _LEAST_USEFUL_DEPTH:
+                warnings[kind] = (
+                    f"The values of group {name} are so large in their unit that every depth is near 0, and the "
+                    f"whisker, at {plot.whisker:.2g}, misses outliers. To take the unit out, give --scale auto."
+                )
+            elif not plot.can_flag:
                 warnings[kind] = (
                     f"The {kind} whisker of group {name} is {plot.whisker:.3f}, "
                     "so no curve can be an outlier. Lower --k."

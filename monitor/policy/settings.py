@@ -8,7 +8,7 @@ from typing import Literal
 from stormdepth.connectors import limits
 from stormdepth.core.batch.distances import check_points
 from stormdepth.core.geography.places import Place
-from stormdepth.core.geometry import Geometry
+from stormdepth.core.geometry import MAX_MAGNITUDE, Geometry
 from stormdepth.core.model import Curve
 from stormdepth.core.reference.window import MAX_WINDOW
 from stormdepth.core.stats.depth import check_boxplot
@@ -35,6 +35,7 @@ class Rules:
     threshold: float | None = None
     budget: float | None = None  # The shape judge's. The other judges' defaults follow it.
     points: int | None = None
+    scale: float | Literal["auto"] | None = None  # The values of functions are divided by this.
     min_samples: int | None = None
     alert_on: Literal["amplitude", "phase", "both", "none"] = "amplitude"
     judge_budgets: Mapping[str, float] = field(default_factory=dict)  # By finding, for judges other than shape.
@@ -55,6 +56,8 @@ class Rules:
         check_budget("budget", self.budget)
         for finding, budget in self.judge_budgets.items():
             check_budget(f"judge-budget {finding}", budget)
+        if self.scale not in (None, "auto") and not 1 / MAX_MAGNITUDE <= float(self.scale or 0) <= MAX_MAGNITUDE:
+            raise ValueError(f"scale must be auto or a positive number, as in 1000, not {self.scale}")
         if self.min_samples is not None and not 1 <= self.min_samples <= limits.SAMPLES:
             raise ValueError(f"min-samples must be from 1 to {limits.SAMPLES:,}, not {self.min_samples}")
         if not 1 <= self.score_every <= limits.SAMPLES:

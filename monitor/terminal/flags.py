@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from . import config_file
-from .value_types import Address, GeometryName, Hours, Lines, Moment, NameAndBudget, NameAndPosition, PageUrl
+from .value_types import Address, GeometryName, Hours, Lines, Moment, NameAndBudget, NameAndPosition, PageUrl, Scale
 
 Decorator = Callable[[Any], Any]
 
@@ -102,6 +102,51 @@ HISTORY = combine(
         metavar="YEAR",
     ),
 )
+# Each of these options replaces a guess that a reader would otherwise make.
+_GUESSES = combine(
+    _option(
+        "--missing",
+        "The numbers or words that mark a missing value, as in -9999,ERR. With none, every number is a value.",
+        metavar="MARKS",
+    ),
+    _option(
+        "--time-zone",
+        "The zone of the times that have no offset, and of the days of --cut, as in Europe/Berlin or +05:30.",
+        metavar="ZONE",
+    ),
+    _option(
+        "--time-format",
+        "What times that are numbers count, or whether 1:30 is hours and minutes or minutes and seconds.",
+        type=click.Choice(["number", "excel", "unix", "unix-ms", "unix-us", "unix-ns", "h:mm", "m:ss"]),
+    ),
+    _option(
+        "--time-marks",
+        "Whether a time marks the start or the end of its interval. With end, --cut puts midnight into the day before.",
+        type=click.Choice(["start", "end"]),
+    ),
+    _option(
+        "--calendar",
+        "The calendar of the dates: the real one, which is standard, or a climate model's.",
+        type=click.Choice(["standard", "360_day", "noleap", "all_leap"]),
+    ),
+    _option(
+        "--gap",
+        "Start a new track where an id or a name has had no position for longer than this, as in 2d, or never.",
+        metavar="LENGTH|never",
+    ),
+    _option(
+        "--repeated-ids",
+        "Whether curves of different files that share an id are all kept, under ids such as monday:1, or the last "
+        "replaces the others.  [default: keep, but replace for JSON messages]",
+        type=click.Choice(["keep", "replace"]),
+    ),
+    _option("--header", "The number of the line that has a table's titles, or none.", metavar="LINE|none"),
+    _option("--separator", "The character between a table's cells, or tab or space.", metavar="CHARACTER"),
+    _option("--decimal", "The mark before a number's decimals.", type=click.Choice(["point", "comma"])),
+    _option("--sheet", "The sheet of a workbook to read.", metavar="NAME"),
+    _option("--encoding", "The encoding of text that is not Unicode or Windows-1252, as in cp1251.", metavar="NAME"),
+    _option("--wind-unit", "The unit of a table's winds.", type=click.Choice(["kt", "m/s", "km/h", "mph"])),
+)
 SELECTION = combine(
     _option("--since", "Read only the curves that start in this year or later.", type=int, metavar="YEAR"),
     _option("--until", "Read only the curves that start in this year or earlier.", type=int, metavar="YEAR"),
@@ -152,6 +197,7 @@ SELECTION = combine(
         "Also read invests, the disturbances that an agency is only watching. They are scored, but never become "
         "references.",
     ),
+    _GUESSES,
 )
 PLAYBACK = combine(
     _switch("--live", "Send each curve sample by sample, as it grew, with all curves interleaved in time."),
@@ -230,6 +276,12 @@ SCORING = combine(
         "Resample each curve to N points.  [default: 50 for tracks, else as many as the curves have, up to 100]",
         type=int,
         metavar="N",
+    ),
+    _option(
+        "--scale",
+        "Divide the values of functions by this number before they are compared, since depth depends on their unit. "
+        "With auto, the number is the references' typical standard deviation.",
+        type=Scale(),
     ),
     _option(
         "--min-samples",
@@ -401,6 +453,9 @@ REVIEW = click.option(
 TEST = click.option("--test", is_flag=True, help="Send one test alert to each receiver, and say what happened.")
 GROUPS_FORMAT = click.option(
     "--format", "style", help="The format of the output.", type=click.Choice(["table", "csv", "jsonl"]), default="table"
+)
+INSPECT_FORMAT = click.option(
+    "--format", "style", help="The format of the output.", type=click.Choice(["table", "jsonl"]), default="table"
 )
 YES = click.option(
     "--yes", is_flag=True, help="Carry out the reset. Without --yes, the command only says what would be forgotten."

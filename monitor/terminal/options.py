@@ -61,11 +61,9 @@ class CommonOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadingOptions(CommonOptions):
-    """How to read files, which of their curves to take, and which files hold history."""
+class SelectionOptions(CommonOptions):
+    """How to read files, and which of their curves to take."""
 
-    reference: tuple[str, ...]
-    reference_until: int | None
     since: int | None
     until: int | None
     group: str | None
@@ -78,6 +76,27 @@ class ReadingOptions(CommonOptions):
     cut: str | None
     map: tuple[str, ...]
     invests: bool
+    missing: str | None
+    time_zone: str | None
+    time_format: str | None
+    time_marks: Literal["start", "end"] | None
+    calendar: str | None
+    gap: str | None
+    repeated_ids: Literal["keep", "replace"] | None
+    header: str | None
+    separator: str | None
+    decimal: Literal["point", "comma"] | None
+    sheet: str | None
+    encoding: str | None
+    wind_unit: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingOptions(SelectionOptions):
+    """How to read files, and which files hold history."""
+
+    reference: tuple[str, ...]
+    reference_until: int | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -215,6 +234,14 @@ class ScanOptions(ReadingOptions, ScoringOptions):
     report: str | None
     scheduler: str | None
     format: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class InspectOptions(SelectionOptions):
+    """The options of `stormdepth inspect`."""
+
+    files: tuple[str, ...]
+    style: Literal["table", "jsonl"]  # The value of --format. Under this name the file's `format` cannot set it.
 
 
 @dataclass(frozen=True, kw_only=True)

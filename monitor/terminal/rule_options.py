@@ -28,6 +28,7 @@ class RuleValues(TypedDict, total=False):
     k: float
     threshold: float
     points: int
+    scale: float | Literal["auto"]
     min_samples: int
     alert_on: Literal["amplitude", "phase", "both", "none"]
 

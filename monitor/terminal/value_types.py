@@ -75,6 +75,21 @@ class Hours(click.ParamType):  # type: ignore[type-arg]
         self.fail(f"{value!r} is not a number of hours, or never", param, ctx)
 
 
+class Scale(click.ParamType):  # type: ignore[type-arg]
+    """A number, or "auto"."""
+
+    name = "N|auto"
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return self.name
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float | str:
+        try:
+            return "auto" if value == "auto" else float(value)
+        except (TypeError, ValueError):
+            self.fail(f"{value!r} is not a number, or auto", param, ctx)
+
+
 class GeometryName(click.ParamType):  # type: ignore[type-arg]
     """The name of a geometry."""
 

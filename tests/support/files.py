@@ -19,7 +19,10 @@ FIXES = [(datetime.fromisoformat(time), lat, lon) for time, lat, lon in zip(TIME
 
 def read(content, name="file", **hints):
     data = content.encode() if isinstance(content, str) else content
-    return [item.message for item in read_source(Source(name, data, Hints(**hints)))]
+    source = Source(name, data, Hints(**hints))
+    messages = [item.message for item in read_source(source)]
+    assert "unexplained" not in source.account.row_counts().skipped  # Every test of a reader checks its account.
+    return messages
 
 
 def options_in(text):
@@ -32,8 +35,10 @@ def read_and_again(content, name="file", **hints):
     """The messages, having checked that the options in the line on how it was read give the same."""
     source = Source(name, content.encode() if isinstance(content, str) else content, Hints(**hints))
     messages = [item.message for item in read_source(source)]
-    (options,) = options_in(source.layout)
-    assert read(content, name, **hints | options) == messages, source.layout
+    options = {flag.replace("-", "_"): value for flag, value in source.account.options.items()}
+    if "header" in options:
+        options["header"] = int(options["header"].replace("none", "0"))
+    assert read(content, name, **hints | options) == messages, options
     return messages
 
 

@@ -59,8 +59,9 @@ def starts_like_forecast(data: bytes) -> bool:
 
 def _read(form: _Format, source: Source) -> Iterator[Item]:
     """Yield an item for each storm of a forecast file. Its message has only the storm's id, and perhaps its name."""
+    source.account.format = form.name.partition(" ")[2]
     if not source.hints.forecasts:
-        source.passed_over.append(f"{form.name}, which holds forecasts and not a track; use the storm's b-deck")
+        source.account.passed_over.append(f"{form.name}, which holds forecasts and not a track; use the storm's b-deck")
         return
     if len(source.data) > form.most_bytes:
         raise source.refuse(f"it is {form.name} that is larger than the limit of {form.most_bytes >> 20} MiB")

@@ -10,13 +10,16 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import lru_cache, partial
 
+import numpy as np
+
 from stormdepth.connectors.messages.codec import Message
 from stormdepth.connectors.messages.cycles import Cycles, Run
 from stormdepth.connectors.messages.forecasts import OFFICIAL, OFFICIAL_NAMES, ensemble_named
-from stormdepth.connectors.readers.source import Item, Source, log
+from stormdepth.connectors.readers.account import Account, BadRow, Reason
+from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.connectors.readers.storms.atcf import ROW, fix_at, season_of, storm_code
-from stormdepth.connectors.readers.storms.tracks import Fix, Skip
-from stormdepth.connectors.transport import describe
+from stormdepth.connectors.readers.storms.tracks import Fix
+from stormdepth.core.kernel.jit import Indices
 from stormdepth.core.storms.identifiers import is_invest, is_storm
 from stormdepth.core.times import to_seconds
 
@@ -33,6 +36,7 @@ _BLOCK = re.compile(
     r"(?m)^(?P<prefix>[ \t]*(?P<basin>[A-Za-z]{2})[ \t]*,[ \t]*(?P<number>\d{1,2})[ \t]*,"
     r"[ \t]*(?P<cycle>\d{10})[ \t]*,).*+(?:\n(?P=prefix).*+)*+"
 )
+_KIND_AND_TECHNIQUE = re.compile(r"(?m)^(?:[^,\n]*,){3}([^,\n]*),?([^,\n]*)")
 
 Blocks = list[tuple[int, bytes]]  # for each block, the number of its first line and its compressed text
 
@@ -52,7 +56,7 @@ def recognises(source: Source) -> bool:
 def _valid_time(issued: float, fields: list[str]) -> float:
     """Return the time for which a row forecasts, or raise ValueError."""
     if len(fields) < 8:
-        raise ValueError("it has too few fields")
+        raise BadRow(Reason.WRONG_LENGTH, "it has too few fields")
     lead_hours = fields[5].strip()
     if not re.fullmatch(r"-?\d{1,3}", lead_hours):
         raise ValueError(f"{lead_hours[:20]!r} is not an hour of a forecast")
@@ -64,15 +68,22 @@ def _ensemble_of(name: str) -> str | None:
     return WEATHER_LAB if _WEATHER_LAB_MEMBER.fullmatch(name) else ensemble_named(name)
 
 
-def _parse_tracks(issued: float, blocks: Blocks, skip: Skip) -> dict[str, dict[float, Fix]]:
+@lru_cache(maxsize=1024)
+def _is_wanted(kind: str, technique: str) -> bool:
+    """Return whether the fourth and fifth fields of a row are those of an official forecast or an ensemble member."""
+    name = technique.strip().upper()
+    return bool(name in OFFICIAL_NAMES or _ensemble_of(name)) and kind.strip().upper() not in _PROBABILITY_KINDS
+
+
+def _parse_tracks(issued: float, blocks: Blocks, account: Account) -> dict[str, dict[float, Fix]]:
     """Return the fixes of one cycle, by member and time. Rows repeat for each wind radius, and the first is used."""
     tracks: dict[str, dict[float, Fix]] = defaultdict(dict)
     for first_line, compressed in blocks:
         for number, line in enumerate(zlib.decompress(compressed).decode().split("\n"), first_line):
             fields = line.split(",", 11)
-            name = fields[4].strip().upper() if len(fields) > 4 else ""
-            if not (name in OFFICIAL_NAMES or _ensemble_of(name)) or fields[3].strip().upper() in _PROBABILITY_KINDS:
+            if len(fields) < 5 or not _is_wanted(fields[3], fields[4]):
                 continue
+            name = fields[4].strip().upper()
             try:
                 time = _valid_time(issued, fields)
                 if time < issued or time in tracks[name]:
@@ -80,17 +91,14 @@ def _parse_tracks(issued: float, blocks: Blocks, skip: Skip) -> dict[str, dict[f
                 if fix := fix_at(time, fields, number):
                     tracks[name][time] = fix
             except ValueError as error:
-                skip(number, f"skipped the row: {error}")
+                account.skip_row(number, error)
     return {name: fixes for name, fixes in tracks.items() if fixes}
 
 
 def _read_cycle(file: str, cycles: dict[float, Blocks], issued: float) -> list[Run]:
-    """Return the runs of one cycle. Faults are logged at once, because the file's report has already been made."""
-
-    def skip(line: int, why: str) -> None:
-        log.warning("%s: %s", describe({"file": file, "line": line}), why)
-
-    tracks = _parse_tracks(issued, cycles[issued], skip)
+    """Return the runs of one cycle. Faults are logged at once, because the file's account is already closed."""
+    account = Account(file)
+    tracks = _parse_tracks(issued, cycles[issued], account)
     if OFFICIAL in tracks:  # JTWC repeats the forecasts of the other US centres under its own name.
         tracks.pop(JTWC, None)
     by_model: dict[str | None, dict[str, Iterable[Fix]]] = defaultdict(dict)
@@ -99,16 +107,33 @@ def _read_cycle(file: str, cycles: dict[float, Blocks], issued: float) -> list[R
             by_model[JTWC][OFFICIAL] = fixes.values()
         else:
             by_model[_ensemble_of(name)][name] = fixes.values()
-    return [make_run(model, issued, members, skip) for model, members in by_model.items()]
+    runs = [make_run(model, issued, members, account) for model, members in by_model.items()]
+    account.log_warnings()
+    return runs
 
 
 def _skip_between_blocks(source: Source, text: str, first_line: int) -> int:
     """Report the rows in some text that belongs to no block, and return the number of the line on which it ends."""
     lines = text.split("\n")
     for number, line in enumerate(lines, first_line):
-        if line.strip(", \t") and not line.lstrip().startswith("#"):  # Weather Lab's licence is in such lines.
+        if line.lstrip().startswith("#"):  # Weather Lab's licence is in such lines.
+            source.account.omit([number], Reason.NOTE)
+        elif line.strip(", \t"):
             source.skip(number, "skipped the row: it does not begin with a basin, a number and a cycle")
     return first_line + len(lines) - 1
+
+
+def _is_kept(source: Source, identifier: str) -> bool:
+    return is_storm(identifier) or (is_invest(identifier) and source.hints.invests)
+
+
+def _count_rows(source: Source, code: str, rows: str, lines: Indices) -> None:
+    """Put a block's rows in the account. A row counts as used by its model, since it is parsed only when needed."""
+    if not _is_kept(source, f"{code}0000"):
+        source.account.omit(lines, Reason.NOT_A_STORM)
+        return
+    source.account.omit(lines, Reason.OTHER_MODEL)
+    source.account.use(lines[[_is_wanted(*fields) for fields in _KIND_AND_TECHNIQUE.findall(rows)]])
 
 
 def _index_blocks(source: Source) -> dict[str, dict[float, Blocks]]:
@@ -124,12 +149,15 @@ def _index_blocks(source: Source) -> dict[str, dict[float, Blocks]]:
     for block in _BLOCK.finditer(text):
         line = _skip_between_blocks(source, text[position : block.start()], line)
         rows = block[0]
+        lines = np.arange(line, line + rows.count("\n") + 1)
         try:
             code = storm_code(block["basin"], block["number"])
             issued = to_seconds(f"{block['cycle'][:8]}T{block['cycle'][8:]}Z")
             storms[code][issued].append((line, zlib.compress(rows.encode(errors="replace"), 1)))
+            _count_rows(source, code, rows, lines)
         except ValueError:
-            source.skip(line, f"skipped the rows of {block['prefix'].strip(' ,')}: that is no storm and cycle")
+            why = f"skipped the rows of {block['prefix'].strip(' ,')}: that is no storm and cycle"
+            source.skip(line, why, Reason.NO_ID, lines)
         position = block.end()
         line += rows.count("\n")
     _skip_between_blocks(source, text[position:], line)
@@ -140,13 +168,15 @@ def read(source: Source) -> Iterator[Item]:
     """Yield an item for each storm. It holds the storm's forecast cycles, and a message that has only an id."""
     rows = [line for line in source.head if ROW.match(line)]
     if any(map(_PROBABILITY_ROW.match, rows)):
-        source.passed_over.append("an e-deck, whose rows are probabilities and not tracks; use the storm's a-deck")
+        source.account.passed_over.append(
+            "an e-deck, whose rows are probabilities and not tracks; use the storm's a-deck"
+        )
         if len(_PROBABILITY_ROW.findall(source.text)) >= _row_count(source):
             return
     for code, cycles in _index_blocks(source).items():
         identifier = f"{code}{season_of(source, code, min(cycles)):04}"
-        if is_storm(identifier) or (is_invest(identifier) and source.hints.invests):
+        if _is_kept(source, identifier):
             read_cycle = partial(_read_cycle, source.name, cycles)
             yield Item(Message(identifier), source.location(0), cycles=Cycles(cycles, read_cycle))
         else:
-            source.passed_over.append(f"forecasts for {identifier}, an invest or exercise")
+            source.account.passed_over.append(f"forecasts for {identifier}, an invest or exercise")

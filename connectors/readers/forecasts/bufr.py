@@ -14,6 +14,7 @@ from tempfile import TemporaryFile
 import msgspec
 
 from stormdepth.connectors.messages.forecasts import ECMWF
+from stormdepth.connectors.readers.account import Reason
 from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.connectors.readers.storms.tracks import KNOTS, Fix, check_degrees
 from stormdepth.core.times import to_seconds
@@ -84,10 +85,10 @@ def _add_storm(source: Source, decoded: _Decoded, storms: Storms) -> None:
                 attributes = round(KNOTS * (wind or nan), 1), (pressure or nan) / 100
                 tracks.setdefault(name, []).append(Fix(cycle + 3600 * hours, 0, *position, "", *attributes))
     if not tracks:
-        source.passed_over.append(f"{decoded.id}, for which no member has a position")
+        source.account.passed_over.append(f"{decoded.id}, for which no member has a position")
         return
     model = ECMWF if is_ecmwf else f"WMO centre {decoded.centre}"
-    storms.add(short_id(source, decoded.id, cycle), decoded.name, cycle, make_run(model, cycle, tracks, source.skip))
+    storms.add(short_id(source, decoded.id, cycle), decoded.name, cycle, make_run(model, cycle, tracks, source.account))
 
 
 def read(source: Source) -> Iterator[Item]:
@@ -100,12 +101,14 @@ def read(source: Source) -> Iterator[Item]:
             decoded = msgspec.json.decode(line, type=_Decoded)
             if is_unformed(decoded.id):  # Under such an id, each member may follow a different low.
                 unformed += 1
+                positions = [lat for _, lats, *_ in decoded.steps for lat in lats if lat is not None]
+                source.account.omit([0] * len(positions), Reason.NOT_A_STORM)
             else:
                 _add_storm(source, decoded, storms)
         except ValueError as error:
             source.skip(0, f"skipped BUFR message {number}: {error}")
     if unformed:
-        source.passed_over.append(f"{unformed} of ECMWF's unnamed storms, which may yet form")
+        source.account.passed_over.append(f"{unformed} of ECMWF's unnamed storms, which may yet form")
     if failure:
         source.skip(0, f"skipped BUFR message {len(lines) + 1} and any after it: {failure}")
     return storms.items()

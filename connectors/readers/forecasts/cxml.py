@@ -10,6 +10,7 @@ from math import nan
 from xml.etree.ElementTree import Element
 
 from stormdepth.connectors.messages.forecasts import ECMWF
+from stormdepth.connectors.readers.account import Reason
 from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.connectors.readers.storms.tracks import KNOTS, Fix, check_degrees, number_or_nan
 from stormdepth.core.geometry.sphere import wrap_longitude
@@ -89,7 +90,7 @@ def read(source: Source) -> Iterator[Item]:
         raise source.refuse("it is a CXML file whose header has no readable baseTime") from None
     tracks: dict[tuple[str, str], dict[str, list[Fix]]] = defaultdict(dict)  # by storm and model, and then by member
     names = {}
-    faults: dict[str, int] = defaultdict(int)
+    has_faults = False
     for position, member in enumerate(root.iterfind(anywhere("data[@type='ensembleForecast']"))):
         model = _model(root, member)
         for disturbance in member.iterfind(anywhere("disturbance")):
@@ -103,14 +104,16 @@ def read(source: Source) -> Iterator[Item]:
                     fix = _fix(element, cycle)
                     tracks[label, model].setdefault(_member_name(model, member, position), []).append(fix)
                 except ValueError as error:
-                    faults[str(error)[:100]] += 1
-    for fault, count in list(faults.items())[:20]:
-        source.skip(0, f"skipped {count} of the fixes: {fault}")
-    if faults and not tracks:
+                    has_faults = True
+                    source.skip(0, f"skipped a fix: {str(error)[:100]}")
+    for data in root.iterfind(anywhere("data")):
+        if data.get("type") != "ensembleForecast":
+            source.account.omit([0] * len(data.findall(anywhere("disturbance/fix"))), Reason.OTHER_MODEL)
+    if has_faults and not tracks:
         return iter(())
     if not tracks or root.find(anywhere("data[@type='forecast']")) is not None:
-        source.passed_over.append("an analysis or a single model's forecast, which is no ensemble member")
+        source.account.passed_over.append("an analysis or a single model's forecast, which is no ensemble member")
     storms = Storms(source)
     for (label, model), members in tracks.items():
-        storms.add(label, names[label], cycle, make_run(model, cycle, members, source.skip))
+        storms.add(label, names[label], cycle, make_run(model, cycle, members, source.account))
     return storms.items()

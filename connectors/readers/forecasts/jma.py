@@ -53,10 +53,10 @@ def read(source: Source) -> Iterator[Item]:
     infos = root.iterfind(anywhere(".//MeteorologicalInfo"))
     centres = [info for info in infos if info.find(anywhere(".//CenterPart")) is not None]
     if text_at(root, "Control/Status") != _ORDINARY_STATUS or text_at(root, "Head/InfoType") == _CANCELLED:
-        source.passed_over.append("a JMA report that is an exercise, a test or a cancellation")
+        source.account.passed_over.append("a JMA report that is an exercise, a test or a cancellation")
         return
     if not centres:
-        source.passed_over.append("a JMA report that is not about a typhoon's position")
+        source.account.passed_over.append("a JMA report that is not about a typhoon's position")
         return
     try:
         cycle = to_seconds(text_at(root, "Head/TargetDateTime"))
@@ -75,5 +75,5 @@ def read(source: Source) -> Iterator[Item]:
     number = text_at(root, ".//TyphoonNamePart/Number") or text_at(root, "Head/EventID")
     name = text_at(root, ".//TyphoonNamePart/Name")
     # JMA's numbers are not those of ATCF, so this label makes the forecast find its storm by place and time.
-    storms.add(f"JMA {number}", name, cycle, make_run(JMA, cycle, {OFFICIAL: fixes}, source.skip, published))
+    storms.add(f"JMA {number}", name, cycle, make_run(JMA, cycle, {OFFICIAL: fixes}, source.account, published))
     yield from storms.items()

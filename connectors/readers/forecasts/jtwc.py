@@ -127,11 +127,14 @@ def read(source: Source) -> Iterator[Item]:
             continue
         cycle = fixes[0].time
         label = short_id(source, code, cycle)
-        storms.add(label, name, cycle, make_run(JTWC, cycle, {OFFICIAL: fixes}, source.skip, _published(text, cycle)))
+        storms.add(
+            label, name, cycle, make_run(JTWC, cycle, {OFFICIAL: fixes}, source.account, _published(text, cycle))
+        )
         past = list(_past_track(source, line, text, cycle))
         if header and "NNNN" not in text and not (past and past[-1].time == cycle):
-            source.skip(line, "the warning is cut off after its forecast, so its past track is left out")
+            why = "the warning is cut off after its forecast, so its past track is left out"
+            source.skip(line, why, rows=[fix.line for fix in past])
         elif past:
             for track in storm(source, label, name, [*past, fixes[0]._replace(status="", line=past[-1].line + 1)]):
-                yield track._replace(stands_in=True)
+                yield track._replace(stands_in=True, rows=[row for row in track.rows if row <= past[-1].line])
     yield from storms.items()

@@ -57,11 +57,11 @@ def _read_advisory(source: Source, first_line: int, text: str, storms: Storms) -
     title = _TITLE.match(text)
     name = title["storm"].split()[-1] if title else ""
     if not fixes:
-        source.passed_over.append(f"an advisory on {name.title()} that forecasts no position")
+        source.account.passed_over.append(f"an advisory on {name.title()} that forecasts no position")
         return
     code = _ID.search(text, 0, date.end())
     label = numbered_storm(source, code[1], code[2], origin.time) if code else None
-    run = make_run(None, origin.time, {OFFICIAL: fixes}, source.skip, issued, origin)
+    run = make_run(None, origin.time, {OFFICIAL: fixes}, source.account, issued, origin)
     storms.add(label or name, name, origin.time, run)
 
 

@@ -10,9 +10,10 @@ from stormdepth.connectors import limits
 from stormdepth.connectors.messages.codec import Message
 from stormdepth.connectors.messages.cycles import ENSEMBLE_DELAY, OFFICIAL_DELAY, Cycles, Origin, Run
 from stormdepth.connectors.messages.forecasts import OFFICIAL, WrittenMember
+from stormdepth.connectors.readers.account import Account, Reason
 from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.connectors.readers.storms.atcf import season_of
-from stormdepth.connectors.readers.storms.tracks import Fix, Skip, attributes_of, is_nameless
+from stormdepth.connectors.readers.storms.tracks import Fix, attributes_of, is_nameless
 from stormdepth.core.storms.identifiers import atcf_id
 from stormdepth.core.times import to_datetime, to_iso, to_seconds
 
@@ -29,27 +30,31 @@ def make_run(
     model: str | None,
     cycle: float,
     tracks: Mapping[str, Iterable[Fix]],
-    skip: Skip,
+    account: Account,
     published: float | None = None,
     origin: Fix | None = None,
 ) -> Run:
     """Return the run of some tracks, by their names. Each track has a fix, and an official one is named OFFICIAL.
 
     Of two fixes for one time, the first is used. If the file does not say when it was `published`, the usual delay is
-    assumed. By default the `origin` is the middle one of the earliest fixes.
+    assumed. By default the `origin` is the middle one of the earliest fixes. In the `account`, each fix is a row.
     """
     members = []
     starts = []
     for name, unsorted in sorted(tracks.items()):
-        fixes = list({fix.time: fix for fix in sorted(unsorted, reverse=True)}.values())[::-1]
+        given = sorted(unsorted, reverse=True)
+        fixes = list({fix.time: fix for fix in given}.values())[::-1]
+        account.omit([0] * (len(given) - len(fixes)), Reason.REPEAT)
         if len(fixes) > limits.FORECAST_SAMPLES:
-            skip(fixes[-1].line, f"left out all but the first {limits.FORECAST_SAMPLES} positions of {name}")
+            why = f"left out all but the first {limits.FORECAST_SAMPLES} positions of {name}"
+            account.skip(fixes[-1].line, why, Reason.BAD_CURVE, [0] * (len(fixes) - limits.FORECAST_SAMPLES))
             del fixes[limits.FORECAST_SAMPLES :]
+        account.use([0] * len(fixes))
         starts.append(fixes[0])
         times = [to_iso(fix.time) for fix in fixes]
         lat = [fix.lat for fix in fixes]
         lon = [fix.lon for fix in fixes]
-        members.append(WrittenMember(name, [*times], [*lat], [*lon], attributes_of(fixes, skip)))
+        members.append(WrittenMember(name, [*times], [*lat], [*lon], attributes_of(fixes, account)))
     if published is None:
         published = cycle + (OFFICIAL_DELAY if OFFICIAL in tracks else ENSEMBLE_DELAY)
     start_time = min(starts).time

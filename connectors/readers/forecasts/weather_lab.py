@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from math import isnan
 
+from stormdepth.connectors.readers.account import SET_ASIDE, Reason
 from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.connectors.readers.storms.tracks import Fix, check_degrees, number_or_nan
 from stormdepth.core.storms.identifiers import atcf_id
@@ -68,11 +69,16 @@ def read(source: Source) -> Iterator[Item]:
     if missing := [title for title in _NEEDED if title not in titles]:
         raise source.refuse(f"it is a Weather Lab table that lacks the column {missing[0]}")
     if _WIND not in titles:
-        source.skip(0, f"it lacks the column {_WIND}, so only its motion can be judged")
+        source.account.warn(0, f"it lacks the column {_WIND}, so only its motion can be judged")
+    used = (*_NEEDED, _WIND, _PRESSURE)
+    source.account.columns = {title: title if title in used else f"{SET_ASIDE}not needed" for title in titles}
     tracks: dict[tuple[str, float], dict[str, list[Fix]]] = defaultdict(dict)  # by storm and cycle, then by member
     has_mean = False
     for number, line in enumerate(source.lines, 1):
-        if not line.strip(" ,;\t") or line.lstrip(' "').startswith("#") or line.strip() == header:
+        if not line.strip(" ,;\t") or line.strip() == header:
+            continue
+        if line.lstrip(' "').startswith("#"):
+            source.account.omit([number], Reason.NOTE)
             continue
         try:
             cells = _cells(line, delimiter)
@@ -82,6 +88,7 @@ def read(source: Source) -> Iterator[Item]:
             sample = _number(row, "sample")
             if sample < 0:
                 has_mean = True
+                source.account.omit([number], Reason.OTHER_MODEL)
                 continue
             if not sample.is_integer() or not row["track_id"]:
                 raise ValueError("it has no track_id, or its sample is not a member's number")
@@ -89,10 +96,10 @@ def read(source: Source) -> Iterator[Item]:
             fix = _fix(row, number)
             tracks[key].setdefault(f"F{sample:03.0f}", []).append(fix)
         except ValueError as error:
-            source.skip(number, f"skipped the row: {error}")
+            source.account.skip_row(number, error)
     if has_mean:
-        source.passed_over.append("rows with a negative sample, which are not those of an ensemble member")
+        source.account.passed_over.append("rows with a negative sample, which are not those of an ensemble member")
     storms = Storms(source)
     for (label, cycle), members in tracks.items():
-        storms.add(label, "", cycle, make_run(WEATHER_LAB, cycle, members, source.skip))
+        storms.add(label, "", cycle, make_run(WEATHER_LAB, cycle, members, source.account))
     return storms.items()

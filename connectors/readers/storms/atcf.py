@@ -12,6 +12,7 @@ from contextlib import suppress
 from itertools import pairwise
 from pathlib import PurePath
 
+from stormdepth.connectors.readers.account import BadRow, Reason
 from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.core.storms.identifiers import atcf_id, is_storm
 from stormdepth.core.times import to_datetime, to_seconds
@@ -19,6 +20,7 @@ from stormdepth.core.times import to_datetime, to_seconds
 from .labels import follows, seasons
 from .tracks import Fix, coordinate, number_or_nan, storm
 
+FORMAT = "ATCF b-deck"
 ROW = re.compile(r"[A-Za-z]{2}\s*,\s*\d{1,2}\s*,\s*\d{10}\s*,[^,]*,\s*\w+\s*,")  # the start of a row in either deck
 _VITALS = re.compile(r"[A-Z]{3,4} +\d\d[A-Z] .* \d{8} \d{4} \d{3}[NS] \d{4}[EW]")
 _FILE_NAME = re.compile(r"[ab](?P<code>[a-z]{2}\d\d)(?P<year>\d{4})[^/\\]*$", re.IGNORECASE)  # as in bal072021.dat
@@ -34,7 +36,7 @@ def storm_code(basin: str, number: str) -> str:
     """Return the standard code for the first two fields of a row, or raise ValueError."""
     identifier = atcf_id(f"{basin}{number.zfill(2)}0000")
     if not identifier:
-        raise ValueError(f"{basin[:20]} {number[:20]} is not a basin and a storm's number")
+        raise BadRow(Reason.NO_ID, f"{basin[:20]} {number[:20]} is not a basin and a storm's number")
     return identifier[:4]
 
 
@@ -43,17 +45,17 @@ def _parse_time(date_and_hour: str, minutes: str) -> float:
         with suppress(ValueError):
             return to_seconds(f"{date_and_hour[:8]}T{date_and_hour[8:]}{minutes.zfill(2)}Z")
     written = f"{date_and_hour[:20]} {minutes[:5]}".strip()
-    raise ValueError(f"{written} is not a date and time")
+    raise BadRow(Reason.BAD_TIME, f"{written} is not a date and time")
 
 
 def _best_track_fix(fields: list[str], line: int) -> Fix:
     if len(fields) < 8:
-        raise ValueError("it has too few fields")
+        raise BadRow(Reason.WRONG_LENGTH, "it has too few fields")
     if fields[4].upper() != "BEST":
-        raise ValueError(f"it is from {fields[4][:20]!r}, not the best track")
+        raise BadRow(Reason.NOT_A_TRACK, f"it is from {fields[4][:20]!r}, not the best track")
     fix = fix_at(_parse_time(fields[2], fields[3]), fields, line)
     if not fix:
-        raise ValueError("0N 0W stands for no position")
+        raise BadRow(Reason.BAD_POSITION, "0N 0W stands for no position")
     return fix
 
 
@@ -125,7 +127,9 @@ def _merge_under_file_name(source: Source, tracks: dict[str, list[Fix]]) -> dict
     if is_storm(identifier) and any(code[2] == "8" for code in tracks):
         return tracks
     other = next(code for code in tracks if code != named_code)
-    source.skip(tracks[other][0].line, f"the file's name says {identifier}, and its rows {other}; the name is taken")
+    source.account.warn(
+        tracks[other][0].line, f"the file's name says {identifier}, and its rows {other}; the name is taken"
+    )
     return {named_code: [fix for fixes in in_time_order for fix in fixes]}
 
 
@@ -135,15 +139,13 @@ def read(source: Source) -> Iterator[Item]:
         raise source.refuse("it holds TC vitals, which are not read; use the storm's b-deck")
     tracks: dict[str, list[Fix]] = defaultdict(list)
     names_by_line: dict[int, str] = {}
-    for number, line in enumerate(source.lines, 1):
-        if not line.strip(", \t"):
-            continue
+    for number, line in source.rows(blank=", \t"):
         fields = [field.strip() for field in line.split(",", 28)]
         try:
             fix = _best_track_fix(fields, number)
             code = storm_code(fields[0], fields[1])
         except ValueError as error:
-            source.skip(number, f"skipped the row: {error}")
+            source.account.skip_row(number, error)
             continue
         tracks[code].append(fix)
         if len(fields) > 28 and fields[27]:  # A name with no comma after it may have been cut short.

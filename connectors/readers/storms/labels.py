@@ -10,6 +10,7 @@ from itertools import pairwise
 from math import asin, cos, radians, sin, sqrt
 from statistics import median
 
+from stormdepth.connectors.readers.account import listed
 from stormdepth.connectors.readers.source import Source
 from stormdepth.core.storms.identifiers import atcf_id
 from stormdepth.core.times import to_iso
@@ -22,6 +23,7 @@ _HOUR = 3600
 _DAY = 86400
 _SEASON_GAP = 120 * _DAY  # No storm has a gap this long, and two storms that share an id are never closer in time.
 _NAME_GAP = 20 * _DAY  # A storm does not keep its name through a longer gap.
+_DRIFT_SPEED = 20  # km/h. In HURDAT2, no storm that formed again off its course had drifted there faster than this.
 _EARTH_DIAMETER = 12742  # km
 _NUMBER_WORDS = "ONE|TWO|THREE|FOUR|FIVE|SIX|SEVEN|EIGHT|NINE|TEN|ELEVEN|TWELVE|[A-Z]+TEEN|TWENTY.*|THIRTY.*"
 # What a storm is called until it is named, such as "INVEST 95L", "TD NINE", "TWO-E" or "09W".
@@ -90,22 +92,49 @@ def _split_at_pauses(fixes: list[Fix], usual_step: float) -> list[list[Fix]]:
     return tracks
 
 
-def _split_at_gaps(fixes: list[Fix], named: bool) -> list[list[Fix]]:
-    """Split the fixes that share a label at their long gaps.
+def _is_off_course(previous: Fix, last: Fix, fix: Fix) -> bool:
+    """Return whether a fix lies farther from where a track was heading than from where the track ended."""
+    steps = (fix.time - last.time) / max(last.time - previous.time, 1)
+    lon_step = (last.lon - previous.lon + 180) % 360 - 180
+    expected = last._replace(lat=last.lat + steps * (last.lat - previous.lat), lon=last.lon + steps * lon_step)
+    return kilometres(expected, fix) > kilometres(last, fix)
 
-    If the label is a name (`named`), a shorter gap is enough, and so is a gap of days that ends far away.
+
+def _split_at_gaps(source: Source, label: str, fixes: list[Fix], named: bool) -> list[list[Fix]]:
+    """Split the fixes that share a label at the gaps that --gap names, or else at the gaps that seem too long.
+
+    If the label is a name (`named`), a shorter gap is enough. So is a gap of days that ends far away, unless a storm
+    that had weakened could have drifted there. A warning names such a gap if the track is not split at it.
     """
     fixes = sorted(fixes)
+    if (given_gap := source.hints.gap) is not None:
+        return _split(fixes, lambda before, after: after.time - before.time > given_gap)
     steps = [after.time - before.time for before, after in pairwise(fixes) if after.time > before.time]
     usual_step = median(steps or [0])
     longest_gap = max(_NAME_GAP if named else _SEASON_GAP, 4 * usual_step)
+    previous_of = {last.line: previous for previous, last in pairwise(fixes)}
 
     def is_break(before: Fix, after: Fix) -> bool:
         gap = after.time - before.time
-        reappears_far_away = named and gap > 2 * _DAY and kilometres(before, after) > 3000
-        return reappears_far_away or gap > longest_gap
+        if gap > longest_gap or gap <= 2 * _DAY or (km := kilometres(before, after)) <= 1000:
+            return gap > longest_gap
+        is_too_far = km > 2000 or km > _DRIFT_SPEED * gap / _HOUR
+        if named and (km > 3000 or (is_too_far and _is_off_course(previous_of[before.line], before, after))):
+            return True
+        if gap > 4 * usual_step:
+            doubts.append((before, after))
+        return False
 
-    return [track for part in _split(fixes, is_break) for track in _split_at_pauses(part, usual_step)]
+    doubts: list[tuple[Fix, Fix]] = []
+    tracks = [track for part in _split(fixes, is_break) for track in _split_at_pauses(part, usual_step)]
+    for before, after in doubts:
+        if all(after is not track[0] for track in tracks):
+            source.account.warn(
+                after.line,
+                f"{label[:60]!r} is kept as one track across a gap of {(after.time - before.time) / _HOUR:,.0f} hours "
+                f"and {kilometres(before, after):,.0f} km. If it is two tracks, give --gap 2d",
+            )
+    return tracks
 
 
 def _link_fixes(fixes: Iterable[Fix]) -> list[list[Fix]]:
@@ -135,12 +164,12 @@ def _zigzags(fixes: list[Fix]) -> bool:
     return leaps > 3 + len(fixes) / 10
 
 
-def _tracks_of_name(name: str, fixes: list[Fix]) -> list[list[Fix]]:
+def _tracks_of_name(source: Source, name: str, fixes: list[Fix]) -> list[list[Fix]]:
     if atcf_id(name):
         return [fixes]
     if is_nameless(name) or _zigzags(fixes):
         return _link_fixes(fixes)
-    return _split_at_gaps(fixes, named=True)
+    return _split_at_gaps(source, name, fixes, named=True)
 
 
 def suffixes(starts: Sequence[float]) -> list[str]:
@@ -174,10 +203,10 @@ def _with_ids(source: Source, label: str, tracks: list[list[Fix]], always_suffix
         return [(label, tracks[0])]
     ids = [label + suffix for suffix in suffixes([track[0].time for track in tracks])]
     if len(tracks) > 1:
-        shown = ", ".join(ids[:4])
-        if len(ids) > 4:
-            shown += ", ..."
-        source.remarks.append(f"{label[:60]!r} is parted at its long gaps or leaps, into {len(tracks)} tracks: {shown}")
+        advice = " (--gap sets the longest gap)" if source.hints.gap is None else ""
+        source.account.remarks.append(
+            f"{label[:60]!r} is parted at its long gaps or leaps{advice}, into {len(tracks)} tracks: {listed(ids)}"
+        )
     return list(zip(ids, tracks, strict=True))
 
 
@@ -212,7 +241,7 @@ def by_id(source: Source, tracks: Mapping[str, list[Fix]], given: bool) -> list[
         elif not given and _has_simultaneous_fixes(fixes):
             parts = _link_fixes(fixes)
         else:
-            parts = _split_at_gaps(fixes, named=False)
+            parts = _split_at_gaps(source, label, fixes, named=False)
         labelled += _with_ids(source, label, parts)
     return labelled
 
@@ -239,7 +268,9 @@ def by_name(source: Source, tracks: Mapping[str, list[Fix]]) -> list[Labelled]:
     for name, fixes in tracks.items():
         spelling = first_spellings.setdefault(name.casefold(), name)
         fixes_by_name[spelling] += fixes
-    named_tracks = [(name, track) for name, fixes in fixes_by_name.items() for track in _tracks_of_name(name, fixes)]
+    named_tracks = [
+        (name, track) for name, fixes in fixes_by_name.items() for track in _tracks_of_name(source, name, fixes)
+    ]
 
     # The latest track comes first, so that a track's continuation is indexed before the track looks for it.
     starts_by_day: dict[float, list[Labelled]] = defaultdict(list)

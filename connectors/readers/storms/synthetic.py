@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import groupby, pairwise
 
+from stormdepth.connectors.readers.account import Reason
 from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.core.times import to_seconds
 
 from .tracks import KNOTS, Fix, check_degrees, storm
 
+FORMAT = "synthetic storms of the STORM model"
 _BASINS = ("EP", "NA", "NI", "SI", "SP", "WP")  # in the order of STORM's basin numbers
 _WHOLE_NUMBER = r"\s*\d+(?:\.0*)?\s*,"
 _NUMBER = r"\s*-?[\d.]+(?:e[-+]?\d+)?\s*"
@@ -49,15 +52,17 @@ def recognises(source: Source) -> bool:
     Thirteen numbers could be any table. So at least half of the first rows must be one step after the row before, and
     the pressures must be plausible.
     """
-    try:
-        rows = [_parse_row(line, 0) for line in source.head if len(line) < 400 and _ROW.fullmatch(line)]
-    except ValueError:
-        return False
+    rows = []
+    for line in source.head:
+        if len(line) < 400 and _ROW.fullmatch(line):
+            with suppress(ValueError):  # One bad row must not hide the format.
+                rows.append(_parse_row(line, 0))
     regular_steps = sum(
         key == next_key and next_fix.time - fix.time == _STEP for (key, fix), (next_key, next_fix) in pairwise(rows)
     )
     all_steps = len(source.head) - 1
-    return all_steps > 0 and 2 * regular_steps >= all_steps and all(800 < fix.pressure < 1100 for _, fix in rows)
+    pressures = sum(800 < fix.pressure < 1100 for _, fix in rows)
+    return all_steps > 0 and 2 * regular_steps >= all_steps and pressures >= 0.9 * len(rows)
 
 
 def _parse_rows(source: Source) -> Iterator[tuple[_StormKey, Fix]]:
@@ -68,22 +73,21 @@ def _parse_rows(source: Source) -> Iterator[tuple[_StormKey, Fix]]:
             source.progress(match.end() / len(source.text))
         try:
             if line.strip():
+                source.account.found([number])
                 yield _parse_row(line, number)
         except ValueError as error:
-            source.skip(number, f"skipped the row: {error}")
+            source.account.skip_row(number, error)
 
 
 def read(source: Source) -> Iterator[Item]:
     """Yield each storm. Its id includes the file's name, because each file of a catalogue counts its years from 0."""
-    source.layout = "synthetic storms of the STORM model"
     seen: set[_StormKey] = set()
     for key, rows in groupby(_parse_rows(source), key=lambda row: row[0]):
         year, storm_number, basin = key
         fixes = [fix for _, fix in rows]
         if key in seen:
-            source.skip(
-                fixes[0].line, f"skipped {len(fixes)} rows: storm {storm_number} of year {year} has come before"
-            )
+            why = f"skipped {len(fixes)} rows: storm {storm_number} of year {year} has come before"
+            source.skip(fixes[0].line, why, Reason.CONFLICT, [fix.line for fix in fixes])
             continue
         seen.add(key)
         yield from storm(source, f"{source.stem}:{year}-{storm_number}", "", fixes, {fix.line: basin for fix in fixes})

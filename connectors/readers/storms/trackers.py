@@ -1,11 +1,13 @@
 """Read the text output of two cyclone trackers, TempestExtremes and Hodges' TRACK. Both write the longitude first."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
 from math import nan
 from statistics import median
 from typing import NamedTuple
 
+from stormdepth.connectors.readers.account import SET_ASIDE, BadRow, Reason
 from stormdepth.connectors.readers.calendars import Calendar, Moment, calendar_of
 from stormdepth.connectors.readers.source import Item, Source
 
@@ -53,7 +55,7 @@ def _parse_tempest_row(cells: list[str], line: int) -> _Row:
     """Parse one or two grid indices, a position, any extra values, and the year, month, day and hour."""
     lon_index = 2 if len(cells) > 1 and cells[1].isdigit() else 1  # Unlike a longitude, an index has no decimal point.
     if len(cells) < lon_index + 6:
-        raise ValueError("it has too few fields")
+        raise BadRow(Reason.WRONG_LENGTH, "it has too few fields")
     year, month, day, hour = map(int, cells[-4:])
     lat, lon = _position(cells[lon_index], cells[lon_index + 1])
     extras = tuple(map(float, cells[lon_index + 2 : -4]))
@@ -91,8 +93,11 @@ def _parse_tracks(source: Source, tempest: bool) -> dict[str, list[_Row]]:
     tracks: dict[str, list[_Row]] = {}
     label = None  # of the track that is being read
     promised = 0
-    for number, line in enumerate(map(str.strip, source.lines), 1):
+    for number, padded_line in source.rows():
+        line = padded_line.strip()
         cells = line.partition("&")[0].split()  # TRACK writes further fields after an ampersand.
+        if line.startswith(("start", "TRACK_", "POINT_NUM")) or (label is None and not tempest):
+            source.account.header(number)
         if header := _TRACK_HEADER.match(line):
             label = _unused_label(header[1], number, tracks)
             tracks[label] = []
@@ -102,15 +107,40 @@ def _parse_tracks(source: Source, tempest: bool) -> dict[str, list[_Row]]:
             promised = _promised_rows(cells)
         elif line.startswith("POINT_NUM"):
             promised = _promised_rows(cells)
-        elif line and label is not None:
+        elif label is None and tempest:
+            source.skip(number, "skipped the row: it comes before any track's header", Reason.NO_ID)
+        elif label is not None:
             try:
                 tracks[label].append(parse_row(cells, number))
             except ValueError as error:
-                source.skip(number, f"skipped the row: {error}")
+                source.account.skip_row(number, error)
                 if len(tracks[label]) >= promised:  # This line is the next track's header, damaged.
                     label = f"{source.stem} (line {number})"
                     tracks[label] = []
     return tracks
+
+
+def _of_usual_width(source: Source, tracks: dict[str, list[_Row]]) -> dict[str, list[_Row]]:
+    """Skip the rows that have more or fewer values than most, since it is not known which of their values is which."""
+    widths = Counter(len(row.extras) for rows in tracks.values() for row in rows)
+    usual = max(widths, key=widths.__getitem__, default=0)
+    for row in (row for rows in tracks.values() for row in rows if len(row.extras) != usual):
+        source.skip(row.line, "skipped the row: it has more or fewer values than the others", Reason.WRONG_LENGTH)
+    return {label: [row for row in rows if len(row.extras) == usual] for label, rows in tracks.items()}
+
+
+def _with_time_in_seconds(source: Source, tracks: dict[str, list[_Row]]) -> dict[str, list[_Row]]:
+    """Correct the times if TempestExtremes ran with --out_seconds, and so wrote the second of the day for the hour."""
+    last_fields = [row.when.seconds / 3600 for rows in tracks.values() for row in rows if isinstance(row.when, Moment)]
+    if sum(field > 24 for field in last_fields) <= sum(0 < field <= 24 for field in last_fields):
+        return tracks
+    source.account.remarks.append("the last number of a row is read as the second of the day")
+
+    def corrected(row: _Row) -> _Row:
+        assert isinstance(row.when, Moment)
+        return row._replace(when=row.when._replace(seconds=row.when.seconds / 3600))
+
+    return {label: list(map(corrected, rows)) for label, rows in tracks.items()}
 
 
 def _find_intensity_columns(source: Source, rows: list[_Row]) -> _IntensityColumns:
@@ -125,12 +155,15 @@ def _find_intensity_columns(source: Source, rows: list[_Row]) -> _IntensityColum
     wind_candidates = [
         column
         for column, size in enumerate(medians)
-        if 8 < size < 70 and all(0 < row.extras[column] < 120 for row in rows)
+        if 8 < size < 70 and sum(0 < row.extras[column] < 120 for row in rows) >= 0.9 * len(rows)
     ]
     wind = None
     if len(wind_candidates) == 1:
         wind = wind_candidates[0]
-        source.remarks.append(f"the value {wind + 1} after the position is taken for the wind, in m/s")
+        source.account.remarks.append(f"the value {wind + 1} after the position is taken for the wind, in m/s")
+    roles = {wind: "wind", pressure: "pressure"}
+    unknown = f"{SET_ASIDE}not known to be a wind or a pressure"
+    source.account.columns = {f"value {column + 1}": roles.get(column, unknown) for column in range(width)}
     return _IntensityColumns(wind, pressure, 0.01 if in_pascals else 1)
 
 
@@ -148,12 +181,14 @@ def read(source: Source) -> Iterator[Item]:
     """Yield each track. Dates in a climate model's calendar are moved to the real calendar."""
     tempest = any(map(_TEMPEST_HEADER.fullmatch, source.head))
     source.of_storms = True
-    source.layout = f"tracks of {'TempestExtremes' if tempest else 'TRACK'}"
+    source.account.format = f"tracks of {'TempestExtremes' if tempest else 'TRACK'}"
     tracks = _parse_tracks(source, tempest)
+    if tempest:
+        tracks = _with_time_in_seconds(source, _of_usual_width(source, tracks))
     all_rows = [row for rows in tracks.values() for row in rows]
     moments = [row.when for row in all_rows if isinstance(row.when, Moment)]
     dated = 2 * len(moments) > len(all_rows)
-    calendar = calendar_of(source, moments)
+    calendar = calendar_of(source, moments, runs_on=lambda index: True)  # A tracker leaves no gap in a track.
     intensity = _find_intensity_columns(source, all_rows)
     for label, rows in tracks.items():
         fixes = []
@@ -161,7 +196,7 @@ def read(source: Source) -> Iterator[Item]:
             try:
                 time = _time_of(row.when, dated, calendar)
             except (ValueError, OverflowError):
-                source.skip(row.line, "skipped the row: it has no such date and time")
+                source.skip(row.line, "skipped the row: it has no such date and time", Reason.BAD_TIME)
                 continue
             fixes.append(Fix(time, row.line, row.lat, row.lon, "", intensity.knots(row), intensity.hectopascals(row)))
         shift = calendar.shift(min(fixes).time) if fixes else 0

@@ -4,7 +4,7 @@ Because the rules are shared, history that is read from one format can be compar
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import pairwise
 from math import nan
@@ -14,8 +14,9 @@ import msgspec
 
 from stormdepth.connectors.messages.channels import RANGES, write_attributes
 from stormdepth.connectors.messages.codec import to_message
+from stormdepth.connectors.readers.account import Account, BadRow, Reason
 from stormdepth.connectors.readers.source import Item, Source
-from stormdepth.core.geometry.sphere import wrap_longitude
+from stormdepth.core.geometry.sphere import MAX_WRITTEN_LONGITUDE, wrap_longitude
 from stormdepth.core.geometry.track import Track
 from stormdepth.core.model import Stage
 from stormdepth.core.storms.basins import BASINS, GROUPS, basin_at
@@ -50,8 +51,6 @@ _LONGEST_GAP = 60 * 86400  # seconds. A fix this far from all the others has a m
 
 KNOTS = 3.6 / 1.852  # knots in one m/s
 
-Skip = Callable[[int, str], None]  # reports a fault, given its line number and its description
-
 
 class Fix(NamedTuple):
     """One position of a storm, and the line that it was read from. Fixes sort by time, and then by line."""
@@ -83,14 +82,14 @@ def coordinate(text: str, hemispheres: str, scale: float = 1) -> float:
         sign = 1 if hemispheres.index(text[-1]) == 0 else -1
         return check_degrees(float(text[:-1]) / scale * sign, hemispheres)
     except (ValueError, IndexError):
-        raise ValueError(f"{text[:20]!r} is not a {_axis_name(hemispheres)}") from None
+        raise BadRow(Reason.BAD_POSITION, f"{text[:20]!r} is not a {_axis_name(hemispheres)}") from None
 
 
 def check_degrees(degrees: float, hemispheres: str) -> float:
     """Return a latitude ("NS"), or a longitude ("EW") wrapped to ±180°. Raise ValueError if it is out of range."""
-    limit = 90 if hemispheres == "NS" else 360
+    limit = 90 if hemispheres == "NS" else MAX_WRITTEN_LONGITUDE
     if not abs(degrees) <= limit:  # This form of the test also catches NaN.
-        raise ValueError(f"{degrees:g} is not a {_axis_name(hemispheres)}")
+        raise BadRow(Reason.BAD_POSITION, f"{degrees:g} is not a {_axis_name(hemispheres)}")
     return wrap_longitude(degrees)
 
 
@@ -128,7 +127,7 @@ def stage_of(status: str) -> Stage | None:
     return None if status in _UNSTATED else "tropical"
 
 
-def _attribute_values(name: str, fixes: list[Fix], skip: Skip) -> list[float | None]:
+def _attribute_values(name: str, fixes: list[Fix], account: Account) -> list[float | None]:
     """Return the "wind" or the "pressure" of each fix, with None where it is unknown or out of range."""
     low, high, unit = RANGES[name]
     values: list[float | None] = []
@@ -139,15 +138,15 @@ def _attribute_values(name: str, fixes: list[Fix], skip: Skip) -> list[float | N
         elif low <= value <= high:
             values.append(int(value) if value % 1 == 0 else value)
         else:
-            skip(fix.line, f"left out the {name}: {value:g} is not from {low} to {high} {unit}")
+            account.warn(fix.line, f"left out the {name}: {value:g} is not from {low} to {high} {unit}")
             values.append(None)
     return values
 
 
-def attributes_of(fixes: list[Fix], skip: Skip) -> msgspec.Raw:
-    """Return the `channels` field for some fixes. A value that is out of range is reported to `skip` and left out."""
+def attributes_of(fixes: list[Fix], account: Account) -> msgspec.Raw:
+    """Return the `channels` field for some fixes. A value that is out of range is left out, with a warning."""
     stages = [stage_of(fix.status) for fix in fixes]
-    return write_attributes({"stage": stages} | {name: _attribute_values(name, fixes, skip) for name in RANGES})
+    return write_attributes({"stage": stages} | {name: _attribute_values(name, fixes, account) for name in RANGES})
 
 
 def _sorted_without_repeats(source: Source, fixes: list[Fix]) -> list[Fix]:
@@ -158,7 +157,10 @@ def _sorted_without_repeats(source: Source, fixes: list[Fix]) -> list[Fix]:
         if fix.time != kept[-1].time:
             kept.append(fix)
         elif (fix.lat, fix.lon) != (kept[-1].lat, kept[-1].lon):
-            source.skip(fix.line, f"skipped the row: line {kept[-1].line} gives another position for the same time")
+            conflict = f"line {kept[-1].line} gives another position for the same time"
+            source.account.skip_row(fix.line, BadRow(Reason.CONFLICT, conflict))
+        else:
+            source.account.omit([fix.line], Reason.REPEAT)
     return kept
 
 
@@ -170,7 +172,7 @@ def _without_mistyped_dates(source: Source, fixes: list[Fix]) -> list[Fix]:
     for end in (0, -1):
         if long_gaps[end]:
             removed = fixes.pop(end)
-            source.skip(removed.line, "skipped the row: its date is months from the rest of the track")
+            source.skip(removed.line, "skipped the row: its date is months from the rest of the track", Reason.BAD_TIME)
     return fixes
 
 
@@ -226,11 +228,16 @@ def storm(
     """
     identifier = atcf_id(label)
     invest = is_invest(label)
+
+    def pass_over(description: str) -> None:
+        source.account.passed_over.append(description)
+        source.account.omit([fix.line for fix in fixes], Reason.NOT_A_STORM)
+
     if invest and not source.hints.invests:
-        source.passed_over.append(f"{identifier}, an invest (--invests keeps those)")
+        pass_over(f"{identifier}, an invest (--invests keeps those)")
         return
     if identifier and (not (invest or is_storm(identifier)) or name.upper() == "EXERCISE"):
-        source.passed_over.append(f"{identifier}, an exercise")
+        pass_over(f"{identifier}, an exercise")
         return
     fixes = _sorted_without_repeats(source, fixes)
     if not fixes:
@@ -240,8 +247,9 @@ def storm(
     stages = [stage_of(fix.status) for fix in fixes]
     first = 0 if invest else _first_tropical_index(stages)
     if first is None:
-        source.passed_over.append(f"{identifier or label}, which has no tropical or subtropical fix")
+        pass_over(f"{identifier or label}, which has no tropical or subtropical fix")
         return
+    source.account.omit([fix.line for fix in fixes[:first]], Reason.NOT_YET_TROPICAL)
     fixes = fixes[first:]
     basin = basins.get(fixes[0].line) if basins else None
     message = to_message(
@@ -251,7 +259,7 @@ def storm(
         group=_group_of(source, identifier, basin, fixes[0]),
         name=_display_name(name),
         times=[to_iso(fix.time) if dated else fix.time for fix in fixes],
-        channels=attributes_of(fixes, source.skip),
+        channels=attributes_of(fixes, source.account),
     )
     yield Item(
         message,
@@ -260,4 +268,5 @@ def storm(
         end=fixes[-1].time if dated else None,
         storm=dated,
         spent=stages[-1] not in (None, *_TROPICAL_STAGES),
+        rows=[fix.line for fix in fixes],
     )

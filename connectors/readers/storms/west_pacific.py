@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from stormdepth.connectors.readers.account import BadRow, Reason
 from stormdepth.connectors.readers.source import Item, Source
 from stormdepth.core.times import to_datetime, to_seconds
 
@@ -71,7 +72,7 @@ def _parse_fix(line: str, line_number: int, jma: bool) -> Fix:
     try:
         time = to_seconds(f"{full_stamp[:8]}T{full_stamp[8:]}Z")
     except ValueError:
-        raise ValueError(f"{stamp} is not a date and time") from None
+        raise BadRow(Reason.BAD_TIME, f"{stamp} is not a date and time") from None
     lat = check_degrees(int(lat_tenths) / 10, "NS")
     lon = check_degrees(int(lon_tenths) / 10, "EW")
     return Fix(time, line_number, lat, lon, status, knots, number_or_nan(pressure))
@@ -94,16 +95,17 @@ def _sections(source: Source, jma: bool) -> list[tuple[_Header | None, list[Fix]
     """Return each storm's header and fixes. The header is None where it is missing or damaged."""
     parse_header = _parse_jma_header if jma else _parse_cma_header
     sections: list[tuple[_Header | None, list[Fix]]] = [(None, [])]
-    for number, padded_line in enumerate(source.lines, 1):
+    for number, padded_line in source.rows():
         line = " ".join(padded_line.split())
         header, fixes = sections[-1]
         if line.startswith("66666"):
+            source.account.header(number)
             sections.append((parse_header(line, number), []))
-        elif line:
+        else:
             try:
                 fixes.append(_parse_fix(line, number, jma))
             except ValueError as error:
-                source.skip(number, f"skipped the row: {error}")
+                source.account.skip_row(number, error)
                 if header and len(fixes) >= header.rows:  # This line is the next storm's header, damaged.
                     sections.append((None, []))
     return sections
@@ -113,17 +115,21 @@ def read(source: Source) -> Iterator[Item]:
     """Yield each storm, except for the secondary centres that CMA marks with "(-)"."""
     jma = any(map(_JMA_ROW.fullmatch, source.head))
     source.of_storms = True
-    source.layout = f"best tracks of {'JMA' if jma else 'CMA'}"
+    source.account.format = f"best tracks of {'JMA' if jma else 'CMA'}"
     for header, fixes in _sections(source, jma):
         if not fixes:
             continue
+        lines = [fix.line for fix in fixes]
         if header is None:
-            source.skip(fixes[0].line, f"skipped {len(fixes)} rows that have no storm's header")
+            source.skip(lines[0], f"skipped {len(lines)} rows that have no storm's header", Reason.NO_ID, lines)
             continue
         identifier = _identifier(header, fixes, jma)
         if len(fixes) != header.rows:
-            source.skip(header.line, f"the header of {identifier} promises {header.rows} rows, not {len(fixes)}")
+            source.account.warn(
+                header.line, f"the header of {identifier} promises {header.rows} rows, not {len(fixes)}"
+            )
         if "(-)" in header.name:
-            source.passed_over.append(f"{header.name}, a secondary centre of {identifier}")
+            source.account.omit(lines, Reason.NOT_OBSERVED)
+            source.account.passed_over.append(f"{header.name}, a secondary centre of {identifier}")
         else:
             yield from storm(source, identifier, header.name, fixes)

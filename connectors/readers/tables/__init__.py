@@ -4,7 +4,8 @@ A file goes through four steps:
 
 1. From bytes to a sheet. `sheets` splits the file into rows of text cells, whatever its format.
 2. From the sheet to a table. `detection.grid` separates the header from the data, and keeps the first rows as a
-   sample. If the table is in an agency's own format, `agencies` rewrites it with the usual titles.
+   sample. `stacked`, `agencies` and `shapes` rewrite the tables that have several rows of titles, an agency's own
+   titles, or positions in WKT.
 3. From the table to a layout. `detection.guess` decides which columns hold the ids, the times and the values. The
    user's options come first, then the titles, and then the numbers in the sample.
 4. From the layout to messages. The reader for the layout's form goes through all the rows, and yields a message for
@@ -18,9 +19,8 @@ There are four forms of layout:
     wide      one row               date,1 Mo,1 Yr,10 Yr      `wide`
     columns   one column            t,run1,run2,run3          `long`, with `samples`
 
-A bad row or cell costs only itself: `Source.skip` records a warning with its line number, and reading goes on. The
-whole file is refused, with `Source.refuse`, if it is not a table of curves or could be read in more than one way.
-The layout that was chosen is logged as the options that select it, so the user can check it and override it.
+A bad row or cell costs only itself, and goes into the file's account. `columns` adds each column's role, and the
+options that select the layout. The whole file is refused if it is no table of curves, or can be read in two ways.
 """
 
 from collections.abc import Iterator
@@ -28,10 +28,10 @@ from collections.abc import Iterator
 from stormdepth.connectors.readers import foreign
 from stormdepth.connectors.readers.source import Item, Source
 
-from . import agencies, fixes, long, wide
+from . import agencies, fixes, long, shapes, stacked, wide
 from .detection.grid import NoTable, Table
 from .detection.guess import find_layout
-from .sheets import excel, parquet, text
+from .sheets import excel, parquet, text, units
 from .sheets.blocks import Sheet
 
 _READERS = {"fixes": fixes.read, "wide": wide.read, "long": long.read, "columns": long.read}
@@ -67,15 +67,15 @@ def read_sheet(source: Source, sheet: Sheet, resembles: str | None = None) -> It
         If the sheet is not a table of curves, or if its layout is in doubt.
     """
     try:
-        table = agencies.standardise(Table(source, sheet))
+        top = sheet.top(100)
+        sheet = stacked.with_one_header(source, units.without_units(source, sheet, top), top)
+        table = shapes.with_positions(agencies.standardise(Table(source, sheet)))
         if resembles and not table.header:
             raise NoTable
         layout = find_layout(table)
     except NoTable as reason:
         what = f"{resembles}, not a file of curves" if resembles else f"not a table of curves: {reason}"
         raise source.refuse(f"it is {what}; {_SEE_FORMATS}") from None
-    if not source.layout:  # A known format, such as an agency's, has already described itself.
-        source.layout = layout.describe(table, source.hints.cut)
     return _READERS[layout.form](table, layout)
 
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from stormdepth.connectors.errors import Unusable
-from stormdepth.connectors.readers.source import Hints
+from stormdepth.connectors.readers.account import SET_ASIDE
 from stormdepth.core.batch.titles import find_columns, simplify
 
 from .detection.grid import Table
@@ -17,6 +17,7 @@ from .sheets.cells import mostly
 # A table is recognised as an agency's if it has all of these simplified titles.
 _HKO_TITLES = ("hkocode", "tropicalcyclonename", "year", "month", "day", "time", "intensity", "latitude", "longitude")
 _BOM_TITLES = ("disturbanceid", "name", "tm", "lat", "lon")
+_STRENGTH_TITLE = re.compile("estimated.*|maxwindspd|centralpres|cyctype")  # These columns of theirs are read too.
 # This gives the status for the first digit of the Bureau of Meteorology's CYC_TYPE. A storm over land, which is 8,
 # still counts as tropical, as it does for other agencies.
 _BOM_STATUSES = {"1": "DB", "2": "TD", "3": "TS", "4": "TY", "5": "EX", "6": "LO", "7": "SS", "8": "TD", "9": "MD"}
@@ -47,9 +48,9 @@ def _convert_hko(table: Table, titles: list[str]) -> tuple[list[str], list[Row]]
     rows: list[Row] = []
     storm_year = storm_number = 0.0
     for line, cells in _rows_by_title(table, titles, "latitude", "longitude"):
-        year = table.numbers.read_or_nan(cells["year"])
-        month = table.numbers.read_or_nan(cells["month"])
-        number = table.numbers.read_or_nan(cells["hkocode"])
+        year = table.numbers.read_or(cells["year"])
+        month = table.numbers.read_or(cells["month"])
+        number = table.numbers.read_or(cells["hkocode"])
         is_same_storm = number == storm_number and (year == storm_year or (month == 1 and year - 1 == storm_year))
         if not is_same_storm:
             storm_year = year
@@ -104,7 +105,9 @@ def _with_years(table: Table, time_column: int) -> Table:
             year = int(year_match[0])
         elif year and year_cell not in warned_of:
             warned_of.add(year_cell)
-            table.source.skip(line, f"{year_cell[:40]!r} has no year, and is given that of the rows before: {year}")
+            table.source.account.warn(
+                line, f"{year_cell[:40]!r} has no year, and is given that of the rows before: {year}"
+            )
         time_match = _TIME_WITHOUT_YEAR.fullmatch(cells[time_column])
         if year and time_match:
             month, day, hour = time_match.groups()
@@ -130,10 +133,13 @@ def standardise(table: Table) -> Table:
     for agency, required_titles, convert in _AGENCIES:
         if set(required_titles) <= set(titles):
             header, rows = convert(table, titles)
-            source.hints = Hints(dates=source.hints.dates, invests=source.hints.invests)
-            source.layout = f"best tracks of {agency}"
+            source.hints = source.hints._replace(id=None, time=None, values=None, ignore=None, cut=None)
+            source.account.layout = f"best tracks of {agency}"
             source.of_storms = True
-            return Table(source, Sheet.of(rows, header)._replace(separator=table.separator))
+            for title, simple in zip(table.header, titles, strict=True):
+                if simple not in required_titles and not _STRENGTH_TITLE.fullmatch(simple):
+                    source.account.columns[title] = f"{SET_ASIDE}a track has no use for it"
+            return Table(source, Sheet.of(rows, header)._replace(separator=table.sheet.separator))
 
     is_ibtracs = {"sid", "isotime"} <= set(titles)
     if is_ibtracs:

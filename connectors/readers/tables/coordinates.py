@@ -11,6 +11,7 @@ import re
 from collections.abc import Callable
 from functools import lru_cache, partial
 
+from stormdepth.connectors.readers.account import BadRow, Reason
 from stormdepth.connectors.readers.storms.tracks import check_degrees
 from stormdepth.core.batch.titles import simplify
 
@@ -25,11 +26,11 @@ def _read_degrees(numbers: NumberReader, cell: str, hemispheres: str, default_si
     """Return a cell in degrees north or east. `default_sign` applies if the cell names no hemisphere."""
     match = _COORDINATE.fullmatch(cell.upper()) if cell.lower() not in MISSING and len(cell) < 50 else None
     if not match:
-        raise ValueError("it has no position")
+        raise BadRow(Reason.BAD_POSITION, "it has no position")
     hemisphere = match["before"] or match["after"]
-    degrees = numbers.read(match["number"]) / per_degree
+    degrees = numbers.read_or(match["number"]) / per_degree
     if math.isnan(degrees) or (hemisphere and (hemisphere not in hemispheres or degrees < 0)):
-        raise ValueError(f"{cell!r} is not a position")
+        raise BadRow(Reason.BAD_POSITION, f"{cell!r} is not a position")
     if not hemisphere:
         degrees *= default_sign
     elif hemisphere != hemispheres[0]:
@@ -52,7 +53,7 @@ def _units_per_degree(title: str) -> int:
     return 1
 
 
-def _hemisphere_column(table: Table, column: int, hemispheres: str) -> int | None:
+def hemisphere_column(table: Table, column: int, hemispheres: str) -> int | None:
     """Return a column that holds only hemisphere letters, and that follows `column` or has a title such as "NS"."""
     for other, title in enumerate(table.header[:50]):
         if other == column + 1 or re.search(f"hem|^{hemispheres.lower()}$", simplify(title)):
@@ -73,7 +74,7 @@ def coordinate_reader(table: Table, column: int, hemispheres: str) -> Callable[[
             per_degree=_units_per_degree(table.header[column]),
         )
     )
-    letter_column = _hemisphere_column(table, column, hemispheres)
+    letter_column = hemisphere_column(table, column, hemispheres)
     if letter_column is None:
         return lambda cells: read_cell(cells[column])
 

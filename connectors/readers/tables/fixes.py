@@ -8,9 +8,11 @@ pressures, basin and name.
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
+from stormdepth.connectors.readers.account import Reason
 from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.readers.storms import labels
 from stormdepth.connectors.readers.storms.atcf import season_of
@@ -19,33 +21,34 @@ from stormdepth.core.batch.titles import find_columns, simplify
 from stormdepth.core.storms.basins import basin_at, basin_named, prefix_named
 from stormdepth.core.storms.identifiers import atcf_id, is_storm
 
-from .coordinates import coordinate_reader
+from .columns import account_for
+from .coordinates import coordinate_reader, hemisphere_column
+from .cutting import cut
 from .detection.clock import Clock
 from .detection.grid import Table
-from .detection.layout import Cut, Layout
+from .detection.layout import Layout, resolve_options
+from .samples import LabelEncoder, rows_with_ids
 from .sheets.cells import clean_label
 from .strength import find_strength_columns, read_strength
 
 LabelledTrack = tuple[str, list[Fix]]
 
 _HOUR = 3600  # seconds
-# These simplified titles of IBTrACS are used as roles, beside the roles that `find_columns` knows.
-_IBTRACS_ROLES = ("usaatcfid", "atcfid", "usastatus", "iflag", "tracktype")
+# These simplified titles of IBTrACS are used as roles. Each has the word for it in the file's account.
+_IBTRACS_ROLES = {"usaatcfid": "id", "atcfid": "id", "usastatus": "status", "iflag": "flag", "tracktype": "flag"}
 
 
-def _columns_by_role(table: Table, layout: Layout) -> dict[str, int]:
-    """Return the column of each role. The layout has the last word on the name and the group."""
-    titles = [simplify(title) for title in table.header]
-    columns = {role: column for role, column in find_columns(table.header).items() if role not in ("name", "group")}
-    columns.update({role: titles.index(role) for role in _IBTRACS_ROLES if role in titles})
-    columns.update(layout.labels)
-    return columns
+def _columns_by_role(header: list[str], layout: Layout) -> dict[str, int]:
+    """Return the column of each role that a track has a use for. The layout has the last word on name and group."""
+    titles = [simplify(title) for title in header]
+    columns = {role: column for role, column in find_columns(header).items() if role == "status"}
+    return columns | {role: titles.index(role) for role in _IBTRACS_ROLES if role in titles} | {**layout.labels}
 
 
 def _observed_fixes(
     table: Table, layout: Layout, columns: dict[str, int], clock: Clock | None
 ) -> Iterator[tuple[Fix, list[str]]]:
-    """Yield each usable fix with its row's cells. Without a clock, a fix's line number stands for its time.
+    """Yield each usable fix with its row's cells. Without a clock, a row's number stands for its time.
 
     IBTrACS's interpolated positions are left out, and so are its spurs, which are side branches of a main track.
     """
@@ -58,20 +61,20 @@ def _observed_fixes(
     is_ibtracs_without_flags = {"sid", "isotime"} <= set(map(simplify, table.header)) and flag_column is None
 
     cells_needed = 1 + max(*layout.values, *layout.ids, *layout.time.values())
-    for line, cells in table.data_rows(cells_needed):
+    for index, (line, cells) in enumerate(table.data_rows(cells_needed)):
         # The flag has a character for each agency: "_" for no report, and "P" for an interpolated position.
-        if flag_column is not None and cells[flag_column].lstrip("_").startswith("P"):
-            continue
-        if track_type_column is not None and "spur" in cells[track_type_column].lower():
-            continue
+        is_interpolated = flag_column is not None and cells[flag_column].lstrip("_").startswith("P")
+        is_spur = track_type_column is not None and "spur" in cells[track_type_column].lower()
         try:
-            time = clock.read_row(cells) if clock else line
-            if is_ibtracs_without_flags and time % (6 * _HOUR) == 3 * _HOUR:
-                continue  # IBTrACS interpolates the hours 3, 9, 15 and 21.
+            time = clock.read_row(line, cells) if clock else index
+            # IBTrACS interpolates the hours 3, 9, 15 and 21.
+            if is_interpolated or is_spur or (is_ibtracs_without_flags and time % (6 * _HOUR) == 3 * _HOUR):
+                table.source.account.omit([line], Reason.NOT_OBSERVED)
+                continue
             statuses = [cells[column] for column in status_columns if cells[column] not in ("", "XX")]
             yield Fix(time, line, read_lat(cells), read_lon(cells), statuses[0] if statuses else ""), cells
         except ValueError as error:
-            table.source.skip(line, f"skipped the row: {error}")
+            table.source.account.skip_row(line, error)
 
 
 def _atcf_code_reader(table: Table, layout: Layout) -> Callable[[list[str]], str | None] | None:
@@ -90,35 +93,12 @@ def _atcf_code_reader(table: Table, layout: Layout) -> Callable[[list[str]], str
     @lru_cache(4096)
     def atcf_code(number_cell: str, basin: str) -> str | None:
         prefix = prefix_named(basin)
-        number = table.numbers.read_or_nan(number_cell)
+        number = table.numbers.read_or(number_cell)
         if prefix and (titled_as_number or simplify(basin).upper() == prefix) and number in range(1, 100):
             return f"{prefix}{number:02.0f}"
         return None
 
     return lambda cells: atcf_code(cells[number_column], cells[basin_column])
-
-
-def _gives_each_id_once(table: Table, layout: Layout) -> bool:
-    """Return whether an id stands only in the first row of its track, as it may in a spreadsheet.
-
-    The evidence is that no id repeats, and that more than half of the rows have none.
-    """
-    if not layout.ids:
-        return False
-    cells = table.cells(layout.ids[0])
-    ids = [cell for cell in cells if cell]
-    return bool(ids) and len(set(ids)) == len(ids) and 2 * len(ids) < len(cells)
-
-
-def _cut_track(label: str, fixes: list[Fix], cut: Cut, dated: bool) -> Iterator[LabelledTrack]:
-    """Divide a track into the segments that --cut asks for."""
-    fixes = sorted(fixes)
-    positions = np.array([fix.time for fix in fixes] if cut.by_time else range(len(fixes)), float)
-    segments = defaultdict[float, list[Fix]](list)
-    for segment, fix in zip(cut.segment_numbers(positions, dated).tolist(), fixes, strict=True):
-        segments[segment].append(fix)
-    for segment, segment_fixes in segments.items():
-        yield f"{label}/{cut.segment_name(segment, dated)}", segment_fixes
 
 
 class _TrackReader:
@@ -128,12 +108,14 @@ class _TrackReader:
         self._table = table
         self._source = table.source
         self._layout = layout
-        self._columns = _columns_by_role(table, layout)
-        self._clock = Clock(table, layout.time, dates_likely=True) if layout.time else None
+        ignored = resolve_options(table).ignore or ()
+        header = ["" if column in ignored else title for column, title in enumerate(table.header)]
+        self._columns = _columns_by_role(header, layout)
+        self._clock = Clock(table, layout.time, layout.values) if layout.time else None
         self._dated = self._clock is not None and self._clock.dated
         self._id_is_name = layout.ids == (layout.labels.get("name"),)
         self._groups_are_basins = "group" in layout.labels and simplify(table.header[layout.labels["group"]]) != "group"
-        self._strength_columns = find_strength_columns(table)
+        self._strength_columns = find_strength_columns(table, header)
 
         self._fixes_by_label = defaultdict[str, list[Fix]](list)
         # Only the cells that will be needed again are kept, because IBTrACS has very many columns.
@@ -141,6 +123,10 @@ class _TrackReader:
         self._atcf_codes: set[str] = set()  # These labels, such as "AL09", still lack their year.
         self._used_ids: set[str] = set()
         self._read_fixes()
+        roles = {column: _IBTRACS_ROLES.get(role, role) for role, column in self._columns.items()}
+        roles |= {entry.column: role for role, entries in self._strength_columns.items() for entry in entries}
+        letter_columns = map(hemisphere_column, (table, table), layout.values, ("NS", "EW"))
+        account_for(table, layout, roles | {column: "hemisphere" for column in letter_columns if column is not None})
 
     def _read_fixes(self) -> None:
         table = self._table
@@ -151,26 +137,31 @@ class _TrackReader:
             self._columns[role] for role in ("name", "group", "usaatcfid", "atcfid") if role in self._columns
         }
         read_atcf_code = _atcf_code_reader(table, layout) if self._dated else None
-        blank_id_continues_track = _gives_each_id_once(table, layout)
-
-        label = ""
+        fixes = []
+        row_labels = []
         for fix, cells in _observed_fixes(table, layout, self._columns, self._clock):
-            atcf_code = read_atcf_code(cells) if read_atcf_code else None
-            if atcf_code:
-                row_label = atcf_code
+            if atcf_code := read_atcf_code(cells) if read_atcf_code else None:
                 self._atcf_codes.add(atcf_code)
-            elif layout.ids:
-                row_label = "/".join(clean(cells[column]) for column in layout.ids)
-            else:
-                row_label = self._source.stem
-            if row_label or not blank_id_continues_track:
-                label = row_label
-            # A storm may have no name, but a row must not lack any other kind of id.
-            if label or self._id_is_name:
+            id_cells = "/".join(clean(cells[column]) for column in layout.ids) if layout.ids else self._source.stem
+            fixes.append(fix)
+            row_labels.append(atcf_code or id_cells)
+            self._cells_by_line[fix.line] = {column: clean(cells[column]) for column in kept_columns}
+        if not fixes:
+            return
+        encoder = LabelEncoder()
+        codes = encoder.encode(row_labels)
+        codes = codes[rows_with_ids(codes, encoder.code_of_label.get("", -1))]
+        if self._clock and self._clock.local_times:
+            table_of_fixes = np.array([fix[:4] for fix in fixes])
+            times, lines = table_of_fixes[:, 0], table_of_fixes[:, 1].astype(np.intp)
+            utc = self._clock.local_times.to_utc(times, table_of_fixes[:, 2:], codes, lines)
+            if utc is not times:
+                fixes = [fix._replace(time=time) for fix, time in zip(fixes, utc.tolist(), strict=True)]
+        for fix, label in zip(fixes, np.array(list(encoder.code_of_label), object)[codes], strict=True):
+            if label or self._id_is_name:  # A storm may have no name, but a row must not lack any other kind of id.
                 self._fixes_by_label[label].append(fix)
-                self._cells_by_line[fix.line] = {column: clean(cells[column]) for column in kept_columns}
             else:
-                self._source.skip(fix.line, "skipped the row: it has no id")
+                self._source.skip(fix.line, "skipped the row: it has no id", Reason.NO_ID)
 
     def _check_one_place_at_a_time(self) -> None:
         """Refuse the table if its tracks are usually in several places at once, which shows that the id is wrong."""
@@ -183,13 +174,14 @@ class _TrackReader:
                 "Name the columns with --id and --time, or give --time row to go by the order of the rows."
             )
 
-    def _cut_tracks(self, cut: Cut) -> list[LabelledTrack]:
-        if cut.by_time and not (self._clock and self._clock.in_seconds):
-            raise self._source.refuse("its times are not dates or durations, so --cut takes a count of samples")
-        tracks: list[LabelledTrack] = []
+    def _cut_tracks(self) -> Iterator[LabelledTrack]:
+        """Divide each track into the segments that --cut asks for."""
         for label, fixes in self._fixes_by_label.items():
-            tracks.extend(_cut_track(label, fixes, cut, self._dated))
-        return tracks
+            fixes.sort()
+            times, lines = np.array([fix[:2] for fix in fixes]).T
+            segments = cut(self._source, self._clock, np.zeros(len(fixes), np.intp), times, lines.astype(np.intp))
+            for start, end in pairwise([*segments, len(fixes)]):
+                yield f"{label}/{segments[start]}", fixes[start:end]
 
     def _with_full_atcf_ids(self) -> dict[str, list[Fix]]:
         """Return the fixes by label, with each code such as "AL09" split by season into ids such as "AL092021"."""
@@ -208,11 +200,12 @@ class _TrackReader:
         source = self._source
         has_ids = bool(self._layout.ids)
         if source.hints.cut:
-            return self._cut_tracks(Cut.of(source.hints.cut))
+            return list(self._cut_tracks())
         if has_ids and not self._id_is_name:
             self._check_one_place_at_a_time()
         if not self._dated:  # Without dates, nothing shows that a label was used again.
             return [(label or "unnamed", fixes) for label, fixes in self._fixes_by_label.items()]
+        source.obeys("gap")
         if self._id_is_name:
             return labels.by_name(source, self._fixes_by_label)
         return labels.by_id(source, self._with_full_atcf_ids(), given=has_ids)
@@ -269,7 +262,7 @@ def read(table: Table, layout: Layout) -> Iterator[Item]:
     reader = _TrackReader(table, layout)
     tracks = reader.tracks()
     if not layout.ids and len(tracks) == 1 and table.source.hints.id is None:
-        table.source.skip(
+        table.source.account.warn(
             0, "no column is named id or name, so all the rows are read as one track; if one is, give --id"
         )
     for label, fixes in tracks:

@@ -13,8 +13,11 @@ import msgspec
 import numpy as np
 
 from stormdepth.connectors import limits
-from stormdepth.connectors.readers.arrays import array_message, geometry_of
+from stormdepth.connectors.readers.account import SET_ASIDE, BadRow, Reason
+from stormdepth.connectors.readers.arrays import array_message, blank_marks, geometry_of
 from stormdepth.connectors.readers.source import Axes, Item
+from stormdepth.core.batch.frames import MAX_CONFLICTS
+from stormdepth.core.batch.screening import columns_that_are_not_variables
 from stormdepth.core.batch.titles import counts_curves
 from stormdepth.core.geometry import MAX_DIMENSIONS, MAX_MAGNITUDE, Geometry
 from stormdepth.core.geometry.function import Function
@@ -22,16 +25,14 @@ from stormdepth.core.geometry.multivariate import Multivariate
 from stormdepth.core.kernel.jit import Indices
 from stormdepth.core.times import all_to_iso
 
+from .columns import account_for
+from .cutting import cut
 from .detection.clock import Clock, TimeLabels
 from .detection.grid import Table
-from .detection.layout import Cut, Layout
+from .detection.layout import Layout
 from .samples import CurveKey, SampleRows, latest_row_where, number_combinations, read_rows
 from .sheets.cells import clean_label
 from .sheets.dates import DAY
-
-# If more than this fraction of the rows contradict an earlier row, they are not mistakes. Part of the id or of the
-# time must then be in a column that the layout does not use.
-_MAX_CONFLICTS = 0.2
 
 
 def _count_samples_as_times(rows: SampleRows, variables: Indices) -> None:
@@ -85,7 +86,7 @@ def _split_restarted_counter(table: Table, layout: Layout, rows: SampleRows) -> 
         if appearances[curve] > 1:
             identifier += f" ({appearances[curve]})"
         keys.append((group, identifier))
-    table.source.skip(0, f"{title!r} starts again; a number's second curve is like '1 (2)'")
+    table.source.account.warn(0, f"{title!r} starts again; a number's second curve is like '1 (2)'")
     rows.keys = keys
     rows.names = [rows.names[curve] for curve in old_curves]
     rows.curves = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))
@@ -105,7 +106,7 @@ def _sort(layout: Layout, rows: SampleRows, variables: Indices) -> tuple[SampleR
 def _drop_repeats(table: Table, layout: Layout, rows: SampleRows, variables: Indices) -> tuple[SampleRows, Indices]:
     """Keep only the first of the sorted rows that share a curve, a time and a variable.
 
-    An exact copy is dropped silently, and a row with other values gives a warning. Many such conflicts show that
+    An exact copy is only counted, and a row with other values gives a warning. Many such conflicts show that
     the layout is wrong, and the table is refused.
     """
     is_repeat = np.append(False, (np.diff(rows.curves) == 0) & (np.diff(rows.times) == 0) & (np.diff(variables) == 0))
@@ -116,7 +117,7 @@ def _drop_repeats(table: Table, layout: Layout, rows: SampleRows, variables: Ind
     first_values = rows.values[latest_row_where(~is_repeat)[repeats]]
     differs = (repeated_values != first_values) & ~(np.isnan(repeated_values) & np.isnan(first_values))
     conflicts = repeats[differs.any(axis=1)]
-    if len(conflicts) > max(_MAX_CONFLICTS * len(rows), 5):
+    if len(conflicts) > max(MAX_CONFLICTS * len(rows), 5):
         raise table.source.refuse(
             f"{len(conflicts):,} of its {len(rows):,} rows give another value for an id and a time that are taken, "
             f"when it is read as {layout.describe(table)}. Name all the columns that tell its curves apart with --id, "
@@ -125,9 +126,9 @@ def _drop_repeats(table: Table, layout: Layout, rows: SampleRows, variables: Ind
         )
     for row in conflicts.tolist():
         _, identifier = rows.keys[rows.curves[row]]
-        table.source.skip(
-            int(rows.lines[row]), f"skipped the row: an earlier row gives {identifier!r} other values for the same time"
-        )
+        conflict = BadRow(Reason.CONFLICT, f"an earlier row gives {identifier!r} other values for the same time")
+        table.source.account.skip_row(int(rows.lines[row]), conflict)
+    table.source.account.omit(rows.lines[np.setdiff1d(repeats, conflicts)], Reason.REPEAT)
     kept = np.flatnonzero(~is_repeat)
     return rows.take(kept), variables[kept]
 
@@ -145,11 +146,14 @@ def _variables_to_columns(rows: SampleRows, variables: Indices, variable_names: 
     sample_count = int(starts_sample.sum())
     values = np.full((sample_count, len(variable_names), len(rows.titles)), np.nan)
     values[starts_sample.cumsum() - 1, variables] = rows.values
+    value_lines = np.zeros(values.shape, np.intp)
+    value_lines[starts_sample.cumsum() - 1, variables] = rows.lines[:, None]
     if len(rows.titles) == 1:
         titles = variable_names
     else:
         titles = [f"{name} {title}" for name in variable_names for title in rows.titles]
-    return replace(rows.take(np.flatnonzero(starts_sample)), values=values.reshape(sample_count, -1), titles=titles)
+    samples = replace(rows.take(np.flatnonzero(starts_sample)), values=values.reshape(sample_count, -1), titles=titles)
+    return replace(samples, value_lines=value_lines.reshape(sample_count, -1))
 
 
 def _columns_to_curves(rows: SampleRows) -> SampleRows:
@@ -168,34 +172,31 @@ def _columns_to_curves(rows: SampleRows) -> SampleRows:
     )
 
 
-def _cut(table: Table, rows: SampleRows, cut: Cut, clock: Clock | None) -> SampleRows:
+def _cut(table: Table, rows: SampleRows, clock: Clock | None) -> SampleRows:
     """Divide each curve into the segments that --cut asks for. A segment's id is like "meter7/2024-03-01"."""
-    dated = clock is not None and clock.dated
-    if cut.by_time:
-        if not (clock and clock.in_seconds):
-            raise table.source.refuse("its times are not dates or durations, so --cut takes a count of samples")
-        positions = rows.times
-    else:
-        curve_starts = np.searchsorted(rows.curves, rows.curves)
-        positions = np.arange(float(len(rows))) - curve_starts
-    segments = cut.segment_numbers(positions, dated)
-    starts_segment = np.append(True, (np.diff(rows.curves) != 0) | (np.diff(segments) != 0))
-
+    segments = cut(table.source, clock, rows.curves, rows.times, rows.lines)
     keys = []
     names = []
-    for curve, segment in zip(rows.curves[starts_segment].tolist(), segments[starts_segment].tolist(), strict=True):
+    for curve, segment in zip(rows.curves[list(segments)].tolist(), segments.values(), strict=True):
         group, series_id = rows.keys[curve]
-        series_name = rows.names[curve]
-        segment_name = cut.segment_name(segment, dated)
-        if series_id:
-            identifier = f"{series_id}/{segment_name}"
-        elif dated and cut.by_time:
-            identifier = segment_name
-        else:
-            identifier = table.source.row_id(int(segment))  # A bare number would clash with those of other files.
-        keys.append((group, identifier))
-        names.append(f"{series_name}/{segment_name}" if series_name else "")
-    return replace(rows, curves=starts_segment.cumsum() - 1, keys=keys, names=names)
+        is_number = segment.lstrip("-").isdigit()  # A bare number would clash with those of other files.
+        own_id = table.source.row_id(int(segment)) if is_number else segment
+        keys.append((group, f"{series_id}/{segment}" if series_id else own_id))
+        names.append(f"{rows.names[curve]}/{segment}" if rows.names[curve] else "")
+    curves = np.repeat(np.arange(len(segments)), np.diff([*segments, len(rows)]))
+    return replace(rows, curves=curves, keys=keys, names=names)
+
+
+def _without_non_variables(table: Table, layout: Layout, rows: SampleRows) -> SampleRows:
+    """Set aside the columns of numbers that only count the rows or describe a whole curve, and account for all."""
+    reasons = columns_that_are_not_variables(rows.values, rows.curves, rows.titles if table.header else [])
+    roles = {layout.values[index]: f"{SET_ASIDE}{reason}; --values can name it" for index, reason in reasons.items()}
+    if reasons:
+        kept = [index for index in range(len(rows.titles)) if index not in reasons]
+        layout = layout._replace(values=tuple(layout.values[index] for index in kept))
+        rows = replace(rows, values=rows.values[:, kept], titles=[rows.titles[index] for index in kept])
+    account_for(table, layout, roles)
+    return rows
 
 
 def _warn_of_gaps(table: Table, rows: SampleRows) -> None:
@@ -219,7 +220,7 @@ def _warn_of_gaps(table: Table, rows: SampleRows) -> None:
         return
     _, identifier = rows.keys[suspects[0]]
     lines_after_gaps = rows.lines[1:][is_gap & (curve_of_step == suspects[0])]
-    table.source.skip(
+    table.source.account.warn(
         int(lines_after_gaps[0]),
         f"{identifier!r} goes on here after a long gap, and {len(suspects):,} curves have such gaps. "
         "If an id stands for several curves, part them with --cut, as in --cut 1d, or add a column to --id",
@@ -267,7 +268,16 @@ def _items(table: Table, rows: SampleRows, clock: Clock | None, axes: Axes) -> I
         is_valid = numbers_are_valid and labels_are_valid and end - start <= max_samples
         first_date = float(rows.times[start]) if dated else None
         last_date = float(rows.times[end - 1]) if dated else None
-        yield Item(message, source.location(int(rows.lines[start])), first_date, last_date, axes=axes, sound=is_valid)
+        lines = rows.lines_with_values(start, end)
+        yield Item(
+            message,
+            source.location(int(rows.lines[start])),
+            first_date,
+            last_date,
+            axes=axes,
+            sound=is_valid,
+            rows=lines,
+        )
 
 
 def _check_value_columns(table: Table, layout: Layout) -> None:
@@ -303,14 +313,21 @@ def read(table: Table, layout: Layout) -> Iterator[Item]:
             _continue_past_midnight(rows)
         else:
             rows.times, time_labels = clock.order_labels(rows.times)
+        if clock.local_times:
+            series = rows.curves * (len(variable_names) + 1) + variables
+            rows.times = clock.local_times.to_utc(rows.times, rows.values, series, rows.lines)
         _split_restarted_counter(table, layout, rows)
 
     rows, variables = _sort(layout, rows, variables)
     rows, variables = _drop_repeats(table, layout, rows, variables)
-    if clock and clock.calendar.days:
-        _shift_to_real_calendar(rows, clock)
+    source.account.omit(rows.lines, Reason.NO_VALUE)  # This holds for the rows that no curve uses in the end.
     if variable_names:
         rows = _variables_to_columns(rows, variables, variable_names)
+    blank_marks(source, rows.values)
+    if layout.form == "long" and not (variable_names or source.hints.values or source.hints.geometry):
+        rows = _without_non_variables(table, layout, rows)
+    else:
+        account_for(table, layout, {})
     if layout.form == "columns":
         rows = _columns_to_curves(rows)
     if len(rows) == 0:
@@ -322,10 +339,12 @@ def read(table: Table, layout: Layout) -> Iterator[Item]:
         )
 
     if source.hints.cut:
-        rows = _cut(table, rows, Cut.of(source.hints.cut), clock)
+        rows = _cut(table, rows, clock)
     else:
         if not layout.ids:  # A curve that has no id is named after the file.
             rows.keys = [(group, identifier or source.stem) for group, identifier in rows.keys]
         _warn_of_gaps(table, rows)
+    if clock and not clock.calendar.is_real:
+        _shift_to_real_calendar(rows, clock)
     time_title = ", ".join(table.titles[column] for column in layout.time.values())
     yield from _items(table, rows, clock, Axes(time_title, rows.titles[0], time_labels))

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stormdepth.connectors.readers.account import Reason
 from stormdepth.core.kernel.jit import Floats, Indices
 
 from .detection.clock import Clock
 from .detection.grid import Table
 from .detection.layout import Layout
+from .sheets.arrow import ArrowColumn
 from .sheets.cells import clean_label
-from .sheets.packed import PackedColumn
 
 CurveKey = tuple[str, str]  # A curve's key is its group and its id.
 
@@ -38,6 +39,8 @@ class SampleRows:
         The name of each curve, which may be empty.
     titles : list of str
         The title of each column of `values`.
+    value_lines : ndarray of int, optional
+        The line of each value, if a sample's values come from several lines.
     """
 
     lines: Indices
@@ -47,6 +50,14 @@ class SampleRows:
     keys: list[CurveKey]
     names: list[str]
     titles: list[str]
+    value_lines: Indices | None = None
+
+    def lines_with_values(self, start: int, end: int) -> Indices:
+        """Return the lines that give any value to a range of rows."""
+        is_missing = np.isnan(self.values[start:end])
+        if self.value_lines is not None:
+            return np.asarray(self.value_lines[start:end][~is_missing])
+        return self.lines[start:end][~is_missing.all(axis=1)] if is_missing.any() else self.lines[start:end]
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -74,7 +85,7 @@ class LongTable(NamedTuple):
     variable_names: list[str]
 
 
-class _LabelEncoder:
+class LabelEncoder:
     """Gives each label of a column a code, in order of first appearance. Labels that print alike share a code."""
 
     def __init__(self) -> None:
@@ -82,8 +93,8 @@ class _LabelEncoder:
         self._code_of_cell: dict[str, int] = {}
 
     def encode(self, cells: Sequence[str]) -> Indices:
-        if isinstance(cells, PackedColumn):
-            distinct_cells, indices = cells.distinct()
+        if isinstance(cells, ArrowColumn):
+            distinct_cells, indices = cells.distinct
             return np.asarray(self.encode(distinct_cells)[indices])
         for cell in dict.fromkeys(cells):
             if cell not in self._code_of_cell:
@@ -123,46 +134,33 @@ def latest_row_where(condition: NDArray[np.bool_]) -> Indices:
     return np.maximum.accumulate(np.where(condition, np.arange(len(condition)), 0))
 
 
-def _fill_down(codes: Indices, code_of_label: dict[str, int]) -> Indices:
-    """Copy each id into the blank cells below it, if the table gives an id only in its curve's first row.
+def rows_with_ids(ids: Indices, blank: int) -> Indices | slice:
+    """Return the row from which each row takes its id, given the code of each row's id and the code of a blank cell.
 
-    A spreadsheet may be written so. The evidence is that the first row has an id, most rows have none, and no id
-    appears twice.
+    That is the row itself, unless the table gives an id only in its curve's first row, as a spreadsheet may. The
+    evidence is that the first row has an id, most rows have none, and no id appears twice.
     """
-    is_blank = codes == code_of_label.get("", -1)
-    blank_count = is_blank.sum()
-    id_count = len(code_of_label) - 1
-    if is_blank[0] or 2 * blank_count <= len(codes) or len(codes) - blank_count != id_count:
-        return codes
-    return np.asarray(codes[latest_row_where(~is_blank)])
+    given = ids[ids != blank] if blank >= 0 else ids
+    if ids[0] == blank or 2 * len(given) >= len(ids) or len(np.unique(given)) < len(given):
+        return slice(None)
+    return latest_row_where(ids != blank)
 
 
-def _read_block(
-    table: Table, layout: Layout, clock: Clock | None, lines: Indices, cells: Mapping[int, Sequence[str]], offset: int
-) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-    """Return the times and values of a block's rows, and which rows must be skipped. Each fault gives a warning.
-
-    A bad time costs its row. So does a bad value, unless each column is a curve of its own: then only the value is
-    lost. Without a clock, the rows are counted from `offset`.
-    """
-    time_texts = clock.texts(cells) if clock else ()
-    times = clock.read_all(time_texts) if clock else np.arange(offset, offset + len(lines), dtype=float)
-    values = np.column_stack([table.numbers.read_all(cells[column]) for column in layout.values])
-
-    is_bad_value = np.isinf(values)
-    has_bad_time = ~np.isfinite(times)
-    has_fault = has_bad_time | is_bad_value.any(axis=1)
-    is_skipped = has_fault if layout.form == "long" else has_bad_time
-    for row in np.flatnonzero(has_fault).tolist():
-        if clock and has_bad_time[row]:
-            reason = clock.why_unreadable(time_texts[row])
+def read_values(
+    table: Table, columns: Sequence[int], lines: Indices, cells: Mapping[int, Sequence[str]], whole_row: bool
+) -> Floats:
+    """Return the numbers in some columns. A cell that is no number is infinite if it costs its `whole_row`, else NaN."""
+    values = np.column_stack([table.numbers.read_all(cells[column]) for column in columns])
+    for row, index in np.argwhere(np.isinf(values)).tolist():
+        fault = f"{cells[columns[index]][row][:30]!r} is not a number"
+        if whole_row:
+            table.source.skip(int(lines[row]), f"skipped the row: {fault}", Reason.BAD_NUMBER)
         else:
-            first_bad_column = layout.values[is_bad_value[row].argmax()]
-            reason = f"{cells[first_bad_column][row][:30]!r} is not a number"
-        action = "skipped the row" if is_skipped[row] else "left out a value"
-        table.source.skip(int(lines[row]), f"{action}: {reason}")
-    values[is_bad_value] = np.nan
-    return times, values, is_skipped
+            table.source.account.warn(
+                int(lines[row]), f"left out a value under {table.titles[columns[index]]!r}: {fault}"
+            )
+            values[row, index] = np.nan
+    return values
 
 
 def _identify_curves(
@@ -193,13 +191,16 @@ def read_rows(table: Table, layout: Layout, clock: Clock | None) -> LongTable | 
     label_columns = [*layout.ids, *layout.labels.values()]
     if layout.variable_column is not None:
         label_columns.append(layout.variable_column)
-    encoders = {column: _LabelEncoder() for column in label_columns}
+    encoders = {column: LabelEncoder() for column in label_columns}
 
     # Each block gives a list of arrays: the lines, the times, the values, and the codes of each column of labels.
     blocks = []
     rows_read = 0
     for lines, cells in table.data_columns([*encoders, *layout.time.values(), *layout.values]):
-        times, values, is_skipped = _read_block(table, layout, clock, lines, cells, rows_read)
+        counts = np.arange(rows_read, rows_read + len(lines), dtype=float)
+        times = clock.read_all(lines, clock.texts(cells)) if clock else counts
+        values = read_values(table, layout.values, lines, cells, whole_row=layout.form == "long")
+        is_skipped = np.isnan(times) | np.isinf(values).any(axis=1)
         rows_read += len(lines)
         arrays = [lines, times, values, *(encoder.encode(cells[column]) for column, encoder in encoders.items())]
         if is_skipped.any():
@@ -212,7 +213,7 @@ def read_rows(table: Table, layout: Layout, clock: Clock | None) -> LongTable | 
     lines, times, values, *code_arrays = (np.concatenate(arrays) for arrays in zip(*blocks, strict=True))
     codes = dict(zip(encoders, code_arrays, strict=True))
     for column in layout.ids:
-        codes[column] = _fill_down(codes[column], encoders[column].code_of_label)
+        codes[column] = codes[column][rows_with_ids(codes[column], encoders[column].code_of_label.get("", -1))]
     labels = {column: list(encoder.code_of_label) for column, encoder in encoders.items()}
     curves, keys, names = _identify_curves(layout, codes, labels, len(lines))
     rows = SampleRows(lines, curves, times, values, keys, names, [table.titles[column] for column in layout.values])

@@ -87,6 +87,9 @@ def _find_factor(table: Table, attribute: str, title: str, unit: str, values: li
     column's numbers.
     """
     factors = _FACTORS[attribute]
+    if attribute == "wind" and table.source.hints.wind_unit:
+        table.source.obeys("wind_unit")
+        unit = table.source.account.options["wind-unit"] = table.source.hints.wind_unit
     for part in map(_letters_and_digits, [unit, *re.split("[,;]", unit), *unit.split()]):
         if part in factors:
             return factors[part]
@@ -95,18 +98,18 @@ def _find_factor(table: Table, attribute: str, title: str, unit: str, values: li
         typical = median(values)
         return next((factor for factor in factors.values() if 800 <= typical * factor <= 1100), 1.0)
     if _letters_and_digits(unit):
-        table.source.skip(0, f"left out the winds under {title!r}: their unit is not kt, m/s, km/h or mph")
+        table.source.account.warn(0, f"left out the winds under {title!r}: their unit is not kt, m/s, km/h or mph")
         return None
-    table.source.remarks.append(f"read with {title!r} in knots; for another unit, title it like 'wind (m/s)'")
+    table.source.account.remarks.append(f"read with {title!r} in knots; for another unit, give --wind-unit")
     return 1.0
 
 
-def _titled_columns(table: Table, attribute: str) -> Iterator[tuple[int, str]]:
+def _titled_columns(table: Table, header: list[str], attribute: str) -> Iterator[tuple[int, str]]:
     """Yield each column that is titled as an attribute, the preferred first, with the text that states its unit.
 
     The unit may end the title ("wind_kt"), stand in brackets ("wind (kt)"), or be in the table's row of units.
     """
-    split_titles = [re.split(r"[(\[]", title, maxsplit=1) for title in table.header]
+    split_titles = [re.split(r"[(\[]", title, maxsplit=1) for title in header]
     simple_titles = [_letters_and_digits(parts[0]) for parts in split_titles]
     for name in _TITLES[attribute].split():
         for column, title in enumerate(simple_titles):
@@ -118,11 +121,11 @@ def _titled_columns(table: Table, attribute: str) -> Iterator[tuple[int, str]]:
                 yield column, suffix or in_brackets or table.unit(column)
 
 
-def find_strength_columns(table: Table) -> dict[str, list[UnitColumn]]:
-    """Return the usable columns of "wind" and of "pressure", with the preferred column first."""
+def find_strength_columns(table: Table, header: list[str]) -> dict[str, list[UnitColumn]]:
+    """Return the usable columns of "wind" and of "pressure" among those with these titles, the preferred first."""
     columns: dict[str, list[UnitColumn]] = {attribute: [] for attribute in _TITLES}
     for attribute in _TITLES:
-        for column, unit in _titled_columns(table, attribute):
+        for column, unit in _titled_columns(table, header, attribute):
             values = list(islice(_positive_values(table, attribute, column), 200))
             if not values:
                 continue
@@ -156,5 +159,5 @@ def read_strength(table: Table, attribute: str, columns: list[UnitColumn], rows:
             best_count = count
             best_faults = faults
     for line, fault in best_faults:
-        table.source.skip(line, fault)
+        table.source.account.warn(line, fault)
     return best_values

@@ -7,22 +7,24 @@ from itertools import pairwise
 import numpy as np
 from msgspec.structs import replace
 
-from stormdepth.connectors.readers.arrays import array_message
+from stormdepth.connectors.readers.arrays import array_message, blank_marks
 from stormdepth.connectors.readers.source import Axes, Item
 from stormdepth.core.batch.titles import find_columns
-from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.model import Time
 from stormdepth.core.times import to_iso, to_seconds
 
+from .columns import account_for
 from .detection.clock import Clock
 from .detection.grid import Table
 from .detection.layout import Layout
 from .detection.positions import ranks, term_in_days
+from .samples import read_values
 from .sheets.cells import clean_label, mostly
 from .sheets.dates import is_day_first, looks_like_date, looks_like_duration, read_date
 
 
 def _dates_in_header(table: Table, titles: list[str]) -> list[float]:
+    table.source.obeys("dates")
     day_first = is_day_first(table.source, [(table.header_line, title) for title in titles])
     try:
         return [read_date(title, day_first) for title in titles]
@@ -54,7 +56,7 @@ def _order_and_times(table: Table, columns: Sequence[int]) -> tuple[Sequence[int
         return sorted(days, key=days.__getitem__), None
 
     dated = all(map(looks_like_date, titles))
-    positions = _dates_in_header(table, titles) if dated else [table.numbers.read_or_nan(title) for title in titles]
+    positions = _dates_in_header(table, titles) if dated else [table.numbers.read_or(title) for title in titles]
     ordered = sorted(zip(positions, columns, strict=True))
     are_distinct = all(before < after for (before, _), (after, _) in pairwise(ordered))
     if not are_distinct or math.isnan(sum(positions)):
@@ -83,18 +85,6 @@ def _date_column(table: Table, layout: Layout) -> int | None:
     return None
 
 
-def _read_samples(table: Table, columns: Sequence[int], line: int, cells: list[str]) -> Floats:
-    """Return a row's samples. A cell that is not a number gives NaN and a warning."""
-    samples = table.numbers.read_all([cells[column] for column in columns])
-    for index in np.flatnonzero(np.isinf(samples)).tolist():
-        column = columns[index]
-        table.source.skip(
-            line, f"left out a value under {table.titles[column]!r}: {cells[column][:30]!r} is not a number"
-        )
-        samples[index] = math.nan
-    return samples
-
-
 def read(table: Table, layout: Layout) -> Iterator[Item]:
     """Yield a message for each row of a table with the form `wide`."""
     source = table.source
@@ -102,30 +92,35 @@ def read(table: Table, layout: Layout) -> Iterator[Item]:
     value_columns, times = _order_and_times(table, layout.values)
     clock = None if date_column is None else Clock(table, {"date": date_column})
     axes = _axes(table, value_columns, times)
+    rows = list(table.data_rows(cells_needed=2))
+    by_column = {column: [cells[column] for _, cells in rows] for column in value_columns}
+    values = read_values(table, value_columns, np.array([line for line, _ in rows]), by_column, whole_row=False)
+    blank_marks(source, values.reshape(-1, 1))
+    roles = {} if date_column is None else {date_column: "time"}
+    account_for(table, layout._replace(values=tuple(filter(by_column.__contains__, layout.values))), roles)
     first_lines: dict[tuple[str, str], int] = {}  # This has the line on which each group and id first appeared.
 
-    for index, (line, cells) in enumerate(table.data_rows(cells_needed=2)):
+    for index, (line, cells) in enumerate(rows):
         id_parts = {column: clean_label(cells[column]) for column in layout.ids}
         date = None
         if date_column is not None and clock is not None and clock.dated:
             try:
                 date = clock.read(cells[date_column])
             except ValueError as error:
-                source.skip(line, f"skipped the row: {error}")
+                source.account.skip_row(line, error)
                 continue
             # A date in an id is written in ISO 8601. A climate model's date stays as it is, since it may not exist.
-            if date_column in id_parts and not clock.calendar.days:
+            if date_column in id_parts and clock.calendar.is_real:
                 id_parts[date_column] = to_iso(date).removesuffix("T00:00:00Z")
             date += clock.calendar.shift(date)
         identifier = "/".join(id_parts.values()) if id_parts else source.row_id(index)
         labels = {role: clean_label(cells[column]) for role, column in layout.labels.items()}
         group = labels.get("group", "")
-        samples = _read_samples(table, value_columns, line, cells)
 
         first_line = first_lines.setdefault((group, identifier), line)
         if first_line != line:
-            source.skip(line, f"{identifier!r} is also on line {first_line}; this row is kept beside it")
+            source.account.warn(line, f"{identifier!r} is also on line {first_line}; this row is kept beside it")
             identifier += f" (line {line})"
-        message = array_message(source, identifier, samples[:, None])
+        message = array_message(source, identifier, values[index, :, None])
         message = replace(message, group=group or None, name=labels.get("name") or None, times=times)
-        yield Item(message, source.location(line), date, date, axes=axes)
+        yield Item(message, source.location(line), date, date, axes=axes, rows=[line])

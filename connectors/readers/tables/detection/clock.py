@@ -9,11 +9,14 @@ import re
 import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache, partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stormdepth.connectors.readers.calendars import Calendar, calendar_of
+from stormdepth.connectors.readers.account import BadRow, Reason, Rows
+from stormdepth.connectors.readers.calendars import Calendar, Moment, calendar_of
+from stormdepth.connectors.readers.tables.sheets.arrow import ArrowColumn
 from stormdepth.connectors.readers.tables.sheets.cells import MISSING, looks_numeric, mostly, normalise
 from stormdepth.connectors.readers.tables.sheets.dates import (
     DAY,
@@ -23,16 +26,16 @@ from stormdepth.connectors.readers.tables.sheets.dates import (
     looks_like_duration,
     read_date,
     read_duration,
-    read_iso_dates,
     read_moment,
     with_century,
 )
+from stormdepth.connectors.readers.zones import LocalTimes
 from stormdepth.core.batch.titles import simplify
-from stormdepth.core.kernel.jit import Floats
+from stormdepth.core.kernel.jit import Floats, Indices
 
 from . import positions
 from .grid import Table
-from .time_columns import TimeColumns, includes_time_of_day
+from .time_columns import TIME_LIKE_TITLE, TimeColumns, includes_time_of_day
 
 TimeReader = Callable[[str], float]
 TimeLabels = tuple[tuple[float, str], ...]  # Each entry is a time and the label that the table gives it.
@@ -47,23 +50,23 @@ class _Epoch(NamedTuple):
     """A way to write a date as one number."""
 
     description: str
-    possible: tuple[float, float]  # Numbers in this range could be such dates.
     typical: tuple[float, float]  # Numbers in this range, from about 1990 to 2050, can hardly be anything else.
+    possible: tuple[float, float]  # Numbers in this range could be such dates.
     origin: float  # This number stands for the start of 1970.
     unit: float  # This is in seconds.
 
 
-_EPOCHS = (
-    _Epoch("a spreadsheet's days since 1900", (3000, 80_000), (32874, 55000), 25569, DAY),
-    _Epoch("seconds since 1970", (1e8, 5e9), (6e8, 2.5e9), 0, 1),
-    _Epoch("milliseconds since 1970", (1e11, 5e12), (6e11, 2.5e12), 0, 1e-3),
-    _Epoch("microseconds since 1970", (1e14, 5e15), (6e14, 2.5e15), 0, 1e-6),
-    _Epoch("nanoseconds since 1970", (1e17, 5e18), (6e17, 2.5e18), 0, 1e-9),
-)
+_EPOCHS = {  # by the value of --time-format
+    "excel": _Epoch("a spreadsheet's days since 1900", (32874, 55000), (3000, 80_000), 25569, DAY),
+    "unix": _Epoch("seconds since 1970", (6e8, 2.5e9), (1e8, 5e9), 0, 1),
+    "unix-ms": _Epoch("milliseconds since 1970", (6e11, 2.5e12), (1e11, 5e12), 0, 1e-3),
+    "unix-us": _Epoch("microseconds since 1970", (6e14, 2.5e15), (1e14, 5e15), 0, 1e-6),
+    "unix-ns": _Epoch("nanoseconds since 1970", (6e17, 2.5e18), (1e17, 5e18), 0, 1e-9),
+}
 
 
-def _find_epoch(numbers: Floats, title: str, dates_likely: bool) -> _Epoch | None:
-    """Return the epoch from which a column of sorted numbers counts, or None if they are probably not dates.
+def _find_epoch(numbers: Floats, title: str, dates_likely: bool) -> str | None:
+    """Return the key of the epoch from which a column of sorted numbers counts, or None if they seem not to be dates.
 
     The less the title says, the better the numbers must fit. The outer 2% at each end are ignored, as possible errors.
     """
@@ -71,21 +74,29 @@ def _find_epoch(numbers: Floats, title: str, dates_likely: bool) -> _Epoch | Non
         return None
     low, median, high = numbers[[len(numbers) // 50, len(numbers) // 2, -1 - len(numbers) // 50]]
     simple_title = simplify(title)
-    expects_dates = dates_likely or simple_title == "date"
-    title_hints_at_dates = bool(_DATE_IN_TITLE.search(simple_title))
-    title_says_time = "time" in simple_title and "(" not in title  # With a unit, as in "Time (s)", it is a duration.
-    for epoch in _EPOCHS:
+    title_says_time = "time" in simple_title or simple_title == "t" or TIME_LIKE_TITLE.fullmatch(simple_title)
+    stated_unit = re.search(r"(?i)[(\[_ ](ns|[uµ]s|ms|s|sec|min|h)[)\]]?$", title)
+    for key, epoch in _EPOCHS.items():
         least_possible, most_possible = epoch.possible
         least_typical, most_typical = epoch.typical
-        if expects_dates and least_possible <= median <= most_possible:
-            return epoch
-        if title_hints_at_dates and max(least_possible, least_typical / 2) <= low <= high <= most_possible:
-            return epoch
-        is_typical = least_typical <= low <= high <= most_typical
-        # Whole numbers such as 45000 may well be steps, so a spreadsheet's days must have fractions here.
-        if title_says_time and is_typical and (epoch.unit < DAY or (numbers % 1).any()):
-            return epoch
+        if (dates_likely or simple_title == "date") and least_possible <= median <= most_possible:
+            return key
+        if _DATE_IN_TITLE.search(simple_title) and least_typical / 2 <= low <= high <= most_possible:
+            return key
+        # Whole numbers such as 45000 may well be steps, so a spreadsheet's days need fractions, and a plain title.
+        fits = epoch.unit < DAY or ((numbers % 1).any() and "time" in simple_title and "(" not in title)
+        if stated_unit and read_duration(f"1{stated_unit[1]}") != epoch.unit:
+            continue
+        if title_says_time and fits and least_typical <= low <= high <= most_typical:
+            return key
     return None
+
+
+def _has_minutes_first(texts: Sequence[str]) -> bool:
+    """Return whether times such as 1:30 are minutes and seconds: others have a fraction, or 59:59 leads to 1:00:00."""
+    if any(re.fullmatch(r"\d+:\d\d[.,]\d+", text) for text in texts):
+        return True
+    return any(re.fullmatch(r"[2-5]\d:\d\d 0?1:[0-2]\d:\d\d", f"{a} {b}") and a > "24" for a, b in pairwise(texts))
 
 
 def _rounding_step(seconds: Floats) -> int:
@@ -142,8 +153,8 @@ class Clock:
         The table.
     columns : mapping of str to int
         The column of each part of the time.
-    dates_likely : bool, default False
-        Whether to expect dates, as for the fixes of a track. Numbers then need less evidence to be read as dates.
+    position : sequence of int, optional
+        The columns of a track's latitude and longitude. A track's numbers need less evidence to be read as dates.
 
     Attributes
     ----------
@@ -155,19 +166,27 @@ class Clock:
         Whether the times are lengths of time or times of day, in seconds.
     calendar : Calendar
         The calendar of the dates, which may be a climate model's.
+    local_times : LocalTimes or None
+        What converts real dates to UTC, once all have been read, and back to local time.
+    marks_ends : bool
+        Whether the hours run to 24 and never start at 0, so that each time marks the end of an interval.
     read : callable
         This converts one text from `texts`. It raises ValueError if the text is not a time.
     """
 
-    def __init__(self, table: Table, columns: TimeColumns, dates_likely: bool = False) -> None:
+    def __init__(self, table: Table, columns: TimeColumns, position: Sequence[int] = ()) -> None:
         self._table = table
         self.columns = _without_redundant_parts(table, columns)
         self.dated = False
         self.has_durations = False
         self.calendar = Calendar()
+        self.local_times: LocalTimes | None = None
+        self.marks_ends = False
+        self._position = position
+        self._read_moment = lru_cache(_CACHED_TIMES)(read_moment)
         self._label_numbers: dict[str, int] = {}
         # Some kinds of time can be read a whole column at once. The function returns None if a column does not fit.
-        self._read_column: Callable[[Sequence[str]], Floats | None] | None = None
+        self._read_column: Callable[[Sequence[str]], Floats | None] = lambda texts: None
 
         # In a column that also has 600 or 1200, the cell 30 means half past midnight.
         times_of_day = self._sample_of("time" if "time" in self.columns else "hour")
@@ -176,7 +195,7 @@ class Clock:
         self._has_model_years = any(len(cell) in (1, 3) and cell.isdigit() for cell in self._sample_of("year"))
 
         sample = self.texts({column: table.cells(column) for column in self.columns.values()})
-        self.read = lru_cache(_CACHED_TIMES)(self._choose_reader(sample, dates_likely))
+        self.read = lru_cache(_CACHED_TIMES)(self._choose_reader(sample))
 
     @property
     def in_seconds(self) -> bool:
@@ -188,33 +207,36 @@ class Clock:
         if len(self.columns) == 1:
             (column,) = self.columns.values()
             return cells[column]
-        if self.columns.keys() == {"date", "time"}:
-            dates = cells[self.columns["date"]]
-            times = cells[self.columns["time"]]
-            if all(":" in time for time in times):  # This common case needs none of the repairs in `_join_parts`.
-                return list(map("{} {}".format, dates, times))
+        # This common case needs none of the repairs in `_join_parts`.
+        if self.columns.keys() == {"date", "time"} and all(":" in time for time in cells[self.columns["time"]]):
+            return list(map("{} {}".format, cells[self.columns["date"]], cells[self.columns["time"]]))
         return list(map(self._join_parts, *(cells[column] for column in self.columns.values())))
 
-    def read_row(self, cells: Sequence[str]) -> float:
+    def read_row(self, line: int, cells: Sequence[str]) -> float:
         """Return the time of one row, given all its cells. Raise ValueError if it has no readable time."""
-        (text,) = self.texts({column: [cells[column]] for column in self.columns.values()})
-        return self.read(text)
+        texts = self.texts({column: [cells[column]] for column in self.columns.values()})
+        self._note_offsets([line], texts)
+        return self.read(texts[0])
 
-    def read_all(self, texts: Sequence[str]) -> Floats:
-        """Convert many texts from `texts`. The result is NaN or infinite where `read` would raise an error."""
-        if self._read_column is not None:
-            times = self._read_column(texts)
-            if times is not None:
-                return times
-        return np.fromiter(map(self._read_or_nan, texts), float, len(texts))
+    def read_all(self, lines: Indices, texts: Sequence[str]) -> Floats:
+        """Convert many texts from `texts`. A row that has no time is skipped in the account, and gets NaN."""
+        self._note_offsets(lines, texts)
+        times = self._read_column(texts)
+        if times is None:
+            times = np.full(len(texts), np.nan)
+        unread = np.flatnonzero(~np.isfinite(times)).tolist()
+        texts = list(texts) if unread else texts
+        for row in unread:
+            try:
+                times[row] = self.read(texts[row])
+            except ValueError as error:
+                times[row] = np.nan
+                self._table.source.account.skip_row(int(lines[row]), BadRow(Reason.BAD_TIME, str(error)))
+        return times
 
-    def why_unreadable(self, text: str) -> str:
-        """Return the reason why `read_all` gave no time for a text."""
-        try:
-            self.read(text)
-        except ValueError as error:
-            return str(error)
-        return f"{text[:30]!r} is not a time"
+    def _note_offsets(self, lines: Rows, texts: Sequence[str]) -> None:
+        if self.local_times and self.local_times.wants_offsets:
+            self.local_times.note(lines, list(map(self._read_moment, texts)))
 
     def order_labels(self, times: Floats) -> tuple[Floats, TimeLabels]:
         """Renumber times that are labels in the labels' natural order. Call this after every row has been read.
@@ -229,12 +251,6 @@ class Clock:
 
     def _sample_of(self, part: str) -> Sequence[str]:
         return self._table.cells(self.columns[part]) if part in self.columns else ()
-
-    def _read_or_nan(self, text: str) -> float:
-        try:
-            return self.read(text)
-        except ValueError:
-            return math.nan
 
     def _join_parts(self, *cells: str) -> str:
         """Join one row's cells, such as "2021", "9", "12" and "600", into a text that `read_date` understands."""
@@ -256,13 +272,18 @@ class Clock:
             return f"{day} {month} {year} {time_of_day}"
         return f"{year}-{month}-{day} {time_of_day}"
 
-    def _choose_reader(self, sample: Sequence[str], dates_likely: bool) -> TimeReader:
+    def _choose_reader(self, sample: Sequence[str]) -> TimeReader:
         """Decide which kind of time the sample holds, set the attributes to match, and return its reader."""
-        if len(self.columns) > 1 or mostly(looks_like_date, sample):
+        source = self._table.source
+        given = source.hints.time_format
+        is_numeric = len(self.columns) == 1 and mostly(looks_numeric, sample)
+        if is_numeric and given in ("number", *_EPOCHS):
+            source.obeys("time_format")
+        elif len(self.columns) > 1 or mostly(looks_like_date, sample):
             return self._date_reader(sample)
         (column,) = self.columns.values()
-        if mostly(looks_numeric, sample):
-            reader = self._joined_digits_reader(sample) or self._epoch_reader(column, sample, dates_likely)
+        if is_numeric:
+            reader = (not given and self._joined_digits_reader(sample)) or self._epoch_reader(column, sample)
             if reader:
                 return reader
             self._read_column = self._table.numbers.read_all
@@ -270,16 +291,24 @@ class Clock:
         # Beside "1Y" or "6 Mo", the text "3M" is a term of three months and not a duration of three minutes.
         if mostly(looks_like_duration, sample) and not any(map(_is_term_in_months_or_years, set(sample))):
             self.has_durations = True
-            return read_duration
+            if given not in ("h:mm", "m:ss"):
+                given = "m:ss" if _has_minutes_first(sample) else None
+            elif given:
+                source.obeys("time_format")
+            source.account.options |= {"time-format": given} if given else {}
+            return partial(read_duration, minutes_first=given == "m:ss")
         # If the cells should be dates, each is reported as a bad date instead of passing for a label.
-        if dates_likely or _DATE_IN_TITLE.search(simplify(self._table.titles[column])):
+        if self._position or _DATE_IN_TITLE.search(simplify(self._table.titles[column])):
             return self._date_reader(sample)
         return self._read_label
 
     def _read_number(self, text: str) -> float:
-        if text.lower() in MISSING:
-            raise ValueError("it has no time")
-        return self._table.numbers.read(text)
+        number = self._table.numbers.read_or(text)
+        if math.isnan(number):
+            raise BadRow(
+                Reason.BAD_TIME, "it has no time" if text.lower() in MISSING else f"{text[:30]!r} is not a time"
+            )
+        return number
 
     def _read_label(self, text: str) -> float:
         if text.lower() in MISSING:
@@ -291,23 +320,33 @@ class Clock:
         for lines, cells in self._table.data_columns(list(self.columns.values()), quiet=True):
             yield from zip(lines.tolist(), self.texts(cells), strict=True)
 
+    def _moves_as_usual(self, row: int) -> bool:
+        """Return whether the table is of tracks, and the move after a row of the sample is like its neighbours."""
+        cells = [self._table.cells(column)[max(row - 1, 0) : row + 3] for column in self._position]
+        moves = np.abs(np.diff([self._table.numbers.read_all(degrees).clip(-720, 720) for degrees in cells])).sum(
+            axis=0
+        )
+        return bool(cells) and not moves[min(row, 1)] > 2.5 * np.delete(moves, min(row, 1)).max(initial=0)
+
     def _date_reader(self, sample: Sequence[str]) -> TimeReader:
-        """Return a reader of written dates, after settling the order of day and month, and the calendar."""
-        table = self._table
+        """Return a reader of written dates, after settling the order of day and month, the calendar and the zone."""
+        source = self._table.source
+        source.obeys("dates")
         self.dated = True
         day_first = False
         if any(map(has_year_last, sample[:: max(1, len(sample) // 50)])):
-            day_first = is_day_first(table.source, self._all_texts())
-        # Valid ISO dates that include the 31st of a month are taken to be in the real calendar, which saves time.
-        is_real_calendar = (
-            len(sample) >= 2 and read_iso_dates(sample) is not None and any(text[8:10] == "31" for text in sample)
-        )
-        if not is_real_calendar:
-            cached_read_moment = lru_cache(_CACHED_TIMES)(partial(read_moment, day_first=day_first))
-            moments = map(cached_read_moment, sample[:5000] if table.has_more_rows else sample)
-            self.calendar = calendar_of(table.source, [moment for moment in moments if moment])
-        if not self.calendar.days:  # NumPy knows only the real calendar.
-            self._read_column = read_iso_dates
+            day_first = is_day_first(source, self._all_texts())
+            source.account.options["dates"] = "day-first" if day_first else "month-first"
+        self._read_moment = lru_cache(_CACHED_TIMES)(partial(read_moment, day_first=day_first))
+        found = list(map(self._read_moment, sample[:5000] if self._table.has_more_rows else sample))
+        rows = [row for row, moment in enumerate(found) if moment]
+        moments = list(filter(None, found))
+        self.calendar = calendar_of(source, moments, lambda index: self._moves_as_usual(rows[index]))
+        times_of_day = {moment.seconds for moment in moments}
+        self.marks_ends = DAY in times_of_day and 0 not in times_of_day
+        if self.calendar.is_real:
+            self.local_times = LocalTimes(source, moments)
+            self._read_column = lambda texts: texts.dates() if isinstance(texts, ArrowColumn) else None
         return partial(read_date, day_first=day_first, calendar=self.calendar)
 
     def _joined_digits_reader(self, sample: Sequence[str]) -> TimeReader | None:
@@ -337,21 +376,28 @@ class Clock:
             return lambda text: read_duration(":".join(textwrap.wrap(text.zfill(6), 2)))
         return None
 
-    def _epoch_reader(self, column: int, sample: Sequence[str], dates_likely: bool) -> TimeReader | None:
+    def _epoch_reader(self, column: int, sample: Sequence[str]) -> TimeReader | None:
         """Return a reader of numbers that count from some date, or None unless their title or their size shows so."""
         table = self._table
+        source = table.source
         numbers = table.numbers.read_all(sample)
         numbers = np.sort(numbers[np.isfinite(numbers)])
         title = table.titles[column]
+        given = source.hints.time_format
         stated = _UNIT_SINCE_DATE.search(f"{title} {table.unit(column)}")
-        if stated and looks_like_date(stated[2]):
+        if stated and looks_like_date(stated[2]) and not given:
             unit = read_duration(f"1 {stated[1]}")
-            return self._count_reader(numbers, -read_date(stated[2]) / unit, unit)
-        epoch = _find_epoch(numbers, title, dates_likely)
-        if epoch is None:
+            self.calendar = calendar_of(source, [], lambda index: False)
+            return self._count_reader(numbers, -read_date(stated[2], calendar=self.calendar) / unit, unit)
+        key = given or _find_epoch(numbers, title, dates_likely=bool(self._position))
+        source.account.options |= {"time-format": key} if key else {}
+        if key not in _EPOCHS:
             return None
-        first_line, _ = table.sample[0]
-        table.source.skip(first_line, f"the times are numbers, and are read as {epoch.description}")
+        epoch = _EPOCHS[key]
+        if not given:
+            warning = f"the times are numbers, and are read as {epoch.description}; if not, give --time-format number"
+            source.account.warn(table.sample[0][0], warning)
+        self.local_times = LocalTimes(source, [Moment(1970, 1, 1, offset=None if key == "excel" else 0)])
         return self._count_reader(numbers, epoch.origin, epoch.unit)
 
     def _count_reader(self, sample: Floats, origin: float, unit: float) -> TimeReader:
@@ -371,7 +417,7 @@ class Clock:
         def read(text: str) -> float:
             date = float(to_dates(np.array(self._read_number(text))))
             if not math.isfinite(date):
-                raise ValueError(f"{text[:30]} is not a date")
+                raise BadRow(Reason.BAD_TIME, f"{text[:30]} is not a date")
             return date
 
         self.dated = True

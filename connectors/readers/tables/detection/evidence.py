@@ -64,12 +64,12 @@ def _mean(values: Floats) -> float:
     return float(known.mean()) if len(known) else 0.0
 
 
-def _is_smooth(values: Floats) -> bool:
+def is_smooth(values: Floats) -> bool:
     """Return whether neighbours along the last axis differ less than any two values on that axis do.
 
     The mean difference over all pairs is estimated from up to 12 lags, each weighted by its number of pairs.
 
-    >>> _is_smooth(np.array([1.0, 2, 3, 4, 5, 6])), _is_smooth(np.array([1.0, 6, 2, 5, 3, 4]))
+    >>> is_smooth(np.array([1.0, 2, 3, 4, 5, 6])), is_smooth(np.array([1.0, 6, 2, 5, 3, 4]))
     (True, False)
     """
     count = values.shape[-1]
@@ -101,8 +101,8 @@ def measure(table: Table, columns: Sequence[int]) -> Evidence:
     enough_rows = row_count >= _ENOUGH_ROWS
     varying_columns = list(values.T[high > low][:20])
     return Evidence(
-        smooth_along_rows=column_count > 3 and _is_smooth(values),
-        smooth_down_columns=enough_rows and 2 * sum(map(_is_smooth, varying_columns)) > len(varying_columns),
+        smooth_along_rows=column_count > 3 and is_smooth(values),
+        smooth_down_columns=enough_rows and 2 * sum(map(is_smooth, varying_columns)) > len(varying_columns),
         different_quantities=_are_different_quantities(low, median, high),
         enough_rows=enough_rows,
     )
@@ -158,12 +158,14 @@ def without_class_column(table: Table, values: tuple[int, ...]) -> tuple[int, ..
         number = end + 1
         if content is _EndColumn.CLASSES:
             keep = option_text(table, values)
-            table.source.skip(
+            table.source.account.warn(
                 0, f"column {number} is set aside, as a class or a serial number; to keep it, give --values {keep}"
             )
             return tuple(column for column in values if column != end)
         if content is _EndColumn.DOUBTFUL:
-            table.source.skip(0, f"column {number} is read as a sample; if it is a class, give --ignore {number}")
+            table.source.account.warn(
+                0, f"column {number} is read as a sample; if it is a class, give --ignore {number}"
+            )
     return values
 
 
@@ -178,11 +180,7 @@ def columns_on_the_axis(table: Table, values: tuple[int, ...]) -> tuple[int, ...
     shared_stem = positions.shared_stem([header[column] for column in values])
     if len(on_axis) < 0.7 * len(values) and shared_stem not in (None, positions.LETTER_STEM):
         on_axis = tuple(column for column in values if positions.stem(header[column]) == shared_stem)
-    if len(on_axis) < max(4, 0.7 * len(values)) or on_axis == values:
-        return values
-    left_out = option_text(table, [column for column in values if column not in on_axis])
-    table.source.remarks.append(f"set aside what does not lie along the curves: {left_out}")
-    return on_axis
+    return values if len(on_axis) < max(4, 0.7 * len(values)) else on_axis
 
 
 def check_rows_alike(table: Table, columns: Sequence[int], values: Sequence[int]) -> None:

@@ -1,18 +1,21 @@
 """`Table`: a sheet whose header has been found. Detection looks at its first rows, and the readers go through all."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain, islice, zip_longest
 
 import numpy as np
 
+from stormdepth.connectors.readers.account import Account, BadRow, Reason
+from stormdepth.connectors.readers.arrays import given_marks
 from stormdepth.connectors.readers.source import EmptyFile, Source
 from stormdepth.connectors.readers.tables.sheets.blocks import Block, Row, Sheet
-from stormdepth.connectors.readers.tables.sheets.cells import NumberReader, first_present, looks_numeric, mostly
+from stormdepth.connectors.readers.tables.sheets.cells import MISSING, NumberReader, looks_numeric, mostly
 from stormdepth.core.batch.titles import find_columns
 from stormdepth.core.kernel.jit import Floats, Indices
 
-from .header import find_data, find_header, starts_with_header, starts_with_positions
+from .header import Header, find_data, find_header, is_data, starts_with_header, starts_with_positions
 
 _SAMPLE = 300  # The sample takes whole blocks until it has at least this many rows.
 _NUMBER_EVIDENCE = 10**4  # At most this many later rows, and cells of each kind, decide what a comma means.
@@ -25,10 +28,6 @@ class NoTable(ValueError):
     """The sheet is not a table of curves. The message gives the reason."""
 
 
-def _is_row_of_totals(cells: list[str]) -> bool:
-    return cells[0].lower().rstrip(":") in _TOTALS
-
-
 class Table:
     """A sheet divided into its header and its rows of data.
 
@@ -36,6 +35,8 @@ class Table:
 
     Attributes
     ----------
+    sheet : Sheet
+        The cells.
     header : list of str
         The titles of the columns. The list is empty if the table has no header.
     header_line : int
@@ -59,14 +60,13 @@ class Table:
 
     def __init__(self, source: Source, sheet: Sheet) -> None:
         self.source = source
-        self.separator = sheet.separator
         self.header = sheet.header or []
         self.header_line = 0
         self.units: list[str] = []
         self.width = len(self.header)
         self.sample: list[Row] = []
         self.has_more_rows = False
-        self._sheet = sheet
+        self.sheet = sheet
         self._blocks_in_sample = 0
         self._is_numeric: dict[int, bool] = {}
 
@@ -76,11 +76,11 @@ class Table:
             raise source.refuse("it has no rows of data", kind=EmptyFile)
         if not sheet.header:
             self._separate_header()
-        if not self.cells(0):
+        if not self.sample or not self.cells(0):
             raise NoTable("it has no rows of numbers")
 
     def _read_sample(self) -> None:
-        for block in self._sheet.blocks():
+        for block in self.sheet.blocks():
             is_last = block.progress >= 1
             if len(self.sample) >= _SAMPLE and not is_last:
                 self.has_more_rows = True
@@ -94,33 +94,57 @@ class Table:
         if data_start is None:
             raise NoTable("it has no rows of numbers")
         self.width, first_data_row = data_start
-        header = find_header(self.sample[:first_data_row], self.sample[first_data_row:], self.width, self.separator)
-        self.header = header.titles
-        self.header_line = header.line
-        self.units = header.units
-        self.sample = header.data
+        header = find_header(
+            self.sample[:first_data_row], self.sample[first_data_row:], self.width, self.sheet.separator
+        )
+        self.source.obeys("header")
+        given_line = self.source.hints.header
+        if given_line is not None:
+            titles = dict(self.sample).get(given_line, [])
+            if given_line and not titles:
+                raise self.source.refuse(f"--header names line {given_line}, which is blank or is far down the file")
+            header = Header(given_line, titles, [], [row for row in self.sample if row[0] > given_line])
+            self.source.account.options["header"] = str(given_line or "none")
+        self.header_line, self.header, self.units, data = header
+        for line, cells in self.sample[: max(first_data_row, len(self.sample) - len(data))]:
+            if (line, cells) not in data[:first_data_row]:
+                self.source.account.omit([line], Reason.NOTE)
+            if cells is self.units:
+                self.source.account.header(line)
+                self.source.account.remarks.append(f"line {line} is read as the columns' units")
+        self.source.account.header(self.header_line)
+        self.sample = data
         # A header with fewer than two known titles may be only a caption above the real header.
-        if len(find_columns(self.header)) < 2 and starts_with_header(self.sample, self.width, self._numbers_in):
-            self._make_first_row_the_header()
+        if given_line is None and len(find_columns(self.header)) < 2:
+            hints = self.source.hints
+            named = {part for text in (hints.id, hints.time, hints.ignore) for part in (text or "").split(",")}
+            has_named_title = not self.header and any(
+                cell in named for cell in data[0][1] if cell and not is_data(cell)
+            )
+            if has_named_title or starts_with_header(data, self.width, self._numbers_in):
+                self._make_first_row_the_header()
 
     def _numbers_in(self, cells: list[str]) -> Floats:
-        return np.array([self.numbers.read_or_nan(cell) for cell in cells if looks_numeric(cell)]).clip(-HUGE, HUGE)
+        return np.array([self.numbers.read_or(cell) for cell in cells if looks_numeric(cell)]).clip(-HUGE, HUGE)
 
     def adopt_positions_as_header(self) -> bool:
         """Make the first row the header if it seems to give the samples' positions, and return whether it did.
 
         An existing header is kept, unless it was split at spaces and has no known title, as a caption would.
         """
-        if len(self.sample) < 2 or (self.header and self.separator != " ") or find_columns(self.header):
+        has_header = find_columns(self.header) or (self.header and self.sheet.separator != " ")
+        if len(self.sample) < 2 or has_header or self.source.hints.header is not None:
             return False
         if not starts_with_positions([self._numbers_in(cells) for _, cells in self.sample[:6]]):
             return False
         self._make_first_row_the_header()
-        self.source.skip(self.header_line, "this row is read as a header, which gives the samples' positions")
+        warning = "this row is read as a header, which gives the samples' positions; if it is not, give --header none"
+        self.source.account.warn(self.header_line, warning)
         return True
 
     def _make_first_row_the_header(self) -> None:
         self.header_line, self.header = self.sample[0]
+        self.source.account.header(self.header_line)
         self.sample = self.sample[1:]
         self._is_numeric.clear()
         for cached_name in ("titles", "_sample_columns", "_cells_after_blank_start"):
@@ -129,7 +153,7 @@ class Table:
     @cached_property
     def titles(self) -> list[str]:
         """A title for every column: the header, or "column 1", "column 2" and so on if there is none."""
-        count = len(self.header) or max(len(cells) for _, cells in self._all_rows())
+        count = len(self.header) or max(len(cells) for block in self._blocks() for _, cells in block.rows())
         # Every row is padded to this length, so one very long row could make a small file fill the memory.
         if count * len(self.sample) > 100 * len(self.source.data) + 10**6:
             raise NoTable("its rows differ too much in length")
@@ -142,94 +166,102 @@ class Table:
     @cached_property
     def numbers(self) -> NumberReader:
         """The reader of this table's numbers. The first comma may lie beyond the sample, so later rows count too."""
-        blocks = self._later_blocks(report_progress=False) if self._sheet.may_have_commas else ()
+        source = self.source
+        blocks = self._later_blocks() if self.sheet.may_have_commas else ()
         later_rows = (row for block in blocks if block.may_have_commas() for row in block.rows())
         rows = chain(self.sample, islice(later_rows, _NUMBER_EVIDENCE))
         punctuated = [cell for _, cells in rows for cell in cells if "," in cell or "." in cell]
-        with_comma = [cell for cell in punctuated if "," in cell]
-        if not with_comma:
-            return NumberReader((), self.separator)
-        return NumberReader(with_comma[:_NUMBER_EVIDENCE] + punctuated[:_NUMBER_EVIDENCE], self.separator)
+        with_comma = [cell for cell in punctuated if "," in cell][:_NUMBER_EVIDENCE]
+        evidence = with_comma + punctuated[:_NUMBER_EVIDENCE] if with_comma else []
+        reader = NumberReader(evidence, self.sheet.separator, source.hints.decimal, given_marks(source))
+        source.obeys("decimal", "missing")
+        if reader.decimal_comma or reader.is_in_doubt or source.hints.decimal:
+            source.account.options["decimal"] = "comma" if reader.decimal_comma else "point"
+        if reader.is_in_doubt:
+            source.account.warn(0, f"a number such as 1,234 is read as {reader.read('1,234'):g}; see --decimal")
+        return reader
 
     # The readers go through all the rows with the following methods.
 
-    def _later_blocks(self, report_progress: bool = True) -> Iterator[Block]:
-        """Yield the blocks that follow the sample."""
-        if not self.has_more_rows:
-            return
-        for block in islice(self._sheet.blocks(), self._blocks_in_sample, None):
+    def _later_blocks(self) -> Iterator[Block]:
+        """Return the blocks that follow the sample."""
+        return islice(self.sheet.blocks(), self._blocks_in_sample, None) if self.has_more_rows else iter(())
+
+    def _blocks(self, report_progress: bool = False) -> Iterator[Block]:
+        yield Block(lambda: self.sample)
+        for block in self._later_blocks():
             yield block
             if report_progress:
                 self.source.progress(block.progress)
 
-    def _all_rows(self) -> Iterator[Row]:
-        yield from self.sample
-        for block in self._later_blocks():
-            yield from block.rows()
+    @cached_property
+    def _first_cells(self) -> Counter[str]:
+        """The sample's first cells. All that start with "#" count as "#"."""
+        return Counter("#" if cells[0].startswith("#") else cells[0] for _, cells in self.sample)
 
-    def _is_header_or_comment(self, cells: list[str]) -> bool:
-        """Return whether a row is a comment, or repeats the header or the units, as in files joined end to end."""
-        return cells == self.header or cells[0].startswith("# ") or cells == self.units
+    def _is_comment(self, cells: list[str]) -> bool:
+        """Return whether a row that starts with "#" is a comment or is commented out, and has no id such as "#5"."""
+        if not any(map(is_data, cells[1:30])):
+            return True
+        if 2 * self._first_cells["#"] > len(self.sample):
+            return False
+        rest = cells[0][1:]
+        is_time = is_data(rest) and not rest.isdigit()
+        return len(cells) != self.width or rest.startswith(" ") or rest in self._first_cells or is_time
 
-    def _usable_rows(self, rows: Iterable[Row], cells_needed: int) -> Iterator[Row]:
+    def _why_no_data(self, cells: list[str]) -> Reason | None:
+        """Return what a row is, unless it is data. The header comes again in files that were joined end to end."""
+        if cells in (self.header, self.units):
+            return Reason.HEADER
+        if cells[0].startswith("```") or (cells[0].startswith("#") and self._is_comment(cells)):
+            return Reason.NOTE
+        return Reason.TOTALS if cells[0].lower().rstrip(":") in _TOTALS else None
+
+    def _usable_rows(self, rows: Iterable[Row], cells_needed: int, account: Account) -> Iterator[Row]:
         width = len(self.titles)
         for line, cells in rows:
-            if self._is_header_or_comment(cells):
-                continue
-            if _is_row_of_totals(cells):
-                self.source.skip(line, "skipped a row of totals")
+            account.found([line])
+            reason = self._why_no_data(cells)
+            if reason is Reason.TOTALS:
+                account.skip(line, "skipped a row of totals", reason)
+            elif reason:
+                account.omit([line], reason)
             elif len(cells) < cells_needed or any(cells[width:]):
-                self.source.skip(line, f"skipped the row: it has {len(cells)} cells, and the header {width}")
-            elif len(cells) < width:
-                yield line, cells + [""] * (width - len(cells))
+                account.skip_row(
+                    line, BadRow(Reason.WRONG_LENGTH, f"it has {len(cells)} cells, and the header {width}")
+                )
             else:
-                yield line, cells
+                yield line, cells + [""] * (width - len(cells)) if len(cells) < width else cells
 
     def data_rows(self, cells_needed: int) -> Iterator[Row]:
-        """Yield every row of data, padded to the header's length.
+        """Yield every row of data, padded to the header's length, and put every other row in the file's account.
 
-        A row is skipped with a warning if it is a row of totals, has fewer than `cells_needed` cells, or has a
-        value beyond the last column.
+        A row is skipped if it has fewer than `cells_needed` cells, or has a value beyond the last column.
         """
-        return self._usable_rows(self._all_rows(), cells_needed)
+        for block in self._blocks(report_progress=True):
+            yield from self._usable_rows(block.rows(), cells_needed, self.source.account)
 
     def data_columns(
         self, columns: Sequence[int], quiet: bool = False
     ) -> Iterator[tuple[Indices, dict[int, Sequence[str]]]]:
-        """Yield the rows of data by column, a block at a time. For a large table this is faster than `data_rows`.
+        """Yield the rows' line numbers and the cells of some columns, a block at a time, faster than `data_rows`.
 
-        Parameters
-        ----------
-        columns : sequence of int
-            The columns that are wanted.
-        quiet : bool, default False
-            Set this to look ahead without logging warnings. Only rows that are too short are then left out.
-
-        Yields
-        ------
-        lines : ndarray of int
-            The line number of each row in the block.
-        cells : dict
-            The cells of each wanted column.
+        With `quiet`, this only looks ahead, and leaves the file's account alone.
         """
-        for block in chain([Block(self.sample)], self._later_blocks()):
-            fast = block.fast_columns(self.titles)
-            if fast:
+        account = Account("") if quiet else self.source.account
+        for block in self._blocks(report_progress=not quiet):
+            if fast := block.fast_columns(self.titles):
                 first_line, all_columns = fast
-                yield first_line + np.arange(len(all_columns[0])), {column: all_columns[column] for column in columns}
-                continue
-            cells_needed = 1 + max(columns)
-            if quiet:
-                rows = [row for row in block.rows() if len(row[1]) >= cells_needed]
-            else:
-                rows = list(self._usable_rows(block.rows(), cells_needed))
-            if rows:
+                lines = first_line + np.arange(len(all_columns[0]))
+                account.found(lines)
+                yield lines, {column: all_columns[column] for column in columns}
+            elif rows := list(self._usable_rows(block.rows(), 1 + max(columns), account)):
                 lines = np.array([line for line, _ in rows])
                 yield lines, {column: [cells[column] for _, cells in rows] for column in columns}
 
     def close(self) -> None:
         """Release the file's content. Call this once every row has been read."""
-        self._sheet = Sheet.of([])
+        self.sheet = self.sheet._replace(blocks=Sheet.of([]).blocks)
         self.source.close()
 
     # Detection examines single columns with the following methods.
@@ -237,9 +269,7 @@ class Table:
     @cached_property
     def _sample_columns(self) -> list[tuple[str, ...]]:
         """The sample by column. Each column starts with a dummy cell, so that it exists even if no row reaches it."""
-        rows = [
-            cells for _, cells in self.sample if not self._is_header_or_comment(cells) and not _is_row_of_totals(cells)
-        ]
+        rows = [cells for _, cells in self.sample if not self._why_no_data(cells)]
         if self.width != 1:
             rows = [cells for cells in rows if len(cells) > 1]  # A row with a single cell is a note.
         return list(zip_longest([""] * len(self.titles), *rows, fillvalue=""))
@@ -251,23 +281,13 @@ class Table:
     @cached_property
     def _cells_after_blank_start(self) -> dict[int, list[str]]:
         """Some later cells of each column that is blank throughout the sample, as a sensor added later would be."""
-        later_cells: dict[int, list[str]] = {
-            column: [] for column in range(len(self.titles)) if not first_present(self.cells(column))
-        }
+        blank = [column for column in range(len(self.titles)) if set(map(str.lower, self.cells(column))) <= MISSING]
+        later_cells: dict[int, list[str]] = {column: [] for column in blank}
         # Blank columns without a title come from trailing separators, and are not worth a pass through the file.
-        if not any(self.titles[column] for column in later_cells):
-            return later_cells
-        for block in self._later_blocks(report_progress=False):
-            still_blank = [column for column, cells in later_cells.items() if not cells]
-            fast = block.fast_columns(self.titles)
-            if fast:
-                _, all_columns = fast
-                for column in still_blank:
-                    later_cells[column] = first_present(all_columns[column])
-            else:
-                rows = [cells for _, cells in block.rows() if not self._is_header_or_comment(cells)]
-                for column in still_blank:
-                    later_cells[column] = first_present([cells[column] for cells in rows if column < len(cells)])
+        titled = [column for column in blank if self.titles[column]]
+        for _, cells in self.data_columns([0, *titled], quiet=True) if titled and self.has_more_rows else ():
+            for column in titled:
+                later_cells[column] += islice((cell for cell in set(cells[column]) if cell.lower() not in MISSING), 5)
         return later_cells
 
     def is_numeric(self, column: int) -> bool:

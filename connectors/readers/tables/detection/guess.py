@@ -18,13 +18,15 @@ from stormdepth.core.batch.titles import simplify
 from stormdepth.core.geometry import MAX_DIMENSIONS
 
 from . import evidence, positions
-from .grid import Table
+from .grid import HUGE, Table
+from .keys import Ids
 from .layout import Layout
-from .orientation import UNKNOWN_FORMAT_HINT, columns_layout, wide_layout, wide_or_columns_layout
+from .orientation import UNKNOWN_FORMAT_HINT, columns_layout, is_dated_by_day, wide_layout, wide_or_columns_layout
 from .roles import ColumnRoles
 
 # This many columns of values are more likely the samples of one curve than separate measurements.
 _MANY_VALUES = 8
+_PARTS_OF_DAY = (24, 25, 48, 50, 96, 100, 144, 288)  # The day on which the clocks go back has an hour more.
 # These are usual titles for the column in which pandas' `melt`, or a similar tool, puts a wide table's titles.
 _MELTED_TITLE = re.compile(
     r"variable|var|key|name|column|attribute|period|slot|interval|term|tenor|maturity|timepoint|when"
@@ -44,7 +46,7 @@ def find_layout(table: Table) -> Layout:
     roles = ColumnRoles(table)
     options = roles.options
     if options.ids == "row" or options.time == "header":
-        return wide_layout(roles)
+        return wide_layout(ColumnRoles(table) if table.adopt_positions_as_header() else roles)
     if options.ids == "header":
         return columns_layout(roles)
 
@@ -137,6 +139,33 @@ def _melted_time_column(roles: ColumnRoles) -> int | None:
     return None
 
 
+def _with_day_as_curve(roles: ColumnRoles, ids: Ids) -> tuple[Ids, dict[str, int]]:
+    """Return the ids and the time of a table that is dated by day, in which a supposed id may count the hours.
+
+    In "Date,HE,Load", each date is a curve and "HE" is its time. The evidence is such a title, or labels such as
+    "H01", or else as many numbers as a day has hours or half hours, along which the values are smooth.
+    """
+    table = roles.table
+    (date_column,) = roles.time.values()
+    for column in ids:
+        labels = list(dict.fromkeys(table.cells(column)))
+        others = tuple(other for other in ids if other != column)
+        values = roles.value_columns(date_column, *ids)
+        if roles.keys.has_id_title(column) or not values:
+            continue
+        if not table.is_numeric(column):
+            counts_hours = len(labels) > 2 and positions.form_an_axis(labels)
+        elif not (counts_hours := positions.counts_parts_of_day(table.titles[column])) and len(labels) in _PARTS_OF_DAY:
+            dates = table.cells(date_column)
+            numbers = table.numbers.read_all(table.cells(values[0]))
+            counts_hours = evidence.is_smooth(numbers[[date == dates[0] for date in dates]].clip(-HUGE, HUGE))
+        if counts_hours and table.source.hints.cut and len(labels) <= 25:
+            return others, {"date": date_column, "hour": column}
+        if counts_hours:
+            return (*others, date_column), {"time": column}
+    return ids, roles.time
+
+
 def _best_long_layout(roles: ColumnRoles, melted_column: int | None, forced: bool) -> Layout:
     """Return the columns that the table would have if it were long. `_is_long` decides whether it is."""
     options = roles.options
@@ -152,6 +181,8 @@ def _best_long_layout(roles: ColumnRoles, melted_column: int | None, forced: boo
         time = keys.untitled_time(ids)
     if not ids_are_given:
         ids = keys.complete_ids(ids, time)
+        if options.time is None and melted_column is None and is_dated_by_day(roles):
+            ids, time = _with_day_as_curve(roles, ids)
 
     if isinstance(options.values, tuple):
         # A column of words among --values names each row's variable.

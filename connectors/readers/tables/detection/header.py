@@ -54,13 +54,13 @@ class _RowPattern(NamedTuple):
         return cls(len(cells), tuple(map(is_data, cells[:30])))
 
 
-def _starts_data(cells: list[str], usual: _RowPattern) -> bool:
+def _starts_data(cells: list[str], usual: _RowPattern, ids_have_hash: bool) -> bool:
     """Return whether a row is data: either it has the usual pattern, or it is wide enough and holds enough data.
 
     The second test admits a first row with missing values, but not a caption that mentions one number.
     """
     if cells[0].startswith("#"):
-        return False
+        return ids_have_hash and _RowPattern.of(cells) == usual
     present = [cell for cell in cells if cell.lower() not in MISSING][:200]
     data_count = sum(map(is_data, present))
     data_needed = 2 if usual.width > 2 else 1
@@ -96,8 +96,8 @@ def find_data(rows: list[Row]) -> tuple[int, int] | None:
     width = max(cells_by_width, key=cells_by_width.__getitem__)
     data_patterns = [pattern for pattern in all_patterns if pattern.width == width and any(pattern.holds_data)]
     usual = max(data_patterns, key=all_patterns.__getitem__)
-    first_data_row = next((index for index, (_, cells) in enumerate(rows) if _starts_data(cells, usual)), 0)
-    return width, first_data_row
+    ids_have_hash = 2 * sum(cells[0].startswith("#") for _, cells in rows[-20:]) > len(rows[-20:])
+    return width, next((index for index, (_, cells) in enumerate(rows) if _starts_data(cells, usual, ids_have_hash)), 0)
 
 
 def _is_row_of_units(cells: list[str]) -> bool:
@@ -124,22 +124,10 @@ def find_header(above: list[Row], data: list[Row], width: int, separator: str) -
     """Choose the header from the rows above the data.
 
     A candidate must be nearly as long as a row of data, and at least half as full. The candidate with the most known
-    titles wins, and a tie goes to the one nearest the data.
+    titles wins, and a tie goes to the one nearest the data. With no candidate, the titles are empty.
 
-    Parameters
-    ----------
-    above, data : list of Row
-        The rows before the first row of data, and the rows from there on.
-    width : int
-        The usual number of cells in a row of data.
-    separator : str
-        The sheet's separator.
-
-    Returns
-    -------
-    Header
-        Its titles are empty if there is no header. Any rows between the header and `data` that are not units are
-        added to the data.
+    `above` has the rows before the first row of data, and `data` the rest, whose usual length is `width`. Any rows
+    between the header and `data` that are not units are added to the data.
     """
     filled_in_data = max(_filled_count(cells) for _, cells in data[:5])
     # Any line of words can be split at spaces, so with that separator a header may lack at most one cell.

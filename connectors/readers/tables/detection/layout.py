@@ -5,17 +5,12 @@ Every layout can be written as options that select it again, so the user can che
 """
 
 import re
-import shlex
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-import numpy as np
-
+from stormdepth.connectors.readers.account import as_typed
 from stormdepth.connectors.readers.tables.sheets.cells import clean_label
-from stormdepth.connectors.readers.tables.sheets.dates import DAY, EARLIEST_DATE, read_duration
 from stormdepth.core.batch.titles import simplify
-from stormdepth.core.kernel.jit import Floats
-from stormdepth.core.times import to_iso
 
 from .grid import Table
 
@@ -23,58 +18,13 @@ Form = Literal["long", "fixes", "wide", "columns"]
 # An option gives columns, or a keyword such as "row". It is None if the user left it out.
 OptionValue = tuple[int, ...] | str | None
 
-_FIRST_MONDAY = 4 * DAY  # This is in seconds since 1970, which began on a Thursday.
 _KEYWORDS = {"id": ("row", "header", "file"), "time": ("row", "header"), "values": (), "ignore": ()}
-_DESCRIPTIONS = {
+DESCRIPTIONS = {
     "long": "a sample in each row",
     "fixes": "a position in each row",
     "wide": "a function in each row",
     "columns": "a function in each column",
 }
-
-
-class Cut(NamedTuple):
-    """The value of --cut, which divides a long series into segments of equal length. Each segment becomes a curve.
-
-    `length` is in seconds if `by_time` is set, and is otherwise a number of samples.
-    """
-
-    length: float
-    by_time: bool
-
-    @classmethod
-    def of(cls, text: str) -> "Cut":
-        """Parse the option's text. Raise ValueError if it is not a usable length.
-
-        >>> Cut.of("30min"), Cut.of("100")
-        (Cut(length=1800.0, by_time=True), Cut(length=100, by_time=False))
-        """
-        by_time = not text.isdecimal()
-        try:
-            length = read_duration(text) if by_time else int(text)
-        except ValueError:
-            length = 0
-        shortest = 1e-6 if by_time else 2
-        if not shortest <= length <= 1e12:
-            raise ValueError(f"{text!r} is not a length such as 1d, 8h or 30min, or a count of 2 or more samples")
-        return cls(length, by_time)
-
-    def _origin(self, dated: bool) -> float:
-        """Return where segment 0 starts. For dates that is a midnight in UTC, and a Monday if weeks are cut."""
-        is_whole_weeks = dated and self.by_time and self.length % (7 * DAY) == 0
-        return _FIRST_MONDAY if is_whole_weeks else 0
-
-    def segment_numbers(self, positions: Floats, dated: bool) -> Floats:
-        """Return the segment of each position. A position is a time if `by_time` is set, or else a sample's index."""
-        # The small addition keeps a rounding error from moving a segment's first sample into the previous segment.
-        return np.asarray(np.floor((positions - self._origin(dated)) / self.length + 1e-9))
-
-    def segment_name(self, segment: float, dated: bool) -> str:
-        """Return the text that stands for a segment in its curve's id: its starting date, or else its number."""
-        if not (dated and self.by_time):
-            return str(int(segment))
-        start = to_iso(max(segment * self.length + self._origin(dated), EARLIEST_DATE))
-        return start.removesuffix("T00:00:00Z") if self.length >= DAY else start
 
 
 class ColumnOptions(NamedTuple):
@@ -191,7 +141,7 @@ def _column_text(table: Table, column: int) -> str:
 
 
 def option_text(table: Table, columns: Sequence[int]) -> str:
-    """Write columns as the value of an option, quoted for a shell. Six or more neighbours become a range."""
+    """Write columns as the value of an option. Six or more neighbours become a range."""
     parts = []
     start = 0
     while start < len(columns):
@@ -203,7 +153,7 @@ def option_text(table: Table, columns: Sequence[int]) -> str:
         else:
             parts.extend(_column_text(table, column) for column in columns[start:end])
         start = end
-    return shlex.quote(",".join(parts))
+    return ",".join(parts)
 
 
 class Layout(NamedTuple):
@@ -235,8 +185,8 @@ class Layout(NamedTuple):
     variable_column: int | None = None
     labels: Mapping[str, int] = {}
 
-    def as_options(self, table: Table, cut: str | None = None) -> str:
-        """Return the options that select this layout."""
+    def options(self, table: Table, cut: str | None = None) -> dict[str, str]:
+        """Return the value of each option that selects this layout."""
         id_keyword = {"wide": "row", "columns": "header"}.get(self.form, "file")
         ids = option_text(table, self.ids) if self.ids else id_keyword
         if self.form == "wide":
@@ -246,9 +196,8 @@ class Layout(NamedTuple):
         else:
             time = "row"
         value_columns = self.values if self.variable_column is None else (self.variable_column, *self.values)
-        options = f"--id {ids} --time {time} --values {option_text(table, value_columns)}"
-        return f"{options} --cut {shlex.quote(cut)}" if cut else options
+        return {"id": ids, "time": time, "values": option_text(table, value_columns)} | ({"cut": cut} if cut else {})
 
     def describe(self, table: Table, cut: str | None = None) -> str:
         """Return this layout in words, followed by the options that select it."""
-        return f"{_DESCRIPTIONS[self.form]}: {self.as_options(table, cut)}"
+        return f"{DESCRIPTIONS[self.form]}: {as_typed(self.options(table, cut))}"

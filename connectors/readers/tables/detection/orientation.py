@@ -4,12 +4,13 @@ Such a table is only a grid of numbers, and these three can look much alike:
 
     date,1 Mo,3 Mo,1 Yr,10 Yr       has a curve in each row (the form `wide`)
     t,run1,run2,run3,run4           has a curve in each column (the form `columns`)
-    date,Open,High,Low,Close        is one long series, which only --cut can divide into curves
+    time,flow,heat,speed            is one long series, which only --cut can divide into curves
 
 The titles decide where they can (see `positions`), and otherwise the smoothness of the numbers does (see
 `evidence`). A long series is never assumed: the table is refused, with the options for each plausible reading.
 """
 
+from stormdepth.connectors.readers.account import as_typed
 from stormdepth.connectors.readers.tables.sheets.cells import mostly
 from stormdepth.connectors.readers.tables.sheets.dates import looks_like_date
 
@@ -19,6 +20,7 @@ from .grid import NoTable
 from .header import is_data
 from .layout import Form, Layout
 from .roles import ColumnRoles
+from .time_columns import includes_time_of_day
 
 UNKNOWN_FORMAT_HINT = " If it is an agency's track file, that format is not among those in docs/files.md."
 # A column with one of these roles can name the rows of a wide table. Earlier roles are preferred.
@@ -126,6 +128,12 @@ def wide_or_columns_layout(roles: ColumnRoles) -> Layout:
     return wide_layout(roles) if form == "wide" else by_column
 
 
+def is_dated_by_day(roles: ColumnRoles) -> bool:
+    """Return whether the time is a date alone, with no time of day."""
+    cells = roles.table.cells(min(roles.time.values(), default=0))
+    return len(roles.time) == 1 and mostly(looks_like_date, cells) and not includes_time_of_day(cells)
+
+
 def _form_with_a_time_in_each_row(roles: ColumnRoles, titles: list[str], numbers: Evidence, dated: bool) -> Form | None:
     """Return the form of a table in which each row has its own time, or None if the form is in doubt.
 
@@ -150,7 +158,9 @@ def _form_with_a_time_in_each_row(roles: ColumnRoles, titles: list[str], numbers
     if positions.form_an_axis(titles):
         return "wide"
 
-    # Titles such as "Open, High, Low, Close" name different things, however smooth their rows may be.
+    # Titles that are words name different things, however smooth their rows may be, unless they are parts of a day.
+    if is_dated_by_day(roles) and positions.are_parts_of_a_period(titles) and not numbers.different_quantities:
+        return "wide"
     titles_are_words = not stem and 2 * sum(map(positions.has_digit, titles)) < len(titles)
     if titles_are_words and numbers.enough_rows:
         return None
@@ -205,14 +215,16 @@ def _refusal_with_readings(roles: ColumnRoles, by_column: Layout, dated: bool, n
     if id_column is not None:
         other_values = tuple(column for column in values if column != id_column)
         readings.append(series._replace(ids=(id_column,), values=other_values).describe(table))
-    example_cut = "1d" if dated else "100"
-    readings.append(f"one long series with no id, to be cut into curves: {series.as_options(table, example_cut)}")
+    example_cut = "1w" if is_dated_by_day(roles) else "1d" if dated else "100"
+    readings.append(
+        f"one long series with no id, to be cut into curves: {as_typed(series.options(table, example_cut))}"
+    )
     if len(values) > 1:
         by_row = Layout("wide", tuple(by_column.time.values()), {}, values)
         readings.append(by_column.describe(table))
         readings.append(by_row.describe(table))
     else:
-        readings.append(f"one curve: {series.as_options(table)}")
+        readings.append(f"one curve: {as_typed(series.options(table))}")
 
     if numbers.different_quantities:
         reason = "its columns hold different quantities, and none is known as an id"

@@ -16,7 +16,7 @@ from stormdepth.connectors.readers.tables.sheets.dates import (
     looks_like_duration,
     read_duration,
 )
-from stormdepth.core.batch.titles import counts_curves
+from stormdepth.core.batch.titles import counts_curves, simplify
 
 # Single letters such as "a, b, c" count columns off as numbers do. They all have this stem.
 LETTER_STEM = "letter"
@@ -33,6 +33,14 @@ _MONTH_OR_WEEKDAY = re.compile(
 )
 # The last alternative is the empty stem, which a bare number has.
 _AXIS_STEMS = re.compile(r"t|time|h|hh|he|hr|hour|d|day|w|wk|week|month|q|year|step|min|lag|wl|nm|hz|bin|slot|period|")
+_PART_OF_DAY = re.compile(
+    r"he|hb|h|hh|hrs?|hours?(end|ending|beginning)?|(settlement|trading)?(period|interval)|sp|slot"
+)
+_PART_OF_PERIOD = re.compile(
+    r"(?i)(\b|_)(open|high|low|close|last|settle|morning|noon|midday|afternoon|evening|night|dawn|dusk|spring|summer"
+    r"|autumn|fall|winter|start|begin|first|early|mid|late|end|before|during|after|pre|post"
+    r"|min|max|mean|avg|median)(\b|_|ing|dle|imum)"
+)
 _CURVE_STEMS = re.compile(r"curve|series|subject|trace|spectrum|specimen|patient|id")
 _SENSOR_STEMS = re.compile(r"ch|chan|channel|sensor|s|signal|axis|probe")
 
@@ -112,6 +120,16 @@ def form_an_axis(titles: Sequence[str]) -> bool:
         return True
     shared = shared_stem(titles)
     return shared is not None and bool(_AXIS_STEMS.fullmatch(shared))
+
+
+def are_parts_of_a_period(titles: Sequence[str]) -> bool:
+    """Return whether three or more titles trace one quantity through a period, as "Open, High, Low, Close" do."""
+    return len(titles) > 2 and all(map(_PART_OF_PERIOD.search, titles))
+
+
+def counts_parts_of_day(title: str) -> bool:
+    """Return whether a column numbers the hours or the half hours of a day, as "HE" for "hour ending" does."""
+    return bool(_PART_OF_DAY.fullmatch(simplify(title)))
 
 
 def name_curves(titles: Sequence[str]) -> bool:

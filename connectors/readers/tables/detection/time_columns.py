@@ -29,7 +29,7 @@ _MORE_TITLES = {
     "year": ("yyyy",),
 }
 # These titles suggest a time, but the column's numbers must confirm it.
-_TIME_LIKE_TITLE = re.compile(
+TIME_LIKE_TITLE = re.compile(
     r"\w*(timestamp|datetime)\w*|time[a-z]{1,7}|elapsed\w*|tm|ts|t(s|ms|sec|min|h)|sec|secs|seconds|millis"
 )
 
@@ -68,7 +68,7 @@ def is_numeric_time(table: Table, column: int) -> bool:
     title = table.titles[column]
     if positions.has_digit(title):  # "time1" and "time2" are the samples of a wide table.
         return False
-    if "time" not in find_columns([title]) and not _TIME_LIKE_TITLE.fullmatch(simplify(title)):
+    if "time" not in find_columns([title]) and not TIME_LIKE_TITLE.fullmatch(simplify(title)):
         return False
     numbers = table.numbers.read_all(table.cells(column)[:500]).clip(-HUGE, HUGE)
     return bool(np.count_nonzero(numbers[1:] >= numbers[:-1]) >= 0.8 * (len(numbers) - 1))

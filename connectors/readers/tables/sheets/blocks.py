@@ -1,52 +1,34 @@
 """The form in which every file format hands over its cells: a sheet, which is a series of blocks of rows."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import chain, islice
 from typing import NamedTuple
 
 Row = tuple[int, list[str]]  # A row is its line number and its cells.
 Columns = list[Sequence[str]]
 
 
-class Block:
-    """Consecutive rows of a sheet. This base class holds rows that are already split into cells.
+class Block(NamedTuple):
+    """Consecutive rows of a sheet, which are split into cells only when they are asked for.
 
-    `progress` is the fraction of the file that has been read at the end of the block.
+    Attributes
+    ----------
+    rows : callable
+        Returns the rows.
+    progress : float
+        The fraction of the file that has been read at the end of the block.
+    fast_columns : callable
+        Given the header, returns the block's first line number and its columns, without a list for each row. The
+        result is None if any line may be something other than a plain row of data, such as a comment.
+    may_have_commas : callable
+        Returns whether a number may contain a comma. Such blocks are searched for what the comma means.
     """
 
-    def __init__(self, rows: list[Row], progress: float = 1) -> None:
-        self._rows = rows
-        self.progress = progress
-
-    def rows(self) -> list[Row]:
-        return self._rows
-
-    def fast_columns(self, header: list[str]) -> tuple[int, Columns] | None:
-        """Return the block's first line number and its columns, without building a list for each row.
-
-        The result is None if the block has no such shortcut, or if any line may be something other than a plain row
-        of data, such as a comment or a repeat of `header`. The caller must then use `rows`.
-        """
-        return None
-
-    def may_have_commas(self) -> bool:
-        """Return False only if it is certain that no cell contains a comma."""
-        return True
-
-
-class ColumnBlock(Block):
-    """A block from a format that stores its cells by column, as Parquet does."""
-
-    def __init__(self, first_line: int, columns: Columns, progress: float) -> None:
-        self._first_line = first_line
-        self._columns = columns
-        self.progress = progress
-
-    def rows(self) -> list[Row]:
-        numbered_rows = enumerate(zip(*self._columns, strict=True), self._first_line)
-        return [(line, list(cells)) for line, cells in numbered_rows if any(cells)]
-
-    def fast_columns(self, header: list[str]) -> tuple[int, Columns] | None:
-        return self._first_line, self._columns
+    rows: Callable[[], Iterable[Row]]
+    progress: float = 1
+    fast_columns: Callable[[list[str]], tuple[int, Columns] | None] = lambda header: None
+    may_have_commas: Callable[[], bool] = lambda: False
 
 
 class Sheet(NamedTuple):
@@ -61,16 +43,34 @@ class Sheet(NamedTuple):
     header : list of str, optional
         The column titles, if the format stores them separately. Otherwise any header is among the rows.
     may_have_commas : bool
-        Whether numbers beyond the first rows may contain commas. The later blocks are then searched too, to decide
-        whether a comma marks decimals or thousands.
+        Whether that may be so of any block.
+    unread : mapping of str to str
+        The titles of the columns that hold nothing that can be read, each with the reason. Their cells are empty.
     """
 
     blocks: Callable[[], Iterator[Block]]
     separator: str = ""
     header: list[str] | None = None
     may_have_commas: bool = False
+    unread: Mapping[str, str] = {}
 
     @classmethod
     def of(cls, rows: list[Row], header: list[str] | None = None) -> "Sheet":
         """Make a sheet from rows that are already in memory."""
-        return cls(lambda: iter([Block(rows)]), header=header)
+        return cls(lambda: iter([Block(lambda: rows)]), header=header)
+
+    def top(self, count: int) -> list[Row]:
+        """Return the first rows."""
+        return list(islice(chain.from_iterable(block.rows() for block in self.blocks()), count))
+
+    def rewritten(self, rewrite: Callable[[int, list[str]], Iterable[list[str]]]) -> "Sheet":
+        """Return a sheet in which each row is replaced by the rows that `rewrite` makes of its line and its cells."""
+
+        def rows(block: Block) -> Iterator[Row]:
+            return ((line, new) for line, cells in block.rows() for new in rewrite(line, cells))
+
+        def blocks() -> Iterator[Block]:
+            for block in self.blocks():
+                yield Block(partial(rows, block), block.progress, may_have_commas=block.may_have_commas)
+
+        return self._replace(blocks=blocks)

@@ -7,16 +7,16 @@ values. It settles ambiguous spellings such as "1,234" once for a whole file.
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
-from functools import cache
-from itertools import islice
+from functools import cache, partial
 
 import numpy as np
 
+from stormdepth.connectors.readers.account import BadRow, Reason
 from stormdepth.core.kernel.jit import Floats
 
-from .packed import PackedColumn
+from .arrow import ArrowColumn
 
 # These are the spellings of a missing value, in lower case.
 MISSING = {"", "-", "--", ".", "?", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "#n/a", "<na>"}
@@ -30,7 +30,7 @@ _ACCOUNTING_NEGATIVE = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")  # (12.5) or 
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")  # These are soft hyphens and zero-width characters.
 
 # No number or date has more characters than this. The patterns would take quadratic time to reject a long text.
-_LONGEST_VALUE = 64
+_LONGEST_VALUE = 80
 
 
 def normalise(text: str) -> str:
@@ -87,13 +87,6 @@ def mostly(test: Callable[[str], bool], cells: Sequence[str]) -> bool:
     return 2 * sum(map(test, sample)) > len(sample)
 
 
-def first_present(cells: Sequence[str]) -> list[str]:
-    """Return the first 50 cells that are not missing. A packed column gives each distinct cell only once."""
-    if isinstance(cells, PackedColumn):
-        cells, _ = cells.distinct()
-    return list(islice((cell for cell in cells if cell.lower() not in MISSING), 50))
-
-
 def clean_label(cell: str) -> str:
     """Return an id or a name in a standard spelling, so that labels that look the same in print are equal.
 
@@ -118,6 +111,10 @@ class NumberReader:
         Cells of the file that contain a comma or a point. They are the evidence for the convention.
     separator : str
         The file's separator, which breaks a tie: files with decimal commas are usually separated by semicolons.
+    decimal : {"point", "comma"}, optional
+        The convention, if the user has given it.
+    marks : collection of str
+        Further spellings of a missing value, in lower case.
 
     Examples
     --------
@@ -125,7 +122,10 @@ class NumberReader:
     (1.234, 1234.0)
     """
 
-    def __init__(self, cells: Iterable[str], separator: str) -> None:
+    def __init__(
+        self, cells: Iterable[str], separator: str, decimal: str | None = None, marks: Collection[str] = ()
+    ) -> None:
+        self._missing = MISSING | {mark for mark in marks if not looks_numeric(mark)}
         texts = {_bare_number(cell).strip("°NSEW ") for cell in cells}
         with_comma = [text for text in texts if "," in text]
         with_point = [
@@ -135,22 +135,20 @@ class NumberReader:
         ]
         as_decimals = sum(bool(_DECIMAL_COMMA.fullmatch(text)) for text in with_comma)
         as_thousands = sum(bool(_COMMA_THOUSANDS.fullmatch(text)) for text in with_comma)
-        is_tie = as_decimals == as_thousands > 0
-        self._decimal_comma = as_decimals > as_thousands or (is_tie and separator == ";")
+        self.is_in_doubt = as_decimals == as_thousands > 0 and not decimal
+        seems_decimal = as_decimals > as_thousands or (self.is_in_doubt and separator == ";")
+        self.decimal_comma = decimal == "comma" if decimal else seems_decimal
         # Beside decimal commas, "1.234" means 1234. That holds only if every number with a point can be read so,
         # and if such numbers do not greatly outnumber the numbers with a decimal comma.
-        self._point_thousands = (
-            self._decimal_comma
-            and len(with_point) <= 3 * as_decimals
-            and all(map(_POINT_THOUSANDS.fullmatch, with_point))
-        )
+        are_few = bool(decimal) or len(with_point) <= 3 * as_decimals
+        self._point_thousands = self.decimal_comma and are_few and all(map(_POINT_THOUSANDS.fullmatch, with_point))
 
     def read(self, cell: str) -> float:
         """Return a cell's number, or NaN if it is missing. Raise ValueError if it is not a finite number."""
-        if cell.strip().lower() in MISSING:
+        if cell.strip().lower() in self._missing:
             return math.nan
         text = _bare_number(cell)
-        has_decimal_comma = self._decimal_comma and _DECIMAL_COMMA.fullmatch(text)
+        has_decimal_comma = self.decimal_comma and _DECIMAL_COMMA.fullmatch(text)
         if has_decimal_comma or (self._point_thousands and _POINT_THOUSANDS.fullmatch(text)):
             text = text.replace(".", "").replace(",", ".")
         elif "," in text and _COMMA_THOUSANDS.fullmatch(text):
@@ -159,40 +157,21 @@ class NumberReader:
             value = float(text)
             if math.isfinite(value):
                 return value
-        raise ValueError(f"{cell[:30]!r} is not a number")
+        raise BadRow(Reason.BAD_NUMBER, f"{cell[:30]!r} is not a number")
 
-    def read_or_nan(self, cell: str) -> float:
-        """Return a cell's number, or NaN if it is missing or is not a number."""
+    def read_or(self, cell: str, if_bad: float = math.nan) -> float:
+        """Return a cell's number, NaN if it is missing, or `if_bad` if it is not a number."""
         try:
             return self.read(cell)
         except ValueError:
-            return math.nan
+            return if_bad
 
     def read_all(self, cells: Sequence[str]) -> Floats:
-        """Read many cells at once. A missing value becomes NaN, and a cell that is not a number becomes infinity.
-
-        The fastest way that fits the cells is used: the packed column's own parser, then NumPy's, then `read`.
-        """
-        if isinstance(cells, PackedColumn):
-            numbers = cells.numbers(self._decimal_comma)
-            if numbers is not None:
-                return numbers
+        """Read many cells at once. A missing value becomes NaN, and a cell that is not a number becomes infinity."""
+        if isinstance(cells, ArrowColumn) and (numbers := cells.numbers(self.decimal_comma)) is not None:
+            return numbers
         cells = list(cells)
-        joined = "\n".join(cells)
-        points_are_ambiguous = self._decimal_comma and "." in joined
-        # All the commas are replaced in one pass, unless a cell contains a line end and would be split in two.
-        if self._decimal_comma and not points_are_ambiguous and joined.count("\n") == len(cells) - 1:
-            cells = joined.replace(",", ".").split("\n")
-        # NumPy would accept "1_000" as a number.
-        if "_" not in joined and not points_are_ambiguous:
-            with suppress(ValueError):
-                return np.array(cells, float)
+        if not self.decimal_comma and "_" not in "".join(cells):  # NumPy would accept "1_000" as a number.
             with suppress(ValueError):
                 return np.array([cell if cell not in ("", "NA") else "nan" for cell in cells], float)
-        return np.array(list(map(cache(self._read_or_infinity), cells)), float)
-
-    def _read_or_infinity(self, cell: str) -> float:
-        try:
-            return self.read(cell)
-        except ValueError:
-            return math.inf
+        return np.array(list(map(cache(partial(self.read_or, if_bad=math.inf)), cells)), float)

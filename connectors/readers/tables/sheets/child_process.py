@@ -7,6 +7,7 @@ its crash costs only the one file.
 import subprocess
 import sys
 from collections.abc import Iterator
+from functools import partial
 
 import msgspec
 
@@ -81,6 +82,6 @@ def as_sheet(lines: list[bytes], header: list[str] | None = None) -> Sheet:
     def blocks() -> Iterator[Block]:
         for start in range(0, len(lines), _ROWS_PER_BLOCK):
             end = min(start + _ROWS_PER_BLOCK, len(lines))
-            yield Block(decoded(lines[start:end]), end / len(lines))
+            yield Block(partial(decoded, lines[start:end]), end / len(lines))
 
     return Sheet(blocks, header=header)

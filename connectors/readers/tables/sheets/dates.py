@@ -4,52 +4,40 @@ The patterns match text in upper case. A date without a time zone is taken to be
 """
 
 import re
-from collections.abc import Iterable, Sequence
-from datetime import date
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date, datetime
+from functools import lru_cache
 
-import numpy as np
+from dateutil import parser
 
+from stormdepth.connectors.readers.account import BadRow, Reason
 from stormdepth.connectors.readers.calendars import Calendar, Moment
 from stormdepth.connectors.readers.source import Source
-from stormdepth.core.kernel.jit import Floats
 
 from .cells import normalise
-from .packed import PackedColumn
 
 DAY = 86400  # seconds
 MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
-# Dates must lie between these limits, in seconds since 1970. They are about the years 1 and 9999.
-EARLIEST_DATE = -6.2135e10
-_LATEST_DATE = 2.5337e11
+EARLIEST_DATE = -6.2135e10  # This is about the year 1, in seconds since 1970.
 
-_ZONE = r"(Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?)?"
-# A time of day may follow a date. Its five groups are the hour, the minute, the second, AM or PM, and the zone.
-_TIME = rf"(?:[T\s,_]+(?:AT )?(\d{{1,2}})(?:[:.H]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?\s*([AP]M)?\s*{_ZONE})?"
-# 2021-09-12, 2021/SEP/12 or 2021年9月12日
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d{1,2}|[A-Z]{3})[-/.月] ?(\d{1,2})日?" + _TIME)
-# 20210912 or 2021091206. The empty group stands for AM or PM, so that the groups match those of _YEAR_FIRST.
-_COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)(?:[T\s_]?(\d\d)(?::?(\d\d)(?::?(\d\d))?)?()(Z)?)?")
-# 12/09/2021 or 9.12.21, in which either the day or the month may come first
+# A zone is an offset, or a name such as CET. Go, Java and JavaScript write a name after the offset, too.
+_ZONE = r"(?:(Z|UTC|GMT|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?)(?: [-+A-Z].*| ?[\[(].*)?|([A-Z]{2,5}|[A-Z]+/[A-Z_/]+))?"
+# A time of day may follow a date. Its groups are the hour, the minute, the second, AM or PM, and the two of the zone.
+_TIME = rf"(?:[T\s,_:]+(?:AT )?(\d{{1,2}})(?:[:.H]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?\s*([AP]M)?\s*{_ZONE})?"
+# 2021-09-12 or 2021年9月12日. dateutil cannot read these for a climate model, which may have a 30 February.
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d{1,2})[-/.月] ?(\d{1,2})日?" + _TIME)
+# 20210912 or 2021091206. The empty groups make the groups match those of _YEAR_FIRST.
+_COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)(?:[T\s_]?(\d\d)(?::?(\d\d)(?::?(\d\d))?)?()(Z|[-+]\d{4})?())?")
+# 12/09/2021 or 9.12.21. dateutil would choose the order of the day and the month anew for each cell.
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)" + _TIME)
-# 12SEP21 or SUNDAY, 12TH SEPTEMBER 2021
-_DAY_THEN_MONTH_NAME = re.compile(
-    r"(?:[A-Z]{3,9},? )?(\d{1,2})(?:ST|ND|RD|TH)?[-./ ]*([A-Z]{3})[A-Z]*[-.,/ ]*(\d{4}|\d\d):?" + _TIME
-)
-# SEP 12, 2021
-_MONTH_NAME_THEN_DAY = re.compile(
-    r"(?:[A-Z]{3,9},? )?([A-Z]{3})[A-Z]*[-. ]+(\d{1,2})(?:ST|ND|RD|TH)?[-, ]+(\d{4}|\d\d)" + _TIME
-)
+# Two numbers and the name of a month in any order, such as 12SEP21 or SUNDAY, SEPT. 12TH 2021, are left to dateutil.
+_WORDED = re.compile(rf"(?=.*(?:{'|'.join(MONTHS)}))([-A-Z,. ]*\d{{1,4}}[-A-Z,./ ]+(?:\d{{4}}|\d\d?)){_TIME}")
 # 2021091206.0 or 2,021,091,206, which is YYYYMMDDHH after a spreadsheet has taken it for a number
 _COMPACT_AS_NUMBER = re.compile(r"\d{10}[.,]0|\d([,. ])\d{3}(\1\d{3}){2}")
-# SUN SEP 12 06:00:00 2021
-_CTIME = re.compile(r"[A-Z]{3} ([A-Z]{3} +\d{1,2}) (\d\d:\d\d:\d\d(?: UTC| GMT)?) (\d{4})")
+_CTIME = re.compile(r"([A-Z]{3} [A-Z]{3} +\d{1,2}) (\d\d:\d\d:\d\d(?: \S+)?) (\d{4})")  # SUN SEP 12 06:00:00 2021
 # 2021-09, 2021Q3, 2021-W36 or SEP 2021
 _PERIOD = re.compile(r"([12]\d{3})(?:[-/M](\d\d)|[- ]?Q([1-4])|-?W(\d\d))|([A-Z]{3})[A-Z]*[- ]([12]\d{3})")
-
-# This matches an ISO 8601 date whose digits have all been replaced by zeros. Its groups are the date with its time
-# down to microseconds, and the zone.
-_ISO_FORM = re.compile(r"(0000-00-00(?:[T ]00:00(?::00(?:\.0{1,6})?)?)?)0*(Z|[-+]00:00)?")
-_DIGITS_TO_ZEROS = str.maketrans("123456789", "0" * 9)
 
 # 6:30, 06:30:15.5 PM or 2 DAYS 06:30:15
 _DURATION_WITH_COLONS = re.compile(
@@ -83,23 +71,38 @@ def _hour_of_day(hour: int, am_or_pm: str) -> int:
     return hour % 12 + (12 if am_or_pm == "PM" else 0)
 
 
-def _moment(year: str, month: str, day: str, *time_groups: str | None) -> Moment:
-    """Make a moment from the parts of a date and the groups of `_TIME`. Raise ValueError if it cannot be one."""
-    hour, minute, second, am_or_pm, zone = time_groups
-    hours = int(hour or 0)
-    if am_or_pm:
-        hours = _hour_of_day(hours, am_or_pm)
-    minutes = int(minute or 0)
-    seconds = 3600 * hours + 60 * minutes + float((second or "0").replace(",", "."))
-    if seconds > DAY or minutes > 59:
+class _Spellings(parser.parserinfo):
+    """Has dateutil know a month by its first three letters, and read a short year the same way in any year."""
+
+    def month(self, name: str) -> int | None:
+        return super().month(name[:3])
+
+    def convertyear(self, year: int, century_specified: bool = False) -> int:
+        return year if year > 99 or century_specified else with_century(year)
+
+
+@lru_cache(maxsize=4096)
+def _read_worded_date(text: str) -> tuple[int, int, int]:
+    """Return the year, month and day, or raise ValueError. dateutil fills in what is missing, so it is asked twice."""
+    defaults = datetime(2000, 1, 1), datetime(2004, 3, 3)
+    first, second = (parser.parse(text, _Spellings(), default=default, fuzzy=True) for default in defaults)
+    if first != second:
         raise ValueError
-    offset = re.search(r"([-+])(\d\d?):?(\d\d)?$", zone) if zone else None
-    if offset:
-        sign = -1 if offset[1] == "-" else 1
-        seconds -= sign * (3600 * int(offset[2]) + 60 * int(offset[3] or 0))
-    full_year = int(year) if len(year) == 4 else with_century(int(year))
-    month_number = MONTHS.index(month) + 1 if month.isalpha() else int(month)
-    return Moment(full_year, month_number, int(day), seconds)
+    return first.year, first.month, first.day
+
+
+def _moment(year: str | int, month: str | int, day: str | int, *time_groups: str | None) -> Moment:
+    """Make a moment from the parts of a date and the groups of `_TIME`. Raise ValueError if it cannot be one."""
+    hour, minute, second, am_or_pm, offset_text, zone = time_groups
+    hours = _hour_of_day(int(hour or 0), am_or_pm) if am_or_pm else int(hour or 0)
+    seconds = 3600 * hours + 60 * int(minute or 0) + float((second or "0").replace(",", "."))
+    if seconds > DAY or int(minute or 0) > 59:
+        raise ValueError
+    offset = 0 if offset_text else None
+    if offset_text and (digits := re.search(r"([-+])(\d\d?):?(\d\d)?$", offset_text)):
+        offset = int(f"{digits[1]}1") * (3600 * int(digits[2]) + 60 * int(digits[3] or 0))
+    full_year = with_century(int(year)) if len(str(year)) == 2 else int(year)
+    return Moment(full_year, int(month), int(day), seconds, offset, zone or "")
 
 
 def _start_of_period(match: re.Match[str]) -> Moment:
@@ -125,86 +128,37 @@ def read_moment(cell: str, day_first: bool = False) -> Moment | None:
     if _COMPACT_AS_NUMBER.fullmatch(text):
         text = re.sub(r"[.,]0$|\D", "", text)
     if match := _CTIME.fullmatch(text):
-        month_and_day, time_of_day, year = match.groups()
-        text = f"{month_and_day} {year} {time_of_day}"
-    try:
+        text = match.expand(r"\1 \3 \2")
+    with suppress(ValueError, OverflowError):
         if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
             return _moment(*match.groups())
         if match := _YEAR_LAST.fullmatch(text):
             first, _, second, year, *time_groups = match.groups()
-            if day_first:
-                return _moment(year, second, first, *time_groups)
-            return _moment(year, first, second, *time_groups)
-        if match := _DAY_THEN_MONTH_NAME.fullmatch(text):
-            day, month, year, *time_groups = match.groups()
-            return _moment(year, month, day, *time_groups)
-        if match := _MONTH_NAME_THEN_DAY.fullmatch(text):
-            month, day, year, *time_groups = match.groups()
-            return _moment(year, month, day, *time_groups)
+            return _moment(year, *((second, first) if day_first else (first, second)), *time_groups)
+        if match := _WORDED.fullmatch(text):
+            return _moment(*_read_worded_date(match[1]), *match.groups()[1:])
         if match := _PERIOD.fullmatch(text):
             return _start_of_period(match)
-    except (ValueError, OverflowError):
-        pass
     return None
 
 
 def read_date(cell: str, day_first: bool = False, calendar: Calendar = Calendar()) -> float:  # noqa: B008
     """Return a cell's date in seconds since 1970. Raise ValueError if it is not a date of the calendar.
 
-    >>> {read_date(cell) for cell in ("1970-01-02", "Jan 1st, 1970 24:00", "02JAN70 01:00+01", "1970010200")}
+    >>> {read_date(cell) for cell in ("1970-01-02", "Jan 1st, 1970 24:00", "02JAN70 01:00 +0100 CET", "1970010200")}
     {86400.0}
     """
-    try:
-        moment = read_moment(cell, day_first)
-        if moment:
-            seconds = calendar.seconds(moment)
-            if seconds > EARLIEST_DATE:
-                return seconds
-    except (ValueError, OverflowError):
-        pass
-    raise ValueError(f"{cell[:40]!r} is not a date or a time")
+    moment = read_moment(cell, day_first)
+    with suppress(ValueError, OverflowError):
+        if moment and (seconds := calendar.seconds(moment)) > EARLIEST_DATE:
+            return seconds
+    raise BadRow(Reason.BAD_TIME, f"{cell[:40]!r} is not a date or a time")
 
 
-def read_iso_dates(cells: Sequence[str]) -> Floats | None:
-    """Read a whole column of ISO 8601 dates at once, as seconds since 1970.
-
-    This is the fast path for `read_date`. The result is None unless every cell is a valid date with the same form
-    and the same zone as the first.
-    """
-    first_cell = cells[0]
-    form = _ISO_FORM.fullmatch(first_cell.translate(_DIGITS_TO_ZEROS))
-    if not form:
-        return None
-    zone = first_cell[form.start(2) :] if form[2] else ""
-    if isinstance(cells, PackedColumn):
-        characters = cells.matrix
-    else:
-        characters = np.array([cell[:50].encode() for cell in cells])[:, None].view(np.uint8)
-    if characters.shape[1] != len(first_cell):
-        return None
-
-    # A cell may differ from the first only where both have a digit, and not in the zone.
-    may_differ = characters - ord("0") < 10  # The bytes are unsigned, so those below "0" wrap round to large numbers.
-    may_differ[:, len(first_cell) - len(zone) :] = False
-    if not ((characters == characters[0]) | (may_differ & may_differ[0])).all():
-        return None
-
-    length = len(form[1])
-    without_zone = characters[:, :length].copy().view(f"S{length}")[:, 0]
-    try:
-        microseconds = without_zone.astype("datetime64[us]").astype(np.int64)
-    except ValueError:
-        return None
-    whole_seconds, remainder = np.divmod(microseconds, 10**6)
-    zone_correction = read_date(f"1970-01-01T00:00{zone}")
-    seconds = np.asarray(whole_seconds + zone_correction + remainder / 1e6)
-    return seconds if EARLIEST_DATE < seconds.min() <= seconds.max() < _LATEST_DATE else None
-
-
-def read_duration(cell: str) -> float:
+def read_duration(cell: str, minutes_first: bool = False) -> float:
     """Return a length of time, or a time of day, in seconds. Raise ValueError if the cell is neither.
 
-    "01:30" is read as hours and minutes, but "01:30.0" as minutes and seconds, because only seconds have a fraction.
+    "01:30" is hours and minutes unless `minutes_first` is set. "01:30.0" is always minutes and seconds.
 
     >>> {read_duration(cell) for cell in ("0 days 00:01:30", "0:01:30", "01:30.0", "PT1M30S", "1m 30s", "90 sec")}
     {90.0}
@@ -214,7 +168,7 @@ def read_duration(cell: str) -> float:
     if match:
         days, first_field, second_field, third_field, fraction, am_or_pm = match.groups()
         leading = _hour_of_day(int(first_field), am_or_pm) if am_or_pm else int(first_field)
-        if fraction and not third_field:
+        if (fraction or minutes_first) and not third_field:
             whole_seconds = 60 * leading + int(second_field)
         else:
             whole_seconds = 3600 * leading + 60 * int(second_field) + int(third_field or 0)
@@ -226,17 +180,14 @@ def read_duration(cell: str) -> float:
     amounts = _AMOUNT_WITH_UNIT.findall(text)
     # Nothing may remain once the amounts are removed, and every unit must be known.
     if not amounts or _AMOUNT_WITH_UNIT.sub("", text) or any(unit not in _SECONDS_PER_UNIT for _, unit in amounts):
-        raise ValueError(f"{cell[:40]!r} is not a time")
+        raise BadRow(Reason.BAD_TIME, f"{cell[:40]!r} is not a time")
     return float(sum(float(amount) * _SECONDS_PER_UNIT[unit] for amount, unit in amounts))
 
 
 def looks_like_date(cell: str) -> bool:
     """Return whether a cell could be a date, with either the day or the month first."""
-    for day_first in (False, True):
-        moment = read_moment(cell, day_first)
-        if moment and 1 <= moment.month <= 12 and 1 <= moment.day <= 31:
-            return True
-    return False
+    moments = (read_moment(cell, day_first) for day_first in (False, True))
+    return any(moment and 1 <= moment.month <= 12 and 1 <= moment.day <= 31 for moment in moments)
 
 
 def looks_like_duration(cell: str) -> bool:
@@ -256,20 +207,9 @@ def has_year_last(cell: str) -> bool:
 def is_day_first(source: Source, cells: Iterable[tuple[int, str]]) -> bool:
     """Decide whether a file's dates, such as 03/04/2020, have the day first.
 
-    The option --dates decides if it is given. Otherwise one date such as 25/04/2020 proves the order for the whole
-    file, because no month is above 12.
-
-    Parameters
-    ----------
-    source : Source
-        The file.
-    cells : iterable of (int, str)
-        The line number and the text of every date in the file.
-
-    Raises
-    ------
-    Unusable
-        If the dates prove both orders, or if they prove neither and the order makes a difference.
+    `cells` has the line number and the text of every date. The option --dates decides if it is given. Otherwise one
+    date such as 25/04/2020 proves the order for the whole file, because no month is above 12. Raises Unusable if the
+    dates prove both orders, or if they prove neither and the order makes a difference.
     """
     if source.hints.dates:
         return source.hints.dates == "day-first"

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 
 from stormdepth.connectors.errors import Unusable
+from stormdepth.connectors.readers.account import listed
 from stormdepth.connectors.readers.source import EmptyFile, Source
 
 from . import child_process
@@ -79,11 +80,19 @@ def _has_numbers(encoded_rows: list[bytes]) -> bool:
 
 
 def sheet(source: Source) -> Sheet:
-    """Return the first sheet of a workbook that has rows of numbers, and warn if others have them too."""
+    """Return the sheet that --sheet names, or else the first that has rows of numbers. Warn if others have them too."""
+    source.account.format = "Excel workbook"
+    source.obeys("sheet")
     if source.data.startswith(b"PK"):
         _check_archive(source)
     source.need("an Excel workbook", "excel", "python_calamine")
     rows_by_sheet = child_process.sheets(source, "excel", "a workbook")
+    if wanted := source.hints.sheet:
+        if wanted not in rows_by_sheet:
+            raise source.refuse(
+                f"--sheet names {wanted!r}, and its sheets are {listed(list(map(repr, rows_by_sheet)))}"
+            )
+        rows_by_sheet = {wanted: rows_by_sheet[wanted]}
     names = [name for name, rows in rows_by_sheet.items() if _has_numbers(rows)]
     # A sheet with fewer than four rows is probably a cover or a summary, so it comes last.
     names.sort(key=lambda name: len(rows_by_sheet[name]) < 4)
@@ -91,5 +100,8 @@ def sheet(source: Source) -> Sheet:
         error_type = Unusable if any(rows_by_sheet.values()) else EmptyFile
         raise source.refuse("no sheet of the workbook has rows of numbers", kind=error_type)
     if len(names) > 1:
-        source.skip(0, f"only the sheet {names[0]!r} is read, and not {', '.join(map(repr, names[1:6]))}")
+        others = listed(list(map(repr, names[1:])))
+        source.account.warn(0, f"only the sheet {names[0]!r} is read, and not {others}; --sheet chooses another")
+    if wanted or len(names) > 1:
+        source.account.options["sheet"] = names[0]
     return child_process.as_sheet(rows_by_sheet[names[0]])

@@ -1,66 +1,71 @@
-"""Parquet, through pyarrow. A row's number stands for its line number.
-
-pyarrow is optional, so it is imported only when a file needs it, and the module is passed around as `arrow`.
-"""
+"""Parquet, through pyarrow, which is passed around as `arrow`. A row's number stands for its line number."""
 
 import io
 from collections.abc import Iterator
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
 from stormdepth.connectors.readers.source import Source
 
-from .blocks import Block, ColumnBlock, Sheet
+from .arrow import ArrowColumn
+from .blocks import Block, Columns, Row, Sheet
 
 _CELLS_PER_BLOCK = 100_000
 _TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_WKB_STARTS = (b"\x01\x01", b"\x01\x02", b"\x01\x04", b"\x01\x05", b"\x01\xe9", b"\0\0\0\0")  # points and lines
 
 
 def recognises(source: Source) -> bool:
     return source.data.startswith(b"PAR1")
 
 
-def _as_text(arrow: Any, column: Any) -> tuple[list[str], int]:
-    """Return a column's cells as text, and their unpacked size in bytes.
-
-    The cells of a dictionary-encoded column share their strings, so a long text that repeats is never copied.
-    """
-    column_type = column.type
-    if arrow.types.is_dictionary(column_type):
-        words, _ = _as_text(arrow, column.dictionary)
-        words.append("")  # A null gets the index -1, and so selects this empty cell.
-        indices = column.indices.cast(arrow.int64()).fill_null(-1).to_pylist()
-        cells = [words[index] for index in indices]
-        return cells, sum(map(len, cells))
-    if arrow.types.is_duration(column_type):
-        per_second = _TICKS_PER_SECOND[column_type.unit]
-        durations = column.cast(arrow.int64()).to_pylist()
-        return ["" if ticks is None else f"{ticks / per_second:.9f}s" for ticks in durations], column.nbytes
-    if arrow.types.is_timestamp(column_type):
-        column = column.cast(arrow.timestamp(column_type.unit))  # Dropping the time zone leaves the time in UTC.
-    elif arrow.types.is_boolean(column_type):
-        column = column.cast(arrow.int8())
-    elif arrow.types.is_float16(column_type):
-        column = column.cast(arrow.float32())
-    texts = column.cast(arrow.large_string()).fill_null("").to_pylist()
-    return list(map(str.strip, texts)), column.nbytes
+def _as_text(arrow: Any, column: Any) -> Any:
+    """Return an array as strings. Geometries in WKB become hexadecimal, and other bytes and lists become null."""
+    types = arrow.types
+    if isinstance(column, arrow.ExtensionArray):
+        column = column.storage
+    if types.is_dictionary(column.type):
+        return _as_text(arrow, column.dictionary).take(column.indices)
+    if types.is_duration(column.type):
+        per_second = _TICKS_PER_SECOND[column.type.unit]
+        ticks = column.cast("int64").to_pylist()
+        return arrow.array([None if count is None else f"{count / per_second:.9f}s" for count in ticks], "string")
+    if "binary" in str(column.type) and not types.is_nested(column.type):
+        cells = column.to_pylist()
+        if any(cell and len(cell) >= 21 and cell.startswith(_WKB_STARTS) for cell in cells[:1] + cells[-1:]):
+            return arrow.array([cell and cell.hex() for cell in cells], "string")
+    if types.is_boolean(column.type) or types.is_float16(column.type):
+        column = column.cast("float32")
+    with suppress(ValueError, NotImplementedError):
+        return column.cast("large_string")
+    return arrow.nulls(len(column), "string")
 
 
-def _column_names(source: Source, arrow: Any, schema: Any) -> list[str]:
-    """Return the names of the columns to read, in the order that a CSV file would have them.
+def _unpacked_size(column: Any) -> int:
+    """Return an array's size in bytes, counting a text of a dictionary-encoded array each time that it occurs."""
+    if not hasattr(column, "dictionary"):
+        return int(column.nbytes)
+    compute = import_module("pyarrow.compute")
+    return compute.sum(compute.binary_length(column.dictionary).take(column.indices)).as_py() or 0
 
-    pandas stores its index last in Parquet but first in CSV, so the index is moved to the front. Columns of lists or
-    records are left out. If no column of floats remains, they probably held the curves, and the file is refused.
-    """
+
+def _block(first_line: int, columns: Columns, progress: float) -> Block:
+    def rows() -> Iterator[Row]:
+        return ((line, list(cells)) for line, cells in enumerate(zip(*columns, strict=True), first_line) if any(cells))
+
+    return Block(rows, progress, lambda header: (first_line, columns))
+
+
+def _unread_columns(source: Source, arrow: Any, schema: Any) -> dict[str, str]:
+    """Return why each column of lists or bytes may not be read. Refuse a file whose curves seem to be in lists."""
     nested = [field.name for field in schema if arrow.types.is_nested(field.type)]
-    if nested:
-        reason = f"the cells of {nested[0]!r} are lists or records, which are not read; explode them into rows"
-        if not any(arrow.types.is_floating(field.type) for field in schema):
-            raise source.refuse(reason)
-        source.skip(0, reason)
-    pandas_metadata = schema.pandas_metadata or {}
-    index_names = [name for name in pandas_metadata.get("index_columns", ()) if name in schema.names]
-    return [name for name in dict.fromkeys([*index_names, *schema.names]) if name not in nested]
+    if nested and not any(arrow.types.is_floating(field.type) for field in schema):
+        raise source.refuse(
+            f"the cells of {nested[0]!r} are lists or records, which are not read; explode them into rows"
+        )
+    binary = {field.name: "it holds bytes" for field in schema if "binary" in str(field.type)}
+    return binary | dict.fromkeys(nested, "its cells are lists or records, which must be exploded into rows")
 
 
 def _check_stated_size(source: Source, metadata: Any, column_count: int) -> None:
@@ -73,7 +78,7 @@ def _check_stated_size(source: Source, metadata: Any, column_count: int) -> None
 
 def sheet(source: Source) -> Sheet:
     """Return the sheet of a Parquet file. Damage may come to light only later, when its blocks are read."""
-    source.need("a Parquet file", "parquet", "pyarrow")
+    source.account.format = "Parquet"
     arrow = import_module("pyarrow")
     parquet = import_module("pyarrow.parquet")
     damage_errors = (arrow.ArrowException, OSError, ValueError, TypeError, KeyError, IndexError, AttributeError)
@@ -83,14 +88,15 @@ def sheet(source: Source) -> Sheet:
 
     try:
         file = parquet.ParquetFile(io.BytesIO(source.data))
-        names = _column_names(source, arrow, file.schema_arrow)
+        schema = file.schema_arrow
+        unread = _unread_columns(source, arrow, schema)
+        # pandas stores its index last in Parquet but first in CSV, so the index is moved to the front.
+        index_names = [name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if name in schema.names]
+        names = list(dict.fromkeys([*index_names, *schema.names]))
         metadata = file.metadata
         _check_stated_size(source, metadata, len(names))
         # The file is opened again so that its text columns stay dictionary-encoded.
-        text_columns = [
-            index for index in range(metadata.num_columns) if file.schema.column(index).physical_type == "BYTE_ARRAY"
-        ]
-        file = parquet.ParquetFile(io.BytesIO(source.data), read_dictionary=text_columns)
+        file = parquet.ParquetFile(io.BytesIO(source.data), read_dictionary=names)
     except damage_errors as error:
         raise refusal(error) from None
 
@@ -101,14 +107,14 @@ def sheet(source: Source) -> Sheet:
         bytes_unpacked = 0
         try:
             for batch in file.iter_batches(max(1, _CELLS_PER_BLOCK // len(names)), columns=names, use_threads=False):
-                columns, sizes = zip(*(_as_text(arrow, batch.column(name)) for name in names), strict=True)
-                bytes_unpacked += sum(sizes)
+                bytes_unpacked += sum(map(_unpacked_size, batch.columns))
                 source.check_unpacked(bytes_unpacked)
-                first_line = rows_read + 1
+                batch.validate(full=True)  # Text that is not UTF-8 would otherwise fail when it is used.
+                columns: Columns = [ArrowColumn(_as_text(arrow, batch.column(name))) for name in names]
+                yield _block(rows_read + 1, columns, (rows_read + batch.num_rows) / max(metadata.num_rows, 1))
                 rows_read += batch.num_rows
-                yield ColumnBlock(first_line, list(columns), rows_read / max(metadata.num_rows, 1))
         except damage_errors as error:
             raise refusal(error) from None
 
     # pandas makes up a name for an index that has none. In a CSV file, that column has no title.
-    return Sheet(blocks, header=["" if name.startswith("__index_level_") else name for name in names])
+    return Sheet(blocks, header=["" if name.startswith("__index_level_") else name for name in names], unread=unread)

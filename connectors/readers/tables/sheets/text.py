@@ -1,17 +1,18 @@
 """Delimited text: find the separator, cut the text into blocks, and split the lines into cells.
 
 A separator of " " stands for any run of white space. Lines are split one at a time, so that a damaged line costs only
-itself and every row keeps its line number. A block of plain rows can take the fast path in `packed` instead.
+itself and every row keeps its line number. A block of plain rows can take the fast path in `arrow` instead.
 """
 
 import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 
 from stormdepth.connectors.readers.source import Source
 
-from . import packed
+from . import arrow
 from .blocks import Block, Columns, Row, Sheet
 from .cells import looks_numeric
 
@@ -21,8 +22,7 @@ _LONGEST_CELL = 20
 # A block has about this many characters. If the text is longer, its first block has a tenth as many, because that
 # block is read the slow way to find the layout.
 _BLOCK = 2**20
-# Up to this line number, a line that starts with "#" is kept, because it may be the header.
-_LAST_HEADER_LINE = 41
+_QUOTED_NUMBER_WITH_COMMA = re.compile(r'"[-+( ]*[\d. ]+,\d')
 
 
 def _split_line(text: str, separator: str, strict: bool = False) -> list[str]:
@@ -57,17 +57,14 @@ def _split_with_open_quote(lines: list[str], start: int, separator: str) -> tupl
     return _split_line(lines[start].replace('"', ""), separator), start + 1
 
 
-def _split_rows(lines: list[str], separator: str, first_line: int) -> Iterator[Row]:
-    """Yield the rows of some lines, without blank rows, Markdown code fences and comments."""
+def _split_rows(text: str, separator: str, first_line: int) -> Iterator[Row]:
+    """Yield the rows of some lines, without the blank rows."""
+    lines = text.split("\n")
     index = 0
     while index < len(lines):
         line = lines[index]
         line_number = first_line + index
-        is_comment = line.startswith("#") and not line.startswith(f"#{separator}") and line_number > _LAST_HEADER_LINE
-        if is_comment or line.startswith("```"):
-            index += 1
-            continue
-        if line.count('"') % 2:
+        if line.count('"') % 2 and not line.startswith("# "):
             cells, index = _split_with_open_quote(lines, index, separator)
         else:
             cells = _split_line(line, separator)
@@ -79,10 +76,13 @@ def _split_rows(lines: list[str], separator: str, first_line: int) -> Iterator[R
 def _find_separator(source: Source) -> str:
     """Return the separator that splits the most of the first 200 lines into the same number of cells.
 
-    A first line such as "sep=;", which is how Excel is told the separator, settles the question. A comma loses a
-    tie, because it may be a decimal comma. White space wins only if it fits twice as many lines as the best other
-    separator, because dates and names contain spaces too.
+    --separator settles the question, and so does a first line such as "sep=;", which is written for Excel. A comma
+    loses a tie, because it may be a decimal comma. White space wins only if it fits twice as many lines as the best
+    other separator, because dates and names contain spaces too.
     """
+    source.obeys("separator")
+    if source.hints.separator:
+        return source.hints.separator
     first_lines = [line.strip() for line in source.text[:_BLOCK].split("\n", 200)[:200] if line.strip()]
 
     def lines_fitted(separator: str) -> int:
@@ -113,45 +113,21 @@ def is_delimited(source: Source, separator: str) -> bool:
     return usual_width > 2 and usual_rows > 0.8 * len(rows) and number_count >= len(rows)
 
 
-class _TextBlock(Block):
-    """Whole lines of text, which are split only when their rows or columns are asked for."""
+def _may_have_commas(text: str, separator: str) -> bool:
+    return "," in text and (separator != "," or ('"' in text and bool(_QUOTED_NUMBER_WITH_COMMA.search(text))))
 
-    def __init__(self, text: str, first_line: int, separator: str, progress: float) -> None:
-        self._text = text
-        self._first_line = first_line
-        self._separator = separator
-        self.progress = progress
 
-    def rows(self) -> list[Row]:
-        return list(_split_rows(self._text.split("\n"), self._separator, self._first_line))
-
-    def _without_quotes(self) -> str | None:
-        """Return the text without its quotes, or None if removing them would change the cells."""
-        if '"' not in self._text:
-            return self._text
-        parts = self._text.split('"')
-        is_balanced = len(parts) % 2 == 1
-        quoted_text = "".join(parts[1::2])
-        if not is_balanced or self._separator in quoted_text or "\n" in quoted_text:
-            return None
-        # An empty part between two quoted parts is a doubled quote, which stands for a quote character.
-        if not all(parts[2:-1:2]):
-            return None
-        return "".join(parts)
-
-    def may_have_commas(self) -> bool:
-        return "," in self._text and (self._separator != "," or self._without_quotes() is None)
-
-    def fast_columns(self, header: list[str]) -> tuple[int, Columns] | None:
-        text = self._without_quotes()
-        # Only the slow path can leave out comments, code fences and repeats of the header.
-        if not text or "#" in text or "`" in text or self._separator.join(header) in text:
-            return None
-        if self._separator == " ":
-            # Each run of white space becomes one space.
-            text = "\n".join(map(" ".join, map(str.split, text.split("\n"))))
-        columns = packed.split_columns(text, self._separator, len(header))
-        return (self._first_line, columns) if columns else None
+def _fast_columns(text: str, separator: str, first_line: int, header: list[str]) -> tuple[int, Columns] | None:
+    # Only the slow path can leave out comments, totals and repeats of the header, or read a quote after a space.
+    has_spaced_quote = '"' in text and ' "' in text
+    if "#" in text or "`" in text or "total" in text[-1000:].lower() or has_spaced_quote:
+        return None
+    if separator == " ":  # Each run of white space becomes one space.
+        text = "\n".join(map(" ".join, map(str.split, text.split("\n"))))
+    columns = (
+        None if separator.join(header) in text.replace('"', "") else arrow.split_columns(text, separator, len(header))
+    )
+    return (first_line, columns) if columns else None
 
 
 def _block_end(text: str, start: int, has_quotes: bool) -> int:
@@ -169,6 +145,7 @@ def _block_end(text: str, start: int, has_quotes: bool) -> int:
 
 def sheet(source: Source) -> Sheet:
     """Return the sheet of a text file. Any text gives a sheet, whether or not it is a table."""
+    source.account.format = "delimited text"
     text = source.text
     separator = _find_separator(source)
     has_quotes = '"' in text
@@ -184,7 +161,9 @@ def sheet(source: Source) -> Sheet:
             else:
                 block_text = text[start:].rstrip("\n")
                 start = len(text)
-            yield _TextBlock(block_text, line, separator, start / len(text))
+            rows = partial(_split_rows, block_text, separator, line)
+            fast_columns = partial(_fast_columns, block_text, separator, line)
+            yield Block(rows, start / len(text), fast_columns, partial(_may_have_commas, block_text, separator))
             line += block_text.count("\n") + 1
 
-    return Sheet(blocks, separator, may_have_commas="," in text and (separator != "," or has_quotes))
+    return Sheet(blocks, separator, may_have_commas=_may_have_commas(text, separator))

@@ -1,0 +1,93 @@
+"""Rewrite a table that has several rows of titles, as pandas writes a pivot, with a row for each of its values.
+
+sensor,flow,flow,heat,heat            time,sensor,run,value
+run,A,B,A,B                 becomes   0,flow,A,5.1
+time,,,,                              0,flow,B,5.3
+0,5.1,5.3,180,184                     0,heat,A,180
+
+Each row of titles is called a level, and the columns to the left of the titles are the index.
+"""
+
+from collections.abc import Iterator
+from itertools import accumulate, takewhile
+from math import prod
+
+from stormdepth.connectors.readers.account import Reason
+from stormdepth.connectors.readers.source import Source
+from stormdepth.core.batch.titles import find_columns
+
+from .detection import positions
+from .detection.header import is_data
+from .sheets.blocks import Row, Sheet
+
+
+def _levels(rows: list[list[str]], index_count: int, has_index_names: bool) -> list[list[str]] | None:
+    """Return the titles of each level, or None if the rows are not levels. A spreadsheet leaves repeats blank.
+
+    The levels must be needed to tell the columns apart. If no row of index names follows, every title of each level
+    must also occur with every title of the others, as a header over a row of data would not.
+    """
+    levels = [list(accumulate(cells[index_count:], lambda left, title: title or left)) for cells in rows]
+    count = len(levels[0])
+    sizes = [len(set(level)) for level in levels]
+    is_caption = rows[0][0] and not all(rows[0][index_count:]) and sizes[0] == 1
+    if count < 3 or is_caption or not all(level[0] for level in levels) or not all(rows[-1][index_count:]):
+        return None
+    if not len(set(zip(*levels[:-1], strict=True))) < len(set(zip(*levels, strict=True))) == count:
+        return None
+    has_words = any(not any(map(is_data, level)) for level in levels)
+    return levels if has_words and (has_index_names or sizes[-1] < count == prod(sizes)) else None
+
+
+def _melt(source: Source, sheet: Sheet, header: list[Row], index: list[str], levels: list[list[str]]) -> Sheet:
+    """Return the rewritten sheet. A level or an index that has no name gets a title that says what it holds."""
+    names = [cells[len(index) - 1] for _, cells in header[: len(levels)]]
+    varying = [(name, level) for name, level in zip(names, levels, strict=True) if len(set(level)) > 1]
+    value_title = next((level[0] for level in levels if len(set(level)) == 1), "value")
+    titles = [name for name, _ in varying]
+    index_is_time = bool(find_columns(index).keys() & {"time", "step", "hour"})
+    for number, (name, level) in enumerate(varying):
+        if not name and not index_is_time and positions.form_an_axis(level) and (any(index) or len(varying) == 1):
+            titles[number] = "time"
+        elif len(varying) > 1 and not any(map(positions.has_digit, level)) and "sensor" not in titles:
+            is_fewest = len(set(level)) == min(len(set(other)) for _, other in varying)
+            titles[number] = "sensor" if is_fewest and "id" not in find_columns([name]) else name
+    has_time = bool(find_columns(titles).keys() & {"time", "step", "hour", "date"})
+    index = [title or ("id" if has_time or number < len(index) - 1 else "time") for number, title in enumerate(index)]
+    first_line, last_line = header[0][0], header[-1][0]
+    source.account.remarks.append(
+        f"lines {first_line} to {last_line} are read as its header; --header chooses one line"
+    )
+
+    def rewrite(line: int, cells: list[str]) -> Iterator[list[str]]:
+        if line < first_line:
+            source.account.omit([line], Reason.NOTE)
+        elif line > last_line and len(cells) != len(index) + len(levels[0]):
+            source.skip(line, f"skipped the row: it has {len(cells)} cells, unlike the header", Reason.WRONG_LENGTH)
+        elif line > last_line:
+            for cell, *labels in zip(cells[len(index) :], *(level for _, level in varying), strict=True):
+                yield [*cells[: len(index)], *labels, cell]
+
+    return sheet.rewritten(rewrite)._replace(header=[*index, *(title or "curve" for title in titles), value_title])
+
+
+def with_one_header(source: Source, sheet: Sheet, top: list[Row]) -> Sheet:
+    """Return the sheet, rewritten if its first rows, `top`, include two or three levels of titles."""
+    for start in range(0 if sheet.header or source.hints.header is not None else min(10, len(top) - 3)):
+        for depth in (2, 3):
+            rows = [cells for _, cells in top[start : start + depth]]
+            following = top[start + depth][1]
+            if any(len(cells) != len(following) for cells in rows):
+                continue
+            names = list(takewhile(bool, following))
+            has_names = 0 < len(names) < 4 and not any(following[len(names) :]) and not any(map(is_data, names))
+            # After pandas' `reset_index`, the names of the index are in the first level, above empty cells.
+            blanks = len(list(takewhile(lambda cell: not cell, rows[-1])))
+            index = names if has_names else rows[0][:blanks] or [""]
+            if levels := _levels(rows, len(index), has_names):
+                if blanks and not has_names:
+                    rows[0][:blanks] = [""] * blanks
+                return _melt(source, sheet, top[start : start + depth + has_names], index, levels)
+        if any(map(is_data, top[start][1][:1])):  # The data have begun.
+            break
+    return sheet
