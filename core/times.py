@@ -90,9 +90,24 @@ def to_iso(seconds: float) -> str:
     return to_datetime(seconds).isoformat().removesuffix("+00:00") + "Z"
 
 
+@lru_cache(maxsize=1)
+def _times_of_day() -> NDArray[np.bytes_]:
+    """Return the text, such as "T06:30:15", for each second of a day."""
+    whole_texts = np.arange(_SECONDS_PER_DAY).astype("datetime64[s]").astype("S19")
+    return whole_texts.view([("date", "S10"), ("time", "S9")])["time"].copy()
+
+
 def _block_to_iso(seconds: NDArray[np.float64]) -> list[str]:
     """Format times as the lines of one table of bytes, which avoids a Python call for each time."""
     whole = np.floor(seconds)
+    if len(seconds) > _BLOCK // 2 and (whole == seconds).all():  # Looking the parts up is several times as fast.
+        days, times_of_day = np.divmod(whole.astype(np.int64), _SECONDS_PER_DAY)
+        distinct_days, indices = np.unique(days, return_inverse=True)
+        table = np.empty(len(seconds), [("date", "S10"), ("time", "S9"), ("end", "S2")])
+        table["date"] = distinct_days.astype("datetime64[D]").astype("S10")[indices]
+        table["time"] = _times_of_day()[times_of_day]
+        table["end"] = b"Z\n"
+        return table.tobytes().decode().split("\n")[:-1]
     microseconds = whole.astype(np.int64) * 10**6 + np.round((seconds - whole) * 1e6).astype(np.int64)
     formatted = microseconds.astype("datetime64[us]").astype(f"S{_MICROSECONDS_WIDTH}")
     characters = formatted.view(np.uint8).reshape(-1, _MICROSECONDS_WIDTH)

@@ -6,6 +6,7 @@ a format, write such a module and list it in `_READERS`.
 """
 
 import gc
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,7 +22,7 @@ from stormdepth.connectors.messages.codec import check, check_size, encode
 from . import forecasts, geojson, json_lines, netcdf, npy, sktime, tables
 from .account import Reason
 from .forecasts import UnusableForecast
-from .source import EmptyFile, Hints, Item, Source
+from .source import EmptyFile, Hints, Item, Source, flag_of
 from .storms import atcf, hurdat2, synthetic, trackers, west_pacific
 from .storms.crossovers import without_crossovers
 
@@ -59,7 +60,7 @@ def _checked(source: Source, item: Item) -> Item:
     line = int(item.location["line"])
     if item.message.channels and len(encode(item.message)) > limits.MESSAGE_BYTES:
         item = item._replace(message=replace(item.message, channels=ABSENT))
-        source.account.warn(line, f"left out the channels of {curve.id!r}, which make it too large")
+        source.account.warn(line, f"left out the channels of {curve.id}, which make it too large")
     check_size(encode(item.message))
     if curve.strays and not item.verbatim:
         source.account.warn(
@@ -143,15 +144,20 @@ def _usable_items(source: Source, read: Callable[[Source], Iterator[Item]]) -> l
         geometry = check(curves[0].message).geometry
         if geometry and geometry.name == source.hints.geometry:
             source.obeys("geometry")
+    if account.options:
+        obeyed = [name for name in source.hints.given() if name not in (*source.unused_options, "field_map")]
+        for name in obeyed:
+            account.options.setdefault(flag_of(name)[2:], source.hints.as_typed(name))
     return [item._replace(rows=()) for item in kept]
 
 
 def load_bytes(path: Path) -> bytes:
     """Return a file's bytes, or raise OSError. Reading stops just past the size limit, which `Source` enforces."""
-    blocks = []
+    blocks: list[bytes] = []
     size = 0
     with path.open("rb") as file:
-        while size <= limits.FILE_BYTES and (block := file.read(2**22)):
+        block_size = min(max(os.fstat(file.fileno()).st_size, 2**22), limits.FILE_BYTES + 1)  # A pipe has the size 0.
+        while size <= limits.FILE_BYTES and (block := file.read(2**22 if blocks else block_size)):
             blocks.append(block)
             size += len(block)
     return b"".join(blocks)
@@ -198,6 +204,8 @@ def without_garbage_collection() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
+            gc.freeze()  # These two calls move the new objects to the oldest generation, which is seldom scanned.
+            gc.unfreeze()
             gc.enable()
 
 

@@ -209,7 +209,10 @@ class Account:
 
     def row_counts(self) -> RowCounts:
         """Count each row once. A row that is in a curve is used, even if another of its cells was not."""
-        fates = {Reason.UNEXPLAINED.value: self._found, **self._skipped, "": self._used}
+        # A later entry wins. Of two reasons to skip a row, the one that came up first in the file wins.
+        fates: dict[str, _RowSet] = {Reason.UNEXPLAINED: self._found}
+        fates |= dict(reversed(self._skipped.items()))
+        fates[""] = self._used
         numbers = [rows.numbers() for rows in fates.values()]
         fate_of_row = np.zeros(1 + max(rows.max(initial=0) for rows in numbers), np.uint8)
         for code, rows in enumerate(numbers, 1):

@@ -62,8 +62,8 @@ def blank_marks(source: Source, values: Floats) -> None:
             is_mark = np.isclose(column, mark, rtol=1e-7, atol=0)  # A mark may have been stored in 32 bits.
             counts[f"{mark:.8g}"] += int(is_mark.sum())
             column[is_mark] = np.nan
-    if source.hints.missing or counts:
-        source.account.options["missing"] = source.hints.missing or ",".join(counts)
+    if counts and not source.hints.missing:
+        source.account.options["missing"] = ",".join(counts)
     for mark_text, count in (+counts).items():
         text = f"{mark_text} is read as a missing value, in {count:,} {plural('cell', count)}"
         if source.hints.missing:

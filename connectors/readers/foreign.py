@@ -6,6 +6,7 @@ from .source import Source
 
 _TIME = r"\d\d:\d\d:\d\d"
 _LEVEL = r"\b(TRACE|DEBUG|INFO|NOTICE|WARN|WARNING|ERROR|SEVERE|CRITICAL|FATAL)\b"
+_WKT = re.compile(r"(?i)(POINT|LINESTRING)[ ZM]*\(+[-\d.]+ [-\d.]")  # A geometry in a cell would pass for a call.
 # A file is of a kind if more than this fraction of its first lines match the pattern. The first such kind counts.
 _KINDS = {
     "a web page or XML": (0.01, r"(?i)^<(!doctype|\?xml|html|head|body|kml|gpx)\b|</(html|body|head|title|h1)>"),
@@ -32,7 +33,7 @@ def kind_of(source: Source) -> str | None:
     """Return the words for what a file looks like, such as "a log", or None if nothing suggests that it is no table."""
     if _is_binary(source):
         return "binary data"
-    lines = [line[:300] for line in source.head]
+    lines = [line[:300] for line in source.head if not _WKT.search(line)]
     for kind, (fraction, pattern) in _KINDS.items():
         matches = sum(bool(re.search(pattern, line)) for line in lines)
         if matches > fraction * len(lines):

@@ -74,7 +74,7 @@ def _is_same_track(first: Item, second: Item) -> bool:
 
 
 def _is_same_curve(first: Item, second: Item) -> bool:
-    """Return whether two items with one id are versions of one curve: one is a copy of the other, or goes on from it."""
+    """Return whether two items with one id are versions of one curve: one copies the other, or goes on from it."""
     if first.storm and second.storm:
         return bool(atcf_id(str(first.message.id))) or _is_same_track(first, second)
     count = min(_length(first), _length(second))
@@ -118,11 +118,12 @@ def _own_ids(curves: list[list[Item]], names: dict[str, str]) -> list[str]:
     """Return an id for each of some curves that share one, from the name of its file or else from its line."""
     ids: dict[str, None] = {}
     spans_files = len({_file(first) for first, *_ in curves}) > 1
+    stems = {stem_of(_file(first)) for first, *_ in curves}
     for first, *_ in curves:
         identifier = str(first.message.id)
         if spans_files:
             # An id that was made from the file's name, such as "batch:0", gets the longer name in its place.
-            rest = re.sub(rf"^{re.escape(stem_of(_file(first)))}(:|$)", "", identifier)
+            rest = re.sub(rf"^{re.escape(min(stems))}(:|$)", "", identifier) if len(stems) == 1 else identifier
             identifier = f"{names[_file(first)][-100:]}:{rest}".removesuffix(":")
         identifier = identifier[: limits.LABEL_LENGTH - 20]
         ids[f"{identifier} ({len(ids) + 1})" if identifier in ids else identifier] = None
@@ -208,8 +209,8 @@ def clashes_between_files(items: Sequence[Item]) -> list[str]:
     for first, *others in _by_identity(item for item in items if not item.verbatim):
         if _file(first) != _file(others[-1]) and not _is_same_curve(first, others[-1]):
             return [
-                f"{_file(first)} and a later file use the id {first.message.id!r} for different curves. Each is scored, "
-                "but it replaces the earlier as a reference. Give each curve an id of its own."
+                f"{_file(first)} and a later file use the id {first.message.id!r} for different curves. "
+                "Each is scored, but it replaces the earlier as a reference. Give each curve its own id."
             ]
     return []
 
@@ -226,7 +227,7 @@ def warn_of_replaced_history(items: Sequence[Item], history: Sequence[Item]) -> 
     if clashes:
         others = f" (and {len(clashes) - 1:,} more like this)" if len(clashes) > 1 else ""
         log.warning(
-            "%s: %r is also the id of another curve in --reference%s, and takes its place unless the window is --frozen",
+            "%s: %r is also the id of another curve in --reference%s, and takes its place without --frozen",
             *(describe(clashes[0].location), str(clashes[0].message.id), others),
         )
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.util import find_spec
+from math import inf
 from pathlib import PurePath
 from typing import Literal, NamedTuple
 
@@ -88,6 +89,13 @@ class Hints(NamedTuple):
         """Return the names of the options that are set, and that say how to read a file."""
         selecting = ("invests", "forecasts", "is_history")
         return [name for name, value in self._asdict().items() if value is not None and name not in selecting]
+
+    def as_typed(self, name: str) -> str:
+        """Return an option's value as the text that sets it."""
+        value = getattr(self, name)
+        if name == "gap":
+            return "never" if value == inf else f"{value / 3600:g}h"
+        return {("header", 0): "none", ("separator", "\t"): "tab"}.get((name, value), str(value))
 
 
 def flag_of(hint: str) -> str:
@@ -263,7 +271,7 @@ class Source:
     @cached_property
     def head(self) -> list[str]:
         """The first 40 lines that are neither blank nor Markdown fences, stripped. Readers recognise files by them."""
-        first_lines = self.text.split("\n", 200)[:200]
+        first_lines = self.text[: 2**22].split("\n", 200)[:200]
         return [line.strip() for line in first_lines if line.strip() and not line.startswith("```")][:40]
 
     def close(self) -> None:

@@ -150,7 +150,6 @@ class LocalTimes:
                 _refuse_repeated_hour(self._source, times, values, series, lines)
             return times
         self._source.obeys("time_zone")
-        self._source.account.options["time-zone"] = self._source.hints.time_zone or ""
         is_local = np.isnan(self._written_offsets(lines))
         utc = times.copy()
         utc[is_local] = _to_utc(self._zone, times[is_local], series[is_local])

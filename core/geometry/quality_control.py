@@ -85,7 +85,7 @@ def stray_fixes(degrees: Floats, times: Floats, dated: bool) -> Indices:
     if _all_legs_within(degrees, hours, _JUMP_SPEED, _JUMP_KM):
         return np.zeros(0, np.intp)
     points = unit_vectors(degrees)
-    stray = _unset_positions(points, ~degrees.any(axis=1))
+    stray = _unset_positions(points, np.asarray(~degrees.any(axis=1)))
     for find in (_leaps_of_storm, _jumps_of_vehicle):
         kept = np.flatnonzero(~stray)
         if len(kept) >= 3:

@@ -69,9 +69,8 @@ def _describe_curve(curve: dict[str, Any]) -> str:
         return text
     samples = [", ".join(map(number, sample)) for sample in curve["first_values"]]
     shown = ", ".join(sample if len(curve["first_values"][0]) == 1 else f"({sample})" for sample in samples)
-    return f"{text} from {number(curve['start'])} to {number(curve['end'])}: {shown}" + ", ..." * (
-        curve["samples"] > len(samples)
-    )
+    more = ", ..." if curve["samples"] > len(samples) else ""
+    return f"{text} from {number(curve['start'])} to {number(curve['end'])}: {shown}{more}"
 
 
 def _describe_columns(columns: dict[str, str]) -> Iterator[str]:

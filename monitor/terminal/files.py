@@ -228,7 +228,7 @@ class Files:
         return [revised(item, reference=True, group=item.message.group or options.group) for item in in_order(finished)]
 
     def check_options(self) -> None:
-        """Raise Unusable if a typed option applies to none of the files read, and otherwise log where it does not apply.
+        """Raise Unusable if a typed option applies to none of the files read. Otherwise log where it does not apply.
 
         An option from the config file or a variable may be meant for another command, and so gives only a warning.
         """

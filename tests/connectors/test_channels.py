@@ -66,7 +66,11 @@ def test_a_doubtful_wind_is_said_and_costs_no_fix(caplog):
     assert channels(table("wind (Beaufort)", "9")) is None and "their unit is not kt" in caplog.text
     text = table("wind", "50").replace(",50\n", ",strong\n", 1).replace(",50\n", ",500\n", 1)
     assert channels(text) == {"wind": [None, None, 50, 50, 50, 50]}
-    for said in ("file:2: left out the wind: 'strong'", "file:3: left out the wind: 500 is not", "'wind' in knots"):
+    for said in (
+        "file:2: left out the wind: it is not a number",
+        "file:3: left out the wind: 500 is not",
+        "'wind' in knots",
+    ):
         assert said in caplog.text
 
 

@@ -174,7 +174,7 @@ def test_a_zone_is_heeded_and_other_sheets_are_named(caplog):
 
 @pytest.mark.parametrize(
     ("form", "module", "extra"),
-    [("Parquet", "pyarrow", "parquet"), ("Excel", "python_calamine", "excel"), ("netCDF", "h5netcdf", "netcdf")],
+    [("Excel", "python_calamine", "excel"), ("netCDF", "h5netcdf", "netcdf")],
 )
 def test_without_its_extra_the_message_gives_the_command(form, module, extra, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)

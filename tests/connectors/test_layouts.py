@@ -163,7 +163,8 @@ def test_a_bad_row_in_a_later_block_costs_only_itself(monkeypatch, caplog):
     lines = ["id,t,v", *(f'"c{k // 100}",{k % 100},{k}.5' for k in range(900))]
     lines[500], lines[600], lines[700], lines[801] = "c4,99,oops", "c5,99,1,2", "c6,", lines[0]
     assert [len(message.values) for message in read("\n".join(lines))] == [100] * 4 + [99] * 3 + [100, 99]
-    assert [record.getMessage().split(":")[1] for record in caplog.records] == ["501", "601", "701"]
+    assert [record.getMessage().split(":")[1] for record in caplog.records] == ["501", "601"]
+    assert "(and 1 more like this, on line 701)" in caplog.text
 
 
 @pytest.mark.parametrize(

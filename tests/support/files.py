@@ -17,12 +17,16 @@ LAT, LON = [12.5, 13.0, 13.6, 14.2, 15.0, 16.1], [-40.5, -41.5, -42.7, -43.9, -4
 FIXES = [(datetime.fromisoformat(time), lat, lon) for time, lat, lon in zip(TIMES, LAT, LON, strict=True)]
 
 
-def read(content, name="file", **hints):
+def read_with_account(content, name="file", **hints):
     data = content.encode() if isinstance(content, str) else content
     source = Source(name, data, Hints(**hints))
     messages = [item.message for item in read_source(source)]
     assert "unexplained" not in source.account.row_counts().skipped  # Every test of a reader checks its account.
-    return messages
+    return messages, source.account
+
+
+def read(content, name="file", **hints):
+    return read_with_account(content, name, **hints)[0]
 
 
 def options_in(text):
@@ -33,12 +37,9 @@ def options_in(text):
 
 def read_and_again(content, name="file", **hints):
     """The messages, having checked that the options in the line on how it was read give the same."""
-    source = Source(name, content.encode() if isinstance(content, str) else content, Hints(**hints))
-    messages = [item.message for item in read_source(source)]
-    options = {flag.replace("-", "_"): value for flag, value in source.account.options.items()}
-    if "header" in options:
-        options["header"] = int(options["header"].replace("none", "0"))
-    assert read(content, name, **hints | options) == messages, options
+    messages, account = read_with_account(content, name, **hints)
+    options = {flag.replace("-", "_"): value for flag, value in account.options.items()}
+    assert read(content, name, **options | hints) == messages, options
     return messages
 
 

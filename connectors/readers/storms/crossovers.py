@@ -6,13 +6,16 @@ The second basin's track may be a copy of the first, a copy that goes on, or onl
 from collections.abc import Sequence
 from functools import cached_property
 
+import msgspec
 from msgspec.structs import replace
 
-from stormdepth.connectors.messages.channels import as_lists, read_attributes, write_attributes
+from stormdepth.connectors.messages.channels import write_attributes
 from stormdepth.connectors.messages.codec import lists_of
 from stormdepth.connectors.readers.source import Item
 from stormdepth.core.storms.basins import basin_at
 from stormdepth.core.storms.identifiers import atcf_id
+
+_NEIGHBOURS = [{"NA", "EP"}, {"EP", "WP"}, {"WP", "NI"}, {"SI", "SP"}, {"EP", "SP"}]  # A storm can cross between these.
 
 
 class _Storm:
@@ -36,8 +39,8 @@ class _Storm:
         return self.start, self.item.message.group != basin_at(lists["lat"][0], lists["lon"][0]), -self.end
 
     def is_same_storm(self, later: "_Storm") -> bool:
-        """Return whether a track of another group mostly repeats this track, or takes over from its last fix."""
-        if later.item.message.group == self.item.message.group:
+        """Return whether a neighbouring basin's track mostly repeats this track, or takes over from its last fix."""
+        if {self.item.message.group, later.item.message.group} not in _NEIGHBOURS:
             return False
         shared = set(self.fixes) & set(later.fixes)
         takes_over = later.end > self.end and {later.fixes[0], self.fixes[-1]} <= shared
@@ -49,13 +52,7 @@ def _continued(original: Item, later: Item) -> Item:
     own_times = original.message.times or []
     later_times = later.message.times or []
     first_new = sum(str(time) <= str(own_times[-1]) for time in later_times)  # ISO 8601 times sort as text.
-
-    def attribute_lists(item: Item) -> dict[str, list[object]]:
-        attributes = read_attributes(item.message.channels, len(item.message.times or ()), [])
-        return as_lists(attributes) if attributes else {}
-
-    own = attribute_lists(original)
-    new = attribute_lists(later)
+    own, new = (msgspec.json.decode(item.message.channels or b"{}") for item in (original, later))
     attributes = {
         name: own.get(name, [None] * len(own_times)) + new.get(name, [None] * len(later_times))[first_new:]
         for name in own | new

@@ -26,14 +26,10 @@ _TIME_WITHOUT_YEAR = re.compile(r"(\d\d?)/(\d\d?)/(\d\d)Z")
 _YEAR_AT_END = re.compile(r"(?<!\d)(1[89]|2[01])\d\d$")
 
 
-def _rows_by_title(table: Table, titles: list[str], lat: str, lon: str) -> Iterator[tuple[int, dict[str, str]]]:
-    """Yield the line number of each row that reaches the columns `lat` and `lon`, and its cells by title.
-
-    If two columns have the same title, the first counts. A title that the table lacks gives an empty cell.
-    """
-    columns = {title: titles.index(title) for title in titles}
-    for line, cells in table.data_rows(1 + max(columns[lat], columns[lon])):
-        yield line, defaultdict(str, {title: cells[column] for title, column in columns.items()})
+def _rows_by_title(table: Table, titles: list[str], last_needed: str) -> Iterator[tuple[int, dict[str, str]]]:
+    """Yield each row's line number, and its cells by title. A title that the table lacks gives an empty cell."""
+    for line, cells in table.data_rows(1 + titles.index(last_needed)):
+        yield line, defaultdict(str, reversed(list(zip(titles, cells, strict=False))))
 
 
 def _convert_hko(table: Table, titles: list[str]) -> tuple[list[str], list[Row]]:
@@ -47,12 +43,9 @@ def _convert_hko(table: Table, titles: list[str]) -> tuple[list[str], list[Row]]
     copied_titles = (*_HKO_TITLES[1:], wind_title, pressure_title)
     rows: list[Row] = []
     storm_year = storm_number = 0.0
-    for line, cells in _rows_by_title(table, titles, "latitude", "longitude"):
-        year = table.numbers.read_or(cells["year"])
-        month = table.numbers.read_or(cells["month"])
-        number = table.numbers.read_or(cells["hkocode"])
-        is_same_storm = number == storm_number and (year == storm_year or (month == 1 and year - 1 == storm_year))
-        if not is_same_storm:
+    for line, cells in _rows_by_title(table, titles, "longitude"):
+        year, month, number = (table.numbers.read_or(cells[title]) for title in ("year", "month", "hkocode"))
+        if number != storm_number or not (year == storm_year or (month == 1 and year - 1 == storm_year)):
             storm_year = year
             storm_number = number
         identifier = "" if math.isnan(number) else f"HKO-{storm_year:.0f}-{number:04.0f}"
@@ -65,10 +58,9 @@ def _convert_hko(table: Table, titles: list[str]) -> tuple[list[str], list[Row]]
 def _convert_bom(table: Table, titles: list[str]) -> tuple[list[str], list[Row]]:
     """Return the header and rows for the best tracks of Australia's Bureau of Meteorology."""
     rows: list[Row] = []
-    for line, cells in _rows_by_title(table, titles, "lat", "lon"):
+    for line, cells in _rows_by_title(table, titles, "lon"):
         copied = [cells[title] for title in (*_BOM_TITLES, "maxwindspd", "centralpres")]
-        status = _BOM_STATUSES.get(cells["cyctype"][:1], "")
-        rows.append((line, [*copied, status]))
+        rows.append((line, [*copied, _BOM_STATUSES.get(cells["cyctype"][:1], "")]))
     return ["id", "name", "time", "lat", "lon", "wind (m/s)", "pressure (hPa)", "status"], rows
 
 
@@ -81,9 +73,8 @@ _AGENCIES = (
 def _year_column(table: Table, time_column: int) -> int:
     """Return a column whose cells end in a year, as "12-15 SEP 2021" does. Raise Unusable if there is none."""
     for column, title in enumerate(table.header):
-        if column == time_column or not re.search("(?i)date|year|season", title):
-            continue
-        if mostly(lambda cell: bool(_YEAR_AT_END.search(cell)), table.cells(column)):
+        is_titled = column != time_column and re.search("(?i)date|year|season", title)
+        if is_titled and mostly(_YEAR_AT_END.search, table.cells(column)):
             return column
     example = table.cells(time_column)[0]
     raise table.source.refuse(f"its times, as in {example!r}, have no year; add a column named year")
@@ -97,14 +88,11 @@ def _with_years(table: Table, time_column: int) -> Table:
     year_column = _year_column(table, time_column)
     rows = list(table.data_rows(1 + time_column))
     year = 0
-    warned_of: set[str] = set()
     for line, cells in rows:
         year_cell = cells[year_column]
-        year_match = _YEAR_AT_END.search(year_cell)
-        if year_match:
+        if year_match := _YEAR_AT_END.search(year_cell):
             year = int(year_match[0])
-        elif year and year_cell not in warned_of:
-            warned_of.add(year_cell)
+        elif year:
             table.source.account.warn(
                 line, f"{year_cell[:40]!r} has no year, and is given that of the rows before: {year}"
             )
@@ -113,8 +101,7 @@ def _with_years(table: Table, time_column: int) -> Table:
             month, day, hour = time_match.groups()
             # In "30 DEC-06 JAN 2006", the year is January's, so the fixes of December belong to the year before.
             is_before_new_year = int(month) > 10 and "JAN" in year_cell.upper()
-            fix_year = year - 1 if is_before_new_year else year
-            cells[time_column] = f"{fix_year}-{month}-{day} {hour}:00"
+            cells[time_column] = f"{year - is_before_new_year}-{month}-{day} {hour}:00"
     # The year's column gets another title, so that it is not taken for a part of the time again.
     header = list(table.header)
     header[year_column] += " given"
@@ -141,16 +128,13 @@ def standardise(table: Table) -> Table:
                     source.account.columns[title] = f"{SET_ASIDE}a track has no use for it"
             return Table(source, Sheet.of(rows, header)._replace(separator=table.sheet.separator))
 
-    is_ibtracs = {"sid", "isotime"} <= set(titles)
-    if is_ibtracs:
+    if {"sid", "isotime"} <= set(titles):  # The table is IBTrACS.
         try:
             resolve_options(table)
         except Unusable:
             source.hints = source.hints._replace(id=None, time=None, values=None, ignore=None)
 
     time_column = find_columns(table.header).get("time")
-    if time_column is None:
-        return table
-    if mostly(lambda cell: bool(_TIME_WITHOUT_YEAR.fullmatch(cell)), table.cells(time_column)):
+    if time_column is not None and mostly(_TIME_WITHOUT_YEAR.fullmatch, table.cells(time_column)):
         return _with_years(table, time_column)
     return table

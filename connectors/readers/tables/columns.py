@@ -27,10 +27,7 @@ def account_for(table: Table, layout: Layout, more_roles: Mapping[int, str]) -> 
     source = table.source
     account = source.account
     source.obeys("id", "time", "values", "ignore")
-    ignored = resolve_options(table).ignore
-    roles = dict.fromkeys(ignored if isinstance(ignored, tuple) else (), f"{SET_ASIDE}--ignore names it") | {
-        **more_roles
-    }
+    roles = dict.fromkeys(resolve_options(table).ignore, f"{SET_ASIDE}--ignore names it") | {**more_roles}
     roles |= {column: role for role, column in layout.labels.items()}
     roles |= dict.fromkeys(layout.ids, "id") | dict.fromkeys(layout.time.values(), "time")
     roles |= dict(zip(layout.values, ("lat", "lon") if layout.form == "fixes" else repeat("value"), strict=False))
@@ -42,6 +39,4 @@ def account_for(table: Table, layout: Layout, more_roles: Mapping[int, str]) -> 
         account.columns[key] = roles.get(column) or SET_ASIDE + _why_unused(table, layout, column)
     if not account.layout:  # A known format, such as an agency's, has already described itself.
         account.layout = DESCRIPTIONS[layout.form]
-        given = {"ignore": source.hints.ignore, "separator": source.hints.separator, "geometry": source.hints.geometry}
         account.options = layout.options(table, source.hints.cut) | account.options
-        account.options |= {flag: value for flag, value in given.items() if value}

@@ -46,10 +46,9 @@ def cut(source: Source, clock: Clock | None, curves: Indices, times: Floats, lin
         origin = _FIRST_MONDAY if clock.dated and length % (7 * DAY) == 0 else 0
         positions = times + offsets - origin
         source.obeys("time_marks")
-        if source.hints.time_marks or clock.marks_ends:
-            source.account.options["time-marks"] = source.hints.time_marks or "end"
-        if source.account.options.get("time-marks") == "end":  # A sample on a boundary belongs to the segment before.
-            positions -= 1e-6 * length
+        if source.hints.time_marks == "end" or (clock.marks_ends and not source.hints.time_marks):
+            source.account.options["time-marks"] = "end"
+            positions -= 1e-6 * length  # A sample on a boundary belongs to the segment before.
     else:
         raise source.refuse("its times are not dates or durations, so --cut takes a count of samples")
     # The small addition keeps a rounding error from moving a segment's first sample into the previous segment.

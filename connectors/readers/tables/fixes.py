@@ -6,8 +6,7 @@ pressures, basin and name.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from functools import lru_cache
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -18,87 +17,22 @@ from stormdepth.connectors.readers.storms import labels
 from stormdepth.connectors.readers.storms.atcf import season_of
 from stormdepth.connectors.readers.storms.tracks import Fix, storm
 from stormdepth.core.batch.titles import find_columns, simplify
+from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.storms.basins import basin_at, basin_named, prefix_named
 from stormdepth.core.storms.identifiers import atcf_id, is_storm
 
+from . import strength
 from .columns import account_for
-from .coordinates import coordinate_reader, hemisphere_column
+from .coordinates import hemisphere_column, read_positions
 from .cutting import cut
 from .detection.clock import Clock
 from .detection.grid import Table
 from .detection.layout import Layout, resolve_options
-from .samples import LabelEncoder, rows_with_ids
-from .sheets.cells import clean_label
-from .strength import find_strength_columns, read_strength
-
-LabelledTrack = tuple[str, list[Fix]]
+from .samples import read_rows
 
 _HOUR = 3600  # seconds
 # These simplified titles of IBTrACS are used as roles. Each has the word for it in the file's account.
 _IBTRACS_ROLES = {"usaatcfid": "id", "atcfid": "id", "usastatus": "status", "iflag": "flag", "tracktype": "flag"}
-
-
-def _columns_by_role(header: list[str], layout: Layout) -> dict[str, int]:
-    """Return the column of each role that a track has a use for. The layout has the last word on name and group."""
-    titles = [simplify(title) for title in header]
-    columns = {role: column for role, column in find_columns(header).items() if role == "status"}
-    return columns | {role: titles.index(role) for role in _IBTRACS_ROLES if role in titles} | {**layout.labels}
-
-
-def _observed_fixes(
-    table: Table, layout: Layout, columns: dict[str, int], clock: Clock | None
-) -> Iterator[tuple[Fix, list[str]]]:
-    """Yield each usable fix with its row's cells. Without a clock, a row's number stands for its time.
-
-    IBTrACS's interpolated positions are left out, and so are its spurs, which are side branches of a main track.
-    """
-    lat_column, lon_column = layout.values
-    read_lat = coordinate_reader(table, lat_column, "NS")
-    read_lon = coordinate_reader(table, lon_column, "EW")
-    flag_column = columns.get("iflag")
-    track_type_column = columns.get("tracktype")
-    status_columns = [columns[role] for role in ("usastatus", "status") if role in columns]
-    is_ibtracs_without_flags = {"sid", "isotime"} <= set(map(simplify, table.header)) and flag_column is None
-
-    cells_needed = 1 + max(*layout.values, *layout.ids, *layout.time.values())
-    for index, (line, cells) in enumerate(table.data_rows(cells_needed)):
-        # The flag has a character for each agency: "_" for no report, and "P" for an interpolated position.
-        is_interpolated = flag_column is not None and cells[flag_column].lstrip("_").startswith("P")
-        is_spur = track_type_column is not None and "spur" in cells[track_type_column].lower()
-        try:
-            time = clock.read_row(line, cells) if clock else index
-            # IBTrACS interpolates the hours 3, 9, 15 and 21.
-            if is_interpolated or is_spur or (is_ibtracs_without_flags and time % (6 * _HOUR) == 3 * _HOUR):
-                table.source.account.omit([line], Reason.NOT_OBSERVED)
-                continue
-            statuses = [cells[column] for column in status_columns if cells[column] not in ("", "XX")]
-            yield Fix(time, line, read_lat(cells), read_lon(cells), statuses[0] if statuses else ""), cells
-        except ValueError as error:
-            table.source.account.skip_row(line, error)
-
-
-def _atcf_code_reader(table: Table, layout: Layout) -> Callable[[list[str]], str | None] | None:
-    """Return a function from a row's cells to the start of its ATCF id, such as "AL09".
-
-    The result is None unless the id consists of a basin and one other column. The function gives a code only if that
-    column is titled as a storm's number, or if the basin is written as ATCF writes it.
-    """
-    basin_column = layout.labels.get("group")
-    if len(layout.ids) != 2 or basin_column is None or basin_column not in layout.ids:
-        return None
-    (number_column,) = set(layout.ids) - {basin_column}
-    title = table.header[number_column]
-    titled_as_number = "number" in find_columns([title]) or simplify(title) == "stormnumber"
-
-    @lru_cache(4096)
-    def atcf_code(number_cell: str, basin: str) -> str | None:
-        prefix = prefix_named(basin)
-        number = table.numbers.read_or(number_cell)
-        if prefix and (titled_as_number or simplify(basin).upper() == prefix) and number in range(1, 100):
-            return f"{prefix}{number:02.0f}"
-        return None
-
-    return lambda cells: atcf_code(cells[number_column], cells[basin_column])
 
 
 class _TrackReader:
@@ -108,60 +42,75 @@ class _TrackReader:
         self._table = table
         self._source = table.source
         self._layout = layout
-        ignored = resolve_options(table).ignore or ()
-        header = ["" if column in ignored else title for column, title in enumerate(table.header)]
-        self._columns = _columns_by_role(header, layout)
         self._clock = Clock(table, layout.time, layout.values) if layout.time else None
         self._dated = self._clock is not None and self._clock.dated
         self._id_is_name = layout.ids == (layout.labels.get("name"),)
-        self._groups_are_basins = "group" in layout.labels and simplify(table.header[layout.labels["group"]]) != "group"
-        self._strength_columns = find_strength_columns(table, header)
-
         self._fixes_by_label = defaultdict[str, list[Fix]](list)
-        # Only the cells that will be needed again are kept, because IBTrACS has very many columns.
-        self._cells_by_line: dict[int, dict[int, str]] = {}
-        self._atcf_codes: set[str] = set()  # These labels, such as "AL09", still lack their year.
         self._used_ids: set[str] = set()
-        self._read_fixes()
-        roles = {column: _IBTRACS_ROLES.get(role, role) for role, column in self._columns.items()}
-        roles |= {entry.column: role for role, entries in self._strength_columns.items() for entry in entries}
-        letter_columns = map(hemisphere_column, (table, table), layout.values, ("NS", "EW"))
-        account_for(table, layout, roles | {column: "hemisphere" for column in letter_columns if column is not None})
 
-    def _read_fixes(self) -> None:
-        table = self._table
-        layout = self._layout
-        clean = lru_cache(2**16)(clean_label)
-        kept_columns = {entry.column for entries in self._strength_columns.values() for entry in entries}
-        kept_columns |= {
-            self._columns[role] for role in ("name", "group", "usaatcfid", "atcfid") if role in self._columns
-        }
-        read_atcf_code = _atcf_code_reader(table, layout) if self._dated else None
-        fixes = []
-        row_labels = []
-        for fix, cells in _observed_fixes(table, layout, self._columns, self._clock):
-            if atcf_code := read_atcf_code(cells) if read_atcf_code else None:
-                self._atcf_codes.add(atcf_code)
-            id_cells = "/".join(clean(cells[column]) for column in layout.ids) if layout.ids else self._source.stem
-            fixes.append(fix)
-            row_labels.append(atcf_code or id_cells)
-            self._cells_by_line[fix.line] = {column: clean(cells[column]) for column in kept_columns}
-        if not fixes:
+        header = resolve_options(table).without_ignored(table.header)
+        self._titles = [simplify(title) for title in header]
+        self._columns = {role: column for role, column in find_columns(header).items() if role == "status"}
+        self._columns |= {role: self._titles.index(role) for role in _IBTRACS_ROLES if role in self._titles}
+        self._columns |= layout.labels
+        units = {name: strength.titled_columns(table, header, name) for name in ("wind", "pressure")}
+        roles = {column: _IBTRACS_ROLES.get(role, role) for role, column in self._columns.items()}
+        letter_columns = map(hemisphere_column, (table, table), layout.values, ("NS", "EW"))
+        roles |= {column: "hemisphere" for column in letter_columns if column is not None}
+
+        result = read_rows(table, layout, self._clock, [*roles, *units["wind"], *units["pressure"]], read_positions)
+        if result is None:
             return
-        encoder = LabelEncoder()
-        codes = encoder.encode(row_labels)
-        codes = codes[rows_with_ids(codes, encoder.code_of_label.get("", -1))]
-        if self._clock and self._clock.local_times:
-            table_of_fixes = np.array([fix[:4] for fix in fixes])
-            times, lines = table_of_fixes[:, 0], table_of_fixes[:, 1].astype(np.intp)
-            utc = self._clock.local_times.to_utc(times, table_of_fixes[:, 2:], codes, lines)
-            if utc is not times:
-                fixes = [fix._replace(time=time) for fix, time in zip(fixes, utc.tolist(), strict=True)]
-        for fix, label in zip(fixes, np.array(list(encoder.code_of_label), object)[codes], strict=True):
-            if label or self._id_is_name:  # A storm may have no name, but a row must not lack any other kind of id.
+        self._rows, label_columns = result
+        self._row_of_line = {line: row for row, line in enumerate(self._rows.lines.tolist())}
+        self._cells = {column: label_columns[column].labels() for column in (*self._columns.values(), *layout.ids)}
+        self._strengths = defaultdict[str, list[Floats]](list)
+        for name, unit_of_column in units.items():
+            for column, unit in unit_of_column.items():
+                if (values := strength.read_column(table, name, column, unit, label_columns[column])) is not None:
+                    self._strengths[name].append(values)
+                    roles[column] = name
+        account_for(table, layout, roles)
+        self._gather_fixes()
+
+    def _cells_of(self, role: str, fixes: list[Fix]) -> list[str]:
+        """Return each fix's cell in the column with a role. The cells are empty if no column has that role."""
+        cells = self._cells.get(self._columns.get(role, -1))
+        return [cells[self._row_of_line[fix.line]] if cells else "" for fix in fixes]
+
+    def _gather_fixes(self) -> None:
+        """Put each fix under its label, less IBTrACS's interpolated positions and its side branches (spurs)."""
+        rows = self._rows
+        fixes = list(map(Fix, rows.times.tolist(), rows.lines.tolist(), *rows.values.T.tolist()))
+        lacks_flags = {"sid", "isotime"} <= set(self._titles) and "iflag" not in self._columns
+        notes = zip(*(self._cells_of(role, fixes) for role in ("iflag", "tracktype")), strict=True)
+        for fix, curve, (flag, track_type) in zip(fixes, rows.curves.tolist(), notes, strict=True):
+            label = rows.keys[curve][1] if self._layout.ids else self._source.stem
+            # The flag has a character for each agency: "_" for no report, and "P" for an interpolated position.
+            # Without flags, the interpolated hours are 3, 9, 15 and 21.
+            is_interpolated = fix.time % (6 * _HOUR) == 3 * _HOUR if lacks_flags else flag.lstrip("_").startswith("P")
+            if is_interpolated or "spur" in track_type.lower():
+                self._source.account.omit([fix.line], Reason.NOT_OBSERVED)
+            elif label or self._id_is_name:  # A storm may have no name, but a row must not lack any other kind of id.
                 self._fixes_by_label[label].append(fix)
             else:
                 self._source.skip(fix.line, "skipped the row: it has no id", Reason.NO_ID)
+
+    def _atcf_code(self, fix: Fix) -> str | None:
+        """Return the start of a fix's ATCF id, such as "AL09", if the table's id is a basin and a storm's number.
+
+        The number must be titled as a storm's number, or else the basin must be written as ATCF writes it.
+        """
+        others = set(self._layout.ids) - {self._columns.get("group")}
+        if len(self._layout.ids) != 2 or len(others) != 1:
+            return None
+        (column,) = others
+        (basin,) = self._cells_of("group", [fix])
+        prefix = prefix_named(basin)
+        number = self._table.numbers.read_or(self._cells[column][self._row_of_line[fix.line]])
+        is_titled = "number" in find_columns([self._titles[column]]) or self._titles[column] == "stormnumber"
+        is_code = prefix and (is_titled or simplify(basin).upper() == prefix) and number in range(1, 100)
+        return f"{prefix}{number:02.0f}" if is_code else None
 
     def _check_one_place_at_a_time(self) -> None:
         """Refuse the table if its tracks are usually in several places at once, which shows that the id is wrong."""
@@ -174,7 +123,7 @@ class _TrackReader:
                 "Name the columns with --id and --time, or give --time row to go by the order of the rows."
             )
 
-    def _cut_tracks(self) -> Iterator[LabelledTrack]:
+    def _cut_tracks(self) -> Iterator[labels.Labelled]:
         """Divide each track into the segments that --cut asks for."""
         for label, fixes in self._fixes_by_label.items():
             fixes.sort()
@@ -183,19 +132,16 @@ class _TrackReader:
             for start, end in pairwise([*segments, len(fixes)]):
                 yield f"{label}/{segments[start]}", fixes[start:end]
 
-    def _with_full_atcf_ids(self) -> dict[str, list[Fix]]:
-        """Return the fixes by label, with each code such as "AL09" split by season into ids such as "AL092021"."""
-        tracks: dict[str, list[Fix]] = {}
+    def _with_atcf_ids(self) -> dict[str, list[Fix]]:
+        """Return the fixes by label. Those with a code such as "AL09" are split by season, as in "AL092021"."""
+        tracks = defaultdict[str, list[Fix]](list)
         for label, fixes in self._fixes_by_label.items():
-            if label not in self._atcf_codes:
-                tracks.setdefault(label, []).extend(fixes)
-                continue
-            for season_fixes in labels.seasons(fixes):
-                season = season_of(self._source, label, season_fixes[0].time)
-                tracks.setdefault(f"{label}{season:04}", []).extend(season_fixes)
+            code = self._atcf_code(fixes[0])
+            for part in labels.seasons(fixes) if code else [fixes]:
+                tracks[f"{code}{season_of(self._source, code, part[0].time):04}" if code else label] += part
         return tracks
 
-    def tracks(self) -> list[LabelledTrack]:
+    def tracks(self) -> list[labels.Labelled]:
         """Return the label and the fixes of each track."""
         source = self._source
         has_ids = bool(self._layout.ids)
@@ -208,14 +154,7 @@ class _TrackReader:
         source.obeys("gap")
         if self._id_is_name:
             return labels.by_name(source, self._fixes_by_label)
-        return labels.by_id(source, self._with_full_atcf_ids(), given=has_ids)
-
-    def _cells_of(self, role: str, fixes: list[Fix]) -> list[str]:
-        """Return each fix's cell in the column with a role. The cells are empty if no column has that role."""
-        column = self._columns.get(role)
-        if column is None:
-            return [""] * len(fixes)
-        return [self._cells_by_line[fix.line][column] for fix in fixes]
+        return labels.by_id(source, self._with_atcf_ids(), given=has_ids)
 
     def _choose_id(self, label: str, fixes: list[Fix]) -> str:
         """Return a track's ATCF id if the table gives one, and otherwise its label.
@@ -234,7 +173,7 @@ class _TrackReader:
 
     def _groups_by_line(self, fixes: list[Fix]) -> dict[int, str]:
         groups = self._cells_of("group", fixes)
-        if self._groups_are_basins:
+        if "group" in self._columns and self._titles[self._columns["group"]] != "group":  # The groups are basins.
             # pandas takes the basin "NA" for a missing value and writes an empty cell, so the position fills the gap.
             first = fixes[0]
             basins = {cell: basin_named(cell) or cell or basin_at(first.lat, first.lon) for cell in set(groups)}
@@ -244,13 +183,17 @@ class _TrackReader:
     def items(self, label: str, fixes: list[Fix]) -> Iterator[Item]:
         """Return the message of a track whose fixes are in order of time, unless the track is one that is left out."""
         clock = self._clock
-        rows = [(fix.line, self._cells_by_line[fix.line]) for fix in fixes]
-        winds = read_strength(self._table, "wind", self._strength_columns["wind"], rows)
-        pressures = read_strength(self._table, "pressure", self._strength_columns["pressure"], rows)
+        rows = [self._row_of_line[fix.line] for fix in fixes]
+        strengths = [
+            strength.fullest(self._table, name, self._strengths[name], rows, self._rows.lines)
+            for name in ("wind", "pressure")
+        ]
+        pairs = zip(self._cells_of("usastatus", fixes), self._cells_of("status", fixes), strict=True)
+        statuses = [next((cell for cell in pair if cell not in ("", "XX")), "") for pair in pairs]
         shift = clock.calendar.shift(fixes[0].time) if clock else 0
         complete_fixes = [
-            Fix(fix.time + shift if clock else index, fix.line, fix.lat, fix.lon, fix.status, wind, pressure)
-            for index, (fix, wind, pressure) in enumerate(zip(fixes, winds, pressures, strict=True))
+            Fix(fix.time + shift if clock else index, fix.line, fix.lat, fix.lon, *attributes)
+            for index, (fix, *attributes) in enumerate(zip(fixes, statuses, *strengths, strict=True))
         ]
         groups = self._groups_by_line(fixes)
         name = labels.best_name(self._cells_of("name", fixes))
@@ -262,8 +205,6 @@ def read(table: Table, layout: Layout) -> Iterator[Item]:
     reader = _TrackReader(table, layout)
     tracks = reader.tracks()
     if not layout.ids and len(tracks) == 1 and table.source.hints.id is None:
-        table.source.account.warn(
-            0, "no column is named id or name, so all the rows are read as one track; if one is, give --id"
-        )
+        table.source.account.warn(0, "no column is named id or name, so its rows are read as one track; see --id")
     for label, fixes in tracks:
         yield from reader.items(label, sorted(fixes))

@@ -52,10 +52,7 @@ def _continue_past_midnight(rows: SampleRows) -> None:
     steps = np.diff(rows.times[order])
     same_curve = np.diff(rows.curves[order]) == 0
     passes_midnight = same_curve & (steps < -DAY / 2)
-    if rows.times.max() > DAY or not passes_midnight.any():
-        return
-    is_out_of_order = same_curve & (steps < 0) & ~passes_midnight
-    if is_out_of_order.any():
+    if rows.times.max() > DAY or (same_curve & (steps < 0) & ~passes_midnight).any():
         return
     midnights = np.append(0, passes_midnight.cumsum())
     curve_starts = latest_row_where(np.append(True, ~same_curve))
@@ -68,10 +65,7 @@ def _split_restarted_counter(table: Table, layout: Layout, rows: SampleRows) -> 
     The cycles 1, 2, 1, 2 become the curves "1", "2", "1 (2)" and "2 (2)". The runs must average at least four rows,
     or else the curves are merely interleaved.
     """
-    if len(layout.ids) != 1 or not table.header:
-        return
-    title = table.header[layout.ids[0]]
-    if not counts_curves(title):
+    if len(layout.ids) != 1 or not counts_curves(title := table.titles[layout.ids[0]]):
         return
     starts = rows.run_starts()
     if not len(rows.keys) < len(starts) <= len(rows) / 4 or not (np.diff(rows.times) >= 0).all():
@@ -83,35 +77,26 @@ def _split_restarted_counter(table: Table, layout: Layout, rows: SampleRows) -> 
     for curve in old_curves:
         appearances[curve] += 1
         group, identifier = rows.keys[curve]
-        if appearances[curve] > 1:
-            identifier += f" ({appearances[curve]})"
-        keys.append((group, identifier))
+        keys.append((group, f"{identifier} ({appearances[curve]})" if appearances[curve] > 1 else identifier))
     table.source.account.warn(0, f"{title!r} starts again; a number's second curve is like '1 (2)'")
     rows.keys = keys
     rows.names = [rows.names[curve] for curve in old_curves]
     rows.curves = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))
 
 
-def _sort(layout: Layout, rows: SampleRows, variables: Indices) -> tuple[SampleRows, Indices]:
-    """Sort the rows and their variables by curve, time and variable. Rows that tie stay in the file's order."""
-    curve_steps = np.diff(rows.curves)
-    if layout.variable_column is None and not (curve_steps < 0).any():
-        time_steps = np.diff(rows.times)[curve_steps == 0]
-        if not (time_steps < 0).any():
-            return rows, variables
-    order = np.lexsort((variables, rows.times, rows.curves))
-    return rows.take(order), variables[order]
-
-
-def _drop_repeats(table: Table, layout: Layout, rows: SampleRows, variables: Indices) -> tuple[SampleRows, Indices]:
-    """Keep only the first of the sorted rows that share a curve, a time and a variable.
+def _sort(table: Table, layout: Layout, rows: SampleRows, variables: Indices) -> tuple[SampleRows, Indices]:
+    """Sort the rows by curve, time and variable, and keep only the first of the rows that share all three.
 
     An exact copy is only counted, and a row with other values gives a warning. Many such conflicts show that
     the layout is wrong, and the table is refused.
     """
-    is_repeat = np.append(False, (np.diff(rows.curves) == 0) & (np.diff(rows.times) == 0) & (np.diff(variables) == 0))
-    if not is_repeat.any():
+    same_curve = rows.curves[1:] == rows.curves[:-1]
+    if np.where(same_curve, rows.times[1:] > rows.times[:-1], rows.curves[1:] > rows.curves[:-1]).all():
         return rows, variables
+    order = np.lexsort((variables, rows.times, rows.curves))
+    rows = rows.take(order)
+    variables = variables[order]
+    is_repeat = np.append(False, (np.diff(rows.curves) == 0) & (np.diff(rows.times) == 0) & (np.diff(variables) == 0))
     repeats = np.flatnonzero(is_repeat)
     repeated_values = rows.values[repeats]
     first_values = rows.values[latest_row_where(~is_repeat)[repeats]]
@@ -148,10 +133,7 @@ def _variables_to_columns(rows: SampleRows, variables: Indices, variable_names: 
     values[starts_sample.cumsum() - 1, variables] = rows.values
     value_lines = np.zeros(values.shape, np.intp)
     value_lines[starts_sample.cumsum() - 1, variables] = rows.lines[:, None]
-    if len(rows.titles) == 1:
-        titles = variable_names
-    else:
-        titles = [f"{name} {title}" for name in variable_names for title in rows.titles]
+    titles = [f"{name} {title}" if len(rows.titles) > 1 else name for name in variable_names for title in rows.titles]
     samples = replace(rows.take(np.flatnonzero(starts_sample)), values=values.reshape(sample_count, -1), titles=titles)
     return replace(samples, value_lines=value_lines.reshape(sample_count, -1))
 
@@ -189,7 +171,11 @@ def _cut(table: Table, rows: SampleRows, clock: Clock | None) -> SampleRows:
 
 def _without_non_variables(table: Table, layout: Layout, rows: SampleRows) -> SampleRows:
     """Set aside the columns of numbers that only count the rows or describe a whole curve, and account for all."""
-    reasons = columns_that_are_not_variables(rows.values, rows.curves, rows.titles if table.header else [])
+    are_guessed = (
+        layout.form == "long" and table.header and not (table.source.hints.values or table.source.hints.geometry)
+    )
+    titles = rows.titles if are_guessed and layout.variable_column is None else []
+    reasons = columns_that_are_not_variables(rows.values, rows.curves, titles)
     roles = {layout.values[index]: f"{SET_ASIDE}{reason}; --values can name it" for index, reason in reasons.items()}
     if reasons:
         kept = [index for index in range(len(rows.titles)) if index not in reasons]
@@ -205,13 +191,12 @@ def _warn_of_gaps(table: Table, rows: SampleRows) -> None:
     A gap is more than 20 times the median step. A curve is suspect if its gaps last more than twice as long as the
     rest of it. Curves with fewer than about eight samples are too short to tell.
     """
-    steps = np.where(np.diff(rows.curves) == 0, np.diff(rows.times), 0)
-    if 8 * len(rows.run_starts()) > len(steps):
-        return
-    usual_step = np.median(steps[:: max(1, len(steps) // 10**4)])
-    if not usual_step:
-        return
+    steps = np.diff(rows.times)
+    steps[rows.run_starts()[1:] - 1] = 0
+    usual_step = np.median(steps[:: max(1, len(steps) // 10**4) | 1]) if len(steps) >= 8 * len(rows.keys) else 0
     is_gap = steps > 20 * usual_step
+    if not (usual_step and is_gap.any()):
+        return
     curve_of_step = rows.curves[1:]
     time_in_gaps = np.bincount(curve_of_step, steps * is_gap)
     time_outside_gaps = np.bincount(curve_of_step, steps * ~is_gap)
@@ -231,13 +216,12 @@ def _numbers_are_valid(rows: SampleRows, geometry: type[Geometry], dated: bool) 
     """Return whether all the times and values are certain to pass the checks that a message undergoes."""
     if geometry not in (Function, Multivariate):  # Other geometries have further rules.
         return False
-    if (np.abs(rows.values) > MAX_MAGNITUDE).any() or np.abs(rows.times).max() > MAX_MAGNITUDE:
+    if any(
+        (numbers > MAX_MAGNITUDE).any() or (numbers < -MAX_MAGNITUDE).any() for numbers in (rows.values, rows.times)
+    ):
         return False
-    if not dated:
-        return True
     # Dates that lie within microseconds of each other may become equal when they are written as text.
-    steps = np.diff(rows.times)[np.diff(rows.curves) == 0]
-    return not (steps < 1e-5).any()
+    return not (dated and ((np.diff(rows.times) < 1e-5) & (rows.curves[1:] == rows.curves[:-1])).any())
 
 
 def _items(table: Table, rows: SampleRows, clock: Clock | None, axes: Axes) -> Iterator[Item]:
@@ -250,9 +234,8 @@ def _items(table: Table, rows: SampleRows, clock: Clock | None, axes: Axes) -> I
     dated = clock is not None and clock.dated
     dimension = rows.values.shape[1]
     geometry = geometry_of(source, dimension, rows.titles)
-    all_times = None
-    if clock is not None:
-        all_times = all_to_iso(rows.times) if dated else rows.times.tolist()
+    all_times = all_to_iso(rows.times) if dated else rows.times.tolist()
+    is_plain = rows.value_lines is None and not np.isnan(rows.values).any()
     numbers_are_valid = _numbers_are_valid(rows, geometry, dated)
     # In JSON, a time takes at most 32 bytes and a value 25. The rest of a message takes far less than 100 kB.
     max_samples = min(limits.SAMPLES, (limits.MESSAGE_BYTES - 10**5) // (32 + 25 * dimension))
@@ -261,14 +244,14 @@ def _items(table: Table, rows: SampleRows, clock: Clock | None, axes: Axes) -> I
         curve = rows.curves[start]
         group, identifier = rows.keys[curve]
         name = rows.names[curve]
-        times = None if all_times is None else all_times[start:end]
+        times = all_times[start:end] if clock else None
         message = array_message(source, identifier, rows.values[start:end], rows.titles, geometry)
         message = msgspec.structs.replace(message, group=group or None, name=name or None, times=times)
         labels_are_valid = bool(identifier) and max(map(len, (group, identifier, name))) <= limits.LABEL_LENGTH
         is_valid = numbers_are_valid and labels_are_valid and end - start <= max_samples
         first_date = float(rows.times[start]) if dated else None
         last_date = float(rows.times[end - 1]) if dated else None
-        lines = rows.lines_with_values(start, end)
+        lines = rows.lines[start:end] if is_plain else rows.lines_with_values(start, end)
         yield Item(
             message,
             source.location(int(rows.lines[start])),
@@ -295,10 +278,11 @@ def read(table: Table, layout: Layout) -> Iterator[Item]:
     source = table.source
     clock = Clock(table, layout.time) if layout.time else None
     _check_value_columns(table, layout)
-    long_table = read_rows(table, layout, clock)
-    if long_table is None:
+    if not (rows_and_labels := read_rows(table, layout, clock)):
         return
-    rows, variables, variable_names = long_table
+    rows, labels = rows_and_labels
+    variables = np.zeros(len(rows), np.intp) if layout.variable_column is None else labels[layout.variable_column].codes
+    variable_names = [] if layout.variable_column is None else list(labels[layout.variable_column].code_of_label)
     if len(variable_names) * len(layout.values) > MAX_DIMENSIONS:
         raise source.refuse(
             f"it has {len(variable_names)} channels, and the limit is {MAX_DIMENSIONS}; add that column to --id"
@@ -313,21 +297,16 @@ def read(table: Table, layout: Layout) -> Iterator[Item]:
             _continue_past_midnight(rows)
         else:
             rows.times, time_labels = clock.order_labels(rows.times)
-        if clock.local_times:
-            series = rows.curves * (len(variable_names) + 1) + variables
-            rows.times = clock.local_times.to_utc(rows.times, rows.values, series, rows.lines)
         _split_restarted_counter(table, layout, rows)
 
-    rows, variables = _sort(layout, rows, variables)
-    rows, variables = _drop_repeats(table, layout, rows, variables)
-    source.account.omit(rows.lines, Reason.NO_VALUE)  # This holds for the rows that no curve uses in the end.
+    rows, variables = _sort(table, layout, rows, variables)
+    all_lines = rows.lines
     if variable_names:
         rows = _variables_to_columns(rows, variables, variable_names)
     blank_marks(source, rows.values)
-    if layout.form == "long" and not (variable_names or source.hints.values or source.hints.geometry):
-        rows = _without_non_variables(table, layout, rows)
-    else:
-        account_for(table, layout, {})
+    if np.isnan(rows.values).any():
+        source.account.omit(all_lines, Reason.NO_VALUE)  # This holds for the rows that no curve uses in the end.
+    rows = _without_non_variables(table, layout, rows)
     if layout.form == "columns":
         rows = _columns_to_curves(rows)
     if len(rows) == 0:

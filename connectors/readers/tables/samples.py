@@ -1,8 +1,8 @@
-"""Read the rows of a long table into arrays. Such a table may have millions of rows, so no row becomes an object."""
+"""Read the rows of a long table or a table of fixes into arrays. There may be millions, so no row is an object."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from .sheets.arrow import ArrowColumn
 from .sheets.cells import clean_label
 
 CurveKey = tuple[str, str]  # A curve's key is its group and its id.
+ValueReader = Callable[[Table, Layout, Indices, Mapping[int, Sequence[str]]], Floats]
 
 
 @dataclass
@@ -55,9 +56,8 @@ class SampleRows:
     def lines_with_values(self, start: int, end: int) -> Indices:
         """Return the lines that give any value to a range of rows."""
         is_missing = np.isnan(self.values[start:end])
-        if self.value_lines is not None:
-            return np.asarray(self.value_lines[start:end][~is_missing])
-        return self.lines[start:end][~is_missing.all(axis=1)] if is_missing.any() else self.lines[start:end]
+        lines = self.lines[:, None] if self.value_lines is None else self.value_lines
+        return np.broadcast_to(lines[start:end], is_missing.shape)[~is_missing]
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -70,36 +70,37 @@ class SampleRows:
 
     def run_starts(self) -> Indices:
         """Return the first row of each run of rows of one curve. Once the rows are sorted, each curve is one run."""
-        return np.flatnonzero(np.diff(self.curves, prepend=-1))
+        return np.flatnonzero(np.append(True, self.curves[1:] != self.curves[:-1]))
 
 
-class LongTable(NamedTuple):
-    """The usable rows of a table, in the file's order.
-
-    If the layout has a variable column, `variables` gives each row's index into `variable_names`. Otherwise it is
-    all zeros, and there are no names.
-    """
-
-    rows: SampleRows
-    variables: Indices
-    variable_names: list[str]
-
-
-class LabelEncoder:
-    """Gives each label of a column a code, in order of first appearance. Labels that print alike share a code."""
+class LabelColumn:
+    """A column of labels. Each has a code, in order of first appearance, and labels that print alike share a code."""
 
     def __init__(self) -> None:
+        self.codes: Indices = np.zeros(0, np.intp)  # `read_rows` sets this to each usable row's code.
         self.code_of_label: dict[str, int] = {}
-        self._code_of_cell: dict[str, int] = {}
+        self._code_of_cell = cache(
+            lambda cell: self.code_of_label.setdefault(clean_label(cell), len(self.code_of_label))
+        )
 
     def encode(self, cells: Sequence[str]) -> Indices:
         if isinstance(cells, ArrowColumn):
             distinct_cells, indices = cells.distinct
             return np.asarray(self.encode(distinct_cells)[indices])
-        for cell in dict.fromkeys(cells):
-            if cell not in self._code_of_cell:
-                self._code_of_cell[cell] = self.code_of_label.setdefault(clean_label(cell), len(self.code_of_label))
-        return np.fromiter(map(self._code_of_cell.__getitem__, cells), np.intp, len(cells))
+        return np.fromiter(map(self._code_of_cell, cells), np.intp, len(cells))
+
+    def labels(self, rows: Indices | slice = slice(None)) -> list[str]:
+        return list(np.array(list(self.code_of_label), object)[self.codes[rows]])
+
+    def fill_down(self) -> None:
+        """Copy each id into the blank cells below it, if the table gives an id only in its curve's first row.
+
+        A spreadsheet may be written so. The evidence is that the first row has an id, most rows have none, and no id
+        appears twice.
+        """
+        has_id = self.codes != self.code_of_label.get("", -1)
+        if has_id[0] and len(self.code_of_label) - 1 == has_id.sum() < len(has_id) / 2:
+            self.codes = self.codes[latest_row_where(has_id)]
 
 
 def number_combinations(columns: Sequence[Indices]) -> tuple[Indices, Indices]:
@@ -112,7 +113,7 @@ def number_combinations(columns: Sequence[Indices]) -> tuple[Indices, Indices]:
     ([0, 0, 1, 2], [0, 2, 3])
     """
     # Equal rows usually come in runs, so only the first row of each run is sorted.
-    run_starts = np.flatnonzero(np.any([np.diff(column, prepend=-1) for column in columns], axis=0))
+    run_starts = np.flatnonzero(np.append(True, np.any([column[1:] != column[:-1] for column in columns], axis=0)))
     run_lengths = np.diff(run_starts, append=len(columns[0]))
     combined = columns[0][run_starts]
     for column in columns[1:]:
@@ -134,89 +135,67 @@ def latest_row_where(condition: NDArray[np.bool_]) -> Indices:
     return np.maximum.accumulate(np.where(condition, np.arange(len(condition)), 0))
 
 
-def rows_with_ids(ids: Indices, blank: int) -> Indices | slice:
-    """Return the row from which each row takes its id, given the code of each row's id and the code of a blank cell.
+def read_values(table: Table, layout: Layout, lines: Indices, cells: Mapping[int, Sequence[str]]) -> Floats:
+    """Return the numbers in the value columns. A cell that is no number costs its row, in a table of the form `long`.
 
-    That is the row itself, unless the table gives an id only in its curve's first row, as a spreadsheet may. The
-    evidence is that the first row has an id, most rows have none, and no id appears twice.
+    Such a cell is then infinite. In the other forms only the one value is lost, and it is NaN.
     """
-    given = ids[ids != blank] if blank >= 0 else ids
-    if ids[0] == blank or 2 * len(given) >= len(ids) or len(np.unique(given)) < len(given):
-        return slice(None)
-    return latest_row_where(ids != blank)
-
-
-def read_values(
-    table: Table, columns: Sequence[int], lines: Indices, cells: Mapping[int, Sequence[str]], whole_row: bool
-) -> Floats:
-    """Return the numbers in some columns. A cell that is no number is infinite if it costs its `whole_row`, else NaN."""
-    values = np.column_stack([table.numbers.read_all(cells[column]) for column in columns])
-    for row, index in np.argwhere(np.isinf(values)).tolist():
-        fault = f"{cells[columns[index]][row][:30]!r} is not a number"
-        if whole_row:
+    values = np.column_stack([table.numbers.read_all(cells[column]) for column in layout.values])
+    for row, index in np.argwhere(np.isinf(values)).tolist() if np.isinf(values).any() else ():
+        column = layout.values[index]
+        fault = f"{cells[column][row][:30]!r} is not a number"
+        if layout.form == "long":
             table.source.skip(int(lines[row]), f"skipped the row: {fault}", Reason.BAD_NUMBER)
         else:
-            table.source.account.warn(
-                int(lines[row]), f"left out a value under {table.titles[columns[index]]!r}: {fault}"
-            )
+            table.source.account.warn(int(lines[row]), f"left out a value under {table.titles[column]!r}: {fault}")
             values[row, index] = np.nan
     return values
 
 
-def _identify_curves(
-    layout: Layout, codes: Mapping[int, Indices], labels: Mapping[int, list[str]], row_count: int
-) -> tuple[Indices, list[CurveKey], list[str]]:
-    """Return the curve of each row, and the key and the name of each curve.
+def read_rows(
+    table: Table, layout: Layout, clock: Clock | None, more_labels: Iterable[int] = (), read: ValueReader = read_values
+) -> tuple[SampleRows, dict[int, LabelColumn]] | None:
+    """Read every row of a table in the file's order, and then close the table. Return None if no row is usable.
 
-    For each column of labels, `codes` has every row's index into that column's list in `labels`.
+    Beside the rows, the result has the layout's columns of labels and `more_labels`, which a short row may lack.
+    Without a clock, the rows are counted. `read` converts a block's values, and makes them infinite to skip a row.
     """
-    group_column = layout.labels.get("group")
-    key_codes = [codes[column] for column in (group_column, *layout.ids) if column is not None]
-    curves, first_rows = number_combinations(key_codes or [np.zeros(row_count, np.intp)])
-    blanks = [""] * len(first_rows)
-
-    def label_of_each_curve(column: int | None) -> list[str]:
-        if column is None:
-            return blanks
-        return [labels[column][code] for code in codes[column][first_rows].tolist()]
-
-    id_parts = [label_of_each_curve(column) for column in layout.ids] or [blanks]
-    ids = ["/".join(parts) for parts in zip(*id_parts, strict=True)]
-    keys = list(zip(label_of_each_curve(group_column), ids, strict=True))
-    return curves, keys, label_of_each_curve(layout.labels.get("name"))
-
-
-def read_rows(table: Table, layout: Layout, clock: Clock | None) -> LongTable | None:
-    """Read every row of a table, and then close the table. Return None if no row is usable."""
-    label_columns = [*layout.ids, *layout.labels.values()]
-    if layout.variable_column is not None:
-        label_columns.append(layout.variable_column)
-    encoders = {column: LabelEncoder() for column in label_columns}
+    needed = [*layout.ids, *layout.time.values(), *layout.values]
+    variable = () if layout.variable_column is None else (layout.variable_column,)
+    columns = {column: LabelColumn() for column in (*layout.ids, *layout.labels.values(), *variable, *more_labels)}
 
     # Each block gives a list of arrays: the lines, the times, the values, and the codes of each column of labels.
     blocks = []
     rows_read = 0
-    for lines, cells in table.data_columns([*encoders, *layout.time.values(), *layout.values]):
-        counts = np.arange(rows_read, rows_read + len(lines), dtype=float)
-        times = clock.read_all(lines, clock.texts(cells)) if clock else counts
-        values = read_values(table, layout.values, lines, cells, whole_row=layout.form == "long")
-        is_skipped = np.isnan(times) | np.isinf(values).any(axis=1)
+    for lines, cells in table.data_columns([*columns, *needed], 1 + max(*needed, *variable, 0)):
+        times = clock.read_all(lines, cells) if clock else np.arange(rows_read, rows_read + len(lines), dtype=float)
+        values = read(table, layout, lines, cells)
         rows_read += len(lines)
-        arrays = [lines, times, values, *(encoder.encode(cells[column]) for column, encoder in encoders.items())]
-        if is_skipped.any():
-            arrays = [array[~is_skipped] for array in arrays]
+        arrays = [lines, times, values, *(labels.encode(cells[column]) for column, labels in columns.items())]
+        if np.isnan(times).any() or np.isinf(values).any():
+            arrays = [array[~(np.isnan(times) | np.isinf(values).any(axis=1))] for array in arrays]
         blocks.append(arrays)
     table.close()
     if not any(len(block_lines) for block_lines, *_ in blocks):
         return None
 
     lines, times, values, *code_arrays = (np.concatenate(arrays) for arrays in zip(*blocks, strict=True))
-    codes = dict(zip(encoders, code_arrays, strict=True))
-    for column in layout.ids:
-        codes[column] = codes[column][rows_with_ids(codes[column], encoders[column].code_of_label.get("", -1))]
-    labels = {column: list(encoder.code_of_label) for column, encoder in encoders.items()}
-    curves, keys, names = _identify_curves(layout, codes, labels, len(lines))
-    rows = SampleRows(lines, curves, times, values, keys, names, [table.titles[column] for column in layout.values])
-    if layout.variable_column is None:
-        return LongTable(rows, np.zeros(len(lines), np.intp), [])
-    return LongTable(rows, codes[layout.variable_column], labels[layout.variable_column])
+    for (column, labels), codes in zip(columns.items(), code_arrays, strict=True):
+        labels.codes = codes
+        if column in layout.ids:
+            labels.fill_down()
+    key_columns = [columns[column] for column in (layout.labels.get("group"), *layout.ids) if column is not None]
+    curves, first_rows = number_combinations([labels.codes for labels in key_columns] or [np.zeros_like(lines)])
+    if clock and clock.local_times:
+        series = curves + sum(len(first_rows) * columns[column].codes for column in variable) if variable else curves
+        times = clock.local_times.to_utc(times, values, series, lines)
+
+    def label_of_each_curve(column: int | None) -> list[str]:
+        return [""] * len(first_rows) if column is None else columns[column].labels(first_rows)
+
+    ids = map("/".join, zip(*map(label_of_each_curve, layout.ids or [None]), strict=True))
+    keys = list(zip(label_of_each_curve(layout.labels.get("group")), ids, strict=True))
+    titles = [table.titles[column] for column in layout.values]
+    return SampleRows(
+        lines, curves, times, values, keys, label_of_each_curve(layout.labels.get("name")), titles
+    ), columns

@@ -1,8 +1,8 @@
 """Give a table that has its positions in WKT or WKB, such as "POINT (6.3 54.1)", columns of latitude and longitude."""
 
 import re
-from collections.abc import Iterator
 from importlib import import_module
+from math import nan
 
 from stormdepth.core.batch.titles import find_columns
 from stormdepth.core.geometry.sphere import MAX_WRITTEN_LONGITUDE
@@ -23,36 +23,28 @@ def _points_in(cell: str) -> list[list[float]]:
 
 
 def with_positions(table: Table) -> Table:
-    """Return a table in which the column of geometries, if there is one, is a column of latitudes and one of longitudes.
+    """Return a table in which any column of geometries has become a column of latitudes and one of longitudes.
 
-    A line becomes a row for each of its points, in the line's own order.
+    A line becomes a row for each of its points, unless its row has so many numbers that it holds a curve of its own.
     """
-    is_shape = {
-        column: mostly(lambda cell: bool(_SHAPE.match(cell)), table.cells(column))
-        for column in range(min(len(table.header), 50))
-    }
-    column = next(filter(is_shape.get, is_shape), None)
-    if column is None or "lat" in find_columns(table.header):
-        return table
     source = table.source
-    title = table.header[column]
-    examples = [points for points in map(_points_in, table.cells(column)[:50]) if points]
+    header = table.header
+    columns = [column for column in range(len(header[:50])) if mostly(_SHAPE.match, table.cells(column))]
+    if not columns or "lat" in find_columns(header) or header[columns[0]] in (source.hints.ignore or "").split(","):
+        return table
+    column = columns[0]
+    examples = list(filter(None, map(_points_in, table.cells(column)[:50])))
     has_lines = any(len(points) > 1 for points in examples)
-    has_curves = has_lines and sum(map(table.is_numeric, range(len(table.header)))) >= 8  # A row has readings too.
-    if not examples or has_curves or title in (source.hints.ignore or "").split(","):
+    if not examples or (has_lines and sum(map(table.is_numeric, range(len(header)))) >= 8):
         return table
     if not any(abs(lon) <= MAX_WRITTEN_LONGITUDE and abs(lat) <= 90 for (lon, lat), *_ in examples):
-        raise source.refuse(f"the points of {title!r} are not in degrees; convert them to EPSG:4326, or --ignore them")
-    source.account.remarks.append(
-        f"{title!r} is read as the columns lat and lon, with the longitude first in each point"
-    )
-    if has_lines and not source.hints.time:
-        source.hints = source.hints._replace(time="row")
-
-    def rows() -> Iterator[tuple[int, list[str]]]:
-        for line, cells in table.data_rows(1 + column):
-            for lon, lat in _points_in(cells[column]) or [("", "")]:
-                yield line, [*cells[:column], str(lat), *cells[column + 1 : len(table.header)], str(lon)]
-
-    header = [*table.header[:column], "lat", *table.header[column + 1 :], "lon"]
-    return Table(source, Sheet.of(list(rows()), header)._replace(unread=table.sheet.unread))
+        raise source.refuse(f"the points of {header[column]!r} are not in degrees (EPSG:4326); see --ignore")
+    source.account.remarks.append(f"{header[column]!r} is read as lon and lat, in that order")
+    source.hints = source.hints._replace(time=source.hints.time or ("row" if has_lines else None))
+    rows = [
+        (line, [*cells[:column], str(lat), *cells[column + 1 : len(header)], str(lon)])
+        for line, cells in table.data_rows(1 + column)
+        for lon, lat in _points_in(cells[column]) or [[nan, nan]]
+    ]
+    header = [*header[:column], "lat", *header[column + 1 :], "lon"]
+    return Table(source, Sheet.of(rows, header)._replace(unread=table.sheet.unread))

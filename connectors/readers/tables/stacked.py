@@ -21,13 +21,17 @@ from .detection.header import is_data
 from .sheets.blocks import Row, Sheet
 
 
+def _or_left(left: str, title: str) -> str:
+    return title or left
+
+
 def _levels(rows: list[list[str]], index_count: int, has_index_names: bool) -> list[list[str]] | None:
     """Return the titles of each level, or None if the rows are not levels. A spreadsheet leaves repeats blank.
 
     The levels must be needed to tell the columns apart. If no row of index names follows, every title of each level
     must also occur with every title of the others, as a header over a row of data would not.
     """
-    levels = [list(accumulate(cells[index_count:], lambda left, title: title or left)) for cells in rows]
+    levels = [list(accumulate(cells[index_count:], _or_left)) for cells in rows]
     count = len(levels[0])
     sizes = [len(set(level)) for level in levels]
     is_caption = rows[0][0] and not all(rows[0][index_count:]) and sizes[0] == 1
@@ -41,7 +45,7 @@ def _levels(rows: list[list[str]], index_count: int, has_index_names: bool) -> l
 
 def _melt(source: Source, sheet: Sheet, header: list[Row], index: list[str], levels: list[list[str]]) -> Sheet:
     """Return the rewritten sheet. A level or an index that has no name gets a title that says what it holds."""
-    names = [cells[len(index) - 1] for _, cells in header[: len(levels)]]
+    names = ["" if cells[: len(index)] == index else cells[len(index) - 1] for _, cells in header[: len(levels)]]
     varying = [(name, level) for name, level in zip(names, levels, strict=True) if len(set(level)) > 1]
     value_title = next((level[0] for level in levels if len(set(level)) == 1), "value")
     titles = [name for name, _ in varying]
@@ -54,10 +58,8 @@ def _melt(source: Source, sheet: Sheet, header: list[Row], index: list[str], lev
             titles[number] = "sensor" if is_fewest and "id" not in find_columns([name]) else name
     has_time = bool(find_columns(titles).keys() & {"time", "step", "hour", "date"})
     index = [title or ("id" if has_time or number < len(index) - 1 else "time") for number, title in enumerate(index)]
-    first_line, last_line = header[0][0], header[-1][0]
-    source.account.remarks.append(
-        f"lines {first_line} to {last_line} are read as its header; --header chooses one line"
-    )
+    first_line, *_, last_line = dict(header)
+    source.account.remarks.append(f"lines {first_line} to {last_line} are read as its header; see --header")
 
     def rewrite(line: int, cells: list[str]) -> Iterator[list[str]]:
         if line < first_line:
@@ -85,8 +87,6 @@ def with_one_header(source: Source, sheet: Sheet, top: list[Row]) -> Sheet:
             blanks = len(list(takewhile(lambda cell: not cell, rows[-1])))
             index = names if has_names else rows[0][:blanks] or [""]
             if levels := _levels(rows, len(index), has_names):
-                if blanks and not has_names:
-                    rows[0][:blanks] = [""] * blanks
                 return _melt(source, sheet, top[start : start + depth + has_names], index, levels)
         if any(map(is_data, top[start][1][:1])):  # The data have begun.
             break

@@ -5,12 +5,15 @@ Throughout this module, `attribute` is "wind" or "pressure".
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from collections.abc import Iterable
 from statistics import median
-from typing import NamedTuple
+
+import numpy as np
+
+from stormdepth.core.kernel.jit import Floats, Indices
 
 from .detection.grid import Table
+from .samples import LabelColumn
 
 # These are the titles of each attribute, without case or punctuation. Earlier titles are preferred. IBTrACS has a
 # column for each agency, and the US column comes first because it is filled in every basin.
@@ -38,15 +41,6 @@ _FACTORS = {
     },
 }
 
-SparseRow = tuple[int, Mapping[int, str]]  # This is a row's line number and some of its cells, by column.
-
-
-class UnitColumn(NamedTuple):
-    """A column of winds or pressures, and the factor that converts its numbers to knots or hectopascals."""
-
-    column: int
-    factor: float
-
 
 def _letters_and_digits(text: str) -> str:
     """Reduce a title or a unit to the spelling that the tables above use.
@@ -57,27 +51,13 @@ def _letters_and_digits(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.lower().replace("¹", "1"))
 
 
-def _read_value(table: Table, attribute: str, cell: str, factor: float) -> float:
-    """Convert one cell, or raise ValueError. A unit in the cell, as in "120 km/h", overrides the column's factor."""
+def _read_value(table: Table, attribute: str, factor: float, cell: str) -> float:
+    """Convert one cell, which is infinite if it is no number. A unit in it, as in "120 km/h", overrides the factor."""
     match = _NUMBER_WITH_UNIT.fullmatch(cell)
-    if match:
-        unit = _letters_and_digits(match[2])
-        if unit in _FACTORS[attribute]:
-            cell = match[1]
-            factor = _FACTORS[attribute][unit]
-    return round(table.numbers.read(cell) * factor, 1)
-
-
-def _positive_values(table: Table, attribute: str, column: int) -> Iterator[float]:
-    """Yield a column's positive numbers without the column's conversion. Agencies write 0 or -999 for no value."""
-    for _, cells_by_column in table.data_columns([column], quiet=True):
-        for cell in filter(None, cells_by_column[column]):
-            try:
-                value = _read_value(table, attribute, cell, 1)
-            except ValueError:
-                continue
-            if value > 0:
-                yield value
+    if match and (unit := _letters_and_digits(match[2])) in _FACTORS[attribute]:
+        cell = match[1]
+        factor = _FACTORS[attribute][unit]
+    return round(table.numbers.read_or(cell, math.inf) * factor, 1)
 
 
 def _find_factor(table: Table, attribute: str, title: str, unit: str, values: list[float]) -> float | None:
@@ -89,7 +69,7 @@ def _find_factor(table: Table, attribute: str, title: str, unit: str, values: li
     factors = _FACTORS[attribute]
     if attribute == "wind" and table.source.hints.wind_unit:
         table.source.obeys("wind_unit")
-        unit = table.source.account.options["wind-unit"] = table.source.hints.wind_unit
+        unit = table.source.hints.wind_unit
     for part in map(_letters_and_digits, [unit, *re.split("[,;]", unit), *unit.split()]):
         if part in factors:
             return factors[part]
@@ -104,60 +84,40 @@ def _find_factor(table: Table, attribute: str, title: str, unit: str, values: li
     return 1.0
 
 
-def _titled_columns(table: Table, header: list[str], attribute: str) -> Iterator[tuple[int, str]]:
-    """Yield each column that is titled as an attribute, the preferred first, with the text that states its unit.
+def titled_columns(table: Table, header: list[str], attribute: str) -> dict[int, str]:
+    """Return each column that is titled as an attribute, the preferred first, with the text that states its unit.
 
     The unit may end the title ("wind_kt"), stand in brackets ("wind (kt)"), or be in the table's row of units.
     """
     split_titles = [re.split(r"[(\[]", title, maxsplit=1) for title in header]
     simple_titles = [_letters_and_digits(parts[0]) for parts in split_titles]
+    columns: dict[int, str] = {}
     for name in _TITLES[attribute].split():
         for column, title in enumerate(simple_titles):
-            if not title.startswith(name):
-                continue
             suffix = title.removeprefix(name)
-            if not suffix or suffix in _FACTORS[attribute]:
-                in_brackets = "".join(split_titles[column][1:])
-                yield column, suffix or in_brackets or table.unit(column)
-
-
-def find_strength_columns(table: Table, header: list[str]) -> dict[str, list[UnitColumn]]:
-    """Return the usable columns of "wind" and of "pressure" among those with these titles, the preferred first."""
-    columns: dict[str, list[UnitColumn]] = {attribute: [] for attribute in _TITLES}
-    for attribute in _TITLES:
-        for column, unit in _titled_columns(table, header, attribute):
-            values = list(islice(_positive_values(table, attribute, column), 200))
-            if not values:
-                continue
-            factor = _find_factor(table, attribute, table.header[column], unit, values)
-            if factor is not None:
-                columns[attribute].append(UnitColumn(column, factor))
+            if title.startswith(name) and (not suffix or suffix in _FACTORS[attribute]):
+                columns.setdefault(column, suffix or "".join(split_titles[column][1:]) or table.unit(column))
     return columns
 
 
-def read_strength(table: Table, attribute: str, columns: list[UnitColumn], rows: Sequence[SparseRow]) -> list[float]:
-    """Return one storm's winds or pressures, with NaN where a row has none.
+def read_column(table: Table, attribute: str, column: int, unit: str, cells: LabelColumn) -> Floats | None:
+    """Return each row's wind or pressure, or None if the column has none or its unit is unknown."""
+    numbers = (_read_value(table, attribute, 1, cell) for cell in cells.code_of_label)
+    positive = [number for number in numbers if 0 < number < math.inf]  # Agencies write 0 or -999 for no value.
+    factor = _find_factor(table, attribute, table.header[column], unit, positive) if positive else None
+    if factor is None:
+        return None
+    return np.array([_read_value(table, attribute, factor, cell) for cell in cells.code_of_label])[cells.codes]
+
+
+def fullest(table: Table, attribute: str, columns: Iterable[Floats], rows: list[int], lines: Indices) -> list[float]:
+    """Return the winds or pressures of one storm's rows, with NaN where a row has none.
 
     Agencies measure wind differently, so their columns are never mixed within a storm. The column with the most
     values for this storm is used, and only that column's bad cells are reported.
     """
-    best_values = [math.nan] * len(rows)
-    best_count = 0
-    best_faults: list[tuple[int, str]] = []
-    for column, factor in columns:
-        values = []
-        faults = []
-        for line, cells in rows:
-            try:
-                values.append(_read_value(table, attribute, cells[column], factor))
-            except ValueError as error:
-                values.append(math.nan)
-                faults.append((line, f"left out the {attribute}: {error}"))
-        count = sum(value > 0 for value in values)
-        if count > best_count:
-            best_values = values
-            best_count = count
-            best_faults = faults
-    for line, fault in best_faults:
-        table.source.account.warn(line, fault)
-    return best_values
+    candidates = [np.full(len(rows), np.nan), *(column[rows] for column in columns)]
+    values = max(candidates, key=lambda values: np.count_nonzero(np.isfinite(values) & (values > 0)))
+    for line in lines[rows][np.isinf(values)].tolist():
+        table.source.account.warn(line, f"left out the {attribute}: it is not a number")
+    return list(np.where(np.isinf(values), np.nan, values).tolist())

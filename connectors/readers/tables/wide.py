@@ -94,7 +94,9 @@ def read(table: Table, layout: Layout) -> Iterator[Item]:
     axes = _axes(table, value_columns, times)
     rows = list(table.data_rows(cells_needed=2))
     by_column = {column: [cells[column] for _, cells in rows] for column in value_columns}
-    values = read_values(table, value_columns, np.array([line for line, _ in rows]), by_column, whole_row=False)
+    values = read_values(
+        table, layout._replace(values=tuple(value_columns)), np.array([line for line, _ in rows]), by_column
+    )
     blank_marks(source, values.reshape(-1, 1))
     roles = {} if date_column is None else {date_column: "time"}
     account_for(table, layout._replace(values=tuple(filter(by_column.__contains__, layout.values))), roles)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stormdepth.connectors.readers.account import BadRow, Reason, Rows
+from stormdepth.connectors.readers.account import BadRow, Reason
 from stormdepth.connectors.readers.calendars import Calendar, Moment, calendar_of
 from stormdepth.connectors.readers.tables.sheets.arrow import ArrowColumn
 from stormdepth.connectors.readers.tables.sheets.cells import MISSING, looks_numeric, mostly, normalise
@@ -126,14 +126,10 @@ def _as_integer_text(cell: str) -> str:
 
 def _without_redundant_parts(table: Table, columns: TimeColumns) -> TimeColumns:
     """Keep only one of several time columns, if that column has both the date and the time of day."""
-    if len(columns) <= 1:
-        return columns
-    if "time" in columns and mostly(looks_like_date, table.cells(columns["time"])):
-        return {"time": columns["time"]}
-    if "date" in columns:
-        dates = table.cells(columns["date"])
-        if mostly(looks_like_date, dates) and includes_time_of_day(dates):
-            return {"time": columns["date"]}
+    for part in ("time", "date") if len(columns) > 1 else ():
+        cells = table.cells(columns[part]) if part in columns else ()
+        if mostly(looks_like_date, cells) and (part == "time" or includes_time_of_day(cells)):
+            return {"time": columns[part]}
     return columns
 
 
@@ -212,15 +208,11 @@ class Clock:
             return list(map("{} {}".format, cells[self.columns["date"]], cells[self.columns["time"]]))
         return list(map(self._join_parts, *(cells[column] for column in self.columns.values())))
 
-    def read_row(self, line: int, cells: Sequence[str]) -> float:
-        """Return the time of one row, given all its cells. Raise ValueError if it has no readable time."""
-        texts = self.texts({column: [cells[column]] for column in self.columns.values()})
-        self._note_offsets([line], texts)
-        return self.read(texts[0])
-
-    def read_all(self, lines: Indices, texts: Sequence[str]) -> Floats:
-        """Convert many texts from `texts`. A row that has no time is skipped in the account, and gets NaN."""
-        self._note_offsets(lines, texts)
+    def read_all(self, lines: Indices, cells: Mapping[int, Sequence[str]]) -> Floats:
+        """Return the times of a block of rows. A row that has no time is skipped in the account, and gets NaN."""
+        texts = self.texts(cells)
+        if self.local_times and self.local_times.wants_offsets:
+            self.local_times.note(lines, list(map(self._read_moment, texts)))
         times = self._read_column(texts)
         if times is None:
             times = np.full(len(texts), np.nan)
@@ -233,10 +225,6 @@ class Clock:
                 times[row] = np.nan
                 self._table.source.account.skip_row(int(lines[row]), BadRow(Reason.BAD_TIME, str(error)))
         return times
-
-    def _note_offsets(self, lines: Rows, texts: Sequence[str]) -> None:
-        if self.local_times and self.local_times.wants_offsets:
-            self.local_times.note(lines, list(map(self._read_moment, texts)))
 
     def order_labels(self, times: Floats) -> tuple[Floats, TimeLabels]:
         """Renumber times that are labels in the labels' natural order. Call this after every row has been read.
@@ -283,19 +271,17 @@ class Clock:
             return self._date_reader(sample)
         (column,) = self.columns.values()
         if is_numeric:
-            reader = (not given and self._joined_digits_reader(sample)) or self._epoch_reader(column, sample)
-            if reader:
+            if reader := (not given and self._joined_digits_reader(sample)) or self._epoch_reader(column, sample):
                 return reader
             self._read_column = self._table.numbers.read_all
             return self._read_number
         # Beside "1Y" or "6 Mo", the text "3M" is a term of three months and not a duration of three minutes.
         if mostly(looks_like_duration, sample) and not any(map(_is_term_in_months_or_years, set(sample))):
             self.has_durations = True
-            if given not in ("h:mm", "m:ss"):
-                given = "m:ss" if _has_minutes_first(sample) else None
-            elif given:
+            if given in ("h:mm", "m:ss"):
                 source.obeys("time_format")
-            source.account.options |= {"time-format": given} if given else {}
+            elif _has_minutes_first(sample):
+                given = source.account.options["time-format"] = "m:ss"
             return partial(read_duration, minutes_first=given == "m:ss")
         # If the cells should be dates, each is reported as a bad date instead of passing for a label.
         if self._position or _DATE_IN_TITLE.search(simplify(self._table.titles[column])):
@@ -305,9 +291,7 @@ class Clock:
     def _read_number(self, text: str) -> float:
         number = self._table.numbers.read_or(text)
         if math.isnan(number):
-            raise BadRow(
-                Reason.BAD_TIME, "it has no time" if text.lower() in MISSING else f"{text[:30]!r} is not a time"
-            )
+            raise ValueError("it has no time" if text.lower() in MISSING else f"{text[:30]!r} is not a time")
         return number
 
     def _read_label(self, text: str) -> float:
@@ -317,7 +301,7 @@ class Clock:
 
     def _all_texts(self) -> Iterator[tuple[int, str]]:
         """Yield the line number and the time text of every row, including those beyond the sample."""
-        for lines, cells in self._table.data_columns(list(self.columns.values()), quiet=True):
+        for lines, cells in self._table.data_columns(list(self.columns.values()), 1, quiet=True):
             yield from zip(lines.tolist(), self.texts(cells), strict=True)
 
     def _moves_as_usual(self, row: int) -> bool:

@@ -6,7 +6,6 @@ module also finds the columns of a wide table that are not samples, and rejects 
 """
 
 from collections.abc import Sequence
-from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -108,25 +107,17 @@ def measure(table: Table, columns: Sequence[int]) -> Evidence:
     )
 
 
-class _EndColumn(Enum):
-    """What the first or last column of a wide table without a header holds."""
-
-    SAMPLES = auto()
-    CLASSES = auto()  # Serial numbers count as classes here.
-    DOUBTFUL = auto()
-
-
-def _classify_end_column(table: Table, column: int, others: Sequence[int]) -> _EndColumn:
-    """Decide whether a column at one end holds samples or each curve's class. `others` has the nearest column first.
+def _holds_classes(table: Table, column: int, others: Sequence[int]) -> bool | None:
+    """Return whether a column at one end holds classes or serial numbers and not samples, or None if that is in doubt.
 
     A class is a whole number, and the curve does not lead on from it. In the row "2, 5.31, 5.40, 5.52", the jump
-    from 2 to 5.31 is far larger than the steps that follow.
+    from 2 to 5.31 is far larger than the steps that follow. `others` has the nearest column first.
     """
     values = first_numbers(table, [column, *others[:_MAX_COLUMNS]])
     candidates = values[:, 0]
     samples = values[:, 1:]
     if len(others) < 5 or len(candidates) < 4 or np.isnan(candidates).any() or (candidates % 1).any():
-        return _EndColumn.SAMPLES
+        return False
     class_count = len(set(candidates.tolist()))
     jump = _mean(np.abs(candidates - samples[:, 0]))
     nearby_step = _mean(np.abs(np.diff(samples[:, : max(5, len(others) // 10)])))
@@ -134,16 +125,15 @@ def _classify_end_column(table: Table, column: int, others: Sequence[int]) -> _E
     # There are too many values for classes. They are serial numbers only if they are far larger than any sample.
     if class_count > max(2, len(candidates) / 2):
         sizes = np.abs(samples)
-        are_serial_numbers = jump > 10 * _mean(sizes) and candidates.min() > np.nanmax(sizes, initial=0)
-        return _EndColumn.CLASSES if are_serial_numbers else _EndColumn.SAMPLES
+        return bool(jump > 10 * _mean(sizes) and candidates.min() > np.nanmax(sizes, initial=0))
 
     # Curves may all start from the same number, or consist of whole numbers. Then even a large jump proves nothing.
     samples_are_mostly_whole = _mean(np.sign(samples % 1)) < 0.5
     if class_count == 1 or samples_are_mostly_whole:
         usual_step = max(nearby_step, _mean(np.abs(np.diff(samples))))
-        return _EndColumn.DOUBTFUL if jump > 10 * usual_step and class_count <= 10 else _EndColumn.SAMPLES
+        return None if jump > 10 * usual_step and class_count <= 10 else False
 
-    return _EndColumn.CLASSES if jump > 1.5 * nearby_step else _EndColumn.DOUBTFUL
+    return True if jump > 1.5 * nearby_step else None
 
 
 def without_class_column(table: Table, values: tuple[int, ...]) -> tuple[int, ...]:
@@ -151,20 +141,15 @@ def without_class_column(table: Table, values: tuple[int, ...]) -> tuple[int, ..
 
     Data sets for classification are often written so. A warning says what was done and how to override it.
     """
-    if not values:
-        return values
-    for end, *others in (values, values[::-1]):
-        content = _classify_end_column(table, end, others)
-        number = end + 1
-        if content is _EndColumn.CLASSES:
-            keep = option_text(table, values)
-            table.source.account.warn(
-                0, f"column {number} is set aside, as a class or a serial number; to keep it, give --values {keep}"
-            )
+    for end, *others in (values, values[::-1]) if values else ():
+        holds_classes = _holds_classes(table, end, others)
+        if holds_classes:
+            advice = f"to keep it, give --values {option_text(table, values)}"
+            table.source.account.warn(0, f"column {end + 1} is set aside, as a class or a serial number; {advice}")
             return tuple(column for column in values if column != end)
-        if content is _EndColumn.DOUBTFUL:
+        if holds_classes is None:
             table.source.account.warn(
-                0, f"column {number} is read as a sample; if it is a class, give --ignore {number}"
+                0, f"column {end + 1} is read as a sample; if it is a class, give --ignore {end + 1}"
             )
     return values
 
@@ -186,41 +171,21 @@ def columns_on_the_axis(table: Table, values: tuple[int, ...]) -> tuple[int, ...
 def check_rows_alike(table: Table, columns: Sequence[int], values: Sequence[int]) -> None:
     """Check that a text without a header is regular enough to be a table, since little else shows that it is one.
 
-    Parameters
-    ----------
-    table : Table
-        A table without a header.
-    columns : sequence of int
-        All the columns that are in use.
-    values : sequence of int
-        The columns among them that would hold the samples.
-
-    Raises
-    ------
-    NoTable
-        If many columns hold words, or words stand among the samples, as in a log. Also if several rows of another
-        length hold words, as the line that introduces each storm does in many agencies' formats.
+    `columns` are all the columns in use, and `values` those that would hold the samples. Raises NoTable if many columns
+    hold words, or words stand among the samples, as in a log. It is also raised if several rows of another length hold
+    words, as the line that introduces each storm does in many agencies' formats.
     """
-    first_value = values[0]
-    last_value = values[-1]
-    word_columns = [
-        column
-        for column in columns
-        if not table.is_numeric(column) and not mostly(looks_like_duration, table.cells(column))
-    ]
-    if len(word_columns) > max(2, len(values) // 4) or any(
-        first_value < column < last_value for column in word_columns
-    ):
+    words = [column for column in columns if not table.is_numeric(column)]
+    words = [column for column in words if not mostly(looks_like_duration, table.cells(column))]
+    if len(words) > max(2, len(values) // 4) or any(values[0] < column < values[-1] for column in words):
         raise NoTable("it has no header, and its lines mix words with numbers")
 
     def is_another_kind(cells: list[str]) -> bool:
         if len(cells) == table.width or len(cells) <= 1 or cells[0].startswith("#"):
             return False
-        samples = cells[first_value : last_value + 1]
+        samples = cells[values[0] : values[-1] + 1]
         return any(not looks_numeric(cell) and cell.lower() not in MISSING for cell in samples)
 
     odd_lines = [line for line, cells in table.sample if is_another_kind(cells)]
     if len(odd_lines) > max(1, len(table.sample) // 200):
-        raise NoTable(
-            f"it has no header, and its rows are of more than one kind, as on lines {odd_lines[0]} and {odd_lines[1]}"
-        )
+        raise NoTable(f"it has no header, and its rows are of more than one kind, as on line {odd_lines[0]}")

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import chain, islice, zip_longest
+from itertools import islice, zip_longest
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from stormdepth.core.kernel.jit import Floats, Indices
 from .header import Header, find_data, find_header, is_data, starts_with_header, starts_with_positions
 
 _SAMPLE = 300  # The sample takes whole blocks until it has at least this many rows.
-_NUMBER_EVIDENCE = 10**4  # At most this many later rows, and cells of each kind, decide what a comma means.
+_NUMBER_EVIDENCE = 10**4  # At most this many cells of each kind decide what a comma means.
 _TOTALS = ("total", "totals", "grand total")
 # Detection limits numbers to this size, so that their sums and differences cannot overflow.
 HUGE = 1e100
@@ -81,8 +81,7 @@ class Table:
 
     def _read_sample(self) -> None:
         for block in self.sheet.blocks():
-            is_last = block.progress >= 1
-            if len(self.sample) >= _SAMPLE and not is_last:
+            if len(self.sample) >= _SAMPLE and block.progress < 1:
                 self.has_more_rows = True
                 return
             self.sample += block.rows()
@@ -94,35 +93,27 @@ class Table:
         if data_start is None:
             raise NoTable("it has no rows of numbers")
         self.width, first_data_row = data_start
-        header = find_header(
-            self.sample[:first_data_row], self.sample[first_data_row:], self.width, self.sheet.separator
-        )
-        self.source.obeys("header")
-        given_line = self.source.hints.header
-        if given_line is not None:
-            titles = dict(self.sample).get(given_line, [])
-            if given_line and not titles:
-                raise self.source.refuse(f"--header names line {given_line}, which is blank or is far down the file")
-            header = Header(given_line, titles, [], [row for row in self.sample if row[0] > given_line])
-            self.source.account.options["header"] = str(given_line or "none")
-        self.header_line, self.header, self.units, data = header
-        for line, cells in self.sample[: max(first_data_row, len(self.sample) - len(data))]:
-            if (line, cells) not in data[:first_data_row]:
-                self.source.account.omit([line], Reason.NOTE)
+        source = self.source
+        above = self.sample[:first_data_row]
+        header = find_header(above, self.sample[first_data_row:], self.width, self.sheet.separator)
+        source.obeys("header")
+        if (line := source.hints.header) is not None:
+            above = [row for row in self.sample if row[0] <= line]
+            if line and line not in dict(above):
+                raise source.refuse(f"--header names line {line}, which is blank or is far down the file")
+            header = Header(line, dict(above).get(line, []), [], self.sample[len(above) :])
+        self.header_line, self.header, self.units, self.sample = header
+        for line, cells in above:
             if cells is self.units:
-                self.source.account.header(line)
-                self.source.account.remarks.append(f"line {line} is read as the columns' units")
-        self.source.account.header(self.header_line)
-        self.sample = data
+                source.account.remarks.append(f"line {line} is read as the columns' units")
+            if cells is self.units or line == self.header_line:
+                source.account.header(line)
+            elif (line, cells) not in self.sample[: len(above)]:
+                source.account.omit([line], Reason.NOTE)
         # A header with fewer than two known titles may be only a caption above the real header.
-        if given_line is None and len(find_columns(self.header)) < 2:
-            hints = self.source.hints
-            named = {part for text in (hints.id, hints.time, hints.ignore) for part in (text or "").split(",")}
-            has_named_title = not self.header and any(
-                cell in named for cell in data[0][1] if cell and not is_data(cell)
-            )
-            if has_named_title or starts_with_header(data, self.width, self._numbers_in):
-                self._make_first_row_the_header()
+        may_be_caption = source.hints.header is None and len(find_columns(self.header)) < 2
+        if may_be_caption and starts_with_header(self.sample, self.width, self._numbers_in):
+            self._make_first_row_the_header()
 
     def _numbers_in(self, cells: list[str]) -> Floats:
         return np.array([self.numbers.read_or(cell) for cell in cells if looks_numeric(cell)]).clip(-HUGE, HUGE)
@@ -167,15 +158,12 @@ class Table:
     def numbers(self) -> NumberReader:
         """The reader of this table's numbers. The first comma may lie beyond the sample, so later rows count too."""
         source = self.source
-        blocks = self._later_blocks() if self.sheet.may_have_commas else ()
-        later_rows = (row for block in blocks if block.may_have_commas() for row in block.rows())
-        rows = chain(self.sample, islice(later_rows, _NUMBER_EVIDENCE))
-        punctuated = [cell for _, cells in rows for cell in cells if "," in cell or "." in cell]
-        with_comma = [cell for cell in punctuated if "," in cell][:_NUMBER_EVIDENCE]
+        punctuated = [cell for _, cells in self.sample for cell in cells if "," in cell or "." in cell]
+        with_comma = [*[cell for cell in punctuated if "," in cell][:_NUMBER_EVIDENCE], *self.sheet.numbers_with_commas]
         evidence = with_comma + punctuated[:_NUMBER_EVIDENCE] if with_comma else []
         reader = NumberReader(evidence, self.sheet.separator, source.hints.decimal, given_marks(source))
         source.obeys("decimal", "missing")
-        if reader.decimal_comma or reader.is_in_doubt or source.hints.decimal:
+        if reader.decimal_comma or reader.is_in_doubt:
             source.account.options["decimal"] = "comma" if reader.decimal_comma else "point"
         if reader.is_in_doubt:
             source.account.warn(0, f"a number such as 1,234 is read as {reader.read('1,234'):g}; see --decimal")
@@ -183,13 +171,10 @@ class Table:
 
     # The readers go through all the rows with the following methods.
 
-    def _later_blocks(self) -> Iterator[Block]:
-        """Return the blocks that follow the sample."""
-        return islice(self.sheet.blocks(), self._blocks_in_sample, None) if self.has_more_rows else iter(())
-
     def _blocks(self, report_progress: bool = False) -> Iterator[Block]:
+        """Yield the sample as one block, and then the blocks that follow it."""
         yield Block(lambda: self.sample)
-        for block in self._later_blocks():
+        for block in islice(self.sheet.blocks(), self._blocks_in_sample, None) if self.has_more_rows else ():
             yield block
             if report_progress:
                 self.source.progress(block.progress)
@@ -242,7 +227,7 @@ class Table:
             yield from self._usable_rows(block.rows(), cells_needed, self.source.account)
 
     def data_columns(
-        self, columns: Sequence[int], quiet: bool = False
+        self, columns: Sequence[int], cells_needed: int, quiet: bool = False
     ) -> Iterator[tuple[Indices, dict[int, Sequence[str]]]]:
         """Yield the rows' line numbers and the cells of some columns, a block at a time, faster than `data_rows`.
 
@@ -255,7 +240,7 @@ class Table:
                 lines = first_line + np.arange(len(all_columns[0]))
                 account.found(lines)
                 yield lines, {column: all_columns[column] for column in columns}
-            elif rows := list(self._usable_rows(block.rows(), 1 + max(columns), account)):
+            elif rows := list(self._usable_rows(block.rows(), cells_needed, account)):
                 lines = np.array([line for line, _ in rows])
                 yield lines, {column: [cells[column] for _, cells in rows] for column in columns}
 
@@ -285,7 +270,7 @@ class Table:
         later_cells: dict[int, list[str]] = {column: [] for column in blank}
         # Blank columns without a title come from trailing separators, and are not worth a pass through the file.
         titled = [column for column in blank if self.titles[column]]
-        for _, cells in self.data_columns([0, *titled], quiet=True) if titled and self.has_more_rows else ():
+        for _, cells in self.data_columns(titled, 1, quiet=True) if titled and self.has_more_rows else ():
             for column in titled:
                 later_cells[column] += islice((cell for cell in set(cells[column]) if cell.lower() not in MISSING), 5)
         return later_cells
@@ -303,9 +288,5 @@ class Table:
 
     def is_row_number(self, column: int) -> bool:
         """Return whether a column only counts the rows, from 0 or from 1, as the index of a data frame does."""
-        if column >= len(self.titles):
-            return False
-        cells = list(self.cells(column)[:200])
-        if len(cells) < 4:
-            return False
-        return any(cells == [str(number) for number in range(start, start + len(cells))] for start in (0, 1))
+        cells = list(self.cells(column)[:200]) if column < len(self.titles) else []
+        return len(cells) > 3 and any(cells == list(map(str, range(start, start + len(cells)))) for start in (0, 1))

@@ -43,25 +43,27 @@ def find_layout(table: Table) -> Layout:
     NoTable
         If no layout fits at all.
     """
+    hints = table.source.hints
+    names_titles = any(map(str.isalpha, f"{hints.id or ''}{hints.ignore or ''}")) and hints.id not in ("file", "header")
+    if (names_titles and not table.header) or hints.time == "header":  # The first row may be a header of numbers.
+        table.adopt_positions_as_header()
     roles = ColumnRoles(table)
     options = roles.options
     if options.ids == "row" or options.time == "header":
-        return wide_layout(ColumnRoles(table) if table.adopt_positions_as_header() else roles)
+        return wide_layout(roles)
     if options.ids == "header":
         return columns_layout(roles)
 
-    layout = _fixes_layout(roles)
-    if layout is not None:
+    if layout := _fixes_layout(roles):
         return layout
 
     # Titles such as "00:00, 01:00, 02:00, 03:00" rule out a long table, unless --time or --cut asks for one.
-    cut = bool(table.source.hints.cut)
+    cut = bool(hints.cut)
     values = roles.value_columns(*roles.time.values())
     titles_form_an_axis = len(values) > 3 and positions.form_an_axis(roles.titles_of(values))
-    if options.time is not None or cut or not titles_form_an_axis:
-        layout = _long_layout(roles, forced=cut or options.ids == "file")
-        if layout is not None:
-            return layout
+    may_be_long = options.time is not None or cut or not titles_form_an_axis
+    if may_be_long and (layout := _long_layout(roles, forced=cut or options.ids == "file")):
+        return layout
 
     if not roles.by_title and table.adopt_positions_as_header():
         return wide_layout(ColumnRoles(table))
@@ -79,10 +81,8 @@ def _fixes_layout(roles: ColumnRoles) -> Layout | None:
     keys = roles.keys
     position = tuple(roles.by_title[role] for role in ("lat", "lon") if role in roles.by_title)
     values_are_given = options.values is not None
-    if options.values is not None:
-        wants_tracks = set(options.values) == set(position) and table.source.hints.geometry in (None, "track")
-        if not wants_tracks:
-            return None
+    if options.values and (set(options.values) != set(position) or table.source.hints.geometry not in (None, "track")):
+        return None
     if len(position) == 1 and not values_are_given and len(roles.value_columns()) < _MANY_VALUES:
         missing = "longitude" if "lat" in roles.by_title else "latitude"
         raise table.source.refuse(
@@ -101,10 +101,7 @@ def _fixes_layout(roles: ColumnRoles) -> Layout | None:
             table.header_line,
         )
 
-    if options.ids is None:
-        ids = keys.track_ids(roles.time, position)
-    else:
-        ids = options.ids if isinstance(options.ids, tuple) else ()
+    ids = keys.track_ids(roles.time, position) if options.ids is None else roles.given_ids
     track_count = keys.distinct(*ids)
     nothing_moves = keys.distinct(*ids, *position) == track_count
     if readings and nothing_moves and 4 * track_count <= keys.row_count:
@@ -173,10 +170,7 @@ def _best_long_layout(roles: ColumnRoles, melted_column: int | None, forced: boo
     ids_are_given = options.ids is not None
     time = roles.time if melted_column is None else {"time": melted_column}
 
-    if ids_are_given:
-        ids = options.ids if isinstance(options.ids, tuple) else ()
-    else:
-        ids = keys.likeliest_id(time, needs_evidence=forced)
+    ids = roles.given_ids if ids_are_given else keys.likeliest_id(time, needs_evidence=forced)
     if ids and not time and options.time is None:
         time = keys.untitled_time(ids)
     if not ids_are_given:

@@ -63,14 +63,14 @@ class Keys:
         self._by_title = by_title
         # Curves in different groups may have the same id, so the group is part of a key wherever keys must differ.
         self._group = (by_title["group"],) if "group" in by_title else ()
+        self._counters = {column for column, title in enumerate(table.header) if counts_curves(title)}  # as "cycle" is
+        self._sensors = {column for column in self._available if self._title_matches(_SENSOR_TITLE, column)}
         self._counts: dict[Ids, int] = {}
         self.row_count = len(table.cells(0))
 
     def of_rows(self, columns: Ids) -> list[tuple[str, ...]]:
         """Return each sample row's key in some columns."""
-        if not columns:
-            return [()] * self.row_count
-        return list(zip(*map(self._table.cells, columns), strict=True))
+        return list(zip(*map(self._table.cells, columns), strict=True)) if columns else [()] * self.row_count
 
     def distinct(self, *columns: int) -> int:
         """Return the number of distinct keys that some columns have in the sample. With no columns, that is 1."""
@@ -102,15 +102,8 @@ class Keys:
         """Return whether every filled cell of a column is a whole number without a sign."""
         return all(cell.removesuffix(".0").isdigit() for cell in set(self._table.cells(column)) - {""})
 
-    def _has_sensor_title(self, column: int) -> bool:
-        return self._title_matches(_SENSOR_TITLE, column)
-
     def _has_descriptive_title(self, column: int) -> bool:
         return column == self._by_title.get("status") or self._title_matches(_DESCRIPTIVE_TITLE, column)
-
-    def _is_counter(self, column: int) -> bool:
-        """Return whether a column is titled as a count of repetitions, such as "cycle" or "run"."""
-        return counts_curves(self._title(column))
 
     def _has_dates(self, column: int) -> bool:
         return mostly(looks_like_date, self._table.cells(column))
@@ -129,7 +122,7 @@ class Keys:
 
     def _in_reading_order(self, ids: Ids) -> Ids:
         """Sort id columns so that the thing comes before its cycle or its date, as in "pump7/2024-03-01"."""
-        return tuple(sorted(ids, key=lambda column: (self._is_counter(column) or self._has_dates(column), column)))
+        return tuple(sorted(ids, key=lambda column: (column in self._counters or self._has_dates(column), column)))
 
     def _candidates(self, *taken: int) -> list[int]:
         """Return the columns that could be ids, with the likeliest first."""
@@ -145,7 +138,7 @@ class Keys:
         naming = [
             column
             for column in columns
-            if self._has_words(column) or (column in titled and not self._is_counter(column))
+            if self._has_words(column) or (column in titled and column not in self._counters)
         ]
         # A column is a poor id if it describes its row, or if it never changes.
         promising = [
@@ -154,7 +147,9 @@ class Keys:
             if (column in titled or not self._has_descriptive_title(column))
             and (self.distinct(column) > 1 or table.has_more_rows)
         ]
-        promising.sort(key=self._has_sensor_title)  # A sensor is more likely a variable of a curve, so it comes last.
+        promising.sort(
+            key=self._sensors.__contains__
+        )  # A sensor is more likely a variable of a curve, so it comes last.
         return list(dict.fromkeys([*usual, *promising, *titled, *naming]))
 
     def _steps(self, ids: Ids, column: int) -> list[float]:
@@ -176,16 +171,11 @@ class Keys:
         id, the first column is taken if it holds whole numbers, unless `needs_evidence` is set.
         """
         candidates = self._candidates(*time.values())
-        for column in candidates:
-            if self.distinct(column) < self.row_count or self._table.has_more_rows:
-                return (column,)
-        if candidates:
-            return (candidates[0],)
-        if self._available and not needs_evidence:
-            first = self._available[0]
-            if first not in time.values() and self.has_whole_numbers(first):
-                return (first,)
-        return ()
+        repeating = [
+            column for column in candidates if self.distinct(column) < self.row_count or self._table.has_more_rows
+        ]
+        first = [column for column in self._available[:1] if column not in time.values() and not needs_evidence]
+        return (*repeating, *candidates, *filter(self.has_whole_numbers, first))[:1]
 
     def _behaves_like_time(self, ids: Ids, column: int) -> bool:
         """Return whether a column never repeats within a curve, and is shared by the curves or runs one way."""
@@ -193,9 +183,7 @@ class Keys:
             return False
         is_shared = 1.5 * self.distinct(column) <= self.row_count
         steps = self._steps(ids, column)
-        rises = sum(step > 0 for step in steps)
-        falls = len(steps) - rises
-        return is_shared or abs(rises - falls) > 0.9 * len(steps)
+        return is_shared or abs(sum(1 if step > 0 else -1 for step in steps)) > 0.9 * len(steps)
 
     def untitled_time(self, ids: Ids) -> dict[str, int]:
         """Find a column that plays the part of time although no title says so, such as a depth or a wavelength.
@@ -203,9 +191,8 @@ class Keys:
         The three columns that follow the ids are tried, wrapping round to the start of the row.
         """
         table = self._table
-        after_ids = [column for column in self._available if column > max(ids)]
-        before_ids = [column for column in self._available if column < min(ids)]
-        columns = after_ids + before_ids
+        columns = [column for column in self._available if column > max(ids)]
+        columns += [column for column in self._available if column < min(ids)]
         numeric = [column for column in columns if table.is_numeric(column)]
         if len(numeric) < 2:  # One column of numbers must remain for the values.
             return {}
@@ -223,7 +210,7 @@ class Keys:
         table = self._table
         time_columns = tuple(time.values())
         spare = [column for column in self._available if column not in (*ids, *time_columns)]
-        counters = [column for column in spare if self._is_counter(column)] if ids else []
+        counters = [column for column in spare if column in self._counters] if ids else []
         for column in counters:
             curve_count = self.distinct(*ids, column)
             # The sample of a large table may end before the counter first changes.
@@ -260,10 +247,8 @@ class Keys:
             candidates = [column for column in self._available if column not in time_columns]
         else:
             candidates = []
-        for column in candidates:
-            if self._has_sensor_title(column) and 1 < self.distinct(column) <= MAX_DIMENSIONS:
-                return column
-        return None
+        sensors = [column for column in candidates if column in self._sensors]
+        return next((column for column in sensors if 1 < self.distinct(column) <= MAX_DIMENSIONS), None)
 
     # The following method is for a wide table, which has a row for each curve.
 
@@ -278,9 +263,7 @@ class Keys:
             key_count = self.distinct(*self._group, *extended)
             if key_count < enough and self.distinct(*self._group, *extended, column) > key_count:
                 extended = (*extended, column)
-        if self.distinct(*self._group, *extended) >= enough:
-            return self._in_reading_order(extended)
-        return ids
+        return self._in_reading_order(extended) if self.distinct(*self._group, *extended) >= enough else ids
 
     # The following methods are for a table of fixes.
 
@@ -293,9 +276,8 @@ class Keys:
             if "name" in self._by_title:  # In a table without names, "storm number" is treated as an ordinary id.
                 names.insert(0, "stormnumber")
             column = next((titles.index(name) for name in names if name in titles), None)
-        if column is not None and self.has_whole_numbers(column) and self.distinct(column) < self.row_count:
-            return column
-        return None
+        repeats = column is not None and self.has_whole_numbers(column) and self.distinct(column) < self.row_count
+        return column if repeats else None
 
     def _position_jumps_with(self, column: int, position: Ids) -> bool:
         """Return whether the position jumps where a column changes, which shows that the column names the tracks.
@@ -317,7 +299,7 @@ class Keys:
         # The column must give more tracks, and leave them two fixes each on average.
         if not self.distinct(*ids) < self.distinct(*ids, column) <= self.row_count / 2:
             return False
-        if self._is_counter(column):
+        if column in self._counters:
             return True
         if time_columns:
             time_count = self.distinct(*ids, *time_columns)

@@ -5,7 +5,9 @@ Every layout can be written as options that select it again, so the user can che
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from itertools import groupby
 from typing import Literal, NamedTuple
 
 from stormdepth.connectors.readers.account import as_typed
@@ -37,11 +39,11 @@ class ColumnOptions(NamedTuple):
     ids: OptionValue = None
     time: OptionValue = None
     values: OptionValue = None
-    ignore: OptionValue = None
+    ignore: tuple[int, ...] = ()
 
-
-def _without_case(title: str) -> str:
-    return clean_label(title).casefold()
+    def without_ignored(self, header: list[str]) -> list[str]:
+        """Return a header in which the titles of the ignored columns are empty."""
+        return ["" if column in self.ignore else title for column, title in enumerate(header)]
 
 
 def _find_column(table: Table, text: str) -> int | None:
@@ -53,7 +55,7 @@ def _find_column(table: Table, text: str) -> int | None:
     """
     if text and text in table.header:
         return table.header.index(text)
-    simplifications: list[Callable[[str], str]] = [_without_case]
+    simplifications: list[Callable[[str], str]] = [lambda title: clean_label(title).casefold()]
     # Without its punctuation, "#3" or the range "1-2" would match the title "3" or "12".
     if not re.fullmatch(r"[\d#-]+", text):
         simplifications.append(simplify)
@@ -63,9 +65,7 @@ def _find_column(table: Table, text: str) -> int | None:
         if wanted and len(matches) == 1:
             return matches[0]
     number = re.fullmatch(r"#?([0-9]{1,9})", text)
-    if number and 1 <= int(number[1]) <= len(table.titles):
-        return int(number[1]) - 1
-    return None
+    return int(number[1]) - 1 if number and 1 <= int(number[1]) <= len(table.titles) else None
 
 
 def _find_range(table: Table, text: str) -> range | None:
@@ -78,22 +78,11 @@ def _find_range(table: Table, text: str) -> range | None:
     return range(first - 1, last) if 1 <= first <= last <= len(table.titles) else None
 
 
-def _available_columns(table: Table) -> str:
-    """List a table's columns for an error message."""
-    if not table.header:
-        return f"1 to {len(table.titles)}, with no titles"
-    titles = ", ".join(map(repr, table.header[:12]))
-    if len(table.header) > 12:
-        titles += ", ..."
-    return f"{titles}, or 1 to {len(table.titles)}"
-
-
 def _resolve(table: Table, option: str, text: str | None) -> OptionValue:
     if text is None:
         return None
     # The whole text is tried first, because a title may contain a comma or be the same as a keyword.
-    column = _find_column(table, text)
-    if column is not None:
+    if (column := _find_column(table, text)) is not None:
         return (column,)
     if text in _KEYWORDS[option]:
         return text
@@ -102,32 +91,21 @@ def _resolve(table: Table, option: str, text: str | None) -> OptionValue:
         column = _find_column(table, part)
         part_columns = _find_range(table, part) if column is None else [column]
         if part_columns is None:
-            raise table.source.refuse(
-                f"--{option} names the column {part!r}, and its columns are {_available_columns(table)}",
-                table.header_line,
-            )
+            titles = "".join(f"{title!r}, " for title in table.header[:12]) + "..., " * (len(table.header) > 12)
+            columns_text = f"{titles}or 1 to {len(table.titles)}" if titles else f"1 to {len(table.titles)}, untitled"
+            message = f"--{option} names the column {part!r}, and its columns are {columns_text}"
+            raise table.source.refuse(message, table.header_line)
         columns.extend(part_columns)
     return tuple(dict.fromkeys(columns))
 
 
 def resolve_options(table: Table) -> ColumnOptions:
     """Resolve the user's options. Raise Unusable if they name a column that is absent, or give a column two roles."""
-    hints = table.source.hints
-    options = ColumnOptions(
-        ids=_resolve(table, "id", hints.id),
-        time=_resolve(table, "time", hints.time),
-        values=_resolve(table, "values", hints.values),
-        ignore=_resolve(table, "ignore", hints.ignore),
-    )
-    used: list[int] = []
-    for value in (options.ids, options.time, options.values):
-        if isinstance(value, tuple):
-            used.extend(value)
-    for column in used:
-        if used.count(column) > 1:
-            title = table.titles[column]
-            raise table.source.refuse(f"the column {title!r} is given to two of --id, --time and --values")
-    return options
+    ids, time, values, ignore = (_resolve(table, name, getattr(table.source.hints, name)) for name in _KEYWORDS)
+    uses = Counter(column for value in (ids, time, values) if isinstance(value, tuple) for column in value)
+    for column in (column for column, count in uses.items() if count > 1):
+        raise table.source.refuse(f"the column {table.titles[column]!r} is given to two of --id, --time and --values")
+    return ColumnOptions(ids, time, values, ignore if isinstance(ignore, tuple) else ())
 
 
 def _column_text(table: Table, column: int) -> str:
@@ -143,16 +121,9 @@ def _column_text(table: Table, column: int) -> str:
 def option_text(table: Table, columns: Sequence[int]) -> str:
     """Write columns as the value of an option. Six or more neighbours become a range."""
     parts = []
-    start = 0
-    while start < len(columns):
-        end = start + 1
-        while end < len(columns) and columns[end] == columns[end - 1] + 1:
-            end += 1
-        if end - start >= 6:
-            parts.append(f"{columns[start] + 1}-{columns[end - 1] + 1}")
-        else:
-            parts.extend(_column_text(table, column) for column in columns[start:end])
-        start = end
+    for _, pairs in groupby(enumerate(columns), lambda pair: pair[1] - pair[0]):
+        run = [column for _, column in pairs]
+        parts += [f"{run[0] + 1}-{run[-1] + 1}"] if len(run) >= 6 else [_column_text(table, column) for column in run]
     return ",".join(parts)
 
 
@@ -187,14 +158,8 @@ class Layout(NamedTuple):
 
     def options(self, table: Table, cut: str | None = None) -> dict[str, str]:
         """Return the value of each option that selects this layout."""
-        id_keyword = {"wide": "row", "columns": "header"}.get(self.form, "file")
-        ids = option_text(table, self.ids) if self.ids else id_keyword
-        if self.form == "wide":
-            time = "header"
-        elif self.time:
-            time = option_text(table, list(self.time.values()))
-        else:
-            time = "row"
+        ids = option_text(table, self.ids) or {"wide": "row", "columns": "header"}.get(self.form, "file")
+        time = option_text(table, list(self.time.values())) or ("header" if self.form == "wide" else "row")
         value_columns = self.values if self.variable_column is None else (self.variable_column, *self.values)
         return {"id": ids, "time": time, "values": option_text(table, value_columns)} | ({"cut": cut} if cut else {})
 

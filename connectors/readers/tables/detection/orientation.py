@@ -46,34 +46,22 @@ def _row_name_column(roles: ColumnRoles) -> int | None:
         first_is_index = table.is_row_number(0) or header[:1] == [""]
 
     # A data frame's index names the rows only if no better column follows it.
-    leading_columns = unassigned[:2] if first_is_index else unassigned[:1]
-    for column in leading_columns:
-        if not table.is_numeric(column):
-            return column
-    for column in unassigned[:4]:
-        if roles.keys.has_id_title(column):
-            return column
-    return 0 if first_is_index else None
+    with_words = [column for column in unassigned[: 1 + first_is_index] if not table.is_numeric(column)]
+    titled = [column for column in unassigned[:4] if roles.keys.has_id_title(column)]
+    return next(iter(with_words + titled), 0 if first_is_index else None)
 
 
 def wide_layout(roles: ColumnRoles) -> Layout:
     """Return the layout of a table that is known to have a curve in each row."""
     table = roles.table
     options = roles.options
-    ids: tuple[int, ...] = ()
-    if isinstance(options.ids, tuple):
-        ids = options.ids
-    elif options.ids is None:
-        name_column = _row_name_column(roles)
-        if name_column is not None:
-            ids = (name_column,)
+    name_column = _row_name_column(roles) if options.ids is None else None
+    ids = roles.given_ids if name_column is None else (name_column,)
 
     values = roles.value_columns(*ids)
     if options.values is None:
-        if table.header:
-            values = evidence.columns_on_the_axis(table, values)
-        else:
-            values = evidence.without_class_column(table, values)
+        keep_samples = evidence.columns_on_the_axis if table.header else evidence.without_class_column
+        values = keep_samples(table, values)
     if ids and options.ids is None:
         used = {*values, *roles.set_aside, *roles.labels.values()}
         ids = roles.keys.make_unique(ids, [column for column in roles.unassigned if column not in used])
@@ -193,17 +181,6 @@ def _form_without_times(roles: ColumnRoles, titles: list[str], numbers: Evidence
     return "wide" if numbers.smooth_along_rows or not has_unnumbered_titles or not numbers.enough_rows else None
 
 
-def _possible_id_column(roles: ColumnRoles, values: tuple[int, ...]) -> int | None:
-    """Return a value column that may be an id with an unusual title: it holds a few whole numbers that repeat."""
-    if len(values) < 2:
-        return None
-    for column in values[:20]:
-        cells = set(roles.table.cells(column))
-        if 1 < len(cells) <= roles.keys.row_count / 4 and all(cell.isdigit() for cell in cells):
-            return column
-    return None
-
-
 def _refusal_with_readings(roles: ColumnRoles, by_column: Layout, dated: bool, numbers: Evidence) -> Exception:
     """Return the error for a table whose layout is in doubt. It lists each plausible reading with its options."""
     table = roles.table
@@ -211,18 +188,20 @@ def _refusal_with_readings(roles: ColumnRoles, by_column: Layout, dated: bool, n
     series = by_column._replace(form="long")
     readings = []
 
-    id_column = _possible_id_column(roles, values)
-    if id_column is not None:
-        other_values = tuple(column for column in values if column != id_column)
-        readings.append(series._replace(ids=(id_column,), values=other_values).describe(table))
+    # A column of a few whole numbers that repeat may be an id with an unusual title.
+    for id_column in values[:20] if len(values) > 1 else ():
+        if 1 < roles.keys.distinct(id_column) <= roles.keys.row_count / 4 and all(
+            map(str.isdigit, table.cells(id_column))
+        ):
+            other_values = tuple(column for column in values if column != id_column)
+            readings.append(series._replace(ids=(id_column,), values=other_values).describe(table))
+            break
     example_cut = "1w" if is_dated_by_day(roles) else "1d" if dated else "100"
     readings.append(
         f"one long series with no id, to be cut into curves: {as_typed(series.options(table, example_cut))}"
     )
     if len(values) > 1:
-        by_row = Layout("wide", tuple(by_column.time.values()), {}, values)
-        readings.append(by_column.describe(table))
-        readings.append(by_row.describe(table))
+        readings += [by_column.describe(table), Layout("wide", tuple(series.time.values()), {}, values).describe(table)]
     else:
         readings.append(f"one curve: {as_typed(series.options(table))}")
 

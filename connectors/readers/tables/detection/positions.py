@@ -6,7 +6,7 @@ is their stem, the text around the number: "t1, t2" are times, "run1, run2" are 
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 from stormdepth.connectors.readers.tables.sheets.cells import looks_numeric
@@ -48,23 +48,16 @@ _SENSOR_STEMS = re.compile(r"ch|chan|channel|sensor|s|signal|axis|probe")
 def term_in_days(title: str) -> float | None:
     """Return the length in days of a term such as "3 Mo", or None if the title is not a term."""
     match = _TERM.fullmatch(title)
-    if not match:
-        return None
-    unit_letter = match[2][0].lower()
-    return float(match[1]) * _DAYS_PER_UNIT[unit_letter]
+    return float(match[1]) * _DAYS_PER_UNIT[match[2][0].lower()] if match else None
 
 
 def _month_or_weekday_index(title: str) -> float | None:
     match = _MONTH_OR_WEEKDAY.fullmatch(title)
-    if match:
-        abbreviation = match[1].upper()
-        for names in (MONTHS, _WEEKDAYS):
-            if abbreviation in names:
-                return names.index(abbreviation)
-    return None
+    abbreviation = match[1].upper() if match else ""
+    return next((names.index(abbreviation) for names in (MONTHS, _WEEKDAYS) if abbreviation in names), None)
 
 
-def _duration_in_seconds(title: str) -> float | None:
+def _seconds_in(title: str) -> float | None:
     return read_duration(title) if looks_like_duration(title) else None
 
 
@@ -83,13 +76,8 @@ def is_position(title: str) -> bool:
     A range of times such as "00:00-00:30" counts too, by its start.
     """
     start_of_range = re.split(r"\s*(?:-|to)\s*(?=\d\d?:\d\d$)", title[:70])[0]
-    return (
-        looks_numeric(title)
-        or looks_like_date(title)
-        or looks_like_duration(start_of_range)
-        or term_in_days(title) is not None
-        or _month_or_weekday_index(title) is not None
-    )
+    has_rank = term_in_days(title) is not None or _month_or_weekday_index(title) is not None
+    return has_rank or looks_numeric(title) or looks_like_date(title) or looks_like_duration(start_of_range)
 
 
 def stem(title: str) -> str | None:
@@ -101,9 +89,7 @@ def stem(title: str) -> str | None:
     match = _NUMBERED_TITLE.fullmatch(title)
     if match:
         return re.sub(r"[\W_]+", "", match[1] + match[3]).lower()
-    if len(title) == 1 and title.isalpha():
-        return LETTER_STEM
-    return None
+    return LETTER_STEM if len(title) == 1 and title.isalpha() else None
 
 
 def shared_stem(titles: Sequence[str]) -> str | None:
@@ -157,18 +143,9 @@ def ranks(labels: Sequence[str]) -> list[int]:
     >>> ranks(["t10", "t2", "t1"]), ranks(["1 Yr", "3 Mo"]), ranks(["Mar", "Jan"]), ranks(["before", "after"])
     ([2, 1, 0], [1, 0], [1, 0], [0, 1])
     """
-    readers: list[Callable[[str], float | None]] = [
-        term_in_days,
-        _month_or_weekday_index,
-        _duration_in_seconds,
-        _number_in,
-    ]
-    for reader in readers:
+    for reader in (term_in_days, _month_or_weekday_index, _seconds_in, _number_in):
         positions = [position for position in map(reader, labels) if position is not None]
-        if len(set(positions)) != len(labels):
-            continue
-        if reader is _month_or_weekday_index and _wraps_round(positions):
-            continue
-        rank_of = {position: rank for rank, position in enumerate(sorted(positions))}
-        return [rank_of[position] for position in positions]
+        if len(set(positions)) == len(labels) and not (reader is _month_or_weekday_index and _wraps_round(positions)):
+            rank_of = {position: rank for rank, position in enumerate(sorted(positions))}
+            return [rank_of[position] for position in positions]
     return list(range(len(labels)))

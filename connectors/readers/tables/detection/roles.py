@@ -22,6 +22,8 @@ class ColumnRoles:
         The table.
     options : ColumnOptions
         The user's options.
+    given_ids : tuple of int
+        The columns that --id names.
     by_title : dict of str to int
         The column of each role that a title names, such as "id", "time" or "lat". Ignored columns are left out.
     unassigned : list of int
@@ -45,8 +47,8 @@ class ColumnRoles:
         self.table = table
         self.options = resolve_options(table)
         assigned = {column for value in self.options if isinstance(value, tuple) for column in value}
-        ignored = self.options.ignore or ()
-        self.by_title = find_columns(["" if column in ignored else title for column, title in enumerate(table.header)])
+        self.given_ids = self.options.ids if isinstance(self.options.ids, tuple) else ()
+        self.by_title = find_columns(self.options.without_ignored(table.header))
         self.labels: dict[str, int] = {role: self.by_title[role] for role in ("name", "group") if role in self.by_title}
 
         self.set_aside = {column for column, title in enumerate(table.titles) if is_label(title)}
@@ -84,21 +86,18 @@ class ColumnRoles:
         step_column = self.by_title.get("step")
         if step_column is not None and step_column in numeric and self.keys.has_whole_numbers(step_column):
             excluded.add(step_column)
-        for column in numeric[:50]:
-            # A table may give its time twice, for example as a date and as the seconds elapsed.
-            if is_numeric_time(table, column) or self.keys.has_note_title(column):
-                excluded.add(column)
+        # A table may give its time twice, for example as a date and as the seconds elapsed.
+        excluded |= {
+            other for other in numeric[:50] if is_numeric_time(table, other) or self.keys.has_note_title(other)
+        }
         values = tuple(column for column in numeric if column not in excluded)
         if values or not numeric:
             return values
 
         # A title such as "target" or "index" excludes a column only if another column can hold the values.
         last = numeric[-1]
-        if table.header and table.header[last] and last > 0 and last not in with_role:
-            return (last,)
-        return ()
+        return (last,) if table.header and table.header[last] and last > 0 and last not in with_role else ()
 
     def titles_of(self, columns: Sequence[int]) -> list[str]:
         """Return the titles of some columns, or an empty list if the table has no header."""
-        header = self.table.header
-        return [header[column] for column in columns] if header else []
+        return [self.table.header[column] for column in columns] if self.table.header else []

@@ -21,16 +21,11 @@ TimeColumns = Mapping[str, int]
 _TIME_OF_DAY_PARTS = ("time", "hour", "minute", "second")
 _PARTS = ("date", "year", "month", "day", *_TIME_OF_DAY_PARTS)
 # `find_columns` does not know these titles. They name a part of the time only beside other parts.
-_MORE_TITLES = {
-    "minute": ("min", "mn"),
-    "second": ("second", "sec"),
-    "hour": ("hh",),
-    "day": ("dd",),
-    "year": ("yyyy",),
-}
+_MORE_TITLES = {"min": "minute", "mn": "minute", "second": "second", "sec": "second"}
+_MORE_TITLES |= {"hh": "hour", "dd": "day", "yyyy": "year"}
 # These titles suggest a time, but the column's numbers must confirm it.
 TIME_LIKE_TITLE = re.compile(
-    r"\w*(timestamp|datetime)\w*|time[a-z]{1,7}|elapsed\w*|tm|ts|t(s|ms|sec|min|h)|sec|secs|seconds|millis"
+    r"\w*(timestamp|datetime)\w*|time[a-z]{1,7}|elapsed\w*|tm|ts?(s|[mun]s|sec|min|h)|sec|secs|seconds|millis"
 )
 
 
@@ -45,13 +40,7 @@ def _is_measurement(cell: str) -> bool:
 def _roles_by_title(titles: Sequence[str]) -> dict[str, int]:
     """Return the roles that `find_columns` finds, with the parts of a time that have shorter titles."""
     roles = find_columns(titles)
-    simple_titles = [simplify(title) for title in titles]
-    more = {
-        part: simple_titles.index(name)
-        for part, names in _MORE_TITLES.items()
-        for name in names
-        if name in simple_titles
-    }
+    more = {_MORE_TITLES[title]: column for column, title in enumerate(map(simplify, titles)) if title in _MORE_TITLES}
     if "hour" not in roles and "hour" not in more:
         # With no hour beside it, "min" is a minimum, and "sec" is not the seconds of a time of day.
         more.pop("minute", None)
@@ -96,12 +85,9 @@ def find_time_columns(table: Table, titles: Sequence[str]) -> dict[str, int]:
     """
     parts = _roles_by_title(titles)
     if "date" in parts:
-        time_of_day = {
-            part: parts[part]
-            for part in _TIME_OF_DAY_PARTS
-            if part in parts and not mostly(_is_measurement, table.cells(parts[part]))
-        }
-        return {"date": parts["date"]} | time_of_day
+        times = {part: parts[part] for part in _TIME_OF_DAY_PARTS if part in parts}
+        times = {part: column for part, column in times.items() if not mostly(_is_measurement, table.cells(column))}
+        return {"date": parts["date"]} | times
     if {"year", "month", "day"} <= parts.keys():
         return {part: parts[part] for part in _PARTS if part in parts}
 
@@ -137,8 +123,6 @@ def assign_parts(table: Table, columns: Sequence[int]) -> dict[str, int]:
         return by_title
     if not mostly(looks_like_date, table.cells(columns[0])):
         parts = ["year", "month", "day", "hour", "minute", "second"]
-    elif len(columns) == 2:
-        parts = ["date", "time"]
     else:
-        parts = ["date", "hour", "minute", "second"]
+        parts = ["date", "time"] if len(columns) == 2 else ["date", "hour", "minute", "second"]
     return dict(zip(parts, columns, strict=False))

@@ -15,6 +15,11 @@ import numpy as np
 from stormdepth.core.kernel.jit import Floats, Indices
 
 
+def _cast(array: Any, arrow_type: Any, numpy_type: type) -> Any:
+    cast = array.cast(arrow_type)
+    return np.frombuffer(cast.buffers()[1], numpy_type, len(cast), 8 * cast.offset)
+
+
 class ArrowColumn(Sequence[str]):
     """An Arrow array of strings, in which an empty cell is null. It can be used as an ordinary sequence of strings."""
 
@@ -25,7 +30,9 @@ class ArrowColumn(Sequence[str]):
     def distinct(self) -> tuple[list[str], Indices]:
         """The distinct cells in order of first appearance, and each cell's index in that list."""
         encoded = self._array.dictionary_encode(null_encoding="encode")
-        return [(cell or "").strip() for cell in encoded.dictionary.to_pylist()], np.from_dlpack(encoded.indices)
+        return [(cell or "").strip() for cell in encoded.dictionary.to_pylist()], np.from_dlpack(
+            encoded.indices
+        ).astype(int)
 
     def __len__(self) -> int:
         return len(self._array)
@@ -37,10 +44,6 @@ class ArrowColumn(Sequence[str]):
     def __getitem__(self, index: Any) -> Any:
         return list(self)[index] if isinstance(index, slice) else (self._array[index].as_py() or "").strip()
 
-    def _cast(self, arrow_type: Any, numpy_type: type, array: Any = None) -> Any:
-        cast = (self._array if array is None else array).cast(arrow_type)
-        return np.frombuffer(cast.buffers()[1], numpy_type, len(cast), 8 * cast.offset)
-
     def numbers(self, decimal_comma: bool) -> Floats | None:
         """Return the cells as numbers, with NaN for an empty cell, or None if any cell needs the slower reader."""
         array = self._array
@@ -48,7 +51,12 @@ class ArrowColumn(Sequence[str]):
             replace = import_module("pyarrow.compute").replace_substring
             array = replace(replace(array, ".", "?"), ",", ".")
         with suppress(ValueError):
-            return np.where(np.from_dlpack(array.is_null().cast("uint8")), np.nan, self._cast("float64", float, array))
+            numbers: Floats = _cast(array, "float64", np.float64)
+            return (
+                np.where(_cast(array.is_null(), "int64", np.int64), np.nan, numbers)
+                if array.null_count
+                else numbers.copy()
+            )
         return None
 
     def dates(self) -> Floats | None:
@@ -56,7 +64,7 @@ class ArrowColumn(Sequence[str]):
         for zone in () if self._array.null_count else (None, "UTC"):
             with suppress(ValueError):
                 seconds, nanoseconds = np.divmod(
-                    self._cast(import_module("pyarrow").timestamp("ns", zone), np.int64), 10**9
+                    _cast(self._array, import_module("pyarrow").timestamp("ns", zone), np.int64), 10**9
                 )
                 return np.asarray(seconds + nanoseconds / 1e9)
         return None

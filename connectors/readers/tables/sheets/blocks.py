@@ -21,14 +21,11 @@ class Block(NamedTuple):
     fast_columns : callable
         Given the header, returns the block's first line number and its columns, without a list for each row. The
         result is None if any line may be something other than a plain row of data, such as a comment.
-    may_have_commas : callable
-        Returns whether a number may contain a comma. Such blocks are searched for what the comma means.
     """
 
     rows: Callable[[], Iterable[Row]]
     progress: float = 1
     fast_columns: Callable[[list[str]], tuple[int, Columns] | None] = lambda header: None
-    may_have_commas: Callable[[], bool] = lambda: False
 
 
 class Sheet(NamedTuple):
@@ -42,8 +39,8 @@ class Sheet(NamedTuple):
         The character between the cells of delimited text. It is empty for other formats.
     header : list of str, optional
         The column titles, if the format stores them separately. Otherwise any header is among the rows.
-    may_have_commas : bool
-        Whether that may be so of any block.
+    numbers_with_commas : sequence of str
+        Some numbers with a comma in them, from anywhere in a large file. They show what the comma means.
     unread : mapping of str to str
         The titles of the columns that hold nothing that can be read, each with the reason. Their cells are empty.
     """
@@ -51,7 +48,7 @@ class Sheet(NamedTuple):
     blocks: Callable[[], Iterator[Block]]
     separator: str = ""
     header: list[str] | None = None
-    may_have_commas: bool = False
+    numbers_with_commas: Sequence[str] = ()
     unread: Mapping[str, str] = {}
 
     @classmethod
@@ -69,8 +66,4 @@ class Sheet(NamedTuple):
         def rows(block: Block) -> Iterator[Row]:
             return ((line, new) for line, cells in block.rows() for new in rewrite(line, cells))
 
-        def blocks() -> Iterator[Block]:
-            for block in self.blocks():
-                yield Block(partial(rows, block), block.progress, may_have_commas=block.may_have_commas)
-
-        return self._replace(blocks=blocks)
+        return self._replace(blocks=lambda: (Block(partial(rows, block), block.progress) for block in self.blocks()))

@@ -53,13 +53,9 @@ def _bare_number(cell: str) -> str:
     ('12.5', '-1234')
     """
     text = normalise(cell).removesuffix("%").strip()
-    if text[-1:] in (")", "-"):
-        negative = _ACCOUNTING_NEGATIVE.fullmatch(text)
-        if negative:
-            text = f"-{negative[1] or negative[2]}"
-    if _SPACE_THOUSANDS.fullmatch(text):
-        return re.sub("[ ']", "", text)
-    return text
+    if text[-1:] in (")", "-") and (negative := _ACCOUNTING_NEGATIVE.fullmatch(text)):
+        text = f"-{negative[1] or negative[2]}"
+    return re.sub("[ ']", "", text) if _SPACE_THOUSANDS.fullmatch(text) else text
 
 
 def looks_numeric(cell: str) -> bool:
@@ -73,7 +69,7 @@ def looks_like_coordinate(cell: str) -> bool:
     return bool(re.fullmatch(r"[\d.,]+\s*°?\s*[NSEW]", normalise(cell)))
 
 
-def mostly(test: Callable[[str], bool], cells: Sequence[str]) -> bool:
+def mostly(test: Callable[[str], object], cells: Sequence[str]) -> bool:
     """Return whether more than half of the cells that are not missing pass a test.
 
     Only about 60 evenly spaced cells are tested, so a long column costs little.
@@ -84,7 +80,7 @@ def mostly(test: Callable[[str], bool], cells: Sequence[str]) -> bool:
     spaced = cells[:: max(1, len(cells) // 2000)]
     present = [cell for cell in spaced if cell.lower() not in MISSING]
     sample = present[:: max(1, len(present) // 60)]
-    return 2 * sum(map(test, sample)) > len(sample)
+    return 2 * sum(bool(test(cell)) for cell in sample) > len(sample)
 
 
 def clean_label(cell: str) -> str:
@@ -128,11 +124,8 @@ class NumberReader:
         self._missing = MISSING | {mark for mark in marks if not looks_numeric(mark)}
         texts = {_bare_number(cell).strip("°NSEW ") for cell in cells}
         with_comma = [text for text in texts if "," in text]
-        with_point = [
-            text
-            for text in texts
-            if "." in text and (_PLAIN_NUMBER.fullmatch(text) or _POINT_THOUSANDS.fullmatch(text))
-        ]
+        with_point = [text for text in texts if "." in text]
+        with_point = [text for text in with_point if _PLAIN_NUMBER.fullmatch(text) or _POINT_THOUSANDS.fullmatch(text)]
         as_decimals = sum(bool(_DECIMAL_COMMA.fullmatch(text)) for text in with_comma)
         as_thousands = sum(bool(_COMMA_THOUSANDS.fullmatch(text)) for text in with_comma)
         self.is_in_doubt = as_decimals == as_thousands > 0 and not decimal
@@ -153,10 +146,8 @@ class NumberReader:
             text = text.replace(".", "").replace(",", ".")
         elif "," in text and _COMMA_THOUSANDS.fullmatch(text):
             text = text.replace(",", "")
-        if _PLAIN_NUMBER.fullmatch(text):
-            value = float(text)
-            if math.isfinite(value):
-                return value
+        if _PLAIN_NUMBER.fullmatch(text) and math.isfinite(value := float(text)):
+            return value
         raise BadRow(Reason.BAD_NUMBER, f"{cell[:30]!r} is not a number")
 
     def read_or(self, cell: str, if_bad: float = math.nan) -> float:

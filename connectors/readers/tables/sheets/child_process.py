@@ -4,6 +4,7 @@ On a damaged file, the HDF5 library can loop for ever and calamine can abort. A 
 its crash costs only the one file.
 """
 
+import re
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -25,41 +26,24 @@ _ROW_DECODER = msgspec.json.Decoder(Row)
 
 
 def sheets(source: Source, form: str, what: str) -> dict[str, list[bytes]]:
-    """Unpack a file in a child process.
+    """Return the rows of each sheet of a file, by the sheet's name. Raise Unusable if the file cannot be read.
 
-    Parameters
-    ----------
-    source : Source
-        The file.
-    form : {"excel", "netcdf"}
-        The file's format.
-    what : str
-        What to call the file in an error message, such as "a workbook".
-
-    Returns
-    -------
-    dict
-        The rows of each sheet, by the sheet's name. Each row is still a line of JSON, for `decoded` or `as_sheet`.
-
-    Raises
-    ------
-    Unusable
-        If the file is damaged, locked, too large or not of the expected kind.
+    `form` is "excel" or "netcdf", and `what` names the format in an error message. Each row is still a line of JSON,
+    for `decoded` or `as_sheet`.
     """
-    command = [sys.executable, "-P", unpack.__file__, form, str(limits.FILE_BYTES)]
+    command = [sys.executable, "-P", "-Wignore", unpack.__file__, form, str(limits.FILE_BYTES)]
     seconds = _SECONDS + _SECONDS_PER_MEGABYTE * len(source.data) / 1e6
     try:
         child = subprocess.run(command, input=source.data, capture_output=True, timeout=seconds)
     except subprocess.TimeoutExpired:
         raise source.refuse(f"it is {what} that seems damaged: it was not read within {seconds:.0f} s") from None
-    if child.returncode == unpack.TOO_LARGE:
+    reason = child.stderr.decode(errors="replace").strip().partition("\n")[0][:150] or "its library failed"
+    if child.returncode and re.match("MemoryError|memory allocation|Cell limit|Unable to allocate", reason):
         source.check_unpacked(limits.FILE_BYTES + 1)  # This raises the usual refusal of a file over the limit.
     if child.returncode:
-        first_error_line = child.stderr.decode(errors="replace").strip().partition("\n")[0]
-        reason = first_error_line[:150] or "its library failed"
-        if child.returncode == unpack.REFUSED:
-            raise source.refuse(reason)
-        raise source.refuse(f"it is {what} that is damaged or locked ({reason})")
+        raise source.refuse(
+            reason if reason.startswith("it is") else f"it is {what} that is damaged or locked ({reason})"
+        )
 
     rows_by_sheet: dict[str, list[bytes]] = {}
     for line in child.stdout.splitlines():

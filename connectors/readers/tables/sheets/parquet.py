@@ -23,8 +23,7 @@ def recognises(source: Source) -> bool:
 def _as_text(arrow: Any, column: Any) -> Any:
     """Return an array as strings. Geometries in WKB become hexadecimal, and other bytes and lists become null."""
     types = arrow.types
-    if isinstance(column, arrow.ExtensionArray):
-        column = column.storage
+    column = getattr(column, "storage", column)  # An extension type, such as GeoArrow's, wraps an ordinary array.
     if types.is_dictionary(column.type):
         return _as_text(arrow, column.dictionary).take(column.indices)
     if types.is_duration(column.type):
@@ -60,20 +59,11 @@ def _block(first_line: int, columns: Columns, progress: float) -> Block:
 def _unread_columns(source: Source, arrow: Any, schema: Any) -> dict[str, str]:
     """Return why each column of lists or bytes may not be read. Refuse a file whose curves seem to be in lists."""
     nested = [field.name for field in schema if arrow.types.is_nested(field.type)]
+    advice = "are lists or records, which are not read; explode them into rows"
     if nested and not any(arrow.types.is_floating(field.type) for field in schema):
-        raise source.refuse(
-            f"the cells of {nested[0]!r} are lists or records, which are not read; explode them into rows"
-        )
+        raise source.refuse(f"the cells of {nested[0]!r} {advice}")
     binary = {field.name: "it holds bytes" for field in schema if "binary" in str(field.type)}
-    return binary | dict.fromkeys(nested, "its cells are lists or records, which must be exploded into rows")
-
-
-def _check_stated_size(source: Source, metadata: Any, column_count: int) -> None:
-    """Refuse a file whose metadata shows that it unpacks to too much, counting at least 8 bytes for each cell."""
-    row_groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
-    source.check_unpacked(sum(group.total_byte_size for group in row_groups))
-    row_count = max(metadata.num_rows, sum(group.num_rows for group in row_groups))
-    source.check_unpacked(8 * column_count * row_count)
+    return binary | dict.fromkeys(nested, f"its cells {advice}")
 
 
 def sheet(source: Source) -> Sheet:
@@ -94,19 +84,20 @@ def sheet(source: Source) -> Sheet:
         index_names = [name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if name in schema.names]
         names = list(dict.fromkeys([*index_names, *schema.names]))
         metadata = file.metadata
-        _check_stated_size(source, metadata, len(names))
+        groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+        source.check_unpacked(sum(max(group.total_byte_size, 8 * len(names) * group.num_rows) for group in groups))
         # The file is opened again so that its text columns stay dictionary-encoded.
-        file = parquet.ParquetFile(io.BytesIO(source.data), read_dictionary=names)
+        file = parquet.ParquetFile(io.BytesIO(source.data), read_dictionary=range(metadata.num_columns))
     except damage_errors as error:
         raise refusal(error) from None
 
     def blocks() -> Iterator[Block]:
-        if not names:
-            return
         rows_read = 0
         bytes_unpacked = 0
         try:
-            for batch in file.iter_batches(max(1, _CELLS_PER_BLOCK // len(names)), columns=names, use_threads=False):
+            for batch in file.iter_batches(
+                max(1, _CELLS_PER_BLOCK // (len(names) or 1)), columns=names, use_threads=False
+            ):
                 bytes_unpacked += sum(map(_unpacked_size, batch.columns))
                 source.check_unpacked(bytes_unpacked)
                 batch.validate(full=True)  # Text that is not UTF-8 would otherwise fail when it is used.

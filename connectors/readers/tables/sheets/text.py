@@ -9,6 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 
 from stormdepth.connectors.readers.source import Source
 
@@ -22,7 +23,6 @@ _LONGEST_CELL = 20
 # A block has about this many characters. If the text is longer, its first block has a tenth as many, because that
 # block is read the slow way to find the layout.
 _BLOCK = 2**20
-_QUOTED_NUMBER_WITH_COMMA = re.compile(r'"[-+( ]*[\d. ]+,\d')
 
 
 def _split_line(text: str, separator: str, strict: bool = False) -> list[str]:
@@ -113,34 +113,15 @@ def is_delimited(source: Source, separator: str) -> bool:
     return usual_width > 2 and usual_rows > 0.8 * len(rows) and number_count >= len(rows)
 
 
-def _may_have_commas(text: str, separator: str) -> bool:
-    return "," in text and (separator != "," or ('"' in text and bool(_QUOTED_NUMBER_WITH_COMMA.search(text))))
-
-
 def _fast_columns(text: str, separator: str, first_line: int, header: list[str]) -> tuple[int, Columns] | None:
     # Only the slow path can leave out comments, totals and repeats of the header, or read a quote after a space.
-    has_spaced_quote = '"' in text and ' "' in text
-    if "#" in text or "`" in text or "total" in text[-1000:].lower() or has_spaced_quote:
+    if "#" in text or "`" in text or "total" in text[-1000:].lower() or ('"' in text and ' "' in text):
         return None
     if separator == " ":  # Each run of white space becomes one space.
         text = "\n".join(map(" ".join, map(str.split, text.split("\n"))))
-    columns = (
-        None if separator.join(header) in text.replace('"', "") else arrow.split_columns(text, separator, len(header))
-    )
+    has_header = separator.join(header) in text.replace('"', "")
+    columns = None if has_header else arrow.split_columns(text, separator, len(header))
     return (first_line, columns) if columns else None
-
-
-def _block_end(text: str, start: int, has_quotes: bool) -> int:
-    """Return the position of the line end that closes the block from `start`, or -1 if it is the last block."""
-    is_first_of_several = start == 0 and len(text) > _BLOCK
-    size = _BLOCK // 10 if is_first_of_several else _BLOCK
-    end = text.find("\n", start + size)
-    # A block must not end inside a quoted cell that spans lines.
-    for _ in range(_LONGEST_CELL):
-        if end < 0 or not has_quotes or text.count('"', start, end) % 2 == 0:
-            break
-        end = text.find("\n", end + 1)
-    return end
 
 
 def sheet(source: Source) -> Sheet:
@@ -154,16 +135,19 @@ def sheet(source: Source) -> Sheet:
         start = 0
         line = 1
         while start < len(text):
-            end = _block_end(text, start, has_quotes)
-            if end >= 0:
-                block_text = text[start:end]
-                start = end + 1
-            else:
-                block_text = text[start:].rstrip("\n")
-                start = len(text)
-            rows = partial(_split_rows, block_text, separator, line)
-            fast_columns = partial(_fast_columns, block_text, separator, line)
-            yield Block(rows, start / len(text), fast_columns, partial(_may_have_commas, block_text, separator))
-            line += block_text.count("\n") + 1
+            end = text.find("\n", start + (_BLOCK // 10 if start == 0 and len(text) > _BLOCK else _BLOCK))
+            for _ in range(_LONGEST_CELL if has_quotes else 0):  # A block must not end inside a cell that spans lines.
+                if end < 0 or text.count('"', start, end) % 2 == 0:
+                    break
+                end = text.find("\n", end + 1)
+            block = text[start:end] if end >= 0 else text[start:].rstrip("\n")
+            start = end + 1 if end >= 0 else len(text)
+            place = block, separator, line
+            yield Block(partial(_split_rows, *place), start / len(text), partial(_fast_columns, *place))
+            line += block.count("\n") + 1
 
-    return Sheet(blocks, separator, may_have_commas=_may_have_commas(text, separator))
+    # Between commas, a number with a comma must be in quotes.
+    number = r'"([-+]?[\d.]+,[\d.,]+)"' if separator == "," else r"(?<![\w:.,])([\d.]+,[\d.,]+)(?![\w:])"
+    may_have_any = len(text) > _BLOCK and "," in text and (has_quotes or separator != ",")
+    matches = islice(re.finditer(number, text), 10**4) if may_have_any else ()
+    return Sheet(blocks, separator, numbers_with_commas=[match[1] for match in matches])

@@ -1,20 +1,21 @@
 """Take the units off cells such as "6.5 kW" and "$4.20", so that their columns hold plain numbers."""
 
 import re
-from collections import Counter
-from itertools import pairwise
+from collections.abc import Sequence
+from itertools import zip_longest
+from operator import gt, ne
+from statistics import mode
 
 from stormdepth.connectors.readers.source import Source
 from stormdepth.core.batch.titles import find_columns
 
 from .blocks import Row, Sheet
-from .cells import MISSING, NumberReader, looks_numeric, mostly, normalise
+from .cells import NumberReader, looks_numeric, mostly, normalise
 from .dates import looks_like_date, looks_like_duration, read_duration
 
 # The groups are a currency, the number and a unit. An ordinal such as "2nd" and a term such as "3 Mo" are no amounts.
-_AMOUNT = re.compile(
-    r"([$€£¥]?) ?([-+]?[\d.,]*\d) ?(?!(?i:st|nd|rd|th|mos?|months?|y|yrs?|years?)$)((?:[^\W\d_]|[°$€£¥])[\w/°^· ]{0,9})?"
-)
+_NO_UNIT = "(?i:st|nd|rd|th|mos?|months?|y|yrs?|years?)$"
+_AMOUNT = re.compile(rf"([$€£¥]?) ?([-+]?[\d.,]*\d) ?(?!{_NO_UNIT})((?:[^\W\d_]|[°$€£¥])[\w/°^· ]{{0,9}})?")
 # The groups are an SI prefix and its unit. The Greek letter is the prefix for micro.
 _PREFIXED = re.compile(r"([GMkchm\u03bcun]?)(Wh|W|VA|V|Ah|A|var|Pa|bar|Hz|g|m|J|Nm|N|l|L|s|Ω)")
 _POWERS = {"G": 9, "M": 6, "k": 3, "h": 2, "": 0, "c": -2, "m": -3, "\u03bc": -6, "u": -6, "n": -9}
@@ -30,20 +31,14 @@ def _parts(cell: str) -> tuple[str, str, str]:
     return (match[2], prefixed[1], prefixed[2]) if prefixed else (match[2], "", unit)
 
 
-def _unit_of(cells: list[str]) -> str | None:
-    """Return the unit of a column of amounts. Ids such as "12A" are not amounts, and nor are durations that run on."""
-    if not mostly(lambda cell: bool(_parts(cell)[2]), cells) or mostly(looks_like_date, cells):
-        return None
-    if (
-        not any(re.search(r"[ .,$€£¥°]", cell) for cell in cells)
-        and sum(a != b for a, b in pairwise(cells)) < len(cells) / 2
-    ):
-        return None
-    if mostly(looks_like_duration, cells):
-        seconds = [read_duration(cell) for cell in cells if looks_like_duration(cell)]
-        if sum(before > after for before, after in pairwise(seconds)) <= 0.25 * len(seconds):
-            return None
-    return Counter(_parts(cell)[2] for cell in cells if cell.lower() not in MISSING).most_common(1)[0][0] or None
+def _unit_of(cells: Sequence[str]) -> str:
+    """Return the unit of a column of amounts, or "". Ids such as "12A" are none, and nor are durations that run on."""
+    if not mostly(lambda cell: _parts(cell)[2], cells) or mostly(looks_like_date, cells):
+        return ""
+    numbers = [read_duration(cell) for cell in cells if looks_like_duration(cell)]
+    runs_on = 2 * len(numbers) > len(cells) and 4 * sum(map(gt, numbers, numbers[1:])) <= len(numbers)
+    is_like_ids = not re.search("[ .,$€£¥°]", "".join(cells)) and 2 * sum(map(ne, cells, cells[1:])) < len(cells)
+    return "" if runs_on or is_like_ids else mode(filter(None, (_parts(cell)[2] for cell in cells)))
 
 
 def without_units(source: Source, sheet: Sheet, top: list[Row]) -> Sheet:
@@ -52,19 +47,16 @@ def without_units(source: Source, sheet: Sheet, top: list[Row]) -> Sheet:
     Amounts with another SI prefix are converted to the commonest, and a cell in another unit is left as it is. In a
     table of positions, "40.5 W" is a longitude and winds have their own reader, so such a table is not changed.
     """
-    if any(
-        {"lat", "lon"} <= find_columns(cells).keys() for cells in (sheet.header or [], *(row for _, row in top[:40]))
-    ):
+    rows = [cells for _, cells in top]
+    if len(rows) < 4 or any("lat" in find_columns(cells) for cells in (sheet.header or [], *rows[:40])):
         return sheet
-    rows = [cells for _, cells in top[1 + len(top) // 4 :]]  # The first rows may be notes and titles.
-    columns = [
-        [cells[column] for cells in rows if column < len(cells)] for column in range(len(rows[-1]) if rows else 0)
-    ]
-    units = {column: unit for column, cells in enumerate(columns) if len(cells) > 2 and (unit := _unit_of(cells))}
+    body = [cells[: 2 * len(rows[len(rows) // 2])] for cells in rows[1 + len(rows) // 4 :]]  # Titles come before it.
+    columns = list(zip_longest(*body, fillvalue=""))
+    units = {column: unit for column, cells in enumerate(columns) if (unit := _unit_of(cells))}
     if not units:
         return sheet
     amounts = [_parts(cell) for column in units for cell in columns[column]]
-    prefixes = {unit: prefix for (prefix, unit), _ in reversed(Counter(amount[1:] for amount in amounts).most_common())}
+    prefixes = {unit: mode(prefix for _, prefix, other in amounts if other == unit) for unit in set(units.values())}
     numbers = NumberReader([number for number, _, _ in amounts], sheet.separator, source.hints.decimal)
     named = ", ".join(dict.fromkeys(prefixes[unit] + unit for unit in units.values()))
     source.account.remarks.append(f"cells that have a unit are read as numbers in {named}")
