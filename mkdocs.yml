@@ -64,6 +64,7 @@ nav:
       - files.md
       - forecasts.md
       - tables.md
+      - inspect.md
       - watching.md
       - messages.md
       - kafka.md

@@ -1,14 +1,14 @@
 """`stormdepth inspect`: show each file's account, its first curves and the options that select its reading."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby
 from typing import Any
 
 from stormdepth.connectors.errors import Unusable
 from stormdepth.connectors.feeds.playback import last_words
 from stormdepth.connectors.messages.codec import check, encode
-from stormdepth.connectors.readers.account import Account, as_typed, listed, plural
+from stormdepth.connectors.readers.account import SET_ASIDE, Account, as_typed, listed, plural
 from stormdepth.connectors.readers.repeats import without_clashes
 from stormdepth.connectors.readers.source import Item
 from stormdepth.monitor.telemetry import logs
@@ -73,22 +73,27 @@ def _describe_curve(curve: dict[str, Any]) -> str:
     return f"{text} from {number(curve['start'])} to {number(curve['end'])}: {shown}{more}"
 
 
-def _describe_columns(columns: dict[str, str]) -> Iterator[str]:
-    """Yield a line for each run of columns that have one role. A long run is shown by its ends."""
-    for role, run in groupby(columns, key=columns.__getitem__):
-        titles = list(run)
-        names = f"{titles[0]} to {titles[-1]} ({len(titles):,} columns)" if len(titles) > 6 else ", ".join(titles)
-        yield f"{names}: {role}" if names != role else names
+def _titles_by_role(columns: dict[str, str]) -> dict[str, str]:
+    """Return the titles of the columns that have each role. Of many, only the first few and the last are named."""
+    by_role = defaultdict(list)
+    for title, role in columns.items():
+        by_role[role].append(title)
+    return {
+        role: ", ".join(titles) if len(titles) <= 8 else f"{listed(titles)}, {titles[-1]} ({len(titles):,} columns)"
+        for role, titles in by_role.items()
+    }
 
 
 def _print_table(facts: dict[str, Any]) -> None:
     rows = [f"{facts['rows']:,} in all, {facts['rows_used']:,} used"]
     rows += [f"{count:,} skipped: {reason}" for reason, count in facts["rows_skipped"].items()]
+    roles = _titles_by_role(facts["columns"]).items()
     sections = {
-        "Format": [", with ".join(filter(None, (facts["format"], facts["layout"])))],
+        "Format": [": ".join(filter(None, (facts["format"], facts["layout"])))],
         "Rows": rows,
-        "Columns": list(_describe_columns(facts["columns"])),
-        "Curves": [f"{facts['curves']:,}", *map(_describe_curve, facts["first_curves"])],
+        "Columns": [f"{role}: {titles}" for role, titles in roles if not role.startswith(SET_ASIDE)],
+        "Set aside": [f"{titles} ({role[len(SET_ASIDE) :]})" for role, titles in roles if role.startswith(SET_ASIDE)],
+        "Curves": [f"{facts['curves']:,}", *map(_describe_curve, facts["first_curves"])] if facts["curves"] else [],
         "Forecasts": [f"for {listed(facts['forecasts_for'])}"] if facts["forecasts_for"] else [],
         "Assumed": facts["remarks"],
         "Warnings": facts["warnings"],

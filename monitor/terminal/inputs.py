@@ -87,6 +87,8 @@ def check_watch(options: WatchOptions) -> None:
     missing later is an outage, which the watcher waits out.
     """
     open_watcher(options)
+    if options.repeated_ids:
+        log.warning("--repeated-ids does not apply to watched files: a daemon cannot rename a curve that it has scored")
     for target in options.watch:
         if "://" not in target and not Path(target).is_dir():
             raise Missing(f"--watch {target}: there is no such folder")

@@ -97,6 +97,8 @@ PIVOTS = {
     "the index reset": BY_TIME.reset_index().to_csv(index=False),
     "semicolons": BY_TIME.to_csv(sep=";", decimal=","),
     "a caption": "Results\n\n" + BY_TIME.to_csv(),
+    "a trailing separator": BY_TIME.to_csv().replace("\n", ",\n"),
+    "remarks": BY_TIME.to_csv().replace("\n", ",checked\n"),
     "merged cells": excel(BY_TIME),
 }
 

@@ -45,6 +45,7 @@ def _convert_hko(table: Table, titles: list[str]) -> tuple[list[str], list[Row]]
     storm_year = storm_number = 0.0
     for line, cells in _rows_by_title(table, titles, "longitude"):
         year, month, number = (table.numbers.read_or(cells[title]) for title in ("year", "month", "hkocode"))
+        year = round(1000 * year) if 0 < year < 3 else year  # A spreadsheet may write 2021 as 2.021.
         if number != storm_number or not (year == storm_year or (month == 1 and year - 1 == storm_year)):
             storm_year = year
             storm_number = number

@@ -12,14 +12,15 @@ from .sheets.blocks import Sheet
 from .sheets.cells import mostly
 
 # This matches the start of a point or a line in WKT, or the whole of one in hexadecimal WKB.
-_SHAPE = re.compile(r"(?i)(SRID=\d+;)?(MULTI)?(POINT|LINESTRING)[ ZM]*\(|0[01]([0-9a-f]{2}){20,}$")
+_SHAPE = re.compile(r"(?i)(SRID=\d+;)?(MULTI)?(POINT|LINESTRING)[\sZM]*\(|0[01]([0-9a-f]{2}){20,}$")
 
 
 def _points_in(cell: str) -> list[list[float]]:
     """Return the longitude and the latitude of each point in a cell. A cell that is no geometry has no points."""
     shapely = import_module("shapely")  # Few files need shapely, so it is not loaded at the start.
     read = shapely.from_wkt if "(" in cell else shapely.from_wkb
-    return list(shapely.get_coordinates(read(re.sub(r"(?i)^SRID=\d+;", "", cell), on_invalid="ignore")).tolist())
+    text = re.sub(r"(?i)^SRID=\d+;", "", " ".join(cell.split()))
+    return list(shapely.get_coordinates(read(text, on_invalid="ignore")).tolist())
 
 
 def with_positions(table: Table) -> Table:

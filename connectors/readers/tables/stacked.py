@@ -58,36 +58,45 @@ def _melt(source: Source, sheet: Sheet, header: list[Row], index: list[str], lev
             titles[number] = "sensor" if is_fewest and "id" not in find_columns([name]) else name
     has_time = bool(find_columns(titles).keys() & {"time", "step", "hour", "date"})
     index = [title or ("id" if has_time or number < len(index) - 1 else "time") for number, title in enumerate(index)]
+    width = len(index) + len(levels[0])
     first_line, *_, last_line = dict(header)
     source.account.remarks.append(f"lines {first_line} to {last_line} are read as its header; see --header")
 
     def rewrite(line: int, cells: list[str]) -> Iterator[list[str]]:
         if line < first_line:
             source.account.omit([line], Reason.NOTE)
-        elif line > last_line and len(cells) != len(index) + len(levels[0]):
+        elif line > last_line and len(cells) != len(header[0][1]):
             source.skip(line, f"skipped the row: it has {len(cells)} cells, unlike the header", Reason.WRONG_LENGTH)
         elif line > last_line:
-            for cell, *labels in zip(cells[len(index) :], *(level for _, level in varying), strict=True):
-                yield [*cells[: len(index)], *labels, cell]
+            for cell, *labels in zip(cells[len(index) : width], *(level for _, level in varying), strict=True):
+                yield [*cells[: len(index)], *labels, cell, *cells[width:]]
 
-    return sheet.rewritten(rewrite)._replace(header=[*index, *(title or "curve" for title in titles), value_title])
+    titles = [*index, *(title or "curve" for title in titles), value_title, *header[0][1][width:]]
+    return sheet.rewritten(rewrite)._replace(header=titles)
 
 
 def with_one_header(source: Source, sheet: Sheet, top: list[Row]) -> Sheet:
-    """Return the sheet, rewritten if its first rows, `top`, include two or three levels of titles."""
-    for start in range(0 if sheet.header or source.hints.header is not None else min(10, len(top) - 3)):
+    """Return the sheet, rewritten if its first rows, `top`, include two or three levels of titles.
+
+    Raises Unusable if there seem to be levels, but the index is not to their left.
+    """
+    if sheet.header or source.hints.header is not None or len(top) < 4:
+        return sheet
+    # Any columns to the right of the numbers, such as remarks, have no part in the levels.
+    width = max((column + 1 for _, cells in top[-3:] for column, cell in enumerate(cells) if is_data(cell)), default=0)
+    for start in range(min(10, len(top) - 3)):
         for depth in (2, 3):
-            rows = [cells for _, cells in top[start : start + depth]]
-            following = top[start + depth][1]
-            if any(len(cells) != len(following) for cells in rows):
+            *rows, following = (cells[:width] for _, cells in top[start : start + depth + 1])
+            if width < 4 or any(len(cells) != width for cells in (*rows, following)):
                 continue
             names = list(takewhile(bool, following))
             has_names = 0 < len(names) < 4 and not any(following[len(names) :]) and not any(map(is_data, names))
             # After pandas' `reset_index`, the names of the index are in the first level, above empty cells.
-            blanks = len(list(takewhile(lambda cell: not cell, rows[-1])))
-            index = names if has_names else rows[0][:blanks] or [""]
+            index = names if has_names else rows[0][: len(list(takewhile(lambda cell: not cell, rows[-1])))] or [""]
             if levels := _levels(rows, len(index), has_names):
                 return _melt(source, sheet, top[start : start + depth + has_names], index, levels)
-        if any(map(is_data, top[start][1][:1])):  # The data have begun.
+            if not any(following[:-1]) and _levels([cells[::-1] for cells in rows], 1, has_index_names=True):
+                raise source.refuse("it has several rows of titles; put its index first, or choose one with --header")
+        if is_data(top[start][1][0]):  # The data have begun.
             break
     return sheet

@@ -160,13 +160,13 @@ class Table:
         source = self.source
         punctuated = [cell for _, cells in self.sample for cell in cells if "," in cell or "." in cell]
         with_comma = [*[cell for cell in punctuated if "," in cell][:_NUMBER_EVIDENCE], *self.sheet.numbers_with_commas]
-        evidence = with_comma + punctuated[:_NUMBER_EVIDENCE] if with_comma else []
+        evidence = with_comma + punctuated[:_NUMBER_EVIDENCE] if with_comma or self.sheet.separator == ";" else []
         reader = NumberReader(evidence, self.sheet.separator, source.hints.decimal, given_marks(source))
         source.obeys("decimal", "missing")
-        if reader.decimal_comma or reader.is_in_doubt:
+        if reader.decimal_comma or reader.doubt:
             source.account.options["decimal"] = "comma" if reader.decimal_comma else "point"
-        if reader.is_in_doubt:
-            source.account.warn(0, f"a number such as 1,234 is read as {reader.read('1,234'):g}; see --decimal")
+        if reader.doubt:
+            source.account.warn(0, f"{reader.doubt} is read as {reader.read(reader.doubt):g}; see --decimal")
         return reader
 
     # The readers go through all the rows with the following methods.

@@ -119,7 +119,8 @@ def wide_or_columns_layout(roles: ColumnRoles) -> Layout:
 def is_dated_by_day(roles: ColumnRoles) -> bool:
     """Return whether the time is a date alone, with no time of day."""
     cells = roles.table.cells(min(roles.time.values(), default=0))
-    return len(roles.time) == 1 and mostly(looks_like_date, cells) and not includes_time_of_day(cells)
+    is_date = "date" in roles.time or mostly(looks_like_date, cells)
+    return len(roles.time) == 1 and is_date and not includes_time_of_day(cells)
 
 
 def _form_with_a_time_in_each_row(roles: ColumnRoles, titles: list[str], numbers: Evidence, dated: bool) -> Form | None:

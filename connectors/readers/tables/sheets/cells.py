@@ -55,6 +55,8 @@ def _bare_number(cell: str) -> str:
     text = normalise(cell).removesuffix("%").strip()
     if text[-1:] in (")", "-") and (negative := _ACCOUNTING_NEGATIVE.fullmatch(text)):
         text = f"-{negative[1] or negative[2]}"
+    if text.count(".") > 1 and _POINT_THOUSANDS.fullmatch(text):
+        return text.replace(".", "")
     return re.sub("[ ']", "", text) if _SPACE_THOUSANDS.fullmatch(text) else text
 
 
@@ -112,6 +114,11 @@ class NumberReader:
     marks : collection of str
         Further spellings of a missing value, in lower case.
 
+    Attributes
+    ----------
+    doubt : str
+        A number like the file's that both conventions fit, if no other number decides between them.
+
     Examples
     --------
     >>> NumberReader(["1,234", "1,5"], "|").read("1,234"), NumberReader(["1,234"], "|").read("1,234")
@@ -128,8 +135,10 @@ class NumberReader:
         with_point = [text for text in with_point if _PLAIN_NUMBER.fullmatch(text) or _POINT_THOUSANDS.fullmatch(text)]
         as_decimals = sum(bool(_DECIMAL_COMMA.fullmatch(text)) for text in with_comma)
         as_thousands = sum(bool(_COMMA_THOUSANDS.fullmatch(text)) for text in with_comma)
-        self.is_in_doubt = as_decimals == as_thousands > 0 and not decimal
-        seems_decimal = as_decimals > as_thousands or (self.is_in_doubt and separator == ";")
+        is_tie = as_decimals == as_thousands > 0
+        may_be_thousands = not with_comma and with_point and all(map(_POINT_THOUSANDS.fullmatch, with_point))
+        self.doubt = "" if decimal else "1,234" if is_tie else "1.234" if may_be_thousands else ""
+        seems_decimal = as_decimals > as_thousands or (is_tie and separator == ";")
         self.decimal_comma = decimal == "comma" if decimal else seems_decimal
         # Beside decimal commas, "1.234" means 1234. That holds only if every number with a point can be read so,
         # and if such numbers do not greatly outnumber the numbers with a decimal comma.
