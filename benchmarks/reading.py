@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from bench import cores, report
 
-# Each prints its seconds and its peak memory. Imports are not timed.
+# Each prints its seconds and its peak memory. The first import is not timed, but ours of pyarrow is.
 _TIMED = """
 import sys, time
 {}
@@ -39,9 +39,9 @@ def long_table():
         with tempfile.TemporaryDirectory() as folder, cores(1):
             pd.DataFrame(columns).to_csv(file := Path(folder) / "long.csv", index=False)
             (ours, peak), (theirs, _) = np.median(
-                [[_run(code, file) for code in (_OURS, _PANDAS)] for _ in range(3)], 0
+                [[_run(code, file) for code in (_OURS, _PANDAS)] for _ in range(5)], 0
             )
         report(
             f"Reading 2 million rows with {what}, against pandas' `read_csv` and `groupby`",
-            f"{ours / theirs:.1f} times ({ours:.1f} s, {theirs:.1f} s), in {peak * 1024 / 1e6:.0f} MB",
+            f"{ours / theirs:.2f} times ({ours:.1f} s, {theirs:.1f} s), in {peak * 1024 / 1e6:.0f} MB",
         )

@@ -114,7 +114,7 @@ def test_the_readmes_commands_work_from_a_wheel(installed, programs, broker, top
             daemons.append(programs.daemon(*arguments, launcher=(installed,), cwd=tmp_path).ready())
         else:
             printed += run(installed, command, *arguments, cwd=tmp_path)
-    assert [command for command, *_ in commands] == ["replay", "run", "scan", "run", "publish"]
+    assert [command for command, *_ in commands] == ["replay", "run", "scan", "inspect", "run", "publish"]
     assert "Don" in printed and "2017-09-05" in (tmp_path / "report.html").read_text()
     for daemon in daemons:
         until(lambda daemon=daemon: daemon.metric("curves_total"), "a score")

@@ -230,11 +230,10 @@ class Source:
         text = self._decoded()
         if "\0" in text:  # A run of NUL is padding. A single NUL is dropped, so that it cannot split a number.
             text = text.replace("\0\0", "  ").replace("\0", "")
-        # DOS ends a file with Ctrl-Z, and joined files have a byte-order mark inside.
-        text = text.replace("\x1a", "").replace("\ufeff", "")
-        if (
-            "\r" in text and "\r\r" not in text
-        ):  # This handles the usual Windows file far faster than the pattern below.
+        for mark in "\x1a\ufeff":  # DOS ends a file with Ctrl-Z, and joined files have a byte-order mark inside.
+            if mark in text:
+                text = text.replace(mark, "")
+        if "\r" in text and "\r\r" not in text:  # This is far faster than the pattern below.
             text = text.replace("\r\n", "\n")
         if "\r" in text:
             text = re.sub(r"\r+\n?", "\n", text)

@@ -122,10 +122,14 @@ class LocalTimes:
         self._has_offsets = bool(offsets - {None})
         self.wants_offsets = self._has_offsets and bool(source.hints.cut or self._zone) and len(offsets | {0}) > 1
         self._are_all_utc = offsets == {0}
-        name = next((moment.zone for moment in moments if moment.zone), "")
-        if name and not self._zone:
-            raise source.refuse(f"its times are in {name}, with no offset; name the zone, as in --time-zone Asia/Tokyo")
-        if self._has_offsets and None in offsets and not self._zone:
+        if self._zone:
+            return
+        names = [moment.zone for moment in moments if moment.zone]
+        if 2 * len(names) > len(moments):
+            raise source.refuse(f"its times are in {names[0]}, with no offset; give --time-zone, as in Asia/Tokyo")
+        if names:
+            source.account.warn(0, f"a few times end in {names[0]}, and are read as UTC like the rest; see --time-zone")
+        if self._has_offsets and None in offsets:
             source.account.warn(0, "only some times have an offset, and the others are read as UTC; see --time-zone")
 
     def note(self, lines: Rows, moments: Sequence[Moment | None]) -> None:

@@ -30,7 +30,8 @@ _CIRCUMSTANCE_TITLE = re.compile(
 def missing_value_marks(values: Floats) -> list[float]:
     """Return the numbers among one variable's values that stand for a missing value.
 
-    Such a number is one of the customary marks, and lies farther from the other values than their range is wide.
+    Such a number is one of the customary marks, and lies farther from the other values than their range is wide, and
+    by more than a quarter of its own size.
 
     >>> missing_value_marks(np.array([11.5, -9999, 12.1, 14.0])), missing_value_marks(np.array([9950, 9999, 9970.0]))
     ([-9999.0], [])
@@ -45,7 +46,7 @@ def missing_value_marks(values: Floats) -> list[float]:
         return []
     low = float(rest.min())
     high = float(rest.max())
-    return [mark for mark in candidates if max(low - mark, mark - high) > high - low]
+    return [mark for mark in candidates if max(low - mark, mark - high) > max(high - low, abs(mark) / 4)]
 
 
 def _why_no_variable(column: Floats, within_curve: Indices, title: str) -> str | None:

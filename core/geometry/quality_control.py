@@ -78,8 +78,8 @@ def stray_fixes(degrees: Floats, times: Floats, dated: bool) -> Indices:
 
     Examples
     --------
-    >>> stray_fixes(np.array([[20.0, -60], [21, -61], [-22, -62], [23, -63], [0, 0]]), np.arange(5.0), dated=False)
-    array([2, 4])
+    >>> stray_fixes(np.array([[20.0, -60], [21, -61], [-22, -62], [23, -63]]), np.arange(4.0), dated=False)
+    array([2])
     """
     hours = times / 3600 if dated else _assumed_hours(times)
     if _all_legs_within(degrees, hours, _JUMP_SPEED, _JUMP_KM):

@@ -193,9 +193,10 @@ class ShapeJudge(Judge):
                 continue
             flagged = int(np.count_nonzero(getattr(self.window.statistics(), kind) < plot.whisker))
             if kind == "amplitude" and self.context.geometry is Function and plot.deepest < _LEAST_USEFUL_DEPTH:
+                effect = "outliers are missed" if plot.can_flag else "no curve can be an outlier"
                 warnings[kind] = (
-                    f"The values of group {name} are so large in their unit that every depth is near 0, and the "
-                    f"whisker, at {plot.whisker:.2g}, misses outliers. To take the unit out, give --scale auto."
+                    f"The values of group {name} are so large in their unit that every depth is near 0. The whisker "
+                    f"is {plot.whisker:.2g}, so {effect}. To take the unit out, give --scale auto."
                 )
             elif not plot.can_flag:
                 warnings[kind] = (

@@ -17,9 +17,17 @@ from stormdepth.connectors.errors import Unavailable, Unusable
 from stormdepth.connectors.feeds.looking_back import as_known_at, chosen_curves
 from stormdepth.connectors.messages.codec import encode
 from stormdepth.connectors.readers import read_source
-from stormdepth.connectors.readers.source import Hints, Source
+from stormdepth.connectors.readers.source import Source
 from stormdepth.core.times import to_seconds
-from stormdepth.monitor.terminal.inputs import _read_reference
+from stormdepth.monitor.cli import scan
+from stormdepth.monitor.terminal.files import Files
+from stormdepth.monitor.terminal.options import ScanOptions
+
+
+def read_reference(reference, *arguments):
+    with scan.make_context("scan", ["a.jsonl", "--reference", reference, *arguments]) as context:
+        return Files(ScanOptions.from_context(context)).history()
+
 
 DORA = hurricane("AL052020", 90, pause=8, after=8, name="Dora", final=True)
 OTHERS = [
@@ -166,13 +174,13 @@ def test_a_bad_download_is_named_and_not_kept(site, name, kind, message, tmp_pat
     (tmp_path / "page.html").write_text("<!doctype html><html><body>Moved</body></html>")
     write_lines(tmp_path / "cut.jsonl", history())
     with pytest.raises(kind, match=f"^{site.url}/{name}: .*{message}"):
-        _read_reference(f"{site.url}/{name}", Hints())
+        read_reference(f"{site.url}/{name}")
     assert not [file for file in (tmp_path / "cache").rglob("*") if file.is_file()]
 
 
 def test_builtin_is_the_atlantic_whatever_the_options_for_tables_unless_a_file_has_that_name(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    items = _read_reference("builtin", Hints(id="serial", values="torque"))
+    items = read_reference("builtin", "--id", "serial", "--values", "torque")
     assert len(items) > 600 and {item.message.group for item in items} == {"NA"}
     write_lines(tmp_path / "builtin", history(2))
-    assert len(_read_reference("builtin", Hints())) == 2
+    assert len(read_reference("builtin")) == 2

@@ -130,7 +130,7 @@ def test_logs_can_be_json(tmp_path):
     lines = [
         json.loads(line) for line in cli("replay", "--log-format", "json", tmp_path / "a.jsonl").stderr.splitlines()
     ]
-    assert lines[0]["level"] == "warning" and "a.jsonl:1" in lines[0]["message"]
+    assert [line["level"] for line in lines if "a.jsonl:1" in line["message"]] == ["warning"]
 
 
 @pytest.mark.process

@@ -32,6 +32,7 @@ COMMANDS = {
     "publish": (options.PublishOptions, []),
     "replay": (options.ReplayOptions, ["a.jsonl"]),
     "scan": (options.ScanOptions, ["a.jsonl"]),
+    "inspect": (options.InspectOptions, ["a.jsonl"]),
     "groups": (options.GroupsOptions, []),
     "reset": (options.ResetOptions, ["NA"]),
     "notify": (options.NotifyOptions, ["--test"]),

@@ -7,6 +7,7 @@ reshape them so that each row is one sample of one curve, and make the messages.
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 
 import msgspec
@@ -234,7 +235,8 @@ def _items(table: Table, rows: SampleRows, clock: Clock | None, axes: Axes) -> I
     dated = clock is not None and clock.dated
     dimension = rows.values.shape[1]
     geometry = geometry_of(source, dimension, rows.titles)
-    all_times = all_to_iso(rows.times) if dated else rows.times.tolist()
+    dates = all_to_iso(rows.times) if dated else []
+    numbers_in = lru_cache(1)(lambda data: np.frombuffer(data).tolist())  # Curves often share their times.
     is_plain = rows.value_lines is None and not np.isnan(rows.values).any()
     numbers_are_valid = _numbers_are_valid(rows, geometry, dated)
     # In JSON, a time takes at most 32 bytes and a value 25. The rest of a message takes far less than 100 kB.
@@ -244,7 +246,7 @@ def _items(table: Table, rows: SampleRows, clock: Clock | None, axes: Axes) -> I
         curve = rows.curves[start]
         group, identifier = rows.keys[curve]
         name = rows.names[curve]
-        times = all_times[start:end] if clock else None
+        times = (dates[start:end] if dated else numbers_in(rows.times[start:end].tobytes())[:]) if clock else None
         message = array_message(source, identifier, rows.values[start:end], rows.titles, geometry)
         message = msgspec.structs.replace(message, group=group or None, name=name or None, times=times)
         labels_are_valid = bool(identifier) and max(map(len, (group, identifier, name))) <= limits.LABEL_LENGTH

@@ -16,7 +16,10 @@ from stormdepth.core.kernel.jit import Floats, Indices
 
 
 def _cast(array: Any, arrow_type: Any, numpy_type: type) -> Any:
-    cast = array.cast(arrow_type)
+    try:
+        cast = array.cast(arrow_type)
+    except ValueError:  # Few files have spaces around their cells, so they are removed only now.
+        cast = import_module("pyarrow.compute").ascii_trim_whitespace(array).cast(arrow_type)
     return np.frombuffer(cast.buffers()[1], numpy_type, len(cast), 8 * cast.offset)
 
 
@@ -84,9 +87,8 @@ def split_columns(text: str, separator: str, width: int) -> list[Sequence[str]] 
         )
     except ValueError:
         return None
-    arrays = [column.combine_chunks() for column in table.columns]
-    if table.num_rows != text.count("\n") + 1 or all(array.null_count for array in arrays):
+    arrays = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
+    has_cell_of_many_lines = '"' in text and table.num_rows != text.count("\n") + 1
+    if has_cell_of_many_lines or text.endswith("\n") or all(array.null_count for array in arrays):
         return None
-    if " " in text:
-        arrays = list(map(import_module("pyarrow.compute").ascii_trim_whitespace, arrays))
     return list(map(ArrowColumn, arrays))

@@ -119,7 +119,7 @@ def _fast_columns(text: str, separator: str, first_line: int, header: list[str])
         return None
     if separator == " ":  # Each run of white space becomes one space.
         text = "\n".join(map(" ".join, map(str.split, text.split("\n"))))
-    has_header = separator.join(header) in text.replace('"', "")
+    has_header = separator.join(header) in (text.replace('"', "") if '"' in text else text)
     columns = None if has_header else arrow.split_columns(text, separator, len(header))
     return (first_line, columns) if columns else None
 
