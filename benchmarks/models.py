@@ -1,8 +1,9 @@
-"""The simulation models of Harris, Tucker, Li and Shand, as their section 5.1 words them."""
+"""The simulation models of Harris, Tucker, Li and Shand, as their section 5.1 words them or with other noise."""
 
 import numpy as np
 
 POINTS = 30
+INDEX_SCALE = 500  # No source gives this scale. It was found by trying.
 _FINE = np.linspace(0, 1, 201)
 
 
@@ -11,6 +12,15 @@ def gaussian_process(random, count, scale, squared=True):
     gaps = np.abs(_FINE[:, None] - _FINE)
     values, vectors = np.linalg.eigh(np.exp(-(gaps**2 if squared else gaps) / scale))
     return random.normal(size=(count, len(_FINE))) @ (vectors * np.sqrt(np.maximum(values, 0))).T
+
+
+def process_on_index(random, count, scale):
+    """Draws with the covariance exp(-|i - j| / scale) between samples i and j, interpolated onto the fine grid."""
+    index = np.arange(POINTS)
+    samples = (
+        random.normal(size=(count, POINTS)) @ np.linalg.cholesky(np.exp(-np.abs(index[:, None] - index) / scale)).T
+    )
+    return np.array([np.interp(_FINE, np.linspace(0, 1, POINTS), one) for one in samples])
 
 
 def warps(random, count, sigma):
@@ -34,12 +44,13 @@ def _mean(random, model, count, odd):
     return wave * ({1: 4, 2: 1 / 6}.get(model, 1) if odd else 1) + 4 * t
 
 
-def draw(random, model, ordinary=90, odd=10, noise=1.0, scales=None):
-    """The ordinary curves, then the odd ones. `noise` and `scales` depart from the paper, to probe it."""
-    scales = scales or ((50, 2) if model == 4 else (0.5, 0.5))
+def draw(random, model, ordinary=90, odd=10, on_index=False, index_scale=INDEX_SCALE):
+    """The ordinary curves, then the odd ones. `on_index` draws the noise on the sample index, unlike the paper's text."""
+    process = process_on_index if on_index else gaussian_process
+    scales = (50, 2) if model == 4 else (index_scale if on_index else 0.5,) * 2
     parts = []
     for count, is_odd, scale in ((ordinary, False, scales[0]), (odd, True, scales[1])):
-        curves = _mean(random, model, count, is_odd) + noise * gaussian_process(random, count, scale)
+        curves = _mean(random, model, count, is_odd) + process(random, count, scale)
         curves += random.normal(size=(count, 1)) * (model != 3)
         timing = (
             np.tile(_FINE, (count, 1)) if model == 7 and not is_odd else warps(random, count, 6 if model == 7 else 0.1)

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from river import base
 
 from stormdepth.connectors.messages.codec import DEFAULT_GROUP, SAMPLE_FIELDS, Message, check, encode, with_rows
-from stormdepth.core.batch import arrays, frames
+from stormdepth.core.batch import arrays, frames, grids
 from stormdepth.core.batch.titles import find_columns
 from stormdepth.core.geometry import GEOMETRIES, Choices, Geometry, Samples
 from stormdepth.core.geometry.function import Function
@@ -65,13 +65,14 @@ def _to_builtins(value: Any) -> Any:
 
 
 def _frame_to_dict(frame: Any, geometry: type[Geometry] | None) -> dict[Hashable, Any]:
-    """Convert a data frame with one row per sample to a dict. `geometry` is the detector's, if it has one yet."""
-    roles = find_columns([column.title for column in frames.columns_of(frame)])
+    """Convert a frame or a grid that holds one curve to a dict. `geometry` is the detector's, if it has one yet."""
+    is_grid = grids.is_grid(frame)
+    roles = find_columns([column.title for column in (grids.one_curve(frame) if is_grid else frames.columns_of(frame))])
     if "lat" in roles and "lon" in roles:
         track = arrays.given(frame, Track)
         times = all_to_iso(track.times) if track.dated and track.times is not None else track.times
         return {"lat": track.values[:, 0], "lon": track.values[:, 1], "times": times}
-    if "values" in frame.columns:
+    if not is_grid and "values" in frame.columns:
         return {name: frame[name] for name in frame.columns}
     if geometry and "points" in geometry.fields:
         return {"points": frame, "closed": geometry.closed}
@@ -80,12 +81,12 @@ def _frame_to_dict(frame: Any, geometry: type[Geometry] | None) -> dict[Hashable
 
 def _message_fields(x: Any, geometry: type[Geometry] | None) -> tuple[dict[str, Any], tuple[str, ...] | None]:
     """Return a caller's curve as the fields of a message, and the names of its variables if it has any."""
-    if frames.is_frame(x) and not frames.is_series(x):
+    if grids.is_grid(x) or (frames.is_frame(x) and not frames.is_series(x)):
         x = _frame_to_dict(x, geometry)
     fields = {name: x[name] for name in _MESSAGE_FIELDS if name in x}
     names = x.get("channel_names")
     for field in SAMPLE_FIELDS:
-        if frames.is_frame(fields.get(field)) and x.get("times") is None:
+        if (frames.is_frame(fields.get(field)) or grids.is_grid(fields.get(field))) and x.get("times") is None:
             values, times, titles, *_ = arrays.given(x[field], OpenCurve if field == "points" else Function)
             fields["times"] = times
             fields[field] = values[:, 0] if values.shape[1] == 1 else values

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stormdepth.core.batch import arrays
-from stormdepth.core.batch.distances import Curves, check_points
 from stormdepth.core.batch.frames import Given
+from stormdepth.core.batch.preparation import Curves, Times, as_key, check_points
 from stormdepth.core.cycles.durations import Durations, Timing
 from stormdepth.core.geometry import GEOMETRIES, Choices, Geometry, Samples
 from stormdepth.core.kernel.jit import Floats
@@ -23,11 +23,6 @@ except ImportError as error:
     raise ImportError("ElasticOutlierDetector needs scikit-learn: pip install 'stormdepth[sklearn]'") from error
 
 PICKLE_VERSION = 2  # Version 1 lacks `_timings`, and so goes on judging without duration.
-
-
-def _as_key(curve: Samples) -> bytes:
-    """Return bytes that are equal for two curves with the same samples."""
-    return curve.values.tobytes() + curve.times.tobytes()
 
 
 def _timings(given: list[Given], curves: list[Samples | None], geometry: type[Geometry]) -> Floats:
@@ -51,7 +46,7 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
 
     A curve's isolation measures how far the curve is from its nearest references, by several distances together. Its
     conformal p-value ranks that isolation among the references' own. A p-value at or below `budget` makes an outlier.
-    If the curves are data frames with times, and are not tracks, then their durations count too.
+    If the curves have times, and are not tracks, then their durations count too.
 
     Every method takes its curves as an array of shape (n_curves, n_samples) or (n_curves, n_samples, dim), as a list of
     curves that may differ in length, or as data frames. A curve that was itself fitted is compared with the other
@@ -91,6 +86,7 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     offset_: float
     n_features_in_: int
     _timings: Floats  # A row of `Timing` for each fitted curve.
+    _grid: Floats | None = None  # The times that `fit` was given, if they were one list for all the curves.
     _layout: tuple[int, tuple[str, ...] | None]  # The fitted curves' dimension, and the names of their variables.
 
     def __init__(self, geometry: str = "function", budget: float = 0.05, points: int | None = None) -> None:
@@ -124,7 +120,7 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
             self._set_references(GEOMETRIES[geometry_name], Choices(**choices), [Samples(**curve) for curve in curves])
         self.__dict__.update(state)
 
-    def fit(self, X: Curves, y: object = None) -> Self:
+    def fit(self, X: Curves, y: object = None, *, times: Times | None = None) -> Self:
         """Take these curves as the references, which are known to be good. Any earlier references are forgotten.
 
         Parameters
@@ -133,6 +129,8 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
             From 2 to 20,000 curves. Curves with no shape are left out, with a warning.
         y : object, optional
             Ignored. It is accepted because scikit-learn passes it.
+        times : array_like, optional
+            The rising times of the samples: one list for all the curves, or a list for each curve.
 
         Returns
         -------
@@ -163,7 +161,7 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         check_points(self.points)
         if not (isinstance(self.budget, Real) and 0 <= self.budget < 1):
             raise ValueError(f"budget is a share, from 0 to below 1 as in 0.05, not {self.budget!r}")
-        unchecked = self._read(X, geometry)
+        unchecked = self._read(X, geometry, times)
         dim, names = arrays.layout(unchecked)
         if geometry.name == "function" and dim > 1:
             geometry = GEOMETRIES["multivariate"]
@@ -176,6 +174,7 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         self._set_references(geometry, geometry.fit(curves, Choices(points)).choices, curves)
         self._layout = (dim, names)
         self._timings = _timings(unchecked, checked, geometry)[[curve is not None for curve in checked]]
+        self._grid = unchecked[0].times if times is not None and arrays.is_one_grid(times) else None
         self.__dict__.pop("n_features_in_", None)
         if length := _common_length(unchecked):
             self.n_features_in_ = length
@@ -190,13 +189,15 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
             )
         return self
 
-    def score_samples(self, X: Curves) -> Floats:
+    def score_samples(self, X: Curves, *, times: Times | None = None) -> Floats:
         """Return the negative of each curve's isolation. As in scikit-learn, a lower score is more unusual.
 
         Parameters
         ----------
         X : array_like, list or data frame
             The curves to score. They must be of the same kind as the fitted curves, but may have any length.
+        times : array_like, optional
+            The times of their samples, as for `fit`. If `fit` was given one list of times, that list is the default.
 
         Returns
         -------
@@ -222,17 +223,19 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         """
         check_is_fitted(self)
         window = self._window
-        unchecked = self._read(X, window.kind)
+        unchecked = self._read(X, window.kind, times)
+        if self._grid is not None and all(curve.times is None for curve in unchecked):
+            unchecked = arrays.timed(unchecked, self._grid, "curve")
         self._check_curves_are_rows(unchecked)
         curves = arrays.checked(unchecked, window.kind, *self._layout)
         durations = self._durations()
         reference_isolations = self._reference_scores()
-        index_of = {_as_key(curve): index for index, curve in enumerate(self._references)}
+        index_of = {as_key(curve): index for index, curve in enumerate(self._references)}
 
         def isolation(curve: Samples | None, duration: Floats) -> float:
             if curve is None:
                 return np.nan
-            index = index_of.get(_as_key(curve))
+            index = index_of.get(as_key(curve))
             if index is None:
                 value = window.score_query(curve, live=False).isolation
                 return durations.added_to(np.array([value]), duration).item() if durations else value
@@ -244,7 +247,7 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
 
         return -np.array(list(map(isolation, curves, _timings(unchecked, curves, window.kind)[:, :1])))
 
-    def p_values(self, X: Curves) -> Floats:
+    def p_values(self, X: Curves, *, times: Times | None = None) -> Floats:
         """Return each curve's conformal p-value. A lower p-value is more unusual.
 
         The p-value is (1 + the number of references that are at least as isolated) / (1 + the number of references).
@@ -253,6 +256,8 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         ----------
         X : array_like, list or data frame
             The curves to score, as for `score_samples`.
+        times : array_like, optional
+            The times of their samples, as for `score_samples`.
 
         Returns
         -------
@@ -270,18 +275,20 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         >>> model.p_values([np.sin(6 * t) + 1, np.sin(6 * t[:20])])
         array([0.025, 0.025])
         """
-        isolations = -self.score_samples(X)
+        isolations = -self.score_samples(X, times=times)
         calibration = self._calibration_scores()
         at_least_as_isolated = len(calibration) - np.searchsorted(calibration, isolations)
         return np.where(np.isnan(isolations), np.nan, p_value_from_counts(at_least_as_isolated, len(calibration)))
 
-    def decision_function(self, X: Curves) -> Floats:
+    def decision_function(self, X: Curves, *, times: Times | None = None) -> Floats:
         """Return each curve's score minus `offset_`, which is negative for an outlier.
 
         Parameters
         ----------
         X : array_like, list or data frame
             The curves to score, as for `score_samples`.
+        times : array_like, optional
+            The times of their samples, as for `score_samples`.
 
         Returns
         -------
@@ -298,15 +305,17 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         >>> model.decision_function([np.sin(6 * t**1.1), np.sin(6 * t) + 1]) < 0
         array([False,  True])
         """
-        return self.score_samples(X) - self.offset_
+        return self.score_samples(X, times=times) - self.offset_
 
-    def predict(self, X: Curves) -> NDArray[np.int_]:
+    def predict(self, X: Curves, *, times: Times | None = None) -> NDArray[np.int_]:
         """Return -1 for each curve that is an outlier, and 1 for each that is not.
 
         Parameters
         ----------
         X : array_like, list or data frame
             The curves to score, as for `score_samples`.
+        times : array_like, optional
+            The times of their samples, as for `score_samples`.
 
         Returns
         -------
@@ -322,7 +331,11 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         >>> model.predict([np.sin(6 * t**1.1), np.sin(6 * t) + 1])
         array([ 1, -1])
         """
-        return np.where(self.decision_function(X) < 0, -1, 1)
+        return np.where(self.decision_function(X, times=times) < 0, -1, 1)
+
+    def fit_predict(self, X: Curves, y: object = None, *, times: Times | None = None) -> NDArray[np.int_]:
+        """Find the outliers within one set of curves. This is `fit` and then `predict`, with the same arguments."""
+        return self.fit(X, times=times).predict(X, times=times)
 
     def _set_references(self, geometry: type[Geometry], choices: Choices, curves: list[Samples]) -> None:
         # The arrays are copied because a pickle may be mapped read-only, and Numba treats such arrays as another type.
@@ -344,7 +357,7 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         """Return the references' isolations, from the lowest to the highest."""
         return np.sort(self._reference_scores())
 
-    def _read(self, curves: Any, geometry: type[Geometry]) -> list[Given]:
+    def _read(self, curves: Any, geometry: type[Geometry], times: Times | None) -> list[Given]:
         """Split the input into curves. A plain or sparse array must first pass scikit-learn's own checks."""
         is_plain_array = type(curves) is np.ndarray and (
             curves.ndim == 2 or (curves.ndim == 1 and curves.dtype != object)
@@ -352,7 +365,7 @@ class ElasticOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         is_sparse = hasattr(curves, "nnz")
         if is_plain_array or is_sparse:
             curves = check_array(curves, ensure_all_finite="allow-nan", estimator=self, input_name="X")
-        return arrays.read(curves, geometry)
+        return arrays.read(curves, geometry, times=times)
 
     def _check_curves_are_rows(self, curves: list[Given]) -> None:
         """Raise ValueError for a column of single numbers, or for a table with the fitted table's shape transposed."""

@@ -13,7 +13,16 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from stormdepth.core import depth_outliers, elastic_align, elastic_depths, elastic_distance, pairwise_distances
+    from stormdepth.core import (
+        depth_boxplot,
+        depth_outliers,
+        depths_from_distances,
+        elastic_align,
+        elastic_depths,
+        elastic_distance,
+        elastic_mean,
+        pairwise_distances,
+    )
     from stormdepth.monitor.detector import ElasticDepthDetector
     from stormdepth.monitor.estimator import ElasticOutlierDetector
 
@@ -21,10 +30,13 @@ __version__ = "0.3.0"
 
 __all__ = [
     "ElasticDepthDetector",
+    "depth_boxplot",
     "depth_outliers",
+    "depths_from_distances",
     "elastic_align",
     "elastic_depths",
     "elastic_distance",
+    "elastic_mean",
     "pairwise_distances",
 ]
 if find_spec("sklearn"):  # `from stormdepth import *` must work without the optional scikit-learn.

@@ -1,4 +1,4 @@
-"""Make monitor/drawing/land.json.gz from Natural Earth's 1:50m land, which is in the public domain.
+"""Make core/geography/coasts.json.gz from Natural Earth's 1:50m land, which is in the public domain.
 
     npm pack world-atlas && tar xzf world-atlas-*.tgz
     python tools/make_coastlines.py package/land-50m.json
@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from world_atlas import land_polygons
 
-TARGET = Path(__file__).parent.parent / "monitor" / "drawing" / "land.json.gz"
+TARGET = Path(__file__).parent.parent / "core" / "geography" / "coasts.json.gz"
 
 
 def main() -> None:

@@ -1,5 +1,7 @@
 """The public functions, which work on curves that are held in memory."""
 
-from .distances import Alignment  # Pickled results of `elastic_align` look for the class in this package.
+# Pickled results look for their classes in this package.
+from .distances import Alignment
+from .mean import ElasticMean
 
-__all__ = ["Alignment"]
+__all__ = ["Alignment", "ElasticMean"]

@@ -4,16 +4,17 @@ This takes two stages. `read` converts the input to arrays. `checked` then drops
 fixes, as the command does, and makes sure that every curve suits the geometry and has the same columns.
 """
 
+import inspect
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
-from stormdepth.core.geometry import GEOMETRIES, Geometry, Samples
+from stormdepth.core.geometry import GEOMETRIES, MAX_MAGNITUDE, Geometry, Samples
 from stormdepth.core.kernel.jit import Floats
 
-from . import frames, screening
+from . import frames, grids, screening
 from .frames import Given
 
 T = TypeVar("T")
@@ -29,7 +30,9 @@ def geometry_named(name: str) -> type[Geometry]:
 
 
 def given(curve: Any, geometry_type: type[Geometry]) -> Given:
-    """Convert one curve to arrays. It may be array-like, a frame, a series, or a list of a frame's columns."""
+    """Convert one curve to arrays. It may be array-like, a frame, a series, a grid, or a list of columns."""
+    if grids.is_grid(curve):
+        curve = grids.one_curve(curve)
     if frames.is_frame(curve):
         curve = frames.columns_of(curve)
     if isinstance(curve, list) and curve and isinstance(curve[0], frames.Column):
@@ -51,6 +54,8 @@ def times_of(curve: Given) -> Floats:
 
 def _split_into_curves(curves: Any, geometry_type: type[Geometry]) -> Iterable[Any]:
     """Return the curves of any supported collection, each in a form that `given` accepts."""
+    if grids.is_grid(curves):
+        return grids.many_curves(curves)
     if frames.is_frame(curves):
         return frames.many_curves(curves, geometry_type)
     if frames.is_grouped(curves):
@@ -69,8 +74,53 @@ def _convert_each(curves: Iterable[Any], convert: Callable[[Any], T], noun: str)
             raise ValueError(f"{noun} {index}: {error}") from None
 
 
-def read(curves: Any, geometry_type: type[Geometry], noun: str = "curve") -> list[Given]:
-    """Convert a collection of curves to arrays.
+def is_one_grid(times: Any) -> bool:
+    """Return whether a caller's `times` are one list for all the curves, and not a list for each."""
+    if not isinstance(times, Collection) or isinstance(times, str) or getattr(times, "ndim", 1) == 0:
+        raise ValueError(f"times must be a list of times, or one such list for each curve, not {times!r}")
+    first = next(iter(times.values() if isinstance(times, Mapping) else times), 0)
+    return first is not None and np.ndim(first) == 0
+
+
+def _read_times(times: Any) -> Given:
+    """Check a list of numbers, dates or durations. Return it as a curve that has times and no variables."""
+    cells = frames.columns_of(times)[-1].cells if frames.is_frame(times) else np.asarray(times)
+    if cells.ndim != 1:
+        raise ValueError(f"its times have the shape {cells.shape}, and not (samples,)")
+    if cells.dtype.kind in "OU":
+        cells = frames.times_from_objects(cells)
+    column = frames.Column("time", cells if cells.dtype.kind in "mM" else cells.astype(float))
+    seconds = column.seconds
+    present = np.flatnonzero(~np.isnan(seconds))
+    if (np.abs(seconds[present]) > MAX_MAGNITUDE).any():
+        raise ValueError(f"its times must be finite, and at most {MAX_MAGNITUDE:g} in size")
+    for index in np.flatnonzero(np.diff(seconds[present]) <= 0)[:1]:
+        raise ValueError(f"its times must rise, but {cells[present[index + 1]]} follows {cells[present[index]]}")
+    return Given(np.zeros((len(seconds), 0)), seconds, dated=cells.dtype.kind == "M")
+
+
+def _with_times(curve: Given, clock: Given) -> Given:
+    """Give a curve the times that `_read_times` returned."""
+    if curve.times is not None:
+        raise ValueError("it has times of its own, so leave out times=")
+    if len(curve.values) != len(clock.values):
+        raise ValueError(f"it has {len(curve.values)} samples and {len(clock.values)} times")
+    return curve._replace(times=clock.times, dated=clock.dated)
+
+
+def timed(curves: list[Given], times: Any, noun: str) -> list[Given]:
+    """Give curves the caller's times, which are one list for all the curves or a list for each."""
+    if is_one_grid(times):
+        clocks = list(_convert_each([times], _read_times, noun)) * len(curves)
+    else:
+        clocks = list(_convert_each(times.values() if isinstance(times, Mapping) else times, _read_times, noun))
+    if len(clocks) != len(curves):
+        raise ValueError(f"there are {len(curves)} {noun}s and {len(clocks)} lists of times")
+    return list(_convert_each(zip(curves, clocks, strict=True), lambda pair: _with_times(*pair), noun))
+
+
+def read(curves: Any, geometry_type: type[Geometry], noun: str = "curve", times: Any = None) -> list[Given]:
+    """Convert a collection of curves to arrays. `times` is one list for all the curves, or a list for each.
 
     Raises ValueError if there is no curve or if a curve cannot be read. The message calls a curve by `noun`.
     """
@@ -78,7 +128,11 @@ def read(curves: Any, geometry_type: type[Geometry], noun: str = "curve") -> lis
     converted = list(_convert_each(each_curve, lambda curve: given(curve, geometry_type), noun))
     if not converted:
         raise ValueError("there are no curves")
-    return converted
+    if isinstance(curves, Mapping) and isinstance(times, Mapping):
+        for key in curves.keys() - times.keys():
+            raise ValueError(f"{noun} {key!r} has no times")
+        times = [times[key] for key in curves]
+    return converted if times is None else timed(converted, times, noun)
 
 
 def _samples(
@@ -123,12 +177,22 @@ def layout(curves: Sequence[Given]) -> tuple[int, tuple[str, ...] | None]:
     return dim - len(left_out), tuple(name for index, name in enumerate(names) if index not in left_out)
 
 
+def warn(text: str) -> None:
+    """Give a RuntimeWarning that points to the line from which the user called stormdepth."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("stormdepth."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(text, RuntimeWarning, stacklevel=level)
+
+
 def _warn_of(noun: str, is_affected: Iterable[object], problem: str) -> None:
     """Give one warning for all the curves that have a problem, if there are any."""
     indices = [str(index) for index, affected in enumerate(is_affected) if affected]
     if indices:
         more = f" and {len(indices) - _MAX_LISTED} more" if len(indices) > _MAX_LISTED else ""
-        warnings.warn(f"{noun} {', '.join(indices[:_MAX_LISTED])}{more}: {problem}", RuntimeWarning, stacklevel=5)
+        warn(f"{noun} {', '.join(indices[:_MAX_LISTED])}{more}: {problem}")
 
 
 def _warn_of_marks(noun: str, samples: Sequence[Samples | None]) -> None:

@@ -1,21 +1,17 @@
-"""Compute the distances, warps, depths and outliers of curves that are held in memory."""
+"""Compute the distances and warps between curves that are held in memory."""
 
-from collections.abc import Iterable
-from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from stormdepth.core.geometry import MAX_POINTS, Choices, Geometry, Origin, Samples
+from stormdepth.core.geometry import Geometry, Origin, Samples
 from stormdepth.core.kernel.alignment import AMPLITUDE, PHASE
 from stormdepth.core.kernel.jit import Floats, Indices, Singles, jit
-from stormdepth.core.stats.depth import boxplot, check_boxplot
 from stormdepth.core.stats.parallel import Executor
 
 from . import arrays
-
-Curves = Iterable[Any] | NDArray[Any]
+from .preparation import Curves, Prepared, Times, prepare, progress_bar
 
 
 class Alignment(NamedTuple):
@@ -57,40 +53,6 @@ class Alignment(NamedTuple):
 Alignment.__module__ = "stormdepth.core.batch"
 
 
-def check_points(points: int | None) -> None:
-    """Raise ValueError unless `points` is None or a valid number of points to resample to."""
-    if points is not None and not (isinstance(points, Integral) and 2 <= points <= MAX_POINTS):
-        raise ValueError(f"points must be a whole number from 2 to {MAX_POINTS}, not {points!r}")
-
-
-def _checked_choices(geometry_type: type[Geometry], points: int | None, origin: Origin | None) -> Choices:
-    check_points(points)
-    if origin is not None:
-        if not geometry_type.geographic or np.shape(origin) != (2,):
-            raise ValueError("origin is a (latitude, longitude), and only for tracks")
-        geometry_type.check(np.array([origin], float))
-    return Choices(None if points is None else int(points), origin)
-
-
-def _prepare(
-    curves: Curves, against: Curves | None, geometry: str, points: int | None, origin: Origin | None
-) -> tuple[Geometry | None, list[Samples | None], list[Samples | None]]:
-    """Check the caller's arguments, and return a geometry that is fitted to both sets, followed by each set's samples.
-
-    None stands for a curve that has no shape. The geometry is None if no curve has a shape.
-    """
-    geometry_type = arrays.geometry_named(geometry)
-    choices = _checked_choices(geometry_type, points, origin)
-    raw_curves = arrays.read(curves, geometry_type)
-    raw_references = [] if against is None else arrays.read(against, geometry_type, "reference curve")
-    dim, names = arrays.layout([*raw_references, *raw_curves])
-    samples = arrays.checked(raw_curves, geometry_type, dim, names)
-    reference_samples = arrays.checked(raw_references, geometry_type, dim, names, "reference curve")
-    usable = [curve for curve in (*samples, *reference_samples) if curve]
-    fitted = geometry_type.fit(usable, choices) if usable else None
-    return fitted, samples, reference_samples
-
-
 def _encode_usable(fitted: Geometry, curves: list[Samples | None]) -> tuple[Indices, Floats]:
     """Return the indices of the curves that have a shape, and a bank of their encodings."""
     indices = np.flatnonzero([curve is not None for curve in curves])
@@ -111,7 +73,13 @@ def _store_symmetric(amplitude: Floats, phase: Floats, indices: Indices, positio
 
 
 def elastic_distance(
-    f: ArrayLike, g: ArrayLike, geometry: str = "function", *, points: int | None = None, origin: Origin | None = None
+    f: ArrayLike,
+    g: ArrayLike,
+    geometry: str = "function",
+    *,
+    points: int | None = None,
+    origin: Origin | None = None,
+    times: Times | None = None,
 ) -> tuple[float, float]:
     """Return the amplitude distance and the phase distance between two curves.
 
@@ -122,8 +90,8 @@ def elastic_distance(
     Parameters
     ----------
     f, g : array_like of shape (samples,) or (samples, dim), or a pandas or Polars frame or series
-        The curves, which may differ in length. An array's samples are evenly spaced in time, and a frame may have times
-        of its own. NaN marks a missing sample.
+        The curves, which may differ in length. An array's samples are evenly spaced unless `times` is given. A frame,
+        a `DataArray` or an `FDataGrid` may have times of its own. NaN marks a missing sample.
     geometry : {"function", "multivariate", "track", "curve", "outline"}, default "function"
         The kind of curve, which decides what differences are ignored.
 
@@ -137,6 +105,8 @@ def elastic_distance(
         it is the length of the longest curve, but at most 100, and for open curves and outlines at least 50.
     origin : (float, float), optional
         For tracks only, the latitude and longitude to which they are transported. By default it is their centre.
+    times : array_like, optional
+        The rising times of the samples, as numbers, dates or durations: one list for both curves, or a pair of lists.
 
     Returns
     -------
@@ -172,12 +142,18 @@ def elastic_distance(
     ----------
     Harris, T., Tucker, J. D., Li, B. and Shand, L. *Elastic depths for detecting shape anomalies in functional data.*
     """
-    amplitude, phase = pairwise_distances([f, g], geometry, points=points, origin=origin)
+    amplitude, phase = pairwise_distances([f, g], geometry, points=points, origin=origin, times=times)
     return float(amplitude[0, 1]), float(phase[0, 1])
 
 
 def elastic_align(
-    f: ArrayLike, g: ArrayLike, geometry: str = "function", *, points: int | None = None, origin: Origin | None = None
+    f: ArrayLike,
+    g: ArrayLike,
+    geometry: str = "function",
+    *,
+    points: int | None = None,
+    origin: Origin | None = None,
+    times: Times | None = None,
 ) -> Alignment:
     """Warp the curve g in time so that it matches the curve f as well as possible.
 
@@ -195,6 +171,8 @@ def elastic_align(
         The number of points to which each curve is resampled, from 2 to 1,000. See `elastic_distance` for the default.
     origin : (float, float), optional
         For tracks only, the latitude and longitude to which they are transported. By default it is their centre.
+    times : array_like, optional
+        The rising times of the samples, as numbers, dates or durations: one list for both curves, or a pair of lists.
 
     Returns
     -------
@@ -222,15 +200,17 @@ def elastic_align(
     ----------
     Harris, T., Tucker, J. D., Li, B. and Shand, L. *Elastic depths for detecting shape anomalies in functional data.*
     """
-    fitted, (f_samples, g_samples), _ = _prepare([f, g], None, geometry, points, origin)
-    raw_f = arrays.given(f, arrays.geometry_named(geometry))  # The result covers the missing samples of f too.
-    times = arrays.times_of(raw_f)
-    is_flat = raw_f.values.shape[1] == 1 and np.ndim(f) == 1
-    shape = len(times) if is_flat else raw_f.values.shape
+    prepared = prepare([f, g], geometry, points, origin, times)
+    fitted = prepared.geometry
+    f_samples, g_samples = prepared.curves
+    raw_f = prepared.given[0]  # The result covers the missing samples of f too.
+    f_times = arrays.times_of(raw_f)
+    is_flat = raw_f.values.shape[1] == 1 and (np.ndim(f) == 1 or hasattr(f, "data_matrix"))
+    shape = len(f_times) if is_flat else (len(f_times), fitted.dim if fitted else raw_f.values.shape[1])
     if fitted is None or f_samples is None or g_samples is None:
-        return Alignment(np.full(len(times), np.nan), np.full(shape, np.nan), np.nan, np.nan)
+        return Alignment(np.full(len(f_times), np.nan), np.full(shape, np.nan), np.nan, np.nan)
     duration = np.ptp(f_samples.times) or 1
-    fractions = ((times - f_samples.times[0]) / duration).clip(0, 1)
+    fractions = ((f_times - f_samples.times[0]) / duration).clip(0, 1)
     warp = fitted.warp(f_samples, g_samples, fractions)
     distances = fitted.row(fitted.encode(g_samples), fitted.encode(f_samples)[None], np.arange(1))[0]
     aligned = fitted.superimpose(fitted.values_at(g_samples, warp), fitted.values_at(f_samples, fractions))
@@ -244,6 +224,9 @@ def pairwise_distances(
     against: Curves | None = None,
     points: int | None = None,
     origin: Origin | None = None,
+    times: Times | None = None,
+    against_times: Times | None = None,
+    progress: bool = False,
 ) -> tuple[Floats, Floats]:
     """Return the matrices of amplitude distances and phase distances between curves, using all cores.
 
@@ -252,7 +235,7 @@ def pairwise_distances(
     curves : array_like, iterable, mapping, frame or grouped frame
         The n curves. This may be an array of shape (n, samples) or (n, samples, dim), or any collection of curves that
         `elastic_distance` accepts. A pandas or Polars frame holds either a curve for each value of an id column, or a
-        function in each row.
+        function in each row. scikit-fda's `FDataGrid` and xarray's `DataArray` are accepted too.
     geometry : {"function", "multivariate", "track", "curve", "outline"}, default "function"
         The kind of curve. See `elastic_distance`.
     against : same forms as `curves`, optional
@@ -261,6 +244,13 @@ def pairwise_distances(
         The number of points to which each curve is resampled, from 2 to 1,000. See `elastic_distance` for the default.
     origin : (float, float), optional
         For tracks only, the latitude and longitude to which they are transported. By default it is their centre.
+    times : array_like, optional
+        The rising times of the samples, as numbers, dates or durations: one list for all the curves, or a list for each
+        curve. By default the samples are evenly spaced, unless the curves come with times of their own.
+    against_times : array_like, optional
+        The same for the curves in `against`. By default they share `times`, if that is one list.
+    progress : bool, default False
+        Whether to show a progress bar.
 
     Returns
     -------
@@ -295,124 +285,29 @@ def pairwise_distances(
     ----------
     Harris, T., Tucker, J. D., Li, B. and Shand, L. *Elastic depths for detecting shape anomalies in functional data.*
     """
-    fitted, samples, reference_samples = _prepare(curves, against, geometry, points, origin)
-    amplitude, phase = np.full((2, len(samples), len(reference_samples or samples)), np.nan)
+    return distance_matrices(prepare(curves, geometry, points, origin, times, against, against_times), progress)
+
+
+def distance_matrices(prepared: Prepared, progress: bool) -> tuple[Floats, Floats]:
+    """Return the result of `pairwise_distances` for curves that are already checked."""
+    fitted, curves, references, *_ = prepared
+    amplitude, phase = np.full((2, len(curves), len(references or curves)), np.nan)
     if fitted is None:
         return amplitude, phase
-    indices, bank = _encode_usable(fitted, samples)
-    if not reference_samples:
+    indices, bank = _encode_usable(fitted, curves)
+    if not references:
         amplitude[indices, indices] = phase[indices, indices] = 0
-        for position, row in Executor().triangle(fitted, bank):
-            _store_symmetric(amplitude, phase, indices, position, row)
-    elif any(reference_samples) and len(indices):
-        columns, reference_bank = _encode_usable(fitted, reference_samples)
+        with progress_bar(progress, "pair", len(bank) * (len(bank) - 1) // 2) as bar:
+            for position, row in Executor().triangle(fitted, bank):
+                _store_symmetric(amplitude, phase, indices, position, row)
+                bar.update(position)
+    elif any(references) and len(indices):
+        columns, reference_bank = _encode_usable(fitted, references)
         combined = np.vstack([reference_bank, bank])
         rows = Executor().rows(fitted, combined, range(len(columns), len(combined)), len(columns))
-        for index, row in zip(indices, rows, strict=True):
-            amplitude[index, columns] = row[:, AMPLITUDE]
-            phase[index, columns] = row[:, PHASE]
+        with progress_bar(progress, "pair", len(indices) * len(columns)) as bar:
+            for index, row in zip(indices, rows, strict=True):
+                amplitude[index, columns] = row[:, AMPLITUDE]
+                phase[index, columns] = row[:, PHASE]
+                bar.update(len(columns))
     return amplitude, phase
-
-
-def _depths(distances: Floats) -> Floats:
-    """Return each curve's depth, given a square matrix of distances. A curve with no shape is left out and gets NaN."""
-    usable = ~np.isnan(distances.diagonal())
-    depths = np.full(len(distances), np.nan)
-    if usable.any():
-        if not usable.all():
-            distances = distances[np.ix_(usable, usable)]
-        depths[usable] = 1 / (1 + np.median(distances, axis=1))
-    return depths
-
-
-def elastic_depths(
-    curves: Curves, geometry: str = "function", *, points: int | None = None, origin: Origin | None = None
-) -> tuple[Floats, Floats]:
-    """Return each curve's amplitude depth and phase depth, which say how typical it is of the set.
-
-    A depth is 1 / (1 + the curve's median distance to all the curves, including itself). It is above 0 and at most 1,
-    and a low depth marks an unusual curve.
-
-    Parameters
-    ----------
-    curves : array_like, iterable, mapping, frame or grouped frame
-        The n curves, in any form that `pairwise_distances` accepts.
-    geometry : {"function", "multivariate", "track", "curve", "outline"}, default "function"
-        The kind of curve. See `elastic_distance`.
-    points : int, optional
-        The number of points to which each curve is resampled, from 2 to 1,000. See `elastic_distance` for the default.
-    origin : (float, float), optional
-        For tracks only, the latitude and longitude to which they are transported. By default it is their centre.
-
-    Returns
-    -------
-    amplitude : ndarray of shape (n,)
-        How typical each curve's shape is.
-    phase : ndarray of shape (n,)
-        How typical each curve's timing is.
-
-    Raises
-    ------
-    ValueError
-        If an option is invalid, if there are no curves, or if a curve does not suit the geometry or the other curves.
-        The message names the curve.
-
-    Warns
-    -----
-    RuntimeWarning
-        If some curves have no shape. Their depths are NaN, and they play no part in the other depths.
-
-    Examples
-    --------
-    >>> amplitude, phase = elastic_depths([[0, 1], [0, 4], [0, 9], [0, 100]])
-    >>> amplitude.round(2)
-    array([0.4 , 0.5 , 0.4 , 0.12])
-
-    References
-    ----------
-    Harris, T., Tucker, J. D., Li, B. and Shand, L. *Elastic depths for detecting shape anomalies in functional data.*
-    """
-    amplitude, phase = pairwise_distances(curves, geometry, points=points, origin=origin)
-    return _depths(amplitude), _depths(phase)
-
-
-def depth_outliers(depths: ArrayLike, k: float = 2.0, threshold: float | None = None) -> NDArray[np.bool_]:
-    """Flag the depths that lie below the whisker of the depth boxplot.
-
-    Parameters
-    ----------
-    depths : array_like of shape (n,)
-        Either of the two results of `elastic_depths`. NaN plays no part in the boxplot, and is never flagged.
-    k : float, default 2.0
-        The length of the whisker, which ends at median - k * (max - median). A larger k flags fewer curves.
-    threshold : float, optional
-        A number from 0 to 1, such as 0.95. An outlier must then also lie below the (1 - threshold) quantile of the
-        depths.
-
-    Returns
-    -------
-    ndarray of bool, of shape (n,)
-        True for each outlier.
-
-    Raises
-    ------
-    ValueError
-        If `depths` is not one-dimensional or holds an infinity, if `k` is negative or not finite, or if `threshold` is
-        not between 0 and 1.
-
-    Examples
-    --------
-    >>> depth_outliers([0.8, 0.78, 0.75, 0.77, 0.3])
-    array([False, False, False, False,  True])
-
-    References
-    ----------
-    Harris, T., Tucker, J. D., Li, B. and Shand, L. *Elastic depths for detecting shape anomalies in functional data.*
-    """
-    check_boxplot(k, threshold)
-    values = np.asarray(depths, float)
-    if values.ndim != 1 or np.isinf(values).any():
-        raise ValueError("depths must be one list of finite numbers, such as either result of elastic_depths")
-    present = values[~np.isnan(values)]
-    whisker = boxplot(present, k, threshold).whisker if len(present) else 0
-    return values < whisker

@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,10 +123,17 @@ def _cells(series: Any) -> NDArray[Any]:
     objects = cells.astype(object)
     if isinstance(objects[0], str):  # These may be numbers or dates that were read as text.
         with suppress(ValueError, TypeError):
-            return objects.astype(float)
-        with suppress(ValueError, TypeError):
-            return np.array([round(to_seconds(text) * 1e6) for text in objects], "datetime64[us]")
+            return times_from_objects(objects)
     return objects
+
+
+def times_from_objects(objects: NDArray[Any]) -> NDArray[Any]:
+    """Convert Python's dates, durations or numbers, or such things written as text, to the cells of a `Column`."""
+    with suppress(ValueError, TypeError):
+        return objects.astype(float)
+    if isinstance(objects[0], timedelta):
+        return objects.astype("timedelta64[us]")
+    return np.array([round(to_seconds(str(date)) * 1e6) for date in objects], "datetime64[us]")
 
 
 def _index_title(level: Any) -> str:

@@ -38,15 +38,15 @@ _CANCELLATION = 0.005
 
 # The lattice's steps as arrays, for compiled code. A step's code indexes the first three. The step crosses the
 # overlaps from _FIRST_OVERLAP[code] up to _FIRST_OVERLAP[code + 1], which index the last two. See `overlaps`.
-_STEPS = np.array(STEPS)
-_STEP_WEIGHTS = np.sqrt(_STEPS[:, 0] * _STEPS[:, 1])
+STEP_SIZES = np.array(STEPS)
+_STEP_WEIGHTS = np.sqrt(STEP_SIZES[:, 0] * STEP_SIZES[:, 1])
 _FIRST_OVERLAP = np.cumsum([0] + [len(list(overlaps(*step))) for step in STEPS])
 _OVERLAP_OFFSETS = np.array([(rows, columns) for step in STEPS for rows, columns, _ in overlaps(*step)])
 _OVERLAP_SHARES = np.array([share for step in STEPS for _, _, share in overlaps(*step)])
 
 
 @jit
-def _workspace(n: int, dim: int) -> tuple[Singles, Singles, Singles, Any]:
+def workspace(n: int, dim: int) -> tuple[Singles, Singles, Singles, Any]:
     """Allocate the four arguments of `fill_steps`, each on a cache-line boundary.
 
     The lattice needs at least two coordinates, so a real-valued function gets a second coordinate of zeros.
@@ -70,7 +70,7 @@ def _workspace(n: int, dim: int) -> tuple[Singles, Singles, Singles, Any]:
 
 
 @jit
-def _fill_with_codes(sides: Singles, ring: Singles, edges: Singles, codes: Any) -> None:
+def fill_with_codes(sides: Singles, ring: Singles, edges: Singles, codes: Any) -> None:
     """Call `fill_steps`. Its long code is generated at each call site, so this wrapper has it compiled only once."""
     fill_steps(sides, ring, edges, codes)
 
@@ -89,8 +89,8 @@ def _retrace(
         code = DOWN if i else ACROSS  # On the border, only skips lead to the origin.
         if i and j:
             code = codes[(i * (n + 1) + j) * LANES + lane] & CODE_MASK
-        step_rows = _STEPS[code, 0]
-        step_columns = _STEPS[code, 1]
+        step_rows = STEP_SIZES[code, 0]
+        step_columns = STEP_SIZES[code, 1]
         for d in range(dim):
             base = SRVF_START + d * n - 1  # Adding a row or a column to this gives the index of its segment.
             if step_columns == 0:
@@ -193,7 +193,7 @@ def align_row(
     >>> align_row(east, turn[None], np.arange(1), 2, 2, NO_MISFITS, 0, False)[0, [AMPLITUDE, AHEAD]].round(3)
     array([1., 0.], dtype=float32)
     """
-    sides, ring, edges, codes = _workspace(n, dim)
+    sides, ring, edges, codes = workspace(n, dim)
     distances = np.empty((len(references), 4), np.float32)
     flat_sides = sides.reshape(2, -1, LANES)
     norms = np.zeros((2, LANES))
@@ -212,7 +212,7 @@ def align_row(
         has_codes = retraced or phase
         retraced = False
         if has_codes:
-            _fill_with_codes(sides, ring, edges, codes)
+            fill_with_codes(sides, ring, edges, codes)
         else:
             fill_scores(sides, ring, edges)
         find_open_ends(sides, edges, norms, open_squares, open_lengths)
@@ -242,7 +242,7 @@ def align_row(
                 open_squares[1, lane] = max(open_squares[1, lane], 0)
                 if not float32_will_do:
                     if not has_codes:
-                        _fill_with_codes(sides, ring, edges, codes)
+                        fill_with_codes(sides, ring, edges, codes)
                     has_codes = True
                     retraced = True
                     # Path 0 joins the whole curves. Path 1 cuts `down` short, and path 2 cuts `across` short.
@@ -294,12 +294,12 @@ def warp_path(down: Floats, across: Floats, n: int, dim: int, open_end: bool) ->
     >>> warp_path(early, late, 3, 1, False).tolist()
     [[0.0, 0.0], [1.0, 2.0], [3.0, 3.0]]
     """
-    sides, ring, edges, codes = _workspace(n, dim)
+    sides, ring, edges, codes = workspace(n, dim)
     flat_sides = sides.reshape(2, -1, LANES)
     for k in range(n * dim):  # There is only one pair, so only lane 0 is used.
         flat_sides[0, k, 0] = down[SRVF_START + k]
         flat_sides[1, k, 0] = across[SRVF_START + k]
-    _fill_with_codes(sides, ring, edges, codes)
+    fill_with_codes(sides, ring, edges, codes)
     norms = np.zeros((2, LANES))
     open_squares = np.zeros((2, LANES))
     open_lengths = np.zeros((2, LANES), np.intp)
@@ -317,8 +317,8 @@ def warp_path(down: Floats, across: Floats, n: int, dim: int, open_end: bool) ->
         code = DOWN if i else ACROSS  # On the border, only skips lead to the origin.
         if i and j:
             code = codes[(i * (n + 1) + j) * LANES] & CODE_MASK
-        i -= _STEPS[code, 0]
-        j -= _STEPS[code, 1]
+        i -= STEP_SIZES[code, 0]
+        j -= STEP_SIZES[code, 1]
     return corners[position:]
 
 
@@ -346,7 +346,7 @@ def align_rotated(fixed: Floats, moved: Floats, starts: Indices, rotations: Floa
     pairs, trials = starts.shape
     dim = fixed.shape[1] - 1
     n = fixed.shape[2]
-    sides, ring, edges, codes = _workspace(n, dim)
+    sides, ring, edges, codes = workspace(n, dim)
     cross = np.zeros((pairs, trials, dim, dim))
     cosines = np.zeros((pairs, trials))
     warped = np.zeros((dim, n))
@@ -366,7 +366,7 @@ def align_rotated(fixed: Floats, moved: Floats, starts: Indices, rotations: Floa
                 for k in range(n):
                     sides[0, d, k, lane] = fixed[pair, d, k]
                     sides[1, d, k, lane] = rotated[k + start if k + start < n else k + start - n]
-        _fill_with_codes(sides, ring, edges, codes)
+        fill_with_codes(sides, ring, edges, codes)
         for lane in range(count):
             pair, trial = divmod(first + lane, trials)
             warped[:] = 0.0
@@ -383,14 +383,14 @@ def align_rotated(fixed: Floats, moved: Floats, starts: Indices, rotations: Floa
                     for d in range(dim):
                         warped[d, row] += _OVERLAP_SHARES[overlap] * _STEP_WEIGHTS[code] * moved[pair, d, column]
                 if code > DOWN or code != last_code:  # A repeated skip is a pause, which stays out of the chord.
-                    for k in range(i - _STEPS[code, 0], i):
+                    for k in range(i - STEP_SIZES[code, 0], i):
                         spanned += 1
                         fixed_time += fixed[pair, dim, k]
-                    for k in range(j - _STEPS[code, 1] + starts[pair, trial], j + starts[pair, trial]):
+                    for k in range(j - STEP_SIZES[code, 1] + starts[pair, trial], j + starts[pair, trial]):
                         spanned += 1
                         moved_time += moved[pair, dim, k - n if k >= n else k]
-                i -= _STEPS[code, 0]
-                j -= _STEPS[code, 1]
+                i -= STEP_SIZES[code, 0]
+                j -= STEP_SIZES[code, 1]
                 last_code = code
                 if spanned >= chord_span or not (i and j):
                     cosines[pair, trial] += sqrt(fixed_time * moved_time)

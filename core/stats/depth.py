@@ -7,6 +7,7 @@ has a low depth.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stormdepth.core.kernel.jit import Floats, Singles, jit
 
@@ -22,6 +23,26 @@ class Boxplot(NamedTuple):
     def can_flag(self) -> bool:
         """Whether any curve could be an outlier. Depths are positive, so none is below a whisker of zero or less."""
         return self.whisker > 0
+
+
+class Ranking(NamedTuple):
+    """The depths of one `kind` in a set of curves, with their whisker. A curve that has no shape has the depth NaN."""
+
+    kind: str
+    depths: Floats
+    whisker: float
+
+    @property
+    def deepest(self) -> int:
+        return int(np.nanargmax(self.depths))
+
+    @property
+    def central(self) -> NDArray[np.bool_]:
+        return np.asarray(self.depths >= np.nanmedian(self.depths))
+
+    @property
+    def outliers(self) -> NDArray[np.bool_]:
+        return self.depths < self.whisker
 
 
 def _median_and_max(values: Floats) -> tuple[float, float]:

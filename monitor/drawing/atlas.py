@@ -4,59 +4,39 @@ Points here are (longitude, latitude) in degrees. Longitudes are unwrapped, whic
 that a track which crosses the date line is drawn in one line.
 """
 
-import gzip
-import json
 import math
-from functools import cache, lru_cache
-from importlib.resources import files
+from functools import lru_cache
 
 import numpy as np
 
+from stormdepth.core.geography.coasts import rings_within
 from stormdepth.core.geometry.sphere import wrap_longitude
 from stormdepth.core.kernel.jit import Floats
 
 from .canvas import Canvas, Range, Shape, padded_range
 
 _COAST_RESOLUTION = 1.2  # Coasts are simplified on a grid whose cells are this many SVG units wide.
-_MOST_TURNS = 6  # However wide a map is, the land is repeated no more than this many times.
 _LEAST_HEIGHT = 12  # A map covers at least this many degrees of latitude, so that a short track has surroundings.
 _LEAST_COSINE = 0.4  # Near a pole, a degree of longitude is drawn no narrower than this share of a degree of latitude.
-
-
-@cache
-def _land() -> tuple[list[Floats], Floats, Floats]:
-    """Return Natural Earth's rings of land, and the south-west and north-east corners of each ring's bounding box."""
-    packed = files("stormdepth.monitor.drawing").joinpath("land.json.gz").read_bytes()
-    rings = [np.reshape(tenths, (-1, 2)) / 10 for tenths in json.loads(gzip.decompress(packed))]
-    south_west = np.array([ring.min(axis=0) for ring in rings])
-    north_east = np.array([ring.max(axis=0) for ring in rings])
-    return rings, south_west, north_east
 
 
 @lru_cache(maxsize=32)
 def _land_path(width: float, height: float, x: Range, y: Range) -> str:
     """Return the land within a frame as an SVG path. It is cached, because an open page keeps asking for one frame."""
-    rings, south_west, north_east = _land()
     canvas = Canvas("", width, height, x, y)
     # The land is clipped one degree outside the frame, so that the clipped edges cannot be seen.
     low = np.array([x[0] - 1, y[0] - 1])
     high = np.array([x[1] + 1, y[1] + 1])
     cell_size = (high - low - 2) / [width, height] * _COAST_RESOLUTION
-    is_large_enough = north_east - south_west > cell_size / 2
-    # The rings are unwrapped too, and some of them reach a little past 180°.
-    turns = range(math.floor((x[0] - 200) / 360), math.ceil((x[1] + 200) / 360) + 1)
     paths = []
-    for turn in turns[:_MOST_TURNS]:
-        shift = np.array([360.0 * turn, 0])
-        is_in_frame = (north_east + shift > low) & (south_west + shift < high)
-        for index in np.flatnonzero((is_in_frame & is_large_enough).all(axis=1)):
-            # Points outside are moved onto the edge and not dropped, so that the ring still encloses the right area.
-            ring = np.clip(rings[index] + shift, low, high)
-            cells = np.round(ring / cell_size)
-            enters_new_cell = np.append(True, (cells[1:] != cells[:-1]).any(axis=1))
-            ring = ring[enters_new_cell]
-            if len(ring) > 2:
-                paths.append(canvas.path(ring))
+    for whole_ring in rings_within(low, high, cell_size / 2):
+        # Points outside are moved onto the edge and not dropped, so that the ring still encloses the right area.
+        ring = np.clip(whole_ring, low, high)
+        cells = np.round(ring / cell_size)
+        enters_new_cell = np.append(True, (cells[1:] != cells[:-1]).any(axis=1))
+        ring = ring[enters_new_cell]
+        if len(ring) > 2:
+            paths.append(canvas.path(ring))
     return "".join(paths)
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 from stormdepth.connectors import limits
-from stormdepth.core.batch.distances import check_points
+from stormdepth.core.batch.preparation import check_points
 from stormdepth.core.geography.places import Place
 from stormdepth.core.geometry import MAX_MAGNITUDE, Geometry
 from stormdepth.core.model import Curve

@@ -118,7 +118,7 @@ def test_the_lattice_is_the_same_on_every_width_of_vector(monkeypatch):
     filled = []
     for width in (8, 16):
         monkeypatch.setattr(lattice, "_vector_width", lambda context, width=width: width)
-        sides, ring, edges, choice = alignment._workspace(20, 3)
+        sides, ring, edges, choice = alignment.workspace(20, 3)
         sides[:] = np.random.default_rng(0).integers(-2, 3, sides.shape) / 12  # with many ties
         numba.njit(lambda a, b, c, d: lattice.fill_steps(a, b, c, d))(sides, ring, edges, choice)
         filled.append(np.append(edges, choice & lattice.CODE_MASK))

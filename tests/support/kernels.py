@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from stormdepth.core import elastic_align, elastic_depths, pairwise_distances
+from stormdepth.core import elastic_align, elastic_depths, elastic_mean, pairwise_distances
 from stormdepth.core.geometry import GEOMETRIES
 from stormdepth.monitor.runtime.warm import warm_up
 
@@ -18,6 +18,7 @@ def main():
         elastic_depths(curves, geometry)
         pairwise_distances(curves[:2], geometry, against=curves[2:])
     elastic_align(*random.random((2, 9)))
+    elastic_mean(random.random((2, 9)))
 
 
 if __name__ == "__main__":
