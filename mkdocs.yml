@@ -71,6 +71,8 @@ nav:
       - limits.md
   - Python:
       - python.md
+      - examples.md
+      - from-fdasrsf.md
       - api.md
   - Method:
       - method.md

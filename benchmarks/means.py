@@ -54,8 +54,8 @@ def compare(name, curves):
     pairs = zip(elastic_depths(curves), fdasrsf.elastic_depth(curves.T.copy(), grid, parallel=False), strict=True)
     amplitude, phase = (spearmanr(ours, theirs).statistic for ours, theirs in pairs)
     print(
-        f"| {name} | {len(curves)} x {len(grid)} | {amplitude:.2f} | {phase:.2f} | {srvf_ratio:.2f} | {value_ratio:.2f} "
-        f"| {speed:,.0f} |",
+        f"| {name} | {len(curves)} x {len(grid)} | {amplitude:.2f} | {phase:.2f} | {srvf_ratio:.2f} "
+        f"| {value_ratio:.2f} | {speed:,.0f} |",
         flush=True,
     )
 

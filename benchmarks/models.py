@@ -45,7 +45,7 @@ def _mean(random, model, count, odd):
 
 
 def draw(random, model, ordinary=90, odd=10, on_index=False, index_scale=INDEX_SCALE):
-    """The ordinary curves, then the odd ones. `on_index` draws the noise on the sample index, unlike the paper's text."""
+    """The ordinary curves, then the odd ones. `on_index` draws the noise on the sample index."""
     process = process_on_index if on_index else gaussian_process
     scales = (50, 2) if model == 4 else (index_scale if on_index else 0.5,) * 2
     parts = []

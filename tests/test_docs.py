@@ -65,6 +65,26 @@ def test_the_python_reference():
     assert run_examples("docs/python.md") > 20
 
 
+def test_the_analysis_beside_fdasrsf():
+    assert run_examples("docs/from-fdasrsf.md") > 20
+
+
+def test_the_papers_three_examples(data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    for folder in ("treasury", "outlines", "hurdat2"):
+        (tmp_path / folder).symlink_to(data / folder)
+    assert run_examples("docs/examples.md") > 20
+    assert {file.name for file in tmp_path.glob("*.png")} == set(
+        re.findall(r"pictures/(.*png)", read("docs/examples.md"))
+    )
+
+    (commands,) = code_blocks("docs/examples.md", "sh")
+    run("sh", "-ec", commands.replace("stormdepth", STORMDEPTH))
+    assert "2017-09-05" in (tmp_path / "yields.html").read_text()
+    assert "Faith" in (tmp_path / "storms.html").read_text()
+
+
 def test_the_way_from_sensor_cycles_to_alerts(programs, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
