@@ -63,7 +63,7 @@ def installed(tmp_path_factory):
     (site_packages / "borrowed.pth").write_text(site.getsitepackages()[0])
     lend_compiled_kernels(site_packages)
     draw = "from stormdepth.monitor.drawing import atlas; from stormdepth.monitor.page import pages\n"
-    draw += "print(atlas.__file__, len(atlas._land()), pages.script())"
+    draw += "print(atlas.__file__, atlas.map_of('', 9, 9, atlas.Frame(0, 0, 50)), pages.script())"
     assert run(tmp_path / "venv/bin/python", "-c", draw, cwd=tmp_path).startswith(f"{tmp_path}/venv/")
     return tmp_path / "venv/bin/stormdepth"
 

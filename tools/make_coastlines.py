@@ -3,7 +3,7 @@
     npm pack world-atlas && tar xzf world-atlas-*.tgz
     python tools/make_coastlines.py package/land-50m.json
 
-The result is a list of rings, each a flat list of longitudes and latitudes in tenths of a degree.
+The result is a list of rings, each a flat list of longitudes and latitudes in hundredths of a degree.
 """
 
 import gzip
@@ -21,10 +21,10 @@ def main() -> None:
     rings = []
     for polygon in land_polygons(Path(sys.argv[1])):
         for ring in polygon:
-            tenths = np.round(ring * 10).astype(int)
-            tenths = tenths[np.append(True, np.diff(tenths, axis=0).any(axis=1))]
-            if len(tenths) > 3:
-                rings.append(tenths.ravel().tolist())
+            points = np.round(ring * 100).astype(int)
+            points = points[np.append(True, np.diff(points, axis=0).any(axis=1))]
+            if len(points) > 3:
+                rings.append(points.ravel().tolist())
     TARGET.write_bytes(gzip.compress(json.dumps(rings, separators=(",", ":")).encode(), mtime=0))
     print(f"{len(rings)} rings, {TARGET.stat().st_size} bytes")
 

@@ -6,7 +6,7 @@
 A position should be described by a town that people know. The extract therefore keeps the capitals and the large towns
 that are not suburbs. It adds small towns only where no other town is near, as on islands and empty coasts.
 
-Each line has a latitude, a longitude, a name and a region, and the lines go from south to north.
+Each line has a latitude, a longitude, a name, a region and a population. The lines go from south to north.
 """
 
 import gzip
@@ -69,7 +69,8 @@ def main() -> None:
     for town in sorted((towns[index] for index in np.flatnonzero(kept)), key=lambda town: town["latitude"]):
         region = states[town["admin1code"]] if town["countrycode"] == "US" else countries[town["countrycode"]]
         region_name = ISLANDS.get(town["timezone"]) or SHORT_NAMES.get(town["countrycode"]) or region["name"].strip()
-        lines.append(f"{town['latitude']:.2f}\t{town['longitude']:.2f}\t{town['name']}\t{region_name}\n")
+        position = f"{town['latitude']:.2f}\t{town['longitude']:.2f}"
+        lines.append(f"{position}\t{town['name']}\t{region_name}\t{town['population']}\n")
     TARGET.write_bytes(gzip.compress("".join(lines).encode(), mtime=0))
     print(f"{len(lines)} towns, {TARGET.stat().st_size} bytes")
 

@@ -31,6 +31,13 @@ class PendingContent(NamedTuple):
     data: bytes
 
 
+class Parsed(NamedTuple):
+    """The usable content of a file, and what `Account.damage` says of the rest."""
+
+    items: list[Item]
+    damage: str | None
+
+
 @dataclass
 class File:
     """What is known about one file of a feed."""
@@ -38,8 +45,9 @@ class File:
     digest: str = ""  # of the latest content, whether or not that was usable
     items: list[Item] = field(default_factory=list)  # from the last content that was usable
     fault: str | None = None  # why the file cannot be used at present
+    damage: str | None = None  # how many of its rows cannot be used
     pending: PendingContent | None = None
-    parsing: Future[list[Item]] | None = None  # the result for a file of forecasts that is being parsed
+    parsing: Future[Parsed] | None = None  # the result for a file of forecasts that is being parsed
 
 
 def _may_end_in_cut_number(content: bytes) -> bool:
@@ -70,7 +78,7 @@ class Contents:
         """
         changed = bool(self.files.keys() - listing.keys())
         self.files = {name: self.files.get(name) or File() for name in listing}
-        started: list[Future[list[Item]]] = []
+        started: list[Future[Parsed]] = []
         for name, content in listing.items():
             file = self.files[name]
             self._note_content(file, content, now)
@@ -103,18 +111,19 @@ class Contents:
                 file.digest = new_digest
                 file.pending = PendingContent(now + delay, content)
 
-    def _parse(self, name: str, data: bytes) -> list[Item]:
+    def _parse(self, name: str, data: bytes) -> Parsed:
         source = Source(name, data, self._selection.hints)
         items = read_source(source)
         if source.unused_options:  # The feed's other files may need the option, so the daemon goes on.
             flags = ", ".join(map(flag_of, source.unused_options))
             log.warning("%s: %s does not apply to this file (%s)", name, flags, source.account.format)
-        return self._selection.apply(items)
+        return Parsed(self._selection.apply(items), source.account.damage())
 
-    def _store_items(self, file: File, get_items: Callable[[], list[Item]]) -> None:
+    def _store_items(self, file: File, get_items: Callable[[], Parsed]) -> None:
         """Replace a file's items with the result of `get_items`, or record why that failed."""
+        file.damage = None
         try:
-            file.items = get_items()
+            file.items, file.damage = get_items()
             file.fault = None
         except NothingToScore as notice:
             log.info("%s", notice)

@@ -24,6 +24,7 @@ class FeedHealth(NamedTuple):
     last_success: float | None  # the wall-clock time of the last poll that reached the whole feed
     unreadable: tuple[str, ...] = ()  # for each file that cannot be used, its name and the cause
     past_season: bool = False  # whether the feed is stale only because old storms are being kept live
+    damaged: tuple[str, ...] = ()  # for each file of which some rows cannot be used, its name and how many
 
 
 def folder_of(item: Item) -> str:

@@ -350,4 +350,5 @@ class Watcher:
             level = logging.WARNING if state in ("stale", "unreachable") else logging.INFO
             log.log(level, "The feed %s is %s: %s", self._feed.name, state, detail)
         unreadable = tuple(file.fault for file in self._contents.files.values() if file.fault)
-        self.health = FeedHealth(state, detail, last_success, unreadable, past_season=PAST_SEASON_TEXT in detail)
+        damaged = tuple(file.damage for file in self._contents.files.values() if file.damage and not file.fault)
+        self.health = FeedHealth(state, detail, last_success, unreadable, PAST_SEASON_TEXT in detail, damaged)

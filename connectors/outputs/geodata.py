@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -13,10 +13,15 @@ from stormdepth.connectors.messages.codec import encode
 from stormdepth.core.kernel.jit import Floats
 
 _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-# KML line styles by kind of feature. KML writes a colour as alpha, blue, green and red, and a width in pixels.
-_COLOURS = {"odd stretch": "ff00c2f2", "precedent": "ff457a1d", "member": "808a705b", "odd member": "ff4f17b8"}
-_DEFAULT_COLOUR = "ffb36214"
-_WIDTHS = {"odd stretch": 8, "track": 3, "official forecast": 3}
+# The colour and the width in pixels of each kind of line in KML, which writes a colour as alpha, blue, green and red.
+_STYLES = {
+    "track": ("ffb36214", 3),
+    "odd stretch": ("a000c2f2", 9),
+    "precedent": ("ff457a1d", 1),
+    "official forecast": ("ffffffff", 4),
+    "member": ("80d9c8bb", 1),
+    "odd member": ("ff4f17b8", 2),
+}
 
 Point = list[float]  # longitude and latitude, in the order of GeoJSON and KML
 Line = list[Point]
@@ -109,16 +114,31 @@ def _add_element(parent: Element, tag: str, text: object = None, **attributes: s
     return child
 
 
+def _style_id(kind: str) -> str:
+    return kind.replace(" ", "-")
+
+
+def _forecast_positions(feature: Feature) -> Iterator[str]:
+    """Yield the time, the position and the wind of each point of a forecast."""
+    times = feature.lists.get("times", ()) if "issued" in feature.facts else ()
+    winds = feature.lists.get("winds") or [None] * len(times)
+    for time, (lat, lon), wind in zip(times, feature.fixes.tolist(), winds, strict=False):
+        yield f"{time}: latitude {lat:g}, longitude {lon:g}" + ("" if wind is None else f", {wind:g} kt")
+
+
 def _add_placemark(document: Element, feature: Feature) -> None:
     placemark = _add_element(document, "Placemark")
     _add_element(placemark, "name", feature.name)
     # Viewers render descriptions and data as HTML, so those texts are escaped for HTML as well as for XML.
-    description = str(feature.facts.get("summary") or feature.kind)
+    description = str(feature.facts.get("summary") or "\n".join([feature.kind, *_forecast_positions(feature)]))
     _add_element(placemark, "description", html.escape(description, quote=False))
 
-    line_style = _add_element(_add_element(placemark, "Style"), "LineStyle")
-    _add_element(line_style, "color", _COLOURS.get(feature.kind, _DEFAULT_COLOUR))
-    _add_element(line_style, "width", _WIDTHS.get(feature.kind, 1))
+    times = feature.lists.get("times") or [feature.facts.get("start"), feature.facts.get("end")]
+    if isinstance(times[0], str):  # A viewer's time slider then shows the line from its first time to its last.
+        span = _add_element(placemark, "TimeSpan")
+        _add_element(span, "begin", times[0])
+        _add_element(span, "end", times[-1])
+    _add_element(placemark, "styleUrl", f"#{_style_id(feature.kind)}")
 
     extended_data = _add_element(placemark, "ExtendedData")
     for name, value in {"kind": feature.kind, **feature.facts}.items():
@@ -138,6 +158,10 @@ def kml(features: Iterable[Feature]) -> str:
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add_element(root, "Document")
     _add_element(document, "name", "stormdepth")
+    for kind, (colour, width) in _STYLES.items():
+        line_style = _add_element(_add_element(document, "Style", id=_style_id(kind)), "LineStyle")
+        _add_element(line_style, "color", colour)
+        _add_element(line_style, "width", width)
     for feature in features:
         _add_placemark(document, feature)
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, "unicode")

@@ -57,6 +57,9 @@ class Reason(StrEnum):
     NOT_A_TRACK = "not part of a track"
 
 
+_FAULTS = set(list(Reason)[: list(Reason).index(Reason.TOTALS)])  # With these reasons, data may have been lost.
+
+
 class BadRow(ValueError):
     """A row cannot be used. The message says what is wrong with this row, and `reason` is the kind of fault."""
 
@@ -206,6 +209,16 @@ class Account:
     def warnings(self) -> list[tuple[int, str]]:
         """Return the line and the text of each warning, in the order of the lines."""
         return sorted((warning.line, str(warning)) for warning in self._warnings.values())
+
+    def damage(self) -> str | None:
+        """Say how many rows were skipped because they are faulty, or return None if none was."""
+        if not self._skipped.keys() & _FAULTS:
+            return None
+        counts = self.row_counts()
+        faulty = {reason: count for reason, count in counts.skipped.items() if reason in _FAULTS}
+        if not faulty:
+            return None
+        return f"{self.file}: {sum(faulty.values()):,} of its {counts.rows:,} rows cannot be used ({'; '.join(faulty)})"
 
     def row_counts(self) -> RowCounts:
         """Count each row once. A row that is in a curve is used, even if another of its cells was not."""

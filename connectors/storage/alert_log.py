@@ -86,9 +86,11 @@ class Filter(NamedTuple):
     group: str = ""
     priorities: Collection[str] = ()
     least: Priority = "low"  # Unlike `priorities`, this keeps a withdrawal if its episode had such a priority.
+    curve: str = ""  # A curve's id.
 
 
 _ALL = Filter()
+_START = Cursor()
 
 
 class Backlog(NamedTuple):
@@ -155,6 +157,9 @@ def _conditions(after: Cursor, wanted: Filter) -> tuple[str, list[object]]:
     if wanted.group:
         clauses.append("group_name = ?")
         parameters.append(wanted.group)
+    if wanted.curve:
+        clauses.append("curve = ?")
+        parameters.append(wanted.curve)
     if wanted.priorities:
         clauses.append(f"priority IN ({', '.join('?' * len(wanted.priorities))})")
         parameters += wanted.priorities
@@ -234,9 +239,9 @@ class AlertLog:
         """Return the first alerts after a cursor, the oldest first."""
         return self._select(after, wanted, "ASC", limit, 0)
 
-    def latest(self, limit: int, wanted: Filter = _ALL, skip: int = 0) -> list[Logged]:
-        """Return the last alerts, the newest first, after leaving out the `skip` newest."""
-        return self._select(Cursor(), wanted, "DESC", limit, skip)
+    def latest(self, limit: int, wanted: Filter = _ALL, skip: int = 0, after: Cursor = _START) -> list[Logged]:
+        """Return the last alerts after a cursor, the newest first, after leaving out the `skip` newest."""
+        return self._select(after, wanted, "DESC", limit, skip)
 
     def backlogs(self, after: Cursor, wanted: Filter = _ALL) -> list[Backlog]:
         """Count the alerts after a cursor, by group."""
@@ -254,7 +259,11 @@ class AlertLog:
         """Return the cursor after the last alert."""
         cursor = Cursor()
         with self._database() as db:
-            for partition, offset in db.execute("SELECT part, max(position) FROM alert_index GROUP BY part"):
+            # The index answers this query at once for each partition, where GROUP BY would read all of it.
+            query = "SELECT part, position FROM alert_index WHERE part < ? ORDER BY part DESC, position DESC LIMIT 1"
+            partition = 2**31
+            while last := db.execute(query, (partition,)).fetchone():
+                partition, offset = last
                 cursor = cursor.beyond(partition, offset)
         return cursor
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stormdepth.core.geography.coasts import rings_within
+from stormdepth.core.geography.coasts import lines_within
 from stormdepth.core.geometry import Geometry, Samples
 from stormdepth.core.geometry.sphere import unit_vectors
 from stormdepth.core.kernel.jit import Floats, Indices
@@ -192,7 +192,8 @@ def _draw_map(ax: Axes, curves: dict[int, Samples], ranking: Ranking) -> Floats:
     low = np.maximum(points.min(axis=0) - margin, [-np.inf, -90])
     high = np.minimum(points.max(axis=0) + margin, [np.inf, 90])
     if extent.max() > 2:  # The coastlines are too coarse for a smaller map.
-        land = PolyCollection(list(rings_within(low, high)), facecolor="#efe9dc", edgecolor="#8c8573", linewidth=0.4)
+        rings = list(lines_within("land", low, high))
+        land = PolyCollection(rings, facecolor="#efe9dc", edgecolor="#8c8573", linewidth=0.4)
         ax.add_collection(land, autolim=False)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="Longitude (a dot marks a start)", ylabel="Latitude")
     ax.set_aspect(1 / max(np.cos(np.radians((low[1] + high[1]) / 2)), 0.2))

@@ -23,6 +23,7 @@ class Place(NamedTuple):
     lat: float
     lon: float
     region: str = ""  # A town's country, its state in the USA, or its group of remote islands.
+    population: int = 0
 
     @property
     def full_name(self) -> str:
@@ -103,12 +104,18 @@ class Gazetteer:
 
 
 @cache
+def town_list() -> list[Place]:
+    """Return the places of `towns`."""
+    text = gzip.decompress(files(__package__).joinpath("towns.tsv.gz").read_bytes()).decode()
+    rows = (line.split("\t") for line in text.splitlines())
+    return [Place(name, float(lat), float(lon), region, int(people)) for lat, lon, name, region, people in rows]
+
+
+@cache
 def towns() -> Gazetteer:
     """Return the world's capitals and large towns, and the small towns of islands and empty coasts.
 
     >>> towns().nearest(26.6, -78.8).place.full_name
     'Freeport, Bahamas'
     """
-    text = gzip.decompress(files(__package__).joinpath("towns.tsv.gz").read_bytes()).decode()
-    rows = (line.split("\t") for line in text.splitlines())
-    return Gazetteer([Place(name, float(lat), float(lon), region) for lat, lon, name, region in rows])
+    return Gazetteer(town_list())

@@ -17,6 +17,7 @@ STORM = f'{GROUP}, id="$storm"'
 JOB = 'job=~"stormdepth.*"'
 AWAKE = "unless on (group, id) stormdepth_curve_dormant"
 NAMES = f"max by (group, id, name) (stormdepth_curve_info{{{GROUP}}} {AWAKE})"
+LOGARITHMIC = common.ScaleDistributionConfig().type(kinds.ScaleDistribution.LOG).log(10)
 
 
 def named(metric: str, selector: str = GROUP) -> str:
@@ -49,6 +50,22 @@ def transformed(into: Any, name: str, options: dict[str, Any]) -> Any:
     return into.with_transformation(models.DataTransformerConfig(id_val=name, options=options))
 
 
+def rows_of(expression: str) -> Any:
+    """An instant query whose result is a table."""
+    return prometheus.Dataquery().ref_id("A").expr(expression).instant().format(PromQueryFormat.TABLE)
+
+
+def with_priority_names(into: Any) -> Any:
+    """Show the numbers in the field `priority` as words."""
+    names = {str(number): {"text": name} for number, name in enumerate(("no alert", "low", "normal", "high"))}
+    mappings = models.DynamicConfigValue(id_val="mappings", value=[{"type": "value", "options": names}])
+    return into.override_by_name("priority", [mappings])
+
+
+def by_priority(into: Any) -> Any:
+    return transformed(with_priority_names(into), "sortBy", {"sort": [{"field": "priority", "desc": True}]})
+
+
 def steps(*pairs: tuple[float | None, str]) -> Any:
     levels = [models.Threshold(value=value, color=colour) for value, colour in pairs]
     return dashboard.ThresholdsConfig().mode(models.ThresholdsMode.ABSOLUTE).steps(levels)
@@ -74,7 +91,7 @@ def world(title: str, layer: str, style: dict[str, Any]) -> Any:
     )
     return (
         panel(geomap, title, 12, 13)
-        .basemap(common.MapLayerOptions().type("default").name("Basemap"))
+        .basemap(common.MapLayerOptions().type("osm-standard").name("Basemap"))
         .view(geomap.MapViewConfig().id("fit").all_layers(True).zoom(4).padding(15))
         .controls(geomap.ControlsOptions().show_zoom(True).show_attribution(True))
         .tooltip(geomap.TooltipOptions().mode(TooltipMode.DETAILS))
@@ -111,44 +128,59 @@ def storms(title: str = "Storms", since: str = "14d", step: str | None = None) -
     """`step` is the shortest between two points, in place of the data source's 15 s."""
     # A storm too young to judge has no p-value yet, and is listed as ordinary.
     p_value = f"({named('curve_p_value')}) or {NAMES}"
+    priority = f"({named('curve_priority')}) or 0 * {NAMES}"
     markers = {
         # With a text and no symbol, Grafana leaves out the layer that draws the markers.
         "symbol": {"mode": "fixed", "fixed": "img/icons/marker/circle.svg"},
         "size": {"fixed": 9},
         "opacity": 0.9,
-        "color": {"field": "alerting"},
+        "color": {"field": "priority"},
         "text": {"mode": "field", "field": "name"},
         "textConfig": {"fontSize": 13, "offsetY": -17},
     }
     position = {axis: f"curve_{axis}_degrees" for axis in ("latitude", "longitude")}
     live = as_rows(
         world("Live and alerting storms", "markers", markers),
-        {axis: named(m) for axis, m in position.items()} | {"alerting": named("curve_alerting")},
+        {axis: named(m) for axis, m in position.items()} | {"priority": priority},
     )
-    live.thresholds(steps((None, "blue"), (1, "orange"), (2, "red")))
+    live.thresholds(steps((None, "blue"), (1, "yellow"), (2, "orange"), (3, "red")))
+    live.description("Red is high priority, orange normal and yellow low. Blue has no alert. The table gives the same.")
+    with_priority_names(live)
     live.color_scheme(dashboard.FieldColor().mode(models.FieldColorModeId.THRESHOLDS))
     route = world("Route of $storm", "route", {"size": {"fixed": 3}, "opacity": 1, "color": {"fixed": "blue"}})
     route.description("Positions as Prometheus scraped them. The daemon's own page has the whole track.")
     over_time(route, {axis: f"max(stormdepth_{metric}{{{STORM}}})" for axis, metric in position.items()})
     depth = f'{GROUP}, kind="amplitude"'
-    ranking = {
-        "p_value": p_value,
-        "depth": named("curve_depth", depth),
-        "alerting (1 unusual, 2 outlier)": named("curve_alerting"),
-    }
+    ranking = {"priority": priority, "p-value of its shape": p_value, "depth": named("curve_depth", depth)}
+    headlines = (
+        f"max by (group, id) (stormdepth_curve_priority{{{GROUP}}} {AWAKE})"
+        f" * on (group, id) group_right () max by (group, id, headline) (stormdepth_curve_headline{{{GROUP}}})"
+    )
+    open_alerts = transformed(
+        panel(table, "Open alerts, the highest priority first", 24, 6).with_target(rows_of(headlines)).no_value("None"),
+        "organize",
+        {
+            "excludeByName": {"Time": True, "id": True},
+            "indexByName": {"Value": 0, "headline": 1, "group": 2},
+            "renameByName": {"Value": "priority"},
+        },
+    )
     findings = (
         f"max by (group, id, finding) (stormdepth_curve_finding{{{GROUP}}}) * on (group, id) group_left (name) {NAMES}"
     )
-    open_findings = prometheus.Dataquery().ref_id("A").expr(findings).instant().format(PromQueryFormat.TABLE)
+    by_judge = f"max by (finding) (stormdepth_curve_finding_p_value{{{STORM}}})"
     panels = [
-        figure("Live", f"sum(stormdepth_live_curves{{{GROUP}}})"),
+        figure("High priority", f"count(stormdepth_curve_priority{{{GROUP}}} == 3 {AWAKE}) or vector(0)").thresholds(
+            steps((None, "text"), (1, "red"))
+        ),
         figure("Alerting", f"count(stormdepth_curve_alerting{{{GROUP}}} > 0 {AWAKE}) or vector(0)"),
-        figure("References", f"max by (group) (stormdepth_reference_curves{{{GROUP}}})", "{{group}}"),
+        figure("Live", f"sum(stormdepth_live_curves{{{GROUP}}})"),
         figure("Alerts raised", f'round(sum(increase(stormdepth_alerts_total{{{GROUP}, event="raised"}}[$__range])))'),
+        by_priority(open_alerts),
         live,
         transformed(route, "joinByField", {"byField": "Time", "mode": "inner"}),
         transformed(
-            panel(table, "Findings", 12).with_target(open_findings).no_value("None"),
+            panel(table, "Findings", 12).with_target(rows_of(findings)).no_value("None"),
             "organize",
             {
                 "excludeByName": {"Time": True, "Value": True},
@@ -170,9 +202,11 @@ def storms(title: str = "Storms", since: str = "14d", step: str | None = None) -
             },
         ),
         graph("Rarity of shape: lower is stranger", "percentunit", {"{{name}}": named("curve_p_value")}),
-        transformed(
-            as_rows(panel(table, "Live and alerting", 12), ranking), "sortBy", {"sort": [{"field": "p_value"}]}
+        graph("Each judge's p-value for $storm: lower is rarer", "none", {"{{finding}}": by_judge}).scale_distribution(
+            LOGARITHMIC
         ),
+        by_priority(as_rows(panel(table, "Live and alerting", 12), ranking)),
+        graph("References", "short", {"{{group}}": f"max by (group) (stormdepth_reference_curves{{{GROUP}}})"}),
         graph(
             "Alerts",
             "short",
@@ -181,7 +215,10 @@ def storms(title: str = "Storms", since: str = "14d", step: str | None = None) -
     ]
     for one in panels if step else ():
         one.interval(step)
-    chooser = variable("storm", f"label_values(stormdepth_curve_latitude_degrees{{{GROUP}}}, id)")
+    # `label_values` would also list the storms that have ended within the dashboard's range. The most urgent is first.
+    present = f"({priority}) and on (group, id) stormdepth_curve_latitude_degrees"
+    chooser = variable("storm", f"query_result(sort_desc(max by (id) ({present})))")
+    chooser.regex('/id="([^"]*)"/').sort(models.VariableSort.DISABLED)
     return assemble(title, panels, chooser).time(f"now-{since}", "now")
 
 
@@ -206,13 +243,12 @@ def machines() -> Any:
 
     def headlines(title: str, condition: str, span: int, height: int) -> Any:
         expression = f"max by (group, id, headline) (stormdepth_curve_headline{{{GROUP}}} {is_machine}) {condition}"
-        query = prometheus.Dataquery().ref_id("A").expr(expression).instant().format(PromQueryFormat.TABLE)
+        query = rows_of(expression)
         only_text = {"excludeByName": {"Time": True, "Value": True, "group": True, "id": True}}
         return transformed(panel(table, title, span, height).with_target(query).no_value("None"), "organize", only_text)
 
     degraded = by_group("group_degraded")
     is_degradation = 'on (group, id) stormdepth_curve_finding{finding="degradation"}'
-    logarithmic = common.ScaleDistributionConfig().type(kinds.ScaleDistribution.LOG).log(10)
     p_values = {"{{group}}": by_group("last_p_value"), "budget of {{group}}": by_group("budget_ratio")}
     judged = cycles("normal|unusual|outlier", "$__rate_interval")
     panels = [
@@ -221,7 +257,7 @@ def machines() -> Any:
         figure("Cycles", f"round(sum({finished('$__range')}))"),
         figure("References", by_group("reference_curves"), "{{group}}"),
         headlines("Lasting faults", f"and {is_degradation}", 24, 5),
-        graph("The latest cycle's p-value: lower is stranger", "none", p_values).scale_distribution(logarithmic),
+        graph("The latest cycle's p-value: lower is stranger", "none", p_values).scale_distribution(LOGARITHMIC),
         graph(
             "Share of scores that are flagged",
             "percentunit",

@@ -129,6 +129,7 @@ def _run_storms(options: DemoOptions, daemon: Daemon) -> None:
     log.info("The first run compiles the kernel, which takes some seconds. Watch at %s", url)
 
     daemon.snapshots.health.note = "The demo is replaying recorded storms"
+    daemon.snapshots.health.replays_past = True
     daemon.snapshots.health.wait("start", None)
     _replay(settings, daemon, history, fixes)
     if options.exit:

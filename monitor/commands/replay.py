@@ -115,7 +115,7 @@ def _write_review(
     alerts: list[Alert],
     summary: list[str],
 ) -> None:
-    from stormdepth.monitor.page.review import review_page  # Only a replay with --report loads the templates.
+    from stormdepth.monitor.page.reports.review import review_page  # Only a replay with --report loads the templates.
 
     messages = [item.message for item in last_words(items) if identity(item.message) in scores]
     curves = [check(replace(message, final=scores[identity(message)].final)) for message in messages]

@@ -239,7 +239,7 @@ def _selection_flags(options: ScanOptions) -> list[str]:
 
 
 def _write_report(path: Path, sections: list[tuple[GroupView, Axes]], options: ScanOptions) -> None:
-    from stormdepth.monitor.page.report import report_page  # Only a scan with --report loads the templates.
+    from stormdepth.monitor.page.reports.scan import report_page  # Only a scan with --report loads the templates.
 
     file_names = [Path(file).name for file in options.files]
     path.write_text(report_page(sections, file_names, _selection_flags(options)), "utf-8", "replace")

@@ -4,6 +4,7 @@ The template `figure.html` writes a canvas out. A `style` is always one or more 
 """
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -22,14 +23,16 @@ _FIGURE_WIDTH = 26
 _LETTER_WIDTH = 0.62
 _LINE_HEIGHT = 1.25
 
-_LONGEST_LABEL = 18  # In characters.
-_LONGEST_AXIS_TITLE = 32  # In characters.
+# A fine text is shown only where a figure is wide, and all its texts are at most this share of their size on a phone.
+_FINE = 0.5
+_LETTERS_PER_LINE = int(_FIGURE_WIDTH / _LETTER_WIDTH)
 _SHARE_BEFORE_ANCHOR = {"start": 0, "middle": 0.5, "end": 1}  # How much of a text lies to the left of its x.
+ANCHORS = {1: "start", -1: "end"}  # For a text that runs to the right, and for one that runs to the left.
 _DAY = 86400  # In seconds.
 _LATEST_DATE = 6e10  # No tick lies more seconds than this from 1970, so that each can be written as a date.
 
 # The outline of each style of marker, relative to its centre: a circle, a diamond, a triangle and a small circle.
-_MARKERS = {
+MARKERS = {
     "normal": "m-5,0a5,5 0 1 0 10,0a5,5 0 1 0 -10,0",
     "unusual": "m0,-8l7,8l-7,8l-7,-8z",
     "outlier": "m0,-8l8,14h-16z",
@@ -67,12 +70,14 @@ class Canvas:
     y: Range
     left: float = 0  # The margin for the labels of the y axis.
     bottom: float = 0  # The margin for the labels of the x axis.
+    top: float = 0  # The margin for the title of the y axis.
     style: str = ""
     shapes: list[Shape] = field(default_factory=list)  # Later shapes are drawn on top of earlier ones.
     texts: list[Text] = field(default_factory=list)
     key: list[tuple[str, str]] = field(default_factory=list)  # Each style of line, with what it stands for.
-    # The left end, the right end and the y of each text so far.
-    _occupied: list[tuple[float, float, float]] = field(default_factory=list)
+    kept_clear: Floats = field(default_factory=lambda: np.zeros((0, 2)))  # Points in SVG units; see `keep_clear`.
+    # The left end, the right end and the y of each text so far: as on a phone, and as on a wide screen.
+    _occupied: dict[float, list[tuple[float, float, float]]] = field(default_factory=lambda: {1: [], _FINE: []})
 
     @property
     def font_size(self) -> float:
@@ -87,7 +92,7 @@ class Canvas:
         data_origin = np.array([self.x[0], self.y[0]])
         data_size = np.array([self.x[1] - self.x[0], self.y[1] - self.y[0]])
         svg_origin = [self.left, self.height - self.bottom]
-        svg_size = np.array([self.width - self.left, self.bottom - self.height])
+        svg_size = np.array([self.width - self.left, self.bottom + self.top - self.height])
         return np.asarray((np.asarray(points, float) - data_origin) / data_size * svg_size + svg_origin)
 
     def path(self, points: Floats) -> str:
@@ -109,6 +114,10 @@ class Canvas:
     def horizontal_line(self, y: float, style: str) -> None:
         self.lines([np.array([[self.x[0], y], [self.x[1], y]], float)], style)
 
+    def area(self, outline: Floats, style: str) -> None:
+        """Fill the area within a closed line."""
+        self.shapes.append(Shape(self.path(outline) + "z", f"area {style}"))
+
     def dots(self, points: Floats, style: str) -> None:
         """Draw a dot at each point, as a line of no length with round ends."""
         if len(points):
@@ -117,95 +126,126 @@ class Canvas:
 
     def marker(self, point: Floats, style: str, link: str | None = None, title: str | None = None) -> None:
         """Draw a marker. Each status has its own outline, so that no reader depends on colour."""
-        outline = _MARKERS.get(style, _MARKERS["normal"])
+        outline = MARKERS.get(style, MARKERS["normal"])
         x, y = self.project(point).tolist()
         self.shapes.append(Shape(f"M{x:.1f},{y:.1f}{outline}", f"marker {style}", link, title))
 
-    def label(self, point: Floats, text: str, style: str, link: str | None = None, prefer_left: bool = False) -> None:
-        """Write beside a point, in the nearest free spot. If no spot is free, write nothing.
+    def label(
+        self,
+        point: Floats,
+        text: str,
+        style: str,
+        link: str | None = None,
+        prefer_left: bool = False,
+        fine: bool = False,
+    ) -> None:
+        """Write beside a point, in the nearest free spot. If no spot is free, write nothing. No text is cut short.
 
-        A label that has to go above or below its point is joined to the point by a line.
+        A label that has to go above or below its point is joined to the point by a line. A `fine` label is not shown on
+        a phone.
         """
-        text = shortened(text, _LONGEST_LABEL)
         x, y = self.project(point).tolist()
-        sides = [(1, "start"), (-1, "end")]
-        if prefer_left:
-            sides.reverse()
-        for lines_down in (0, -1, 1, -2, 2):
-            text_y = y + lines_down * _LINE_HEIGHT * self.font_size
-            if text_y >= self.height - self.bottom:
-                continue
-            for direction, anchor in sides:
-                if self._write(x + 13 * direction, text_y, text, anchor, f"label {style}", link):
-                    if lines_down:
-                        leader = f"M{x:.1f},{y:.1f}L{x + 11 * direction:.1f},{text_y:.1f}"
-                        self.shapes.append(Shape(leader, f"leader {style}"))
-                    return
+        if not (0 <= x <= self.width and 0 <= y <= self.height):
+            return
+        directions = (-1, 1) if prefer_left else (1, -1)
+        line_height = self.line_height * (_FINE if fine else 1)
+        spots = [(direction, y + lines * line_height) for lines in (0, -1, 1, -2, 2) for direction in directions]
+        spots = [spot for spot in spots if spot[1] < self.height - self.bottom]
+        spots.sort(key=lambda spot: self.covers_line(x + 13 * spot[0], spot[1], spot[0], text, fine))
+        for direction, text_y in spots:
+            if self.write(x + 13 * direction, text_y, text, ANCHORS[direction], f"label {style}", link, fine):
+                if text_y != y:
+                    leader = f"M{x:.1f},{y:.1f}L{x + 11 * direction:.1f},{text_y:.1f}"
+                    self.shapes.append(Shape(leader, f"leader{' fine' * fine}"))
+                return
+
+    def reserve_corner(self, letters: int) -> None:
+        """Keep text out of the top right corner, for two lines and the width of some letters."""
+        for scale, occupied in self._occupied.items():
+            left = self.width - scale * self.text_width(letters * " ")
+            occupied += [(left, self.width, scale * line * self.line_height) for line in (0.8, 1.8)]
+
+    def keep_clear(self, lines: Iterable[Floats]) -> None:
+        """Have labels avoid these lines where they can."""
+        for line in lines:
+            points = np.linspace(line[:-1], line[1:], 6).reshape(-1, 2) if 1 < len(line) < 150 else line
+            self.kept_clear = np.vstack([self.kept_clear, self.project(points[:: stride_for(len(points), 900)])])
+
+    def covers_line(self, x: float, y: float, direction: int, text: str, fine: bool) -> bool:
+        """Return whether a text that runs from (x, y) to the right (1) or left (-1) covers a line of `keep_clear`."""
+        if not len(self.kept_clear):
+            return False
+        is_level = np.abs(self.kept_clear[:, 1] - y) < 0.4 * self.line_height * (_FINE if fine else 1)
+        beyond = direction * (self.kept_clear[is_level, 0] - x)
+        return bool(((beyond > 0) & (beyond < self.text_width(text, fine))).any())
 
     def heading(self, y: float, text: str, style: str) -> None:
-        """Write at the left edge, just below the height `y`."""
-        text_y = self._svg_y(y) + self.line_height / 2
-        letters_that_fit = int(_FIGURE_WIDTH / _LETTER_WIDTH)
-        self._write(self.left + 4, text_y, text[:letters_that_fit], "start", style)
+        """Write at the left edge, just below the height `y`. A long text takes several lines."""
+        for number, line in enumerate(textwrap.wrap(text, _LETTERS_PER_LINE - 1)):
+            self.write(self.left + 4, self._svg_y(y) + (number + 0.5) * self.line_height, line, "start", style)
 
     def grid(self, x_ticks: Ticks, y_ticks: Ticks) -> None:
         """Draw grid lines. Their labels go in the margins, or else just inside the edges, wherever there is room."""
         label_y = self.height - (self.bottom or self.line_height * 0.92) + self.line_height / 2
         for value, text in x_ticks:
             self.vertical_line(value, "grid")
-            self._write(self._svg_x(value), label_y, text, "middle", "tick")
+            self.write(self._svg_x(value), label_y, text, "middle", "tick")
         for value, text in y_ticks:
             self.horizontal_line(value, "grid")
             if self.left:
-                self._write(self.left - 6, self._svg_y(value), text, "end", "tick")
+                self.write(self.left - 6, self._svg_y(value), text, "end", "tick")
             else:
-                self._write(6, self._svg_y(value), text, "start", "tick")
+                self.write(6, self._svg_y(value), text, "start", "tick")
 
     def axes(self, x_ticks: Ticks, y_ticks: Ticks, x_title: str = "", y_title: str = "") -> None:
         """Set margins that fit the labels, and draw the grid. Call this first, because the margins move every point."""
-        self.left = max((self._text_width(text) + 7 for _, text in y_ticks), default=0)
-        self.bottom = self.line_height * (2 if x_title else 1)
-        if x_title:
-            middle = (self.left + self.width) / 2
-            self._write(middle, self.height - self.line_height / 2, x_title[:_LONGEST_AXIS_TITLE], "middle", "tick")
+        x_lines = textwrap.wrap(x_title, _LETTERS_PER_LINE)
+        y_lines = textwrap.wrap(y_title, _LETTERS_PER_LINE)
+        self.left = max((self.text_width(text) + 7 for _, text in y_ticks), default=0)
+        self.bottom = self.line_height * (1 + len(x_lines))
+        self.top = self.line_height * (len(y_lines) + 0.5 * bool(y_lines))
+        self.height = round(self.height + self.line_height * (len(x_lines[1:]) + len(y_lines[1:])))
+        for number, line in enumerate(reversed(x_lines)):
+            middle = min((self.left + self.width) / 2, self.width - self.text_width(line) / 2)
+            self.write(middle, self.height - (number + 0.5) * self.line_height, line, "middle", "tick")
+        for number, line in enumerate(y_lines):
+            self.write(0, (number + 0.5) * self.line_height, line, "start", "tick")
         self.grid(x_ticks, y_ticks)
-        if y_title:
-            self._write(self.left + 6, self.line_height / 2, y_title[:_LONGEST_AXIS_TITLE], "start", "tick")
+        self.lines([np.array([[self.x[0], self.y[1]], [self.x[0], self.y[0]], [self.x[1], self.y[0]]], float)], "axis")
 
     def _svg_x(self, x: float) -> float:
-        return float(self.project(np.array([x, self.y[0]]))[0])
+        return self.left + (x - self.x[0]) / (self.x[1] - self.x[0]) * (self.width - self.left)
 
     def _svg_y(self, y: float) -> float:
-        return float(self.project(np.array([self.x[0], y]))[1])
+        return self.top + (self.y[1] - y) / (self.y[1] - self.y[0]) * (self.height - self.bottom - self.top)
 
-    def _text_width(self, text: str) -> float:
-        return _LETTER_WIDTH * self.font_size * len(text)
+    def text_width(self, text: str, fine: bool = False) -> float:
+        return _LETTER_WIDTH * self.font_size * len(text) * (_FINE if fine else 1)
 
-    def _write(self, x: float, y: float, text: str, anchor: str, style: str, link: str | None = None) -> bool:
+    def write(
+        self, x: float, y: float, text: str, anchor: str, style: str, link: str | None = None, fine: bool = False
+    ) -> bool:
         """Add a text at (x, y) in SVG units, where y is the middle of the line.
 
         Return False, and add nothing, if the text would leave the figure or touch another text.
         """
-        width = self._text_width(text)
-        left = x - width * _SHARE_BEFORE_ANCHOR[anchor]
-        right = left + width
-        line_height = self.line_height
-        fits_across = left >= -1 and right <= self.width + 1
-        fits_vertically = min(y, self.height - y) >= 0.4 * line_height
-        if not (fits_across and fits_vertically):
-            return False
-        gap = 0.3 * self.font_size
-        for other_left, other_right, other_y in self._occupied:
-            if abs(y - other_y) < line_height - 0.1 and left < other_right + gap and other_left < right + gap:
+        places = {}
+        for scale in (_FINE,) if fine else (1, _FINE):
+            width = scale * self.text_width(text)
+            left = x - width * _SHARE_BEFORE_ANCHOR[anchor]
+            right = left + width
+            line_height = scale * self.line_height
+            if left < -1 or right > self.width + 1 or min(y, self.height - y) < 0.4 * line_height:
                 return False
-        self._occupied.append((left, right, y))
-        self.texts.append(Text(round(x, 1), round(y, 1), text, f"{anchor} {style}", link))
+            gap = 0.3 * scale * self.font_size
+            for other_left, other_right, other_y in self._occupied[scale]:
+                if abs(y - other_y) < line_height - 0.1 and left < other_right + gap and other_left < right + gap:
+                    return False
+            places[scale] = (left, right, y)
+        for scale, place in places.items():
+            self._occupied[scale].append(place)
+        self.texts.append(Text(round(x, 1), round(y, 1), text, f"{anchor} {style}{' fine' * fine}", link))
         return True
-
-
-def shortened(text: str, longest: int) -> str:
-    """Return the text, cut with an ellipsis if it has more than `longest` characters."""
-    return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
 def stride_for(count: int, most: int) -> int:
@@ -230,7 +270,7 @@ def padded_range(values: Iterable[float], share: float = 0.06) -> Range:
     return low - padding, high + padding
 
 
-def _round_numbers(low: float, high: float, count: int) -> list[float]:
+def round_numbers(low: float, high: float, count: float) -> list[float]:
     """Return about `count` evenly spaced numbers in a range, at a step of 1, 2 or 5 times a power of ten."""
     least_step = (high - low) / count
     power = 10.0 ** math.floor(math.log10(least_step))
@@ -240,17 +280,17 @@ def _round_numbers(low: float, high: float, count: int) -> list[float]:
 
 def number_ticks(span: Range, count: int = 5) -> Ticks:
     """Return about `count` ticks at round numbers."""
-    return [(value, f"{value:.6g}") for value in _round_numbers(*span, count)]
+    return [(value, f"{value:.6g}") for value in round_numbers(*span, count)]
 
 
 def time_ticks(span: Range, dated: bool) -> Ticks:
-    """Return ticks for a time axis. Dates get whole days, or hours if the span is no more than two days."""
+    """Return ticks for a time axis. Dates get whole days, or the time of day if the span is no more than two days."""
     if not dated:
         return number_ticks(span, 3)
     start, end = span
-    unit = _DAY if end - start > 2 * _DAY else _DAY // 4
+    unit = next((unit for unit in (_DAY, _DAY // 4, 3600) if end - start > 2 * unit), 60)
     ticks = []
-    for multiple in _round_numbers(start / unit, end / unit, 4):
+    for multiple in round_numbers(start / unit, end / unit, 6):
         seconds = unit * multiple
         if abs(seconds) < _LATEST_DATE:
             moment = to_datetime(seconds)

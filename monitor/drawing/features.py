@@ -1,6 +1,7 @@
 """Describe a storm as geographic features, which are lines on the globe, for its map and its GeoJSON and KML."""
 
 from collections.abc import Iterator
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -154,4 +155,11 @@ def _forecast_tracks(entry: Entry) -> Iterator[Feature]:
                 "end": curve.time(samples.times[future[-1]]),
                 "model": forecast_track.model,
             }
-            yield Feature(kind, forecast_track.name, fixes, properties)
+            times = [curve.last_time, *map(curve.time, samples.times[future].tolist())]
+            winds = forecast_track.channels.wind[future] if forecast_track.channels else np.full(len(future), np.nan)
+            last_wind = curve.channels.wind.item(-1) if curve.channels else np.nan
+            per_fix = {
+                "times": times,
+                "winds": [None if isnan(wind) else wind for wind in (last_wind, *winds.tolist())],
+            }
+            yield Feature(kind, forecast_track.name, fixes, properties, per_fix)

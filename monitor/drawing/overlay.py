@@ -14,22 +14,26 @@ from stormdepth.connectors.readers.source import Axes
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.model import Curve
+from stormdepth.core.storms.identifiers import is_cyclone
 from stormdepth.monitor.scoring.group import GroupView
 
 from . import atlas
 from .canvas import Canvas, Range, Ticks, number_ticks, padded_range, stride_for, time_ticks
 from .highlights import Highlight, band_key, draw_band
 from .panels import Panels
+from .place_names import name_places
 
 Size = tuple[float, float]  # A figure's width and height in SVG units.
 
 LARGE = (760, 480)
 SMALL = (380, 270)
-_NO_AXIS_TITLES = Axes()
+NO_AXIS_TITLES = Axes()
+_STATUSES = {"outlier": "Outlier", "unusual": "Unusual", "normal": "No alert"}
 # These limits keep a page small and quick to draw.
 _MOST_REFERENCES = 300
 _MOST_LABELS = 30
-_MOST_TICKS = 16
+_MOST_KEPT_CLEAR = 5  # The labels of a map avoid this many of its tracks.
+MOST_TICKS = 16
 _REFERENCE_POINTS = 100  # A reference's line is thinned to about this many points.
 _HIGHLIGHT_POINTS = 600
 
@@ -40,7 +44,8 @@ def overlay(
     highlights: Sequence[Highlight],
     references: Sequence[Curve],
     size: Size = LARGE,
-    axes: Axes = _NO_AXIS_TITLES,
+    axes: Axes = NO_AXIS_TITLES,
+    options: atlas.MapOptions = atlas.PLAIN_MAP,
 ) -> Canvas:
     """Draw some curves boldly over faint references.
 
@@ -58,6 +63,8 @@ def overlay(
         The figure's width and height. A figure with panels is as high as its panels need.
     axes : Axes, optional
         The titles that the curves' file gave to its times and values.
+    options : MapOptions, optional
+        The frame and the places of a map.
     """
     highlights = [highlight for highlight in highlights if len(highlight.curve.samples.times)]
     references = references[:: stride_for(len(references), _MOST_REFERENCES)]
@@ -71,13 +78,14 @@ def overlay(
     to_lines: Callable[[Floats], list[Floats]] = _as_one_line
     worst_panels: list[int | None] = [None] * len(highlights)
     if geometry.drawing == "map":
-        canvas = atlas.map_of(title, *size, bold, [_thinned(points, _REFERENCE_POINTS) for points in faint])
+        frame = options.frame or atlas.fitted_frame(size[0] / size[1], bold, faint, any(map(is_cyclone, curves)))
+        canvas = atlas.map_of(title, *size, frame)
     elif geometry.drawing == "graph":
         canvas = _graph_canvas(title, size, all_points, curves, axes)
     elif geometry.drawing == "panels":
         names = next((curve.channel_names for curve in curves if curve.channel_names), ())
         panels = Panels(all_points, names)
-        worst_panels = [_worst_variable(highlight, names) for highlight in highlights]
+        worst_panels = [worst_variable(highlight, names) for highlight in highlights]
         is_about_one_curve = bool(highlights) and highlights[0].tag == ""
         ticks, caption = _time_axis(panels.x, curves, axes)
         canvas = panels.canvas(title, size[0], ticks, caption, worst_panels[0] if is_about_one_curve else None)
@@ -86,20 +94,32 @@ def overlay(
     else:
         canvas = _shape_canvas(title, size, all_points)
 
-    canvas.lines([_thinned(line, _REFERENCE_POINTS) for points in faint for line in to_lines(points)], "reference")
+    canvas.lines([thinned(line, _REFERENCE_POINTS) for points in faint for line in to_lines(points)], "reference")
+    if geometry.drawing == "map":
+        canvas.keep_clear(bold[:_MOST_KEPT_CLEAR])
     _draw_highlights(canvas, highlights, [to_lines(points) for points in bold], worst_panels)
+    if geometry.drawing == "map":
+        name_places(canvas, options.places)
+    styles = dict.fromkeys(highlight.style for highlight in highlights)
+    canvas.key = [(f"marker {style}", meaning) for style, meaning in _STATUSES.items() if style in styles]
+    canvas.key += [("reference", "The references")] * bool(faint)
     return canvas
 
 
 def with_analogs(
-    view: GroupView, subject: Highlight, analogs: Sequence[Highlight], size: Size = LARGE, axes: Axes = _NO_AXIS_TITLES
+    view: GroupView,
+    subject: Highlight,
+    analogs: Sequence[Highlight],
+    size: Size = LARGE,
+    axes: Axes = NO_AXIS_TITLES,
+    options: atlas.MapOptions = atlas.PLAIN_MAP,
 ) -> Canvas:
     """Draw one curve with its analogs, and a key. Each analog has a dash pattern and a number, so needs no colour."""
     numbered = [
         analog._replace(style=f"analog dash-{number}", tag=str(number)) for number, analog in enumerate(analogs, 1)
     ]
     title = f"{subject.label} with the most similar references"
-    canvas = overlay(view.geometry, title, [subject._replace(tag=""), *numbered], [], size, axes)
+    canvas = overlay(view.geometry, title, [subject._replace(tag=""), *numbered], [], size, axes, options)
     canvas.key = [(f"curve {subject.style}", subject.label)]
     canvas.key += [band_key(interval.finding) for interval in subject.intervals]
     canvas.key += [(f"curve {analog.style}", f"{analog.tag}: {analog.label}") for analog in numbered]
@@ -125,11 +145,11 @@ def _draw_highlights(
         lines = lines_by_curve[index]
         for interval in highlight.intervals:
             band = lines[worst_panels[index] or 0][interval.samples_of(highlight.curve)]
-            draw_band(canvas, _thinned(band, _HIGHLIGHT_POINTS), interval.finding)
+            draw_band(canvas, thinned(band, _HIGHLIGHT_POINTS), interval.finding)
         style = f"curve {highlight.style}"
         if highlight.curve.final and any_is_live:
             style += " ended"
-        canvas.lines([_thinned(line, _HIGHLIGHT_POINTS) for line in lines], style, highlight.link, highlight.label)
+        canvas.lines([thinned(line, _HIGHLIGHT_POINTS) for line in lines], style, highlight.link, highlight.label)
         canvas.marker(last_points[index], highlight.style, highlight.link, highlight.label)
     for highlight, last_point in zip(highlights[:_MOST_LABELS], last_points, strict=False):
         text = highlight.label if highlight.tag is None else highlight.tag
@@ -141,7 +161,7 @@ def _as_one_line(points: Floats) -> list[Floats]:
     return [points]
 
 
-def _thinned(points: Floats, most: int) -> Floats:
+def thinned(points: Floats, most: int) -> Floats:
     """Return about `most` points of a line. Each run of points keeps its highest and lowest, so no spike is lost."""
     if len(points) <= most:
         return points
@@ -206,8 +226,8 @@ def _time_axis(span: Range, curves: Sequence[Curve], axes: Axes) -> tuple[Ticks,
         caption = f"along the curve, by {axes.time}" if axes.time else "along the curve"
         return [(float(percent), f"{percent}%") for percent in range(0, 101, 25)], caption
     if axes.titles:
-        titles = axes.titles[:: stride_for(len(axes.titles), _MOST_TICKS)]
-        return [(time, text[:10]) for time, text in titles], ""
+        titles = axes.titles[:: stride_for(len(axes.titles), MOST_TICKS)]
+        return [(time, text) for time, text in titles], ""
     return time_ticks(span, curves[0].dated), axes.time
 
 
@@ -228,7 +248,7 @@ def _shape_canvas(title: str, size: Size, points: Floats) -> Canvas:
     return Canvas(title, *size, (-half_width, half_width), (-half_height, half_height))
 
 
-def _worst_variable(highlight: Highlight, names: Sequence[str]) -> int | None:
+def worst_variable(highlight: Highlight, names: Sequence[str]) -> int | None:
     """Return the index of the variable that fits worst, if the curve is flagged and its score names a variable."""
     score = highlight.score
     if score is None or score.standout is None or highlight.style not in ("unusual", "outlier"):

@@ -6,13 +6,12 @@ import numpy as np
 
 from stormdepth.core.kernel.jit import Floats
 
-from .canvas import Canvas, Ticks, padded_range, shortened
+from .canvas import Canvas, Ticks, padded_range
 
 _PANEL_HEIGHT = 0.19  # As a share of the figure's width.
 # The lines of a panel start at this share of its height and take up this share. The variable's name is above them.
 _LINES_BOTTOM = 0.07
 _LINES_HEIGHT = 0.62
-_LONGEST_NAME = 17  # In characters.
 
 
 class Panels:
@@ -49,8 +48,8 @@ class Panels:
         for index, (name, low, high) in enumerate(zip(self._names, self._lows, self._highs, strict=True)):
             top = self.count - index
             canvas.horizontal_line(top - 1, "grid")
-            span = f"{low:.3g} to {high:.3g}" if high > low else f"{low:.3g}"
-            heading = f"{shortened(name, _LONGEST_NAME)}: {span}"
+            span = f"{low:.4g} to {high:.4g}" if high > low else f"{low:.4g}"
+            heading = f"{name}: {span}"
             if index == worst:
                 canvas.heading(top, f"◆ {heading}", "label")
             else:

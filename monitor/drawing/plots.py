@@ -1,12 +1,14 @@
 """The small plots: the depth boxplot, a curve's wind and p-values over time, and amplitude against phase depth."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.model import Curve
+from stormdepth.core.storms.forecasts import fresh_forecast, future_fixes
+from stormdepth.core.storms.winds import HURRICANE_KNOTS
 from stormdepth.monitor import words
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.records import PastScore
@@ -15,6 +17,7 @@ from .canvas import Canvas, Range, Ticks, number_ticks, padded_range, stride_for
 from .highlights import Highlight
 
 _WIDTH = 380  # In SVG units.
+P_VALUE_TITLE = "p-value (rarer is higher up)"
 _MOST_DOTS = 2000  # Of a larger window, only an evenly spaced selection of references is drawn.
 
 # The heights of the parts of a boxplot, from 0 at the bottom to 1 at the top.
@@ -46,7 +49,7 @@ def depth_boxplot(view: GroupView, kind: str, highlights: Sequence[Highlight]) -
 
     span = padded_range([max(boxplot.whisker, 0), depths[0], boxplot.deepest, *(depth for _, depth in markers)], 0.09)
     canvas = Canvas(f"Boxplot of {kind} depth, with the whisker at {boxplot.whisker:.3f}", _WIDTH, 180, span, (0, 1))
-    canvas.axes(number_ticks(span), [], f"{kind} depth (lower is odder)")
+    canvas.axes(number_ticks(span), [], f"{kind.capitalize()} depth (lower is stranger)")
 
     depths = depths[:: stride_for(len(depths), _MOST_DOTS)]
     jitter = np.arange(len(depths)) * _GOLDEN_RATIO % 1
@@ -70,34 +73,63 @@ def depth_boxplot(view: GroupView, kind: str, highlights: Sequence[Highlight]) -
     return canvas
 
 
-def wind(curve: Curve) -> Canvas | None:
-    """Plot a storm's wind over time. Return None if no wind is known."""
-    if curve.channels is None or np.isnan(curve.channels.wind).all():
+def wind(curve: Curve, whole: Curve) -> Canvas | None:
+    """Plot a storm's wind over time, and its official forecast. Return None if no wind is known.
+
+    `curve` may be the beginning of the `whole` storm, whose axes it then has.
+    """
+    if curve.channels is None or whole.channels is None or np.isnan(whole.channels.wind).all():
         return None
-    span = (0, max(float(np.nanmax(curve.channels.wind)) * 1.15, 40))
-    canvas = _time_canvas("Its wind, in knots", curve, [], span, number_ticks(span, 4))
-    _draw_series(canvas, np.column_stack([curve.samples.times, curve.channels.wind]))
+    forecast = fresh_forecast(curve)
+    official = forecast.official if forecast else None
+    predicted = np.zeros((0, 2))
+    if official and official.channels:
+        predicted = np.column_stack([official.samples.times, official.channels.wind])[future_fixes(curve, official)]
+        predicted = predicted[~np.isnan(predicted[:, 1])]
+    span = (0, max(float(np.nanmax([*whole.channels.wind, *predicted[:, 1]])) * 1.15, 40))
+    canvas = _time_canvas("Its wind over time", whole, predicted[:, 0].tolist(), span, number_ticks(span), "Wind (kt)")
+    canvas.key = [("trace", "Observed")]
+    if span[1] > HURRICANE_KNOTS:
+        canvas.horizontal_line(HURRICANE_KNOTS, "limit")
+        canvas.key.append(("limit", f"Hurricane force, {HURRICANE_KNOTS} kt"))
+    observed = np.column_stack([curve.samples.times, curve.channels.wind])
+    if len(predicted):
+        canvas.lines([np.vstack([observed[-1:][~np.isnan(observed[-1:, 1])], predicted])], "predicted")
+        canvas.key.append(("predicted", "Official forecast"))
+    draw_series(canvas, observed)
     return canvas
 
 
-def p_values_over_time(curve: Curve, scores: Sequence[PastScore], finding: str, budget: float) -> Canvas | None:
-    """Plot one judge's p-value at each past score, and its budget. Return None if the judge gave no p-value.
+def p_value_axis(p_values: Iterable[float], budget: float) -> tuple[Range, Ticks]:
+    """Return the range and the ticks of an axis on which a p-value has the height -log10(p), so rarer is higher."""
+    top = -math.log10(min(*p_values, budget or 0.05)) + 0.25  # A judge with no budget gets the axis of a typical one.
+    steps = (1, 0.3, 0.1, 0.03, 0.01, 0.003) if top < 2.6 else (1, 0.1, 0.01, 0.001, 0.0001)
+    return (-0.1, top), [(-math.log10(p_value), f"{p_value:g}") for p_value in steps if -math.log10(p_value) < top]
 
-    The height is -log10 of the p-value, so rarer is higher.
-    """
+
+def draw_budget(canvas: Canvas, budget: float) -> None:
+    """Shade the heights above a budget, on an axis from `p_value_axis`."""
+    left, right = canvas.x
+    height = -math.log10(budget)
+    canvas.area(np.array([[left, height], [right, height], [right, canvas.y[1]], [left, canvas.y[1]]]), "rare")
+    canvas.horizontal_line(height, "limit")
+    canvas.key.append(("limit", f"The budget, {budget:g}. A point at or above it is unusual."))
+
+
+def p_values_over_time(
+    curve: Curve, scores: Sequence[PastScore], finding: str, budget: float, until: float = math.inf
+) -> Canvas | None:
+    """Plot one judge's p-value at each past score up to a time, and its budget. Return None if it gave no p-value."""
     p_values = [score.p_value_of(finding) for score in scores]
     if not any(p_values):
         return None
     times = [words.seconds_of(score.time) for score in scores]
-    heights = [-math.log10(p_value) if p_value else math.nan for p_value in p_values]
-    budget_height = -math.log10(budget or 0.05)  # A judge with no budget gets the axis of a typical one.
-    top = max(float(np.nanmax(heights)), budget_height) + 0.45
-    ticks = [(-math.log10(share), words.percent(share)) for share in (1, 0.1, 0.01, 0.001) if -math.log10(share) < top]
-    canvas = _time_canvas(f"The rarity of its {finding} over time", curve, times, (-0.15, top), ticks)
+    heights = [-math.log10(p) if p and time <= until else math.nan for p, time in zip(p_values, times, strict=True)]
+    span, ticks = p_value_axis(filter(None, p_values), budget)
+    canvas = _time_canvas(f"The p-value of its {finding} over time", curve, times, span, ticks, P_VALUE_TITLE)
     if budget:
-        canvas.horizontal_line(budget_height, "limit")
-        canvas.label(np.array([canvas.x[0], budget_height + 0.08 * top]), f"unusual: {words.percent(budget)}", "")
-    _draw_series(canvas, np.column_stack([times, heights]))
+        draw_budget(canvas, budget)
+    draw_series(canvas, np.column_stack([times, heights]))
     return canvas
 
 
@@ -112,7 +144,7 @@ def amplitude_and_phase(view: GroupView, highlights: Sequence[Highlight]) -> Can
     x = padded_range([amplitude.min(), amplitude.max(), max(amplitude_whisker, 0)], 0.1)
     y = padded_range([phase.min(), phase.max(), max(phase_whisker, 0)], 0.1)
     canvas = Canvas("Amplitude depth against phase depth, with both whiskers", _WIDTH, 320, x, y)
-    canvas.axes(number_ticks(x, 4), number_ticks(y), "amplitude depth", "phase depth")
+    canvas.axes(number_ticks(x, 4), number_ticks(y), "Amplitude depth", "Phase depth")
     points = np.column_stack([amplitude, phase])
     canvas.dots(points[:: stride_for(len(points), _MOST_DOTS)], "reference")
     canvas.vertical_line(amplitude_whisker, "limit")
@@ -125,15 +157,19 @@ def amplitude_and_phase(view: GroupView, highlights: Sequence[Highlight]) -> Can
     return canvas
 
 
-def _time_canvas(title: str, curve: Curve, times: Sequence[float], y: Range, y_ticks: Ticks) -> Canvas:
+def _time_canvas(title: str, curve: Curve, times: Sequence[float], y: Range, y_ticks: Ticks, y_title: str) -> Canvas:
     """Return a canvas whose time axis covers `times` and the whole curve, so that a curve's plots line up."""
     curve_ends = curve.samples.times[[0, -1]].tolist() if curve.timed and len(curve.samples.times) else []
-    canvas = Canvas(title, _WIDTH, 190, padded_range([*curve_ends, *times], 0.09), y)
-    canvas.axes(time_ticks(canvas.x, curve.dated), y_ticks)
+    canvas = Canvas(title, _WIDTH, 230, padded_range([*curve_ends, *times], 0.09), y)
+    canvas.axes(time_ticks(canvas.x, curve.dated), y_ticks, _time_title(curve), y_title)
     return canvas
 
 
-def _draw_series(canvas: Canvas, points: Floats) -> None:
+def _time_title(curve: Curve) -> str:
+    return "Time (UTC)" if curve.dated else "Time" if curve.timed else "Number of samples"
+
+
+def draw_series(canvas: Canvas, points: Floats) -> None:
     """Draw dots joined by a line, which breaks wherever a value is NaN."""
     is_known = ~np.isnan(points[:, 1])
     runs = np.split(points, np.flatnonzero(np.diff(is_known)) + 1)

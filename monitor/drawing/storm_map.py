@@ -1,4 +1,4 @@
-"""Draw one storm's map: its stages, the intervals of its findings, its forecast, and what its precedents did next."""
+"""Draw one track's map: its categories, the intervals of its findings, its forecast, and what its precedents did."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,68 +6,121 @@ import numpy as np
 
 from stormdepth.connectors.outputs.geodata import Feature
 from stormdepth.core.kernel.jit import Floats
-from stormdepth.core.model import STAGES, held_stages, stages
+from stormdepth.core.model import STAGES, Curve, held_stages
+from stormdepth.core.storms.identifiers import is_cyclone
+from stormdepth.core.storms.winds import STORM_KNOTS
+from stormdepth.core.times import to_iso
 from stormdepth.monitor import words
+from stormdepth.monitor.judges.reporting import interval_label
+from stormdepth.monitor.words.storms import CATEGORY_KNOTS, strength_names
 
 from . import atlas
-from .canvas import Canvas
-from .highlights import Highlight, band_key, draw_band
-from .overlay import LARGE
+from .canvas import Canvas, stride_for
+from .highlights import Highlight, draw_band
+from .place_names import name_places
 
+_SIZE = (760, 540)
 # The kinds of feature that continue from the storm's last fix, from the bottom layer up. Each has a style, and a text
 # for the key.
 _FUTURE_LAYERS = {
     "member": ("member", "Ensemble members: {count}"),
-    "precedent": ("precedent", "The next 72 h of {count} precedents, moved to its position"),
+    "precedent": ("precedent", "The next 72 hours of {count} precedents, moved to its position"),
     "odd member": ("member odd", "Members that do something unusual: {count}"),
     "official forecast": ("official", "Official forecast, to {end}"),
 }
-_UNKNOWN_STAGE = -1
+_MOST_DAYS = 8  # No more than this many days are written along a track.
+_DAY = 86400  # In seconds.
 
 _Line = tuple[Feature, Floats]  # A feature, and its points on the map.
+_Key = list[tuple[str, str]]
 
 
 def storm_map(
-    storm: Highlight, features: Sequence[Feature], marks: Mapping[tuple[float, float], str] | None = None
+    storm: Highlight,
+    features: Sequence[Feature],
+    marks: Mapping[tuple[float, float], str] | None = None,
+    options: atlas.MapOptions = atlas.PLAIN_MAP,
+    whole: Curve | None = None,
+    references: Sequence[Curve] = (),
 ) -> Canvas:
     """Draw the features that `features.of_storm` returned, of which the first is the track.
 
-    The map shows all of the track and the official forecast. It may cut off the outermost members and precedents.
-    `marks` has a label for each of some positions on the track, given as latitude and longitude.
+    Parameters
+    ----------
+    storm : Highlight
+    features : sequence of Feature
+        The map shows all of the track and the official forecast. It may cut off the outermost members and precedents.
+    marks : mapping, optional
+        A label for each of some positions on the track, which are given as latitude and longitude.
+    options : MapOptions, optional
+    whole : Curve, optional
+        The whole track, if `storm` is only its beginning. The map then fits that, and stays still as it grows.
+    references : sequence of Curve, optional
+        Tracks to draw faintly, such as a vehicle's usual trips.
     """
-    centre = atlas.central_longitude([storm.curve.samples.values])
-    track = atlas.unwrapped(features[0].fixes, centre)
-    last_longitude = track[-1, 0]
+    curve = storm.curve
+    centre = atlas.central_longitude([(whole or curve).samples.values])
+    whole_track = atlas.unwrapped((whole or curve).samples.values, centre)
+    track = whole_track[: len(curve.samples.times)]
     lines = [
-        (feature, atlas.unwrapped(feature.fixes, last_longitude if feature.kind in _FUTURE_LAYERS else centre))
-        for feature in features
+        (feature, atlas.unwrapped(feature.fixes, track[-1, 0] if feature.kind in _FUTURE_LAYERS else centre))
+        for feature in features[1:]
     ]
-    main = [points for feature, points in lines if feature.kind in ("track", "official forecast")]
-    background = [points for feature, points in lines if feature.kind in _FUTURE_LAYERS]
-    canvas = atlas.map_of(f"The map of {storm.label}", *LARGE, main, background)
+    faint = [atlas.unwrapped(reference.samples.values, centre) for reference in references]
+    officials = [points for feature, points in lines if feature.kind == "official forecast"]
+    futures = [points for feature, points in lines if feature.kind in _FUTURE_LAYERS and not whole]
+    frame = options.frame or atlas.fitted_frame(
+        _SIZE[0] / _SIZE[1], [whole_track, *officials], [*futures, *faint], is_cyclone(curve)
+    )
+    canvas = atlas.map_of(f"The map of {storm.label}", *_SIZE, frame)
 
-    band_keys = []
-    for feature, points in lines:
-        if feature.kind == "odd stretch":
-            draw_band(canvas, points, feature.name)
-            band_keys.append(band_key(feature.name))
-    future_keys = _draw_futures(canvas, lines)
-    canvas.lines([track], f"curve staged {storm.style}", title=storm.label)
-    stage_keys = _draw_stages(canvas, storm, track)
-    canvas.key = [*stage_keys, *band_keys, *future_keys]
-
+    canvas.lines([points[:: stride_for(len(points), 200)] for points in faint], "reference")
+    bands = [(feature.name, points) for feature, points in lines if feature.kind == "odd stretch"]
+    for finding, points in bands:
+        draw_band(canvas, points, finding)
+    future_key = _draw_futures(canvas, lines)
+    canvas.key = _draw_track(canvas, storm, track)
     canvas.marker(track[-1], storm.style, title=storm.label)
+    canvas.key.append((f"marker {storm.style}", "Last position"))
+    if bands:
+        canvas.key.append(("stretch", "; ".join(interval_label(finding) for finding, _ in bands)))
+    canvas.key += future_key + [("reference", "The references")] * bool(faint)
+
+    canvas.keep_clear([track, *officials])
     for (lat, lon), text in (marks or {}).items():
         point = track[np.hypot(track[:, 1] - lat, (track[:, 0] - lon + 180) % 360 - 180).argmin()]
         canvas.dots(point[None], "official")
         canvas.label(point, text, "date")
-    if storm.curve.dated and len(track) > 1:
-        first_day = words.day(storm.curve.time(storm.curve.samples.times[0]), year=False)
-        canvas.label(track[0], first_day, "date", prefer_left=track[0, 0] < last_longitude)
+    _label_track(canvas, curve, track, bands)
+    for feature, points in lines:
+        if feature.kind == "official forecast":
+            _label_days(canvas, np.array(list(map(words.seconds_of, feature.lists["times"][1:]))), points[1:])
+    name_places(canvas, options.places)
     return canvas
 
 
-def _draw_futures(canvas: Canvas, lines: Sequence[_Line]) -> list[tuple[str, str]]:
+def _label_track(canvas: Canvas, curve: Curve, track: Floats, bands: Sequence[tuple[str, Floats]]) -> None:
+    """Write where the track starts, what each band is about, and the days along the track."""
+    if len(track) > 1:
+        start = (
+            words.day(curve.time(curve.samples.times[0]), year=False) if curve.dated and is_cyclone(curve) else "Start"
+        )
+        canvas.label(track[0], start, "date", prefer_left=track[0, 0] < track[-1, 0])
+    for finding, points in bands:
+        canvas.label(points[len(points) // 2], finding.capitalize(), "finding")
+    if curve.dated:
+        _label_days(canvas, curve.samples.times[1:], track[1:])
+
+
+def _label_days(canvas: Canvas, times: Floats, points: Floats) -> None:
+    """Write the day at the first point of each later day."""
+    firsts = np.flatnonzero(np.diff(times // _DAY, prepend=times[:1] // _DAY))
+    for index in firsts[:: stride_for(len(firsts), _MOST_DAYS)].tolist():
+        canvas.dots(points[[index]], "day")
+        canvas.label(points[index], words.day(to_iso(times[index]), year=False), "date", fine=True)
+
+
+def _draw_futures(canvas: Canvas, lines: Sequence[_Line]) -> _Key:
     """Draw the forecast tracks and the precedents, and return their entries for the key."""
     key = []
     for kind, (style, text) in _FUTURE_LAYERS.items():
@@ -85,22 +138,35 @@ def _draw_futures(canvas: Canvas, lines: Sequence[_Line]) -> list[tuple[str, str
     return key
 
 
-def _draw_stages(canvas: Canvas, storm: Highlight, track: Floats) -> list[tuple[str, str]]:
-    """Draw each segment of the track in the style of the stage at its first fix, and return the entries for the key."""
-    fix_stages = held_stages(stages(storm.curve.samples, storm.curve.channels))
-    segment_stages = np.nan_to_num(fix_stages[:-1], nan=_UNKNOWN_STAGE).astype(int)
-    # A run is a series of segments with one stage. The prepended value is no stage, so a run starts at index 0.
-    run_starts = np.flatnonzero(np.diff(segment_stages, prepend=_UNKNOWN_STAGE - 1))
-    run_ends = [*run_starts[1:], len(segment_stages)]
-    key = []
-    for stage in np.unique(segment_stages).tolist():
-        runs = [
-            track[start : end + 1]
-            for start, end in zip(run_starts, run_ends, strict=True)
-            if segment_stages[start] == stage
-        ]
-        name = "track" if stage == _UNKNOWN_STAGE else STAGES[stage]
-        style = f"stage {name} {storm.style}"
-        canvas.lines(runs, style)
-        key.append((style, "Not a tropical cyclone" if name == "other" else name.capitalize()))
-    return key
+def _draw_track(canvas: Canvas, storm: Highlight, track: Floats) -> _Key:
+    """Draw the track around each fix in the style of its category and stage, and return the key for those styles.
+
+    A stronger category is wider as well as darker, and a stage other than tropical is dashed.
+    """
+    curve = storm.curve
+    if curve.channels is None:
+        canvas.lines([track], f"curve {storm.style}", title=storm.label)
+        return [(f"curve {storm.style}", "Its track")]
+    canvas.lines([track], f"curve staged {storm.style}", title=storm.label)
+    names = strength_names(curve)
+    halves = np.repeat(track, 2, axis=0)[:-1]  # Each fix is followed by the point halfway to the next.
+    halves[1::2] = (track[:-1] + track[1:]) / 2
+    classes = np.searchsorted((STORM_KNOTS, *CATEGORY_KNOTS), curve.channels.wind, "right").tolist()
+    stages = np.nan_to_num(held_stages(curve.channels.stage), nan=STAGES.index("tropical")).astype(int).tolist()
+    segments: dict[tuple[int, str, str], list[Floats]] = {}  # By their rank in the key, their style and its meaning.
+    for index, wind in enumerate(curve.channels.wind.tolist()):
+        stage = STAGES[stages[index]]
+        if stage != "tropical":
+            look = (
+                len(names) + stages[index],
+                stage,
+                "Not a tropical cyclone" if stage == "other" else stage.capitalize(),
+            )
+        elif np.isnan(wind):
+            look = (len(names), "tropical", "Wind unknown")
+        else:
+            look = (classes[index], f"tropical strength-{classes[index]}", names[classes[index]])
+        segments.setdefault(look, []).append(halves[max(2 * index - 1, 0) : 2 * index + 2])
+    for (_, style, meaning), lines in sorted(segments.items()):
+        canvas.lines(lines, f"stage {style}", title=meaning)
+    return [(f"stage {style}", meaning) for _, style, meaning in sorted(segments)]

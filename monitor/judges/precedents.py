@@ -75,13 +75,14 @@ class PrecedentSearch(Contributor):
 
 
 def _describe_fates(found: precedents.Precedents) -> str:
-    def by_lead(counts: list[int]) -> str:
-        return "/".join(map(str, counts)) if any(counts) else "none"
+    first, second, last = _LEAD_HOURS
 
-    return (
-        f"Within {'/'.join(_LEAD_HOURS)} hours, {by_lead(found.died)} had died or ceased to be tropical, "
-        f"and {by_lead(found.landed)} had reached land."
-    )
+    def fate(counts: list[int], what: str) -> str:
+        sooner = f" ({counts[0] or 'none'} within {first} hours, {counts[1]} within {second})" if counts[1] else ""
+        return f"{counts[2] or 'none'} had {what}{sooner}"
+
+    died = fate(found.died, "died or ceased to be tropical")
+    return f"Within {last} hours, {died}, and {fate(found.landed, 'reached land')}."
 
 
 def _describe_mean_move(found: precedents.Precedents) -> str:

@@ -265,8 +265,13 @@ class ShapeJudge(Judge):
             # Only a revision can clear a finding. A curve that has merely grown still contains its unusual part.
             cleared = past.revised and self._is_clearly_ordinary(p_value, depths)
             return JudgeResult(cleared=cleared, fields=fields, note=titles, deviation=deviation)
-        sentences = [*self._explain_rarity(curve, p_value, outlying), deviation().sentence]
-        fields |= {"stretch": deviation().stretch, "standout": deviation().standout}
+        has_values = window.geometry and window.geometry.plain_variables and len(curve.samples.times) > 1
+        if has_values and curve.final and p_value > max(self.budget, _COMMON_P_VALUE):
+            described = deviations.from_typical(self.context, window, curve, next(iter(outlying)))
+        else:
+            described = deviation()
+        sentences = [*self._explain_rarity(curve, p_value, outlying), described.sentence]
+        fields |= {"stretch": described.stretch, "standout": described.standout}
         return JudgeResult(
             level=OUTLIER if outlying else UNUSUAL,
             summary=" ".join(sentences if curve.geographic else [sentences[-1], *sentences[:-1]]),
@@ -274,7 +279,7 @@ class ShapeJudge(Judge):
             fields=fields,
             note=titles,
             current=p_value <= self.budget or not self.budget,  # With no budget, the whisker is the only test.
-            claim=self._claim(curve, p_value, bool(outlying), deviation()),
+            claim=self._claim(curve, p_value, bool(outlying), described),
             deviation=deviation,
         )
 

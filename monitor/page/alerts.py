@@ -8,6 +8,7 @@ from uuid import NAMESPACE_URL, uuid5
 
 import msgspec
 
+from stormdepth.connectors.errors import Unavailable
 from stormdepth.connectors.storage.alert_log import KEPT_ALERTS, AlertLog, Cursor, Filter, Logged
 from stormdepth.core.model import PRIORITIES, Time
 from stormdepth.core.times import to_iso
@@ -30,6 +31,7 @@ class Row(NamedTuple):
     notice: notices.Notice
     logged: str | None
     time: Time | None  # The time of the curve's last sample.
+    entry: Logged
     uuid: str  # An id that no other alert has, even if the curve's id has been forgotten and used again.
 
 
@@ -42,7 +44,7 @@ def rows_of(entries: list[Logged]) -> list[Row]:
     for entry in entries:
         heading = entry.heading()
         uuid = uuid5(NAMESPACE_URL, f"{heading.alert_id} {entry.partition} {entry.offset} {entry.logged}")
-        rows.append(Row(notices.notice_of(heading), _logged(entry), heading.time, uuid.urn))
+        rows.append(Row(notices.notice_of(heading), _logged(entry), heading.time, entry, uuid.urn))
     return rows
 
 
@@ -60,12 +62,24 @@ def _filter(query: Mapping[str, str]) -> Filter:
     return Filter(query.get("group", ""), [priority for priority in PRIORITIES if priority in names])
 
 
-def as_json(log: AlertLog, query: Mapping[str, str]) -> dict[str, Any]:
-    """Return the content of /api/alerts."""
+def _cursor(query: Mapping[str, str]) -> Cursor:
     try:
-        cursor = Cursor.parse(query.get("after", "0"))
+        return Cursor.parse(query.get("after", "0"))
     except ValueError:
         raise BadQuery("after takes the value of next from an earlier answer") from None
+
+
+def latest_rows(log: AlertLog, limit: int, wanted: Filter) -> list[Row] | None:
+    """Return the end of the alert log, the newest first, or None while the log cannot be read."""
+    try:
+        return None if log.fault else rows_of(log.latest(limit, wanted))
+    except Unavailable:
+        return None
+
+
+def as_json(log: AlertLog, query: Mapping[str, str]) -> dict[str, Any]:
+    """Return the content of /api/alerts."""
+    cursor = _cursor(query)
     entries = log.read(cursor, min(_number(query, "limit", _DEFAULT_LIMIT, 1), _LARGEST_LIMIT), _filter(query))
     for entry in entries:
         cursor = cursor.beyond(entry.partition, entry.offset)
@@ -74,7 +88,7 @@ def as_json(log: AlertLog, query: Mapping[str, str]) -> dict[str, Any]:
 
 def _url(path: str, query: Mapping[str, str], **changes: object) -> str:
     """Return a relative URL that keeps a request's filters. A parameter with an empty value is left out."""
-    parameters = {name: query.get(name) for name in ("group", "priority")} | changes
+    parameters = {name: query.get(name) for name in ("group", "priority", "after")} | changes
     return f"{path}?{urlencode({name: value for name, value in parameters.items() if value})}".rstrip("?")
 
 
@@ -82,8 +96,8 @@ def list_values(log: AlertLog, query: Mapping[str, str]) -> dict[str, Any]:
     """Return the values for the template of /alerts."""
     wanted = _filter(query)
     skip = _number(query, "from", 0, 0)
-    rows = rows_of(log.latest(_PER_PAGE, wanted, skip))
-    total = sum(backlog.size for backlog in log.backlogs(Cursor(), wanted))
+    rows = rows_of(log.latest(_PER_PAGE, wanted, skip, _cursor(query)))
+    total = sum(backlog.size for backlog in log.backlogs(_cursor(query), wanted))
     choices = {"Every priority": "", "High and normal": "high,normal", "High": "high"}
     return {
         "rows": rows,
@@ -95,10 +109,12 @@ def list_values(log: AlertLog, query: Mapping[str, str]) -> dict[str, Any]:
             (label, _url("alerts", query, priority=value), value == query.get("priority", ""))
             for label, value in choices.items()
         ],
+        "only_new": "after" in query,
+        "all_times": _url("alerts", query, after=""),
         "all_groups": _url("alerts", query, group=""),
         "newer": _url("alerts", query, **{"from": max(skip - _PER_PAGE, 0)}) if skip else None,
         "older": _url("alerts", query, **{"from": skip + _PER_PAGE}) if skip + len(rows) < total else None,
-        "feed": _url("alerts.atom", query),
+        "feed": _url("alerts.atom", query, after=""),
     }
 
 

@@ -16,7 +16,7 @@ Facts = dict[str, Any]
 EPISODE_NAMES = ("normal", "unusual", "outlier")  # By the episode's level.
 _MOST_LIVE_CURVES = 200  # For each group.
 _MOST_ALERTS = 20
-# The overview keeps showing this many finished curves with an open alert, for this long after their last message.
+# The overview keeps showing this many finished curves that alerted, for this long after their last message.
 _MOST_FINISHED = 3
 _FINISHED_SECONDS = 7 * 86400
 
@@ -26,14 +26,18 @@ def live_curves(view: GroupView) -> list[Entry]:
     return sorted((entry for entry in view.entries.values() if not entry.curve.final), key=by_urgency)
 
 
-def recently_finished(view: GroupView, now: float) -> list[Entry]:
-    """Return the last few finished curves that have an open alert, the latest first."""
-    recent = []
+def recently_finished(view: GroupView, snapshots: Snapshots) -> list[Entry]:
+    """Return the finished curves with open alerts, the most urgent first, and then the last few others that alerted."""
+    is_open = []
+    others = []
     for entry in view.entries.values():
         detail = entry.record.detail
-        if entry.curve.final and entry.record.episode.level and detail and now - detail.seen < _FINISHED_SECONDS:
-            recent.append(entry)
-    return sorted(recent, key=lambda entry: -entry.record.order)[:_MOST_FINISHED]
+        if entry.record.episode.level and entry.curve.final and detail:
+            if snapshots.has_open_alert(entry):
+                is_open.append(entry)
+            elif snapshots.clock() - detail.seen < _FINISHED_SECONDS:
+                others.append(entry)
+    return sorted(is_open, key=by_urgency) + sorted(others, key=lambda entry: -entry.record.order)[:_MOST_FINISHED]
 
 
 def curve_identity(entry: Entry) -> Facts:
@@ -82,7 +86,7 @@ def curve_details(view: GroupView, entry: Entry, scored: Entry) -> Facts:
         "verdict": scored.score,
         "geometry": view.geometry.name,
         "final": curve.final,
-        "standing": _current_depths(view, entry),
+        "standing": current_depths(view, entry),
         "times": [curve.time(time) for time in curve.samples.times.tolist()],
         "samples": curve.samples.values.tolist(),
         "life": [
@@ -94,7 +98,7 @@ def curve_details(view: GroupView, entry: Entry, scored: Entry) -> Facts:
     }
 
 
-def _current_depths(view: GroupView, entry: Entry) -> Facts | None:
+def current_depths(view: GroupView, entry: Entry) -> Facts | None:
     """Return a reference's depths in the window as it is now. Return None for other curves, and while warming."""
     if view.statistics is None or entry.record.position is None:
         return None
@@ -132,7 +136,10 @@ def daemon_health(snapshots: Snapshots) -> Facts:
     return {
         "problems": health.not_ready(),
         "sources": health.sources,
-        "feed": {"state": feed.state, "detail": feed.detail, "unreadable": feed.unreadable} if feed else None,
+        "feed": {"state": feed.state, "detail": feed.detail, "unreadable": feed.unreadable, "damaged": feed.damaged}
+        if feed
+        else None,
+        "rejected": health.rejections.total if health.rejections else 0,
         "lag": sum(health.lag.values()) if "kafka" in health.sources else None,
         "last_message": None if last_message is None else to_iso(round(last_message)),
         "receivers": [receiver._asdict() for receiver in snapshots.receivers()],

@@ -1,187 +1,178 @@
-"""Build each of the daemon's pages, by gathering its facts and figures and filling in its template."""
+"""Build the daemon's pages, other than a curve's: gather their facts and figures, and fill in their templates."""
 
+import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-from stormdepth.connectors.errors import Unavailable
 from stormdepth.connectors.storage.alert_log import Filter
 from stormdepth.monitor import words
-from stormdepth.monitor.drawing import features, plots
-from stormdepth.monitor.drawing.canvas import Canvas
-from stormdepth.monitor.drawing.highlights import Highlight, band_key
-from stormdepth.monitor.drawing.overlay import overlay, with_analogs
-from stormdepth.monitor.drawing.storm_map import storm_map
-from stormdepth.monitor.judges.shape import DEPTH_KINDS, ShapeJudge
+from stormdepth.monitor.drawing import cycles, plots
+from stormdepth.monitor.drawing.atlas import Frame, MapOptions
+from stormdepth.monitor.drawing.overlay import overlay
+from stormdepth.monitor.judges.shape import DEPTH_KINDS
+from stormdepth.monitor.policy.degradation import REMEMBERED
 from stormdepth.monitor.scoring.group import GroupView
+from stormdepth.monitor.scoring.on_demand import OnDemandScores
+from stormdepth.monitor.state.records import DEGRADATION
 from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.telemetry.snapshots import Snapshots, by_urgency
 from stormdepth.monitor.words.notices import curve_url
 
-from . import alerts, facts, search
-from .rendering import highlight, p_value_rows, reference_curves, render
+from . import alerts, facts, search, windows
+from .rendering import highlight, render
+from .status import status_of
 
 # These limits keep the overview small and quick to draw.
 _MOST_FIGURES = 8  # Each figure shows one group.
 _MOST_HIGHLIGHTS = 40  # In one figure.
 _MOST_ROWS = 200
-_MOST_ALERTS = 10
-_RESULTS_PER_PAGE = 500  # Of a search.
-
-
-class _AnalogRow(NamedTuple):
-    """One row of the table of a curve's analogs."""
-
-    title: str
-    distance: float
-    highlight: Highlight | None  # None if the group no longer holds the analog.
+_MOST_ENDED_ROWS = 5
+_MOST_ALERTS = 6
+_RESULTS_PER_PAGE = 100  # Of a search.
+_SCRIPTS = ("refresh.js", "maps.js", "slider.js", "unseen.js", "picture.js")
 
 
 def script() -> str:
     """Return the pages' JavaScript, which is served as /refresh.js."""
-    return render("refresh.js") + render("picture.js")
+    return "\n".join(map(render, _SCRIPTS))
 
 
-def _render_page(template: str, snapshots: Snapshots, query: str = "", **values: Any) -> str:
+def render_page(template: str, snapshots: Snapshots, query: str = "", **values: Any) -> str:
     """Fill in a template, adding the values that the header and the footer of `base.html` need."""
     views = snapshots.groups()
-    has_storms = any(view.has_storms for view in views)
-    header = {"health": snapshots.health, "receivers": snapshots.receivers(), "query": query}
-    return render(template, views=views, has_storms=has_storms, **header, **values)
+    header = {"health": snapshots.health, "status": status_of(snapshots, views), "query": query}
+    return render(template, views=views, has_storms=any(view.has_storms for view in views), **header, **values)
 
 
-def overview_page(snapshots: Snapshots, views: Sequence[GroupView], chosen: bool = False) -> str:
-    """Return the front page for some groups. If `chosen` is set, `views` holds the one group that the reader chose.
+def map_options(view: GroupView, query: Mapping[str, str], parameter: str) -> MapOptions:
+    """Return the options of the map whose frame a `parameter` of the page's address may hold."""
+    return MapOptions(Frame.parse(query.get(parameter, "")), view.rules.places)
+
+
+def overview_page(snapshots: Snapshots, views: Sequence[GroupView], query: Mapping[str, str]) -> str:
+    """Return the front page for some groups. If the query names a group, `views` holds only that one.
 
     If there are too many groups to draw, those with live or alerting curves are preferred. The figures are always in
     the order of the groups' names, so that they do not change places when the page refreshes.
     """
-    now = snapshots.clock()
-    current = {view.name: [*facts.live_curves(view), *facts.recently_finished(view, now)] for view in views}
-    rows = [(view, entry) for view in views for entry in current[view.name]]
-    rows.sort(key=lambda row: by_urgency(row[1]))
-    busy_first = sorted(views, key=lambda view: not current[view.name])
+    live = {view.name: facts.live_curves(view) for view in views}
+    ended = {view.name: facts.recently_finished(view, snapshots) for view in views}
+    live_rows = sorted(
+        ((view, entry) for view in views for entry in live[view.name]), key=lambda row: by_urgency(row[1])
+    )
+    ended_rows = [(view, entry) for view in views for entry in ended[view.name]]
+    ended_rows.sort(key=lambda row: (not snapshots.has_open_alert(row[1]), by_urgency(row[1])[0], -row[1].record.order))
+    busy_first = sorted(
+        views, key=lambda view: (not view.record.run.degradation, not (live[view.name] or ended[view.name]))
+    )
     drawn = sorted(busy_first[:_MOST_FIGURES], key=lambda view: view.name)
-    return _render_page(
+    chosen = views[0] if query.get("group") else None
+    return render_page(
         "overview.html",
         snapshots,
-        chosen=views[0] if chosen else None,
-        rows=[(view, facts.curve_summary(entry)) for view, entry in rows[:_MOST_ROWS]],
-        omitted_rows=max(len(rows) - _MOST_ROWS, 0),
-        live_count=sum(not entry.curve.final for _, entry in rows),
-        degradations=[(view, found) for view in views if (found := facts.degradation(view))],
-        sections=[_group_section(view, current[view.name]) for view in drawn],
+        chosen=chosen,
+        live=live_rows[:_MOST_ROWS],
+        live_count=len(live_rows),
+        ended=ended_rows[:_MOST_ENDED_ROWS],
+        ended_count=len(ended_rows),
+        sections=[_group_section(view, live[view.name], ended[view.name], query, len(views) == 1) for view in drawn],
         omitted_groups=len(views) - len(drawn),
-        alerts=_latest_alerts(snapshots, views[0].name if chosen else ""),
+        alerts=alerts.latest_rows(snapshots.alerts, _MOST_ALERTS, Filter(chosen.name if chosen else "")),
     )
 
 
-def _latest_alerts(snapshots: Snapshots, group: str) -> list[alerts.Row] | None:
-    """Return the end of the alert log, or None while the log cannot be read."""
-    try:
-        return None if snapshots.alerts.fault else alerts.rows_of(snapshots.alerts.latest(_MOST_ALERTS, Filter(group)))
-    except Unavailable:
-        return None
+def _describe_trend(view: GroupView) -> str:
+    """Say how many of a machine's latest cycles were unusual, beside chance and beside the cycles before them."""
+    run = view.record.run
+    budget = view.budgets[DEGRADATION]
+    is_unusual = [cycle.p_value <= budget for cycle in (*run.earlier, *run.recent)]
+    latest = is_unusual[-REMEMBERED:]
+    before = is_unusual[-2 * REMEMBERED : -REMEMBERED]
+    count = sum(latest)
+    text = (
+        f"{count or 'None'} of the last {words.counted(len(latest), 'cycle')} {'was' if count < 2 else 'were'} unusual"
+    )
+    if len(before) == REMEMBERED:
+        text += f", against {sum(before) or 'none'} of the {REMEMBERED} before"
+    return f"{text}. By chance, about 1 healthy cycle in {round(1 / budget):,} is unusual."
+
+
+def _group_section(
+    view: GroupView, live: Sequence[Entry], ended: Sequence[Entry], query: Mapping[str, str], is_alone: bool
+) -> dict[str, Any]:
+    """Return a group's figures. Among other groups, a machine has only its trend."""
+    run = view.record.run
+    section: dict[str, Any] = {"view": view, "window": windows.describe(view), "zoom": f"zoom-{view.name}"}
+    section |= {"degradation": facts.degradation(view), "trend": None, "picture": None, "boxplots": []}
+    if view.budgets.get(DEGRADATION) and run.recent:
+        links = {
+            cycle.id: curve_url(view.name, cycle.id)
+            for cycle in (*run.earlier, *run.recent)
+            if cycle.id in view.entries
+        }
+        section["trend"] = cycles.trend(run, view.budgets[DEGRADATION], links)
+        section["trend_words"] = _describe_trend(view)
+        section["fault_size"] = cycles.fault_size(run) if is_alone else None
+    highlights = [highlight(entry) for entry in [*live, *ended[:3]][:_MOST_HIGHLIGHTS]]
+    if is_alone or not section["trend"]:
+        title = "Live and alerting curves over the references"
+        options = map_options(view, query, section["zoom"])
+        section["picture"] = overlay(view.geometry, title, highlights, windows.reference_curves(view), options=options)
+    if is_alone and view.statistics:
+        section["boxplots"] = [
+            plots.depth_boxplot(view, kind, highlights) for kind in DEPTH_KINDS if view.rules.alerts_on(kind)
+        ]
+    return section
 
 
 def alerts_page(snapshots: Snapshots, query: Mapping[str, str]) -> str:
     """Return one page of the alert log."""
-    return _render_page("alerts.html", snapshots, **alerts.list_values(snapshots.alerts, query))
+    return render_page("alerts.html", snapshots, **alerts.list_values(snapshots.alerts, query))
 
 
-def _group_section(view: GroupView, current: Sequence[Entry]) -> dict[str, Any]:
-    highlights = [highlight(entry) for entry in current[:_MOST_HIGHLIGHTS]]
-    title = "Live and alerting curves over the references"
-    return {
-        "view": view,
-        "window": search.describe_window(view),
-        "picture": overlay(view.geometry, title, highlights, reference_curves(view)),
-        "boxplots": [plots.depth_boxplot(view, kind, highlights) for kind in DEPTH_KINDS if view.rules.alerts_on(kind)],
-    }
+def _verdict_of_history(view: GroupView, entry: Entry, on_demand: OnDemandScores) -> tuple[str, Sequence[str]] | None:
+    """Return the status and the findings of a reference that has no score, or None if it cannot be judged."""
+    if entry.score or view.statistics is None or entry.record.position is None:
+        return None
+    verdict = windows.verdicts(view).get(entry.curve.id)
+    if verdict and view.geometry.geographic and not view.has_storms:  # A rare detour may be too small to be a finding.
+        score = on_demand.with_score(view, entry).score
+        return (score.status, score.findings) if score else None
+    return verdict or ("normal", ())
 
 
-def curve_page(snapshots: Snapshots, view: GroupView, entry: Entry, scored: Entry) -> str:
-    """Return one curve's page. `scored` is the stored `entry`, or for history a copy that was scored on demand."""
-    curve = entry.curve
-    subject = highlight(scored, linked=False, with_intervals=True)
-    analogs = _analog_rows(view, scored)
-    main_picture, analog_picture = _curve_pictures(view, scored, subject, analogs)
-    past_scores = entry.record.detail.past_scores if entry.record.detail else ()
-    precedents = scored.score.precedents if scored.score else None
-    return _render_page(
-        "curve.html",
-        snapshots,
-        view=view,
-        curve=facts.curve_details(view, scored, scored),
-        is_history=entry.score is None,
-        is_too_short=view.rules.too_short(curve),
-        p_values=p_value_rows(view, scored.score),
-        analogs=analogs,
-        precedents=[(precedent, _link_if_held(view, precedent.id)) for precedent in precedents or ()],
-        main_picture=main_picture,
-        analog_picture=analog_picture,
-        wind_plot=plots.wind(curve),
-        p_value_plots={
-            finding: plots.p_values_over_time(curve, past_scores, finding, budget)
-            for finding, budget in view.budgets.items()
-        },
-        boxplot=plots.depth_boxplot(view, "amplitude", [subject]),
-    )
-
-
-def _link_if_held(view: GroupView, identifier: str) -> str | None:
-    return curve_url(view.name, identifier) if identifier in view.entries else None
-
-
-def _analog_rows(view: GroupView, entry: Entry) -> list[_AnalogRow]:
-    """Return a curve's analogs. An analog that has left the window keeps the title that the shape judge noted."""
-    if entry.score is None:
-        return []
-    noted_titles = dict(enumerate(entry.note(ShapeJudge.finding) or ()))
-    rows = []
-    for index, analog in enumerate(entry.score.analogs or ()):
-        if analog_entry := view.entries.get(analog.id):
-            rows.append(_AnalogRow(words.title(analog_entry.curve), analog.distance, highlight(analog_entry)))
-        else:
-            plain_title = f"{analog.name} ({analog.id})" if analog.name else analog.id
-            rows.append(_AnalogRow(noted_titles.get(index) or plain_title, analog.distance, None))
-    return rows
-
-
-def _curve_pictures(
-    view: GroupView, entry: Entry, subject: Highlight, rows: Sequence[_AnalogRow]
-) -> tuple[Canvas, Canvas | None]:
-    """Return a curve's main figure, and for a storm a second figure that shows the track with its analogs."""
-    analogs = [row.highlight for row in rows if row.highlight]
-    storm_features = features.of_storm(view, entry) if entry.curve.geographic else []
-    if storm_features:
-        without_bands = subject._replace(intervals=())  # The main map has the bands.
-        return storm_map(subject, storm_features), with_analogs(view, without_bands, analogs) if analogs else None
-    if analogs:
-        return with_analogs(view, subject, analogs), None
-    picture = overlay(view.geometry, "The curve over the references", [subject], reference_curves(view))
-    # The shape judge's entry in a key speaks of the analogs, which this figure does not show.
-    picture.key = [
-        band_key(interval.finding) for interval in subject.intervals if interval.finding != ShapeJudge.finding
-    ]
-    return picture, None
-
-
-def search_page(snapshots: Snapshots, views: Sequence[GroupView], query: str, group: str, start: int) -> str:
-    """Return one page of search results, from the result with the index `start`. `group` is empty for all groups."""
-    matches = search.matching(views, query)
+def search_page(
+    snapshots: Snapshots, views: Sequence[GroupView], query: Mapping[str, str], on_demand: OnDemandScores
+) -> str:
+    """Return one page of search results. `only` narrows them to the "references" or to the open "alerts"."""
+    text = query.get("q", "")
+    only = query.get("only", "")
+    matches = search.matching(views, text)
+    explanation = None if matches or snapshots.health.starting else search.explain(text, views, snapshots.groups())
+    if only == "references":
+        matches = [match for match in matches if match[1].record.position is not None]
+    elif only == "alerts":
+        matches = sorted(
+            (match for match in matches if snapshots.has_open_alert(match[1])), key=lambda match: by_urgency(match[1])
+        )
+    start = int(query["from"]) if re.fullmatch("[0-9]{1,9}", query.get("from", "")) else 0
     end = start + _RESULTS_PER_PAGE
-    next_page: dict[str, str | int] = {"q": query, "from": end}
-    if group:
-        next_page["group"] = group
-    return _render_page(
+    filters = {name: query[name] for name in ("q", "group", "only") if name in query}
+    return render_page(
         "search.html",
         snapshots,
-        query=query,
-        rows=[(view, facts.curve_summary(entry), search.year(entry.curve)) for view, entry in matches[start:end]],
+        query=text,
+        only=only,
+        chosen=views[0] if query.get("group") else None,
+        rows=[(view, entry, _verdict_of_history(view, entry, on_demand)) for view, entry in matches[start:end]],
+        first=start + 1,
         count=len(matches),
-        next_page=next_page,
-        remaining=max(len(matches) - end, 0),
-        windows=[(view, search.describe_window(view)) for view in views],
+        live_count=sum(not entry.curve.final for _, entry in matches),
+        reference_count=sum(entry.record.position is not None for _, entry in matches),
+        earlier=filters | {"from": max(start - _RESULTS_PER_PAGE, 0)} if start else None,
+        later=filters | {"from": end} if end < len(matches) else None,
+        explanation=explanation,
+        windows=[(view, windows.describe(view)) for view in views],
     )
 
 
@@ -190,5 +181,5 @@ def missing_page(snapshots: Snapshots, missing: str, reason: str = "") -> str:
 
     With "alerts", the page gives the `reason` why the alerts cannot be listed.
     """
-    windows = [(view, search.describe_window(view)) for view in snapshots.groups()]
-    return _render_page("missing.html", snapshots, missing=missing, reason=reason, windows=windows)
+    described = [(view, windows.describe(view)) for view in snapshots.groups()]
+    return render_page("missing.html", snapshots, missing=missing, reason=reason, windows=described)

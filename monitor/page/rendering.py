@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from stormdepth.core.model import Curve, Score
-from stormdepth.core.times import to_iso
+from stormdepth.core.model import Score
 from stormdepth.monitor import words
+from stormdepth.monitor.drawing.canvas import MARKERS
 from stormdepth.monitor.drawing.features import finding_intervals
 from stormdepth.monitor.drawing.highlights import Highlight
 from stormdepth.monitor.judges.reporting import JUDGE_OF, describe_findings
@@ -19,7 +19,7 @@ from stormdepth.monitor.state.views import Entry
 from stormdepth.monitor.words import briefing
 from stormdepth.monitor.words.notices import curve_url
 
-from . import facts
+from . import facts, windows
 
 
 class PValueRow(NamedTuple):
@@ -56,11 +56,6 @@ def highlight(entry: Entry, linked: bool = True, with_intervals: bool = False) -
     )
 
 
-def reference_curves(view: GroupView) -> list[Curve]:
-    """Return the curves in a group's window, oldest first."""
-    return [view.entries[identifier].curve for identifier in view.references]
-
-
 @cache
 def _environment() -> jinja2.Environment:
     loader = jinja2.PackageLoader("stormdepth.monitor.page", "templates")
@@ -70,8 +65,10 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "when": words.when,
         "briefing_lines": briefing.split,
-        "percent": words.percent,
-        "wall_clock": lambda seconds: words.when(to_iso(round(seconds))),
+        "first_sentence": briefing.first_sentence,
+        "sentence_case": words.sentence_case,
+        "thousands": "{:,}".format,
+        "counted": words.counted,
     }
     environment.globals |= {
         "plural_with_group": words.plural_with_group,
@@ -80,6 +77,11 @@ def _environment() -> jinja2.Environment:
         "coordinates": words.coordinates,
         "describe_findings": describe_findings,
         "judges": JUDGE_OF,
+        "markers": MARKERS,
+        "curve_url": curve_url,
+        "title_of": words.title,
+        "year_of": windows.year,
+        "episode_names": facts.EPISODE_NAMES,
     }
     return environment
 

@@ -1,16 +1,26 @@
-"""Find groups and curves by the names that people type, and describe what there is to find."""
+"""Find groups and curves by the names that people type, and say why a search finds nothing."""
 
+import difflib
+import re
+import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
-from stormdepth.core.model import Curve
 from stormdepth.core.times import to_datetime
 from stormdepth.monitor import words
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.views import Entry
 
+from . import windows
+
 Match = tuple[GroupView, Entry]  # A curve and its group.
 T = TypeVar("T")
+
+# People put these words before a name. They are ignored unless a curve matches with them.
+_TITLES = re.compile(
+    "hurricane|typhoon|cyclone|storm|(sub)?tropical|depression|super|major|severe|ts|td|tc|cycle|trip|curve|of"
+)
+_MOST_NAMED = 5
 
 
 def _look_up(candidates: Iterable[tuple[str, T]], wanted: str) -> T | None:
@@ -33,37 +43,96 @@ def find_curve(views: Sequence[GroupView], identifier: str) -> Match | None:
     return _look_up(((key, (view, entry)) for view in views for key, entry in view.entries.items()), identifier)
 
 
-def year(curve: Curve) -> int | None:
-    """Return the year of a curve's first sample, or None if the curve has no dates."""
-    if not curve.dated or not len(curve.samples.times):
-        return None
-    return to_datetime(curve.samples.times[0]).year
+def _folded(text: str) -> str:
+    """Return the text in lower case and without accents."""
+    if text.isascii():
+        return text.lower()
+    return "".join(
+        letter for letter in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(letter)
+    )
 
 
-def matching(views: Sequence[GroupView], query: str) -> list[Match]:
-    """Return the curves whose id, name or year contains each word of the query: live curves first, then the latest."""
-    query_words = query.casefold().split()
+def _readings(query: str, views: Sequence[GroupView]) -> list[list[str]]:
+    """Return the words of a query as they were typed, and then without titles, groups' names and punctuation."""
+    typed = _folded(query).split()
+    group_words = {word for view in views for word in _folded(words.group_name(view.name, view.geometry)).split()}
+    bare = [word.strip("\"'“”(),.;:?!#") for word in typed]
+    essential = [word for word in bare if word and not _TITLES.fullmatch(word) and word not in group_words]
+    return [typed, essential] if essential and essential != typed else [typed]
+
+
+def _containing(views: Sequence[GroupView], query_words: Sequence[str]) -> list[Match]:
+    wants_year = any(word.isdigit() for word in query_words)
     matches = []
     for view in views:
         for entry in view.entries.values():
-            text = f"{entry.curve.id} {entry.curve.name or ''} {year(entry.curve) or ''}".casefold()
+            curve = entry.curve
+            text = _folded(f"{curve.id} {curve.name or ''} {(wants_year and windows.year(curve)) or ''}")
             if all(word in text for word in query_words):
                 matches.append((view, entry))
-    return sorted(matches, key=_live_then_latest)
+    return matches
 
 
-def _live_then_latest(match: Match) -> tuple[bool, int, int]:
-    _, entry = match
-    return entry.curve.final, -(year(entry.curve) or 0), -entry.record.order
+def matching(views: Sequence[GroupView], query: str) -> list[Match]:
+    """Return the curves whose id, name or year contains each word of the query.
+
+    Live curves come first. Then come the curves whose whole name or id is one of the words, and then the latest.
+    """
+    for query_words in _readings(query, views):
+        if matches := _containing(views, query_words):
+            break
+    wanted = set(query_words)
+
+    def order(match: Match) -> tuple[bool, bool, float, int]:
+        curve, record = match[1]
+        is_partial = bool(wanted) and wanted.isdisjoint((_folded(curve.name or ""), _folded(curve.id)))
+        start = curve.samples.times.item(0) if curve.end is not None else 0
+        return curve.final, is_partial, -start, -record.order
+
+    return sorted(matches, key=order)
 
 
-def describe_window(view: GroupView) -> str:
-    """Return a phrase such as "300 Atlantic storms, of 2008 to 2024"."""
-    text = f"{len(view.references):,} {words.plural_with_group(view.name, view.geometry)}"
-    all_years = (year(view.entries[identifier].curve) for identifier in view.references)
-    years = sorted({known for known in all_years if known})
-    if not years:
-        return text
-    if len(years) == 1:
-        return f"{text}, of {years[0]}"
-    return f"{text}, of {years[0]} to {years[-1]}"
+class Explanation(NamedTuple):
+    """Why a search found nothing, and what the reader may have meant."""
+
+    reason: str
+    suggestions: Sequence[Match] = ()
+
+
+def _no_longer_held(view: GroupView, query_words: Sequence[str]) -> list[str]:
+    """Return the titles of the storms that match, and that were learned but are not in the window, the latest first."""
+    found = []
+    for identifier, maxima in view.maxima.items():
+        if identifier not in view.entries:
+            time = min(time for _, time in maxima.by_finding.values())
+            title = f"{maxima.name or identifier} {to_datetime(time).year}"
+            if all(word in _folded(f"{identifier} {title}") for word in query_words):
+                found.append((time, title))
+    return [title for _, title in sorted(found, reverse=True)]
+
+
+def explain(query: str, searched: Sequence[GroupView], everything: Sequence[GroupView]) -> Explanation:
+    """Say why `matching` finds nothing in the `searched` groups, which are some or all of `everything`."""
+    if not everything:
+        return Explanation("This daemon holds no curves.")
+    if elsewhere := matching(everything, query):
+        return Explanation("Nothing in this group matches, but another group has a match.", elsewhere[:_MOST_NAMED])
+    query_words = _readings(query, everything)[-1]
+    without_years = [word for word in query_words if not re.fullmatch("(1[89]|2[01])[0-9][0-9]", word)]
+    namesakes = _containing(searched, without_years)[:_MOST_NAMED] if without_years else []
+    for view in searched:
+        if titles := _no_longer_held(view, query_words):
+            named = (
+                titles if len(titles) <= _MOST_NAMED else [*titles[:3], words.counted(len(titles) - 3, "more storm")]
+            )
+            return Explanation(
+                f"{words.listing(named)} {'was' if len(titles) == 1 else 'were'} loaded, but the window keeps only the "
+                f"latest {windows.describe(view)}. To keep more, start the daemon with a larger --window.",
+                namesakes,
+            )
+    if namesakes:
+        return Explanation("That name is held, but not for that year.", namesakes)
+    names = {_folded(entry.curve.name or ""): (view, entry) for view in searched for entry in view.entries.values()}
+    similar = difflib.get_close_matches(" ".join(without_years)[:100], filter(None, names), _MOST_NAMED, 0.75)
+    reason = "No curve that this daemon holds has that name, id or year. What it holds is listed below."
+    return Explanation(reason, [names[name] for name in similar])

@@ -26,6 +26,7 @@ from stormdepth.monitor.telemetry.snapshots import Snapshots
 
 from . import alerts, facts, pages, search
 from .addresses import page_url
+from .curve_page import curve_page
 
 log = logging.getLogger("stormdepth.http")
 
@@ -84,13 +85,14 @@ def _route_page(snapshots: Snapshots, path: str, query: dict[str, str]) -> Reply
         case "/" | "/search" if group and not views:
             return _missing_reply(snapshots, path, "group")
         case "/":
-            return Reply(pages.overview_page(snapshots, views, chosen=bool(group)))
+            return Reply(pages.overview_page(snapshots, views, query))
         case "/search":
-            start = int(query["from"]) if re.fullmatch("[0-9]{1,9}", query.get("from", "")) else 0
-            return Reply(pages.search_page(snapshots, views, query.get("q", ""), group, start))
+            return Reply(pages.search_page(snapshots, views, query, _on_demand))
         case "/curve" | "/api/curve" | "/api/curve.geojson" | "/api/curve.kml":
             if view_and_entry := search.find_curve(views, query.get("id", "")):
-                return _curve_reply(snapshots, path, *view_and_entry)
+                if path == "/curve":
+                    return Reply(curve_page(snapshots, *view_and_entry, query, _on_demand))
+                return _curve_data(path, *view_and_entry)
             return _missing_reply(snapshots, path, "curve")
     return _missing_reply(snapshots, path, "page")
 
@@ -114,10 +116,8 @@ def _alerts_reply(snapshots: Snapshots, path: str, query: dict[str, str]) -> Rep
         return _json_reply({"error": str(error)}, status)
 
 
-def _curve_reply(snapshots: Snapshots, path: str, view: GroupView, entry: Entry) -> Reply:
+def _curve_data(path: str, view: GroupView, entry: Entry) -> Reply:
     scored = _on_demand.with_score(view, entry)
-    if path == "/curve":
-        return Reply(pages.curve_page(snapshots, view, entry, scored))
     if path == "/api/curve":
         return _json_reply(facts.curve_details(view, entry, scored))
     if not view.geometry.geographic:

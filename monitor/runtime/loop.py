@@ -300,6 +300,7 @@ class Loop:
         metrics = self._snapshots.metrics
         views = [scorer.view(group) for group in events.changed_groups if group in scorer]
         self._snapshots.post(self._name, views, scorer.groups)
+        self._snapshots.health.report_rejections(batch.rejections)
         self._reporter.report(batch, events, views)
         for group in events.changed_groups | {group for group, _ in events.durations}:
             if group not in scorer:

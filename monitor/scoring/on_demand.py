@@ -1,13 +1,16 @@
-"""Score curves against a window that does not change: in a scan, and for the page of a curve of the history.
+"""Score curves against a window that does not change: in a scan, and for a curve's page.
 
 No alert comes of these scores, and nothing is stored.
 """
 
+import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import msgspec
+import numpy as np
 from msgspec.structs import replace
 
+from stormdepth.core.geometry import Samples
 from stormdepth.core.model import Curve
 from stormdepth.core.reference.window import WindowStatistics
 from stormdepth.core.stats.parallel import Executor
@@ -72,17 +75,44 @@ class FixedGroup:
 
 
 class OnDemandScores:
-    """Score history from a snapshot of its group. The copy of the group is kept until its window changes."""
+    """Score curves against a snapshot of their group. The last copy of a group is kept until its window changes."""
 
     def __init__(self) -> None:
-        self._cached: tuple[WindowStatistics, FixedGroup] | None = None
+        self._cached: tuple[WindowStatistics, str | None, FixedGroup] | None = None
+
+    def _group(self, view: GroupView, without: str | None = None) -> FixedGroup:
+        """Return a copy of the group, from which one reference may be left out."""
+        statistics = view.statistics
+        assert statistics is not None
+        if self._cached is None or self._cached[0] is not statistics or self._cached[1] != without:
+            kept = [index for index, identifier in enumerate(view.references) if identifier != without]
+            heights = None if statistics.heights is None else statistics.heights[:, kept]
+            amplitude, phase, open_end, isolation = (each[kept] for each in statistics[:4])
+            of_kept = WindowStatistics(amplitude, phase, open_end, isolation, heights)
+            group = FixedGroup(view.name, view.record, view.rules, statistics=of_kept)
+            group.load((view.entries[view.references[index]] for index in kept), maxima=view.maxima)
+            self._cached = (statistics, without, group)
+        return self._cached[2]
 
     def with_score(self, view: GroupView, entry: Entry) -> Entry:
         """Return the entry as it is, unless it is a reference with no score, which is then scored."""
         if entry.score or entry.record.position is None or view.statistics is None:
             return entry
-        if self._cached is None or self._cached[0] is not view.statistics:
-            group = FixedGroup(view.name, view.record, view.rules, statistics=view.statistics)
-            group.load((view.entries[identifier] for identifier in view.references), maxima=view.maxima)
-            self._cached = (view.statistics, group)
-        return self._cached[1].score(entry)
+        return self._group(view).score(entry)
+
+    def beginning(self, view: GroupView, entry: Entry, count: int) -> Entry:
+        """Return a curve's first samples as a live curve. It has a score unless the group has too few references."""
+        whole = entry.curve
+        samples = Samples(whole.samples.values[:count], whole.samples.times[:count])
+        curve = dataclasses.replace(
+            whole,
+            samples=samples,
+            final=False,
+            channels=whole.channels.select(np.arange(count)) if whole.channels else None,
+            strays=tuple(time for time in whole.strays if time < samples.times[-1]),
+            forecast=None,
+            ignored=(),
+        )
+        if view.statistics is None:
+            return Entry(curve, NO_RECORD)
+        return self._group(view, None if entry.record.position is None else whole.id).score(Entry(curve, NO_RECORD))

@@ -53,6 +53,7 @@ class Run(msgspec.Struct, frozen=True, gc=False):
 
     recent: tuple[RecentCycle, ...] = ()
     degradation: Degradation | None = None
+    earlier: tuple[RecentCycle, ...] = ()  # The cycles before `recent`. Only the chart of the trend uses them.
 
 
 class GroupRecord(msgspec.Struct, frozen=True):

@@ -1,11 +1,23 @@
 """Track whether a daemon is alive and ready, and if it is not, why."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from stormdepth.connectors.feeds.freshness import FeedHealth
+from stormdepth.connectors.transport import Rejection
 
 _STUCK_AFTER = 600  # A loop is stuck after this many seconds without a heartbeat.
+_REJECTIONS_SHOWN_FOR = 86400  # Rejections are forgotten after this many seconds without another.
+
+
+class Rejections(NamedTuple):
+    """The messages that have been rejected lately. The times are by the wall clock."""
+
+    total: int
+    first_at: float
+    last_at: float
+    latest: Rejection
 
 
 class Health:
@@ -27,6 +39,8 @@ class Health:
         When a message was last handled, by the wall clock.
     note : str or None
         A remark for the page's header, such as that the demo has paused.
+    replays_past : bool
+        Whether recorded curves are being replayed, as in the demo, so that their age is no sign of a fault.
     standing_by : bool
         Whether the daemon is in the consumer group but has no partition.
     elsewhere : mapping
@@ -40,9 +54,11 @@ class Health:
         self.lag: Mapping[int, int] = {}
         self.last_message: float | None = None
         self.note: str | None = None
+        self.replays_past = False
         self.standing_by = False
         self.elsewhere: Mapping[str, list[int]] = {}
         self._clock = clock
+        self._rejections: Rejections | None = None
         self._lock = threading.Lock()
         self._waiting: dict[str, str] = {"start": "starting"}  # The reason for each part that is not ready.
         self._heartbeats: dict[str, float] = {}  # The time of each loop's last heartbeat.
@@ -79,6 +95,20 @@ class Health:
         """Record the result of a poll of the watched feed."""
         self.feed = health
         self.source("feed", health.detail if health.state == "unreachable" else None)
+
+    def report_rejections(self, rejections: Sequence[Rejection]) -> None:
+        """Record the rejections of a committed batch."""
+        if rejections:
+            with self._lock:
+                now = self._clock()
+                earlier = self.rejections or Rejections(0, now, now, rejections[-1])
+                self._rejections = Rejections(earlier.total + len(rejections), earlier.first_at, now, rejections[-1])
+
+    @property
+    def rejections(self) -> Rejections | None:
+        """The rejections since the last whole day that had none, or None if that day is the one just past."""
+        rejections = self._rejections
+        return rejections if rejections and self._clock() - rejections.last_at < _REJECTIONS_SHOWN_FOR else None
 
     def not_ready(self) -> list[str]:
         """Return the reasons why the daemon is not ready. If a source is down, return only the sources' faults."""

@@ -92,6 +92,16 @@ class Snapshots:
             views = {name: view for posted in self._views.values() for name, view in posted.items()}
         return [views[name] for name in sorted(views)]
 
+    def has_open_alert(self, entry: Entry) -> bool:
+        """Return whether a curve's alert still calls for attention. The pages and the dashboards count the same alerts.
+
+        That is so while the curve is live or its degradation stands, and for a quarter of an hour after it has finished,
+        unless it is a storm of a past season that is being replayed.
+        """
+        if not entry.record.episode.level or (self.health.replays_past and entry.curve.final):
+            return False
+        return _is_live_or_alerting(entry, self.clock(), _ALERT_SECONDS)
+
     def _gauge_values(self) -> GaugeValues:
         views = self.groups()
         now = self.clock()

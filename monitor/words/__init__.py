@@ -63,6 +63,23 @@ def when(time: Time | None) -> str:
     return f"{day(time)} {to_datetime(to_seconds(time)):%H:%M} UTC"
 
 
+def ago(seconds: float) -> str:
+    """Return how long ago something was, rounded down.
+
+    >>> ago(20), ago(3700), ago(47 * 3600), ago(3 * 86400)
+    ('less than a minute ago', '1 hour ago', '47 hours ago', '3 days ago')
+    """
+    for unit, size, least in (("year", 365.25 * 86400, 2), ("day", 86400, 2), ("hour", 3600, 1), ("minute", 60, 1)):
+        if seconds >= least * size:
+            return f"{counted(int(seconds // size), unit)} ago"
+    return "less than a minute ago"
+
+
+def counted(count: int, noun: str) -> str:
+    """Return words such as "1 file" or "1,200 files"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def day(time: Time | None, year: bool = True) -> str:
     """Return a date as in "3 Sep 2019"."""
     moment = to_datetime(to_seconds(str(time)))
@@ -172,7 +189,7 @@ def ignored(faults: Sequence[str]) -> str:
 
 def more_curves(count: int) -> str:
     """Return words such as "12 more curves", which tell people what the status `warming` means."""
-    return f"{count:,} more curve{'' if count == 1 else 's'}"
+    return counted(count, "more curve")
 
 
 def no_history(group: str, others: int, needed: int) -> str:

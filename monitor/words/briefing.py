@@ -1,5 +1,6 @@
 """The briefing, which is a score's `summary`: a few short lines that each begin with a label and a colon."""
 
+import re
 from collections.abc import Iterable
 from typing import Literal, NamedTuple, get_args
 
@@ -37,6 +38,16 @@ def split(summary: str | None) -> list[Line]:
         label = next((label for label in _LABELS if line.startswith(f"{label}: ")), None)
         lines.append(Line(label, line.removeprefix(f"{label}: ")) if label else Line("", line))
     return lines
+
+
+def first_sentence(text: str) -> tuple[str, str]:
+    """Return a line's first sentence, and the rest of the line.
+
+    >>> first_sentence("It is near St. John's at 1.5 kt. That is rare.")
+    ("It is near St. John's at 1.5 kt.", 'That is rare.')
+    """
+    first, *rest = re.split(r"(?<=\.)(?<!\b[SMF]t\.) (?=[A-Z\d])", text, maxsplit=1)
+    return first, "".join(rest)
 
 
 def on_one_line(summary: str | None) -> str:

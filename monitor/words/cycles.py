@@ -108,9 +108,12 @@ def size_of(curve: Curve, difference: Difference) -> float:
 
 
 def describe_difference(
-    curve: Curve, difference: Difference, sensor: str, titles: Mapping[float, str]
+    curve: Curve, difference: Difference, sensor: str, titles: Mapping[float, str], normal: str = "similar curves"
 ) -> tuple[str, str]:
-    """Return a sentence for the briefing, and the same in brief to follow the curve's name in a headline."""
+    """Return a sentence for the briefing, and the same in brief to follow the curve's name in a headline.
+
+    `normal` names the curves from which the difference was measured.
+    """
     size = size_of(curve, difference)
     is_whole = covers_all(curve, difference)
     place = "throughout" if is_whole else part(curve, difference.first, difference.last, titles)
@@ -124,7 +127,7 @@ def describe_difference(
     brief = f"has {sensor} {gap}" if sensor else f"is {gap}"
     if is_whole and size == difference.mean_gap:
         return f"{its} is on average {gap}.", brief
-    values = f"{amount(difference.observed, size)} where similar curves have {amount(difference.normal, size)}"
+    values = f"{amount(difference.observed, size)} where {normal} have {amount(difference.normal, size)}"
     return f"{its} is up to {gap}{share}: {values}.", brief
 
 

@@ -1,6 +1,7 @@
 """What a storm is called, and where it is, in the words that its basin's agencies use."""
 
 from bisect import bisect_right
+from itertools import pairwise
 from math import isnan
 
 from stormdepth.core.geography.places import Offset
@@ -9,7 +10,7 @@ from stormdepth.core.model import STAGES, Curve, held_stages
 from stormdepth.core.storms.basins import BASINS, basin_at
 from stormdepth.core.storms.winds import HURRICANE_KNOTS, STORM_KNOTS
 
-_CATEGORY_KNOTS = (HURRICANE_KNOTS, 83, 96, 113, 137)  # The least wind of each category of the Saffir-Simpson scale.
+CATEGORY_KNOTS = (HURRICANE_KNOTS, 83, 96, 113, 137)  # The least wind of each category of the Saffir-Simpson scale.
 _SAFFIR_SIMPSON_BASINS = ("NA", "EP")  # The other basins' agencies have scales of their own.
 _NEAR_KM = 50  # A storm this close to a place is simply "near" it.
 _DIRECTIONS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
@@ -52,7 +53,16 @@ def kinds(curve: Curve) -> list[str]:
         return ["Tropical Storm"]
     if basin == "WP":
         return ["Typhoon"]
-    return [f"Category {bisect_right(_CATEGORY_KNOTS, wind)} Hurricane", "Hurricane"]
+    return [f"Category {bisect_right(CATEGORY_KNOTS, wind)} Hurricane", "Hurricane"]
+
+
+def strength_names(curve: Curve) -> list[str]:
+    """Return the names of the seven classes of wind that `STORM_KNOTS` and `CATEGORY_KNOTS` divide, for a map's key."""
+    limits = (STORM_KNOTS, *CATEGORY_KNOTS)
+    ranges = [f"under {limits[0]} kt", *(f"{low}-{high - 1} kt" for low, high in pairwise(limits)), f"{limits[-1]}+ kt"]
+    has_categories = _basin(curve) in _SAFFIR_SIMPSON_BASINS
+    names = ["Depression", "Storm", *(f"Category {number}" if has_categories else "Wind" for number in range(1, 6))]
+    return [f"{name}, {knots}" for name, knots in zip(names, ranges, strict=True)]
 
 
 def kilometres(distance: float) -> str:

@@ -99,6 +99,11 @@ def test_every_query_of_a_dashboard_gives_what_its_panel_needs(prometheus, name)
         return ask(prometheus, "query_range", query=query, **steps)
 
     for variable in dashboard["templating"]["list"][1:]:
+        if present := re.fullmatch(r"query_result\((.*)\)", variable["query"]):
+            lines = [f'{{id="{row["metric"]["id"]}"}} {row["value"][1]}' for row in rows_of(present[1], True)]
+            assert re.findall(variable["regex"].strip("/"), "\n".join(lines)) == ["AL052020", "plain"]
+            assert not ask(prometheus, "query", query=present[1].replace("$group", "NA"), time=NOW + 3600)
+            continue
         selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
         assert values[f"${variable['name']}"] in {row["metric"][label] for row in rows_of(selector, False)}
     for panel in dashboard["panels"]:
@@ -121,6 +126,7 @@ def test_every_query_of_a_dashboard_gives_what_its_panel_needs(prometheus, name)
             assert [at for at, _ in lat["values"]] == [at for at, _ in lon["values"]]
             assert {float(value) for _, value in lat["values"]} == set(odd_storm()["lat"][-FIXES:])
         if panel["type"] == "geomap":
+            assert panel["options"]["basemap"]["type"] == "osm-standard"
             layer = json.dumps(panel["options"]["layers"])
             assert {"latitude", "longitude", *re.findall(r'"field": "(\w+)"', layer)} <= fields
             style = panel["options"]["layers"][0]["config"]["style"]

@@ -36,6 +36,8 @@ from stormdepth.connectors.readers.tables.sheets import child_process
 from stormdepth.core.model import STAGES, Score
 from stormdepth.core.times import to_iso
 from stormdepth.monitor.page import pages
+from stormdepth.monitor.page.curve_page import curve_page
+from stormdepth.monitor.scoring.on_demand import OnDemandScores
 from stormdepth.monitor.telemetry.snapshots import Snapshots
 
 BINARY = {form: AGENCIES[form][0] for form in ("Parquet", "Excel", "netCDF")}
@@ -453,8 +455,8 @@ def test_no_message_spoils_a_window_or_a_page(long):
                 tally[curve.group] += 1
                 assert np.isfinite([score.amplitude_depth, *(analog.distance for analog in score.analogs)]).all(), raw
             if curve.id in view.entries and dice.random() < 0.08:
-                drawn = pages.curve_page(snapshots, view, *[view.entries[curve.id]] * 2) + pages.overview_page(
-                    snapshots, [view], view
+                drawn = curve_page(snapshots, view, view.entries[curve.id], {}, OnDemandScores()) + pages.overview_page(
+                    snapshots, [view], {"group": view.name}
                 )
                 assert "nan," not in drawn, raw
     assert min(tally[name] for name in ("refused", "function", "multivariate", "track", "curve", "outline")) > 20, tally

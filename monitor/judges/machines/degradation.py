@@ -24,6 +24,7 @@ from stormdepth.monitor.words.headline import Claim
 _LARGEST_DEFAULT = 0.02  # With a larger budget, chance alone would make runs too often.
 _DURATION = "duration"  # This stands in the place of a sensor's name.
 _CHANGE = 1.25  # A fault has grown or shrunk if its size has changed by this factor.
+_CHARTED = 100  # The page's chart of a machine's trend has this many cycles.
 _LONG_STANDING = 50  # After this many cycles, a degradation may be a change that nobody means to repair.
 
 
@@ -54,7 +55,12 @@ class DegradationJudge(Judge):
         withheld: Sequence[str] = ()
         if curve.final and shape:
             cycle = self._as_recent(curve, shape, run)
-            run = self._after(run, cycle) if _is_new(run, cycle, past) else _after_correction(run, cycle)
+            if _is_new(run, cycle, past):
+                cycles_so_far = (*run.earlier, *run.recent, cycle)[-_CHARTED:]
+                run = self._after(run, cycle)
+                run = replace(run, earlier=cycles_so_far[: -len(run.recent)])
+            else:
+                run = _after_correction(run, cycle)
             withheld = self._to_withhold(run, curve)
         standing = run.degradation
         if standing is None:  # A machine that reuses its ids may recover with the owner's id, which clears the finding.

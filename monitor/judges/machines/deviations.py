@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stormdepth.core.cycles.differences import REFERENCES, locate
+from stormdepth.core.cycles.differences import REFERENCES, Difference, locate
 from stormdepth.core.cycles.durations import Durations, Timing
 from stormdepth.core.model import Curve, Standout, Stretch
 from stormdepth.core.reference.window import ShapeScore, Window
@@ -28,6 +28,19 @@ def _similar_references(context: JudgeContext, window: Window[str], curve: Curve
     return [context.references[window.keys[index]] for index in indices]
 
 
+def _channel(context: JudgeContext, difference: Difference) -> str | int | None:
+    if context.geometry.drawing != "panels":
+        return None
+    names = context.admission.names
+    return names[difference.variable] if names else difference.variable
+
+
+def _stretch(curve: Curve, difference: Difference) -> Stretch | None:
+    if cycles.covers_all(curve, difference):
+        return None
+    return Stretch(*map(curve.time, curve.samples.times[[difference.first, difference.last]]))
+
+
 def of_values(context: JudgeContext, window: Window[str], curve: Curve, score: ShapeScore) -> Deviation | None:
     """Describe a function or a multivariate curve by its values. Return None if it has only one sample."""
     if len(curve.samples.times) < 2:
@@ -37,10 +50,7 @@ def of_values(context: JudgeContext, window: Window[str], curve: Curve, score: S
     side = attribution.side if attribution else "shape"
     variable = attribution.channel if attribution else None
     difference = locate(curve.samples, references, variable, live=not curve.final, with_lag=side == "timing")
-    channel: str | int | None = None
-    if context.geometry.drawing == "panels":
-        names = context.admission.names
-        channel = names[difference.variable] if names else difference.variable
+    channel = _channel(context, difference)
     sentence, claim = cycles.describe_difference(curve, difference, cycles.sensor_name(channel), context.titles)
     if difference.lag:
         sentence += " " + cycles.describe_lag(curve, difference.lag)
@@ -49,12 +59,29 @@ def of_values(context: JudgeContext, window: Window[str], curve: Curve, score: S
     elif side == "level":
         ranges = [np.ptp(samples.values[:, difference.variable]) for samples in (curve.samples, *references)]
         sentence += cycles.describe_range(float(ranges[0]), float(np.median(ranges[1:])))
-    stretch = None
-    if not cycles.covers_all(curve, difference):
-        stretch = Stretch(*map(curve.time, curve.samples.times[[difference.first, difference.last]]))
     # A live function has no standout, because it has only one variable and is judged only on its shape.
     standout = Standout(side, channel) if curve.final or curve.samples.values.shape[1] > 1 else None
-    return Deviation(standout, stretch, sentence, claim, cycles.size_of(curve, difference))
+    return Deviation(standout, _stretch(curve, difference), sentence, claim, cycles.size_of(curve, difference))
+
+
+def from_typical(context: JudgeContext, window: Window[str], curve: Curve, kind: str) -> Deviation:
+    """Describe a finished outlier that has near neighbours, by its difference from the deepest references.
+
+    Such a curve is flagged because it is far from most references, so its small difference from the nearest would
+    mislead. Depth ignores level, and so the references are first moved to the curve's level. `kind` is the kind of
+    depth that is below its whisker.
+    """
+    deepest = np.argsort(-getattr(window.statistics(), kind), kind="stable")[: min(REFERENCES, len(window) // 2)]
+    level = curve.samples.values.mean(axis=0)
+    typical = [context.references[window.keys[index]].samples for index in deepest.tolist()]
+    moved = [samples._replace(values=samples.values - samples.values.mean(axis=0) + level) for samples in typical]
+    difference = locate(curve.samples, moved, None)
+    channel = _channel(context, difference)
+    sentence, claim = cycles.describe_difference(
+        curve, difference, cycles.sensor_name(channel), context.titles, "typical curves at its level"
+    )
+    standout = Standout("shape" if kind == "amplitude" else "timing", channel)
+    return Deviation(standout, _stretch(curve, difference), sentence, claim, cycles.size_of(curve, difference))
 
 
 def with_duration(

@@ -1,7 +1,40 @@
 // Bring the page up to date in place, which keeps the reader's focus, scrolling, typing and selection.
+//
+// The frame of a map and the time of the slider are parameters of the page's address, and the daemon draws the page for
+// them. They therefore outlast an update, and a link to the page shows the same view.
 const REFRESH_MS = 5000;
 const TIMEOUT_MS = 15000;
+const address = new URL(location.href);
+const afterUpdate = []; // Each script adds a function that restores its own part of the page.
 let lastHtml = null;
+let running = Promise.resolve();
+let waiting = null;
+
+// Make the children of a node equal to those of its counterpart. A child that has an id is kept for its namesake.
+function updateChildren(current, fetched) {
+  const wanted = [...fetched.childNodes];
+  const wantedIds = new Set(wanted.map((child) => child.id).filter(Boolean));
+  const presentIds = new Set([...current.children].map((child) => child.id).filter(Boolean));
+  let next = current.firstChild;
+  const dropNext = () => {
+    const dropped = next;
+    next = next.nextSibling;
+    presentIds.delete(dropped.id);
+    dropped.remove();
+  };
+  for (const child of wanted) {
+    while (presentIds.has(child.id) && next.id !== child.id) dropNext();
+    if (!next || (wantedIds.has(next.id) && next.id !== child.id)) {
+      current.insertBefore(child, next);
+    } else {
+      const kept = next;
+      next = next.nextSibling;
+      presentIds.delete(kept.id);
+      update(kept, child);
+    }
+  }
+  while (next) dropNext();
+}
 
 // Make a node of the page equal to its counterpart in the fetched page, changing as little as possible.
 function update(current, fetched) {
@@ -15,19 +48,12 @@ function update(current, fetched) {
     return;
   }
   for (const name of current.getAttributeNames()) {
-    // A briefing that the reader has unfolded stays open.
-    if (!fetched.hasAttribute(name) && name !== "open") current.removeAttribute(name);
+    if (!fetched.hasAttribute(name)) current.removeAttribute(name);
   }
   for (const { name, value } of fetched.attributes) {
     if (current.getAttribute(name) !== value) current.setAttribute(name, value);
   }
-  const currentChildren = [...current.childNodes];
-  const fetchedChildren = [...fetched.childNodes];
-  for (const [index, child] of fetchedChildren.entries()) {
-    if (index < currentChildren.length) update(currentChildren[index], child);
-    else current.append(child);
-  }
-  for (const child of currentChildren.slice(fetchedChildren.length)) child.remove();
+  updateChildren(current, fetched);
 }
 
 // Call `change`, and then restore the focus. If a curve's link has moved to another row, the focus follows the link.
@@ -44,25 +70,64 @@ function keepingFocus(change) {
   if (successor !== document.activeElement) successor?.focus({ preventScroll: true });
 }
 
-async function refresh() {
-  if (!document.hidden) {
-    let page = null;
-    try {
-      const response = await fetch(location.href, { signal: AbortSignal.timeout(TIMEOUT_MS) });
-      const html = await response.text();
-      const fetched = new DOMParser().parseFromString(html, "text/html");
-      page = fetched.getElementById("page");
-      if (page && html !== lastHtml) {
-        keepingFocus(() => update(document.getElementById("page"), page));
-        document.title = fetched.title;
-        lastHtml = html;
-      }
-    } catch {
-      // The banner that is shown below tells the reader that the daemon does not answer.
-    }
-    document.getElementById("offline").hidden = page !== null;
-  }
-  setTimeout(refresh, REFRESH_MS);
+// Call `change`, and keep what the reader is using or looking at where it was on the screen.
+function keepingPlace(change) {
+  const isInView = (element) => {
+    const { top, bottom } = element.getBoundingClientRect();
+    return bottom > 0 && top < innerHeight;
+  };
+  const control = document.activeElement.closest("#at, [data-zoom], .zoom");
+  const parts = scrollY > 0 ? [...document.querySelectorAll("main [id]")].filter(isInView) : [];
+  const firstPart = parts.find((part) => part.getBoundingClientRect().top >= 0) ?? parts.at(-1);
+  const anchor = control && isInView(control) ? control : firstPart;
+  const { id } = anchor ?? {};
+  const top = anchor?.getBoundingClientRect().top;
+  change();
+  const same = id ? document.getElementById(id) : anchor;
+  if (same?.isConnected) scrollBy(0, same.getBoundingClientRect().top - top);
 }
 
-setTimeout(refresh, REFRESH_MS);
+function show(fetched) {
+  for (const { id } of document.querySelectorAll("details[open]")) fetched.getElementById(id)?.setAttribute("open", "");
+  keepingPlace(() => {
+    keepingFocus(() => update(document.getElementById("page"), fetched.getElementById("page")));
+    for (const restore of afterUpdate) restore();
+  });
+  document.title = fetched.title;
+}
+
+async function fetchAndShow() {
+  let answered = false;
+  try {
+    if (address.search !== location.search) history.replaceState(null, "", address);
+    const response = await fetch(address, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const html = await response.text();
+    const fetched = html === lastHtml ? null : new DOMParser().parseFromString(html, "text/html");
+    if (fetched?.getElementById("page")) {
+      show(fetched);
+      lastHtml = html;
+    }
+    answered = html === lastHtml;
+  } catch {
+    // The banner that is shown below tells the reader that the daemon does not answer.
+  }
+  document.getElementById("offline").hidden = answered;
+}
+
+// Update the page. One request runs at a time, and all the calls that come meanwhile share the next.
+function refresh() {
+  waiting ??= running.then(() => {
+    waiting = null;
+    running = fetchAndShow();
+    return running;
+  });
+  return waiting;
+}
+
+async function refreshForever() {
+  if (!document.hidden) await refresh();
+  setTimeout(refreshForever, REFRESH_MS);
+}
+
+setTimeout(refreshForever, REFRESH_MS);
+document.addEventListener("visibilitychange", () => document.hidden || refresh());

@@ -1,4 +1,4 @@
-"""Build the review of a replay: one HTML file that says which curves alerted, when, why and how early."""
+"""Build the review of a replay: which curves alerted, when, why and how early."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -10,18 +10,20 @@ from stormdepth.core.model import PRIORITIES, Alert, Curve, Priority, Score
 from stormdepth.core.storms.identifiers import is_cyclone
 from stormdepth.core.storms.winds import HOUR, has_winds
 from stormdepth.monitor import words
-from stormdepth.monitor.drawing import features
+from stormdepth.monitor.drawing import cycles, features
 from stormdepth.monitor.drawing.canvas import Canvas
 from stormdepth.monitor.drawing.highlights import Highlight
-from stormdepth.monitor.drawing.overlay import overlay
+from stormdepth.monitor.drawing.overlay import SMALL, overlay
 from stormdepth.monitor.drawing.storm_map import storm_map
+from stormdepth.monitor.page.rendering import render
 from stormdepth.monitor.state.fair_queue import Identity
 from stormdepth.monitor.words.notices import first_line
 
-from .rendering import render
+from .kinds import MOST_IN_FULL, Kind, kind_of
 
 _MOST_CASES = 200  # No more than this many curves of a group get a section with a figure.
 _MOST_FAINT = 400  # No more than this many other curves are drawn behind them.
+_OTHER = Kind("Withdrawn alerts")
 
 
 class _Case(NamedTuple):
@@ -45,6 +47,12 @@ class _Case(NamedTuple):
     def findings(self) -> list[str]:
         return list(dict.fromkeys(finding for alert in self.alerts for finding in alert.findings))
 
+    @property
+    def kind(self) -> Kind:
+        """The kind of the first alert that had the curve's highest priority."""
+        alerts = [alert for alert in self.alerts if alert.findings]
+        return kind_of(max(alerts, key=lambda alert: PRIORITIES.index(alert.priority or "low"))) if alerts else _OTHER
+
     def highlight(self) -> Highlight:
         style = "outlier" if any(alert.status == "outlier" for alert in self.alerts) else "unusual"
         return Highlight(self.curve, self.score, style, self.title)
@@ -65,17 +73,19 @@ class _Case(NamedTuple):
             phrases.append(_relative(at, self.curve.samples.times[peak], f"its peak of {wind:.0f} kt"))
         return [*phrases, _relative(at, self.curve.end, "its end" if self.curve.final else "its latest sample")]
 
-    def picture(self, others: Sequence[Curve]) -> Canvas:
+    def pictures(self, others: Sequence[Curve], band: cycles.Band | None) -> list[Canvas]:
         subject = self.highlight()._replace(intervals=features.finding_intervals(self.score))
         assert self.curve.geometry is not None
         if not self.curve.geographic:
-            return overlay(self.curve.geometry, f"{self.title} over the other curves", [subject], others[:40])
+            if band:
+                return cycles.sensors(subject, band, SMALL, only_worst=True)
+            return [overlay(self.curve.geometry, f"{self.title} over the other curves", [subject], others[:40])]
         marks: dict[tuple[float, float], list[str]] = defaultdict(list)
         for number, alert in enumerate(self.alerts, 1):
             if alert.latitude is not None and alert.longitude is not None:
                 marks[alert.latitude, alert.longitude].append(str(number))
         labels = {position: f"Alert {', '.join(numbers)}" for position, numbers in marks.items()}
-        return storm_map(subject, features.of_past_storm(self.curve, self.score), labels)
+        return [storm_map(subject, features.of_past_storm(self.curve, self.score), labels)]
 
 
 def _relative(time: float, event_time: float, event: str) -> str:
@@ -89,15 +99,21 @@ def _section(group: str, curves: Sequence[Curve], cases: Sequence[_Case]) -> dic
     assert geometry is not None
     alerted = {case.curve.id for case in cases}
     quiet = [curve for curve in curves if curve.id not in alerted]
-    most_urgent = sorted(cases, key=lambda case: -PRIORITIES.index(case.priority or "low"))[:_MOST_CASES]
-    drawn = sorted(most_urgent, key=lambda case: case.number)
+    kinds: dict[Kind, list[_Case]] = defaultdict(list)
+    for case in sorted(cases, key=lambda case: -PRIORITIES.index(case.priority or "low")):
+        kinds[case.kind].append(case)
+    most_of_kind = _MOST_CASES // len(kinds) if geometry.geographic and kinds else MOST_IN_FULL
+    drawn = [case for members in kinds.values() for case in members[:most_of_kind]]
+    finished = [curve for curve in quiet if curve.final]
+    band = cycles.normal_band(finished) if geometry.drawing in ("graph", "panels") else None
     highlights = [case.highlight()._replace(tag=str(case.number)) for case in drawn]
     return {
         "plural": words.plural_with_group(group, geometry),
         "count": len(curves),
         "cases": cases,
+        "kinds": kinds,
         "high": sum(case.priority == "high" for case in cases),
-        "drawn": {case.number: (case, case.picture(quiet)) for case in drawn},
+        "drawn": {case.number: case.pictures(quiet, band) for case in drawn},
         "picture": overlay(geometry, "The curves that alerted, over the others", highlights, quiet[-_MOST_FAINT:]),
         "quiet": [words.title(curve) for curve in quiet],
     }
@@ -148,5 +164,6 @@ def review_page(
         is_live=is_live,
         summary=summary,
         first_line=first_line,
+        has_tracks=any(curve.geographic for curve in curves),
         has_storms=any(map(is_cyclone, curves)),
     )
