@@ -6,13 +6,17 @@ import os
 import subprocess
 import sys
 import tarfile
+import tempfile
+import time
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
-from bench import cores, many_storms, real_tracks, report
-from support.curves import cut, wave
-from support.processes import ROOT
+from bench import cores, many_storms, real_tracks, report, seconds
+from streaming import with_ensembles
+from support.curves import cut, wave, write_lines
+from support.processes import ROOT, Programs, get, until
 
 COMMIT = "2d29684"
 
@@ -88,3 +92,45 @@ def function_step():
         messages = [{"id": k, "values": wave(random, samples).tolist()} for k in range(2500)]
         rounds = [messages[k : k + 30] for k in range(1300, 2500, 30)]
         compare(f"A step at 1,000 for functions of {samples} samples", messages[:1300], rounds, window=1000)
+
+
+def pages():
+    """Each page of a daemon with a window of 2,000 and 20 ensembles. A storm ends before each round of requests."""
+    live = [message for _, message in with_ensembles(20)]
+    paths = {"The front page": "/", "A storm's page": "/curve?id=0", "A search": "/search?q=20"}
+    paths |= {"The page of a storm of the history": "/curve?id=2000-7"}
+    with tempfile.TemporaryDirectory() as name, Programs(folder := Path(name), quiet=True) as programs:
+        (folder / "in").mkdir()
+        past = write_lines(folder / "past.jsonl", many_storms(2000))
+        write_lines(folder / "in/0.jsonl", live)
+        options = (
+            "--watch",
+            folder / "in",
+            "--reference",
+            past,
+            "--window",
+            2000,
+            "--dormant-after",
+            "never",
+            "--poll",
+            0.2,
+        )
+        launcher = sys.executable, "-P", "-c", "from stormdepth.monitor.cli import main; main()"
+        daemons = [programs.daemon(*options, launcher=launcher, env=env) for env in (os.environ, environment())]
+        times = {what: [] for what in paths}
+        for number, storm in enumerate(many_storms(6), 1):
+            write_lines(folder / f"in/{number}.jsonl", [storm | {"id": f"new-{number}"}])
+            for daemon in daemons:
+                done = len(live) + number
+                until(
+                    lambda one=daemon, done=done: one.metric("curves_total") == done or time.sleep(0.5), "scores", 900
+                )
+            for what, path in paths.items():
+                times[what].append([[seconds(partial(get, one.url + path)) for one in daemons] for _ in range(4)])
+    for what, taken in times.items():
+        (first, theirs_first), (again, theirs_again) = np.median(np.array(taken)[1:, [0, -1]], axis=0)
+        report(
+            f"{what}, at a window of 2,000 with 20 ensembles, against release 2",
+            f"{first / theirs_first:.2f} times as long after the window has changed ({1000 * first:.0f} ms), "
+            f"and {again / theirs_again:.2f} times after that ({1000 * again:.0f} ms)",
+        )

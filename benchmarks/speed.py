@@ -17,7 +17,7 @@ PARTS = [
     *(pairs.tracks, pairs.functions, pairs.shapes, pairs.accuracy, pairs.share, pairs.long_row),
     *(streaming.step, streaming.kafka, streaming.start, streaming.judges),
     *(streaming.ensemble, streaming.page, pairs.alternatives, releases.function_step, reading.long_table),
-    *(releases.track_pair, releases.track_step, releases.live_fix),
+    *(releases.track_pair, releases.track_step, releases.live_fix, releases.pages),
     *(sizes.scan, sizes.cluster, sizes.large_scan, sizes.memory, sizes.restart),
 ]
 

@@ -103,7 +103,7 @@ def judges():
         report(f"{what}, against the shape judge alone", f"{on / off:.2f} times ({on:.1f} s, {off:.1f} s)")
 
 
-def _with_ensembles(count):
+def with_ensembles(count):
     """Real storms at their 20th fix, each plain and with members: the real next five days, pushed off the track."""
     random = np.random.default_rng(0)
     for number, storm in enumerate([storm for storm in real_storms() if len(storm.lat) >= 40][:count]):
@@ -122,7 +122,7 @@ def ensemble():
     scorer, names = Scorer(Settings(), {}), itertools.count()
     for storm in real_storms():
         scorer.step(decode(encode(storm)), 0)
-    plain, whole = zip(*_with_ensembles(40), strict=True)
+    plain, whole = zip(*with_ensembles(40), strict=True)
 
     def steps(messages):
         rounds = iter([[encode(message | {"id": next(names)}) for message in messages] for _ in range(6)])
@@ -137,7 +137,7 @@ def ensemble():
 
 def page():
     """A daemon with a window of 2,000, and 20 live storms with 51 members each."""
-    live = [message for _, message in _with_ensembles(20)]
+    live = [message for _, message in with_ensembles(20)]
     with tempfile.TemporaryDirectory() as name, Programs(folder := Path(name), quiet=True) as programs:
         (folder / "in").mkdir()
         past = write_lines(folder / "past.jsonl", many_storms(2000))
@@ -145,12 +145,6 @@ def page():
         options = "--reference", past, "--window", 2000, "--dormant-after", "never", "--poll", 0.01
         daemon = programs.daemon("--watch", folder / "in", *options)
         until(lambda: daemon.metric("curves_total") == len(live) or time.sleep(1), "the scores", 900)
-        paths = {"front": "/", "a storm's": "/curve?id=0", "search": "/search?q=20", "history's": "/curve?id=2000-7"}
-        taken = {what: max(seconds(partial(get, daemon.url + path)) for _ in range(5)) for what, path in paths.items()}
-        report(
-            "The slowest of five answers, at 2,000 with 20 ensembles",
-            ", ".join(f"{k} {v:.2f} s" for k, v in taken.items()),
-        )
         batches = iter(range(1, 99))
 
         def score(reading):
@@ -171,7 +165,10 @@ def page():
             reader.join()
 
         quiet, read = in_turns(partial(score, False), partial(score, True), rounds=3)
-        report("Scoring there with ten pages open, against none", f"{read / quiet:.2f} times")
+        report(
+            "Scoring at a window of 2,000 with 20 ensembles, with ten pages open, against none",
+            f"{read / quiet:.2f} times",
+        )
 
 
 def _rate(arrivals):

@@ -92,7 +92,7 @@ def test_a_judge_shows_on_the_page(daemon):
     assert re.search(r"◆ Its number of samples</td><td[^>]*>1.6%</td><td[^>]*>≤ 3%<", page)
     assert '<path class="stretch length"' in page and "</svg>Its number of samples</li>" in page
     assert "Length over time" in page
-    assert "<small>length</small>" in get(daemon.url + "/")[1]
+    assert "<small>length · " in get(daemon.url + "/")[1]
 
 
 def test_a_judge_shows_in_the_metrics(daemon):

@@ -165,7 +165,6 @@ def map_of(title: str, width: float, height: float, frame: Frame) -> Canvas:
     for layer in layers[: 3 if frame.height <= _GREATEST_HEIGHT_WITH_STATES else 2]:
         if path := _layer_path(layer, width, height, x, y):
             canvas.shapes.append(Shape(path, layer))
-    canvas.reserve_corner(14)  # The page puts its buttons there.
     _draw_scale(canvas)
     _draw_graticule(canvas)
     return canvas

@@ -159,12 +159,6 @@ class Canvas:
                     self.shapes.append(Shape(leader, f"leader{' fine' * fine}"))
                 return
 
-    def reserve_corner(self, letters: int) -> None:
-        """Keep text out of the top right corner, for two lines and the width of some letters."""
-        for scale, occupied in self._occupied.items():
-            left = self.width - scale * self.text_width(letters * " ")
-            occupied += [(left, self.width, scale * line * self.line_height) for line in (0.8, 1.8)]
-
     def keep_clear(self, lines: Iterable[Floats]) -> None:
         """Have labels avoid these lines where they can."""
         for line in lines:
@@ -187,9 +181,13 @@ class Canvas:
     def grid(self, x_ticks: Ticks, y_ticks: Ticks) -> None:
         """Draw grid lines. Their labels go in the margins, or else just inside the edges, wherever there is room."""
         label_y = self.height - (self.bottom or self.line_height * 0.92) + self.line_height / 2
+        crowded = []
         for value, text in x_ticks:
             self.vertical_line(value, "grid")
-            self.write(self._svg_x(value), label_y, text, "middle", "tick")
+            if not self.write(self._svg_x(value), label_y, text, "middle", "tick") and self.bottom and self.width > 400:
+                crowded.append((value, text))
+        for value, text in crowded:
+            self.write(self._svg_x(value), label_y, text, "middle", "tick", fine=True)
         for value, text in y_ticks:
             self.horizontal_line(value, "grid")
             if self.left:
@@ -201,7 +199,7 @@ class Canvas:
         """Set margins that fit the labels, and draw the grid. Call this first, because the margins move every point."""
         x_lines = textwrap.wrap(x_title, _LETTERS_PER_LINE)
         y_lines = textwrap.wrap(y_title, _LETTERS_PER_LINE)
-        self.left = max((self.text_width(text) + 7 for _, text in y_ticks), default=0)
+        self.left = max((self.text_width(text) + 10 for _, text in y_ticks), default=0)
         self.bottom = self.line_height * (1 + len(x_lines))
         self.top = self.line_height * (len(y_lines) + 0.5 * bool(y_lines))
         self.height = round(self.height + self.line_height * (len(x_lines[1:]) + len(y_lines[1:])))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stormdepth.connectors.readers.source import Axes
+from stormdepth.core.geometry.resample import resample
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.model import Curve
 from stormdepth.monitor.judges.reporting import interval_label
@@ -22,6 +23,8 @@ from .plots import P_VALUE_TITLE, draw_budget, draw_series, p_value_axis
 _MOST_REFERENCES = 100  # The band is made from an evenly spaced selection of the references.
 _MOST_BAND_POINTS = 250
 _LEAST_SHARE_RUNNING = 0.1  # The band ends where fewer than this share of the references are still running.
+_SIMILAR = 12
+_COMPARED_POINTS = 50
 _TREND_SIZE = (760, 300)
 _TIME_UNITS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 
@@ -38,6 +41,8 @@ class Band(NamedTuple):
     median: Floats
     high: Floats
     start: float | None
+    duration: float  # The median.
+    of: str = "the references"
 
 
 def normal_band(references: Sequence[Curve]) -> Band | None:
@@ -59,8 +64,21 @@ def normal_band(references: Sequence[Curve]) -> Band | None:
     low, median, high = (
         np.take_along_axis(values, np.round(share * last).astype(int), 0)[0].T for share in (0.05, 0.5, 0.95)
     )
+    duration = float(np.median([clock[-1] for clock in clocks]))
     starts = {times.item(0) for _, times in samples}
-    return Band(elapsed, low, median, high, starts.pop() if len(starts) == 1 else None)
+    return Band(elapsed, low, median, high, starts.pop() if len(starts) == 1 else None, duration)
+
+
+def band_of_similar(curve: Curve, references: Sequence[Curve]) -> Band | None:
+    """Return the band of the few references whose values are nearest to a function's. It shows a small difference."""
+
+    def values(each: Curve) -> Floats:
+        return resample(each.samples.values, each.samples.times, _COMPARED_POINTS)
+
+    own = values(curve)
+    others = [other for other in references if other.id != curve.id]
+    band = normal_band(sorted(others, key=lambda other: float(np.abs(values(other) - own).sum()))[:_SIMILAR])
+    return band._replace(of="the most similar references") if band else None
 
 
 def _time_axis(curve: Curve, band: Band, axes: Axes) -> tuple[float, float, str]:
@@ -87,6 +105,8 @@ def sensors(
     span = padded_range([x[0], x[-1], band_x[0], band_x[-1]], 0.04)
     ticks: Ticks = axes.titles[:: stride_for(len(axes.titles), MOST_TICKS)] or number_ticks(span, 5)
 
+    standout = cycle.score.standout if cycle.score else None
+    is_too_short_or_long = standout is not None and standout.side == "duration"
     canvases = []
     order = sorted(range(values.shape[1]), key=lambda index: index != worst)
     for index in order[:1] if only_worst and worst is not None else order:
@@ -105,6 +125,10 @@ def sensors(
             marked = x[interval.samples_of(curve)]
             _shade(canvas, (marked[0], marked[-1]), f"stretch {interval.finding}")
             canvas.key.append(("area stretch", interval_label(interval.finding)))
+        if is_too_short_or_long:
+            ends = x[-1], (band.duration + offset) / divisor
+            _shade(canvas, (min(ends), max(ends)), "stretch duration")
+            canvas.key.append(("area stretch", "Between its end and the usual end"))
         edges = [np.column_stack([band_x, edge[:, index]]) for edge in (band.low, band.high)]
         canvas.area(np.vstack([edges[0], edges[1][::-1]]), "band")
         canvas.lines([np.column_stack([band_x, band.median[:, index]])], "median")
@@ -112,14 +136,14 @@ def sensors(
         canvas.lines([thinned(line, 600)], f"curve {cycle.style}", title=cycle.label)
         canvas.marker(line[-1], cycle.style)
         canvases.append(canvas)
-    key = [(f"curve {cycle.style}", cycle.label), ("area band", "90% of the references"), ("median", "Their median")]
+    key = [(f"curve {cycle.style}", cycle.label), ("area band", f"90% of {band.of}"), ("median", "Their median")]
     canvases[0].key = key + canvases[0].key
     return canvases
 
 
 def _shade(canvas: Canvas, span: Range, style: str) -> None:
     """Shade the whole height of a chart over a span. Even a span of no length is wide enough to see."""
-    margin = (canvas.x[1] - canvas.x[0]) / 200
+    margin = (canvas.x[1] - canvas.x[0]) / 100
     left = span[0] - margin
     right = span[1] + margin
     bottom, top = canvas.y

@@ -95,8 +95,8 @@ class Snapshots:
     def has_open_alert(self, entry: Entry) -> bool:
         """Return whether a curve's alert still calls for attention. The pages and the dashboards count the same alerts.
 
-        That is so while the curve is live or its degradation stands, and for a quarter of an hour after it has finished,
-        unless it is a storm of a past season that is being replayed.
+        That is so while the curve is live or its degradation stands, and for a quarter of an hour after it has
+        finished, unless it is a storm of a past season that is being replayed.
         """
         if not entry.record.episode.level or (self.health.replays_past and entry.curve.final):
             return False

@@ -53,6 +53,6 @@ def test_the_daemons_pages_and_its_log(programs, page, tmp_path):
         page.goto(f"{daemon.url}/{path}")
         assert not JARGON.findall(visible(page.content())), path
     expect(page.locator(".degradation")).to_contain_text("press has been degraded since cycle 55: 8 of the 8 cycles")
-    expect(page.locator("main")).to_contain_text("The group needs 30 more curves")
+    expect(page.locator("main")).to_contain_text("Group new press needs 30 more curves")
     assert_legible(page, 360)
     assert not JARGON.findall(daemon.log.replace(str(tmp_path), ""))

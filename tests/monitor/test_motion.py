@@ -164,7 +164,7 @@ def test_every_live_storm_has_a_briefing_and_none_is_called_normal(monitor):
         f"Now: Subtropical storm, 45 kt, 990 hPa. At {score.latitude:.1f}°N {-score.longitude:.1f}°W, "
     )
     assert precedents.startswith("Precedents: 10 past storms were like it, led by ")
-    assert re.search(r"Within 24/48/72 hours, \d+/\d+/\d+ had died", precedents)
+    assert re.search(r"Within 72 hours, \d+ had died or ceased to be tropical \(\w+ within 24 hours", precedents)
     assert len({precedent.id for precedent in score.precedents}) == 10
 
 

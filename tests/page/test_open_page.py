@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 from support.curves import cut, history, odd_storm, plain_storm, write_lines
 from support.files import b_deck
-from support.pages import refresh
+from support.pages import refresh, shows
 from support.processes import free_port, get, until
 
 
@@ -17,21 +17,13 @@ def watch(tmp_path):
     return "--watch", tmp_path / "in", "--dormant-after", "never", "--poll", 0.05
 
 
-def shows(page, selector, text):
-    def holds():
-        refresh(page)
-        return text in page.inner_text(selector)
-
-    until(holds, lambda: f"{text!r} in {page.inner_text(selector)!r}")
-
-
 def test_an_empty_daemon_fills_in_by_itself_and_is_missed_when_it_goes(page, programs, watch, tmp_path):
     daemon = programs.daemon(*watch).ready()
     page.goto(daemon.url)
     expect(page.locator("h1")).to_have_text("No curves yet")
     write_lines(tmp_path / "in/a.jsonl", [plain_storm(name="Plain", final=False)])
     expect(page.locator("#live")).to_contain_text("Plain")
-    expect(page.locator("figcaption")).to_contain_text("--reference")
+    expect(page.locator(".notice")).to_contain_text("--reference")
     daemon.stop()
     refresh(page)
     expect(page.locator("#offline")).to_be_visible()
@@ -88,14 +80,13 @@ def test_a_refresh_keeps_selection_focus_scrolling_and_typing(page, programs, wa
     link.focus()
     page.evaluate("getSelection().selectAllChildren(document.querySelector('h1'))")
     link.focus()
-    state = "[document.activeElement.textContent, document.getElementById('live').scrollTop, scrollY, q.value]"
-    page.evaluate("scrollTo(0, 40); document.getElementById('live').scrollTop = 500")
+    state = "[document.activeElement.textContent, document.activeElement.getBoundingClientRect().top, q.value]"
+    link.evaluate("link => link.scrollIntoView({block: 'center'})")
     before = page.evaluate(state)
-    assert before[:3] == [link.inner_text(), 500, 40]
+    assert before[0] == link.inner_text() and page.evaluate("scrollY") > 300
     write_lines(tmp_path / "in/2.jsonl", [odd_storm(name="Nadine", final=False)])
     shows(page, "#live", "Nadine")
-    # Rows differ in height, and the browser makes up for that by a few pixels, so that what is in view stays still.
-    assert page.evaluate(state) == [before[0], pytest.approx(500, abs=10), *before[2:]]
+    assert page.evaluate(state) == [before[0], pytest.approx(before[1], abs=1), before[2]]
     assert page.locator("#live a").nth(13).inner_text() == before[0]
     page.evaluate("getSelection().selectAllChildren(document.querySelector('h1'))")
     write_lines(tmp_path / "in/3.jsonl", [plain_storm(name="Plain", final=False)])
@@ -129,6 +120,6 @@ def test_a_page_fed_through_kafka_and_one_that_stands_by(page, programs, broker,
     page.get_by_role("link", name=owner.url.removeprefix("http://")).click()
     broker.send(topic, [*history(reference=True), odd_storm(name="Nadine", final=False)])
     shows(page, "main", "▲ outlier")
-    expect(page.locator("header")).to_contain_text("Kafka is up")
+    expect(page.locator("header")).to_contain_text("Connected to Kafka")
     page.locator("#live a").click()
-    expect(page.locator(".briefing")).to_contain_text("ever moved as strangely")
+    expect(page.locator("#briefing")).to_contain_text("ever moved as strangely")

@@ -3,6 +3,7 @@
 import json
 import re
 import struct
+from xml.etree import ElementTree
 
 import numpy as np
 import pyogrio
@@ -55,16 +56,16 @@ def url(tmp_path_factory):
 
 def test_the_front_page_has_every_group_by_its_name_and_the_most_urgent_first(page, url):
     page.goto(url)
-    expect(page.locator("nav a")).to_have_text(["All", HTML, "East and Central Pacific", "Atlantic"])
-    rows = page.locator("#live tbody tr")
+    expect(page.locator(".tabs a")).to_have_text(["All", HTML, "East and Central Pacific", "Atlantic"])
+    rows = page.locator("#live li")
     expect(rows).to_contain_text(
         ["East and Central Pacific", "outlook (motion forecast)", "low priority", "nothing unusual so far"]
     )
     expect(rows.first).to_contain_text("▲ outlier")
     expect(page.locator("path.land")).to_have_count(2)
-    assert "normal" not in re.sub("normal priority|(above|below|side of) normal", "", page.inner_text("body"))
+    assert "normal" not in re.sub("normal priority|(above|below|side of) normal", "", page.inner_text("main"))
     page.get_by_role("link", name="Atlantic", exact=True).click()
-    expect(page.locator("#live tbody a")).to_have_text(["Gonzalo", "Nadine", "Plain"])
+    expect(page.locator("#live a")).to_have_text(["Gonzalo 2020", "Nadine 2020", "Plain 2020"])
     assert page.locator("path.land").evaluate("path => path.getTotalLength()") > 500
 
 
@@ -73,25 +74,27 @@ def test_a_storms_page_leads_with_its_words_and_marks_what_they_are_about(page, 
     page.locator("svg text", has_text="Nadine").click()
     expect(page.locator("h1")).to_contain_text("Nadine 2020")
     expect(page.locator("h1 .priority")).to_have_text("low priority")
-    expect(page.locator("h1 + .headline")).to_contain_text("Nadine, ")
-    expect(page.locator(".briefing dt")).to_have_text(["Unusual", "Now", "Priority", "Precedents"])
+    expect(page.locator("#headline")).to_contain_text("Nadine, ")
+    expect(page.locator("#briefing dt")).to_have_text(["Unusual", "Now", "Priority", "Precedents"])
     for words in ("Moving ", "ever moved as strangely", "It gained 60 kt", "past storms were like it"):
-        expect(page.locator(".briefing")).to_contain_text(words)
+        expect(page.locator("#briefing")).to_contain_text(words)
     for style in (
         "stretch.shape",
         "stretch.motion",
         "stretch.intensity",
         "stretch.stall",
         "stretch.strength",
-        "stage.tropical",
+        "stage.tropical.strength-0",
+        "stage.tropical.strength-3",
         "stage.subtropical",
         "stage.extratropical",
     ):
         expect(page.locator(f"#picture path.{style}")).to_have_count(1)
     expect(page.locator("#life h2")).to_have_text(
-        ["Wind, in knots", *(f"{name} over time" for name in ("Shape", "Motion", "Intensity", "Stall", "Strength"))]
+        ["How rare", "Wind", *(f"{name} over time" for name in ("Shape", "Motion", "Intensity", "Stall", "Strength"))]
     )
-    expect(page.locator("#life text.label")).to_have_text([f"unusual: {share}%" for share in (5, 10, 5, 4, 4)])
+    budgets = page.locator("#life .key li", has_text="budget")
+    expect(budgets).to_contain_text([f"The budget, {budget}." for budget in (0.05, 0.1, 0.05, 0.04, 0.04)])
 
 
 def test_the_forecast_and_the_precedents_start_from_the_storm(page, url):
@@ -106,27 +109,27 @@ def test_the_forecast_and_the_precedents_start_from_the_storm(page, url):
         assert [line.get_attribute("d").split()[0] for line in page.locator(f"#picture path{style}").all()] == [
             here
         ] * count
-    expect(page.locator(".briefing")).to_contain_text("members from 3 Aug 2020 18:00 UTC, 4 move unusually")
+    expect(page.locator("#briefing")).to_contain_text("members from 3 Aug 2020 18:00 UTC, 4 move unusually")
     expect(page.locator("#life")).to_contain_text("Outlook over time")
 
 
 def test_search_by_keyboard_leads_to_a_reference_with_a_score_of_its_own(page, url):
     page.goto(url)
-    for _ in range(2):
+    for _ in range(6):
         page.keyboard.press("Tab")
     page.keyboard.type("PAST 59 2019\n")
     expect(page.locator("#found tbody tr")).to_have_count(1)
-    for _ in range(5):
-        page.keyboard.press("Tab")
+    for key in ("Tab", "Enter", "Tab"):  # The first link skips to the content.
+        page.keyboard.press(key)
     expect(page.locator("#found tbody a")).to_be_focused()
     page.keyboard.press("Enter")
-    expect(page.locator(".lead")).to_contain_text("learned from history, and judged here")
+    expect(page.locator(".lead")).to_contain_text("loaded as history. It is judged here")
     expect(page.locator("#rarity tbody tr")).to_have_count(5)
     expect(page.locator("#analogs a")).to_have_count(5)
     page.goto(url + "/search?q=Katrina")
     expect(page.locator("main")).to_contain_text("60 Atlantic storms, of 2019")
     page.get_by_role("link", name="60 Atlantic storms").click()
-    expect(page.locator("#found tbody tr")).to_have_count(63)
+    expect(page.locator("#found tbody tr")).to_have_count(60)
 
 
 @pytest.mark.process
@@ -152,12 +155,12 @@ def test_any_letter_case_finds_a_storm_and_an_unknown_group_lists_the_known(page
     page.goto(url + "/curve?group=na&id=al072020")
     expect(page.locator("h1")).to_contain_text("Gonzalo")
     assert page.goto(url + "/?group=nonsense").status == 404
-    expect(page.locator("main li")).to_contain_text(["(group EP)", "(group NA)"])
+    expect(page.locator("main li")).to_contain_text(["of group EP", "of group NA"])
 
 
 def test_a_name_full_of_html_stays_text(page, url):
     page.goto(url)
-    for link in ("nav a:has-text('img')", "#live a"):
+    for link in (".tabs a:has-text('img')", "#live a"):
         page.locator(link).first.click()
         expect(page.locator("h1")).to_contain_text(HTML)
         assert page.locator("img").count() == page.locator("path.land").count() == 0
@@ -174,7 +177,7 @@ def test_a_date_line_storm_is_drawn_whole(page, url):
     drawn = page.locator("#picture path.curve.outlier").get_attribute("d")
     points = np.array([pair.split(",") for pair in drawn[1:].split()], float)
     assert len(points) == 50 and np.abs(np.diff(points, axis=0)).max() < 60
-    assert (points > 0).all() and (points < [760, 480]).all()
+    assert (points > 0).all() and (points < [760, 540]).all()
 
 
 @pytest.mark.parametrize("path", ["/", "/?group=NA", "/curve?id=odd", "/curve?id=AL072020", "/curve?id=past-3"])
@@ -196,7 +199,7 @@ def test_analogs_are_told_apart_without_colour(page, url):
 def test_the_picture_can_be_taken_away(page, url):
     page.goto(url + "/curve?id=AL072020")
     with page.expect_download() as download:
-        page.get_by_role("button", name="a picture").click()
+        page.get_by_role("button", name="Save as a picture").click()
     png = download.value.path().read_bytes()
     assert download.value.suggested_filename == "AL072020.png" and struct.unpack(">I", png[16:20]) == (1520,)
     assert len(png) > 30_000  # a blank one is a fifth of that
@@ -204,7 +207,7 @@ def test_the_picture_can_be_taken_away(page, url):
 
 def read_back(file):
     """Each feature's fields, and its parts as arrays of longitude and latitude."""
-    about, _, geometries, columns = pyogrio.raw.read(file, force_2d=True)
+    about, _, geometries, columns = pyogrio.raw.read(file, force_2d=True, datetime_as_string=True)
     for row, binary in enumerate(geometries):
         kind, count = struct.unpack_from("<II", binary, 1)
         parts, at = [], 9 if kind == 5 else 0
@@ -233,8 +236,18 @@ def test_downloads_open_in_gdal_split_at_the_date_line_with_names_as_text(page, 
     )
     assert [point[::-1] for part in parts for point in part.tolist() if abs(point[0]) != 180] == fixes.tolist()
     assert [fields["name"] for fields, _ in features[1:3]] == ["shape", "motion"]
-    names = [fields["name"] for fields, _ in download("AL072020")]
-    assert (names[0], names[-1], len(names)) == ("Gonzalo", "OFCL", 1 + 10 + 12 + 1)
+    rows = [fields for fields, _ in download("AL072020")]
+    assert (rows[0]["name"], rows[-1]["name"], len(rows)) == ("Gonzalo", "OFCL", 1 + 10 + 12 + 1)
+    if ending == "geojson":
+        times = list(rows[-1]["times"])
+        assert times[0] == PLAIN["times"][11] and len(times) > 5
+        return
+    assert str(rows[-1]["begin"])[:16] == str(rows[0]["end"])[:16] == PLAIN["times"][11][:16]
+    assert f"{PLAIN['times'][12]}: latitude" in rows[-1]["description"]
+    document = ElementTree.parse(tmp_path / "AL072020.kml")
+    colours = {f"#{style.get('id')}": style.findtext(".//{*}color") for style in document.iterfind(".//{*}Style")}
+    used = {url.text for url in document.iterfind(".//{*}styleUrl")}
+    assert len({colours[url] for url in used}) == len(used) == 5
 
 
 @pytest.mark.parametrize("command", [["scan"], ["replay", "--live"]], ids=str)
@@ -256,3 +269,16 @@ def test_the_commands_print_each_track_once_with_its_last_score(command, style, 
     assert "not tracks: 1 of them" in done.stderr
     only = write_lines(tmp_path / "f.jsonl", [{"id": "f", "values": [1, 2]}])
     assert "is for tracks" in cli(*command, "--format", style, only, code=2).stderr
+
+
+@pytest.mark.process
+def test_a_lists_verdict_on_history_is_that_of_the_storms_own_page(programs, tmp_path):
+    (tmp_path / "in").mkdir()
+    daemon = programs.daemon("--watch", tmp_path / "in", "--reference", "builtin").ready()
+    rows = re.findall(
+        r'(?s)<tr id="(.*?)">.*?<span class="badge (\w+)">.*?<small>(.*?)</small>', get(daemon.url + "/search")[1]
+    )
+    assert len(rows) == 100 and 10 < sum(status != "normal" for _, status, _ in rows) < 40
+    for link, status, findings in rows:
+        verdict = json.loads(get(f"{daemon.url}/api/{link.replace('&amp;', '&')}")[1])["verdict"]
+        assert (status, findings) == (verdict["status"], ", ".join(verdict["findings"])), link

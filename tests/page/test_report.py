@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 from support.curves import cut, history, wave, write_lines
 from support.cycles import SENSORS, cycle, table
-from support.pages import assert_legible
+from support.pages import assert_accessible, assert_legible
 from support.processes import cli, results
 
 from stormdepth.monitor.words.briefing import split
@@ -26,16 +26,18 @@ def report(page, tmp_path):
 def test_every_flagged_storm_is_drawn_and_explained_beside_analogs_with_years(page, report, recent_atlantic):
     flagged = report(recent_atlantic, "--since", 2015)
     expect(page.locator("#selection")).to_contain_text("--since 2015")
-    expect(page.locator(".full path.curve")).to_have_count(len(flagged))
+    expect(page.locator("h1")).to_contain_text(f"{len(flagged)} of ")
     assert len(flagged) > 20 and page.locator(".case").count() == len(flagged)
     for score in flagged:
         case = page.locator(".case", has_text=score["id"])
         assert case.locator(".headline").inner_text() == score["headline"]
-        assert case.locator(".briefing dd").all_inner_texts() == [line.text for line in split(score["summary"])]
+        assert case.locator(".briefing dd").all_text_contents() == [line.text for line in split(score["summary"])]
         assert case.locator("tr.stands").count() == len(score["findings"])
         assert case.locator("path.stretch").count() == len(score["findings"])
         years = [key[-4:] for key in case.locator(".key li:has(.analog)").all_inner_texts()]
-        assert years == [analog["id"][-4:] for analog in (score["analogs"] or [])[:3]]
+        assert years == [analog["id"][-4:] for analog in score["analogs"][:3] if score["findings"] == ["shape"]]
+    assert {"Stalls", "Unusual motion", "Rapid intensification"} <= set(page.locator(".index dt a").all_inner_texts())
+    assert_accessible(page)
     for width in (360, 1360):
         assert_legible(page, width)
     expect(page.locator("footer")).to_contain_text("past storms")
@@ -43,7 +45,16 @@ def test_every_flagged_storm_is_drawn_and_explained_beside_analogs_with_years(pa
 
 def test_the_yields_have_their_maturities_their_terms_and_no_word_of_storms(page, report, data):
     flagged = report(data / "treasury/yields-2017-2019.csv")
-    expect(page.locator(".case")).to_have_count(len(flagged))
+    expect(page.locator(".case, .others tbody tr")).to_have_count(len(flagged))
+    for link in page.locator(".index a").all():
+        assert page.locator(link.get_attribute("href")).count() == 1
+    # The flat curves of 2019 are one kind, which is explained once, and by their difference from typical curves.
+    flat = page.locator(".kind", has_text="Far from most curves")
+    assert flat.locator(".others tbody tr").count() > 50 and flat.inner_text().count("is far from most of") <= 2
+    day = next(score for score in flagged if score["id"] == "2019-04-09")
+    gap = re.search(r"It is up to ([\d.]+) .* where typical curves at its level have", day["summary"])
+    assert day["p_value"] > 0.5 and float(gap[1]) > 0.5
+    assert_accessible(page)
     assert re.search(r"(above|below) normal (from|at) \d+ (Mo|Yr)", page.inner_text("main"))
     assert {"1 Mo", "1 Yr", "20 Yr"} <= set(page.locator(".full text").all_text_contents())
     expect(page.locator("#terms")).to_contain_text("Whisker")
@@ -55,20 +66,23 @@ def test_the_yields_have_their_maturities_their_terms_and_no_word_of_storms(page
 def test_a_long_tables_axes_have_its_titles(page, report, tmp_path):
     random = np.random.default_rng(0)
     rows = [f"c{k},{10 * t},{x}" for k in range(20) for t, x in enumerate(wave(random, cycles=1.5 + 3 * (k == 7)))]
-    (tmp_path / "a.csv").write_text("\n".join(["id,Time (s),Pressure (bar)", *rows]))
+    title = "Pressure at the outlet of the second stage of the compressor (bar)"
+    (tmp_path / "a.csv").write_text("\n".join([f"id,Time (s),{title}", *rows]))
     report(tmp_path / "a.csv")
-    assert {"Time (s)", "Pressure (bar)", "200"} <= set(page.locator(".full text").all_text_contents())
+    texts = page.locator(".case text").all_text_contents()
+    assert {"Time (s)", "200"} <= set(texts) and title in " ".join(texts)
+    assert_legible(page, 360)
 
 
-def test_each_sensor_has_a_lane_and_the_worst_is_marked(page, report, tmp_path):
+def test_the_worst_sensor_is_drawn_over_its_band_with_the_fault_marked(page, report, tmp_path):
     random = np.random.default_rng(0)
     (tmp_path / "good.csv").write_text(table({k: cycle(random) for k in range(99)}))
     (tmp_path / "new.csv").write_text(table({1: cycle(random, "spike", 2), 2: cycle(random)}))
     report(tmp_path / "new.csv", "--reference", tmp_path / "good.csv", "--budget", 0.01, "--alert-on", "none")
-    expect(page.locator("h1")).to_have_text("2 curves")
-    expect(page.locator(".lead")).to_have_text("Each is judged against the 99 references. 1 is unusual.")
-    lanes = [text.split(":")[0] for text in page.locator(".case text").all_text_contents() if ":" in text]
-    assert lanes == [*SENSORS[:2], "◆ speed", SENSORS[3]] and page.locator(".case path.stretch").count() == 1
+    expect(page.locator("h1")).to_have_text("1 of 2 curves is flagged")
+    expect(page.locator(".lead")).to_have_text("Each is judged against the 99 references. 1 is unusual by p-value.")
+    expect(page.locator(".case .drawing")).to_contain_text(f"◆ {SENSORS[2]} differs most")
+    assert page.locator(".case path.stretch").count() == page.locator(".case path.band").count() == 1
     for width in (360, 1360):
         assert_legible(page, width)
 

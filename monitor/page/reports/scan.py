@@ -99,23 +99,31 @@ def _case(view: GroupView, entry: Entry, number: int, axes: Axes, in_full: bool)
     """Return a flagged curve's words and p-values. A case that is not given in full has no `pictures`."""
     score = entry.score
     assert score is not None
+    is_far = kind_of(score, view.rules.budget_for(view.geometry)) == FAR_FROM_MOST
     lines = briefing.split(score.summary)
     return facts.curve_summary(entry) | {
         "number": number,
         "lines": [line for line in lines if line.label != "Priority" or view.has_storms],  # A scan wakes nobody.
         "reason": briefing.first_sentence(lines[0].text)[0] if not view.geometry.geographic else score.headline,
         "p_value": words.p_value(rarest_finding(score)[0]),
-        "p_values": p_value_rows(view, score),
-        "pictures": _pictures(view, entry, axes) if in_full else [],
+        "p_values": [] if is_far else p_value_rows(view, score),
+        "pictures": _pictures(view, entry, axes, is_far) if in_full else [],
     }
 
 
-def _pictures(view: GroupView, entry: Entry, axes: Axes) -> list[Canvas]:
+def _pictures(view: GroupView, entry: Entry, axes: Axes, is_far: bool) -> list[Canvas]:
     """Draw a function or the worst sensor over the normal band, a track on its map, and a shape beside its analogs."""
     assert entry.score is not None
     subject = highlight(entry, linked=False, with_intervals=True)
-    if view.geometry.drawing in ("graph", "panels") and (band := windows.band(view)):
-        return cycles.sensors(subject, band, SMALL, axes, only_worst=True)
+    if view.geometry.drawing in ("graph", "panels"):
+        standout = entry.score.standout
+        # The words for such a function give its difference from the most similar references.
+        is_near_most = view.geometry.drawing == "graph" and standout and standout.side != "duration" and not is_far
+        band = (
+            cycles.band_of_similar(entry.curve, windows.reference_curves(view)) if is_near_most else windows.band(view)
+        )
+        if band:
+            return cycles.sensors(subject, band, SMALL, axes, only_worst=True)
     if view.geometry.geographic and entry.score.findings != ("shape",):
         return [storm_map(subject, features.of_past_storm(entry.curve, entry.score))]
     nearest = (entry.score.analogs or ())[:_MOST_ANALOGS]

@@ -111,7 +111,7 @@ for (const type of ["pointerup", "pointercancel"]) {
 }
 document.addEventListener("click", (event) => {
   const { key } = event.target.dataset ?? {};
-  if (key) obey(event.target.closest(".drawing").querySelector("[data-zoom]"), key);
+  if (key) obey(event.target.closest("figure").querySelector("[data-zoom]"), key);
 });
 
 function restoreMaps() {
