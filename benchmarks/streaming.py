@@ -166,7 +166,7 @@ def page():
 
         quiet, read = in_turns(partial(score, False), partial(score, True), rounds=3)
         report(
-            "Scoring at a window of 2,000 with 20 ensembles, with ten pages open, against none",
+            "Scoring at a window of 2,000 with ten pages open, against none",
             f"{read / quiet:.2f} times",
         )
 

@@ -6,6 +6,7 @@ that a track which crosses the date line is drawn in one line.
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -68,16 +69,19 @@ def _layer_path(layer: Layer, width: float, height: float, x: Range, y: Range) -
     low = np.array([x[0], y[0]]) - 0.1 * size - 1
     high = np.array([x[1], y[1]]) + 0.1 * size + 1
     cell_size = size / [width, height] * _COAST_RESOLUTION
-    paths = []
-    for whole_line in lines_within(layer, low, high, cell_size):
-        # Points outside are moved onto the edge and not dropped, so that a ring still encloses the right area.
-        line = np.minimum(np.maximum(whole_line, low), high)
-        cells = np.round(line / cell_size)
-        is_kept = np.append(True, (cells[1:] != cells[:-1]).any(axis=1))
-        is_kept[-1] = True
-        if np.count_nonzero(is_kept) > (3 if layer == "land" else 1):
-            paths.append(canvas.path(line[is_kept]))
-    return "".join(paths)
+    lines = list(lines_within(layer, low, high, cell_size))
+    if not lines:
+        return ""
+    # Points outside are moved onto the edge and not dropped, so that a ring still encloses the right area.
+    points = np.concatenate(lines).clip(low, high)
+    ends = np.cumsum([len(line) for line in lines])
+    cells = np.round(points / cell_size) @ [2.0**26, 1]
+    is_kept = np.append(True, cells[1:] != cells[:-1])
+    is_kept[ends - 1] = is_kept[ends[:-1]] = True
+    kept = points[is_kept]
+    bounds = [0, *np.cumsum(is_kept)[ends - 1].tolist()]
+    least_points = 4 if layer == "land" else 2
+    return canvas.path(kept[start:end] for start, end in pairwise(bounds) if end - start >= least_points)
 
 
 def central_longitude(tracks: list[Floats]) -> float:
@@ -93,11 +97,13 @@ def unwrapped(track: Floats, centre: float) -> Floats:
 
     The longitudes have no jump at the date line, and are shifted by whole turns to lie as near `centre` as they can.
     """
-    longitudes = track[:, 1]
-    if np.ptp(longitudes) >= 180:
-        longitudes = np.unwrap(longitudes, period=360)
-    turns = round((longitudes.mean() - centre) / 360)
-    return np.column_stack([longitudes - 360 * turns, track[:, 0]])
+    longitudes = track[:, 1].tolist()
+    points = track[:, ::-1]
+    if max(longitudes) - min(longitudes) >= 180:
+        longitudes = np.unwrap(longitudes, period=360).tolist()
+        points = np.column_stack([longitudes, track[:, 0]])
+    turns = round((sum(longitudes) / len(longitudes) - centre) / 360)
+    return points - (360 * turns, 0) if turns else points
 
 
 def _degree_label(degrees: float, positive: str, negative: str) -> str:
@@ -147,7 +153,9 @@ def fitted_frame(aspect: float, main: list[Floats], background: list[Floats], of
     high = points.max(axis=0)
     lon, lat = ((low + high) / 2).tolist()
     wide, tall = (1.16 * (high - low)).tolist()
-    return Frame(lon, lat, max(tall, wide * _cosine(lat) / aspect, _STORM_HEIGHT if of_storms else 5 * _LEAST_HEIGHT))
+    height = max(tall, wide * _cosine(lat) / aspect, _STORM_HEIGHT if of_storms else 5 * _LEAST_HEIGHT)
+    step = 2.0 ** math.floor(math.log2(height / 16))  # A rounded frame stays still while its tracks change a little.
+    return Frame(step * round(lon / step), step * round(lat / step), step * math.ceil(height / step))
 
 
 def _cosine(latitude: float) -> float:

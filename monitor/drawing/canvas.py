@@ -5,10 +5,14 @@ The template `figure.html` writes a canvas out. A `style` is always one or more 
 
 import math
 import textwrap
+from bisect import bisect
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from stormdepth.core.kernel.jit import Floats
@@ -28,6 +32,7 @@ _FINE = 0.5
 _LETTERS_PER_LINE = int(_FIGURE_WIDTH / _LETTER_WIDTH)
 _SHARE_BEFORE_ANCHOR = {"start": 0, "middle": 0.5, "end": 1}  # How much of a text lies to the left of its x.
 ANCHORS = {1: "start", -1: "end"}  # For a text that runs to the right, and for one that runs to the left.
+_BREAK = np.full((1, 2), np.nan)
 _DAY = 86400  # In seconds.
 _LATEST_DATE = 6e10  # No tick lies more seconds than this from 1970, so that each can be written as a date.
 
@@ -75,60 +80,69 @@ class Canvas:
     shapes: list[Shape] = field(default_factory=list)  # Later shapes are drawn on top of earlier ones.
     texts: list[Text] = field(default_factory=list)
     key: list[tuple[str, str]] = field(default_factory=list)  # Each style of line, with what it stands for.
-    kept_clear: Floats = field(default_factory=lambda: np.zeros((0, 2)))  # Points in SVG units; see `keep_clear`.
+    kept_clear: list[list[float]] = field(default_factory=list)  # The y and x in SVG units, sorted; see `keep_clear`.
     # The left end, the right end and the y of each text so far: as on a phone, and as on a wide screen.
     _occupied: dict[float, list[tuple[float, float, float]]] = field(default_factory=lambda: {1: [], _FINE: []})
 
-    @property
+    @cached_property
     def font_size(self) -> float:
         return self.width / _FIGURE_WIDTH
 
-    @property
+    @cached_property
     def line_height(self) -> float:
         return _LINE_HEIGHT * self.font_size
 
     def project(self, points: Floats) -> Floats:
         """Convert one point, or rows of points, from the data's units to SVG units, in which y runs downwards."""
-        data_origin = np.array([self.x[0], self.y[0]])
-        data_size = np.array([self.x[1] - self.x[0], self.y[1] - self.y[0]])
-        svg_origin = [self.left, self.height - self.bottom]
-        svg_size = np.array([self.width - self.left, self.bottom + self.top - self.height])
-        return np.asarray((np.asarray(points, float) - data_origin) / data_size * svg_size + svg_origin)
+        corner, size, svg_size, svg_corner = self._frames
+        return np.asarray((points - corner) / size * svg_size + svg_corner)
 
-    def path(self, points: Floats) -> str:
-        """Return the SVG path of a line through some points."""
-        if not len(points):
-            return ""
-        # One format string for the whole line is much quicker than formatting each point.
-        template = " ".join(["%.1f,%.1f"] * len(points))
-        return "M" + template % tuple(self.project(points).ravel().tolist())
+    @cached_property
+    def _frames(self) -> list[Floats]:
+        """The bottom left corner and the size in the data's units, and the size and that corner in SVG units."""
+        size = (self.x[1] - self.x[0], self.y[1] - self.y[0])
+        svg_size = (self.width - self.left, self.bottom + self.top - self.height)
+        return list(np.array([(self.x[0], self.y[0]), size, svg_size, (self.left, self.height - self.bottom)], float))
+
+    def path(self, lines: Iterable[Floats]) -> str:
+        """Return the SVG path of some lines."""
+        parts = [part for line in lines if len(line) for part in (_BREAK, line)]
+        return self._path_with_breaks(np.concatenate(parts)) if parts else ""
+
+    def _path_with_breaks(self, points: Floats) -> str:
+        """Return the path of lines that each begin with a row of NaN. JSON's encoder writes numbers fastest."""
+        numbers = msgspec.json.encode(self.project(points).round(1).ravel().tolist()).decode()
+        return ("," + numbers[1:-1]).replace(",null,null,", "M")
 
     def lines(self, lines: Iterable[Floats], style: str, link: str | None = None, title: str | None = None) -> None:
         """Draw several lines as one shape."""
-        if path := "".join(map(self.path, lines)):
+        if path := self.path(lines):
             self.shapes.append(Shape(path, style, link, title))
 
     def vertical_line(self, x: float, style: str) -> None:
-        self.lines([np.array([[x, self.y[0]], [x, self.y[1]]], float)], style)
+        self.shapes.append(Shape(f"M{self._svg_x(x):.1f},{self.top:.1f}V{self.height - self.bottom:.1f}", style))
 
     def horizontal_line(self, y: float, style: str) -> None:
-        self.lines([np.array([[self.x[0], y], [self.x[1], y]], float)], style)
+        self.shapes.append(Shape(f"M{self.left:.1f},{self._svg_y(y):.1f}H{self.width}", style))
 
     def area(self, outline: Floats, style: str) -> None:
         """Fill the area within a closed line."""
-        self.shapes.append(Shape(self.path(outline) + "z", f"area {style}"))
+        self.shapes.append(Shape(self.path([outline]) + "z", f"area {style}"))
 
     def dots(self, points: Floats, style: str) -> None:
         """Draw a dot at each point, as a line of no length with round ends."""
         if len(points):
-            path = "".join(f"M{x:.1f},{y:.1f}h0" for x, y in self.project(points).tolist())
-            self.shapes.append(Shape(path, f"dots {style}"))
+            path = self._path_with_breaks(np.column_stack([np.full_like(points, np.nan, float), points]).reshape(-1, 2))
+            self.shapes.append(Shape(path.replace("M", "h0M")[2:] + "h0", f"dots {style}"))
 
     def marker(self, point: Floats, style: str, link: str | None = None, title: str | None = None) -> None:
         """Draw a marker. Each status has its own outline, so that no reader depends on colour."""
         outline = MARKERS.get(style, MARKERS["normal"])
-        x, y = self.project(point).tolist()
+        x, y = self._place_of(point)
         self.shapes.append(Shape(f"M{x:.1f},{y:.1f}{outline}", f"marker {style}", link, title))
+
+    def _place_of(self, point: Floats) -> tuple[float, float]:
+        return self._svg_x(float(point[0])), self._svg_y(float(point[1]))
 
     def label(
         self,
@@ -144,15 +158,15 @@ class Canvas:
         A label that has to go above or below its point is joined to the point by a line. A `fine` label is not shown on
         a phone.
         """
-        x, y = self.project(point).tolist()
+        x, y = self._place_of(point)
         if not (0 <= x <= self.width and 0 <= y <= self.height):
             return
         directions = (-1, 1) if prefer_left else (1, -1)
         line_height = self.line_height * (_FINE if fine else 1)
         spots = [(direction, y + lines * line_height) for lines in (0, -1, 1, -2, 2) for direction in directions]
         spots = [spot for spot in spots if spot[1] < self.height - self.bottom]
-        spots.sort(key=lambda spot: self.covers_line(x + 13 * spot[0], spot[1], spot[0], text, fine))
-        for direction, text_y in spots:
+        clear_spots = (spot for spot in spots if not self.covers_line(x + 13 * spot[0], spot[1], spot[0], text, fine))
+        for direction, text_y in chain(clear_spots, spots):
             if self.write(x + 13 * direction, text_y, text, ANCHORS[direction], f"label {style}", link, fine):
                 if text_y != y:
                     leader = f"M{x:.1f},{y:.1f}L{x + 11 * direction:.1f},{text_y:.1f}"
@@ -161,17 +175,18 @@ class Canvas:
 
     def keep_clear(self, lines: Iterable[Floats]) -> None:
         """Have labels avoid these lines where they can."""
-        for line in lines:
-            points = np.linspace(line[:-1], line[1:], 6).reshape(-1, 2) if 1 < len(line) < 150 else line
-            self.kept_clear = np.vstack([self.kept_clear, self.project(points[:: stride_for(len(points), 900)])])
+        steps = np.arange(4)[:, None, None] / 4
+        dense = [line[:-1] + steps * (line[1:] - line[:-1]) if 1 < len(line) < 150 else line for line in lines]
+        if dense:
+            points = self.project(np.concatenate([points.reshape(-1, 2) for points in dense]))
+            self.kept_clear = sorted(points[:: stride_for(len(points), 600), ::-1].tolist())
 
     def covers_line(self, x: float, y: float, direction: int, text: str, fine: bool) -> bool:
         """Return whether a text that runs from (x, y) to the right (1) or left (-1) covers a line of `keep_clear`."""
-        if not len(self.kept_clear):
-            return False
-        is_level = np.abs(self.kept_clear[:, 1] - y) < 0.4 * self.line_height * (_FINE if fine else 1)
-        beyond = direction * (self.kept_clear[is_level, 0] - x)
-        return bool(((beyond > 0) & (beyond < self.text_width(text, fine))).any())
+        reach = 0.4 * self.line_height * (_FINE if fine else 1)
+        left, right = sorted((x, x + direction * self.text_width(text, fine)))
+        level = self.kept_clear[bisect(self.kept_clear, [y - reach]) : bisect(self.kept_clear, [y + reach])]
+        return any(left < point[1] < right for point in level)
 
     def heading(self, y: float, text: str, style: str) -> None:
         """Write at the left edge, just below the height `y`. A long text takes several lines."""
@@ -228,8 +243,9 @@ class Canvas:
         Return False, and add nothing, if the text would leave the figure or touch another text.
         """
         places = {}
+        full_width = self.text_width(text)
         for scale in (_FINE,) if fine else (1, _FINE):
-            width = scale * self.text_width(text)
+            width = scale * full_width
             left = x - width * _SHARE_BEFORE_ANCHOR[anchor]
             right = left + width
             line_height = scale * self.line_height

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from math import isnan
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stormdepth.connectors.messages.channels import as_lists
 from stormdepth.connectors.outputs.geodata import Feature
-from stormdepth.core.kernel.jit import Floats
-from stormdepth.core.model import Curve, Score, Time
+from stormdepth.core.kernel.jit import Floats, Indices
+from stormdepth.core.model import Curve, ForecastTrack, Score, Time
 from stormdepth.core.storms.forecasts import fresh_forecast, future_fixes
 from stormdepth.core.storms.precedents import AHEAD
 from stormdepth.core.storms.subtracks import AGE, EAST, NORTH, STEP, TIME, regular_path, walk
@@ -52,8 +52,11 @@ def finding_intervals(score: Score | None) -> list[FindingInterval]:
     ]
 
 
-def of_storm(view: GroupView, entry: Entry) -> list[Feature]:
-    """Return a storm's track, and then the intervals of its findings, its precedents and its forecast."""
+def of_storm(view: GroupView, entry: Entry, for_export: bool = True) -> list[Feature]:
+    """Return a storm's track, and then the intervals of its findings, its precedents and its forecast.
+
+    The ensemble members get the time and the wind of each position only `for_export`.
+    """
     curve = entry.curve
     score = entry.score
     if not len(curve.samples.times):
@@ -62,7 +65,7 @@ def of_storm(view: GroupView, entry: Entry) -> list[Feature]:
     if score:
         features += _intervals(curve, score)
         features += _precedents(view, curve, score)
-        features += _forecast_tracks(entry)
+        features += _forecast_tracks(entry, for_export)
     return features
 
 
@@ -134,7 +137,16 @@ def _steps_after(curve: Curve, time: float) -> Floats:
     return steps[is_before_gap, EAST : NORTH + 1]
 
 
-def _forecast_tracks(entry: Entry) -> Iterator[Feature]:
+def _forecast_lists(curve: Curve, forecast_track: ForecastTrack, future: Indices) -> dict[str, list[Any]]:
+    """Return the time and the wind at the storm's last fix, and at each of a forecast's `future` positions."""
+    channels = forecast_track.channels
+    winds = [curve.channels.wind.item(-1) if curve.channels else np.nan]
+    winds += channels.wind[future].tolist() if channels else [np.nan] * len(future)
+    times = [curve.last_time, *map(curve.time, forecast_track.samples.times[future].tolist())]
+    return {"times": times, "winds": [None if isnan(wind) else wind for wind in winds]}
+
+
+def _forecast_tracks(entry: Entry, for_export: bool) -> Iterator[Feature]:
     """Yield each forecast track as the outlook judge saw it: from the last observed fix until the storm dies."""
     curve = entry.curve
     forecast = fresh_forecast(curve)
@@ -155,11 +167,5 @@ def _forecast_tracks(entry: Entry) -> Iterator[Feature]:
                 "end": curve.time(samples.times[future[-1]]),
                 "model": forecast_track.model,
             }
-            times = [curve.last_time, *map(curve.time, samples.times[future].tolist())]
-            winds = forecast_track.channels.wind[future] if forecast_track.channels else np.full(len(future), np.nan)
-            last_wind = curve.channels.wind.item(-1) if curve.channels else np.nan
-            per_fix = {
-                "times": times,
-                "winds": [None if isnan(wind) else wind for wind in (last_wind, *winds.tolist())],
-            }
+            per_fix = _forecast_lists(curve, forecast_track, future) if for_export or forecast_track.is_official else {}
             yield Feature(kind, forecast_track.name, fixes, properties, per_fix)

@@ -18,7 +18,7 @@ from .highlights import Highlight
 
 _WIDTH = 380  # In SVG units.
 P_VALUE_TITLE = "p-value (rarer is higher up)"
-_MOST_DOTS = 2000  # Of a larger window, only an evenly spaced selection of references is drawn.
+_MOST_DOTS = 700  # Of a larger window, only an evenly spaced selection of references is drawn.
 
 # The heights of the parts of a boxplot, from 0 at the bottom to 1 at the top.
 _DOTS_BOTTOM = 0.07

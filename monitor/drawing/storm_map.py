@@ -115,8 +115,9 @@ def _label_track(canvas: Canvas, curve: Curve, track: Floats, bands: Sequence[tu
 def _label_days(canvas: Canvas, times: Floats, points: Floats) -> None:
     """Write the day at the first point of each later day."""
     firsts = np.flatnonzero(np.diff(times // _DAY, prepend=times[:1] // _DAY))
-    for index in firsts[:: stride_for(len(firsts), _MOST_DAYS)].tolist():
-        canvas.dots(points[[index]], "day")
+    shown = firsts[:: stride_for(len(firsts), _MOST_DAYS)]
+    canvas.dots(points[shown], "day")
+    for index in shown.tolist():
         canvas.label(points[index], words.day(to_iso(times[index]), year=False), "date", fine=True)
 
 
@@ -127,11 +128,10 @@ def _draw_futures(canvas: Canvas, lines: Sequence[_Line]) -> _Key:
         layer = [(feature, points) for feature, points in lines if feature.kind == kind]
         for feature, points in layer:
             canvas.lines([points], style, title=feature.name)
-            if kind == "precedent":
-                canvas.dots(points[-1:], style)
-            elif kind == "official forecast":
-                canvas.dots(points[1:], style)
         if layer:
+            if kind in ("precedent", "official forecast"):
+                first_dot = -1 if kind == "precedent" else 1
+                canvas.dots(np.concatenate([points[first_dot:] for _, points in layer]), style)
             last_feature, _ = layer[-1]
             end = last_feature.facts.get("end")
             key.append((style, text.format(count=len(layer), end=words.day(end) if end else "")))

@@ -159,10 +159,9 @@ def _pictures(
     """Return the charts of a curve's main figure, and perhaps a second figure that shows the curve with its analogs."""
     curve = entry.curve
     analogs = [row.highlight for row in rows if row.highlight]
-    references = windows.reference_curves(view)
     main: list[Canvas] = []
-    if curve.geographic and (found := features.of_storm(view, entry)):
-        trips = () if is_cyclone(curve) else references[-_MOST_TRIPS:]
+    if curve.geographic and (found := features.of_storm(view, entry, for_export=False)):
+        trips = () if is_cyclone(curve) else windows.reference_curves(view)[-_MOST_TRIPS:]
         main = [storm_map(subject, found, None, map_options(view, query, "zoom"), whole, trips)]
     elif view.geometry.drawing in ("graph", "panels") and len(curve.samples.times) and (band := windows.band(view)):
         main = cycles.sensors(subject, band, _SENSOR_SIZES[curve.samples.values.shape[1] == 1])
@@ -172,5 +171,7 @@ def _pictures(
         beside_analogs = with_analogs(view, subject._replace(intervals=()), analogs, options=options)
     if main:
         return {"main_pictures": main, "analog_picture": beside_analogs}
-    only = beside_analogs or overlay(view.geometry, "The curve over the references", [subject], references)
+    only = beside_analogs or overlay(
+        view.geometry, "The curve over the references", [subject], windows.reference_curves(view)
+    )
     return {"main_pictures": [only], "analog_picture": None}

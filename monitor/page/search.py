@@ -40,6 +40,9 @@ def find_group(views: Sequence[GroupView], name: str) -> GroupView | None:
 
 def find_curve(views: Sequence[GroupView], identifier: str) -> Match | None:
     """Return the curve with this id, in any letter case, from the first of these groups that holds it."""
+    for view in views:
+        if identifier in view.entries:
+            return view, view.entries[identifier]
     return _look_up(((key, (view, entry)) for view in views for key, entry in view.entries.items()), identifier)
 
 

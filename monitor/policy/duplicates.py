@@ -1,6 +1,6 @@
 """Recognise one storm under two ids, such as IBTrACS's serial number in the history and the ATCF id in a live deck."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -44,21 +44,18 @@ class DuplicateIndex:
     """Index curves by time, so that the duplicates of a track can be found without comparing it with every curve."""
 
     def __init__(self) -> None:
-        self._curves: dict[str, tuple[Curve, bool, tuple[float, ...]]] = {}  # With its ATCF flag and its periods.
+        # By whether they have an ATCF id. Most groups have only one kind of id, and never need the index.
+        self._unindexed: dict[bool, dict[str, Curve]] = {False: {}, True: {}}
+        self._indexed: dict[str, tuple[Curve, bool, set[float]]] = {}  # With its ATCF flag and its periods.
         self._ids: dict[tuple[bool, float], set[str]] = defaultdict(set)  # By ATCF flag and period.
-        self._counts: Counter[bool] = Counter()  # By ATCF flag.
 
     def add(self, curve: Curve) -> None:
-        has_atcf_id = _has_atcf_id(curve)
-        periods = tuple(_periods(curve))
-        self._curves[curve.id] = (curve, has_atcf_id, periods)
-        self._counts[has_atcf_id] += 1
-        for period in periods:
-            self._ids[has_atcf_id, period].add(curve.id)
+        self._unindexed[_has_atcf_id(curve)][curve.id] = curve
 
     def remove(self, identifier: str) -> None:
-        _, has_atcf_id, periods = self._curves.pop(identifier)
-        self._counts[has_atcf_id] -= 1
+        if any(curves.pop(identifier, None) for curves in self._unindexed.values()):
+            return
+        _, has_atcf_id, periods = self._indexed.pop(identifier)
         for period in periods:
             key = (has_atcf_id, period)
             self._ids[key].discard(identifier)
@@ -66,12 +63,18 @@ class DuplicateIndex:
                 del self._ids[key]
 
     def find(self, curve: Curve) -> list[Curve]:
-        """Return the indexed curves that are the same storm as this curve, in the order of their ids."""
+        """Return the added curves that are the same storm as this curve, in the order of their ids."""
         opposite = not _has_atcf_id(curve)
-        if not self._counts[opposite]:
+        while self._unindexed[opposite]:
+            identifier, other = self._unindexed[opposite].popitem()
+            periods = _periods(other)
+            self._indexed[identifier] = (other, opposite, periods)
+            for period in periods:
+                self._ids[opposite, period].add(identifier)
+        if not self._ids:
             return []
         ids = {identifier for period in _periods(curve) for identifier in self._ids.get((opposite, period), ())}
-        candidates = [self._curves[identifier][0] for identifier in sorted(ids)]
+        candidates = [self._indexed[identifier][0] for identifier in sorted(ids)]
         return [candidate for candidate in candidates if is_same_storm(curve, candidate)]
 
 

@@ -79,6 +79,7 @@ class OnDemandScores:
 
     def __init__(self) -> None:
         self._cached: tuple[WindowStatistics, str | None, FixedGroup] | None = None
+        self._last: tuple[FixedGroup, Entry, Entry] | None = None  # An open page keeps asking for one reference.
 
     def _group(self, view: GroupView, without: str | None = None) -> FixedGroup:
         """Return a copy of the group, from which one reference may be left out."""
@@ -98,7 +99,10 @@ class OnDemandScores:
         """Return the entry as it is, unless it is a reference with no score, which is then scored."""
         if entry.score or entry.record.position is None or view.statistics is None:
             return entry
-        return self._group(view).score(entry)
+        group = self._group(view)
+        if self._last is None or self._last[0] is not group or self._last[1] is not entry:
+            self._last = (group, entry, group.score(entry))
+        return self._last[2]
 
     def beginning(self, view: GroupView, entry: Entry, count: int) -> Entry:
         """Return a curve's first samples as a live curve. It has a score unless the group has too few references."""

@@ -221,7 +221,7 @@ def test_the_slider_shows_what_was_known_then(page, site):
     expect(page.locator("#state")).to_have_text("As it was on 2 Aug 2020 06:00 UTC")
     assert NADINE["times"][5].startswith("2020-08-02T06")
     expect(page.locator("#alerts article")).to_have_count(0)
-    assert len(page.locator("#picture path.curve").get_attribute("d").split()) == 6
+    assert len(page.locator("#picture path.curve").get_attribute("d").split(",")) == 2 * 6
     assert "30 kt" in page.inner_text("#briefing") and "Category" not in page.inner_text("main")
 
     page.locator("#at").fill(str(NADINE["times"].index(logged[0]["time"])))

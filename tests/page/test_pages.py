@@ -106,9 +106,9 @@ def test_the_forecast_and_the_precedents_start_from_the_storm(page, url):
         ".member:not(.odd)": 8,
         ".precedent:not(.dots)": 10,
     }.items():
-        assert [line.get_attribute("d").split()[0] for line in page.locator(f"#picture path{style}").all()] == [
-            here
-        ] * count
+        assert [
+            ",".join(line.get_attribute("d").split(",")[:2]) for line in page.locator(f"#picture path{style}").all()
+        ] == [here] * count
     expect(page.locator("#briefing")).to_contain_text("members from 3 Aug 2020 18:00 UTC, 4 move unusually")
     expect(page.locator("#life")).to_contain_text("Outlook over time")
 
@@ -175,7 +175,7 @@ def test_a_date_line_storm_is_drawn_whole(page, url):
     assert np.ptp(odd_storm(lon=-178)["lon"]) > 350
     page.goto(url + "/curve?group=EP&id=crosser")
     drawn = page.locator("#picture path.curve.outlier").get_attribute("d")
-    points = np.array([pair.split(",") for pair in drawn[1:].split()], float)
+    points = np.array(drawn[1:].split(","), float).reshape(-1, 2)
     assert len(points) == 50 and np.abs(np.diff(points, axis=0)).max() < 60
     assert (points > 0).all() and (points < [760, 540]).all()
 
