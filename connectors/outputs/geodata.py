@@ -16,11 +16,11 @@ _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\u
 # The colour and the width in pixels of each kind of line in KML, which writes a colour as alpha, blue, green and red.
 _STYLES = {
     "track": ("ffb36214", 3),
-    "odd stretch": ("a000c2f2", 9),
+    "odd stretch": ("ff00c2f2", 8),
     "precedent": ("ff457a1d", 1),
     "official forecast": ("ffffffff", 4),
-    "member": ("80d9c8bb", 1),
-    "odd member": ("ff4f17b8", 2),
+    "member": ("808a705b", 1),
+    "odd member": ("ff4f17b8", 1),
 }
 
 Point = list[float]  # longitude and latitude, in the order of GeoJSON and KML
@@ -114,10 +114,6 @@ def _add_element(parent: Element, tag: str, text: object = None, **attributes: s
     return child
 
 
-def _style_id(kind: str) -> str:
-    return kind.replace(" ", "-")
-
-
 def _forecast_positions(feature: Feature) -> Iterator[str]:
     """Yield the time, the position and the wind of each point of a forecast."""
     times = feature.lists.get("times", ()) if "issued" in feature.facts else ()
@@ -138,7 +134,11 @@ def _add_placemark(document: Element, feature: Feature) -> None:
         span = _add_element(placemark, "TimeSpan")
         _add_element(span, "begin", times[0])
         _add_element(span, "end", times[-1])
-    _add_element(placemark, "styleUrl", f"#{_style_id(feature.kind)}")
+
+    colour, width = _STYLES[feature.kind]
+    line_style = _add_element(_add_element(placemark, "Style"), "LineStyle")
+    _add_element(line_style, "color", colour)
+    _add_element(line_style, "width", width)
 
     extended_data = _add_element(placemark, "ExtendedData")
     for name, value in {"kind": feature.kind, **feature.facts}.items():
@@ -158,10 +158,6 @@ def kml(features: Iterable[Feature]) -> str:
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add_element(root, "Document")
     _add_element(document, "name", "stormdepth")
-    for kind, (colour, width) in _STYLES.items():
-        line_style = _add_element(_add_element(document, "Style", id=_style_id(kind)), "LineStyle")
-        _add_element(line_style, "color", colour)
-        _add_element(line_style, "width", width)
     for feature in features:
         _add_placemark(document, feature)
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, "unicode")

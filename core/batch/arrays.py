@@ -42,7 +42,9 @@ def given(curve: Any, geometry_type: type[Geometry]) -> Given:
     if np.ma.isMaskedArray(curve):
         curve = np.ma.filled(np.ma.asarray(curve, float), np.nan)
     values = np.asarray(curve, float)
-    if values.ndim not in (1, 2):
+    if values.ndim == 0:
+        raise ValueError("it is a single number; to pass one curve where many are wanted, put it in a list")
+    if values.ndim > 2:
         raise ValueError(f"its shape is {values.shape}, not (samples,) or (samples, dim)")
     return Given(values[:, None] if values.ndim == 1 else values)
 
@@ -88,7 +90,10 @@ def _read_times(times: Any) -> Given:
     if cells.ndim != 1:
         raise ValueError(f"its times have the shape {cells.shape}, and not (samples,)")
     if cells.dtype.kind in "OU":
-        cells = frames.times_from_objects(cells)
+        try:
+            cells = frames.times_from_objects(cells)
+        except ValueError as error:
+            raise ValueError(f"its times must be numbers, dates or durations ({error})") from None
     column = frames.Column("time", cells if cells.dtype.kind in "mM" else cells.astype(float))
     seconds = column.seconds
     present = np.flatnonzero(~np.isnan(seconds))

@@ -118,7 +118,7 @@ def elastic_mean(
     >>> t = np.linspace(0, 1, 101)
     >>> peaks = [np.exp(-200 * (t - centre) ** 2) for centre in (0.3, 0.5, 0.7)]
     >>> fit = elastic_mean(peaks)
-    >>> print(fit.mean.max().round(1), t[fit.mean.argmax()], np.mean(peaks, axis=0).max().round(1))
+    >>> print(fit.mean.max().round(1), t[fit.mean.argmax()].round(1), np.mean(peaks, axis=0).max().round(1))
     1.0 0.5 0.3
 
     References

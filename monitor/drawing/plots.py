@@ -113,7 +113,7 @@ def draw_budget(canvas: Canvas, budget: float) -> None:
     height = -math.log10(budget)
     canvas.area(np.array([[left, height], [right, height], [right, canvas.y[1]], [left, canvas.y[1]]]), "rare")
     canvas.horizontal_line(height, "limit")
-    canvas.key.append(("limit", f"The budget, {budget:g}. A point at or above it is unusual."))
+    canvas.key.append(("limit", f"The budget, {budget:g}. The shaded p-values are unusual."))
 
 
 def p_values_over_time(

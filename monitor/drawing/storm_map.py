@@ -28,6 +28,7 @@ _FUTURE_LAYERS = {
     "odd member": ("member odd", "Members that do something unusual: {count}"),
     "official forecast": ("official", "Official forecast, to {end}"),
 }
+_BAND_NAMES = {"intensity": "Gain of wind", "strength": "Strongest", "motion": "Odd motion", "shape": "Odd shape"}
 _MOST_DAYS = 8  # No more than this many days are written along a track.
 _DAY = 86400  # In seconds.
 
@@ -107,7 +108,7 @@ def _label_track(canvas: Canvas, curve: Curve, track: Floats, bands: Sequence[tu
         )
         canvas.label(track[0], start, "date", prefer_left=track[0, 0] < track[-1, 0])
     for finding, points in bands:
-        canvas.label(points[len(points) // 2], finding.capitalize(), "finding")
+        canvas.label(points[len(points) // 2], _BAND_NAMES.get(finding, finding.capitalize()), "finding")
     if curve.dated:
         _label_days(canvas, curve.samples.times[1:], track[1:])
 

@@ -266,10 +266,10 @@ class ShapeJudge(Judge):
             cleared = past.revised and self._is_clearly_ordinary(p_value, depths)
             return JudgeResult(cleared=cleared, fields=fields, note=titles, deviation=deviation)
         has_values = window.geometry and window.geometry.plain_variables and len(curve.samples.times) > 1
-        if has_values and curve.final and p_value > max(self.budget, _COMMON_P_VALUE):
-            described = deviations.from_typical(self.context, window, curve, next(iter(outlying)))
-        else:
-            described = deviation()
+        described = deviation()
+        is_about_duration = described.standout and described.standout.side == "duration"
+        if has_values and curve.final and not is_about_duration and p_value > max(self.budget, _COMMON_P_VALUE):
+            described = deviations.from_typical(self.context, window, curve, next(iter(outlying)), described.standout)
         sentences = [*self._explain_rarity(curve, p_value, outlying), described.sentence]
         fields |= {"stretch": described.stretch, "standout": described.standout}
         return JudgeResult(

@@ -11,6 +11,7 @@ import msgspec
 from stormdepth.connectors.errors import Unavailable
 from stormdepth.connectors.storage.alert_log import KEPT_ALERTS, AlertLog, Cursor, Filter, Logged
 from stormdepth.core.model import PRIORITIES, Time
+from stormdepth.core.storms.basins import BASINS
 from stormdepth.core.times import to_iso
 from stormdepth.monitor.words import notices
 
@@ -32,6 +33,7 @@ class Row(NamedTuple):
     logged: str | None
     time: Time | None  # The time of the curve's last sample.
     entry: Logged
+    group_name: str  # A basin's name, or else the group.
     uuid: str  # An id that no other alert has, even if the curve's id has been forgotten and used again.
 
 
@@ -44,7 +46,16 @@ def rows_of(entries: list[Logged]) -> list[Row]:
     for entry in entries:
         heading = entry.heading()
         uuid = uuid5(NAMESPACE_URL, f"{heading.alert_id} {entry.partition} {entry.offset} {entry.logged}")
-        rows.append(Row(notices.notice_of(heading), _logged(entry), heading.time, entry, uuid.urn))
+        rows.append(
+            Row(
+                notices.notice_of(heading),
+                _logged(entry),
+                heading.time,
+                entry,
+                BASINS.get(heading.group, notices.plain(heading.group)),
+                uuid.urn,
+            )
+        )
     return rows
 
 

@@ -126,7 +126,6 @@ def curve_page(
         p_value_plots={
             finding: plots.p_values_over_time(whole, past_scores, finding, budget, until)
             for finding, budget in view.budgets.items()
-            if len(past_scores) > 1
         },
         boxplot=plots.depth_boxplot(view, "amplitude", [subject]),
         **_pictures(view, shown, subject, analogs, query, whole if is_earlier else None),

@@ -29,6 +29,7 @@ _MOST_ROWS = 200
 _MOST_ENDED_ROWS = 5
 _MOST_ALERTS = 6
 _RESULTS_PER_PAGE = 100  # Of a search.
+_MOST_JUDGED = 12  # In a longer list of results, the verdicts on history are estimated.
 _SCRIPTS = ("refresh.js", "maps.js", "slider.js", "unseen.js", "picture.js")
 
 
@@ -130,15 +131,24 @@ def alerts_page(snapshots: Snapshots, query: Mapping[str, str]) -> str:
     return render_page("alerts.html", snapshots, **alerts.list_values(snapshots.alerts, query))
 
 
-def _verdict_of_history(view: GroupView, entry: Entry, on_demand: OnDemandScores) -> tuple[str, Sequence[str]] | None:
-    """Return the status and the findings of a reference that has no score, or None if it cannot be judged."""
+def _verdict_of_history(
+    view: GroupView, entry: Entry, on_demand: OnDemandScores, exact: bool
+) -> windows.Verdict | None:
+    """Return the verdict on a reference that has no score, or None if it cannot be judged.
+
+    Only an `exact` verdict on a track is sure to be that of the track's own page, but it takes far longer.
+    """
     if entry.score or view.statistics is None or entry.record.position is None:
         return None
-    verdict = windows.verdicts(view).get(entry.curve.id)
-    if verdict and view.geometry.geographic and not view.has_storms:  # A rare detour may be too small to be a finding.
+    identifier = entry.curve.id
+    scored = windows.scored_verdicts(view)
+    estimate = windows.estimated_verdicts(view).get(identifier)
+    # The estimate for a vehicle ignores that a rare detour may be too small to be a finding.
+    if identifier not in scored and view.geometry.geographic and (exact or (estimate and not view.has_storms)):
         score = on_demand.with_score(view, entry).score
-        return (score.status, score.findings) if score else None
-    return verdict or ("normal", ())
+        assert score is not None
+        scored[identifier] = (score.status, score.findings)
+    return scored.get(identifier) or estimate or ("normal", ())
 
 
 def search_page(
@@ -157,6 +167,7 @@ def search_page(
         )
     start = int(query["from"]) if re.fullmatch("[0-9]{1,9}", query.get("from", "")) else 0
     end = start + _RESULTS_PER_PAGE
+    is_short = len(matches) <= _MOST_JUDGED
     filters = {name: query[name] for name in ("q", "group", "only") if name in query}
     return render_page(
         "search.html",
@@ -164,7 +175,10 @@ def search_page(
         query=text,
         only=only,
         chosen=views[0] if query.get("group") else None,
-        rows=[(view, entry, _verdict_of_history(view, entry, on_demand)) for view, entry in matches[start:end]],
+        rows=[
+            (view, entry, _verdict_of_history(view, entry, on_demand, is_short)) for view, entry in matches[start:end]
+        ],
+        is_short=is_short,
         first=start + 1,
         count=len(matches),
         live_count=sum(not entry.curve.final for _, entry in matches),

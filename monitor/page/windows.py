@@ -1,7 +1,7 @@
 """What the pages work out from a group's references. Each result is kept until the group's window changes."""
 
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import TypeVar
 
@@ -16,8 +16,10 @@ from stormdepth.monitor import words
 from stormdepth.monitor.drawing.cycles import Band, normal_band
 from stormdepth.monitor.judges.shape import ShapeJudge
 from stormdepth.monitor.scoring.group import GroupView
+from stormdepth.monitor.state.views import Entry
 
 T = TypeVar("T")
+Verdict = tuple[str, Sequence[str]]  # A status and the findings.
 
 _MOST_GROUPS = 16  # The results are kept for this many groups.
 
@@ -72,11 +74,27 @@ def _is_within_budget(scores: Floats, budget: float) -> NDArray[np.bool_]:
     return np.asarray((at_least / max(len(ascending), 1) <= budget) & ~np.isnan(scores))
 
 
+def _calibration_score(view: GroupView, entry: Entry, finding: str) -> float:
+    """Return a reference's greatest value of a judge's statistic. Some judges keep that among the lifetime maxima."""
+    maxima = view.maxima.get(entry.curve.id)
+    if maxima and finding in maxima.by_finding:
+        value, _ = maxima.by_finding[finding]
+        return value
+    return (entry.record.calibration_scores or {}).get(finding, np.nan)
+
+
 @_per_window
-def verdicts(view: GroupView) -> dict[str, tuple[str, list[str]]]:
+def scored_verdicts(view: GroupView) -> dict[str, Verdict]:
+    """Return the dict in which the caller keeps the verdicts of the references that it has scored."""
+    return {}
+
+
+@_per_window
+def estimated_verdicts(view: GroupView) -> dict[str, Verdict]:
     """Return the status and the findings of each reference that stands out among the others, by id.
 
     These come from the window's statistics and calibration scores, because scoring every reference would be too slow.
+    A track's calibration scores for motion and strength are from the window as it was when the track entered.
     """
     statistics = view.statistics
     if statistics is None:
@@ -96,7 +114,7 @@ def verdicts(view: GroupView) -> dict[str, tuple[str, list[str]]]:
         if finding == ShapeJudge.finding:
             has_finding = np.logical_or(is_outlier, _is_within_budget(isolations, budget))
         else:
-            scores = [(entry.record.calibration_scores or {}).get(finding, np.nan) for entry in entries]
+            scores = [_calibration_score(view, entry, finding) for entry in entries]
             has_finding = _is_within_budget(np.array(scores, float), budget)
         for index in np.flatnonzero(has_finding).tolist():
             found.setdefault(index, []).append(finding)

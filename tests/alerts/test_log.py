@@ -99,7 +99,7 @@ def test_the_oldest_alerts_go_first_and_the_page_says_how_many_there_are(snapsho
     assert snapshots.alerts.has_dropped(Cursor([5])) and not snapshots.alerts.has_dropped(Cursor([11]))
     page = route(snapshots, "/alerts?from=50").body
     assert "51 to 100 of 120" in page and 'href="alerts?from=100"' in page and ">79 has stalled." in page
-    assert "Raised 9 Sep 2001 01:46 UTC, in group NA. The data was as of 3 Sep 2019 00:00 UTC." in page
+    assert "Raised 9 Sep 2001 01:46 UTC · Atlantic" in page and 'class="time">3 Sep 2019 00:00 UTC<' in page
 
 
 def test_the_feed_is_valid_and_users_text_stays_text(snapshots):

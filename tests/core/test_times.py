@@ -81,7 +81,7 @@ def test_the_estimator_remembers_one_list_of_times():
         ({"times": [[0, 1, 2], [0, 2, 1]]}, "curve 1: its times must rise, but 1 follows 2"),
         ({"times": [[0, 1, 2], [0, 1, 1]]}, "curve 1: its times must rise"),
         ({"times": [[0, 1, 2], [0, 1, np.inf]]}, "curve 1: its times must be finite"),
-        ({"times": [[0, 1, 2], ["a", "b", "c"]]}, "curve 1: "),
+        ({"times": [[0, 1, 2], ["a", "b", "c"]]}, "curve 1: its times must be numbers"),
         ({"times": [[0, 1, 2]]}, "2 curves and 1 lists of times"),
         ({"times": 5}, "times must be a list"),
         ({"times": [0, 1, 2], "against": [[0, 1]]}, "reference curve 0: it has 2 samples and 3 times"),
@@ -102,7 +102,8 @@ def test_functional_data_and_data_arrays_bring_their_times():
         assert np.array_equal(elastic_depths(curves), elastic_depths(FRAMES))
     assert np.array_equal(elastic_depths(xr.DataArray(CURVES)), elastic_depths(CURVES))
     assert np.array_equal(elastic_align(grid[0], array[1]).aligned, elastic_align(*FRAMES[:2]).aligned[:, 0])
-    assert elastic_mean(grid.to_basis(skfda.representation.basis.BSplineBasis(n_basis=8))).aligned.shape[0] == 24
+    lines = skfda.FDataBasis(skfda.representation.basis.MonomialBasis(n_basis=2), [[0, 1], [5, 4]])
+    assert pairwise_distances(lines)[0][0, 1] == pytest.approx(1)
     assert np.array_equal(ElasticOutlierDetector().fit_predict(grid), ElasticOutlierDetector().fit_predict(FRAMES))
 
     scores = []

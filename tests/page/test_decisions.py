@@ -231,6 +231,10 @@ def test_the_slider_shows_what_was_known_then(page, site):
     expect(page.locator("#state")).to_contain_text("Live, as of")
     assert frame(page) == pytest.approx(fitted) and "at=" not in page.url
 
+    page.goto(site.url + "/alerts?group=NA")
+    page.get_by_role("link", name=logged[0]["headline"]).click()
+    expect(page.locator("#headline")).to_have_text(logged[0]["headline"])
+
 
 def test_a_reference_is_not_its_own_analog_at_an_earlier_time(page, site):
     page.goto(f"{site.url}/curve?id=past-30&at={history()[30]['times'][20]}")

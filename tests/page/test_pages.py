@@ -245,9 +245,7 @@ def test_downloads_open_in_gdal_split_at_the_date_line_with_names_as_text(page, 
     assert str(rows[-1]["begin"])[:16] == str(rows[0]["end"])[:16] == PLAIN["times"][11][:16]
     assert f"{PLAIN['times'][12]}: latitude" in rows[-1]["description"]
     document = ElementTree.parse(tmp_path / "AL072020.kml")
-    colours = {f"#{style.get('id')}": style.findtext(".//{*}color") for style in document.iterfind(".//{*}Style")}
-    used = {url.text for url in document.iterfind(".//{*}styleUrl")}
-    assert len({colours[url] for url in used}) == len(used) == 5
+    assert len({colour.text for colour in document.iterfind(".//{*}color")}) == len({row["kind"] for row in rows}) == 5
 
 
 @pytest.mark.parametrize("command", [["scan"], ["replay", "--live"]], ids=str)
@@ -275,10 +273,16 @@ def test_the_commands_print_each_track_once_with_its_last_score(command, style, 
 def test_a_lists_verdict_on_history_is_that_of_the_storms_own_page(programs, tmp_path):
     (tmp_path / "in").mkdir()
     daemon = programs.daemon("--watch", tmp_path / "in", "--reference", "builtin").ready()
-    rows = re.findall(
-        r'(?s)<tr id="(.*?)">.*?<span class="badge (\w+)">.*?<small>(.*?)</small>', get(daemon.url + "/search")[1]
-    )
-    assert len(rows) == 100 and 10 < sum(status != "normal" for _, status, _ in rows) < 40
-    for link, status, findings in rows:
-        verdict = json.loads(get(f"{daemon.url}/api/{link.replace('&amp;', '&')}")[1])["verdict"]
-        assert (status, findings) == (verdict["status"], ", ".join(verdict["findings"])), link
+
+    def compare(query):
+        """Return the findings of each row of a search, beside those of the storm's page."""
+        pattern = r'(?s)<tr id="(.*?)">.*?<span class="badge \w+">.*?<small>(.*?)</small>'
+        for link, findings in re.findall(pattern, get(f"{daemon.url}/search?{query}")[1]):
+            verdict = json.loads(get(f"{daemon.url}/api/{link.replace('&amp;', '&')}")[1])["verdict"]
+            yield set(re.findall(r"\w+", findings)), set(verdict["findings"])
+
+    long_list = list(compare("from=200"))
+    assert len(long_list) == 100 and {"shape", "stall", "intensity"} <= set().union(*(row for row, _ in long_list))
+    assert all(row ^ own <= {"motion", "strength"} for row, own in long_list)
+    for name in ("dean", "harvey", "ian+2022", "wilma"):
+        assert {row == own for row, own in compare(f"q={name}")} == {True}

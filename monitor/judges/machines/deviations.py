@@ -28,13 +28,6 @@ def _similar_references(context: JudgeContext, window: Window[str], curve: Curve
     return [context.references[window.keys[index]] for index in indices]
 
 
-def _channel(context: JudgeContext, difference: Difference) -> str | int | None:
-    if context.geometry.drawing != "panels":
-        return None
-    names = context.admission.names
-    return names[difference.variable] if names else difference.variable
-
-
 def _stretch(curve: Curve, difference: Difference) -> Stretch | None:
     if cycles.covers_all(curve, difference):
         return None
@@ -50,7 +43,10 @@ def of_values(context: JudgeContext, window: Window[str], curve: Curve, score: S
     side = attribution.side if attribution else "shape"
     variable = attribution.channel if attribution else None
     difference = locate(curve.samples, references, variable, live=not curve.final, with_lag=side == "timing")
-    channel = _channel(context, difference)
+    channel: str | int | None = None
+    if context.geometry.drawing == "panels":
+        names = context.admission.names
+        channel = names[difference.variable] if names else difference.variable
     sentence, claim = cycles.describe_difference(curve, difference, cycles.sensor_name(channel), context.titles)
     if difference.lag:
         sentence += " " + cycles.describe_lag(curve, difference.lag)
@@ -64,23 +60,25 @@ def of_values(context: JudgeContext, window: Window[str], curve: Curve, score: S
     return Deviation(standout, _stretch(curve, difference), sentence, claim, cycles.size_of(curve, difference))
 
 
-def from_typical(context: JudgeContext, window: Window[str], curve: Curve, kind: str) -> Deviation:
+def from_typical(
+    context: JudgeContext, window: Window[str], curve: Curve, kind: str, standout: Standout | None
+) -> Deviation:
     """Describe a finished outlier that has near neighbours, by its difference from the deepest references.
 
     Such a curve is flagged because it is far from most references, so its small difference from the nearest would
     mislead. Depth ignores level, and so the references are first moved to the curve's level. `kind` is the kind of
-    depth that is below its whisker.
+    depth that is below its whisker. The variable that is described is the one that `standout` names.
     """
-    deepest = np.argsort(-getattr(window.statistics(), kind), kind="stable")[: min(REFERENCES, len(window) // 2)]
+    deepest = np.argsort(-getattr(window.statistics(), kind), kind="stable")[: min(REFERENCES, 1 + len(window) // 2)]
     level = curve.samples.values.mean(axis=0)
     typical = [context.references[window.keys[index]].samples for index in deepest.tolist()]
     moved = [samples._replace(values=samples.values - samples.values.mean(axis=0) + level) for samples in typical]
-    difference = locate(curve.samples, moved, None)
-    channel = _channel(context, difference)
+    channel = standout.channel if standout else None
+    variable = (context.admission.names or ()).index(channel) if isinstance(channel, str) else channel
+    difference = locate(curve.samples, moved, variable)
     sentence, claim = cycles.describe_difference(
         curve, difference, cycles.sensor_name(channel), context.titles, "typical curves at its level"
     )
-    standout = Standout("shape" if kind == "amplitude" else "timing", channel)
     return Deviation(standout, _stretch(curve, difference), sentence, claim, cycles.size_of(curve, difference))
 
 
