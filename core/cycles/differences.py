@@ -247,3 +247,40 @@ def locate(
         is_rough=is_rough,
         lag=None if lag is None else lag * float(np.ptp(curve.times)) / (points - 1),
     )
+
+
+def widest_gap(curve: Samples, references: Sequence[Samples], variable: int) -> Difference:
+    """Find where a variable is farthest from the references' median, once the difference in mean level is removed.
+
+    The interval is the run of samples around the widest gap in which the gap is at least half as wide. Unlike `locate`,
+    this fits no warp, and so suits a curve that is unlike the references throughout.
+
+    >>> times = np.arange(5.0)
+    >>> found = widest_gap(Samples(np.c_[[9.0, 8, 7, 7, 7]], times), [Samples(np.c_[[0.0, 0, 1, 2, 2]], times)], 0)
+    >>> found.first, found.last, round(found.observed - found.normal, 1)
+    (0, 1, 2.4)
+    """
+
+    def fractions(times: Floats) -> Floats:
+        return np.asarray((times - times[0]) / (np.ptp(times) or 1))
+
+    values = curve.values[:, variable]
+    others = np.array(
+        [np.interp(fractions(curve.times), fractions(times), each[:, variable]) for each, times in references]
+    )
+    gaps = values - np.median(others - others.mean(axis=1, keepdims=True), axis=0)
+    gaps -= gaps.mean()
+    widest = int(np.abs(gaps).argmax())
+    narrow = np.flatnonzero(np.sign(gaps[widest]) * gaps < abs(gaps[widest]) / 2)
+    first = int(narrow[narrow < widest].max(initial=-1)) + 1
+    last = int(narrow[narrow > widest].min(initial=len(gaps))) - 1
+    return Difference(
+        variable=variable,
+        first=first,
+        last=last,
+        observed=values.item(widest),
+        normal=values.item(widest) - gaps.item(widest),
+        mean_gap=float(gaps[first : last + 1].mean()),
+        is_rough=False,
+        lag=None,
+    )

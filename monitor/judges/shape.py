@@ -268,7 +268,9 @@ class ShapeJudge(Judge):
         has_values = window.geometry and window.geometry.plain_variables and len(curve.samples.times) > 1
         described = deviation()
         is_about_duration = described.standout and described.standout.side == "duration"
-        if has_values and curve.final and not is_about_duration and p_value > max(self.budget, _COMMON_P_VALUE):
+        # In a small window, even the most isolated curve has a p-value above the budget.
+        has_neighbours = p_value > max(self.budget or _COMMON_P_VALUE, 2 / len(window))
+        if has_values and curve.final and has_neighbours and not is_about_duration:
             described = deviations.from_typical(self.context, window, curve, next(iter(outlying)), described.standout)
         sentences = [*self._explain_rarity(curve, p_value, outlying), described.sentence]
         fields |= {"stretch": described.stretch, "standout": described.standout}

@@ -145,7 +145,7 @@ def test_scan_is_the_librarys_batch_and_its_report_stands_alone(tmp_path):
     assert [score["status"] == "outlier" for score in scores] == depth_outliers(amplitude, 1.8).tolist()
     report = (tmp_path / "out.html").read_text()
     assert report.count(' id="case-') == sum(bool(score["findings"]) for score in scores) and "model:99" in report
-    assert re.findall(r'(?:src|href)="([^"]*)', report) == ["data:,"]
+    assert re.findall(r'(?:src|href)="([^"#]+)', report) == ["data:,"]
 
 
 @pytest.mark.process

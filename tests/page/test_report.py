@@ -51,6 +51,7 @@ def test_the_yields_have_their_maturities_their_terms_and_no_word_of_storms(page
     # The flat curves of 2019 are one kind, which is explained once, and by their difference from typical curves.
     flat = page.locator(".kind", has_text="Far from most curves")
     assert flat.locator(".others tbody tr").count() > 50 and flat.inner_text().count("is far from most of") <= 2
+    assert "similar curves" not in flat.inner_text()
     day = next(score for score in flagged if score["id"] == "2019-04-09")
     gap = re.search(r"It is up to ([\d.]+) .* where typical curves at its level have", day["summary"])
     assert day["p_value"] > 0.5 and float(gap[1]) > 0.5

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stormdepth.core.cycles.differences import REFERENCES, Difference, locate
+from stormdepth.core.cycles.differences import REFERENCES, Difference, locate, widest_gap
 from stormdepth.core.cycles.durations import Durations, Timing
 from stormdepth.core.model import Curve, Standout, Stretch
 from stormdepth.core.reference.window import ShapeScore, Window
@@ -70,12 +70,10 @@ def from_typical(
     depth that is below its whisker. The variable that is described is the one that `standout` names.
     """
     deepest = np.argsort(-getattr(window.statistics(), kind), kind="stable")[: min(REFERENCES, 1 + len(window) // 2)]
-    level = curve.samples.values.mean(axis=0)
     typical = [context.references[window.keys[index]].samples for index in deepest.tolist()]
-    moved = [samples._replace(values=samples.values - samples.values.mean(axis=0) + level) for samples in typical]
     channel = standout.channel if standout else None
     variable = (context.admission.names or ()).index(channel) if isinstance(channel, str) else channel
-    difference = locate(curve.samples, moved, variable)
+    difference = widest_gap(curve.samples, typical, variable or 0)
     sentence, claim = cycles.describe_difference(
         curve, difference, cycles.sensor_name(channel), context.titles, "typical curves at its level"
     )
