@@ -8,6 +8,7 @@ FORECAST_SAMPLES = 400  # samples in one ensemble member
 LABEL_LENGTH = 256  # characters in an id, a name or a group
 FILE_BYTES = 512 * 2**20  # the size of a file after it is unpacked
 FORECAST_FILE_BYTES = 64 * 2**20  # the same for a file of forecasts that is parsed whole, unlike an a-deck
+FEED_FILES = 10_000  # files in one watched folder or directory listing
 
 WORK = 1_600_000_000  # alignment lattice steps that one message may cost, counted against 300 references
 LIVE_CURVES = 10_000  # live curves in one group

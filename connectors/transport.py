@@ -26,6 +26,8 @@ _KEY_LENGTHS = {
     "history": (1, 2),
     "curve": (3,),
     "sent": (4,),
+    "file": (2,),
+    "messages": (3,),
     "group": (2,),
     "position": (2,),
     "topic": (2,),
@@ -36,6 +38,7 @@ _KEY_LENGTHS = {
 
 Key = tuple[str, ...]
 Stored = Mapping[Key, bytes]
+Record = tuple[Key, object]  # a key and the value to store under it. The value None deletes the record.
 Location = dict[str, str | int]  # where a message came from: topic, partition and offset, or file and line
 
 
@@ -101,7 +104,7 @@ class Envelope(NamedTuple):
 
     payload: bytes | Refusal | Reset | None
     location: Location
-    offset: tuple[Key, object] | None = None
+    offset: Record | None = None
     group: str = ""
     history: bool = False
     rank: int | None = None

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 from stormdepth.connectors.errors import Unusable
 
-from .base import Feed
-from .folder import Folder
-from .several import Several
-from .web import Web
+from .sources.base import Feed
+from .sources.folder import Folder
+from .sources.several import Several
+from .sources.web import Web
 
 
 def _open_target(target: str) -> Feed:

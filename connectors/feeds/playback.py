@@ -24,7 +24,7 @@ from stormdepth.connectors.messages.cycles import combined
 from stormdepth.connectors.messages.increments import join_increments
 from stormdepth.connectors.readers.account import log
 from stormdepth.connectors.readers.source import Hints, Item
-from stormdepth.connectors.transport import Batch, Envelope, Key, Transport, describe
+from stormdepth.connectors.transport import Batch, Envelope, Record, Transport, describe
 from stormdepth.core.model import Version
 from stormdepth.core.times import to_datetime, to_seconds
 
@@ -75,10 +75,10 @@ def with_forecast(item: Item, now: float = inf) -> Item:
     return revised(item, forecast=combined(item.message.forecast, forecast) if item.message.forecast else forecast)
 
 
-def envelope(item: Item, mark: tuple[Key, object] | None = None) -> Envelope:
-    """Encode an item for the scoring loop. `mark` is the offset record to commit together with its results."""
+def envelope(item: Item, offset: Record | None = None) -> Envelope:
+    """Encode an item for the scoring loop. `offset` is the record to commit together with its results."""
     group, _ = identity(item.message)
-    return Envelope(encode(item.message), item.location, mark, group)
+    return Envelope(encode(item.message), item.location, offset, group)
 
 
 def by_end(items: Sequence[Item]) -> list[Item]:

@@ -103,6 +103,7 @@ class Watch(Transport):
             _print_lines(lines)
 
     def close(self) -> None:
-        """Close the database."""
+        """Close the feed's files and the database."""
+        self._watcher.close()
         if self._store:
             self._store.close()

@@ -91,24 +91,32 @@ def read_source(source: Source, report: bool = True) -> list[Item]:
     return items
 
 
+def reader_of(source: Source) -> ModuleType:
+    """Return the module that reads a file, which for any file of forecasts is `forecasts`."""
+    if tables.is_binary(source):
+        return tables
+    for reader in _READERS_OF_ARRAYS:
+        if reader.recognises(source):
+            return reader
+    if source.hints.field_map and json_lines.recognises(source):  # The user's JSON may resemble another format.
+        return json_lines
+    if forecasts.reader_of(source):
+        return forecasts
+    return next(reader for reader in _READERS if reader.recognises(source))
+
+
 def _read_any_format(source: Source) -> list[Item]:
     if _is_empty(source):
         raise source.refuse("the file is empty", kind=EmptyFile)
-    if tables.is_binary(source):
-        return _read_with(tables, source)
-    for reader in _READERS_OF_ARRAYS:
-        if reader.recognises(source):
-            return _read_with(reader, source)
-    if source.hints.field_map and json_lines.recognises(source):  # The user's JSON may resemble another format.
-        return _read_with(json_lines, source)
-    if read_forecasts := forecasts.reader_of(source):
+    reader = reader_of(source)
+    if reader is forecasts and (read_forecasts := forecasts.reader_of(source)):
         try:
             return _usable_items(source, read_forecasts)
         except NothingToScore:
             raise
         except Unusable as error:
             raise UnusableForecast(str(error)) from None
-    return _read_with(next(reader for reader in _READERS if reader.recognises(source)), source)
+    return _read_with(reader, source)
 
 
 def _read_with(reader: ModuleType, source: Source) -> list[Item]:

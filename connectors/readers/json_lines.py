@@ -1,6 +1,7 @@
 """Read messages from a file that has one on each line, a JSON array of them, or a single message."""
 
 import re
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -11,10 +12,12 @@ from stormdepth.connectors.errors import Refusal
 from stormdepth.connectors.messages.codec import JSON_STRING, Message, check, parse
 
 from .account import SET_ASIDE, Reason
-from .source import Item, Source
+from .source import Hints, Item, Source
 
 FORMAT = "JSON messages"
 
+_PADDING = " \t\0\x1a\x1e"  # DOS ends a file with \x1a, and \x1e is the record separator of JSON text sequences.
+_LOG_NAME = re.compile(r"\.(jsonl|ndjson)\b[^/]*$", re.IGNORECASE)
 _FIELDS_DECODER = msgspec.json.Decoder(dict[str, msgspec.Raw])
 _MISTAKE = re.compile(rb"NaN|,(?=\s*+[\]}])")  # NaN, or a comma after the last item
 # Strings are matched too, so that the text inside them is never taken for a mistake.
@@ -42,13 +45,41 @@ def repair_json(text: bytes) -> bytes:
     return _STRING_OR_MISTAKE.sub(_correction, text)
 
 
-def _split_messages(source: Source) -> Iterator[tuple[int, int, str, bytes]]:
+def is_named_as_log(name: str) -> bool:
+    """Return whether a file's name says that it has one message on each line, even if the file has been rotated."""
+    return bool(_LOG_NAME.search(name))
+
+
+def is_cut_off(line: bytes) -> bool:
+    """Return whether a last line, which has no line end, is less than a whole JSON object.
+
+    >>> is_cut_off(b'{"id": 1, "value": 2'), is_cut_off(b'{"id": 1, "value": 2}'), is_cut_off(b"")
+    (True, False, False)
+    """
+    text = line.removeprefix(BOM_UTF8).strip(_PADDING.encode())
+    try:
+        return bool(text) and not (text.endswith(b"}") and msgspec.json.decode(repair_json(text), type=msgspec.Raw))
+    except (msgspec.DecodeError, RecursionError):
+        return True
+
+
+def _without_comment(line: str) -> str:
+    """Strip a line. A comment or a Markdown fence becomes empty."""
+    return "" if line.lstrip().startswith(("```", "#", "//")) else line.strip(_PADDING)
+
+
+def message_on(line: str) -> bytes | None:
+    """Return the JSON on one line of a file, or None if the line is not meant to hold a message."""
+    text = _without_comment(line)
+    return None if text.strip() in ("", "[", "]") else repair_json(text.removesuffix(",").encode())
+
+
+def split_messages(source: Source) -> Iterator[tuple[int, int, str, bytes]]:
     """Yield each message's line, its row in the account, the words for it in a warning, and its JSON."""
-    # Comments and Markdown fences become blank lines. \x1e is the record separator of JSON text sequences.
-    lines = ["" if line.lstrip().startswith(("```", "#", "//")) else line.strip(" \t\x1e") for line in source.lines]
-    comments = [
-        number for number, line in enumerate(source.lines, 1) if line.strip(" \t\x1e") and not lines[number - 1]
-    ]
+    if any('"activeStorms"' in line for line in source.head[:3]):
+        raise source.refuse("it is NHC's list of current storms, which has no tracks; use their b-decks")
+    lines = list(map(_without_comment, source.lines))
+    comments = [number for number, line in enumerate(source.lines, 1) if line.strip(_PADDING) and not lines[number - 1]]
     source.account.omit([0] * len(comments), Reason.NOTE)
     document = "\n".join(lines).strip().encode()
     is_array = document.startswith(b"[")
@@ -65,19 +96,19 @@ def _split_messages(source: Source) -> Iterator[tuple[int, int, str, bytes]]:
     except (msgspec.DecodeError, RecursionError):
         # The file is not one JSON value, so each line is taken for a message.
         for number, line in enumerate(lines, 1):
-            if line.strip() not in ("", "[", "]"):
-                yield number, number, "the line", repair_json(line.removesuffix(",").encode())
+            if (text := message_on(line)) is not None:
+                yield number, number, "the line", text
 
 
-def _to_message(source: Source, text: bytes) -> Message:
+def to_message(hints: Hints, text: bytes) -> Message:
     """Parse a message, through --map if that is given. Raises Refusal."""
-    field_map = source.hints.field_map
+    field_map = hints.field_map
     if field_map is None:
         return parse(text, strict=False)
     try:
         return parse(field_map.convert(text))
     except Refusal:
-        if source.hints.is_history:  # History may be in stormdepth's own form, although new curves are not.
+        if hints.is_history:  # History may be in stormdepth's own form, although new curves are not.
             with suppress(Refusal):
                 message = parse(text, strict=False)
                 check(message)
@@ -94,13 +125,11 @@ def _note_fields(source: Source, text: bytes) -> None:
 
 def read(source: Source) -> Iterator[Item]:
     """Yield each message that can be parsed. Numbers may be in quotes."""
-    if any('"activeStorms"' in line for line in source.head[:3]):
-        raise source.refuse("it is NHC's list of current storms, which has no tracks; use their b-decks")
     source.obeys("field_map")
-    for number, row, label, text in _split_messages(source):
+    for number, row, label, text in split_messages(source):
         source.account.found([row])
         try:
-            message = _to_message(source, text)
+            message = to_message(source.hints, text)
         except Refusal as refusal:
             source.skip(number, f"skipped {label}: {refusal}", rows=[row])
             continue

@@ -1,4 +1,4 @@
-"""Keep the curves that share an id from replacing each other without a word.
+"""Keep the curves that share an id from replacing each other unreported.
 
 Curves with one id are either versions of one curve, of which the last counts, or different curves, which get ids of
 their own. An item cannot be hashed, so the dictionaries in this module are keyed by `id(item)`.

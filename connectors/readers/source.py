@@ -52,6 +52,23 @@ def stem_of(path: str) -> str:
     return PurePath(path).name.split(".")[0][:100] or "curve"
 
 
+def decode_text(data: bytes, encoding: str | None) -> str | None:
+    """Decode bytes in an encoding, or return None if they are not valid in it.
+
+    With no encoding, decode them as their byte-order mark says, or else as UTF-8 if valid, or else as Windows-1252.
+    """
+    # charset-normalizer usually ranks encodings by how much a sample of the text resembles prose. Tables are not prose,
+    # and that ranking misreads some valid UTF-8. With an empty sample, the first encoding that fits wins.
+    matches = charset_normalizer.from_bytes(
+        data.removeprefix(codecs.BOM_UTF8),  # In Windows-1252 this mark would spoil the first cell.
+        cp_isolation=[encoding] if encoding else _ENCODINGS,
+        steps=1,
+        chunk_size=0,
+        preemptive_behaviour=False,  # Words such as "encoding: latin1" in the file must not choose the encoding.
+    )
+    return str(matches[0]) if matches else None
+
+
 class EmptyFile(Unusable):
     """The file holds nothing, or only a header. If other files are given too, this causes only a warning."""
 
@@ -252,20 +269,11 @@ class Source:
                 yield number, line
 
     def _decoded(self) -> str:
-        """Decode the bytes as their byte-order mark says, or else as UTF-8 if valid, or else as Windows-1252."""
         self.obeys("encoding")
-        # charset-normalizer usually ranks encodings by how much a sample of the text resembles prose. Tables are not
-        # prose, and that ranking misreads some valid UTF-8. With an empty sample, the first encoding that fits wins.
-        matches = charset_normalizer.from_bytes(
-            self.data.removeprefix(codecs.BOM_UTF8),  # In Windows-1252 this mark would spoil the first cell.
-            cp_isolation=[self.hints.encoding] if self.hints.encoding else _ENCODINGS,
-            steps=1,
-            chunk_size=0,
-            preemptive_behaviour=False,  # Words such as "encoding: latin1" in the file must not choose the encoding.
-        )
-        if not matches:
+        text = decode_text(self.data, self.hints.encoding)
+        if text is None:
             raise self.refuse(f"it is not text in --encoding {self.hints.encoding}")
-        return str(matches[0])
+        return text
 
     @cached_property
     def head(self) -> list[str]:

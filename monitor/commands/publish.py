@@ -8,11 +8,12 @@ from itertools import chain
 
 import click
 
-from stormdepth.connectors.errors import Unavailable
+from stormdepth.connectors.errors import Refusal, Unavailable
 from stormdepth.connectors.feeds.playback import envelope
 from stormdepth.connectors.kafka.publisher import Publisher
 from stormdepth.connectors.kafka.topics import Topics
 from stormdepth.connectors.readers.source import Item
+from stormdepth.connectors.transport import Envelope, describe
 from stormdepth.monitor.page.server import serve
 from stormdepth.monitor.runtime.cluster import report_kafka
 from stormdepth.monitor.runtime.daemon import Daemon
@@ -68,6 +69,15 @@ def _publish_files(options: PublishOptions, connect: Callable[[], Publisher]) ->
     log.info("Sent %s messages to %s", f"{sent:,}", options.topic)
 
 
+def _messages_among(envelopes: Iterable[Envelope]) -> Iterator[Envelope]:
+    """Yield the envelopes that hold a message, and warn of each line of a file that is not a valid message."""
+    for each in envelopes:
+        if isinstance(each.payload, Refusal):
+            log.warning("%s: skipped the line: %s", describe(each.location), each.payload)
+        elif each.payload:
+            yield each
+
+
 def _publish_feed(options: PublishOptions, connect: Callable[[], Publisher], daemon: Daemon) -> None:
     """Send the history, and then each change in the watched feed, until the daemon is stopped.
 
@@ -85,7 +95,7 @@ def _publish_feed(options: PublishOptions, connect: Callable[[], Publisher], dae
     while not daemon.stop.wait(_TICK_SECONDS):
         snapshots.health.beat("publisher")
         if time.monotonic() >= next_poll:
-            unsent += watcher.poll()
+            unsent += _messages_among(watcher.poll())
             next_poll = time.monotonic() + watcher.pause
             if watcher.health:
                 snapshots.health.report_feed(watcher.health)

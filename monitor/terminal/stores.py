@@ -9,7 +9,7 @@ from typing import Protocol
 import click
 
 from stormdepth.connectors.errors import Unavailable, Unusable
-from stormdepth.connectors.feeds.offsets import after_reset, read_offsets
+from stormdepth.connectors.feeds.watcher import reset_stored
 from stormdepth.connectors.storage.sqlite import Store, lock
 from stormdepth.connectors.transport import Batch, Reset, Stored
 from stormdepth.monitor.scoring.resets import reset_records
@@ -70,11 +70,10 @@ class _FolderState:
         records = {identifier: record for (_, identifier), record in records_by_identity.items()}
         remaining, alerts = reset_records(group, records)
         live_ids = {identifier for identifier, record in records.items() if record.live}
-        offsets = after_reset(read_offsets(stored), group, live_ids)
 
         # A change to None deletes the record. A curve's key is ("curve", group, id).
         batch = Batch(alerts=alerts, changes={key: remaining.get(key[2]) for key in stored_curves})
-        batch.changes |= {("sent", *series): offset for series, offset in offsets.items()}
+        batch.changes |= reset_stored(stored, group, live_ids)
         batch.changes |= {("group", group): None, ("history", group): None, ("request", request.token): None}
         self._store.commit(batch)
 

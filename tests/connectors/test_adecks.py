@@ -11,7 +11,7 @@ from support.processes import PATIENCE, until
 
 from stormdepth.connectors.feeds import Folder, open_feed
 from stormdepth.connectors.feeds.playback import Selection
-from stormdepth.connectors.feeds.several import Several
+from stormdepth.connectors.feeds.sources.several import Several
 from stormdepth.connectors.feeds.watcher import Watcher
 from stormdepth.connectors.readers import read_file, read_source
 from stormdepth.connectors.readers.forecasts import adeck

@@ -39,7 +39,7 @@ class Watch:
         """Advance the clock, and return the messages that the watcher then sends."""
         self.now += hours * HOUR
         envelopes = self.watcher.poll() + self.watcher.poll()  # A new file is read only by the second poll.
-        self.offsets |= dict(envelope.offset for envelope in envelopes)
+        self.offsets |= dict(envelope.offset for envelope in envelopes if envelope.offset)
         return [json.loads(envelope.payload) for envelope in envelopes if envelope.payload]
 
     def sent(self, hours=0):
@@ -170,7 +170,7 @@ def test_the_offset_of_a_vanished_curve_is_deleted(watch, tmp_path):
     watch.poll()
     file.unlink()
     assert watch.poll() + watch.poll(1) == []
-    assert list(watch.offsets.values()) == [None]
+    assert set(watch.offsets.values()) == {None}
 
 
 def test_a_live_storm_whose_file_goes_is_missed_across_a_restart_until_it_would_be_dormant(watch, tmp_path):

@@ -4,6 +4,7 @@ import random
 import re
 import signal
 import time
+from collections import Counter
 from contextlib import closing
 from functools import partial
 from itertools import zip_longest
@@ -11,6 +12,7 @@ from itertools import zip_longest
 import numpy as np
 import pytest
 from support.curves import Monitor, by_group, ended, mixed, samples, stream, undisturbed, wave, write_lines
+from support.feeds import Writer, number_of
 from support.kafka import Broker, three_brokers
 from support.processes import STORMDEPTH, get, until
 from support.stores import stored_results
@@ -207,3 +209,26 @@ def test_two_daemons_on_four_partitions(programs, broker, topic, size, fate):
         until(lambda: unlucky.ready() and share(other) == 2, "the sleeper to rejoin")
         until(lambda: unlucky.metric("consumer_lag_messages") == other.metric("consumer_lag_messages") == 0, "no lag")
     assert_undisturbed(broker, topic, calm(messages))
+
+
+def test_files_that_change_at_random_between_kills_have_each_line_scored_or_rejected_once(programs, tmp_path, long):
+    (tmp_path / "in").mkdir()
+    dice, state, required = random.Random(0), tmp_path / "state", set()
+    writer = Writer(tmp_path / "in", dice)
+
+    def handled():
+        rejected = [rejection["excerpt"] for rejection in stored_results(state, "rejected")]
+        return Counter(map(number_of, stored_results(state) + rejected))
+
+    for _ in range(40 if long else 4):
+        daemon = programs.daemon("--watch", tmp_path / "in", "--state", state, "--poll", 0.01, "--window", 20).ready()
+        for _ in range(25):
+            writer.change()
+            if dice.random() < 0.5:
+                required |= writer.readable()
+                until(lambda some=required: some <= handled().keys(), lambda one=daemon: one.log)
+        time.sleep(dice.uniform(0, 0.05))
+        daemon.kill()
+        assert "Traceback" not in daemon.log
+        writer.change()
+    assert len(required) > 300 and set(handled().values()) == {1}

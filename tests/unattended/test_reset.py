@@ -109,4 +109,4 @@ def test_what_the_daemon_has_finished_or_dropped_is_not_sent_again(tmp_path):
     watcher = Watcher(Folder(str(tmp_path)), Selection(), None)
     until(watcher.poll, "the file")
     watcher.reset("NA", live={"junk-1"})
-    assert [json.loads(one.payload) for one in watcher.poll()] == samples(junk(3)[1])
+    assert [json.loads(one.payload) for one in watcher.poll() if one.payload] == samples(junk(3)[1])

@@ -178,7 +178,7 @@ def test_a_watched_log_of_samples_sends_what_is_new_and_all_after_an_edit(tmp_pa
 
     def sent(messages):
         write_lines(tmp_path / "log", messages)
-        return [one.payload for one in until(watcher.poll, "the file")]
+        return [one.payload for one in until(watcher.poll, "the file") if one.payload]
 
     assert [len(sent(parts[:count])) for count in (5, 8)] == [5, 3]
     assert sent([*parts[:8], ended(parts[0])]) == [b'{"id":"odd","group":"NA","final":true}']

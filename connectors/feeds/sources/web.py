@@ -5,6 +5,7 @@ import re
 import time
 import urllib.error
 import urllib.request
+from collections.abc import Collection
 from email.utils import parsedate_to_datetime
 from html.parser import HTMLParser
 from importlib.metadata import version
@@ -14,7 +15,7 @@ from urllib.parse import unquote, urljoin, urlsplit
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Unavailable, Unusable
 
-from .base import IGNORED, MAX_PAUSE, Feed, Listing, Throttled
+from .base import IGNORED, MAX_PAUSE, Feed, Listing, Throttled, too_many_files
 
 _DATA_FILE = re.compile(r"\.(dat|txt|csv|jsonl?|npy|gz|bufr4?|bin|xml|tcw|fstadv\.\d+)$", re.IGNORECASE)
 _PLAIN_FILE_NAME = re.compile(r"[\w.%+=,~@()-]+", re.ASCII)  # has no slash, query or fragment
@@ -81,9 +82,15 @@ class Web(Feed):
         self._failure_counts: dict[str, int] = {}  # by URL, how many downloads in a row have broken off
         self._throttled: Throttled | None = None
         self._resume_at = 0.0  # when the pause that the server asked for ends, by the monotonic clock
+        self._to_read_again: list[str] = []  # Another thread may add to this during a poll.
+
+    def read_again(self, names: Collection[str]) -> None:
+        self._to_read_again += names
 
     def poll(self) -> Listing:
         """Download the files that have changed. Raise Unavailable if the listing fails, or every file does."""
+        while self._to_read_again:
+            self._conditions.pop(self._to_read_again.pop(), None)
         if self._throttled:
             remaining = self._resume_at - time.monotonic()
             if remaining > 0:
@@ -148,7 +155,8 @@ class Web(Feed):
         # A maintenance page must not be mistaken for a folder from which all the storms have gone.
         if not any(map(_DATA_FILE.search, urls)) and not re.search(r"(?i)index of|directory listing", page):
             raise Unavailable(f"{self.name} did not answer with a directory listing")
-        return sorted(urls)
+        self.overflow = too_many_files(self.name, len(urls), "come last by name")
+        return sorted(urls)[-limits.FEED_FILES :]
 
     def _get(self, url: str, conditions: _Conditions) -> tuple[bytes | Unavailable | None, str]:
         """Make one conditional request, and add the condition for the next request to `conditions`.

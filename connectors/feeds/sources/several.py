@@ -1,13 +1,14 @@
 """Combine several feeds. Each is polled in its own thread and at its own pace, so a slow feed delays no other."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 
 from stormdepth.connectors.errors import Unavailable
 
 from .base import Feed, Listing, longer_pause
+from .logs import LogPosition
 
 _ANSWER_WAIT = 0.2  # seconds that a poll waits for the feeds. A later poll collects any slower answer.
 
@@ -41,6 +42,13 @@ class _PolledFeed:
         self.due = time.monotonic() + self.pause
         return listing
 
+    def close(self) -> None:
+        """Close the feed, as soon as no thread is polling it."""
+        if self.polling:
+            self.polling.add_done_callback(lambda _: self.feed.close())
+        else:
+            self.feed.close()
+
 
 class Several(Feed):
     """A feed that is made of other feeds. Polling it costs nothing until one of those feeds is due."""
@@ -63,7 +71,21 @@ class Several(Feed):
         for part in self._parts:
             listing |= part.collect()
         self.fault = next((str(part.fault) for part in self._parts if part.fault), None)
+        self.changing = [name for part in self._parts for name in part.feed.changing]
+        self.overflow = next((part.feed.overflow for part in self._parts if part.feed.overflow), None)
         return listing
+
+    def read_again(self, names: Collection[str]) -> None:
+        for part in self._parts:
+            part.feed.read_again(names)
+
+    def resume(self, positions: Mapping[str, LogPosition]) -> None:
+        for part in self._parts:
+            part.feed.resume(positions)
+
+    def close(self) -> None:
+        for part in self._parts:
+            part.close()
 
     def reaches(self, name: str) -> bool:
         """Return whether the last poll of the feed that holds the named file succeeded."""
