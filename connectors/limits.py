@@ -17,3 +17,6 @@ LIVE_CURVES = 10_000  # live curves in one group
 GROUPS = 1000
 REMEMBERED_IDS = 100_000
 MEMORY_MIB = 512  # the default of --memory
+
+CONNECTIONS = 700  # open HTTP connections. With the daemon's own files, this stays under the usual `ulimit -n` of 1024.
+REQUEST_BYTES = 2**16  # the address and the headers of one HTTP request

@@ -186,6 +186,8 @@ class Curve:
         The message as JSON, from which the curve can be decoded again.
     increment : bool
         Whether the message is a single sample to add to a curve, or only says that such a curve has ended.
+    misdated : tuple of float
+        The times of the samples that were left out because they are dated far from all the others.
 
     Examples
     --------
@@ -217,6 +219,7 @@ class Curve:
     ignored: tuple[str, ...]
     raw: bytes
     increment: bool = False
+    misdated: tuple[float, ...] = ()
 
     @property
     def geographic(self) -> bool:

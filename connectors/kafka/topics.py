@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from kafka import errors as kafka_errors
 from kafka.admin import ConfigResource
 
+from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Unavailable, Unusable
 
 from .clients import RECORD_BYTES, Broker, close
@@ -21,20 +22,17 @@ log = logging.getLogger("stormdepth.kafka")
 Config = dict[str, str]  # the settings of one topic
 
 _MIN_IN_SYNC = "min.insync.replicas"
-_LARGE_RECORDS = {"max.message.bytes": str(RECORD_BYTES)}
+_RECORD_SIZE = "max.message.bytes"
+_LARGE_RECORDS = {_RECORD_SIZE: str(RECORD_BYTES)}
+_RECORD_OVERHEAD = 100_000  # A state record has up to this many bytes besides its message.
 # A forwarded message counts as read in the input topic, so its routed copy must never expire. The daemon deletes the
 # copies that it has scored.
 _KEEP_FOR_EVER = {"retention.ms": "-1", "retention.bytes": "-1"}
 # The alerts topic is the alert log, so it must hold more than a season. Kafka's default is a week.
 _ALERT_RETENTION = {"retention.ms": str(400 * 86400 * 1000)}
 _KAFKAS_RETENTION = str(7 * 86400 * 1000)
-# Kafka compacts only closed segments. Short segments therefore keep the state topic small and a restore quick.
-_COMPACTED = {
-    "cleanup.policy": "compact",
-    "segment.bytes": str(16 * 2**20),
-    "segment.ms": "3600000",
-    "delete.retention.ms": "3600000",
-}
+# Of all settings, only this one cannot be done without. A broker may refuse any other, and the daemon then warns.
+_COMPACTED = {"cleanup.policy": "compact"}
 # After one of these errors, trying again to create a topic cannot succeed.
 _PERMANENT_ERRORS = (
     kafka_errors.AuthorizationError,
@@ -112,28 +110,46 @@ def _replication_config(replicas: int) -> Config:
     return {_MIN_IN_SYNC: "2"} if replicas > 1 else {}
 
 
-def _create_topics(admin: Any, configs: dict[str, Config], partitions: int) -> None:
-    """Create topics with up to three replicas. If Kafka refuses, raise Unusable with the commands to run by hand."""
-    replicas = min(3, len(admin.describe_cluster()["brokers"]))
-    configs = {name: config | _replication_config(replicas) for name, config in configs.items()}
+def _try_to_create(admin: Any, configs: dict[str, Config], partitions: int, replicas: int) -> dict[str, str]:
+    """Ask for some topics, and return the broker's reason for each that it refuses for good."""
     specifications = {
         name: {"num_partitions": partitions, "replication_factor": replicas, "configs": config}
         for name, config in configs.items()
     }
-    causes = []
-    commands = ""
+    refusals = {}
     for topic in admin.create_topics(specifications, raise_errors=False)["topics"]:
-        name = topic["name"]
         error_type = kafka_errors.for_code(topic["error_code"])
+        reason = topic.get("error_message") or "the broker gives no reason"
         if issubclass(error_type, _PERMANENT_ERRORS):
-            options = "".join(f" --config {key}={value}" for key, value in configs[name].items())
-            causes.append(error_type.__name__)
-            commands += f"\n  kafka-topics.sh --create --topic {name} --partitions {partitions}{options}"
+            refusals[topic["name"]] = f"{error_type.__name__}: {reason}"
         elif error_type not in (kafka_errors.NoError, kafka_errors.TopicAlreadyExistsError):
-            raise error_type(name)
-    if causes:
-        raise Unusable(f"topics are missing, and Kafka would not create them ({causes[0]}). Create them:{commands}")
+            raise error_type(f"{topic['name']}: {reason}")
+    return refusals
+
+
+def _create_topics(admin: Any, configs: dict[str, Config], partitions: int) -> list[str]:
+    """Create topics with up to three replicas, and return the names of those that have all their settings.
+
+    A managed service may forbid some settings, so a topic that is refused is asked for again with only what it cannot
+    do without. If Kafka refuses that too, raise Unusable with the commands to run by hand.
+    """
+    replicas = min(3, len(admin.describe_cluster()["brokers"]))
+    configs = {name: config | _replication_config(replicas) for name, config in configs.items()}
+    refused = _try_to_create(admin, configs, partitions, replicas)
+    essential = {name: dict(configs[name].items() & _COMPACTED.items()) for name in refused}
+    if essential and (refusals := _try_to_create(admin, essential, partitions, replicas)):
+        commands = ""
+        for name in refusals:
+            options = "".join(f" --config {key}={value}" for key, value in configs[name].items())
+            commands += f"\n  kafka-topics.sh --create --topic {name} --partitions {partitions}{options}"
+        name, reason = next(iter(refusals.items()))
+        raise Unusable(
+            f"topics are missing, and Kafka would not create them ({name}: {reason}). Create them:{commands}"
+        )
+    for name, reason in refused.items():
+        log.info("Kafka refused the settings of %s, so it was created without them (%s)", name, reason)
     admin.wait_for_topics(list(configs))
+    return [name for name in configs if name not in refused]
 
 
 def _read_config(admin: Any, name: str) -> Config:
@@ -145,32 +161,45 @@ def _read_config(admin: Any, name: str) -> Config:
         return {}
 
 
-def _check_config(admin: Any, topics: Topics, name: str, replicas: int) -> None:
-    """Correct the settings under which an existing topic could lose messages, or warn if that is not possible.
-
-    The input topic is never altered, because it does not belong to the daemon.
-    """
-    config = _read_config(admin, name)
-    if not config:
-        return
-    if name == topics.beside("state"):
-        policy = config["cleanup.policy"]
-        if policy != "compact":
-            raise Unusable(f"{name} has cleanup.policy={policy}, so Kafka would delete the state; set it to compact")
+def _settings_needed(topics: Topics, name: str, config: Config, replicas: int) -> Config:
+    """Return the settings that an existing topic lacks, and without which it could lose or refuse messages."""
     needed = _replication_config(replicas) if config.get(_MIN_IN_SYNC) == "1" else {}
     if name == topics.beside("routed"):
         needed |= {key: value for key, value in _KEEP_FOR_EVER.items() if config.get(key) != value}
     if name == topics.beside("alerts") and config.get("retention.ms") == _KAFKAS_RETENTION:
         needed |= _ALERT_RETENTION  # Any other retention is taken to be the operator's choice.
-    if not needed:
-        return
-    settings = ",".join(f"{key}={value}" for key, value in needed.items())
-    if name != topics.curves:
-        outcome = admin.alter_configs([ConfigResource("TOPIC", name, needed)])["topic"][name]
+    if _RECORD_SIZE in topics.configs()[name] and int(config.get(_RECORD_SIZE, RECORD_BYTES)) < RECORD_BYTES:
+        needed |= _LARGE_RECORDS
+    return needed
+
+
+def _check_config(admin: Any, topics: Topics, name: str, replicas: int) -> Config:
+    """Give an existing topic the settings that it lacks, or warn if that is not possible. Return its settings.
+
+    The input topic is never altered, because it does not belong to the daemon.
+    """
+    config = _read_config(admin, name)
+    if not config:
+        return config
+    if name == topics.beside("state"):
+        policy = config["cleanup.policy"]
+        never_expires = "compact" in policy and _KEEP_FOR_EVER.items() <= config.items()
+        if policy != "compact" and not never_expires:
+            raise Unusable(f"{name} has cleanup.policy={policy}, so Kafka would delete the state; set it to compact")
+    for key, value in _settings_needed(topics, name, config, replicas).items():
+        outcome = "it belongs to the sender"
+        if name != topics.curves:
+            outcome = admin.alter_configs([ConfigResource("TOPIC", name, {key: value})])["topic"][name]
         if outcome == "OK":
-            log.info("Set %s on %s", settings, name)
-            return
-    log.warning("%s can lose messages. Run kafka-configs.sh --alter --topic %s --add-config %s", name, name, settings)
+            log.info("Set %s=%s on %s", key, value, name)
+            config[key] = value
+            continue
+        effect = "cannot hold the largest messages" if key == _RECORD_SIZE else "can lose messages"
+        log.warning(
+            "%s %s, and the daemon cannot change that (%s). Run kafka-configs.sh --alter --topic %s --add-config %s=%s",
+            *(name, effect, outcome, name, key, value),
+        )
+    return config
 
 
 def _check_partition_counts(topics: Topics, descriptions: dict[str, TopicDescription]) -> None:
@@ -181,7 +210,14 @@ def _check_partition_counts(topics: Topics, descriptions: dict[str, TopicDescrip
         raise topics.mismatch(counts)
 
 
-def prepare(broker: Broker, topics: Topics, partitions: int, daemon: bool) -> int:
+class Prepared(NamedTuple):
+    """What a daemon must know of its topics."""
+
+    partitions: int  # of the input topic
+    message_bytes: int | None  # the size of the largest message that fits the topics, if that is below the usual limit
+
+
+def prepare(broker: Broker, topics: Topics, partitions: int, daemon: bool) -> Prepared:
     """Create the topics that are missing, and check those that exist.
 
     Parameters
@@ -195,8 +231,7 @@ def prepare(broker: Broker, topics: Topics, partitions: int, daemon: bool) -> in
 
     Returns
     -------
-    int
-        The number of partitions of the input topic.
+    Prepared
 
     Raises
     ------
@@ -212,18 +247,23 @@ def prepare(broker: Broker, topics: Topics, partitions: int, daemon: bool) -> in
             admin = broker.admin()
             descriptions = describe_topics(admin, list(required))
             missing = {name: config for name, config in required.items() if name not in descriptions}
+            as_asked: list[str] = []
             if missing:
                 if topics.curves in descriptions:
                     partitions = descriptions[topics.curves].partitions
-                _create_topics(admin, missing, partitions)
+                as_asked = _create_topics(admin, missing, partitions)
                 descriptions = describe_topics(admin, list(required))
             if len(descriptions) < len(required):
                 raise Unavailable(f"Kafka at {broker.servers} has not finished creating the topics")
+            room = RECORD_BYTES
             if daemon:
                 _check_partition_counts(topics, descriptions)
-                for name in required:
-                    if name not in missing:
-                        _check_config(admin, topics, name, descriptions[name].replicas)
-            return descriptions[topics.curves].partitions
+                for name in [name for name in required if name not in as_asked]:
+                    config = _check_config(admin, topics, name, descriptions[name].replicas)
+                    if _RECORD_SIZE in required[name]:
+                        room = min(room, int(config.get(_RECORD_SIZE, room)))
+            message_bytes = max(room - _RECORD_OVERHEAD, room // 2)
+            is_limited = message_bytes < limits.MESSAGE_BYTES
+            return Prepared(descriptions[topics.curves].partitions, message_bytes if is_limited else None)
     finally:
         close(admin)

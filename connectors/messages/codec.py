@@ -277,7 +277,7 @@ def check(message: Message, raw: bytes = b"") -> Curve:
     ignored: list[str] = []
     attributes = read_attributes(message.channels, len(values), ignored) if geographic else None
     written_times = message.times if geometry else None
-    samples, attributes, dated, strays = clean_samples(geometry, values, written_times, attributes)
+    samples, attributes, dated, strays, misdated = clean_samples(geometry, values, written_times, attributes)
     if attributes and dated:
         _blank_stray_winds(attributes.wind, samples.times, ignored)
     variable_names = None
@@ -287,7 +287,9 @@ def check(message: Message, raw: bytes = b"") -> Curve:
             _report_empty_variable(values, variable_names, ignored)
     forecast = None
     if geographic and message.final is False:  # A storm that has ended has no outlook.
-        forecast = read_forecast(message.forecast, dated and len(samples.times) > 0, ignored)
+        forecast = read_forecast(
+            message.forecast, samples.times.item(-1) if dated and len(samples.times) else None, ignored
+        )
 
     if message.reference and message.final is False:
         raise Refusal("invalid", "a reference is history, and cannot be live")
@@ -310,6 +312,7 @@ def check(message: Message, raw: bytes = b"") -> Curve:
         ignored=tuple(ignored[:_MAX_IGNORED]),
         raw=raw,
         increment=increment,
+        misdated=misdated,
     )
 
 

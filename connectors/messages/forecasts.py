@@ -12,7 +12,7 @@ import msgspec
 from stormdepth.connectors import limits
 from stormdepth.core.geometry.track import Track
 from stormdepth.core.model import Forecast, ForecastTrack, digest
-from stormdepth.core.times import to_seconds
+from stormdepth.core.times import to_iso, to_seconds
 
 from .channels import ABSENT, read_attributes
 from .samples import clean_samples
@@ -31,6 +31,7 @@ _ENSEMBLES = {
     "GFDL": re.compile(r"GP\d\d"),
 }
 _MODEL_LENGTH = 40  # in characters
+_LONGEST_LEAD = 2 * 86400  # A forecast may be issued this many seconds after the last fix, since fixes can lag behind.
 
 
 def ensemble_named(name: str) -> str | None:
@@ -65,6 +66,11 @@ class WrittenForecast(msgspec.Struct):
 _decoder = msgspec.json.Decoder(WrittenForecast | None, strict=False)
 
 
+def is_from_the_future(issued: float, last_fix: float) -> bool:
+    """Return whether a forecast is issued so long after a track's last fix that its date must be wrong."""
+    return issued > last_fix + _LONGEST_LEAD
+
+
 def write_forecast(forecast: WrittenForecast) -> msgspec.Raw:
     """Encode a forecast as the `forecast` field of a message."""
     return msgspec.Raw(msgspec.json.encode(forecast))
@@ -84,7 +90,7 @@ def _check_member(member: WrittenMember) -> ForecastTrack:
     attributes = read_attributes(member.channels, len(values), faults)
     if faults:  # Without its winds, a member would be followed long after the storm in it has dissipated.
         raise ValueError(faults[0])
-    samples, attributes, dated, _ = clean_samples(Track, values, member.times, attributes)
+    samples, attributes, dated, *_ = clean_samples(Track, values, member.times, attributes)
     if len(samples.times) and not dated:
         raise ValueError("its times are not ISO 8601")
     name = str(member.name)[: limits.LABEL_LENGTH]
@@ -132,15 +138,15 @@ def _check_forecast(written: WrittenForecast) -> Forecast:
     )
 
 
-def read_forecast(raw: msgspec.Raw, dated: bool, faults: list[str]) -> Forecast | None:
+def read_forecast(raw: msgspec.Raw, last_fix: float | None, faults: list[str]) -> Forecast | None:
     """Decode and validate a `forecast` field.
 
     Parameters
     ----------
     raw : msgspec.Raw
         The field's JSON.
-    dated : bool
-        Whether the track has a dated fix from which a forecast can continue.
+    last_fix : float or None
+        The time of the fix from which a forecast continues, or None if the track has no dated fix.
     faults : list of str
         Receives the cause if the forecast is ignored.
 
@@ -153,9 +159,12 @@ def read_forecast(raw: msgspec.Raw, dated: bool, faults: list[str]) -> Forecast 
         written = decode_forecast(raw)
         if written is None:
             return None
-        if not dated:
+        if last_fix is None:
             raise ValueError("the track has no dated fix for it to go on from")
-        return _check_forecast(written)
+        forecast = _check_forecast(written)
+        if is_from_the_future(forecast.issued, last_fix):
+            raise ValueError(f"it is issued at {to_iso(forecast.issued)}, over two days after the track's last fix")
+        return forecast
     except ValueError as error:
         faults.append(f"the forecast: {str(error)[:300]}")
         return None

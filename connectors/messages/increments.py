@@ -1,16 +1,20 @@
 """Assemble a curve from increments: messages that each bring one sample, or only say that the curve has ended."""
 
 from collections.abc import Iterable
+from math import inf
 from typing import Any
 
 import msgspec
+import numpy as np
 from msgspec.structs import replace
 
 from stormdepth.connectors.errors import Refusal
+from stormdepth.core.geometry.quality_control import stray_times
 from stormdepth.core.times import to_seconds
 
 from .channels import ABSENT, as_lists, read_attributes, read_names, write_attributes
 from .codec import Message, in_list_form, lists_of, time_of
+from .forecasts import is_from_the_future
 from .named_values import in_order_of
 
 # A row is one sample: its time as written, its entries by message field, and its storm attributes by name.
@@ -56,12 +60,27 @@ def _is_dated(rows: _Rows) -> bool:
 
 
 def _issue_time(forecast: msgspec.Raw) -> float:
-    """Return when a forecast was issued. A malformed forecast ranks below any valid one, and an absent one lowest."""
+    """Return when a forecast was issued, or minus infinity if it is malformed."""
     try:
         fields = msgspec.json.decode(forecast, type=dict[str, msgspec.Raw])
         return to_seconds(msgspec.json.decode(fields["issued"]))
     except (ValueError, KeyError, TypeError, OverflowError):
-        return -1e99 if forecast else float("-inf")
+        return -inf
+
+
+def _latest_forecast(new: msgspec.Raw, held: msgspec.Raw, rows: _Rows) -> msgspec.Raw:
+    """Return the forecast that was issued last. A forecast whose date is wrong must not keep out all later ones."""
+    if not (new and held and rows):
+        return new or held
+    times = np.array(sorted(rows), float)
+    last_fix = np.delete(times, stray_times(times))[-1]
+
+    def rank(forecast: msgspec.Raw) -> tuple[bool, float]:
+        issued = _issue_time(forecast)
+        is_valid = issued > -inf and not is_from_the_future(issued, last_fix)
+        return is_valid, issued if is_valid else 0
+
+    return max(new, held, key=rank)
 
 
 def _missing_sample(time: str | float, curve: Message) -> _Rows:
@@ -142,7 +161,7 @@ def join_increments(curve: Message | None, increments: Iterable[Message]) -> Mes
     ([1.0, 2.0], [4.0, 5.0], None)
     """
     rows = _to_rows(curve) if curve else {}
-    curve_end = max(rows, default=float("-inf"))
+    curve_end = max(rows, default=-inf)
     rows_changed = False
     for increment in map(in_list_form, increments):
         if curve is None or not (rows or lists_of(curve)):
@@ -158,7 +177,7 @@ def join_increments(curve: Message | None, increments: Iterable[Message]) -> Mes
             curve,
             name=curve.name if increment.name is None else increment.name,
             final=None if final else False,
-            forecast=ABSENT if final else max(increment.forecast, curve.forecast, key=_issue_time),
+            forecast=ABSENT if final else _latest_forecast(increment.forecast, curve.forecast, rows),
             channel_names=curve.channel_names or increment.channel_names,
         )
     assert curve is not None

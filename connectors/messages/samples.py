@@ -8,18 +8,19 @@ import numpy as np
 
 from stormdepth.connectors.errors import Refusal
 from stormdepth.core.geometry import MAX_MAGNITUDE, Geometry, Samples, TooLarge
-from stormdepth.core.kernel.jit import Floats, jit
+from stormdepth.core.kernel.jit import Floats, Indices, jit
 from stormdepth.core.model import StormAttributes
 from stormdepth.core.times import all_to_seconds, to_seconds
 
 
 class CleanSamples(NamedTuple):
-    """A curve without its missing samples and its stray fixes."""
+    """A curve without its missing samples, its misdated samples and its stray fixes."""
 
     samples: Samples
     attributes: StormAttributes | None
     dated: bool  # whether the times were written as dates
     strays: tuple[float, ...]  # the times of the fixes that were removed for an implausible position
+    misdated: tuple[float, ...]  # the times of the samples that were removed for an implausible date
 
 
 @contextmanager
@@ -37,7 +38,7 @@ def clean_samples(
     written_times: list[str | float | None] | None,
     attributes: StormAttributes | None,
 ) -> CleanSamples:
-    """Validate a curve's samples, and remove those that are missing or stray.
+    """Validate a curve's samples, and remove those that are missing, misdated or stray.
 
     Parameters
     ----------
@@ -60,30 +61,44 @@ def clean_samples(
         If the times or the values are invalid.
     """
     may_repeat = geometry is not None and not geometry.geographic
-    times, dated = _read_times(written_times, len(values), may_repeat)
+    times, dated = _read_times(written_times, len(values))
+    misdated: tuple[float, ...] = ()
+    strays: tuple[float, ...] = ()
+
+    def leave_out(indices: Indices) -> tuple[float, ...]:
+        nonlocal values, times, attributes
+        if not len(indices):
+            return ()
+        left_out = tuple(times[indices].tolist())
+        kept = np.delete(np.arange(len(times)), indices)
+        values = values[kept]
+        times = times[kept]
+        attributes = attributes.select(kept) if attributes else None
+        return left_out
+
+    if written_times and (invalid := _first_invalid_time(times, may_repeat)) >= 0:
+        if np.nanmax(np.abs(times)) > MAX_MAGNITUDE:
+            raise Refusal("invalid", f"times must be at most {MAX_MAGNITUDE:g} in size")
+        if geometry and dated:  # A wrong date breaks the order, unless it happens to be at an end.
+            order = np.argsort(times)[: np.count_nonzero(~np.isnan(times))]
+            misdated = leave_out(order[geometry.misdated(values[order], times[order])])
+        if _first_invalid_time(times, may_repeat) >= 0:
+            raise Refusal("invalid", f"times must rise, but times[{invalid}] is not after the one before")
     if may_repeat and written_times and _first_invalid_time(times, False) >= 0:
         values, times = _with_distinct_times(values, times)
-    strays: tuple[float, ...] = ()
     if _has_nan(values, times):
         if geometry:
             with as_refusal():
                 values = geometry.bridged(values, times)
-        kept = np.flatnonzero(~(np.isnan(values).any(axis=1) | np.isnan(times)))
-        values = values[kept]
-        times = times[kept]
-        attributes = attributes.select(kept) if attributes else None
+        leave_out(np.flatnonzero(np.isnan(values).any(axis=1) | np.isnan(times)))
     if geometry:
         with as_refusal():
             geometry.check(values)
-    if geometry and geometry.geographic:
-        stray_indices = geometry.strays(values, times, dated)
-        if len(stray_indices):
-            strays = tuple(times[stray_indices].tolist())
-            kept = np.delete(np.arange(len(times)), stray_indices)
-            values = values[kept]
-            times = times[kept]
-            attributes = attributes.select(kept) if attributes else None
-    return CleanSamples(Samples(values, times), attributes, dated, strays)
+        if dated:
+            misdated += leave_out(geometry.misdated(values, times))
+        if geometry.geographic:
+            strays = leave_out(geometry.strays(values, times, dated))
+    return CleanSamples(Samples(values, times), attributes, dated, strays, misdated)
 
 
 def _with_distinct_times(values: Floats, times: Floats) -> tuple[Floats, Floats]:
@@ -112,20 +127,14 @@ def _with_distinct_times(values: Floats, times: Floats) -> tuple[Floats, Floats]
     return values, times
 
 
-def _read_times(written: list[str | float | None] | None, count: int, may_repeat: bool) -> tuple[Floats, bool]:
+def _read_times(written: list[str | float | None] | None, count: int) -> tuple[Floats, bool]:
     """Return the times of `count` samples as numbers, and whether they were written as dates, or raise Refusal."""
     if written is None:
         return np.arange(count, dtype=float), False
     if len(written) != count:
         raise Refusal("invalid", f"there are {len(written)} times for {count} samples")
     dated = str in map(type, written)
-    times = np.array(_dates_to_seconds(written) if dated else written, float)
-    invalid = _first_invalid_time(times, may_repeat)
-    if invalid >= 0:
-        if np.nanmax(np.abs(times)) > MAX_MAGNITUDE:
-            raise Refusal("invalid", f"times must be at most {MAX_MAGNITUDE:g} in size")
-        raise Refusal("invalid", f"times must rise, but times[{invalid}] is not after the one before")
-    return times, dated
+    return np.array(_dates_to_seconds(written) if dated else written, float), dated
 
 
 def _dates_to_seconds(dates: list[Any]) -> Sequence[float | None]:

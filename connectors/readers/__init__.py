@@ -68,7 +68,10 @@ def _checked(source: Source, item: Item) -> Item:
             f"{curve.id!r} is scored without its position at {curve.time(curve.strays[0])}"
             f"{f' and {len(curve.strays) - 1:,} more' * (len(curve.strays) > 1)}, too far from the rest of the track",
         )
-    return item.with_times_of(curve) if item.verbatim else item
+    if curve.misdated and not item.verbatim:
+        dates = ", ".join(str(curve.time(time)) for time in curve.misdated)
+        source.account.warn(line, f"{curve.id!r} is scored without what it has for {dates}, far from its other dates")
+    return item.with_times_of(curve) if item.verbatim or curve.misdated else item
 
 
 def read_source(source: Source, report: bool = True) -> list[Item]:

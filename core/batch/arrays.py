@@ -142,12 +142,12 @@ def read(curves: Any, geometry_type: type[Geometry], noun: str = "curve", times:
 
 def _samples(
     curve: Given, geometry_type: type[Geometry], dim: int, names: tuple[str, ...] | None
-) -> tuple[Samples | None, int]:
-    """Check one curve as `checked` describes. Return its usable samples, and the number of its stray fixes."""
+) -> tuple[Samples | None, int, int]:
+    """Check one curve as `checked` describes. Return its usable samples, and how many were stray or misdated."""
     values = curve.values
     times = times_of(curve)
     if not len(values):
-        return None, 0
+        return None, 0, 0
     if names and curve.names and names != curve.names:
         if set(names) <= set(curve.names):
             values = values[:, [curve.names.index(name) for name in names]]
@@ -160,11 +160,15 @@ def _samples(
     geometry_type.check(values)
     if values.shape[1] != dim:
         raise ValueError(f"it has {values.shape[1]} coordinates, and the first curve has {dim}")
+    misdated = geometry_type.misdated(values, times) if curve.dated else ()
+    if len(misdated):
+        values = np.delete(values, misdated, axis=0)
+        times = np.delete(times, misdated)
     strays = geometry_type.strays(values, times, curve.dated)
     if len(strays):
         values = np.delete(values, strays, axis=0)
         times = np.delete(times, strays)
-    return (Samples(values, times) if geometry_type.has_shape(values) else None), len(strays)
+    return (Samples(values, times) if geometry_type.has_shape(values) else None), len(strays), len(misdated)
 
 
 def layout(curves: Sequence[Given]) -> tuple[int, tuple[str, ...] | None]:
@@ -237,13 +241,14 @@ def checked(
         If a curve does not suit the geometry or the layout.
     """
     results = list(_convert_each(curves, lambda curve: _samples(curve, geometry_type, dim, names), noun))
-    samples = [curve for curve, _ in results]
+    samples = [curve for curve, _, _ in results]
     extras = [[name for name in curve.names or () if name not in (names or ())] for curve in curves]
     left_out = [extra if len(curve.names or ()) > dim else [] for curve, extra in zip(curves, extras, strict=True)]
     titles = ", ".join(dict.fromkeys(name for extra in left_out for name in extra))
     _warn_of(noun, left_out, f"only the columns {', '.join(names or ())} are compared, and not {titles}")
     _warn_of(noun, [curve.repeats for curve in curves], "rows that repeat an earlier row's time are left out")
-    _warn_of(noun, [strays for _, strays in results], "positions too far from the rest of the track are left out")
+    _warn_of(noun, [strays for _, strays, _ in results], "positions too far from the rest of the track are left out")
+    _warn_of(noun, [misdated for _, _, misdated in results], "samples dated far from all the others are left out")
     _warn_of_marks(noun, samples)
     cause = "is constant or empty" if geometry_type.drawing == "shape" else "has no whole sample"
     _warn_of(noun, [curve is None for curve in samples], f"it {cause}, so it has no shape and gets NaN")

@@ -10,6 +10,8 @@ import numpy as np
 from stormdepth.core.kernel import alignment
 from stormdepth.core.kernel.jit import Floats, Indices, Singles
 
+from .quality_control import stray_times
+
 MAX_POINTS = 1000  # The work of one distance grows as the square of the number of points.
 MAX_DIMENSIONS = 32  # This limits the coordinates or variables in one sample.
 MAX_MAGNITUDE = 1e50  # Distances grow as the square root of a curve's size, and they must fit in float32.
@@ -149,8 +151,13 @@ class Geometry(ABC):
         return values
 
     @classmethod
+    def misdated(cls, values: Floats, seconds: Floats) -> Indices:
+        """Return the indices of a dated curve's samples whose dates can only be mistakes."""
+        return stray_times(seconds, values if cls.geographic else None)
+
+    @classmethod
     def strays(cls, values: Floats, times: Floats, dated: bool) -> Indices:
-        """Return the indices of the samples that can only be mistakes. Times that are `dated` are in seconds."""
+        """Return the indices of the samples whose values can only be mistakes. `dated` times are in seconds."""
         return np.zeros(0, np.intp)
 
     @classmethod

@@ -1,9 +1,9 @@
-"""Find the positions and winds of a track that are mistakes, such as a dropped digit or a flipped hemisphere.
+"""Find the times, positions and winds that are mistakes, such as a wrong year or a flipped hemisphere.
 
 A fix is one observation of a storm or a vehicle, and a leg is the move from one fix to the next.
 """
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,12 @@ _JUMP_FACTOR = 5
 _JUMP_SPEED = 100.0  # km/h
 _JUMP_KM = 1.0
 _LONGEST_JUMP = 5  # A receiver may report a wrong place for this many fixes in a row.
+_DAY = 86400.0
+# A gap between dated samples may be a wrong date if it is longer than this. Gert 2023 was not tracked for 10 days.
+_LONGEST_PAUSE = 20 * _DAY
+_PAUSE_FACTOR = 5  # The gap must also be this many times as long as the rest of the curve, or as four steps of a track.
+_ROUNDING_KM = 25.0  # Positions to a tenth of a degree may lengthen a detour by this much.
+_MOST_MISDATED = 3  # A clock may be wrong for this many samples at either end of a curve.
 _SPIKE_KNOTS = 50  # A wind is suspect if it differs from both of its neighbours by this much.
 _END_RISE_KNOTS = 75  # At either end a rise must be larger, since Wilma 2005 gained 55 kt in 6 h and kept it.
 
@@ -59,6 +65,63 @@ def _assumed_hours(times: Floats) -> Floats:
     median_step = np.median(steps) if len(steps) else 1
     relative_steps = np.minimum(steps, 1e6 * median_step) / median_step  # The cap prevents an overflow.
     return np.append(0.0, np.cumsum(6 * relative_steps.clip(1)))[: len(times)]
+
+
+@jit
+def _longest_step(times: Floats) -> float:
+    longest = 0.0
+    for k in range(1, len(times)):
+        longest = max(longest, times[k] - times[k - 1])
+    return longest
+
+
+def stray_times(seconds: Floats, degrees: Floats | None = None) -> Indices:
+    """Return the indices of the samples at either end of a dated curve whose dates can only be mistakes.
+
+    A few samples are misdated if they lie weeks away from the rest, whose own times lie close together. A track's
+    first or last fix is also misdated if it lies over a day away, and its position fills a hole in the track.
+
+    Parameters
+    ----------
+    seconds : ndarray of shape (count,)
+        The samples' times, in rising order.
+    degrees : ndarray of shape (count, 2), optional
+        The latitude and longitude of each fix, if the curve is a track.
+
+    Examples
+    --------
+    >>> stray_times(np.array([0, 1, 2, 3, 4, 370]) * 86400.0)
+    array([5])
+    """
+    count = len(seconds)
+    if count < 3 or _longest_step(seconds) <= _DAY:
+        return np.zeros(0, np.intp)
+    stray = np.zeros(count, bool)
+    for first, last in product(range(_MOST_MISDATED + 1), repeat=2):  # These count the samples to leave out.
+        rest = seconds[first : max(count - last, 0)]
+        if len(rest) >= 2 * max(first + last, 1):
+            gaps = [seconds[at] - seconds[at - 1] for at in (first, count - last) if 0 < at < count]
+            # A storm may last for weeks, so a track is measured by its steps and not by its whole duration.
+            scale = rest[-1] - rest[0] if degrees is None else 4 * _longest_step(rest)
+            if gaps and min(gaps) > max(_LONGEST_PAUSE, _PAUSE_FACTOR * scale):
+                stray[:first] = stray[count - last :] = True
+    if degrees is not None and not stray.any():
+        points = unit_vectors(degrees)
+        stray[0] = _fills_hole(points[::-1].copy(), -seconds[::-1])
+        stray[-1] = _fills_hole(points, seconds)
+    return np.flatnonzero(stray)
+
+
+def _fills_hole(points: Floats, seconds: Floats) -> bool:
+    """Return whether a track's last fix comes long after the others, and lies on a leg that lacks a fix."""
+    steps = np.diff(seconds[:-1])
+    usual_step = np.median(steps)
+    if seconds[-1] - seconds[-2] <= max(_DAY, 4 * usual_step):
+        return False
+    reach = kilometres(points[:-1], np.tile(points[-1], (len(points) - 1, 1)))
+    legs = kilometres(points[1:-1], points[:-2])
+    is_hole = (steps >= 1.5 * usual_step) & (steps <= 3 * usual_step)
+    return bool((is_hole & (reach[1:] + reach[:-1] <= 1.2 * legs + _ROUNDING_KM)).any())
 
 
 def stray_fixes(degrees: Floats, times: Floats, dated: bool) -> Indices:

@@ -25,6 +25,7 @@ from stormdepth.core.stats.depth import query_depth
 from stormdepth.core.stats.distance_matrix import DistanceMatrix, nearest_rank
 from stormdepth.core.stats.isolation import VALUES, JointIsolation, isolations, worst_variable
 from stormdepth.core.stats.parallel import Executor, distance_row
+from stormdepth.core.stats.slots import extended, slots_for
 from stormdepth.core.stats.top_k import NO_INDEX, smallest_k
 
 from .fitting import Schedule
@@ -215,12 +216,14 @@ class Window(Generic[K]):
         """Encode all the references, give them slots, and align them."""
         encoded = np.array([geometry.encode(curve) for curve in curves.values()])
         self._slots = self._assign_slots(encoded, load_distances)
-        self._free_slots = np.setdiff1d(np.arange(self.capacity), self._slots)[::-1].tolist()
+        slot_count = slots_for(int(self._slots.max()) + 1, self.capacity)
+        self._free_slots = np.setdiff1d(np.arange(slot_count), self._slots)[::-1].tolist()
         self._slot_of = dict(zip(curves, self._slots.tolist(), strict=True))
-        self._bank = np.zeros((self.capacity, encoded.shape[1]))
+        self._bank = np.zeros((slot_count, encoded.shape[1]))
         self._bank[self._slots] = encoded
         if not geometry.geographic:
             self._joint = JointIsolation(geometry, self.capacity)
+            self._joint.grow(slot_count)
             for key, curve in curves.items():
                 slot = self._slot_of[key]
                 self._joint.store_profile(slot, curve, self._bank[slot])
@@ -249,6 +252,7 @@ class Window(Generic[K]):
             progress(restored * (restored - 1) // 2)
         # Without a warm start the slots are already in order, so the bank need not be copied.
         bank = self._bank[order] if restored else self._bank[: len(self)]
+        self._matrix.reserve(int(order.max()) + 1)
         rows = Executor().rows(geometry, bank, range(restored, len(order)), None)
         for position, row in enumerate(rows, restored):
             self._matrix.insert(order[:position], int(order[position]), row)
@@ -307,7 +311,7 @@ class Window(Generic[K]):
         assert self.geometry is not None
         encoded = self.geometry.encode(curve)
         row = self._align(encoded)
-        slot = self._free_slots.pop()
+        slot = self._take_free_slot()
         self._slot_of[key] = slot
         self._bank[slot] = encoded
         self._matrix.insert(self._slots, slot, row)
@@ -318,6 +322,16 @@ class Window(Generic[K]):
         self.keys.insert(index, key)
         self._statistics = None
         self._saved = False
+
+    def _take_free_slot(self) -> int:
+        if not self._free_slots:
+            used = len(self._bank)
+            slot_count = slots_for(used + 1, self.capacity)
+            self._bank = extended(self._bank, slot_count)
+            if self._joint:
+                self._joint.grow(slot_count)
+            self._free_slots = list(reversed(range(used, slot_count)))
+        return self._free_slots.pop()
 
     def remove(self, key: K) -> None:
         """Remove the reference that has this key."""
@@ -433,7 +447,7 @@ class Window(Generic[K]):
         `index` is the curve's own, if it is a reference. The geometry must have plain variables.
         """
         assert self._joint is not None and self.geometry is not None
-        gaps = np.zeros(self.capacity)
+        gaps = np.zeros(len(self._bank))
         for values, others in zip(self.geometry.plain(curve).T, self._joint.profiles[:, VALUES], strict=True):
             gaps += np.abs(others - values[:, None]).sum(axis=0)
         nearest, _ = smallest_k(gaps[self._slots], count, NO_INDEX if index is None else index)

@@ -19,6 +19,7 @@ from stormdepth.core.kernel.jit import Floats, Indices, Singles, jit
 
 from .nearest import NearestLists
 from .order_statistics import OrderStatistics
+from .slots import slots_for
 
 
 @jit
@@ -66,19 +67,34 @@ def isolation_rank(count: int) -> int:
 
 
 class DistanceMatrix:
-    """The distances between up to `capacity` slots, with each reference's two medians and its isolation."""
+    """The distances between up to `capacity` slots, with each reference's two medians and its isolation.
+
+    Memory is taken only for the slots that have been used, and a few more.
+    """
 
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity
-        self._triangle = np.zeros((capacity * (capacity + 1) // 2, 2), np.float32)
-        self.medians = OrderStatistics(capacity, 2, max(4, 2 * isqrt(capacity)))
-        self._open_ends = NearestLists(capacity, 1, 2 * nearest_rank(capacity) + 24, np.float32)
+        self._slots = 0
+        self._triangle = np.zeros((0, 2), np.float32)
+        self.medians = OrderStatistics(0, 2, max(4, 2 * isqrt(capacity)))
+        self._open_ends = NearestLists(capacity, 1, 2 * nearest_rank(capacity) + 24, np.float32, slots=0)
+
+    def reserve(self, slot_count: int) -> None:
+        """Make room for the first `slot_count` slots. Any views that `arrays` has returned become invalid."""
+        if slot_count > self._slots:
+            slots = slots_for(slot_count, self.capacity)
+            # New rows go at the triangle's end, so it can grow in place. A copy would briefly need twice the memory.
+            self._triangle.resize((slots * (slots + 1) // 2, 2), refcheck=False)
+            self.medians.grow(slots)
+            self._open_ends.grow(slots)
+            self._slots = slots
 
     def arrays(self, slot_count: int) -> list[Any]:
         """Return everything about the first `slot_count` slots that cannot be recomputed without aligning curves.
 
         The arrays are views, so writing saved data into them restores the matrix.
         """
+        self.reserve(slot_count)
         return [self._triangle[: slot_count * (slot_count + 1) // 2], *self._open_ends.arrays(slot_count)]
 
     def row(self, slot: int, references: Indices) -> Singles:
@@ -87,6 +103,7 @@ class DistanceMatrix:
 
     def insert(self, others: Indices, slot: int, row: Singles) -> None:
         """Add a reference in a free slot. `row` holds its distances to all `others`, in the kernel's four columns."""
+        self.reserve(slot + 1)
         _store_row(self._triangle, slot, others, row)
         self.medians.insert(others, row, middle_ranks(len(others) + 1)[0])
         self.medians.forget(slot)

@@ -28,6 +28,7 @@ from stormdepth.core.kernel.jit import Floats, Indices, Singles, jit
 from stormdepth.core.kernel.srvf import NORM
 
 from .nearest import NearestLists
+from .slots import extended
 
 ELASTIC_PARTS = 2  # The amplitude and the phase distance come first.
 PLAIN_PARTS = 4  # Each variable then adds this many parts.
@@ -181,17 +182,24 @@ class _Standardisation(NamedTuple):
 class JointIsolation:
     """The references' profiles and nearest neighbours, by slot, from which their heights follow.
 
-    Plain distances are cheap, so they are computed again when needed and are never stored as a matrix.
+    Plain distances are cheap, so they are computed again when needed and are never stored as a matrix. There are no
+    slots until `grow` is called.
     """
 
     def __init__(self, geometry: Geometry, capacity: int) -> None:
         variables = geometry.plain_variables
         self._geometry = geometry
-        self.profiles = np.zeros((variables, 3, geometry.points, capacity))
+        self.profiles = np.zeros((variables, 3, geometry.points, 0))
         # For each slot, this holds the smallest difference that counts, in amplitude and then in each variable.
-        self._resolutions = np.zeros((1 + variables, capacity))
-        self.nearest = NearestLists(capacity, ELASTIC_PARTS + PLAIN_PARTS * variables)
+        self._resolutions = np.zeros((1 + variables, 0))
+        self.nearest = NearestLists(capacity, ELASTIC_PARTS + PLAIN_PARTS * variables, slots=0)
         self._standardisation: _Standardisation | None = None
+
+    def grow(self, slots: int) -> None:
+        """Add empty slots, up to this many in all."""
+        self.profiles = extended(self.profiles, slots, axis=-1)
+        self._resolutions = extended(self._resolutions, slots, axis=-1)
+        self.nearest.grow(slots)
 
     def store_profile(self, slot: int, curve: Samples, encoded: Floats) -> None:
         """Record a reference's profile in its slot. This must happen before the slot is inserted or read."""

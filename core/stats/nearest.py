@@ -24,6 +24,7 @@ import numpy as np
 
 from stormdepth.core.kernel.jit import Floats, Indices, jit
 
+from .slots import extended
 from .top_k import offer_item
 
 LOCAL_NEIGHBOURS = 3
@@ -171,28 +172,50 @@ class NearestLists:
     Parameters
     ----------
     capacity : int
-        The number of slots.
+        The most slots that there will ever be.
     parts : int
         The number of distances between two curves.
     max_length : int, optional
         The most entries in a list. By default there is room for a spacing's neighbours and some spares.
     dtype : dtype, default float64
         The type in which distances are stored. It must hold them exactly.
+    slots : int, optional
+        The number of slots to start with. By default it is the capacity.
     """
 
-    def __init__(self, capacity: int, parts: int, max_length: int | None = None, dtype: Any = np.float64) -> None:
+    def __init__(
+        self,
+        capacity: int,
+        parts: int,
+        max_length: int | None = None,
+        dtype: Any = np.float64,
+        slots: int | None = None,
+    ) -> None:
         max_length = max_length or 3 * spacing_neighbours(capacity) // 2 + 8
         slot_type = np.int16 if capacity < 2**15 else np.int32
-        self._distances = np.zeros((capacity, parts, max_length), dtype)
-        self._neighbours = np.full((capacity, parts, max_length), _NO_SLOT, slot_type)
-        self._lengths = np.zeros((capacity, parts), np.int32)
-        self._radii = np.full((capacity, parts), -1.0)
-        self._stale = np.ones((capacity, parts), bool)
+        slots = capacity if slots is None else slots
+        self._distances = np.zeros((slots, parts, max_length), dtype)
+        self._neighbours = np.full((slots, parts, max_length), _NO_SLOT, slot_type)
+        self._lengths = np.zeros((slots, parts), np.int32)
+        self._radii = np.full((slots, parts), -1.0)
+        self._stale = np.ones((slots, parts), bool)
         self._lists = self._distances, self._neighbours, self._lengths, self._radii, self._stale
-        self._spacings = np.zeros((capacity, parts))
-        self._local_neighbours = np.zeros((capacity, parts, LOCAL_NEIGHBOURS), np.int32)
+        self._spacings = np.zeros((slots, parts))
+        self._local_neighbours = np.zeros((slots, parts, LOCAL_NEIGHBOURS), np.int32)
         self._spacing_count = 0  # The stored spacings are means over this many neighbours.
-        self.tie_breakers = np.zeros(capacity, np.int64)  # The caller sets a slot's entry before inserting the slot.
+        self.tie_breakers = np.zeros(slots, np.int64)  # The caller sets a slot's entry before inserting the slot.
+
+    def grow(self, slots: int) -> None:
+        """Add empty slots, up to this many in all."""
+        self._distances = extended(self._distances, slots)
+        self._neighbours = extended(self._neighbours, slots, _NO_SLOT)
+        self._lengths = extended(self._lengths, slots)
+        self._radii = extended(self._radii, slots, -1)
+        self._stale = extended(self._stale, slots, True)
+        self._lists = self._distances, self._neighbours, self._lengths, self._radii, self._stale
+        self._spacings = extended(self._spacings, slots)
+        self._local_neighbours = extended(self._local_neighbours, slots)
+        self.tie_breakers = extended(self.tie_breakers, slots)
 
     def _rebuild(self, references: Indices, slot: int, row: Floats) -> None:
         """Build a slot's lists afresh from its distances to all the references."""

@@ -19,6 +19,8 @@ import numpy as np
 
 from stormdepth.core.kernel.jit import Floats, Indices, Singles, jit
 
+from .slots import extended
+
 _BELOW, _LENGTH = range(2)  # These index the last axis of `counts`.
 _LOWEST, _HIGHEST = range(2)  # These index the last axis of `bounds`.
 
@@ -157,17 +159,22 @@ def _insert(state: Any, slots: Indices, distances: Singles, rank: int) -> None:
 
 
 class OrderStatistics:
-    """A sorted slice of `width` values for each of `capacity` slots and each of `columns` kinds of distance.
+    """A sorted slice of `width` values for each of `slots` slots and each of `columns` kinds of distance.
 
     The arrays of distances that the methods take may have further columns, which are ignored. Ranks count from 0.
     """
 
-    def __init__(self, capacity: int, columns: int, width: int) -> None:
+    def __init__(self, slots: int, columns: int, width: int) -> None:
         self.refills = 0  # This counts the calls of `refill`, which is the costly operation.
         self._columns = columns
-        self._counts = np.zeros((capacity, columns, 2), np.int32)
-        slices = np.zeros((capacity, columns, width), np.float32)
-        bounds = np.zeros((capacity, columns, 2), np.float32)
+        self._counts = np.zeros((slots, columns, 2), np.int32)
+        slices = np.zeros((slots, columns, width), np.float32)
+        bounds = np.zeros((slots, columns, 2), np.float32)
+        self._state = slices, self._counts, bounds
+
+    def grow(self, slots: int) -> None:
+        """Add empty slots, up to this many in all."""
+        slices, self._counts, bounds = (extended(array, slots) for array in self._state)
         self._state = slices, self._counts, bounds
 
     def forget(self, slots: int | slice = slice(None)) -> None:

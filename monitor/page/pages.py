@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from stormdepth.connectors.storage.alert_log import Filter
@@ -33,6 +34,7 @@ _MOST_JUDGED = 12  # In a longer list of results, the verdicts on history are es
 _SCRIPTS = ("refresh.js", "maps.js", "slider.js", "unseen.js", "picture.js")
 
 
+@cache
 def script() -> str:
     """Return the pages' JavaScript, which is served as /refresh.js."""
     return "\n".join(map(render, _SCRIPTS))

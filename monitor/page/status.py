@@ -83,8 +83,8 @@ def _problems(snapshots: Snapshots, now: float) -> Iterator[str]:
         yield f"The watched files cannot be reached: {feed.detail}"
     elif reasons := health.not_ready():
         yield f"The daemon is not ready: {reasons[0]}"
-    if health.stuck():
-        yield "Scoring has made no progress for ten minutes"
+    if stuck := health.stuck():
+        yield f"Scoring makes no progress. The loop {stuck[0]}"
     if feed:
         if feed.state == "stale" and not feed.past_season:
             yield f"The watched files are out of date: {feed.detail}"
@@ -126,6 +126,13 @@ def _log_end(snapshots: Snapshots) -> str | None:
         return None
 
 
+def health_in_words(snapshots: Snapshots) -> tuple[tuple[str, ...], str, str | None]:
+    """Return the fields `problems`, `source` and `log_end` of the status. They cost far less than the others."""
+    now = snapshots.clock()
+    problems = tuple(f"{problem.rstrip('.')}." for problem in _problems(snapshots, now))
+    return problems, " ".join(f"{sentence}." for sentence in _source(snapshots, now)), _log_end(snapshots)
+
+
 def status_of(snapshots: Snapshots, views: Sequence[GroupView]) -> Status:
     """Return the status, given the snapshots of all the groups."""
     now = snapshots.clock()
@@ -137,7 +144,6 @@ def status_of(snapshots: Snapshots, views: Sequence[GroupView]) -> Status:
     present = now
     if health.replays_past:
         present = max((entry.curve.end or 0 for view in views for entry in view.entries.values()), default=now)
-    problems = [f"{problem.rstrip('.')}." for problem in _problems(snapshots, now)]
-    source = " ".join(f"{sentence}." for sentence in _source(snapshots, now))
+    problems, source, log_end = health_in_words(snapshots)
     is_well = not (problems or health.note or (health.feed and health.feed.past_season)) and bool(health.sources)
-    return Status(snapshots.has_open_alert, present, open_alerts, problems, source, is_well, _log_end(snapshots))
+    return Status(snapshots.has_open_alert, present, open_alerts, list(problems), source, is_well, log_end)

@@ -109,6 +109,7 @@ class Settings:
     only: frozenset[str] = frozenset()  # Unless this is empty, every other group is rejected.
     with_history: frozenset[str] = frozenset()  # The groups that --reference has curves for.
     memory: int | None = None  # The limit on the curves that are held, in MiB.
+    message_bytes: int | None = None  # The size of the largest message that the store can hold, if that is small.
 
     @property
     def silence(self) -> float:
@@ -117,9 +118,9 @@ class Settings:
 
     @cached_property
     def memory_limit(self) -> int:
-        """The limit in MiB. The default leaves room for a full window of storms, however large the window is."""
+        """The limit in MiB. By default, half of it holds a full window of storms and their distances."""
         largest = max(rules.window for rules in (self.default, *self.groups.values()))
-        return self.memory or max(limits.MEMORY_MIB, largest * 150 // 1000)
+        return self.memory or max(limits.MEMORY_MIB, largest * 150 // 1000 + largest**2 // 100_000)
 
     def takes(self, group: str) -> bool:
         """Return whether --only-group lets this group in."""

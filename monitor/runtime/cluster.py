@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -121,7 +122,8 @@ class PartitionWorkers:
         while not self._partition_count:
             self._health.beat("cluster")
             try:
-                self._partition_count = prepare(self._broker, self._topics, partitions, daemon=True)
+                self._partition_count, message_bytes = prepare(self._broker, self._topics, partitions, daemon=True)
+                self._settings = replace(self._settings, message_bytes=message_bytes)
             except Unavailable as error:
                 report_kafka(self._snapshots, error)
                 if self._daemon.stop.wait(1):

@@ -105,6 +105,12 @@ class Daemon:
                     loop.run(connect(), stop)
                 except ScoringFailed as failure:
                     log.exception("%s. It will be rejected, and the state restored.", failure)
+                    health.note_failure(name, str(failure))
+                except MemoryError:
+                    log.error("%s: memory ran out. Raise the cap on memory, or lower --memory or --window.", name)
+                    health.note_failure(name, "memory ran out")
+                    stop.wait(pause)
+                    pause = min(2 * pause, _LONGEST_PAUSE)
                 except Unavailable as error:
                     self.snapshots.metrics.store_failures.inc()
                     health.wait(name, f"{name}: {error}")

@@ -28,7 +28,7 @@ from stormdepth.connectors.storage.distance_cache import DistanceCache
 from stormdepth.connectors.transport import Batch, Envelope, Location, Rejection, Reset, Transport, describe
 from stormdepth.core.model import digest
 from stormdepth.monitor.policy.settings import Settings
-from stormdepth.monitor.scoring.capacity import OverLimit
+from stormdepth.monitor.scoring.capacity import OverLimit, check_size
 from stormdepth.monitor.scoring.scorer import Scorer
 from stormdepth.monitor.state.fair_queue import Identity
 from stormdepth.monitor.telemetry.reports import BatchEvents, Reporter
@@ -107,6 +107,7 @@ class Loop:
         # The digests of the messages that ended a run. The next run reads those messages again, and rejects them.
         self._failed_digests: set[str] = set()  # These are rejected for as long as the loop exists.
         self._out_of_memory_digests: set[str] = set()  # These are rejected once, since memory may be free later.
+        self._rejected_digest: str | None = None  # The batch that is being scored rejects this one of those messages.
 
     def run(self, transport: Transport, stop: threading.Event) -> None:
         """Restore the stored state, and work until the messages end or `stop` is set. Always close the transport.
@@ -119,6 +120,7 @@ class Loop:
             If a message causes an unexpected exception. The next run rejects that message.
         """
         self._transport = transport
+        self._rejected_digest = None
         health = self._snapshots.health
         try:
             startup = self._restore()
@@ -127,8 +129,13 @@ class Loop:
             while not stop.is_set():
                 batch, events = self._score_batch()
                 self._commit(batch)
+                self._out_of_memory_digests -= {self._rejected_digest}
+                self._rejected_digest = None
+                health.note_backlog(self._name, bool(self._pending))
                 self._publish(batch, events)
                 health.beat(self._name)
+                if batch.scores or batch.rejections:
+                    health.note_progress(self._name)
                 startup.after_commit(len(self._pending), self._scorer, self._history)
                 if self._pending:
                     continue
@@ -138,7 +145,10 @@ class Loop:
                 envelopes = transport.poll()
                 if envelopes is None:
                     return
+                if not envelopes:
+                    health.note_progress(self._name)
                 self._pending.extend(envelopes)
+                health.note_backlog(self._name, bool(self._pending))
             if self._deliveries:
                 self._deliveries.stop(wait=True)
                 self._commit(Batch(changes=self._deliveries.changes(at_once=True)))
@@ -183,7 +193,8 @@ class Loop:
         batch = Batch()
         events = BatchEvents()
         deadline = time.monotonic() + _BATCH_SECONDS
-        while self._pending and time.monotonic() < deadline:
+        # The rejection of a message that ended a run is committed at once, in case a later message ends this run too.
+        while self._pending and time.monotonic() < deadline and not self._rejected_digest:
             task = self._pending.popleft()
             if isinstance(task, Envelope):
                 self._handle_envelope(task, batch, events)
@@ -262,9 +273,10 @@ class Loop:
             return
         payload_digest = digest(payload)
         if payload_digest in self._failed_digests:
+            self._rejected_digest = payload_digest
             raise Refusal("internal", "scoring this message failed; the daemon's log has the details")
         if payload_digest in self._out_of_memory_digests:
-            self._out_of_memory_digests.remove(payload_digest)
+            self._rejected_digest = payload_digest
             raise OverLimit("memory", "", "the process ran out of memory on this message; lower --memory or --window")
 
     def _score(self, payload: bytes, envelope: Envelope, batch: Batch, events: BatchEvents) -> None:
@@ -274,9 +286,11 @@ class Loop:
         if not self._settings.takes(curve.group):
             raise Refusal("group", f"group {curve.group} is not among those of --only-group")
         if not self._transport.owns(curve.group):
+            check_size(len(payload), curve.group, self._settings)
             batch.forwards.append((curve.group, envelope))
             return
         if self._transport.precedes_reset(curve.group, envelope.location):
+            events.skipped[curve.group] += 1
             return
         for fault in curve.ignored:
             log.warning("%s: in %s, ignored %s", describe(envelope.location), curve.id, fault)

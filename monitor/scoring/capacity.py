@@ -3,12 +3,14 @@
 The limits are arranged so that no group can lock another out. docs/limits.md describes them for operators.
 """
 
+import mmap
+
 from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Refusal
 from stormdepth.core.geometry import Choices
 from stormdepth.core.model import Curve
 from stormdepth.monitor.policy.settings import Rules, Settings
-from stormdepth.monitor.state.memory import estimated_bytes
+from stormdepth.monitor.state.memory import distance_bytes, estimated_bytes
 from stormdepth.monitor.state.store import CurveStore
 
 from .group import Group
@@ -21,13 +23,17 @@ _RESERVE = 1 / 16
 _BYTES_PER_STORM = 75_000  # An expected group's reserve is larger by this much for each curve of a full window.
 _SWAP_FACTOR = 1.25  # A reference may always replace a curve that is smaller by up to this factor.
 _USUAL_WINDOW = 300
+# An expected group grows only while the system has this much more memory for the process. Any other group needs twice
+# as much, and a new one three times, so that new groups are the first to be refused.
+_HEADROOM = 48 * _MIB
+_SMALL_GROWTH = 10_000  # A curve that is held already may always grow by this many bytes.
 
 
 class OverLimit(Refusal):
     """A valid message for which there is no room. `limit` names the limit in the label of a metric."""
 
     def __init__(self, limit: str, group: str, detail: str) -> None:
-        super().__init__("too_large" if limit == "work" else "limit", detail)
+        super().__init__("too_large" if limit in ("work", "size") else "limit", detail)
         self.limit = limit
         self.group = group
 
@@ -43,6 +49,17 @@ def is_near_a_limit(store: CurveStore, settings: Settings) -> bool:
     return store.total_bytes > _ONE_GROUP / 2 * settings.memory_limit * _MIB
 
 
+def check_size(size: int, name: str, settings: Settings) -> None:
+    """Raise OverLimit if a message of this many bytes, for the named group, is too large for the store."""
+    if settings.message_bytes and size > settings.message_bytes:
+        raise OverLimit(
+            "size",
+            name,
+            f"the message has {size:,} bytes, and max.message.bytes of the daemon's topics leaves room for only "
+            f"{settings.message_bytes:,}",
+        )
+
+
 def check_curve(curve: Curve, group: Group | None, store: CurveStore, settings: Settings) -> None:
     """Raise OverLimit if there is no room for a curve. `group` is None if the curve would start a new group."""
     name = curve.group
@@ -51,6 +68,7 @@ def check_curve(curve: Curve, group: Group | None, store: CurveStore, settings: 
         raise OverLimit(
             "live", name, f"group {name} has {limits.LIVE_CURVES:,} live curves already, which is its limit"
         )
+    check_size(len(curve.raw), name, settings)
     _check_work(curve, group, settings.rules(name))
     _check_bytes(curve, group, store, settings)
 
@@ -92,15 +110,18 @@ def _check_bytes(curve: Curve, group: Group | None, store: CurveStore, settings:
     needed = estimated_bytes(curve, store.record(key), is_reference)
     freed = store.curve_bytes(key)
     references = group.curves.references if group else {}
-    if is_reference and curve.id not in references and len(references) == rules.window:
-        freed += store.curve_bytes((name, next(iter(references))))  # The oldest reference will leave.
+    if is_reference and curve.id not in references:
+        if len(references) == rules.window:
+            freed += store.curve_bytes((name, next(iter(references))))  # The oldest reference will leave.
+        else:
+            needed += distance_bytes(len(references) + 1) - distance_bytes(len(references))
     if needed <= freed * (_SWAP_FACTOR if is_reference else 1):
         return
     memory = settings.memory_limit * _MIB
     group_after = store.group_bytes(name) + needed - freed
     total_after = store.total_bytes + needed - freed
     is_expected = settings.expects(name)
-    reserve = _RESERVE * memory + (_BYTES_PER_STORM * rules.window if is_expected else 0)
+    reserve = _RESERVE * memory + (_BYTES_PER_STORM * rules.window + distance_bytes(rules.window) if is_expected else 0)
     if group_after > _ONE_GROUP * memory:
         cause = f"group {name} would hold over {_ONE_GROUP * memory / _MIB:,.0f} MiB of curves, which is its limit"
     elif total_after > _CROWDED * memory and group_after > reserve:
@@ -111,5 +132,26 @@ def _check_bytes(curve: Curve, group: Group | None, store: CurveStore, settings:
     elif total_after > memory and not is_expected:
         cause = f"the groups would hold over {memory / _MIB:,.0f} MiB of curves together, which is the limit"
     else:
+        if not freed or needed - freed > _SMALL_GROWTH:
+            headroom = _HEADROOM if is_expected else 2 * _HEADROOM if group else 3 * _HEADROOM
+            _check_headroom(name, store.total_bytes, headroom)
         return
-    raise OverLimit("memory", name, f"{cause}. Finish or delete live curves, send smaller ones, or raise --memory")
+    advice = "Finish or delete live curves, send smaller ones, lower --window or raise --memory"
+    raise OverLimit("memory", name, f"{cause}. {advice}")
+
+
+def _check_headroom(name: str, held: int, headroom: int) -> None:
+    """Refuse to let a group grow, unless the system has `headroom` more bytes for this process.
+
+    A cap such as `ulimit -v` may be below what --memory allows. An allocation that fails in the middle of scoring costs
+    a restore of all groups, so a large allocation is tried beforehand. Its pages are never touched, so that is cheap.
+    """
+    try:
+        mmap.mmap(-1, headroom, access=mmap.ACCESS_COPY).close()
+    except OSError:
+        raise OverLimit(
+            "memory",
+            name,
+            f"the groups hold {held / _MIB:,.0f} MiB, and the system allows this process little more. Raise the cap on "
+            "its memory, such as that of `ulimit`, or lower --memory or --window",
+        ) from None

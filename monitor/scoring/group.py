@@ -210,9 +210,12 @@ class Group:
         return scores
 
     def _build_score(self, curve: Curve, status: Status, lines: list[Line], fields: Mapping[str, Any]) -> Score:
-        left_out = tuple(curve.time(time) for time in curve.strays[:_MOST_LEFT_OUT])
-        if left_out:
-            lines.append(Line("Note", words.left_out(left_out, is_cyclone(curve))))
+        strays = tuple(map(curve.time, curve.strays[:_MOST_LEFT_OUT]))
+        if strays:
+            lines.append(Line("Note", words.left_out(strays, is_cyclone(curve))))
+        misdated = tuple(map(curve.time, curve.misdated))
+        if misdated:
+            lines.append(Line("Note", words.misdated(misdated, is_cyclone(curve))))
         lines.append(Line("Note", words.ignored(curve.ignored)))
         return Score(
             id=curve.id,
@@ -222,7 +225,7 @@ class Group:
             time=curve.last_time,
             status=status,
             reference_size=len(self.curves.references),
-            left_out=left_out,
+            left_out=(*misdated, *strays)[:_MOST_LEFT_OUT],
             summary=briefing.join(lines),
             **fields,
         )

@@ -114,6 +114,7 @@ class OnDemandScores:
             final=False,
             channels=whole.channels.select(np.arange(count)) if whole.channels else None,
             strays=tuple(time for time in whole.strays if time < samples.times[-1]),
+            misdated=(),
             forecast=None,
             ignored=(),
         )

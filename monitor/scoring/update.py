@@ -73,6 +73,8 @@ def _digests(curve: Curve, samples_digest: str) -> tuple[str, str]:
     )
     extras = [values.tobytes() for values in curve.channels or ()]
     extras += [fault.encode() for fault in curve.ignored]
+    if curve.misdated:
+        extras.append(encode(curve.misdated))
     if curve.forecast:
         extras.append(curve.forecast.digest.encode())
     return digest(b"".join([basics, *extras])), digest(basics)

@@ -11,9 +11,15 @@ _PER_PAST_SCORE = 300
 _PER_WAITING_SAMPLE = 120
 _PER_FORECAST_TRACK = 1000
 _PER_FORECAST_FIX = 48
-_PER_REFERENCE = 4000  # A row of distances in a window of 300.
+_PER_REFERENCE = 4000  # Its lists of the nearest references, and of the distances around its median.
+_PER_PAIR = 10  # Two distances in single precision, and the spare room into which the window grows.
 _PER_REFERENCE_DIMENSION = 4000  # The encodings of one coordinate, at 100 points.
 _PER_REFERENCE_STEP = 1000  # The subtracks that end in each 6 hours of a track.
+
+
+def distance_bytes(references: int) -> int:
+    """Return the bytes that the distances between a group's references are taken to cost."""
+    return _PER_PAIR * references * (references - 1) // 2
 
 
 def estimated_bytes(curve: Curve, record: CurveRecord | None, is_reference: bool) -> int:

@@ -3,7 +3,7 @@
 from collections import OrderedDict
 
 from .fair_queue import FairQueue, Identity
-from .memory import estimated_bytes
+from .memory import distance_bytes, estimated_bytes
 from .records import DEGRADATION
 from .views import Entry
 
@@ -28,6 +28,8 @@ class Retention:
         self.live: OrderedDict[Identity, None] = OrderedDict()  # The live curves, least recently changed first.
         self.live_by_group: FairQueue[bool] = FairQueue(int)
         self.bytes: FairQueue[int] = FairQueue(int)  # Only references and live curves count against --memory.
+        self.distance_bytes = 0  # The distances within all the windows count against --memory too.
+        self._references: FairQueue[bool] = FairQueue(int)
         self._alerted: FairQueue[int] = FairQueue(int)
         self._from_increments: FairQueue[int] = FairQueue(int)
         self._degraded: set[Identity] = set()  # The alert of a degradation is held for as long as it is open.
@@ -46,12 +48,27 @@ class Retention:
 
     def update_bytes(self, key: Identity, entry: Entry) -> None:
         is_reference = entry.record.position is not None
+        self._count_reference(key, is_reference)
         if is_reference or not entry.curve.final:
             self.bytes.put(key, estimated_bytes(entry.curve, entry.record, is_reference))
         else:
             self.bytes.discard(key)
 
+    def distance_bytes_of(self, group: str) -> int:
+        return distance_bytes(self._references.total_of(group))
+
+    def _count_reference(self, key: Identity, is_reference: bool) -> None:
+        if is_reference == bool(self._references.get(key)):
+            return
+        self.distance_bytes -= self.distance_bytes_of(key[0])
+        if is_reference:
+            self._references.put(key, True)
+        else:
+            self._references.discard(key)
+        self.distance_bytes += self.distance_bytes_of(key[0])
+
     def remove(self, key: Identity) -> None:
+        self._count_reference(key, False)
         self.live.pop(key, None)
         self._degraded.discard(key)
         for queue in (self.live_by_group, self.bytes, self._alerted, self._from_increments):

@@ -83,11 +83,11 @@ class CurveStore:
 
     @property
     def total_bytes(self) -> int:
-        """The estimated memory of all references and live curves."""
-        return self._retention.bytes.total
+        """The estimated memory of all references and live curves, and of the distances between the references."""
+        return self._retention.bytes.total + self._retention.distance_bytes
 
     def group_bytes(self, name: str) -> int:
-        return self._retention.bytes.total_of(name)
+        return self._retention.bytes.total_of(name) + self._retention.distance_bytes_of(name)
 
     def curve_bytes(self, key: Identity) -> int:
         return self._retention.bytes.get(key) or 0

@@ -8,6 +8,7 @@ from stormdepth.connectors.feeds.freshness import FeedHealth
 from stormdepth.connectors.transport import Rejection
 
 _STUCK_AFTER = 600  # A loop is stuck after this many seconds without a heartbeat.
+_MOST_FAILURES = 3  # A loop is also stuck once this many runs in a row have failed with no message handled.
 _REJECTIONS_SHOWN_FOR = 86400  # Rejections are forgotten after this many seconds without another.
 
 
@@ -62,16 +63,41 @@ class Health:
         self._lock = threading.Lock()
         self._waiting: dict[str, str] = {"start": "starting"}  # The reason for each part that is not ready.
         self._heartbeats: dict[str, float] = {}  # The time of each loop's last heartbeat.
+        self._busy: set[str] = set()  # The loops that have messages waiting.
+        self._failures: dict[str, tuple[int, str]] = {}  # How many runs of a loop have failed in a row, and why.
 
     def leave(self, loop: str) -> None:
         """Forget a loop that has ended, so that it counts neither as stuck nor as not ready."""
         with self._lock:
             self._waiting.pop(loop, None)
             self._heartbeats.pop(loop, None)
+            self._failures.pop(loop, None)
+            self._busy.discard(loop)
 
     def beat(self, loop: str) -> None:
         """Record a heartbeat, which shows that the loop is not stuck."""
         self._heartbeats[loop] = self._clock()
+
+    def note_failure(self, loop: str, cause: str) -> None:
+        """Record that a run of a loop has ended in a fault of the process itself, and not in an outage."""
+        count, _ = self._failures.get(loop, (0, ""))
+        self._failures[loop] = count + 1, cause
+
+    def note_progress(self, loop: str) -> None:
+        """Record that a loop has handled a message, or has none to handle."""
+        self._failures.pop(loop, None)
+
+    def note_backlog(self, loop: str, has_backlog: bool) -> None:
+        """Record whether a loop has messages waiting."""
+        if has_backlog:
+            self._busy.add(loop)
+        else:
+            self._busy.discard(loop)
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether any loop has messages waiting, so that other work would delay them."""
+        return bool(self._busy)
 
     def wait(self, part: str, reason: str | None) -> None:
         """Record why a part of the daemon is not ready, or with None that the part is ready. This does not block."""
@@ -121,6 +147,11 @@ class Health:
         return bool(self._waiting)
 
     def stuck(self) -> list[str]:
-        """Return the names of the loops that have had no heartbeat for ten minutes."""
+        """Return a phrase for each loop that has had no heartbeat for ten minutes, or that fails again and again."""
         now = self._clock()
-        return [loop for loop, heartbeat in self._heartbeats.copy().items() if now - heartbeat > _STUCK_AFTER]
+        silent = [loop for loop, heartbeat in self._heartbeats.copy().items() if now - heartbeat > _STUCK_AFTER]
+        return [f"{loop} is stuck: it has done nothing for ten minutes" for loop in silent] + [
+            f"{loop} is stuck: it has failed {count} times in a row, because {cause}"
+            for loop, (count, cause) in self._failures.copy().items()
+            if count >= _MOST_FAILURES
+        ]

@@ -11,7 +11,7 @@ from stormdepth.core.model import Score
 from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.fair_queue import Identity
-from stormdepth.monitor.words import briefing
+from stormdepth.monitor.words import briefing, counted
 from stormdepth.monitor.words.notices import first_line
 
 from .drift import DriftDetector
@@ -35,6 +35,7 @@ class BatchEvents:
     durations: list[tuple[str, float]] = field(default_factory=list)  # Each message's group, and the seconds it took.
     refusals: list[tuple[str, str]] = field(default_factory=list)  # The group and the limit of each refusal.
     resets: list[tuple[str, int]] = field(default_factory=list)  # Each reset's group, and the alerts it withdrew.
+    skipped: Counter[str] = field(default_factory=Counter)  # By group, the messages that a reset has made void.
     expired: list[Identity] = field(default_factory=list)  # The live curves that were dropped for their silence.
     displaced: Counter[str] = field(default_factory=Counter)  # By group, the history pushed out of the window.
 
@@ -79,6 +80,8 @@ class Reporter:
         for group, withdrawn in events.resets:
             self.forget(group)
             log.warning("Group %s has been reset. Its curves are forgotten, and %d alerts withdrawn.", group, withdrawn)
+        for group, count in events.skipped.items():
+            log.warning("Skipped %s of group %s, sent before that group was reset.", counted(count, "message"), group)
         for group, identifier in events.expired:
             log.info("The live curve %s in group %s was never finished, and has expired", identifier, group)
         for group, limit in events.refusals:

@@ -30,6 +30,8 @@ class Snapshots:
         The alert log. It is a temporary one, unless the daemon sets another before it serves its pages.
     page_url : str
         The URL at which people reach the front page.
+    version : int
+        Rises whenever a group's snapshot is replaced or removed.
     """
 
     def __init__(self, clock: Callable[[], float] = time.time) -> None:
@@ -38,6 +40,7 @@ class Snapshots:
         self.metrics = Metrics(self._gauge_values)
         self.alerts = AlertLog()
         self.page_url = "/"
+        self.version = 0
         self._couriers: dict[str, Sequence[Callable[[], ReceiverValues]]] = {}  # By the name of the loop.
         self._lock = threading.Lock()
         self._views: dict[str, dict[str, GroupView]] = {}  # By the name of the loop, and then of the group.
@@ -60,9 +63,11 @@ class Snapshots:
             for name in new_views.keys() - posted.keys():
                 self.metrics.start_group(name)
             posted.update(new_views)
+            self.version += bool(new_views)
             if all_groups is not None:
                 for name in posted.keys() - all_groups:
                     del posted[name]
+                    self.version += 1
 
     def post_couriers(self, loop: str, couriers: Sequence[Callable[[], ReceiverValues]]) -> None:
         """Set the functions that say how a loop's notifications to each receiver stand."""
@@ -83,6 +88,7 @@ class Snapshots:
         """Remove the groups and the health reports of a loop that has ended."""
         with self._lock:
             self._views.pop(loop, None)
+            self.version += 1
             self._couriers.pop(loop, None)
         self.health.leave(loop)
 

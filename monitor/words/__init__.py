@@ -208,3 +208,10 @@ def left_out(times: Sequence[Time], of_storm: bool) -> str:
         named += f" and {len(times) - 5} more"
     cause = "no storm moves that fast" if of_storm else "the rest of the track is too far away"
     return f"Left out {fixes[len(times) > 1]} at {named}: {cause}."
+
+
+def misdated(times: Sequence[Time], of_storm: bool) -> str:
+    """Return the sentence that names the samples which were left out because their dates are impossible."""
+    nouns = ("the fix", "the fixes") if of_storm else ("the sample", "the samples")
+    named = listing([when(time) for time in times])
+    return f"Left out {nouns[len(times) > 1]} dated {named}: that is far from all the other dates, so it must be wrong."

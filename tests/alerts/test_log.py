@@ -21,7 +21,7 @@ from stormdepth.connectors.storage.alert_log import AlertLog, Cursor, Logged
 from stormdepth.connectors.storage.sqlite import Store
 from stormdepth.connectors.transport import Transport
 from stormdepth.core.model import Alert
-from stormdepth.monitor.page.server import route
+from stormdepth.monitor.page.routes import route
 from stormdepth.monitor.policy.floods import FloodRule
 from stormdepth.monitor.runtime.delivery import Deliveries, Notifications
 from stormdepth.monitor.telemetry.snapshots import Snapshots

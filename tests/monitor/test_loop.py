@@ -10,7 +10,7 @@ from support.loops import Memory, count, run
 
 from stormdepth.connectors import limits
 from stormdepth.connectors.outputs import prometheus
-from stormdepth.monitor.page.server import route
+from stormdepth.monitor.page.routes import route
 from stormdepth.monitor.policy.settings import Rules, Settings
 from stormdepth.monitor.runtime import loop
 from stormdepth.monitor.runtime.loop import Loop
