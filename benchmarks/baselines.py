@@ -8,7 +8,7 @@ from stormdepth.connectors.feeds.playback import in_order
 from stormdepth.connectors.messages.codec import check
 from stormdepth.connectors.readers import read_file
 from stormdepth.core.storms.subtracks import BEND, POINT, TIME
-from stormdepth.core.storms.winds import has_winds, stalls
+from stormdepth.core.storms.winds import Storm, has_winds, stalls
 from stormdepth.monitor.judges.motion import Subtracks
 from stormdepth.monitor.policy.settings import Rules
 
@@ -51,7 +51,7 @@ def slowness(curve):
     """The stall judge's hours, without the wind."""
     if not has_winds(curve):
         return _NOTHING
-    starts, ends, _ = stalls(curve)
+    starts, ends, _ = stalls(Storm.of(curve))
     return ends, ends - starts
 
 

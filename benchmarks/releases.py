@@ -12,13 +12,15 @@ from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from pathlib import Path
 
+import msgspec
 import numpy as np
-from bench import cores, many_storms, real_tracks, report, seconds
+from bench import cores, in_turns, many_storms, real_storms, real_tracks, report, seconds
 from streaming import with_ensembles
-from support.curves import cut, wave, write_lines
+from support.curves import cut, ended, samples, wave, write_lines
 from support.processes import ROOT, Programs, get, until
 
 COMMIT = "2d29684"
+LAUNCHER = sys.executable, "-P", "-c", "from stormdepth.monitor.cli import main; main()"
 
 
 @cache
@@ -47,9 +49,9 @@ def stepper(env, options):
         yield send
 
 
-def compare(what, history, rounds, scale=1000, unit="ms", window=300, off=()):
+def compare(what, history, rounds, scale=1000, unit="ms", window=300, off=(), score_every=1):
     """Report the time per message on one core. The two releases take turns, and the ratio is the median by round."""
-    options = {"window": window, "off": off}
+    options = {"window": window, "off": off, "score_every": score_every}
     with cores(1), ExitStack() as stack:
         sides = [stack.enter_context(stepper(env, options)) for env in (os.environ, environment())]
         for send in sides:
@@ -86,12 +88,99 @@ def live_fix():
     compare("A live fix with every judge and precedents", storms[:300] + rounds[0], rounds[1:])
 
 
+def ensemble_fix():
+    """Each message is a new storm's first, so that nothing is known of it."""
+    live = [message for _, message in with_ensembles(40)]
+    rounds = [[message | {"id": f"{turn}-{message['id']}"} for message in live] for turn in range(11)]
+    history = [msgspec.json.decode(msgspec.json.encode(storm)) for storm in real_storms()]
+    compare("A live fix with 51 members", history + rounds[0], rounds[1:])
+
+
+def single_samples():
+    """Curves that come one sample a message. Release 2 has no --score-every, and scores each sample."""
+    random = np.random.default_rng(0)
+    history = [{"id": k, "values": wave(random, 100).tolist()} for k in range(300)]
+    numbers = iter(range(1000, 9999))
+
+    def curve(count):
+        whole = {"id": next(numbers), "values": wave(random, count).round(4).tolist()}
+        return [*samples(whole), ended(whole)]
+
+    options = {"window": 300, "off": (), "score_every": 100}
+    with cores(1), stepper(os.environ, options) as ours, stepper(environment(), options) as theirs:
+        for send in (ours, theirs):
+            send(history + curve(400))
+        short, long, released = np.median(
+            [(ours(curve(400)), ours(curve(4000)), theirs(curve(4000))) for _ in range(3)], axis=0
+        )
+    report("A curve of 4,000 single samples against one of 400, with `--score-every 100`", f"{long / short:.1f} times")
+    report(
+        "Its samples a second, against release 2",
+        f"{released / long:.0f} times as many ({4000 / long:,.0f}, {4000 / released:,.0f})",
+    )
+
+
+def first_start():
+    """From the command to the demo's first score, and to a daemon's, with nothing compiled."""
+    past = [storm | {"channels": {"wind": [50] * len(storm["lat"])}} for storm in many_storms(301)]
+
+    def until_first_score(programs, arguments, env, has_scored):
+        begun = time.perf_counter()
+        cache = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=programs.folder)}
+        program = programs.start(*LAUNCHER, *arguments, "--listen", "127.0.0.1:0", env=env | cache)
+        until(lambda: has_scored(program), lambda: program.log)
+        program.kill()
+        return time.perf_counter() - begun
+
+    with tempfile.TemporaryDirectory() as name, Programs(folder := Path(name), quiet=True) as programs:
+        (folder / "in").mkdir()
+        write_lines(folder / "in/live.jsonl", [cut(past.pop(), 8)])
+        daemon = "run", "--watch", folder / "in", "--reference", write_lines(folder / "past.jsonl", past)
+        for what, arguments, has_scored in (
+            ("the demo", ["demo"], lambda program: "Season" in program.log),
+            ("a daemon on storms", [*daemon, "--dormant-after", "never"], lambda program: program.out),
+        ):
+            ours, theirs = np.median(
+                [
+                    [until_first_score(programs, arguments, env, has_scored) for env in (os.environ, environment())]
+                    for _ in range(3)
+                ],
+                axis=0,
+            )
+            report(
+                f"The first start of {what}, to its first score, against release 2",
+                f"{ours / theirs:.2f} times as long ({ours:.1f} s, {theirs:.1f} s)",
+            )
+
+
+def scrape():
+    """Each of 1,000 groups has a warm window and a live curve."""
+    random = np.random.default_rng(0)
+    messages = [
+        {"id": k, "group": f"press-{group}", "values": wave(random, 10).tolist(), "final": k < 4}
+        for group in range(1000)
+        for k in range(5)
+    ]
+    with tempfile.TemporaryDirectory() as name, Programs(folder := Path(name), quiet=True) as programs:
+        (folder / "in").mkdir()
+        write_lines(folder / "in/0.jsonl", messages)
+        options = "--watch", folder / "in", "--window", 4
+        daemons = [programs.daemon(*options, launcher=LAUNCHER, env=env) for env in (os.environ, environment())]
+        for daemon in daemons:
+            until(lambda one=daemon: one.out.count('"status"') >= len(messages) or time.sleep(1), "the scores")
+        ours, theirs = in_turns(*(partial(get, daemon.url + "/metrics") for daemon in daemons), rounds=9)
+    report(
+        "`/metrics` with 1,000 groups, against release 2",
+        f"{theirs / ours:.1f} times as fast ({1000 * ours:.0f} ms, {1000 * theirs:.0f} ms)",
+    )
+
+
 def function_step():
     random = np.random.default_rng(0)
-    for samples in (30, 100):
-        messages = [{"id": k, "values": wave(random, samples).tolist()} for k in range(2500)]
+    for count in (30, 100):
+        messages = [{"id": k, "values": wave(random, count).tolist()} for k in range(2500)]
         rounds = [messages[k : k + 30] for k in range(1300, 2500, 30)]
-        compare(f"A step at 1,000 for functions of {samples} samples", messages[:1300], rounds, window=1000)
+        compare(f"A step at 1,000 for functions of {count} samples", messages[:1300], rounds, window=1000)
 
 
 def pages():
@@ -115,8 +204,7 @@ def pages():
             "--poll",
             0.2,
         )
-        launcher = sys.executable, "-P", "-c", "from stormdepth.monitor.cli import main; main()"
-        daemons = [programs.daemon(*options, launcher=launcher, env=env) for env in (os.environ, environment())]
+        daemons = [programs.daemon(*options, launcher=LAUNCHER, env=env) for env in (os.environ, environment())]
         times = {what: [] for what in paths}
         for number, storm in enumerate(many_storms(6), 1):
             write_lines(folder / f"in/{number}.jsonl", [storm | {"id": f"new-{number}"}])

@@ -11,13 +11,16 @@ import reading
 import releases
 import sizes
 import streaming
+import watching
 from llvmlite import binding
 
 PARTS = [
     *(pairs.tracks, pairs.functions, pairs.shapes, pairs.accuracy, pairs.share, pairs.long_row),
     *(streaming.step, streaming.kafka, streaming.start, streaming.judges),
-    *(streaming.ensemble, streaming.page, pairs.alternatives, releases.function_step, reading.long_table),
+    *(streaming.ensemble, pairs.alternatives, releases.function_step, reading.long_table),
     *(releases.track_pair, releases.track_step, releases.live_fix, releases.pages),
+    *(releases.ensemble_fix, releases.single_samples, releases.first_start, releases.scrape),
+    *(watching.appended_line, watching.idle_folder, watching.open_pages),
     *(sizes.scan, sizes.cluster, sizes.large_scan, sizes.memory, sizes.restart),
 ]
 

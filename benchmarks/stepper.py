@@ -1,6 +1,7 @@
 """Time scoring steps in a process of their own, with whichever release of stormdepth is on the path.
 
-The first line of input holds the window and the judges that are off. Each later line is a list of messages to score,
+The first line of input holds the window, the judges that are off, and --score-every, which release 2 lacks.
+ Each later line is a list of messages to score,
 or of tracks to align with each other, and is answered with the seconds that the work took.
 """
 
@@ -19,7 +20,7 @@ if hasattr(stormdepth, "__version__"):
     from stormdepth.connectors.messages.codec import decode, encode
     from stormdepth.monitor.policy.settings import Rules, Settings
 
-    budgets = {"judge_budgets": dict.fromkeys(options["off"], 0)}
+    budgets = {"judge_budgets": dict.fromkeys(options["off"], 0), "score_every": options["score_every"]}
 else:  # Release 2 has no `__version__`, and has these names in other modules.
     from stormdepth.connectors.messages import decode, encode
     from stormdepth.monitor.scoring.settings import Rules, Settings

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 from bench import cores, in_turns, many_storms, real_storms, report, seconds
 from confluent_kafka import Consumer, Producer, TopicPartition
-from support.curves import cut, write_lines
+from support.curves import write_lines
 from support.kafka import Broker
-from support.processes import STORMDEPTH, Programs, cli, get, until
+from support.processes import STORMDEPTH, Programs, cli
 
 from stormdepth.connectors.messages.codec import decode, encode
 from stormdepth.connectors.readers import read_file
@@ -133,42 +133,6 @@ def ensemble():
     report(
         "A live fix with 51 members, against one with none", f"{many / alone:.1f} times ({many:.1f} ms, {alone:.1f} ms)"
     )
-
-
-def page():
-    """A daemon with a window of 2,000, and 20 live storms with 51 members each."""
-    live = [message for _, message in with_ensembles(20)]
-    with tempfile.TemporaryDirectory() as name, Programs(folder := Path(name), quiet=True) as programs:
-        (folder / "in").mkdir()
-        past = write_lines(folder / "past.jsonl", many_storms(2000))
-        write_lines(folder / "in/0.jsonl", live)
-        options = "--reference", past, "--window", 2000, "--dormant-after", "never", "--poll", 0.01
-        daemon = programs.daemon("--watch", folder / "in", *options)
-        until(lambda: daemon.metric("curves_total") == len(live) or time.sleep(1), "the scores", 900)
-        batches = iter(range(1, 99))
-
-        def score(reading):
-            """Ten readers refresh a storm's page and the front page every five seconds, as pages do."""
-            number, done = next(batches), threading.Event()
-
-            def read():
-                for path in itertools.cycle(["/", "/curve?id=0"]):
-                    if done.wait(max(0.5 - seconds(partial(get, daemon.url + path)), 0)):
-                        return
-
-            reader, before = threading.Thread(target=read if reading else None), daemon.metric("curves_total")
-            fixes = [cut(storm, 20, id=f"{number}-{k}") for k, storm in enumerate(many_storms(250))]
-            write_lines(folder / f"in/{number}.jsonl", [one for fix in fixes for one in (fix, fix | GONE)])
-            reader.start()
-            until(lambda: daemon.metric("curves_total") == before + 500 or time.sleep(0.2), "the scores", 900)
-            done.set()
-            reader.join()
-
-        quiet, read = in_turns(partial(score, False), partial(score, True), rounds=3)
-        report(
-            "Scoring at a window of 2,000 with ten pages open, against none",
-            f"{read / quiet:.2f} times",
-        )
 
 
 def _rate(arrivals):

@@ -1,11 +1,13 @@
-"""Compute rows of a distance matrix on a Dask cluster. This needs the optional extra `dask`."""
+"""Share the work of a scan over a Dask cluster. This needs the optional extra `dask`."""
 
 import logging
+import pickle
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,19 +22,33 @@ log = logging.getLogger("stormdepth")
 _SCHEDULER_WAIT = 10  # seconds to wait for the scheduler to answer
 _WORKER_WAIT = 120  # seconds to wait for the first worker
 _MAX_FAILURES = 5  # attempts in a row that may fail without finishing a chunk
+_BATCH_JOBS = 500  # The storm judges take about a second for this many storms.
+
+S = TypeVar("S")
+T = TypeVar("T")
+R = TypeVar("R")
 
 
-def _align_on_worker(version: str, geometry: Geometry, bank: Floats, chunk: RowChunk) -> Singles:
-    """Return a chunk's rows joined end to end, because Dask transfers one array far more cheaply than many."""
+def _on_worker(version: str, work: Callable[[S, T], R], shared: S, job: T) -> R:
     if version != VERSION:
         raise ImportError("it has another release")
+    return work(shared, job)
+
+
+def _align_joined(geometry: Geometry, bank: Floats, chunk: RowChunk) -> Singles:
+    """Return a chunk's rows joined end to end, because Dask transfers one array far more cheaply than many."""
     if not bank.flags.writeable:
         bank = bank.copy()
     return np.concatenate(align_chunk(geometry, bank, chunk))
 
 
+def _work_through(work: Callable[[S, T], R], shared: S, pickled_jobs: bytes) -> bytes:
+    """Do a batch of jobs. Both it and its results are pickled as one, which is far cheaper than Dask's own way."""
+    return pickle.dumps([work(shared, job) for job in pickle.loads(pickled_jobs)])
+
+
 class DaskExecutor(Executor):
-    """An executor that aligns curves on the workers of the Dask scheduler at `address`.
+    """An executor that aligns curves and calibrates the storm judges on the workers of the Dask scheduler at `address`.
 
     Every worker receives all the curves once, and then chunks of rows. If a worker dies, its chunks are aligned again.
     """
@@ -69,14 +85,26 @@ class DaskExecutor(Executor):
         return 1
 
     def chunks(self, geometry: Geometry, bank: Floats, chunks: list[RowChunk], work: int) -> Iterator[list[Singles]]:
-        """Yield the rows of each chunk in order. After a failure, go on from the first chunk that is unfinished."""
-        remaining = deque(chunks)
+        """Yield the rows of each chunk in order."""
+        for chunk, rows in zip(chunks, self._run(partial(_align_joined, geometry), bank, chunks), strict=True):
+            joined_rows = np.require(rows, requirements=["ALIGNED", "WRITEABLE"])
+            yield np.split(joined_rows, np.cumsum(chunk.lengths[:-1], dtype=np.intp))
+
+    def map(self, work: Callable[[S, T], R], shared: S, jobs: Sequence[T], cells: int) -> Iterator[R]:
+        """Yield the results in order. Every worker receives `shared` once, and then batches of jobs."""
+        batches = [pickle.dumps(jobs[start : start + _BATCH_JOBS]) for start in range(0, len(jobs), _BATCH_JOBS)]
+        for results in self._run(partial(_work_through, work), shared, batches):
+            yield from pickle.loads(results)
+
+    def _run(self, work: Callable[[S, T], R], shared: S, jobs: Sequence[T]) -> Iterator[R]:
+        """Yield `work(shared, job)` for each job. After a failure, go on from the first job that is unfinished."""
+        remaining = deque(jobs)
         failures = 0
         while remaining:
             try:
-                for rows in self._attempt(geometry, bank, remaining):
+                for result in self._attempt(work, shared, remaining):
                     failures = 0
-                    yield rows
+                    yield result
             except ImportError as error:
                 raise Unusable(f"each Dask worker needs this release of stormdepth, but {error}") from None
             except (CancelledError, OSError, self._dask.KilledWorker, self._dask.client.ClosedClientError) as error:
@@ -86,21 +114,21 @@ class DaskExecutor(Executor):
                     problem = "keeps losing its workers" if connected else "has stopped answering"
                     raise Unavailable(f"the Dask scheduler at {self._address} {problem} ({error!r:.200})") from None
 
-    def _attempt(self, geometry: Geometry, bank: Floats, remaining: deque[RowChunk]) -> Iterator[list[Singles]]:
-        """Yield the rows of each chunk, and remove each finished chunk from `remaining`.
+    def _attempt(self, work: Callable[[S, T], R], shared: S, remaining: deque[T]) -> Iterator[R]:
+        """Yield the result of each job, and remove each finished job from `remaining`.
 
-        The attempt fails if every worker that holds the curves is gone.
+        The attempt fails if every worker that holds `shared` is gone.
         """
         max_running = 3 * self._count_threads() + 2
         running: deque[Any] = deque()
-        (remote_bank,) = self._client.scatter([bank], broadcast=True, hash=False)
+        (remote,) = self._client.scatter([shared], broadcast=True, hash=False)
         while remaining:
             while len(running) < min(max_running, len(remaining)):
-                chunk = remaining[len(running)]
-                running.append(self._client.submit(_align_on_worker, VERSION, geometry, remote_bank, chunk, pure=False))
-            joined_rows = np.require(running.popleft().result(), requirements=["ALIGNED", "WRITEABLE"])
-            row_lengths = remaining.popleft().lengths
-            yield np.split(joined_rows, np.cumsum(row_lengths[:-1], dtype=np.intp))
+                job = remaining[len(running)]
+                running.append(self._client.submit(_on_worker, VERSION, work, remote, job, pure=False))
+            result = running.popleft().result()
+            remaining.popleft()
+            yield result
 
     def close(self) -> None:
         """Disconnect from the scheduler."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from hashlib import blake2b
+from math import isnan
 from typing import Literal, NamedTuple, get_args
 
 import msgspec
@@ -23,6 +24,7 @@ Priority = Literal["low", "normal", "high"]
 ENSEMBLE = 10  # A forecast needs this many ensemble members for them to count. Fewer say too little.
 FORECAST_LIFE = 24 * 3600  # A forecast is not judged if it was issued more than this many seconds before the last fix.
 STAGES: tuple[Stage, ...] = get_args(Stage)
+_SUBTROPICAL = STAGES.index("subtropical")
 PRIORITIES: tuple[Priority, ...] = get_args(Priority)  # From the lowest to the highest.
 
 
@@ -87,16 +89,12 @@ def stages(samples: Samples, attributes: StormAttributes | None) -> Floats:
     return attributes.stage if attributes else np.full(len(samples.times), np.nan)
 
 
-@jit
 def held_stages(stage: Floats) -> Floats:
     """Return a copy in which each unknown stage is replaced by the last known stage before it, if there is one."""
-    filled = stage.copy()
-    for k in range(1, len(filled)):
-        if np.isnan(filled[k]):
-            filled[k] = filled[k - 1]
-    return filled
+    return stage[np.maximum.accumulate(np.where(np.isnan(stage), 0, np.arange(len(stage))))]
 
 
+@jit
 def is_tropical(stage: Floats) -> NDArray[np.bool_]:
     """Return which fixes are tropical or subtropical. Fixes before the first known stage count as tropical.
 
@@ -104,7 +102,13 @@ def is_tropical(stage: Floats) -> NDArray[np.bool_]:
     >>> is_tropical(stage)
     array([ True,  True, False, False])
     """
-    return ~(held_stages(stage) > STAGES.index("subtropical"))
+    tropical = np.empty(len(stage), np.bool_)
+    latest = True
+    for k in range(len(stage)):
+        if not isnan(stage[k]):
+            latest = stage[k] <= _SUBTROPICAL
+        tropical[k] = latest
+    return tropical
 
 
 class ForecastTrack(NamedTuple):

@@ -77,7 +77,7 @@ def _read_attribute(name: str, raw: msgspec.Raw, count: int, faults: list[str]) 
         values = np.array(entries, float)
         invalid = (values < low) | (values > high)
         expected = f"from {low} to {high} {unit}"
-    if invalid.any():
+    if np.count_nonzero(invalid):
         first = int(invalid.argmax())
         more = int(invalid.sum()) - 1
         others = f" and {more} more" if more else ""
@@ -129,7 +129,7 @@ def read_attributes(raw: msgspec.Raw, count: int, faults: list[str]) -> StormAtt
             continue
         if values is not None:
             table[row] = values
-    return None if np.isnan(table).all() else StormAttributes(*table)
+    return None if np.count_nonzero(np.isnan(table)) == table.size else StormAttributes(table[0], table[1], table[2])
 
 
 def read_names(raw: msgspec.Raw, dim: int, faults: list[str]) -> tuple[str, ...] | None:

@@ -198,7 +198,9 @@ def check_size(raw: bytes) -> None:
 
 def _nesting_depth(raw: bytes) -> int:
     """Return how deeply the arrays and objects are nested, without parsing the JSON."""
-    brackets = np.frombuffer(JSON_STRING.sub(b"", raw).translate(None, _NOT_BRACKETS), np.uint8)
+    # Without a backslash every quotation mark starts or ends a string, and splitting there is far quicker.
+    outside_strings = JSON_STRING.sub(b"", raw) if b"\\" in raw else b"".join(raw.split(b'"')[::2])
+    brackets = np.frombuffer(outside_strings.translate(None, _NOT_BRACKETS), np.uint8)
     opening = (brackets == ord("[")) | (brackets == ord("{"))
     return int(np.cumsum(np.where(opening, 1, -1)).max(initial=0))
 

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import lru_cache
+from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from stormdepth.connectors import limits
 from stormdepth.connectors.errors import Refusal
 from stormdepth.core.geometry import MAX_MAGNITUDE, Geometry, Samples, TooLarge
 from stormdepth.core.kernel.jit import Floats, Indices, jit
@@ -133,8 +136,16 @@ def _read_times(written: list[str | float | None] | None, count: int) -> tuple[F
         return np.arange(count, dtype=float), False
     if len(written) != count:
         raise Refusal("invalid", f"there are {len(written)} times for {count} samples")
-    dated = str in map(type, written)
-    return np.array(_dates_to_seconds(written) if dated else written, float), dated
+    if str not in map(type, written):
+        return np.array(written, float), False
+    if count <= limits.FORECAST_SAMPLES:  # The members of an ensemble all have the same times.
+        return _shared_dates_to_seconds(tuple(written)).copy(), True
+    return np.array(_dates_to_seconds(written), float), True
+
+
+@lru_cache(maxsize=16)
+def _shared_dates_to_seconds(dates: tuple[Any, ...]) -> Floats:
+    return np.array(_dates_to_seconds(list(dates)), float)
 
 
 def _dates_to_seconds(dates: list[Any]) -> Sequence[float | None]:
@@ -152,7 +163,12 @@ def _dates_to_seconds(dates: list[Any]) -> Sequence[float | None]:
 
 @jit
 def _has_nan(values: Floats, times: Floats) -> bool:
-    return bool(np.isnan(values).any() or np.isnan(times).any())
+    total = 0.0  # Adding up sizes gives NaN only if there is one. This loop compiles far more quickly than `any`.
+    for k in range(len(times)):
+        total += abs(times[k])
+        for column in range(values.shape[1]):
+            total += abs(values[k, column])
+    return isnan(total)
 
 
 @jit

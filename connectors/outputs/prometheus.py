@@ -7,13 +7,21 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import NamedTuple, get_args
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
-from prometheus_client.core import GaugeMetricFamily
+from prometheus_client import (
+    CollectorRegistry,
+    Histogram,
+    Metric,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
 from prometheus_client.registry import Collector
 
 from stormdepth.connectors.feeds.freshness import FeedHealth, FeedState
 from stormdepth.connectors.transport import Batch
 from stormdepth.core.model import PRIORITIES, Event, Priority, Score, Status
+
+from .exposition import Counter, Family
 
 CURVE_SERIES = 500  # At most this many curves have series of their own, which bounds the size of a scrape.
 # The values of the labels `reason` and `limit`.
@@ -86,20 +94,17 @@ class GaugeValues:
     receivers: Sequence[ReceiverValues] = ()
 
 
-def _gauge(name: str, help_text: str, labels: str, rows: Iterable[tuple[object, ...]]) -> GaugeMetricFamily:
+def _gauge(name: str, help_text: str, labels: str, rows: Iterable[tuple[object, ...]]) -> Family:
     """Return a gauge with one sample for each row.
 
     `labels` holds the names of the labels, separated by spaces. A row holds the labels' values and then the sample's
     value. A row whose value is None is left out.
     """
-    family = GaugeMetricFamily(f"stormdepth_{name}", help_text, labels=labels.split())
-    for *label_values, value in rows:
-        if isinstance(value, int | float):
-            family.add_metric([str(label_value) for label_value in label_values], float(value))
-    return family
+    known = [(row[:-1], value) for row in rows if isinstance(value := row[-1], int | float)]
+    return Family(f"stormdepth_{name}", "gauge", help_text, tuple(labels.split()), known)
 
 
-def _daemon_gauges(values: GaugeValues) -> Iterator[GaugeMetricFamily]:
+def _daemon_gauges(values: GaugeValues) -> Iterator[Family]:
     yield _gauge("ready", "1 when /-/ready succeeds.", "", [(values.ready,)])
     yield _gauge("source_up", "1 if the source answers.", "source", values.sources.items())
     yield _gauge("consumer_lag_messages", "Offsets not yet committed.", "partition", values.lag.items())
@@ -116,7 +121,7 @@ def _daemon_gauges(values: GaugeValues) -> Iterator[GaugeMetricFamily]:
         yield _gauge("feed_unreadable_files", "Files in the feed that cannot be read.", "", [(len(feed.unreadable),)])
 
 
-def _group_gauges(groups: list[GroupValues]) -> Iterator[GaugeMetricFamily]:
+def _group_gauges(groups: list[GroupValues]) -> Iterator[Family]:
     yield _gauge(
         "reference_curves",
         "Reference curves in the group's window.",
@@ -217,7 +222,7 @@ def _choose_curves(curves: list[CurveValues]) -> list[CurveValues]:
     return [curve for _, curve in candidates[:CURVE_SERIES]]
 
 
-def _curve_gauges(all_curves: list[CurveValues]) -> Iterator[GaugeMetricFamily]:
+def _curve_gauges(all_curves: list[CurveValues]) -> Iterator[Family]:
     """Yield the gauges of single curves. A dormant storm has only the gauges that the alerting rules need."""
     curves = _choose_curves(all_curves)
     active = [curve for curve in curves if not curve.dormant]
@@ -295,31 +300,19 @@ def _curve_gauges(all_curves: list[CurveValues]) -> Iterator[GaugeMetricFamily]:
         )
 
 
-class _GaugeCollector(Collector):
-    """Read the daemon's values at each scrape, and turn them into gauges."""
+class Metrics(Collector):
+    """One daemon's counters and gauges. `read_values` is called at each scrape for the values of the gauges."""
 
     def __init__(self, read_values: Callable[[], GaugeValues]) -> None:
         self._read_values = read_values
         self._version = version("stormdepth")
-
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        values = self._read_values()
-        yield _gauge("build_info", "The running release.", "version", [(self._version, 1)])
-        yield from _daemon_gauges(values)
-        yield from _group_gauges(values.groups)
-        yield from _curve_gauges(values.curves)
-
-
-class Metrics:
-    """One daemon's registry and counters. `read_values` is called at each scrape for the values of the gauges."""
-
-    def __init__(self, read_values: Callable[[], GaugeValues]) -> None:
-        self.registry = CollectorRegistry()
-        self.registry.register(_GaugeCollector(read_values))
-        ProcessCollector(registry=self.registry)
+        self._counters: list[Counter] = []
+        self._others = CollectorRegistry()  # These few series are written by prometheus-client.
+        ProcessCollector(registry=self._others)
 
         def counter(name: str, help_text: str, *labels: str) -> Counter:
-            return Counter(f"stormdepth_{name}", help_text, labels, registry=self.registry)
+            self._counters.append(Counter(f"stormdepth_{name}", help_text, labels))
+            return self._counters[-1]
 
         self._scores = counter("curves", "Scores committed, by status.", "group", "status")
         self._alerts = counter("alerts", "Alerts raised, escalated or withdrawn.", "group", "event")
@@ -336,12 +329,30 @@ class Metrics:
         self.notifications = counter("notifications", "Alerts sent, and attempts that failed.", "receiver", "result")
         self.store_failures = counter("store_failures", "Restores and commits that failed, and were tried again.")
         self.scoring_seconds = Histogram(
-            "stormdepth_scoring_seconds", "Time to score one message.", registry=self.registry, buckets=_SECONDS_BUCKETS
+            "stormdepth_scoring_seconds", "Time to score one message.", registry=self._others, buckets=_SECONDS_BUCKETS
         )
         self._retired_groups: dict[str, None] = {}  # This is an ordered set, with the oldest first.
         self._lock = threading.Lock()
         for reason in REASONS:
-            self._rejected.labels(reason)
+            self._rejected.add(reason, amount=0)
+
+    def _families(self) -> Iterator[Family]:
+        values = self._read_values()
+        yield _gauge("build_info", "The running release.", "version", [(self._version, 1)])
+        yield from _daemon_gauges(values)
+        yield from _group_gauges(values.groups)
+        yield from _curve_gauges(values.curves)
+        yield from (counter.family() for counter in self._counters)
+
+    def collect(self) -> Iterator[Metric]:
+        """Yield all the metrics as prometheus-client's objects."""
+        yield from (family.as_metric() for family in self._families())
+        yield from self._others.collect()
+
+    def as_text(self) -> bytes:
+        """Return the answer to a scrape."""
+        text = "".join(family.as_text() for family in self._families())
+        return text.encode(errors="replace") + generate_latest(self._others)
 
     def _series_of(self, group: str) -> Iterator[tuple[Counter, tuple[str, ...]]]:
         """Yield the counter and the label values of each series that belongs to a group."""
@@ -359,12 +370,12 @@ class Metrics:
         with self._lock:
             self._retired_groups.pop(group, None)
         for counter, labels in self._series_of(group):
-            counter.labels(*labels)
+            counter.add(*labels, amount=0)
 
     def start_receiver(self, receiver: str) -> None:
         """Export a receiver's counters at zero."""
         for result in RESULTS:
-            self.notifications.labels(receiver, result)
+            self.notifications.add(receiver, result, amount=0)
 
     def retire_group(self, group: str) -> None:
         """Note that a group no longer exists.
@@ -382,8 +393,8 @@ class Metrics:
     def count(self, batch: Batch) -> None:
         """Count the scores, alerts and rejections of a batch that has been committed."""
         for score in batch.scores:
-            self._scores.labels(score.group, score.status).inc()
+            self._scores.add(score.group, score.status)
         for alert in batch.alerts:
-            self._alerts.labels(alert.group, alert.event).inc()
+            self._alerts.add(alert.group, alert.event)
         for rejection in batch.rejections:
-            self._rejected.labels(rejection.reason).inc()
+            self._rejected.add(rejection.reason)

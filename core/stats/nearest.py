@@ -107,11 +107,15 @@ def _remove(lists: Any, slot_count: int, slot: int, spacing_count: int) -> None:
 @jit
 def _too_short(lengths: Any, references: Indices, needed: int) -> Indices:
     """Return the slots of the references that have a list of fewer than `needed` entries."""
-    short = np.zeros(len(references), np.bool_)
-    for index in range(len(references)):
+    short = np.empty(len(references), np.intp)
+    count = 0
+    for slot in references:
+        is_short = False
         for part in range(lengths.shape[1]):
-            short[index] |= lengths[references[index], part] < needed
-    return references[short]
+            is_short |= lengths[slot, part] < needed
+        short[count] = slot
+        count += is_short
+    return short[:count]
 
 
 @jit

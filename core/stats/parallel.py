@@ -23,16 +23,22 @@ _UNLIMITED_CELLS = 2**62
 _MIN_PAIR_COST = 1000  # Even the cheapest pair takes memory for its result, so it counts as this many cells.
 _TARGET_CHUNKS = 64  # A large task is cut into at least about this many chunks, to keep all the threads busy.
 
+S = TypeVar("S")
 T = TypeVar("T")
 R = TypeVar("R")
 
 
+def usable_cores() -> int:
+    """Return the number of cores that this process may use, within NUMBA_NUM_THREADS."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, int(numba.config.NUMBA_NUM_THREADS))
+
+
 def _threads(cells: int) -> int:
-    """Return the number of threads that this much work is worth, within the cores and NUMBA_NUM_THREADS."""
+    """Return the number of threads that this much work is worth."""
     if cells < 2 * _CELLS_PER_THREAD:
         return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, min(cores, int(numba.config.NUMBA_NUM_THREADS), cells // _CELLS_PER_THREAD))
+    return max(1, min(usable_cores(), cells // _CELLS_PER_THREAD))
 
 
 @cache
@@ -54,11 +60,6 @@ def _map(function: Callable[[T], R], jobs: Iterable[T], threads: int) -> Iterato
             yield running.popleft().result()
     while running:
         yield running.popleft().result()
-
-
-def parallel_map(work: Callable[[T], R], jobs: Sequence[T], cells: int) -> Iterator[R]:
-    """Yield `work(job)` for each job in order, using threads if the total work of about `cells` is worth them."""
-    return _map(work, jobs, _threads(cells))
 
 
 def distance_row(geometry: Geometry, curve: Floats, bank: Floats, references: Indices, phase: bool = True) -> Singles:
@@ -101,7 +102,7 @@ def align_chunk(geometry: Geometry, bank: Floats, chunk: RowChunk) -> list[Singl
 
 
 class Executor:
-    """Compute many rows of distances on this machine's cores. A subclass can override `chunks` to work elsewhere."""
+    """Compute many rows of distances on this machine's cores. A subclass can override its methods to work elsewhere."""
 
     grain = 20 * _CELLS_PER_THREAD  # A chunk holds about this much work at most, unless a single row is more.
 
@@ -120,6 +121,13 @@ class Executor:
     def chunks(self, geometry: Geometry, bank: Floats, chunks: list[RowChunk], work: int) -> Iterator[list[Singles]]:
         """Yield the rows of each chunk in order. `work` is the total of all the chunks, in lattice cells."""
         return _map(partial(align_chunk, geometry, bank), chunks, _threads(work))
+
+    def map(self, work: Callable[[S, T], R], shared: S, jobs: Sequence[T], cells: int) -> Iterator[R]:
+        """Yield `work(shared, job)` for each job in order. `cells` estimates the total work.
+
+        A subclass may do the work in other processes, so all three arguments must be fit for pickling.
+        """
+        return _map(partial(work, shared), jobs, _threads(cells))
 
     def triangle(self, geometry: Geometry, bank: Floats) -> Iterator[tuple[int, Singles]]:
         """Align every pair once, and yield each curve's index with its distances to the curves before it."""

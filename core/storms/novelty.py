@@ -9,7 +9,8 @@ Nearness on the globe is measured by the chord between two centres on the unit s
 reference's rows.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, pairwise
 from math import sqrt
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from .subtracks import BEND, FLOOR_KM, X, Z, max_subtracks
 NEIGHBOURS = 30  # A subtrack is compared with this many references.
 RANK = 6  # Its novelty is the distance to the sixth most similar of those references.
 _CEILING_MARGIN = 1e-3  # This is added to each upper bound, and is far above the rounding of the float32 lattice.
+_MOST_KEPT_ROWS = 30_000  # `_ceilings` remembers neighbourhoods until they hold this many rows together.
 
 
 @jit
@@ -38,6 +40,14 @@ def _squared_chord(centres: Floats, row: int, centre: Floats) -> float:
 
 
 @jit
+def _row_count(spans: Indices) -> int:
+    count = 0
+    for reference in range(len(spans)):
+        count += spans[reference, 1] - spans[reference, 0]
+    return count
+
+
+@jit
 def _squared_radius(
     centre: Floats, centres: Floats, spans: Indices, count: int, approaches: Floats, max_radius: float
 ) -> float:
@@ -46,7 +56,8 @@ def _squared_radius(
     The caller knows that the chord is at most `max_radius`. `approaches` holds a lower bound on each reference's
     closest approach. References whose bound exceeds `max_radius` are skipped, and the other bounds are made exact.
     """
-    smallest = np.full(count, np.inf)
+    smallest = np.empty(count)
+    smallest[:] = np.inf
     for reference in range(len(spans)):
         if approaches[reference] <= max_radius:
             closest = np.inf
@@ -58,54 +69,123 @@ def _squared_radius(
 
 
 @jit
-def _neighbourhood(centre: Floats, centres: Floats, spans: Indices, count: int) -> tuple[Indices, Indices]:
-    """Return the rows within the radius that `count` references reach, and the reference that each row belongs to."""
-    approaches = np.zeros(len(spans))
-    squared_radius = _squared_radius(centre, centres, spans, count, approaches, np.inf)
-    rows = np.empty(len(centres), np.intp)
-    references = np.empty(len(centres), np.intp)
+def _collect(
+    centre: Floats, centres: Floats, spans: Indices, approaches: Floats, squared_radius: float, nearby: Indices
+) -> int:
+    """Write each row within a squared chord of a centre into `nearby`, with its reference. Return their number."""
     size = 0
+    radius = sqrt(squared_radius)
     for reference in range(len(spans)):
-        if approaches[reference] <= sqrt(squared_radius):
+        if approaches[reference] <= radius:
             for row in range(spans[reference, 0], spans[reference, 1]):
                 if _squared_chord(centres, row, centre) <= squared_radius:
-                    rows[size] = row
-                    references[size] = reference
+                    nearby[size, 0] = row
+                    nearby[size, 1] = reference
                     size += 1
-    return rows[:size], references[:size]
+    return size
 
 
 @jit
-def _ceilings(subtracks: Floats, bank: Floats, centres: Floats, spans: Indices, count: int, srvf_size: int) -> Floats:
-    """Return an upper bound on each subtrack's novelty. It is the novelty without warping, which is far cheaper.
+def _neighbourhood(centre: Floats, centres: Floats, spans: Indices, count: int, farthest: float) -> Indices:
+    """Return the rows within the radius that `count` references reach, and within the chord `farthest`.
 
-    From one subtrack to the next, no reference can come nearer by more than the centre has moved. That bound lets the
-    search for each neighbourhood skip most references.
+    The result's second row has the reference that each belongs to.
+    """
+    approaches = np.zeros(len(spans))
+    squared_radius = min(_squared_radius(centre, centres, spans, count, approaches, np.inf), farthest**2)
+    nearby = np.empty((_row_count(spans), 2), np.intp)
+    size = _collect(centre, centres, spans, approaches, squared_radius, nearby)
+    result = np.empty((2, size), np.intp)
+    for k in range(size):
+        result[0, k] = nearby[k, 0]
+        result[1, k] = nearby[k, 1]
+    return result
+
+
+@jit
+def _ceiling(
+    subtrack: Floats, bank: Floats, centres: Floats, nearby: Indices, squared_radius: float, enough: float
+) -> float:
+    """Return a subtrack's novelty without warping, among the rows in `nearby` that lie within a squared chord.
+
+    Each entry of `nearby` is a row and its reference. Leaving out rows can only raise the result. The search therefore
+    stops as soon as the result is below `enough`.
+    """
+    centre = subtrack[X : Z + 1]
+    smallest = np.empty(RANK)
+    smallest[:] = np.inf
+    best = np.inf  # the least squared distance to the present reference
+    for k in range(len(nearby)):
+        row = nearby[k, 0]
+        if best >= enough * enough and _squared_chord(centres, row, centre) <= squared_radius:
+            even = odd = 0.0  # Two sums are quicker than one, because neither waits for the other.
+            for column in range(SRVF_START, len(subtrack) + X, 2):
+                even += subtrack[column] * bank[row, column]
+                odd += subtrack[column + 1] * bank[row, column + 1]
+            lengths = subtrack[NORM] ** 2 + bank[row, NORM] ** 2
+            squared = lengths - 2 * subtrack[NORM] * bank[row, NORM] * (even + odd)
+            best = min(best, max(squared, 0.0) / (lengths / 2 + FLOOR_KM))
+        if k + 1 == len(nearby) or nearby[k + 1, 1] != nearby[k, 1]:
+            offer_value(smallest, best)
+            best = np.inf
+            if smallest[-1] < enough * enough:
+                break
+    return sqrt(smallest[-1])
+
+
+@jit
+def _ceilings(subtracks: Floats, bank: Floats, centres: Floats, spans: Indices, count: int, floor: float) -> Floats:
+    """Return an upper bound on each subtrack's nonconformity score. A bound that is below `floor` may be a loose one.
+
+    Finding a neighbourhood costs the most, so two shortcuts are taken. First, if a centre lies a chord c from an
+    earlier centre, its radius is at least that centre's less c. The earlier neighbourhood's rows within that smaller
+    radius often show that the score is below `floor`. Second, no reference can come nearer by more than c, which lets
+    the search for a new neighbourhood skip most references.
     """
     ceilings = np.empty(len(subtracks))
     approaches = np.zeros(len(spans))
-    squared_radius = np.inf
+    # The neighbourhoods that have been found, each with its centre and radius, and with its entries in `nearby`.
+    found = 0
+    found_centres = np.empty((len(subtracks), 4))
+    starts = np.zeros(len(subtracks) + 1, np.intp)
+    nearby = np.empty((_MOST_KEPT_ROWS + _row_count(spans), 2), np.intp)
+    moved = 0.0
+    radius = np.inf
     for k in range(len(subtracks)):
         subtrack = subtracks[k]
-        smallest = np.full(RANK, np.inf)
         centre = subtrack[X : Z + 1]
-        moved = sqrt(_squared_chord(subtracks[:, X : Z + 1], max(k - 1, 0), centre)) + 1e-9
+        added = subtrack[BEND] + _CEILING_MARGIN
+        enough = max(floor - added, 0.0)
+        nearest = 0
+        least = np.inf
+        for earlier in range(found if enough else 0):
+            squared = _squared_chord(found_centres, earlier, centre)
+            if squared < least:
+                nearest = earlier
+                least = squared
+        sure_radius = found_centres[nearest, 3] - sqrt(least) - 1e-9 if least < np.inf else 0.0
+        if sure_radius > 0:
+            rows = nearby[starts[nearest] : starts[nearest + 1]]
+            ceilings[k] = _ceiling(subtrack, bank, centres, rows, sure_radius**2, enough) + added
+            if ceilings[k] < floor:
+                continue
+
+        if found:
+            moved = sqrt(_squared_chord(found_centres, found - 1, centre)) + 1e-9
+        if starts[found] > _MOST_KEPT_ROWS:
+            found = 0
         for reference in range(len(spans)):
             approaches[reference] -= moved
-        squared_radius = _squared_radius(centre, centres, spans, count, approaches, sqrt(squared_radius) + moved)
-        for reference in range(len(spans)):
-            if approaches[reference] <= sqrt(squared_radius):
-                best = np.inf
-                for row in range(spans[reference, 0], spans[reference, 1]):
-                    if _squared_chord(centres, row, centre) <= squared_radius:
-                        lengths = subtrack[NORM] ** 2 + bank[row, NORM] ** 2
-                        product = 0.0
-                        for column in range(SRVF_START, SRVF_START + srvf_size):
-                            product += subtrack[column] * bank[row, column]
-                        squared = lengths - 2 * subtrack[NORM] * bank[row, NORM] * product
-                        best = min(best, squared / (lengths / 2 + FLOOR_KM))
-                offer_value(smallest, best)
-        ceilings[k] = sqrt(max(smallest[-1], 0.0))
+        squared_radius = _squared_radius(centre, centres, spans, count, approaches, radius + moved)
+        radius = sqrt(squared_radius)
+        start = starts[found]
+        end = start + _collect(centre, centres, spans, approaches, squared_radius, nearby[start:])
+        ceilings[k] = _ceiling(subtrack, bank, centres, nearby[start:end], squared_radius, enough) + added
+        for axis in range(3):
+            found_centres[found, axis] = centre[axis]
+        found_centres[found, 3] = radius
+        found += 1
+        starts[found] = end
     return ceilings
 
 
@@ -178,9 +258,13 @@ class SubtrackIndex(ReferenceRows):
         """Announce the tracks that will be added, so that the rows are allocated once and not copied as they grow."""
         self.expected_rows = 5 * sum(max_subtracks(track, self.segments) for track in tracks) // 4
 
-    def near(self, centre: Floats, count: int, key: str) -> Nearby:
-        """Return the subtracks in the smallest circle that `count` references reach. `centre` is a unit vector."""
-        return Nearby(*_neighbourhood(centre, self.centres, self.spans_without(key), min(count, self.others(key))))
+    def near(self, centre: Floats, count: int, key: str, farthest: float = np.inf) -> Nearby:
+        """Return the subtracks in the smallest circle that `count` references reach, and within the chord `farthest`.
+
+        `centre` is a unit vector.
+        """
+        nearby = _neighbourhood(centre, self.centres, self.spans_without(key), min(count, self.others(key)), farthest)
+        return Nearby(nearby[0], nearby[1])
 
     def distances(self, subtrack: Floats, rows: Indices) -> Floats:
         """Return a subtrack's amplitude distances to these rows, each over the square root of the pair's mean length.
@@ -190,30 +274,50 @@ class SubtrackIndex(ReferenceRows):
         distances = align_row(subtrack, self.rows, rows, self.segments, 2, NO_MISFITS, 0, False)
         return _scale_by_length(distances, subtrack[NORM], self.rows, rows)
 
+    def _places(self) -> Floats:
+        return self.centres
+
     def nonconformity(self, subtrack: Floats, key: str) -> float:
         """Return a subtrack's nonconformity score, which is its novelty plus its bend."""
-        rows, references = self.near(subtrack[X : Z + 1], NEIGHBOURS, key)
-        distances = self.distances(subtrack, rows)
-        novelty = np.sort(distances[best_of_each(distances, references)])[RANK - 1]
-        return float(novelty + subtrack[BEND])
+        return self._nonconformity(subtrack, self.spans_near(subtrack[None, X : Z + 1], NEIGHBOURS, key), key)
+
+    def _nonconformity(self, subtrack: Floats, spans: Indices, key: str) -> float:
+        nearby = _neighbourhood(subtrack[X : Z + 1], self.centres, spans, min(NEIGHBOURS, self.others(key)), np.inf)
+        distances = self.distances(subtrack, nearby[0])
+        nearest = distances[best_of_each(distances, nearby[1])]
+        nearest.sort()
+        return float(nearest.item(RANK - 1) + subtrack.item(BEND))
 
     def most_nonconforming(self, subtracks: Floats, key: str, floor: float = -np.inf) -> tuple[float, int] | None:
         """Return the highest nonconformity score among a storm's subtracks, and the index of the first that has it.
 
-        The result is None if no score is above `floor`. The subtracks are aligned in order of their upper bounds until
-        none of the rest can win, which usually takes only one or two of them.
+        The result is None if no score is above `floor`.
         """
-        if not len(subtracks):
-            return None
+        return self.most_nonconforming_of_each([subtracks], key, floor)[0]
+
+    def most_nonconforming_of_each(
+        self, tracks: Sequence[Floats], key: str, floor: float
+    ) -> list[tuple[float, int] | None]:
+        """Return `most_nonconforming` for the subtracks of each of several tracks, such as an ensemble's members."""
+        if not any(map(len, tracks)):
+            return [None] * len(tracks)
+        subtracks = np.concatenate(tracks)
+        spans = self.spans_near(subtracks[:, X : Z + 1], NEIGHBOURS, key)
         count = min(NEIGHBOURS, self.others(key))
-        ceilings = _ceilings(subtracks, self.rows, self.centres, self.spans_without(key), count, 2 * self.segments)
-        ceilings += subtracks[:, BEND] + _CEILING_MARGIN
+        ceilings = _ceilings(subtracks, self.rows, self.centres, spans, count, float(floor)).tolist()
+        bounds = pairwise(accumulate(map(len, tracks), initial=0))
+        return [self._highest(subtracks[start:end], ceilings[start:end], spans, key, floor) for start, end in bounds]
+
+    def _highest(
+        self, subtracks: Floats, ceilings: list[float], spans: Indices, key: str, floor: float
+    ) -> tuple[float, int] | None:
+        """Align subtracks in order of their upper bounds until none of the rest can win, which seldom takes three."""
         best_score = floor
         best_index = -1
-        for index in np.argsort(-ceilings).tolist():
+        for index in sorted(range(len(ceilings)), key=ceilings.__getitem__, reverse=True):
             if ceilings[index] < best_score:
                 break
-            score = self.nonconformity(subtracks[index], key)
+            score = self._nonconformity(subtracks[index], spans, key)
             if score > best_score or (score == best_score and index < best_index):
                 best_score = score
                 best_index = index

@@ -5,13 +5,14 @@ adds its differences from the live storm: in the shape of that subtrack, in velo
 in the change of wind over 12 hours.
 """
 
-from math import sqrt
+from bisect import bisect_right
+from math import sin, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from stormdepth.core.geography.land import kilometres_to_land
-from stormdepth.core.geometry.sphere import kilometres, unit_vectors
+from stormdepth.core.geometry.sphere import EARTH_KM, unit_vectors
 from stormdepth.core.kernel.jit import Floats, Indices, jit
 from stormdepth.core.model import Curve
 
@@ -100,8 +101,8 @@ class Precedents(NamedTuple):
 
 def _winds_and_changes(curve: Curve, times: Floats) -> tuple[Floats, Floats]:
     """Return a storm's wind at each time, and its change since 12 hours before. Both are NaN without winds."""
-    winds, earlier = winds_at(curve, np.concatenate([times, times - 2 * STEP])).reshape(2, -1)
-    return winds, winds - earlier
+    winds = winds_at(curve, times)
+    return winds, winds - winds_at(curve, times - 2 * STEP)
 
 
 def moments(curve: Curve) -> Floats:
@@ -147,6 +148,12 @@ def _costs_without_shape(
     return costs
 
 
+def _counts_by_lead(steps: list[float]) -> list[int]:
+    """Return how many events had happened by each lead time, given the steps until each."""
+    steps.sort()
+    return [bisect_right(steps, lead) for lead in AHEAD]
+
+
 def precedents(bank: SubtrackIndex, curve: Curve, path: Floats) -> Precedents | None:
     """Return the precedents for the end of a storm's path, or None if no reference came near enough.
 
@@ -161,14 +168,12 @@ def precedents(bank: SubtrackIndex, curve: Curve, path: Floats) -> Precedents | 
         shape.
     """
     position = unit_vectors(path[-1:, LAT : LON + 1].copy())[0]
-    rows, references = bank.near(position, CANDIDATES, curve.id)
-    is_near = kilometres(bank.centres[rows], position) <= _MOST_KM
-    rows = rows[is_near]
-    references = references[is_near]
+    rows, references = bank.near(position, CANDIDATES, curve.id, 2 * sin(_MOST_KM / EARTH_KM / 2))
     if not len(rows):
         return None
-    (wind,), (wind_change,) = _winds_and_changes(curve, path[-1:, TIME])
-    costs = _costs_without_shape(bank.rows, rows, path[-1, TIME], *velocity(path), wind, wind_change)
+    now = path.item(-1, TIME)
+    earlier, wind = winds_at(curve, np.array([now - 2 * STEP, now])).tolist()
+    costs = _costs_without_shape(bank.rows, rows, now, *velocity(path), wind, wind - earlier)
     if len(path) > SEGMENTS:
         last_day = cut_subtracks(path[-1 - SEGMENTS :], SEGMENTS, path[-2, TIME])[0]
         costs += bank.distances(last_day, rows)
@@ -179,12 +184,13 @@ def precedents(bank: SubtrackIndex, curve: Curve, path: Floats) -> Precedents | 
     keys = [bank.keys[reference] for reference in references[best].tolist()]
     chosen = sorted(zip(costs[best].tolist(), keys, rows[best].tolist(), strict=True))[:MAX_PRECEDENTS]
     chosen_rows = bank.rows[[row for _, _, row in chosen]]
+    events = chosen_rows[:, _RECURVED:].T.tolist()
     return Precedents(
         keys=[chosen_key for _, chosen_key, _ in chosen],
         times=chosen_rows[:, _TIME].tolist(),
         moves=chosen_rows[:, _MOVES].copy().reshape(len(chosen_rows), len(AHEAD), 2),
         winds=chosen_rows[:, _WIND],
-        recurved=int(chosen_rows[:, _RECURVED].sum()),
-        died=(chosen_rows[:, _DEATH, None] <= AHEAD).sum(axis=0).tolist(),
-        landed=(chosen_rows[:, _LANDFALL, None] <= AHEAD).sum(axis=0).tolist(),
+        recurved=int(sum(events[_RECURVED])),
+        died=_counts_by_lead(events[_DEATH]),
+        landed=_counts_by_lead(events[_LANDFALL]),
     )

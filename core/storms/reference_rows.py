@@ -1,8 +1,14 @@
 """Keep a few rows for each reference storm in large arrays, which compiled functions can search."""
 
+from typing import Any
+
 import numpy as np
 
 from stormdepth.core.kernel.jit import Floats, Indices
+
+from .spatial_index import SpatialIndex
+
+_INDEXED_FROM = 2000  # With fewer references, going through all of them is quicker than asking an index.
 
 
 class ReferenceRows:
@@ -26,6 +32,8 @@ class ReferenceRows:
     ([[0, 0], [2, 5]], 1)
     """
 
+    periods: tuple[float, ...] | None = None  # the period of each coordinate of `_places`, or 0 if it has none
+
     def __init__(self, table_count: int) -> None:
         self.keys: list[str] = []
         self.tables = [np.zeros((0, 0)) for _ in range(table_count)]
@@ -33,6 +41,29 @@ class ReferenceRows:
         self._next_row = 0
         self._spans = np.zeros((0, 2), np.intp)  # These are the start and the end of the rows of each of the `keys`.
         self._position_of: dict[str, int] = {}
+        self._spatial_index: SpatialIndex | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Dask may deliver read-only arrays, for which every compiled function would be compiled once more."""
+        vars(self).update(state)
+        self.tables = [np.require(table, requirements=["ALIGNED", "WRITEABLE"]) for table in self.tables]
+        self._spans = np.require(self._spans, requirements=["ALIGNED", "WRITEABLE"])
+
+    def _places(self) -> Floats:
+        """Return the point of each row, in the space in which references are near or far."""
+        return self.tables[0]
+
+    def build_spatial_index(self) -> None:
+        """Speed `spans_near` up until the references next change, if there are enough of them to repay that."""
+        if len(self.keys) >= _INDEXED_FROM and self._spatial_index is None:
+            self._spatial_index = SpatialIndex(self._places(), self._spans[: len(self.keys)], self.periods)
+
+    def spans_near(self, points: Floats, count: int, key: str) -> Indices:
+        """Return the spans of references other than `key`, among which are the `count` nearest to each point."""
+        if self._spatial_index is None or not len(points):
+            return self.spans_without(key)
+        positions = self._spatial_index.references_near(points, count + 1)
+        return np.asarray(self._spans[positions[positions != self._position_of.get(key, -1)]])
 
     def others(self, key: str) -> int:
         """Return the number of references other than `key`."""
@@ -49,6 +80,7 @@ class ReferenceRows:
     def put(self, key: str, *parts: Floats) -> None:
         """Add or replace a reference, given its rows for each table."""
         self.remove(key)
+        self._spatial_index = None
         count = len(parts[0])
         if not count:
             return
@@ -70,6 +102,7 @@ class ReferenceRows:
         position = self._position_of.pop(key, None)
         if position is None:
             return
+        self._spatial_index = None
         last_key = self.keys.pop()
         if last_key != key:  # The last reference moves into the vacant position.
             self.keys[position] = last_key

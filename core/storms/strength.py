@@ -8,17 +8,17 @@ Winds are reported in steps of 5 kt, so many storms tie, and ties would leave a 
 tiny multiple of the storm's wind minus the neighbours' mean wind is therefore added to each excess.
 """
 
-from math import sqrt
+from math import isnan, sqrt
 
 import numpy as np
 
 from stormdepth.core.geometry.sphere import EARTH_KM, unit_vectors
 from stormdepth.core.kernel.jit import Floats, Indices, jit
-from stormdepth.core.model import Curve
+from stormdepth.core.model import Curve, is_tropical
 from stormdepth.core.stats.top_k import offer_value
 
 from .reference_rows import ReferenceRows
-from .winds import hourly_fixes
+from .winds import Storm, hourly_fixes
 
 NEIGHBOURS = 30
 RANK = 3  # The third highest of 30 is about their 90th percentile.
@@ -31,18 +31,26 @@ _YEAR_KM = _KM_PER_DAY * _DAYS_PER_YEAR
 _SEASON, WIND, TIME = 3, 4, 5
 
 
+@jit
+def _moments(degrees: Floats, times: Floats, stage: Floats, winds: Floats) -> Floats:
+    tropical = is_tropical(stage)
+    points = unit_vectors(degrees)
+    rows = np.empty((len(times), TIME + 1))
+    count = 0
+    for k in hourly_fixes(times):
+        if tropical[k] and not isnan(winds[k]):
+            for axis in range(_SEASON):
+                rows[count, axis] = EARTH_KM * points[k, axis]
+            rows[count, _SEASON] = times[k] / 86400 % _DAYS_PER_YEAR * _KM_PER_DAY
+            rows[count, WIND] = winds[k]
+            rows[count, TIME] = times[k]
+            count += 1
+    return rows[:count]
+
+
 def moments(curve: Curve) -> Floats:
     """Return a row for each of a storm's moments, oldest first. The curve must have winds."""
-    assert curve.channels is not None
-    kept = hourly_fixes(curve.samples.times)
-    kept = kept[curve.tropical[kept] & ~np.isnan(curve.channels.wind[kept])]
-    times = curve.samples.times[kept]
-    rows = np.empty((len(kept), TIME + 1))
-    rows[:, :_SEASON] = EARTH_KM * unit_vectors(curve.samples.values[kept])
-    rows[:, _SEASON] = times / 86400 % _DAYS_PER_YEAR * _KM_PER_DAY
-    rows[:, WIND] = curve.channels.wind[kept]
-    rows[:, TIME] = times
-    return rows
+    return _moments(*Storm.of(curve))
 
 
 @jit
@@ -65,10 +73,12 @@ def _excesses(ours: Floats, theirs: Floats, spans: Indices) -> Floats:
     excesses = np.empty(len(ours))
     distances = np.zeros(len(spans))  # Each is exact if it is within the radius, and otherwise a lower bound.
     winds = np.zeros(len(spans))
+    nearest = np.empty(NEIGHBOURS)
+    negated_highest = np.empty(RANK)
     radius = np.inf
     for k in range(len(ours)):
         moved = sqrt(_squared_distance(ours, k, ours, max(k - 1, 0))) + 1e-6
-        nearest = np.full(NEIGHBOURS, np.inf)
+        nearest[:] = np.inf
         for reference in range(len(spans)):
             distances[reference] -= moved
             if distances[reference] <= min(radius + moved, nearest[-1]):
@@ -81,7 +91,7 @@ def _excesses(ours: Floats, theirs: Floats, spans: Indices) -> Floats:
                 distances[reference] = sqrt(least)
                 offer_value(nearest, distances[reference])
         radius = nearest[-1]
-        negated_highest = np.full(RANK, np.inf)
+        negated_highest[:] = np.inf
         total = 0.0
         count = 0
         for reference in range(len(spans)):
@@ -97,9 +107,14 @@ def _excesses(ours: Floats, theirs: Floats, spans: Indices) -> Floats:
 class StrengthIndex(ReferenceRows):
     """The `moments` of the references. No result depends on the order in which references came or went."""
 
+    periods = 0, 0, 0, _YEAR_KM
+
     def __init__(self) -> None:
         super().__init__(table_count=1)
 
+    def _places(self) -> Floats:
+        return self.tables[0][:, :WIND]
+
     def excesses(self, ours: Floats, key: str) -> Floats:
         """Return the excess at each of a storm's moments, in kt. There must be NEIGHBOURS references besides `key`."""
-        return _excesses(ours, self.tables[0], self.spans_without(key))
+        return _excesses(ours, self.tables[0], self.spans_near(ours[:, :WIND], NEIGHBOURS, key))

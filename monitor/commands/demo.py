@@ -20,6 +20,7 @@ from stormdepth.monitor.page import facts
 from stormdepth.monitor.page.server import serve
 from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.runtime.daemon import Daemon
+from stormdepth.monitor.runtime.first_start import compile_ahead
 from stormdepth.monitor.runtime.loop import Loop
 from stormdepth.monitor.telemetry import logs
 from stormdepth.monitor.telemetry.snapshots import Snapshots
@@ -52,7 +53,7 @@ def storms() -> list[Item]:
         if forecast.members:
             forecasts[identifier][cycle] = [Run(None, cycle + OFFICIAL_DELAY, None, forecast.members)]
     items = []
-    for item in read_source(_bundled("demo-storms.csv.gz")):
+    for item in read_source(_bundled("demo-storms.csv.gz"), report=False):
         by_time = forecasts.get(item.message.id)
         if by_time:
             item = item._replace(cycles=Cycles(by_time, by_time.__getitem__))
@@ -126,7 +127,7 @@ def _run_storms(options: DemoOptions, daemon: Daemon) -> None:
         len(history),
         FIRST_LIVE_SEASON,
     )
-    log.info("The first run compiles the kernel, which takes some seconds. Watch at %s", url)
+    log.info("Watch at %s", url)
 
     daemon.snapshots.health.note = "The demo is replaying recorded storms"
     daemon.snapshots.health.replays_past = True
@@ -146,7 +147,7 @@ def _run_machine(options: DemoOptions, daemon: Daemon) -> None:
     history = [envelope(item) for item in cycles if item.message.reference]
     shift = [envelope(item) for item in cycles if not item.message.reference]
     log.info("Learning %d good cycles of a made-up press, then following %d more.", len(history), len(shift))
-    log.info("The first run compiles the kernel, which takes some seconds. Watch at %s", url)
+    log.info("Watch at %s", url)
     priorities: Counter[str | None] = Counter()
 
     def emit(batch: Batch) -> None:
@@ -175,7 +176,7 @@ def _run_machine(options: DemoOptions, daemon: Daemon) -> None:
 def main(options: DemoOptions) -> None:
     """Run the demo."""
     logs.set_up(options.json_logs, daemon=False)
-    logging.getLogger("stormdepth.read").setLevel(logging.WARNING)  # Users need not hear how the bundled file is read.
+    compile_ahead()
     daemon = Daemon(Snapshots())
     work = _run_machine if options.subject == "machine" else _run_storms
     daemon.serve(lambda: work(options, daemon))

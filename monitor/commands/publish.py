@@ -48,7 +48,7 @@ def _with_metrics(items: Iterable[Item], address: str) -> Iterator[Item]:
     snapshots.health.wait("start", None)
     for item in items:
         yield item
-        snapshots.metrics.published.inc()
+        snapshots.metrics.published.add()
         snapshots.health.last_message = snapshots.clock()
 
 
@@ -107,7 +107,7 @@ def _publish_feed(options: PublishOptions, connect: Callable[[], Publisher], dae
             if unsent:
                 sent = publisher.send(unsent)
                 unsent = []
-                snapshots.metrics.published.inc(sent)
+                snapshots.metrics.published.add(amount=sent)
                 snapshots.health.last_message = snapshots.clock()
             else:
                 publisher.probe()

@@ -19,6 +19,7 @@ from stormdepth.connectors.transport import Batch
 from stormdepth.core.model import Alert, Score
 from stormdepth.core.times import to_iso
 from stormdepth.monitor import words
+from stormdepth.monitor.runtime.first_start import compile_ahead
 from stormdepth.monitor.runtime.loop import Loop
 from stormdepth.monitor.state.fair_queue import Identity
 from stormdepth.monitor.telemetry import logs
@@ -130,6 +131,7 @@ def main(options: ReplayOptions) -> None:
     logs.set_up(options.json_logs, daemon=False)
     settings = limited_settings(options)
     review = report_path(options.review, (*options.files, *options.reference))
+    compile_ahead()
     items, history, chosen = _read_inputs(options)
     shown = [item for item in items if not chosen or identity(item.message) in chosen]
     _warn_of_hindsight(history, shown, options.live)

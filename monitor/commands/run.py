@@ -16,6 +16,7 @@ from stormdepth.connectors.storage.sqlite import lock
 from stormdepth.monitor.page.server import serve
 from stormdepth.monitor.runtime.daemon import Daemon
 from stormdepth.monitor.runtime.delivery import Notifications
+from stormdepth.monitor.runtime.first_start import compile_ahead
 from stormdepth.monitor.runtime.loop import Loop
 from stormdepth.monitor.runtime.warm import warm_up
 from stormdepth.monitor.telemetry import logs
@@ -62,8 +63,10 @@ def _run_on_kafka(options: RunOptions, daemon: Daemon) -> None:
     daemon.snapshots.alerts.fault = "the alerts topic is still being read"
     url = serve(options.listen, daemon.snapshots, options.page_url)
     log.info("The page and /metrics are at %s", url)
+    is_compiling = compile_ahead()
     history = [envelope(item) for item in Files(options).history()]
-    warm_up()
+    if not is_compiling:
+        warm_up()
     page = urlsplit(url).netloc
     workers = PartitionWorkers(
         daemon, broker, topics, settings, history, options.session_timeout, page, notifications, mapping
@@ -88,10 +91,12 @@ def _run_on_feed(options: RunOptions, daemon: Daemon) -> None:
     log.info("The page and /metrics are at %s", url)
     if folder_lock is None:
         log.info("With no --state, nothing is kept across a restart")
+    is_compiling = compile_ahead()
     history = [envelope(item) for item in Files(options).history()]
     cache = DistanceCache(folder / "cache") if folder else None
     loop = Loop(settings, snapshots, history, daemon=True, cache=cache, notifications=notifications)
-    warm_up()
+    if not is_compiling:
+        warm_up()
 
     def open_transport() -> Watch:
         return Watch(inputs.open_watcher(options), folder, snapshots.health.report_feed, snapshots.alerts)

@@ -1,6 +1,7 @@
 """The motion judge: has a dated track moved, in any 72 hours, unlike the storms that passed near the same place?"""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from stormdepth.core.geometry import Geometry, Samples
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.model import Curve, Manoeuvre, Motion, Score, digest
-from stormdepth.core.stats.parallel import parallel_map
+from stormdepth.core.stats.parallel import Executor
 from stormdepth.core.storms.identifiers import is_cyclone
 from stormdepth.core.storms.manoeuvres import manoeuvre, turns
 from stormdepth.core.storms.novelty import NEIGHBOURS, SubtrackIndex
@@ -39,6 +40,8 @@ class Subtracks(NamedTuple):
         """
         path = regular_path(track)
         subtracks = cut_subtracks(path, SEGMENTS, after)
+        if tropical.all():
+            return cls(path, subtracks)
         last_fixes = path[subtracks[:, POINT].astype(np.intp), FIX].astype(np.intp)
         return cls(path, subtracks[tropical[last_fixes]])
 
@@ -72,6 +75,20 @@ class _Maximum(NamedTuple):
     score: float
     subtrack: int  # The index of the first subtrack that has this score.
     latest: float | None  # The score of the last subtrack, if that ends at the track's last point.
+
+
+def _maximum_of_reference(
+    index: SubtrackIndex, reference: tuple[str, Samples, NDArray[np.bool_]], with_latest: bool
+) -> _Maximum | None:
+    """Find the greatest score of a reference, given its id, its track and which of its fixes are tropical."""
+    identifier, track, tropical = reference
+    subtracks = Subtracks.of(track, tropical)
+    judged = subtracks.judged
+    found = index.most_nonconforming(judged, identifier)
+    if not found:
+        return None
+    latest = index.nonconformity(judged[-1], identifier) if with_latest and subtracks.reaches_last_point else None
+    return _Maximum(len(judged), digest(judged.tobytes()), *found, latest)
 
 
 class MotionJudge(Judge):
@@ -131,7 +148,12 @@ class MotionJudge(Judge):
             return {}
         curves = list(self._uncalibrated.values())
         self._uncalibrated.clear()
-        maxima = parallel_map(self._maximum_of_reference, curves, len(curves) * len(self.index.rows))
+        if self.context.is_scan:
+            self.index.build_spatial_index()
+        # A scan judges every reference next, so each last subtrack is scored here too, while all cores are in use.
+        work = partial(_maximum_of_reference, with_latest=self.context.is_scan and not self.context.rules.frozen)
+        jobs = [(curve.id, curve.samples, curve.tropical) for curve in curves]
+        maxima = (self.context.executor or Executor()).map(work, self.index, jobs, len(jobs) * len(self.index.rows))
         scores = {}
         for curve, maximum in zip(curves, maxima, strict=True):
             scores[curve.id] = maximum.score if maximum else 0.0  # With no subtrack to judge, it was never unusual.
@@ -140,18 +162,6 @@ class MotionJudge(Judge):
             if progress:
                 progress(0)  # One more reference is done, though no pair of whole curves was aligned.
         return scores
-
-    def _maximum_of_reference(self, curve: Curve) -> _Maximum | None:
-        subtracks = Subtracks.of(curve.samples, curve.tropical)
-        judged = subtracks.judged
-        found = self.index.most_nonconforming(judged, curve.id)
-        if not found:
-            return None
-        # A scan judges every reference next, so the last subtrack is scored here too, while all cores are in use.
-        latest = None
-        if self.context.is_scan and not self.context.rules.frozen and subtracks.reaches_last_point:
-            latest = self.index.nonconformity(judged[-1], curve.id)
-        return _Maximum(len(judged), digest(judged.tobytes()), *found, latest)
 
     def can_judge(self, curve: Curve) -> bool:
         return (

@@ -8,7 +8,7 @@ import numpy as np
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.model import Curve, Score, Strength
-from stormdepth.core.stats.parallel import parallel_map
+from stormdepth.core.stats.parallel import Executor
 from stormdepth.core.storms.strength import NEIGHBOURS, TIME, StrengthIndex, moments
 from stormdepth.core.storms.winds import Series, has_winds, winds_at
 from stormdepth.core.times import to_datetime
@@ -29,6 +29,12 @@ class _Excesses(NamedTuple):
 
     moments: Floats
     knots: Floats
+
+
+def _excesses_of_reference(index: StrengthIndex, reference: tuple[str, Floats]) -> Floats:
+    """Return the excesses of a reference, given its id and its moments."""
+    identifier, rows = reference
+    return index.excesses(rows, identifier)
 
 
 class StrengthJudge(WindJudge):
@@ -78,8 +84,10 @@ class StrengthJudge(WindJudge):
             return {}
         waiting = list(self._uncalibrated.items())
         self._uncalibrated.clear()
-        work = len(waiting) * len(self._index.tables[0])
-        results = parallel_map(lambda reference: self._index.excesses(reference[1], reference[0]), waiting, work)
+        if self.context.is_scan:
+            self._index.build_spatial_index()
+        cells = len(waiting) * len(self._index.tables[0])
+        results = (self.context.executor or Executor()).map(_excesses_of_reference, self._index, waiting, cells)
         scores = {}
         for (identifier, rows), knots in zip(waiting, results, strict=True):
             scores[identifier] = float(knots.max())

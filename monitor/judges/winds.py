@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from itertools import pairwise
+from math import inf
 from typing import NamedTuple
 
 from msgspec import Struct
 
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.model import Curve, Precedent, Record
-from stormdepth.core.storms.winds import HOUR, Series, has_winds
+from stormdepth.core.storms.winds import HOUR, Series, Storm, has_winds
 from stormdepth.core.times import to_datetime, to_iso
 from stormdepth.monitor import words
 from stormdepth.monitor.policy.priority import CURRENT_HOURS
@@ -89,8 +90,10 @@ class WindJudge(Judge):
             return JudgeResult(summary="Its winds are not judged, because too few references have winds.")
 
         def event_at(index: int) -> Event:
-            start, end, value = (float(column[index]) for column in series)
-            return Event(start, end, value, self.calibration.rank(value, curve.id))
+            value = series.values.item(index)
+            return Event(
+                series.starts.item(index), series.ends.item(index), value, self.calibration.rank(value, curve.id)
+            )
 
         last_time = curve.samples.times[-1]
         greatest = event_at(int(series.values.argmax()))
@@ -136,19 +139,19 @@ class RecordJudge(WindJudge):
 
     @staticmethod
     @abstractmethod
-    def statistic(curve: Curve) -> Series:
-        """Return the statistic at the fixes of a storm that has winds."""
+    def statistic(storm: Storm, after: float = -inf) -> Series:
+        """Return the statistic at the fixes of a storm that are later than `after`."""
 
     @classmethod
     def lifetime_maximum(cls, curve: Curve) -> tuple[float, float] | None:
-        series = cls.statistic(curve) if has_winds(curve) else None
+        series = cls.statistic(Storm.of(curve)) if has_winds(curve) else None
         if series is None or not len(series.values):
             return None
         greatest = series.values.argmax()
         return float(series.values[greatest]), float(series.ends[greatest])
 
     def series(self, curve: Curve) -> Series:
-        return self.statistic(curve)
+        return self.statistic(Storm.of(curve))
 
     def add(self, curve: Curve) -> None:
         self.remove(curve.id)

@@ -5,7 +5,7 @@ from http import HTTPStatus
 from typing import NamedTuple
 from urllib.parse import parse_qsl
 
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from stormdepth.connectors.errors import Unavailable
 from stormdepth.connectors.messages.codec import encode
@@ -42,7 +42,7 @@ def route(snapshots: Snapshots, target: str) -> Reply:
     path, _, query = target.partition("?")
     match path:
         case "/metrics":
-            return Reply(generate_latest(snapshots.metrics.registry), CONTENT_TYPE_PLAIN_0_0_4)
+            return Reply(snapshots.metrics.as_text(), CONTENT_TYPE_PLAIN_0_0_4)
         case "/-/healthy":
             return _probe_reply(snapshots.health.stuck(), "healthy")
         case "/-/ready":

@@ -112,7 +112,7 @@ class Daemon:
                     stop.wait(pause)
                     pause = min(2 * pause, _LONGEST_PAUSE)
                 except Unavailable as error:
-                    self.snapshots.metrics.store_failures.inc()
+                    self.snapshots.metrics.store_failures.add()
                     health.wait(name, f"{name}: {error}")
                     if time.monotonic() - started > _RECOVERED_AFTER:
                         pause = _FIRST_PAUSE

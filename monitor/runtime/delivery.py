@@ -124,7 +124,7 @@ class _Courier:
         self._fault = fault
 
     def _count(self, result: str, amount: int = 1) -> None:
-        self._snapshots.metrics.notifications.labels(self.receiver.name, result).inc(amount)
+        self._snapshots.metrics.notifications.add(self.receiver.name, result, amount=amount)
 
     def _send(self, send: Callable[[], None], entries: Sequence[Logged], result: str = "sent", count: int = 1) -> None:
         """Send one message, which stands for `count` alerts, and then move past some entries of the log."""

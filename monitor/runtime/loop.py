@@ -286,7 +286,7 @@ class Loop:
         if not self._settings.takes(curve.group):
             raise Refusal("group", f"group {curve.group} is not among those of --only-group")
         if not self._transport.owns(curve.group):
-            check_size(len(payload), curve.group, self._settings)
+            check_size(len(payload), self._settings)
             batch.forwards.append((curve.group, envelope))
             return
         if self._transport.precedes_reset(curve.group, envelope.location):
@@ -320,5 +320,5 @@ class Loop:
             if group not in scorer:
                 self._reporter.forget(group)
                 metrics.retire_group(group)
-        metrics.distances.inc(scorer.pairs - self._counted_pairs)
+        metrics.distances.add(amount=scorer.pairs - self._counted_pairs)
         self._counted_pairs = scorer.pairs

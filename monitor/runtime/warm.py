@@ -10,6 +10,7 @@ from stormdepth.core.geometry.function import Function
 from stormdepth.core.geometry.multivariate import Multivariate
 from stormdepth.core.geometry.shape import Outline
 from stormdepth.core.geometry.track import Track
+from stormdepth.core.reference.window import MAX_WINDOW
 from stormdepth.core.storms.novelty import NEIGHBOURS
 from stormdepth.core.storms.subtracks import STEP
 from stormdepth.core.times import to_iso
@@ -19,13 +20,13 @@ from stormdepth.monitor.scoring.scorer import Scorer
 # The drift detector takes a second to import, and only finished curves need it. So that the start does not wait for it,
 # it is imported in the background after this many seconds, unless a finished curve has come by then.
 _DRIFT_IMPORT_DELAY = 15
+_FIXES = 15
 
 
 def warm_up() -> None:
     """Score made-up curves of each geometry with scorers that are then thrown away."""
-    _score_tracks_and_functions()
-    _score_multivariate_curves_and_outlines()
-    _score_trips()
+    for rehearse in (*SHAPES_FIRST, *STORMS_FIRST):
+        rehearse()
     timer = threading.Timer(_DRIFT_IMPORT_DELAY, importlib.import_module, ["river.drift"])
     timer.daemon = True
     timer.start()
@@ -37,15 +38,37 @@ def _score(scorer: Scorer, message: object) -> None:
     scorer.step(decode(encode(message)), 0)
 
 
-def _score_tracks_and_functions() -> None:
-    """Score enough dated tracks for every judge to run. The last track is live."""
-    count = NEIGHBOURS + 2
-    scorer = Scorer(Settings(Rules(window=count, min_samples=2)), {})
-    times = [to_iso(step * STEP) for step in range(15)]
-    fields = {"group": "tracks", "times": times, "channels": write_attributes({"wind": [70] * len(times)})}
+def _score_tracks(rules: Rules, count: int, **fields: object) -> None:
+    """Score some made-up tracks. The last is live."""
+    scorer = Scorer(Settings(rules), {})
     for number in range(count):
-        fixes = [(step * step * number / 999, step) for step in range(len(times))]
+        fixes = [(step * step * number / 999, step) for step in range(_FIXES)]
         _score(scorer, to_message(Track, fixes, id=number, final=number < count - 1, **fields))
+
+
+def _score_shapes_of_tracks() -> None:
+    judges_off = dict.fromkeys(("motion", "intensity", "route", "delay"), 0.0)
+    _score_tracks(Rules(window=3, judge_budgets=judges_off), 6)
+
+
+def _score_storms(rules: Rules) -> None:
+    """Score enough dated tracks with winds for every storm judge to run."""
+    times = [to_iso(step * STEP) for step in range(_FIXES)]
+    _score_tracks(rules, NEIGHBOURS + 2, group="NA", times=times, channels=write_attributes({"wind": [70] * _FIXES}))
+
+
+def _score_storms_without_shapes() -> None:
+    """A window that is this far from warm aligns no whole track, while the storm judges still calibrate."""
+    _score_storms(Rules(window=MAX_WINDOW, warm_up=MAX_WINDOW - 1))
+
+
+def _score_whole_storms() -> None:
+    _score_storms(Rules(window=NEIGHBOURS + 2))
+
+
+def _score_functions() -> None:
+    scorer = Scorer(Settings(Rules(window=4, min_samples=2)), {})
+    for number in range(6):
         _score(scorer, to_message(Function, [(0,), (1,), (number,)], id=number))
 
 
@@ -63,3 +86,8 @@ def _score_trips() -> None:
     scorer = Scorer(Settings(Rules(window=5, min_samples=2)), {})
     for number in range(5):
         _score(scorer, to_message(Track, [(0, 0), (0, 1)], id=number))
+
+
+# Together these two lists run everything. They start with different functions, so two processes can share the work.
+SHAPES_FIRST = (_score_shapes_of_tracks, _score_functions, _score_multivariate_curves_and_outlines)
+STORMS_FIRST = (_score_storms_without_shapes, _score_whole_storms, _score_trips)

@@ -33,7 +33,7 @@ class OverLimit(Refusal):
     """A valid message for which there is no room. `limit` names the limit in the label of a metric."""
 
     def __init__(self, limit: str, group: str, detail: str) -> None:
-        super().__init__("too_large" if limit in ("work", "size") else "limit", detail)
+        super().__init__("too_large" if limit == "work" else "limit", detail)
         self.limit = limit
         self.group = group
 
@@ -49,12 +49,11 @@ def is_near_a_limit(store: CurveStore, settings: Settings) -> bool:
     return store.total_bytes > _ONE_GROUP / 2 * settings.memory_limit * _MIB
 
 
-def check_size(size: int, name: str, settings: Settings) -> None:
-    """Raise OverLimit if a message of this many bytes, for the named group, is too large for the store."""
+def check_size(size: int, settings: Settings) -> None:
+    """Raise Refusal if a message of this many bytes is too large for the store."""
     if settings.message_bytes and size > settings.message_bytes:
-        raise OverLimit(
-            "size",
-            name,
+        raise Refusal(
+            "too_large",
             f"the message has {size:,} bytes, and max.message.bytes of the daemon's topics leaves room for only "
             f"{settings.message_bytes:,}",
         )
@@ -68,7 +67,7 @@ def check_curve(curve: Curve, group: Group | None, store: CurveStore, settings: 
         raise OverLimit(
             "live", name, f"group {name} has {limits.LIVE_CURVES:,} live curves already, which is its limit"
         )
-    check_size(len(curve.raw), name, settings)
+    check_size(len(curve.raw), settings)
     _check_work(curve, group, settings.rules(name))
     _check_bytes(curve, group, store, settings)
 

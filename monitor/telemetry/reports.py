@@ -85,7 +85,7 @@ class Reporter:
         for group, identifier in events.expired:
             log.info("The live curve %s in group %s was never finished, and has expired", identifier, group)
         for group, limit in events.refusals:
-            self._metrics.refusals.labels(group, limit).inc()
+            self._metrics.refusals.add(group, limit)
         self._log_results(batch)
         for view in views:
             for cause, warning in view.warnings.items():
@@ -94,9 +94,9 @@ class Reporter:
             if count := events.displaced[view.name]:
                 self._report_displaced(view, count)
         for score, ranks in events.finished:
-            self._metrics.finished_curves.labels(score.group).inc()
+            self._metrics.finished_curves.add(score.group)
             if self._groups[score.group].drift.update(*ranks):
-                self._metrics.drifts.labels(score.group).inc()
+                self._metrics.drifts.add(score.group)
                 log.warning("Drift in group %s, as of %s: the normal shape itself is moving", score.group, score.id)
         self._report_durations(events.durations)
 
@@ -118,7 +118,7 @@ class Reporter:
 
     def _report_displaced(self, view: GroupView, count: int) -> None:
         """Count history that has been pushed out. Warn when most of it has gone, and again when all of it has."""
-        self._metrics.history_displaced.labels(view.name).inc(count)
+        self._metrics.history_displaced.add(view.name, amount=count)
         group_log = self._groups[view.name]
         group_log.displaced += count
         if not self._is_daemon or group_log.displaced <= view.history:
@@ -142,7 +142,7 @@ class Reporter:
             if self._is_daemon and seconds > _SLOW_MESSAGE:
                 self._note_slow_message(group, seconds, now)
         for group, seconds in totals.items():
-            self._metrics.group_seconds.labels(group).inc(seconds)
+            self._metrics.group_seconds.add(group, amount=seconds)
 
     def _note_slow_message(self, group: str, seconds: float, now: float) -> None:
         """Remember a slow message, and warn if its group has become slow."""

@@ -9,7 +9,7 @@ from support.curves import START, path, track
 
 from stormdepth.connectors.messages.codec import decode
 from stormdepth.core.storms import strength
-from stormdepth.core.storms.winds import HOUR, hourly_fixes, stalls
+from stormdepth.core.storms.winds import HOUR, Storm, hourly_fixes, stalls
 
 KM_PER_DEGREE = 111.195
 
@@ -24,7 +24,7 @@ def storm(fixes, wind, start=START, stage=None, hours=None):
 
 
 def hours_and_values(curve):
-    starts, ends, values = stalls(curve)
+    starts, ends, values = stalls(Storm.of(curve))
     return ((ends - starts) / HOUR).tolist(), values.tolist()
 
 
@@ -53,7 +53,7 @@ def test_only_tropical_fixes_have_a_stall_and_no_wind_is_invented():
 
 def test_the_interval_between_fixes_does_not_matter():
     every_six, every_one = (storm([[25, -78]] * (1 + 24 // step), 80, hours=range(0, 25, step)) for step in (6, 1))
-    assert stalls(every_six).values[-1] == stalls(every_one).values[-1] == 24 * 80
+    assert stalls(Storm.of(every_six)).values[-1] == stalls(Storm.of(every_one)).values[-1] == 24 * 80
 
 
 def test_the_work_on_a_dense_or_endless_track_is_bounded():

@@ -3,6 +3,8 @@
 import json
 import threading
 
+from prometheus_client import CollectorRegistry
+
 from stormdepth.connectors.errors import Unavailable
 from stormdepth.connectors.messages.codec import encode
 from stormdepth.connectors.transport import Envelope, Transport
@@ -57,4 +59,6 @@ def members(snapshots, group="NA"):
 
 
 def count(snapshots, name, **labels):
-    return snapshots.metrics.registry.get_sample_value(f"stormdepth_{name}", labels)
+    registry = CollectorRegistry()
+    registry.register(snapshots.metrics)
+    return registry.get_sample_value(f"stormdepth_{name}", labels)

@@ -55,7 +55,7 @@ def test_groups_share_the_series_and_storms_keep_theirs(monkeypatch):
     odd = [{"id": f"a{k}", "values": wave(random, cycles=5).tolist(), "final": False} for k in range(30)]
     quiet = [one | {"final": False, "group": "cars"} for one in junk(30)]
     snapshots = run(Memory([*odd, *quiet, odd_storm(final=False), plain_storm(final=False)]), past=PAST + waves, k=1)
-    series = {one.name: one.samples for one in snapshots.metrics.registry.collect()}["stormdepth_curve_alerting"]
+    series = {one.name: one.samples for one in snapshots.metrics.collect()}["stormdepth_curve_alerting"]
     groups = [one.labels["group"] for one in series]
     assert [groups.count(name) for name in ("NA", "cars", "default")] == [2, 3, 15]
     assert count(snapshots, "curve_series_omitted") == 42

@@ -61,6 +61,11 @@ def ensembles_of(curve: Curve, forecast: Forecast) -> list[Ensemble]:
     return sorted(ensembles, key=lambda ensemble: -ensemble.size)
 
 
+def _votes_of(ensemble: Ensemble, probe: Probe) -> Votes:
+    events = zip(ensemble.futures, probe.unusual(list(ensemble.futures.values())), strict=True)
+    return Votes(ensemble, {index: event for index, event in events if event})
+
+
 class Evidence:
     """What a forecast says about one judge's finding.
 
@@ -88,7 +93,7 @@ class Evidence:
         self.event = greatest[0] if greatest else None
         self.source = greatest[1] if greatest else None
         self.votes = [
-            Votes(ensemble, {k: event for k, future in ensemble.futures.items() if (event := probe.unusual(future))})
+            _votes_of(ensemble, probe)
             for ensemble in ensembles
             if not ensemble.futures or any(map(probe.applies_to, ensemble.futures.values()))
         ]

@@ -1,8 +1,8 @@
 """Apply the motion, stall and intensity judges to a storm's track with one forecast track appended."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import cached_property, partial
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from stormdepth.core.geometry import Samples
 from stormdepth.core.model import Curve, ForecastTrack, is_tropical, stages
 from stormdepth.core.storms.forecasts import continued, future_fixes
 from stormdepth.core.storms.subtracks import LAT, LON, TIME
-from stormdepth.core.storms.winds import HOUR, has_winds, winds_at
+from stormdepth.core.storms.winds import HOUR, Series, Storm, has_winds
 from stormdepth.monitor.judges.base import Judge
 from stormdepth.monitor.judges.intensity import IntensityJudge
 from stormdepth.monitor.judges.motion import SEGMENTS, MotionJudge, Subtracks
@@ -21,29 +21,26 @@ from stormdepth.monitor.state.calibration import Rank
 
 
 class Future:
-    """A storm and one of its forecast tracks. The forms that the judges need are worked out once, when asked for."""
+    """A storm and one of its forecast tracks."""
 
     def __init__(self, curve: Curve, track: ForecastTrack) -> None:
         self.curve = curve
         self.track = track
         self.fixes = future_fixes(curve, track)
+        # This is the storm with its forecast winds, or None if either has no winds.
+        self.storm = continued(curve, track, self.fixes) if has_winds(curve) else None
 
-    @cached_property
     def subtracks(self) -> Subtracks:
-        """The subtracks that end after the last observed fix."""
+        """Return the subtracks that end after the last observed fix. There must be a fix ahead."""
         curve = self.curve
         ahead = self.track.samples
+        future = slice(self.fixes.item(0), self.fixes.item(-1) + 1)
         samples = Samples(
-            np.concatenate([curve.samples.values, ahead.values[self.fixes]]),
-            np.concatenate([curve.samples.times, ahead.times[self.fixes]]),
+            np.concatenate([curve.samples.values, ahead.values[future]]),
+            np.concatenate([curve.samples.times, ahead.times[future]]),
         )
-        stage = np.append(stages(curve.samples, curve.channels), stages(ahead, self.track.channels)[self.fixes])
-        return Subtracks.of(samples, is_tropical(stage), after=curve.samples.times[-1])
-
-    @cached_property
-    def storm(self) -> Curve | None:
-        """The storm with its forecast winds, or None if the forecast has none."""
-        return continued(self.curve, self.track)
+        stage = np.concatenate([stages(curve.samples, curve.channels), stages(ahead, self.track.channels)[future]])
+        return Subtracks.of(samples, is_tropical(stage), after=curve.samples.times.item(-1))
 
 
 class Event(NamedTuple):
@@ -79,8 +76,8 @@ class Probe(ABC):
         """Return a forecast track's most unusual event, or None if it adds none."""
 
     @abstractmethod
-    def unusual(self, future: Future) -> Event | None:
-        """Return a forecast track's most unusual event, but only if its p-value is within the budget."""
+    def unusual(self, futures: Sequence[Future]) -> list[Event | None]:
+        """Return each forecast track's most unusual event, or None unless its p-value is within the budget."""
 
     @abstractmethod
     def has_happened(self, since: float) -> bool:
@@ -97,21 +94,24 @@ class MotionProbe(Probe):
     def can_judge(self) -> bool:
         return self._judge.can_judge(self.curve)
 
-    def greatest(self, future: Future, floor: float = -np.inf) -> Event | None:
-        subtracks = future.subtracks
-        found = self._judge.index.most_nonconforming(subtracks.judged, self.curve.id, floor)
-        if found is None:
-            return None
-        score, index = found
+    def greatest(self, future: Future) -> Event | None:
+        subtracks = future.subtracks()
+        found = self._judge.index.most_nonconforming(subtracks.judged, self.curve.id)
+        return found and self._event(subtracks, *found)
+
+    def unusual(self, futures: Sequence[Future]) -> list[Event | None]:
+        tracks = [future.subtracks() for future in futures]
+        floor = self._judge.calibration.threshold(self.budget)
+        maxima = self._judge.index.most_nonconforming_of_each([track.judged for track in tracks], self.curve.id, floor)
+        return [found and self._event(track, *found) for track, found in zip(tracks, maxima, strict=True)]
+
+    def _event(self, subtracks: Subtracks, score: float, index: int) -> Event:
         points = subtracks.points(index)
         start, end = points[[0, -1], TIME].tolist()
         middle = points[SEGMENTS // 2].tolist()
         verb = "complete" if middle[TIME] <= self.curve.samples.times[-1] else "make"
         rank = self._judge.calibration.rank(score, self.curve.id)
         return Event(rank, start, end, middle[LAT], middle[LON], lambda: f"{verb} {subtracks.describe(index)}")
-
-    def unusual(self, future: Future) -> Event | None:
-        return self.greatest(future, self._judge.calibration.threshold(self.budget))
 
     def has_happened(self, since: float) -> bool:
         observed = Subtracks.of(self.curve.samples, self.curve.tropical, after=since).judged
@@ -130,7 +130,7 @@ class _WindProbe(Probe):
         self._rank = partial(judge.calibration.rank, identifier=curve.id)
 
     @abstractmethod
-    def _describe(self, storm: Curve, start: float, end: float) -> str:
+    def _describe(self, storm: Storm, start: float, end: float) -> str:
         """Return what follows "is forecast to", for an event of the storm with its forecast appended."""
 
     def can_judge(self) -> bool:
@@ -140,28 +140,37 @@ class _WindProbe(Probe):
         return future.storm is not None
 
     def greatest(self, future: Future) -> Event | None:
-        storm = future.storm
-        if storm is None:
-            return None
-        series = self._judge.statistic(storm)
+        return future.storm and self._event(future.storm, self._series(future.storm))
+
+    def _series(self, storm: Storm) -> Series:
+        """Return the statistic at present and at each fix ahead."""
+        return self._judge.statistic(storm, self.curve.samples.times.item(-1) - HOUR)
+
+    def _event(self, storm: Storm, series: Series) -> Event | None:
         now = self.curve.samples.times[-1]
-        present = series.values[(series.ends <= now) & (series.ends > now - HOUR)].max(initial=0)
+        present = series.values[series.ends <= now].max(initial=0)
         ahead = np.where(series.ends > now, series.values, -np.inf)
         if ahead.max(initial=-np.inf) <= present:
             return None
         start, end, value = (float(column[ahead.argmax()]) for column in series)
-        lat, lon = storm.samples.values[np.searchsorted(storm.samples.times, (start + end) / 2)].tolist()
+        lat, lon = storm.degrees[np.searchsorted(storm.times, (start + end) / 2)].tolist()
         rank = self._rank(value)
         soon = float(ahead[series.ends <= now + self.trusted_hours * HOUR].max(initial=0))
         is_far_off = rank.p_value <= self.budget < self._rank(soon).p_value
         return Event(rank, start, end, lat, lon, partial(self._describe, storm, start, end), is_far_off)
 
-    def unusual(self, future: Future) -> Event | None:
-        event = self.greatest(future)
+    def unusual(self, futures: Sequence[Future]) -> list[Event | None]:
+        return [future.storm and self._unusual(future.storm) for future in futures]
+
+    def _unusual(self, storm: Storm) -> Event | None:
+        series = self._series(storm)
+        if self._rank(max(series.values.tolist(), default=0)).p_value > self.budget:  # Most members end here.
+            return None
+        event = self._event(storm, series)
         return event if event and event.rank.p_value <= self.budget else None
 
     def has_happened(self, since: float) -> bool:
-        series = self._judge.statistic(self.curve)
+        series = self._judge.statistic(Storm.of(self.curve))
         greatest = float(series.values[series.ends > since].max(initial=0))
         return greatest > 0 and self._rank(greatest).p_value <= self.budget
 
@@ -173,15 +182,15 @@ class StallProbe(_WindProbe):
     # NHC's forecasts of 1998 to 2011.
     trusted_hours = 60
 
-    def _describe(self, storm: Curve, start: float, end: float) -> str:
+    def _describe(self, storm: Storm, start: float, end: float) -> str:
         return f"stall for {(end - start) / HOUR:.0f} hours"
 
 
 class IntensityProbe(_WindProbe):
     """Judge the gain of wind up to each forecast fix."""
 
-    def _describe(self, storm: Curve, start: float, end: float) -> str:
-        before, after = winds_at(storm, np.array([start, end]))
+    def _describe(self, storm: Storm, start: float, end: float) -> str:
+        before, after = storm.winds_at(np.array([start, end]))
         return f"gain {after - before:.0f} kt in 24 hours"
 
 

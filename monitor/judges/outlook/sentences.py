@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from stormdepth.core.geometry.sphere import wrap_longitude
 from stormdepth.core.model import Curve, Forecast, ForecastTrack, Odds
 from stormdepth.core.storms.forecasts import ENSEMBLE_HOURS
@@ -47,12 +49,11 @@ def _do(count: int, verb: str) -> str:
 
 def _typical_event(votes: Votes) -> Event:
     """Return the event that is nearest to the other members' events in place and time. An hour counts as 10 km."""
-
-    def distance(a: Event, b: Event) -> float:
-        return 111 * (abs(a.lat - b.lat) + abs(wrap_longitude(a.lon - b.lon))) + 10 * abs(a.end - b.end) / 3600
-
-    events = votes.events.values()
-    return min(events, key=lambda event: sum(distance(event, other) for other in events))
+    events = list(votes.events.values())
+    places = np.array([(event.lat, event.lon, event.end) for event in events])
+    lat, lon, seconds = np.abs(places[:, None] - places).T
+    distances = 111 * (lat + np.abs((lon + 180) % 360 - 180)) + 10 * seconds / 3600
+    return events[int(distances.sum(axis=0).round(6).argmin())]
 
 
 def _chance(probability: float) -> str:
