@@ -11,12 +11,13 @@ import reading
 import releases
 import sizes
 import streaming
+import through_kafka
 import watching
 from llvmlite import binding
 
 PARTS = [
     *(pairs.tracks, pairs.functions, pairs.shapes, pairs.accuracy, pairs.share, pairs.long_row),
-    *(streaming.step, streaming.kafka, streaming.start, streaming.judges),
+    *(streaming.step, through_kafka.kafka, streaming.start, streaming.judges),
     *(streaming.ensemble, pairs.alternatives, releases.function_step, reading.long_table),
     *(releases.track_pair, releases.track_step, releases.live_fix, releases.pages),
     *(releases.ensemble_fix, releases.single_samples, releases.first_start, releases.scrape),

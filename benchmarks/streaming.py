@@ -1,22 +1,15 @@
 """The scoring step, the commands, and the way through Kafka."""
 
 import itertools
-import json
 import os
-import signal
-import subprocess
 import tempfile
-import threading
 import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from bench import cores, in_turns, many_storms, real_storms, report, seconds
-from confluent_kafka import Consumer, Producer, TopicPartition
-from support.curves import write_lines
-from support.kafka import Broker
-from support.processes import STORMDEPTH, Programs, cli
+from support.processes import cli
 
 from stormdepth.connectors.messages.codec import decode, encode
 from stormdepth.connectors.readers import read_file
@@ -133,53 +126,3 @@ def ensemble():
     report(
         "A live fix with 51 members, against one with none", f"{many / alone:.1f} times ({many:.1f} ms, {alone:.1f} ms)"
     )
-
-
-def _rate(arrivals):
-    """Messages a second. They come in batches, so it counts from the end of the second to that of the last but one."""
-    first, last = np.flatnonzero(np.diff(arrivals) > 0.1)[[1, -1]]
-    return (last - first) / (arrivals[last] - arrivals[first])
-
-
-def kafka():
-    """`replay` is paused while the daemon has its turn, with the same storms in the same order."""
-    storms, paced = sorted(many_storms(12_000), key=lambda storm: storm["times"][-1]), many_storms(4000)
-    with tempfile.TemporaryDirectory() as name, Programs(folder := Path(name), quiet=True) as programs:
-        options = "--window", "1000", "--reference", write_lines(folder / "past.jsonl", many_storms(1000))
-        command = [STORMDEPTH, "replay", "--format", "jsonl", *options, write_lines(folder / "new.jsonl", storms)]
-        broker = Broker(programs).start().wait()
-        programs.daemon("--kafka", broker.address, *options).ready()
-        consumer = Consumer(broker.settings(group_id="bench", isolation_level="read_committed", fetch_wait_max_ms=100))
-        consumer.assign([TopicPartition("curves.scores", 0, 0)])
-
-        def arrivals(count):
-            return [consumer.poll(60).error() or time.perf_counter() for _ in range(count)]
-
-        turns = []
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as replay:
-            for start in range(0, len(storms), 1000):
-                lines = [time.perf_counter() for _ in itertools.islice(replay.stdout, 1000)]
-                replay.send_signal(signal.SIGSTOP)
-                try:
-                    broker.send("curves", storms[start : start + 1000])
-                    turns.append((_rate(arrivals(1000)), _rate(lines)))
-                finally:
-                    replay.send_signal(signal.SIGCONT)
-        rates = np.array(turns[2:])  # once start-up is over
-        (rate, replayed), share = np.median(rates, axis=0), np.median(rates[:, 0] / rates[:, 1])
-        report("Through Kafka against `replay`, at 1,000", f"{share:.0%} ({rate:.0f} and {replayed:.0f} a second)")
-        producer, sent = Producer(broker.settings(linger_ms=0)), []
-
-        def send():
-            begun = time.perf_counter()
-            for number, storm in enumerate(paced):
-                time.sleep(max(begun + 2 * number / rate - time.perf_counter(), 0))
-                sent.append(time.perf_counter())
-                producer.produce("curves", json.dumps(storm))
-            producer.flush()
-
-        producer.list_topics("curves")
-        threading.Thread(target=send).start()
-        middle, slow = np.percentile(np.array(arrivals(len(paced))) - sent, [50, 99]) * 1e3
-        consumer.close()
-        report("Message to score at half that rate", f"99% within {slow:.0f} ms (median {middle:.0f} ms)")

@@ -78,6 +78,7 @@ def _iso_date(days: float) -> str:
     return to_datetime(days * _SECONDS_PER_DAY).date().isoformat()
 
 
+@lru_cache(maxsize=4096)  # A live storm's score names much the same times at each fix.
 def to_iso(seconds: float) -> str:
     """Convert seconds since 1970 to an ISO 8601 time in UTC.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from math import inf
+from operator import lt
 from typing import Any
 
 import msgspec
@@ -22,6 +23,10 @@ _Row = tuple[str | float, dict[str, Any], dict[str, Any]]
 _Rows = dict[float, _Row]  # keyed by the time as a number
 
 
+def _as_number(time: str | float) -> float:
+    return to_seconds(time) if isinstance(time, str) else time
+
+
 def _to_rows(message: Message) -> _Rows:
     """Return a message's samples. A sample with no time cannot be placed, so it is left out, as it is in scoring."""
     lists = lists_of(message)
@@ -32,8 +37,7 @@ def _to_rows(message: Message) -> _Rows:
     for index, time in enumerate(message.times or range(count)):
         if time is None:
             continue
-        key = to_seconds(time) if isinstance(time, str) else time
-        rows[key] = (
+        rows[_as_number(time)] = (
             time,
             {field: entries[index] for field, entries in lists.items()},
             {name: entries[index] for name, entries in attribute_lists.items()},
@@ -160,10 +164,31 @@ def join_increments(curve: Message | None, increments: Iterable[Message]) -> Mes
     >>> whole.times, whole.values, whole.final
     ([1.0, 2.0], [4.0, 5.0], None)
     """
+    increments = list(map(in_list_form, increments))
+    if curve is None or not _only_extend(increments, curve):
+        return _joined(curve, increments)
+    # Joining takes each sample apart, so a long curve that only grows is joined by its last sample alone.
+    lists = {"times": curve.times or [], **lists_of(curve)}
+    end = _joined(replace(curve, **{field: entries[-1:] for field, entries in lists.items()}), increments)
+    return replace(end, **{field: entries[:-1] + getattr(end, field) for field, entries in lists.items()})
+
+
+def _only_extend(increments: list[Message], curve: Message) -> bool:
+    """Return whether increments add samples only after the last of a curve, which is no track and is in good order."""
+    times: list[Any] = curve.times or []
+    values = lists_of(curve).get("values")
+    if not (times and values) or values[-1] is None or None in times or not all(map(lt, times, times[1:])):
+        return False
+    new_times = [increment.times[0] if increment.times else time_of(increment) for increment in increments]
+    return all(_as_number(time) > _as_number(times[-1]) for time in new_times if time is not None)
+
+
+def _joined(curve: Message | None, increments: list[Message]) -> Message:
+    """Apply increments that are in list form."""
     rows = _to_rows(curve) if curve else {}
     curve_end = max(rows, default=-inf)
     rows_changed = False
-    for increment in map(in_list_form, increments):
+    for increment in increments:
         if curve is None or not (rows or lists_of(curve)):
             curve = replace(increment, final=False, revision=None)
         new_rows = _new_rows(increment, curve, rows)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
 from prometheus_client import (
     CollectorRegistry,
@@ -94,13 +94,13 @@ class GaugeValues:
     receivers: Sequence[ReceiverValues] = ()
 
 
-def _gauge(name: str, help_text: str, labels: str, rows: Iterable[tuple[object, ...]]) -> Family:
+def _gauge(name: str, help_text: str, labels: str, rows: Iterable[tuple[Any, ...]]) -> Family:
     """Return a gauge with one sample for each row.
 
     `labels` holds the names of the labels, separated by spaces. A row holds the labels' values and then the sample's
     value. A row whose value is None is left out.
     """
-    known = [(row[:-1], value) for row in rows if isinstance(value := row[-1], int | float)]
+    known = [(row[:-1], row[-1]) for row in rows if row[-1] is not None]
     return Family(f"stormdepth_{name}", "gauge", help_text, tuple(labels.split()), known)
 
 

@@ -11,7 +11,7 @@ from typing import ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from stormdepth.core.kernel.alignment import PHASE, align_rotated, warp_path
-from stormdepth.core.kernel.jit import Floats, Indices, Singles, jit
+from stormdepth.core.kernel.jit import Floats, Indices, Singles
 from stormdepth.core.kernel.srvf import KEY, SRVF_START, encode_steps
 
 from .base import MAX_DIMENSIONS, OPEN, Choices, Geometry, Lists, Samples, TooLarge, read_vectors
@@ -41,56 +41,6 @@ def _best_rotations(cross: Floats) -> tuple[Floats, Floats]:
     left[..., -1] *= sign[..., None]
     singular_values[..., -1] *= sign
     return left @ right, singular_values.sum(axis=-1)
-
-
-class _Trials:
-    """Warps some pairs of curves for trial starts and rotations, but never twice for the same trial.
-
-    Different first guesses often lead to the same rotation, and a search that has converged repeats its last trial.
-    """
-
-    def __init__(self, fixed: Floats, moved: Floats) -> None:
-        self._fixed = fixed
-        self._moved = moved
-        pairs = len(fixed)
-        dim = fixed.shape[1] - 1
-        # These have an entry for each trial so far of each pair. A key is the trial's start and rotation.
-        self._keys = np.zeros((pairs, 0, 1 + dim * dim))
-        self._cross = np.zeros((pairs, 0, dim, dim))
-        self._cosines = np.zeros((pairs, 0))
-
-    def align(self, starts: Indices, rotations: Floats) -> tuple[Floats, Floats]:
-        """Return the results of `align_rotated`, in arrays whose first two axes are the pair and the trial."""
-        earlier = self._keys.shape[1]
-        keys = np.concatenate([starts[..., None], rotations.reshape(*starts.shape, -1)], axis=2)
-        self._keys = np.concatenate([self._keys, keys], axis=1)
-        firsts = _first_equal(self._keys, earlier)
-        pairs, trials = np.nonzero(firsts == np.arange(earlier, self._keys.shape[1]))
-        self._cross = np.concatenate([self._cross, np.zeros_like(rotations)], axis=1)
-        self._cosines = np.concatenate([self._cosines, np.zeros(starts.shape)], axis=1)
-        self._cross[pairs, earlier + trials], self._cosines[pairs, earlier + trials] = align_rotated(
-            self._fixed, self._moved, pairs.copy(), starts[pairs, trials], rotations[pairs, trials]
-        )
-        every_pair = np.arange(len(starts))[:, None]
-        return self._cross[every_pair, firsts], self._cosines[every_pair, firsts]
-
-
-@jit
-def _first_equal(keys: Floats, earlier: int) -> Indices:
-    """For each pair's trials from the index `earlier` on, return the index of the first trial that has the same key."""
-    firsts = np.empty((len(keys), keys.shape[1] - earlier), np.intp)
-    for pair in range(len(keys)):
-        for trial in range(earlier, keys.shape[1]):
-            first = 0
-            part = 0
-            while part < keys.shape[2] and first < trial:
-                if keys[pair, first, part] == keys[pair, trial, part]:
-                    part += 1
-                else:
-                    first += 1
-                    part = 0
-            firsts[pair, trial - earlier] = first
-    return firsts
 
 
 class _Traversal(NamedTuple):
@@ -273,9 +223,10 @@ class OpenCurve(Geometry):
         best_cosines = np.full((2, len(fixed)), -1.0)
         best_starts = starts[:, 0]
         best_rotations = rotations[:, 0]
-        trials = _Trials(fixed, moved)
         for next_shifts in (*self._START_SHIFTS, ()):
-            cross, phase_cosines = trials.align(starts, rotations)
+            cross, phase_cosines = align_rotated(
+                fixed, moved, np.ascontiguousarray(starts), np.ascontiguousarray(rotations)
+            )
             rotations, amplitude_cosines = _best_rotations(cross)
             # Of trials that differ only by rounding errors, the earlier wins.
             ranking = np.argsort(-amplitude_cosines.round(12), axis=1, kind="stable")

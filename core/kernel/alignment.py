@@ -323,49 +323,44 @@ def warp_path(down: Floats, across: Floats, n: int, dim: int, open_end: bool) ->
 
 
 @jit
-def align_rotated(
-    fixed: Floats, moved: Floats, pairs: Indices, starts: Indices, rotations: Floats
-) -> tuple[Floats, Floats]:
-    """In each of several trials, warp `moved[pair]` onto `fixed[pair]` from some start and with some rotation.
+def align_rotated(fixed: Floats, moved: Floats, starts: Indices, rotations: Floats) -> tuple[Floats, Floats]:
+    """Warp each `moved[pair]` onto `fixed[pair]`, once for each of several trial starts and rotations.
 
     Parameters
     ----------
     fixed, moved : ndarray of shape (pairs, dim + 1, n)
         Each curve's SRVF of unit norm, followed by a row that holds each segment's share of the curve's time.
-    pairs : ndarray of shape (trials,)
-        The pair of each trial.
-    starts : ndarray of shape (trials,)
+    starts : ndarray of shape (pairs, trials)
         The segment at which the moved curve starts in each trial. The segments before it are moved to the end.
-    rotations : ndarray of shape (trials, dim, dim)
+    rotations : ndarray of shape (pairs, trials, dim, dim)
         The rotation that is applied to the moved curve in each trial.
 
     Returns
     -------
-    cross : ndarray of shape (trials, dim, dim)
+    cross : ndarray of shape (pairs, trials, dim, dim)
         The inner products of each coordinate of the fixed curve with each coordinate of the warped but unrotated
         moved curve. The best rotation for the trial's warp follows from this matrix.
-    cosines : ndarray of shape (trials,)
+    cosines : ndarray of shape (pairs, trials)
         The cosine of the phase distance under each trial's warp.
     """
-    trials = len(pairs)
+    pairs, trials = starts.shape
     dim = fixed.shape[1] - 1
     n = fixed.shape[2]
     sides, ring, edges, codes = workspace(n, dim)
-    cross = np.zeros((trials, dim, dim))
-    cosines = np.zeros(trials)
+    cross = np.zeros((pairs, trials, dim, dim))
+    cosines = np.zeros((pairs, trials))
     warped = np.zeros((dim, n))
     rotated = np.zeros(n)
     chord_span = _chord_span(n)
-    for first in range(0, trials, LANES):
-        count = min(LANES, trials - first)
+    for first in range(0, pairs * trials, LANES):
+        count = min(LANES, pairs * trials - first)
         for lane in range(count):
-            trial = first + lane
-            pair = pairs[trial]
-            start = starts[trial]
+            pair, trial = divmod(first + lane, trials)
+            start = starts[pair, trial]
             for d in range(dim):
                 rotated[:] = 0.0
                 for e in range(dim):
-                    weight = rotations[trial, d, e]
+                    weight = rotations[pair, trial, d, e]
                     for k in range(n):
                         rotated[k] += weight * moved[pair, e, k]
                 for k in range(n):
@@ -373,8 +368,7 @@ def align_rotated(
                     sides[1, d, k, lane] = rotated[k + start if k + start < n else k + start - n]
         fill_with_codes(sides, ring, edges, codes)
         for lane in range(count):
-            trial = first + lane
-            pair = pairs[trial]
+            pair, trial = divmod(first + lane, trials)
             warped[:] = 0.0
             i = j = n
             spanned = 0  # This and the two times are totals over the current chord.
@@ -384,7 +378,7 @@ def align_rotated(
                 code = codes[(i * (n + 1) + j) * LANES + lane] & CODE_MASK
                 for overlap in range(_FIRST_OVERLAP[code], _FIRST_OVERLAP[code + 1]):
                     row = i - 1 - _OVERLAP_OFFSETS[overlap, 0]
-                    column = j - 1 - _OVERLAP_OFFSETS[overlap, 1] + starts[trial]
+                    column = j - 1 - _OVERLAP_OFFSETS[overlap, 1] + starts[pair, trial]
                     column -= n if column >= n else 0
                     for d in range(dim):
                         warped[d, row] += _OVERLAP_SHARES[overlap] * _STEP_WEIGHTS[code] * moved[pair, d, column]
@@ -392,14 +386,14 @@ def align_rotated(
                     for k in range(i - STEP_SIZES[code, 0], i):
                         spanned += 1
                         fixed_time += fixed[pair, dim, k]
-                    for k in range(j - STEP_SIZES[code, 1] + starts[trial], j + starts[trial]):
+                    for k in range(j - STEP_SIZES[code, 1] + starts[pair, trial], j + starts[pair, trial]):
                         spanned += 1
                         moved_time += moved[pair, dim, k - n if k >= n else k]
                 i -= STEP_SIZES[code, 0]
                 j -= STEP_SIZES[code, 1]
                 last_code = code
                 if spanned >= chord_span or not (i and j):
-                    cosines[trial] += sqrt(fixed_time * moved_time)
+                    cosines[pair, trial] += sqrt(fixed_time * moved_time)
                     spanned = 0
                     fixed_time = moved_time = 0.0
             for d in range(dim):
@@ -407,5 +401,5 @@ def align_rotated(
                     total = 0.0
                     for k in range(n):
                         total += fixed[pair, d, k] * warped[e, k]
-                    cross[trial, d, e] = total
+                    cross[pair, trial, d, e] = total
     return cross, cosines

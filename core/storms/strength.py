@@ -64,11 +64,20 @@ def _squared_distance(ours: Floats, k: int, theirs: Floats, row: int) -> float:
 
 
 @jit
+def _season_gap(season: float, theirs: Floats, first: int, last: int) -> float:
+    """Return a lower bound on the distance to a reference's moments, from the time of year alone."""
+    duration = (theirs[last, TIME] - theirs[first, TIME]) / 86400 * _KM_PER_DAY
+    since_first = season - theirs[first, _SEASON] + (_YEAR_KM if season < theirs[first, _SEASON] else 0.0)
+    return float(min(since_first - duration, _YEAR_KM - since_first) - 1e-3)
+
+
+@jit
 def _excesses(ours: Floats, theirs: Floats, spans: Indices) -> Floats:
     """Return the excess at each of our moments. `spans` holds the start and the end of each reference's rows.
 
     From one moment to the next, no reference can come nearer by more than the storm has moved, and the neighbourhood
-    cannot grow by more. Most references are therefore skipped after the first moment.
+    cannot grow by more. Most references are therefore skipped after the first moment, and many at the first for their
+    time of year.
     """
     excesses = np.empty(len(ours))
     distances = np.zeros(len(spans))  # Each is exact if it is within the radius, and otherwise a lower bound.
@@ -81,6 +90,10 @@ def _excesses(ours: Floats, theirs: Floats, spans: Indices) -> Floats:
         nearest[:] = np.inf
         for reference in range(len(spans)):
             distances[reference] -= moved
+            if k == 0 and spans[reference, 0] < spans[reference, 1]:
+                distances[reference] = _season_gap(
+                    ours[k, _SEASON], theirs, spans[reference, 0], spans[reference, 1] - 1
+                )
             if distances[reference] <= min(radius + moved, nearest[-1]):
                 least = np.inf
                 for row in range(spans[reference, 0], spans[reference, 1]):

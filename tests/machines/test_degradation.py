@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 import pytest
 from machines import RIG_FAULTS, Rig, false_degradations, high_alerts, named_sensor
+from support import loops
 from support.curves import Monitor
 from support.cycles import pulse
 
@@ -146,9 +147,8 @@ def test_the_alert_stays_in_the_metrics_for_as_long_as_the_fault(monkeypatch):
 
     def gauges():
         snapshots.post("test", [press.scorer.view("press")])
-        read = snapshots.metrics.registry.get_sample_value
-        labels = {"group": "press"}
-        return read("stormdepth_group_degraded", labels), read("stormdepth_curve_priority", labels | {"id": "7"})
+        degraded = loops.count(snapshots, "group_degraded", group="press")
+        return degraded, loops.count(snapshots, "curve_priority", group="press", id="7")
 
     assert gauges() == (0, None)
     press.run(*[3] * 20)
