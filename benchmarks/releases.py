@@ -120,6 +120,17 @@ def single_samples():
     )
 
 
+def scan_judges():
+    storms = [storm | {"channels": {"wind": [50] * len(storm["lat"])}} for storm in many_storms(50_000)]
+    with tempfile.TemporaryDirectory() as name, cores(1):
+        command = [sys.executable, ROOT / "benchmarks/scan_judges.py", write_lines(Path(name) / "all.jsonl", storms)]
+        ours, theirs = (float(subprocess.check_output(command, env=env)) for env in (os.environ, environment()))
+    report(
+        "The storm judges in a `scan` of 50,000 dated tracks, against release 2",
+        f"{theirs / ours:.1f} times as fast ({ours:.0f} s, {theirs:.0f} s)",
+    )
+
+
 def first_start():
     """From the command to the demo's first score, and to a daemon's, with nothing compiled."""
     past = [storm | {"channels": {"wind": [50] * len(storm["lat"])}} for storm in many_storms(301)]

@@ -20,7 +20,7 @@ PARTS = [
     *(streaming.step, through_kafka.kafka, streaming.start, streaming.judges),
     *(streaming.ensemble, pairs.alternatives, releases.function_step, reading.long_table),
     *(releases.track_pair, releases.track_step, releases.live_fix, releases.pages),
-    *(releases.ensemble_fix, releases.single_samples, releases.first_start, releases.scrape),
+    *(releases.ensemble_fix, releases.single_samples, releases.scan_judges, releases.first_start, releases.scrape),
     *(watching.appended_line, watching.idle_folder, watching.open_pages),
     *(sizes.scan, sizes.cluster, sizes.large_scan, sizes.memory, sizes.restart),
 ]

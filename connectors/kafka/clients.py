@@ -21,6 +21,7 @@ from stormdepth.connectors.errors import Missing, Unavailable, Unusable
 
 RECORD_BYTES = 2 * 2**20  # A state record must have room for a message of the largest size and for its scores.
 TIMEOUT = 30.0  # seconds to wait for a write, or for one step of a transaction
+_FETCH_WAIT_MS = 200  # The broker holds a fetch for this long if it has no records.
 
 
 class _LastConnectionError(logging.Handler):
@@ -45,6 +46,23 @@ logging.getLogger("kafka").propagate = False
 def _raised_in_library(error: Exception) -> bool:
     modules = [frame.f_globals["__name__"] for frame, _ in traceback.walk_tb(error.__traceback__)]
     return any(module.startswith("kafka.") for module in modules)
+
+
+def _wait_only_for_whole_fetches(fetcher: Any) -> None:
+    """Have the broker answer at once if a fetch leaves out some of the consumer's partitions.
+
+    The library leaves out a partition whose last records have just arrived, and has only one fetch open at a time.
+    A fetch for the other, idle partition would keep the busy one waiting for the whole of _FETCH_WAIT_MS.
+    """
+    create_requests = fetcher._create_fetch_requests
+    wait_ms = fetcher.config["fetch_max_wait_ms"]
+
+    def create_with_wait() -> Any:
+        is_partial = fetcher._completed_fetches or fetcher._next_partition_records
+        fetcher.config["fetch_max_wait_ms"] = 0 if is_partial else wait_ms
+        return create_requests()
+
+    fetcher._create_fetch_requests = create_with_wait
 
 
 @dataclass(frozen=True)
@@ -144,10 +162,12 @@ class Broker:
             "allow_auto_create_topics": False,
             "isolation_level": "read_committed",
             "auto_offset_reset": "none",
-            "fetch_max_wait_ms": 200,
+            "fetch_max_wait_ms": _FETCH_WAIT_MS,
             "metrics_enabled": False,
         }
-        return self._create_client(KafkaConsumer, **defaults | settings)
+        consumer = self._create_client(KafkaConsumer, **defaults | settings)
+        _wait_only_for_whole_fetches(consumer._fetcher)
+        return consumer
 
     def producer(self, **settings: Any) -> Any:
         """Return a new KafkaProducer. With the setting `transactional_id`, it writes in transactions."""

@@ -6,6 +6,7 @@ import threading
 
 from stormdepth.connectors.messages.channels import write_attributes
 from stormdepth.connectors.messages.codec import decode, encode, to_message
+from stormdepth.connectors.messages.forecasts import OFFICIAL, WrittenForecast, WrittenMember, write_forecast
 from stormdepth.core.geometry.function import Function
 from stormdepth.core.geometry.multivariate import Multivariate
 from stormdepth.core.geometry.shape import Outline
@@ -54,7 +55,11 @@ def _score_shapes_of_tracks() -> None:
 def _score_storms(rules: Rules) -> None:
     """Score enough dated tracks with winds for every storm judge to run."""
     times = [to_iso(step * STEP) for step in range(_FIXES)]
-    _score_tracks(rules, NEIGHBOURS + 2, group="NA", times=times, channels=write_attributes({"wind": [70] * _FIXES}))
+    winds = write_attributes({"wind": [70] * _FIXES})
+    ahead = [to_iso((_FIXES + step) * STEP) for step in range(_FIXES)]
+    member = WrittenMember(OFFICIAL, list(ahead), [9.0] * _FIXES, [9.0] * _FIXES, winds)
+    forecast = write_forecast(WrittenForecast(times[-1], [member]))
+    _score_tracks(rules, NEIGHBOURS + 2, group="NA", times=times, channels=winds, forecast=forecast)
 
 
 def _score_storms_without_shapes() -> None:

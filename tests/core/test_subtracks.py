@@ -10,10 +10,20 @@ from support.curves import START, path, track, with_loop
 from stormdepth.connectors.messages.codec import decode, encode
 from stormdepth.core.geometry import Samples
 from stormdepth.core.kernel import alignment, srvf
-from stormdepth.core.storms import precedents
+from stormdepth.core.storms import precedents, reference_rows
 from stormdepth.core.storms.manoeuvres import manoeuvre, stalled_hours
 from stormdepth.core.storms.novelty import SubtrackIndex
-from stormdepth.core.storms.subtracks import MOST_STEPS, POINT, STEP, TIME, cut_subtracks, recent_path, regular_path
+from stormdepth.core.storms.subtracks import (
+    MOST_STEPS,
+    POINT,
+    STEP,
+    TIME,
+    X,
+    Z,
+    cut_subtracks,
+    recent_path,
+    regular_path,
+)
 
 
 def samples(fixes, hours=None):
@@ -145,3 +155,40 @@ def test_a_storm_that_was_far_away_is_no_precedent_and_landfalls_are_counted():
     found = precedents_of(storm("live", toward_florida[:5]), references)
     assert (found.keys, found.landed) == (["near"], [0, 1, 1])
     assert precedents_of(storm("live", toward_florida[:5]), references[1:]) is None
+
+
+def filled_index(count):
+    random, index = np.random.default_rng(0), SubtrackIndex(12)
+    tracks = [path(random, 20, random.random() < 0.1).round(1) for _ in range(count)]
+    tracks += tracks[:40]  # Copies tie with each other.
+    subtracks = [cut_subtracks(regular_path(samples(fixes, 6 * np.arange(20))), 12) for fixes in tracks]
+    for key, rows in enumerate(subtracks):
+        index.add(str(key), rows)
+    return index, subtracks
+
+
+@pytest.mark.parametrize("share", [0.2, 0.5, 0.9])
+def test_an_ensembles_shortcuts_change_no_members_result(share):
+    index, subtracks = filled_index(150)
+    random = np.random.default_rng(1)
+    centre = path(random, 32)
+    members = [centre + random.normal(0, 0.25, centre.shape).cumsum(axis=0) for _ in range(60)]
+    tracks = [cut_subtracks(regular_path(samples(fixes, 6 * np.arange(32))), 12) for fixes in members]
+    scores = [[index.nonconformity(subtrack, "new") for subtrack in track] for track in tracks]
+    floor = np.quantile(np.max(scores, axis=1), share)
+    expected = [(max(own), np.argmax(own)) if max(own) > floor else None for own in scores]
+    assert index.most_nonconforming_of_each([*tracks, subtracks[0][:0]], "new", floor) == [*expected, None]
+
+
+def test_the_spatial_index_narrows_the_search_and_changes_no_score(monkeypatch):
+    monkeypatch.setattr(reference_rows, "_INDEXED_FROM", 100)
+    index, subtracks = filled_index(1000)
+
+    def scores():
+        return [index.most_nonconforming(subtracks[key], str(key)) for key in range(0, 1040, 13)]
+
+    expected = scores()
+    index.build_spatial_index()
+    assert scores() == expected and len(index.spans_near(subtracks[0][:, X : Z + 1], 30, "0")) < 500
+    index.remove("3")
+    assert len(index.spans_near(subtracks[0][:, X : Z + 1], 30, "0")) == 1039

@@ -8,7 +8,7 @@ import pytest
 from support.curves import START, path, track
 
 from stormdepth.connectors.messages.codec import decode
-from stormdepth.core.storms import strength
+from stormdepth.core.storms import reference_rows, strength
 from stormdepth.core.storms.winds import HOUR, Storm, hourly_fixes, stalls
 
 KM_PER_DEGREE = 111.195
@@ -91,3 +91,21 @@ def test_the_excess_is_that_of_a_full_search_as_references_come_and_go():
 def test_only_tropical_fixes_with_a_wind_are_moments():
     curve = storm(path(np.random.default_rng(0), 4), [30, None, 50, 60], stage=["tropical"] * 3 + ["extratropical"])
     assert strength.moments(curve)[:, strength.WIND].tolist() == [30, 50]
+
+
+def test_the_spatial_index_changes_no_excess_even_across_the_new_year(monkeypatch):
+    monkeypatch.setattr(reference_rows, "_INDEXED_FROM", 100)
+    random, index, all_moments = np.random.default_rng(0), strength.StrengthIndex(), []
+    for key in range(400):
+        start = START + timedelta(days=int(random.integers(120, 190)))
+        all_moments.append(
+            strength.moments(storm(path(random, 12), random.integers(20, 150, 12).tolist(), start=start))
+        )
+        index.put(str(key), all_moments[-1])
+
+    def excesses():
+        return [index.excesses(all_moments[key], str(key)).tolist() for key in range(0, 400, 7)]
+
+    expected = excesses()
+    index.build_spatial_index()
+    assert excesses() == expected

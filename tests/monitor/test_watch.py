@@ -53,7 +53,7 @@ def test_a_full_disk_loses_nothing(programs, options, tmp_path):
 
 def test_slow_clients_hold_up_neither_scoring_nor_scrapes(programs, options, tmp_path):
     # Without a timeout, a server that waited for these clients would wait for ever.
-    patient = launcher("import socket; socket.socket.settimeout = lambda *_: None")
+    patient = launcher("from stormdepth.monitor.page import server; server._REQUEST_SECONDS = 1e6")
     daemon = programs.daemon(*options, launcher=patient).ready()
     clients = [socket.create_connection(("127.0.0.1", int(daemon.url.rpartition(":")[2]))) for _ in range(20)]
     for number, client in enumerate(clients):

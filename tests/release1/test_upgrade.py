@@ -7,6 +7,8 @@ from contextlib import closing
 
 import pytest
 from support.curves import Monitor, history, looping_storm, write_lines
+from support.loops import Memory
+from support.loops import run as run_loop
 from support.processes import until
 from support.releases import until_scored
 from support.stores import stored_results
@@ -105,3 +107,15 @@ def test_a_feed_that_comes_again_with_channels_pages_nobody(programs, tmp_path):
         and daemon.metric("curve_finding", finding="motion") is None
     )
     assert daemon.metric("curve_finding", id="undone", finding="shape") == 1
+
+
+def test_the_same_history_with_its_winds_gives_no_warning_that_it_has_none(caplog):
+    past = history(reference=True)
+    run_loop(first := Memory([]), past=past)
+    stored = {key: value for key, value in first.stored.items() if key[0] != "history"}
+    stored["history",] = encode(digest(b"\n".join(encode(parse(encode(one))) for one in past)))
+    live = with_channels(looping_storm(final=False))
+    run_loop(second := Memory([live], stored=stored), past=list(map(with_channels, past)))
+    assert second.results[0]["intensity"] and "winds" not in caplog.text
+    run_loop(Memory([live], stored=stored), past=past)
+    assert "The history of group NA has no winds" in caplog.text

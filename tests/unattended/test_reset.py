@@ -1,6 +1,7 @@
 """`stormdepth groups` and `stormdepth reset`, on SQLite and on Kafka."""
 
 import json
+import re
 
 from support.curves import Monitor, history, junk, odd_storm, plain_storm, samples, undisturbed, write_lines
 from support.processes import cli, results, until
@@ -97,6 +98,7 @@ def test_on_kafka_the_junk_is_not_replayed_from_any_partition(programs, broker, 
     daemon = programs.daemon(*options)
     until(lambda: "plain" in [score["id"] for score in broker.read(f"{topic}.scores")], "the storm after the reset")
     until(lambda: daemon.metric("consumer_lag_messages") == 0, "no lag")
+    assert sum(map(int, re.findall(r"Skipped (\d+) messages? of group NA, sent before", daemon.log))) == 40
     assert daemon.log.count("has been reset") == 1 and len(broker.read(f"{topic}.rejected", 1)) == 1
     assert events(broker.read(f"{topic}.alerts")) == [
         f"NA/odd/{e}/{k}" for k in (1, 2) for e in ("raised", "withdrawn")

@@ -9,6 +9,7 @@ import sys
 from contextlib import closing
 
 import numpy as np
+import psutil
 import pytest
 from support.curves import history, odd_storm, write_lines
 from support.processes import ROOT, cli, launcher, run, until
@@ -17,6 +18,7 @@ from support.stores import stored_results
 from stormdepth.connectors.errors import Damaged
 from stormdepth.connectors.feeds.offsets import read_offsets
 from stormdepth.connectors.storage.sqlite import Store
+from stormdepth.core.stats.parallel import usable_cores
 from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.scoring.scorer import Scorer
 
@@ -172,3 +174,13 @@ def test_with_watch_a_message_that_crashes_the_scorer_bars_only_its_content(prog
     write_lines(tmp_path / "in/a.jsonl", [odd_storm(name="Mended", final=False)])
     until(lambda: daemon.metric("curves_total"), "the next version")
     assert [score["name"] for score in stored_results(tmp_path / "state")] == ["Mended"]
+
+
+def test_a_first_start_says_that_it_compiles_and_its_helpers_end_with_it(programs, options, tmp_path):
+    daemon = programs.daemon(*options, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
+    until(lambda: "Compiled " in daemon.log, lambda: daemon.log)
+    helpers = psutil.Process(daemon.process.pid).children()
+    assert "That is needed only once" in daemon.log and len(helpers) == 2 * (usable_cores() > 1)
+    daemon.kill()
+    until(lambda: not any(one.is_running() and one.status() != "zombie" for one in helpers), "the helpers to end")
+    assert "Compil" not in programs.daemon(*options).ready().log

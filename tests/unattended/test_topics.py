@@ -3,6 +3,7 @@
 import base64
 import gzip
 import json
+import logging
 import zlib
 from contextlib import closing
 
@@ -11,10 +12,11 @@ from kafka import codec
 from support.curves import history, plain_storm
 from support.processes import cli, launcher, until
 
-from stormdepth.connectors.errors import Refusal, Unavailable
+from stormdepth.connectors.errors import Refusal, Unavailable, Unusable
+from stormdepth.connectors.kafka import topics
 from stormdepth.connectors.kafka.clients import Broker, home_partition
 from stormdepth.connectors.kafka.partition import Partition
-from stormdepth.connectors.kafka.topics import Topics
+from stormdepth.connectors.kafka.topics import Topics, prepare
 from stormdepth.connectors.messages.codec import decode
 from stormdepth.connectors.transport import Batch
 
@@ -108,3 +110,41 @@ def test_a_wrapped_message_is_refused_with_the_cause(raw, cause):
     with pytest.raises(Refusal, match=cause) as refusal:
         decode(raw)
     assert refusal.value.reason == "malformed"
+
+
+def test_the_daemon_asks_only_for_the_settings_that_it_needs(broker, topic):
+    assert prepare(Broker(broker.address), Topics(topic), 1, daemon=True) == (1, None)
+    broker.create(f"{topic}.plain")
+    plain, state = broker.config(f"{topic}.plain"), broker.config(f"{topic}.state")
+    assert dict(state.items() - plain.items()) == {"cleanup.policy": "compact", "max.message.bytes": "2097152"}
+
+
+def test_a_setting_that_the_broker_refuses_is_done_without_and_its_reason_is_passed_on(
+    broker, topic, monkeypatch, caplog
+):
+    caplog.set_level(logging.INFO)
+    monkeypatch.setattr(topics, "_ALERT_RETENTION", {"retention.ms": "-7"})
+    prepare(Broker(broker.address), Topics(topic), 1, daemon=True)
+    created, altered = (record.getMessage() for record in caplog.records if "Invalid value -7" in record.getMessage())
+    assert f"{topic}.alerts, so it was created without them" in created and "Run kafka-configs.sh" in altered
+    with pytest.raises(Unusable, match=r"(?s)would not create them .*partitions was set to .*kafka-topics.sh --create"):
+        prepare(Broker(broker.address), Topics(f"{topic}-none"), -5, daemon=True)
+
+
+def test_topics_that_an_administrator_made_and_that_cannot_be_changed_are_used_as_they_are(programs, broker, topic):
+    for suffix in ("", ".scores", ".alerts", ".rejected", ".routed"):
+        broker.create(topic + suffix, partitions=1 + (suffix == ".scores"))
+    state = {"cleanup_policy": "compact,delete", "retention_ms": "-1", "max_message_bytes": "400000"}
+    broker.create(f"{topic}.state", **state)
+    forbidden = launcher(
+        "import kafka; kafka.KafkaAdminClient.alter_configs = lambda self, resources: "
+        "{'topic': {resources[0].name: 'TopicAuthorizationFailedError: not for you'}}"
+    )
+    daemon = programs.daemon("--kafka", broker.address, "--topic", topic, launcher=forbidden).ready()
+    broker.send(topic, [{"id": "large", "values": [1.25] * 90_000}, plain_storm()])
+    assert broker.read(f"{topic}.scores", 1)[0]["id"] == "plain"
+    assert (
+        "max.message.bytes of the daemon's topics leaves room for only 300,000"
+        in broker.read(f"{topic}.rejected", 1)[0]["detail"]
+    )
+    assert f"{topic}.state cannot hold the largest messages, and the daemon cannot change that (Topic" in daemon.log
