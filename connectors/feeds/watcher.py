@@ -16,7 +16,7 @@ from .contents import Contents
 from .freshness import PAST_SEASON_TEXT, FeedHealth, FeedState
 from .message_files import Arrival, MessageFiles
 from .offsets import after_reset, offset_key, read_offsets
-from .playback import Selection, envelope, in_order
+from .playback import Selection, envelope, identity, in_order
 from .sent_messages import note_reset, read_sent_messages
 from .series import SeriesTracker, Update
 from .sources.base import Feed, longer_pause
@@ -125,19 +125,24 @@ class Watcher:
 
     def _in_order(self, updates: Sequence[Update], arrivals: Sequence[Arrival]) -> list[Envelope]:
         """Return the envelopes of one poll, with the dated curves in the order in which they end."""
-        # An item has no hash, so these three are keyed by `id(item)`.
-        among_updates = set(map(id, self._messages.live.values()))
+        # A live curve's last message is among the updates, where it may have gained a forecast. It keeps its place.
+        live_updates = {identity(update.item.message): update.item for update in updates if update.item.verbatim}
+        # An item has no hash, so these two are keyed by `id(item)`.
         offsets = {id(update.item): update.record for update in updates}
         messages: dict[int, Arrival] = {}
-        items: list[Item] = []
+        items = [update.item for update in updates if not update.item.verbatim]
         others: list[Arrival] = []
         for arrival in arrivals:
-            if isinstance(arrival.content, Item) and id(arrival.content) not in among_updates:
-                messages[id(arrival.content)] = arrival
-                items.append(arrival.content)
-            else:
+            item = arrival.content
+            if not isinstance(item, Item):
                 others.append(arrival)
-        items += (update.item for update in updates)
+            elif self._messages.live.get(key := identity(item.message)) is item:
+                items += filter(None, [live_updates.pop(key, None)])
+                others.append(arrival)
+            else:
+                messages[id(item)] = arrival
+                items.append(item)
+        items = [*live_updates.values(), *items]  # These curves have gone dormant, or have got a new forecast.
         envelopes = [envelope(item, offsets.get(id(item)) or messages[id(item)].record()) for item in in_order(items)]
         for arrival in others:
             refusal = arrival.content if isinstance(arrival.content, Refusal) else None

@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from filelock import FileLock
+from filelock import FileLock, SoftFileLock
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
@@ -68,9 +68,11 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     def compile_in_turn(self, compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
         """Let only one process at a time compile the function, so that the others can load the result."""
         with global_compiler_lock, ExitStack() as stack:
-            with suppress(OSError, NotImplementedError):  # A timeout is an OSError too.
-                lock = FileLock(f"{self._cache_file._index_path}.lock")
-                stack.enter_context(lock.acquire(_LONGEST_COMPILATION, poll_interval=0.01))
+            lock = FileLock(f"{self._cache_file._index_path}.lock")
+            # A soft lock is all that some systems have, and a process that is killed would leave that one held.
+            if not isinstance(lock, SoftFileLock):
+                with suppress(OSError, NotImplementedError):  # A timeout is an OSError too.
+                    stack.enter_context(lock.acquire(_LONGEST_COMPILATION, poll_interval=0.01))
             # Numba would compile the function once more for each constant that compiled code passes to it.
             return compile_or_load(tuple(map(numba.types.unliteral, signature)))
 

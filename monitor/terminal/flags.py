@@ -341,7 +341,7 @@ LIMITS = combine(
     ),
     _option(
         "--memory",
-        "Limit the memory that curves take, in MiB. One group may use half of the limit.  [default: 512]",
+        "Limit the memory of curves and their distances, in MiB. One group may use half.  [default: 512]",
         type=click.IntRange(1),
         metavar="MIB",
     ),

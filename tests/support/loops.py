@@ -50,7 +50,7 @@ def run(transport, snapshots=None, past=(), settings=None, **rules):
     references = [Envelope(encode(message), {}, None, message.get("group", "default")) for message in past]
     loop = Loop(settings or Settings(Rules(**rules)), snapshots, references, daemon=True)
     snapshots.leave = lambda _: None  # so that its groups can still be looked at
-    Daemon(snapshots).keep_running("test", loop, lambda: transport, transport.stop)
+    Daemon(snapshots).keep_running("main", loop, lambda: transport, transport.stop)
     return snapshots
 
 

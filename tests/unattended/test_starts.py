@@ -177,10 +177,10 @@ def test_with_watch_a_message_that_crashes_the_scorer_bars_only_its_content(prog
 
 
 def test_a_first_start_says_that_it_compiles_and_its_helpers_end_with_it(programs, options, tmp_path):
-    daemon = programs.daemon(*options, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
+    daemon = programs.daemon(*options[:4], env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
     until(lambda: "Compiled " in daemon.log, lambda: daemon.log)
     helpers = psutil.Process(daemon.process.pid).children()
     assert "That is needed only once" in daemon.log and len(helpers) == 2 * (usable_cores() > 1)
     daemon.kill()
     until(lambda: not any(one.is_running() and one.status() != "zombie" for one in helpers), "the helpers to end")
-    assert "Compil" not in programs.daemon(*options).ready().log
+    assert "Compil" not in programs.daemon(*options[:4]).ready().log
