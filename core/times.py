@@ -68,6 +68,16 @@ def all_to_seconds(texts: list[str]) -> list[float]:
     return seconds
 
 
+def unit_for(duration: float) -> tuple[str, int]:
+    """Return the name and the seconds of the largest unit that fits three times into a duration, to label an axis.
+
+    >>> unit_for(100), unit_for(4 * 3600)
+    (('seconds', 1), ('hours', 3600))
+    """
+    units = (("days", _SECONDS_PER_DAY), ("hours", 3600), ("minutes", 60))
+    return next((unit for unit in units if 3 * unit[1] <= duration), ("seconds", 1))
+
+
 def to_datetime(seconds: float) -> datetime:
     """Convert seconds since 1970 to a datetime in UTC."""
     return _EPOCH + timedelta(seconds=seconds)

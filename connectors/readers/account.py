@@ -57,7 +57,17 @@ class Reason(StrEnum):
     NOT_A_TRACK = "not part of a track"
 
 
-_FAULTS = set(list(Reason)[: list(Reason).index(Reason.TOTALS)])  # With these reasons, data may have been lost.
+# With these reasons, data may have been lost.
+_FAULTS = {
+    Reason.UNREADABLE,
+    Reason.WRONG_LENGTH,
+    Reason.BAD_TIME,
+    Reason.BAD_POSITION,
+    Reason.BAD_NUMBER,
+    Reason.NO_ID,
+    Reason.CONFLICT,
+    Reason.BAD_CURVE,
+}
 
 
 class BadRow(ValueError):

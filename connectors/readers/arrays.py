@@ -11,7 +11,7 @@ import numpy as np
 from stormdepth.connectors import limits
 from stormdepth.connectors.messages.channels import ABSENT
 from stormdepth.connectors.messages.codec import Message, encode, message_from_lists, to_message
-from stormdepth.core.batch.screening import missing_value_marks
+from stormdepth.core.batch.screening import MARK_TOLERANCE, missing_value_marks
 from stormdepth.core.batch.titles import are_coordinates
 from stormdepth.core.geometry import GEOMETRIES, Geometry
 from stormdepth.core.geometry.function import Function
@@ -59,7 +59,7 @@ def blank_marks(source: Source, values: Floats) -> None:
     counts: Counter[str] = Counter()
     for column in values.T:
         for mark in numbers if source.hints.missing else missing_value_marks(column):
-            is_mark = np.isclose(column, mark, rtol=1e-7, atol=0)  # A mark may have been stored in 32 bits.
+            is_mark = np.isclose(column, mark, rtol=MARK_TOLERANCE, atol=0)
             counts[f"{mark:.8g}"] += int(is_mark.sum())
             column[is_mark] = np.nan
     if counts and not source.hints.missing:

@@ -18,6 +18,7 @@ from .calendars import Moment
 from .source import Source
 
 _HOUR = 3600  # seconds
+_MOST_ROWS_AN_HOUR = 3600  # A repeated time is looked for among this many earlier rows.
 _QUARTER_HOUR = 900  # seconds. Clocks change only at multiples of this.
 _SUNDAY = 6
 _MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)  # Clocks go back in the autumn of either hemisphere.
@@ -88,7 +89,7 @@ def _refuse_repeated_hour(source: Source, times: Floats, values: Floats, series:
         at_change = moment.weekday() == _SUNDAY and moment.month in _MONTHS_OF_CHANGE and moment.hour < 4
         if usual_step > _HOUR or not (true_step <= 5 * usual_step if at_change else true_step == usual_step < _HOUR):
             continue
-        earlier = order[max(0, index - _HOUR) : index + 1]
+        earlier = order[max(0, index - _MOST_ROWS_AN_HOUR) : index + 1]
         twins = earlier[(times[earlier] == times[row]) & (series[earlier] == series[row])]
         if not (values[twins] == values[row]).all(axis=1).any():
             raise source.refuse(

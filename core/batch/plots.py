@@ -11,6 +11,7 @@ from stormdepth.core.geometry import Geometry, Samples
 from stormdepth.core.geometry.sphere import unit_vectors
 from stormdepth.core.kernel.jit import Floats, Indices
 from stormdepth.core.stats.depth import Ranking
+from stormdepth.core.times import unit_for
 
 from .preparation import Prepared
 
@@ -158,11 +159,9 @@ def _draw_variables(panels: list[Axes], prepared: Prepared, curves: dict[int, Sa
     """Draw each variable against time. Dates become the time since each curve's start."""
     is_dated = any(curve.dated for curve in prepared.given)
     longest = max(float(np.ptp(curve.times)) for curve in curves.values())
-    units = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
-    unit = [name for name, seconds in units.items() if seconds == 1 or 3 * seconds <= longest][-1]
+    unit, seconds = unit_for(longest)
     times = {
-        index: (curve.times - curve.times[0]) / units[unit] if is_dated else curve.times
-        for index, curve in curves.items()
+        index: (curve.times - curve.times[0]) / seconds if is_dated else curve.times for index, curve in curves.items()
     }
     for column, panel in enumerate(panels):
         _draw_lines(panel, ranking, {index: np.c_[times[index], curves[index].values[:, column]] for index in curves})

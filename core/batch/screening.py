@@ -18,7 +18,7 @@ _MARKS = [
     *(nines for nines in _NINES if nines > 99),
     *(-32768, -32767, 32767, 65535, 1e20, 1e30, -1e30, 9.96921e36, 3.4028235e38, -3.4028235e38),
 ]
-_MARK_TOLERANCE = 1e-7  # A mark that was stored in 32 bits is this inexact.
+MARK_TOLERANCE = 1e-7  # A mark that was stored in 32 bits is this inexact.
 _LEAST_SAMPLES = 4  # In shorter curves a column may stand still or count by chance.
 # A column with one of these titles says who or what made a curve.
 _CIRCUMSTANCE_TITLE = re.compile(
@@ -39,7 +39,7 @@ def missing_value_marks(values: Floats) -> list[float]:
     rest = values[np.isfinite(values)]
     candidates = []
     for extreme in (np.min, np.max):
-        while len(rest) and np.isclose(end := extreme(rest), _MARKS, rtol=_MARK_TOLERANCE, atol=0).any():
+        while len(rest) and np.isclose(end := extreme(rest), _MARKS, rtol=MARK_TOLERANCE, atol=0).any():
             candidates.append(float(end))
             rest = rest[rest != end]
     if not candidates or not len(rest):

@@ -3,10 +3,6 @@
 A subtrack is compared only with storms that passed near it. Its neighbourhood is the smallest circle around its
 centre that holds a subtrack of each of NEIGHBOURS references. Each of those references is represented by its most
 similar subtrack in that circle. The novelty is the distance to the reference that is RANK-th in similarity.
-
-Nearness on the globe is measured by the chord between two centres on the unit sphere. In the compiled functions,
-`centres` holds the centre of each row of the index, and `spans[reference]` holds the start and the end of that
-reference's rows.
 """
 
 from collections.abc import Iterable, Sequence
@@ -22,6 +18,7 @@ from stormdepth.core.kernel.jit import Floats, Indices, Singles, jit
 from stormdepth.core.kernel.srvf import NORM, SRVF_START
 from stormdepth.core.stats.top_k import offer_value
 
+from .neighbourhoods import collect_rows, neighbourhood, row_count, search_radius, squared_chord
 from .reference_rows import ReferenceRows
 from .subtracks import BEND, FLOOR_KM, X, Z, max_subtracks
 
@@ -29,77 +26,6 @@ NEIGHBOURS = 30  # A subtrack is compared with this many references.
 RANK = 6  # Its novelty is the distance to the sixth most similar of those references.
 _CEILING_MARGIN = 1e-3  # This is added to each upper bound, and is far above the rounding of the float32 lattice.
 _MOST_KEPT_ROWS = 30_000  # `_ceilings` remembers neighbourhoods until they hold this many rows together.
-
-
-@jit
-def _squared_chord(centres: Floats, row: int, centre: Floats) -> float:
-    x = centres[row, 0] - centre[0]
-    y = centres[row, 1] - centre[1]
-    z = centres[row, 2] - centre[2]
-    return float(x * x + y * y + z * z)
-
-
-@jit
-def _row_count(spans: Indices) -> int:
-    count = 0
-    for reference in range(len(spans)):
-        count += spans[reference, 1] - spans[reference, 0]
-    return count
-
-
-@jit
-def _squared_radius(
-    centre: Floats, centres: Floats, spans: Indices, count: int, approaches: Floats, max_radius: float
-) -> float:
-    """Return the squared chord within which `count` references passed a centre.
-
-    The caller knows that the chord is at most `max_radius`. `approaches` holds a lower bound on each reference's
-    closest approach. References whose bound exceeds `max_radius` are skipped, and the other bounds are made exact.
-    """
-    smallest = np.empty(count)
-    smallest[:] = np.inf
-    for reference in range(len(spans)):
-        if approaches[reference] <= max_radius:
-            closest = np.inf
-            for row in range(spans[reference, 0], spans[reference, 1]):
-                closest = min(closest, _squared_chord(centres, row, centre))
-            approaches[reference] = sqrt(closest)
-            offer_value(smallest, closest)
-    return float(smallest[-1])
-
-
-@jit
-def _collect(
-    centre: Floats, centres: Floats, spans: Indices, approaches: Floats, squared_radius: float, nearby: Indices
-) -> int:
-    """Write each row within a squared chord of a centre into `nearby`, with its reference. Return their number."""
-    size = 0
-    radius = sqrt(squared_radius)
-    for reference in range(len(spans)):
-        if approaches[reference] <= radius:
-            for row in range(spans[reference, 0], spans[reference, 1]):
-                if _squared_chord(centres, row, centre) <= squared_radius:
-                    nearby[size, 0] = row
-                    nearby[size, 1] = reference
-                    size += 1
-    return size
-
-
-@jit
-def _neighbourhood(centre: Floats, centres: Floats, spans: Indices, count: int, farthest: float) -> Indices:
-    """Return the rows within the radius that `count` references reach, and within the chord `farthest`.
-
-    The result's second row has the reference that each belongs to.
-    """
-    approaches = np.zeros(len(spans))
-    squared_radius = min(_squared_radius(centre, centres, spans, count, approaches, np.inf), farthest**2)
-    nearby = np.empty((_row_count(spans), 2), np.intp)
-    size = _collect(centre, centres, spans, approaches, squared_radius, nearby)
-    result = np.empty((2, size), np.intp)
-    for k in range(size):
-        result[0, k] = nearby[k, 0]
-        result[1, k] = nearby[k, 1]
-    return result
 
 
 @jit
@@ -117,7 +43,7 @@ def _ceiling(
     best = np.inf  # the least squared distance to the present reference
     for k in range(len(nearby)):
         row = nearby[k, 0]
-        if best >= enough * enough and _squared_chord(centres, row, centre) <= squared_radius:
+        if best >= enough * enough and squared_chord(centres, row, centre) <= squared_radius:
             even = odd = 0.0  # Two sums are quicker than one, because neither waits for the other.
             for column in range(SRVF_START, len(subtrack) + X, 2):
                 even += subtrack[column] * bank[row, column]
@@ -148,7 +74,7 @@ def _ceilings(subtracks: Floats, bank: Floats, centres: Floats, spans: Indices, 
     found = 0
     found_centres = np.empty((len(subtracks), 4))
     starts = np.zeros(len(subtracks) + 1, np.intp)
-    nearby = np.empty((_MOST_KEPT_ROWS + _row_count(spans), 2), np.intp)
+    nearby = np.empty((_MOST_KEPT_ROWS + row_count(spans), 2), np.intp)
     moved = 0.0
     radius = np.inf
     for k in range(len(subtracks)):
@@ -159,7 +85,7 @@ def _ceilings(subtracks: Floats, bank: Floats, centres: Floats, spans: Indices, 
         nearest = 0
         least = np.inf
         for earlier in range(found if enough else 0):
-            squared = _squared_chord(found_centres, earlier, centre)
+            squared = squared_chord(found_centres, earlier, centre)
             if squared < least:
                 nearest = earlier
                 least = squared
@@ -171,15 +97,15 @@ def _ceilings(subtracks: Floats, bank: Floats, centres: Floats, spans: Indices, 
                 continue
 
         if found:
-            moved = sqrt(_squared_chord(found_centres, found - 1, centre)) + 1e-9
+            moved = sqrt(squared_chord(found_centres, found - 1, centre)) + 1e-9
         if starts[found] > _MOST_KEPT_ROWS:
             found = 0
         for reference in range(len(spans)):
             approaches[reference] -= moved
-        squared_radius = _squared_radius(centre, centres, spans, count, approaches, radius + moved)
+        squared_radius = search_radius(centre, centres, spans, count, approaches, radius + moved)
         radius = sqrt(squared_radius)
         start = starts[found]
-        end = start + _collect(centre, centres, spans, approaches, squared_radius, nearby[start:])
+        end = start + collect_rows(centre, centres, spans, approaches, squared_radius, nearby[start:])
         ceilings[k] = _ceiling(subtrack, bank, centres, nearby[start:end], squared_radius, enough) + added
         for axis in range(3):
             found_centres[found, axis] = centre[axis]
@@ -263,7 +189,7 @@ class SubtrackIndex(ReferenceRows):
 
         `centre` is a unit vector.
         """
-        nearby = _neighbourhood(centre, self.centres, self.spans_without(key), min(count, self.others(key)), farthest)
+        nearby = neighbourhood(centre, self.centres, self.spans_without(key), min(count, self.others(key)), farthest)
         return Nearby(nearby[0], nearby[1])
 
     def distances(self, subtrack: Floats, rows: Indices) -> Floats:
@@ -282,7 +208,7 @@ class SubtrackIndex(ReferenceRows):
         return self._nonconformity(subtrack, self.spans_near(subtrack[None, X : Z + 1], NEIGHBOURS, key), key)
 
     def _nonconformity(self, subtrack: Floats, spans: Indices, key: str) -> float:
-        nearby = _neighbourhood(subtrack[X : Z + 1], self.centres, spans, min(NEIGHBOURS, self.others(key)), np.inf)
+        nearby = neighbourhood(subtrack[X : Z + 1], self.centres, spans, min(NEIGHBOURS, self.others(key)), np.inf)
         distances = self.distances(subtrack, nearby[0])
         nearest = distances[best_of_each(distances, nearby[1])]
         nearest.sort()

@@ -130,4 +130,4 @@ def main(options: InspectOptions) -> None:
     if refusals:
         raise Unusable("\n  ".join(refusals))
     files.check_options()
-    without_clashes(files.merged(all_items), options.repeated_ids)  # This logs what the files' curves do to each other.
+    without_clashes(files.merged(all_items), options.repeated_ids)  # This logs the ids that several curves share.

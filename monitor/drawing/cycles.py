@@ -11,6 +11,7 @@ from stormdepth.connectors.readers.source import Axes
 from stormdepth.core.geometry.resample import resample
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.model import Curve
+from stormdepth.core.times import unit_for
 from stormdepth.monitor.judges.reporting import interval_label
 from stormdepth.monitor.state.records import RecentCycle, Run
 from stormdepth.monitor.words import cycles
@@ -26,7 +27,6 @@ _LEAST_SHARE_RUNNING = 0.1  # The band ends where fewer than this share of the r
 _SIMILAR = 12
 _COMPARED_POINTS = 50
 _TREND_SIZE = (760, 300)
-_TIME_UNITS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 
 
 class Band(NamedTuple):
@@ -70,7 +70,10 @@ def normal_band(references: Sequence[Curve]) -> Band | None:
 
 
 def band_of_similar(curve: Curve, references: Sequence[Curve]) -> Band | None:
-    """Return the band of the few references whose values are nearest to a function's. It shows a small difference."""
+    """Return the band of the few references whose values are nearest to a function's.
+
+    It is narrower than the band of all references, so a small difference can be seen against it.
+    """
 
     def values(each: Curve) -> Floats:
         return resample(each.samples.values, each.samples.times, _COMPARED_POINTS)
@@ -84,8 +87,8 @@ def band_of_similar(curve: Curve, references: Sequence[Curve]) -> Band | None:
 def _time_axis(curve: Curve, band: Band, axes: Axes) -> tuple[float, float, str]:
     """Return the number to add to an elapsed time, the number to divide it by, and the title of the axis."""
     if curve.dated:
-        unit = [name for name, seconds in _TIME_UNITS.items() if seconds == 1 or 3 * seconds <= band.elapsed[-1]][-1]
-        return 0, _TIME_UNITS[unit], f"{unit.capitalize()} since the start"
+        unit, seconds = unit_for(band.elapsed[-1])
+        return 0, seconds, f"{unit.capitalize()} since the start"
     if band.start == curve.samples.times[0] or axes.titles:
         return curve.samples.times[0], 1, "" if axes.titles else axes.time or ("Time" if curve.timed else "Sample")
     return 0, 1, f"{axes.time or 'Time'} since the start"
@@ -152,7 +155,7 @@ def _shade(canvas: Canvas, span: Range, style: str) -> None:
 
 def _trend_canvas(title: str, run: Run, y: Range, y_ticks: Ticks, y_title: str) -> Canvas:
     """Return a chart with a place for each of a run's cycles, in which the cycles of a degradation are shaded."""
-    charted = (*run.earlier, *run.recent)
+    charted = run.cycles
     last = len(charted) - 1
     canvas = Canvas(title, *_TREND_SIZE, padded_range([0, max(last, 9)], 0.06), y)
     has_short_ids = max(len(cycle.id) for cycle in charted) <= 10
@@ -167,7 +170,7 @@ def _trend_canvas(title: str, run: Run, y: Range, y_ticks: Ticks, y_title: str) 
 
 def trend(run: Run, budget: float, links: Mapping[str, str]) -> Canvas | None:
     """Plot the p-value of each recent cycle against the budget. `links` has the pages of the cycles that have one."""
-    charted = (*run.earlier, *run.recent)
+    charted = run.cycles
     if not charted:
         return None
     span, ticks = p_value_axis((cycle.p_value for cycle in charted), budget)
@@ -187,7 +190,7 @@ def fault_size(run: Run) -> Canvas | None:
 
     A p-value cannot fall below 1 / (1 + the references), so only this chart shows whether a plain fault is growing.
     """
-    charted: Sequence[RecentCycle] = (*run.earlier, *run.recent)
+    charted: Sequence[RecentCycle] = run.cycles
     counts = Counter(cycle.sensor for cycle in charted if cycle.size is not None and math.isfinite(cycle.size))
     if max(counts.values(), default=0) < 3:
         return None

@@ -88,7 +88,7 @@ def _describe_trend(view: GroupView) -> str:
     """Say how many of a machine's latest cycles were unusual, beside chance and beside the cycles before them."""
     run = view.record.run
     budget = view.budgets[DEGRADATION]
-    is_unusual = [cycle.p_value <= budget for cycle in (*run.earlier, *run.recent)]
+    is_unusual = [cycle.p_value <= budget for cycle in run.cycles]
     latest = is_unusual[-REMEMBERED:]
     before = is_unusual[-2 * REMEMBERED : -REMEMBERED]
     count = sum(latest)
@@ -108,11 +108,7 @@ def _group_section(
     section: dict[str, Any] = {"view": view, "window": windows.describe(view), "zoom": f"zoom-{view.name}"}
     section |= {"degradation": facts.degradation(view), "trend": None, "picture": None, "boxplots": []}
     if view.budgets.get(DEGRADATION) and run.recent:
-        links = {
-            cycle.id: curve_url(view.name, cycle.id)
-            for cycle in (*run.earlier, *run.recent)
-            if cycle.id in view.entries
-        }
+        links = {cycle.id: curve_url(view.name, cycle.id) for cycle in run.cycles if cycle.id in view.entries}
         section["trend"] = cycles.trend(run, view.budgets[DEGRADATION], links)
         section["trend_words"] = _describe_trend(view)
         section["fault_size"] = cycles.fault_size(run) if is_alone else None

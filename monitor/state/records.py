@@ -55,6 +55,11 @@ class Run(msgspec.Struct, frozen=True, gc=False):
     degradation: Degradation | None = None
     earlier: tuple[RecentCycle, ...] = ()  # The cycles before `recent`. Only the chart of the trend uses them.
 
+    @property
+    def cycles(self) -> tuple[RecentCycle, ...]:
+        """All the cycles that are remembered, oldest first."""
+        return *self.earlier, *self.recent
+
 
 class GroupRecord(msgspec.Struct, frozen=True):
     """What a group keeps until it is empty. The key is ("group", group).

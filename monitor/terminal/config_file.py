@@ -36,14 +36,8 @@ SCORING_OPTIONS = (  # A group's table may hold these options and no others.
 # Each of these takes a list or a single value.
 _REPEATABLE = ("reference", "watch", "only", "only_group", "judge_budget", "place", "webhook", "map")
 _LIST_EXAMPLES = {"judge_budget": "motion=0.05", "place": "Miami=25.8,-80.2"}  # People may write these as tables.
-_COMMA_SEPARATED = (
-    "id",
-    "time",
-    "values",
-    "ignore",
-    "cut",
-    "missing",
-)  # A list for one of these is joined with commas.
+# A list for one of these is joined with commas.
+_COMMA_SEPARATED = ("id", "time", "values", "ignore", "cut", "missing")
 _FIELDS_AND_OPTIONS = {"id", "group", "time", "values", "points", "reference"}  # Under [map], these are fields.
 _GROUP_TABLES = "stormdepth.groups"  # The key in click's `Context.meta`.
 

@@ -16,6 +16,8 @@ SHRUNK = launcher(
 def test_a_soak_leaves_everything_flat(programs, broker, topic, long):
     # The table of ids grows once more, by 9 MiB, after 175,000 insertions. The long form runs well past that.
     total, held = (300_000, 100_000 + 1000 + 300) if long else (8000, 1000 + 50 + 300)
+    short_segments = {"segment_bytes": "16777216", "segment_ms": "3600000", "delete_retention_ms": "3600000"}
+    broker.create(f"{topic}.state", cleanup_policy="compact", **short_segments)  # as docs/kafka.md advises
     daemon = programs.daemon(
         "--kafka", broker.address, "--topic", topic, launcher=(STORMDEPTH,) if long else SHRUNK
     ).ready()

@@ -1,4 +1,4 @@
-"""--cut, which divides a long series or track into segments of equal length. Each segment becomes a curve."""
+"""Divide a long series or track into segments of equal length, as --cut asks. Each segment becomes a curve."""
 
 import numpy as np
 

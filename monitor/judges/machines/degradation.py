@@ -56,7 +56,7 @@ class DegradationJudge(Judge):
         if curve.final and shape:
             cycle = self._as_recent(curve, shape, run)
             if _is_new(run, cycle, past):
-                cycles_so_far = (*run.earlier, *run.recent, cycle)[-_CHARTED:]
+                cycles_so_far = (*run.cycles, cycle)[-_CHARTED:]
                 run = self._after(run, cycle)
                 run = replace(run, earlier=cycles_so_far[: -len(run.recent)])
             else:

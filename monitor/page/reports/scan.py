@@ -103,7 +103,8 @@ def _case(view: GroupView, entry: Entry, number: int, axes: Axes, in_full: bool)
     lines = briefing.split(score.summary)
     return facts.curve_summary(entry) | {
         "number": number,
-        "lines": [line for line in lines if line.label != "Priority" or view.has_storms],  # A scan wakes nobody.
+        # A scan sends no notification, so only a storm's priority tells the reader anything.
+        "lines": [line for line in lines if line.label != "Priority" or view.has_storms],
         "reason": briefing.first_sentence(lines[0].text)[0] if not view.geometry.geographic else score.headline,
         "p_value": words.p_value(rarest_finding(score)[0]),
         "p_values": [] if is_far else p_value_rows(view, score),
@@ -118,10 +119,8 @@ def _pictures(view: GroupView, entry: Entry, axes: Axes, is_far: bool) -> list[C
     if view.geometry.drawing in ("graph", "panels"):
         standout = entry.score.standout
         # The words for such a function give its difference from the most similar references.
-        is_near_most = view.geometry.drawing == "graph" and standout and standout.side != "duration" and not is_far
-        band = (
-            cycles.band_of_similar(entry.curve, windows.reference_curves(view)) if is_near_most else windows.band(view)
-        )
+        by_similar = view.geometry.drawing == "graph" and standout and standout.side != "duration" and not is_far
+        band = cycles.band_of_similar(entry.curve, windows.reference_curves(view)) if by_similar else windows.band(view)
         if band:
             return cycles.sensors(subject, band, SMALL, axes, only_worst=True)
     if view.geometry.geographic and entry.score.findings != ("shape",):

@@ -147,9 +147,8 @@ class Keys:
             if (column in titled or not self._has_descriptive_title(column))
             and (self.distinct(column) > 1 or table.has_more_rows)
         ]
-        promising.sort(
-            key=self._sensors.__contains__
-        )  # A sensor is more likely a variable of a curve, so it comes last.
+        # A sensor is more likely a variable of a curve, so it comes last.
+        promising.sort(key=self._sensors.__contains__)
         return list(dict.fromkeys([*usual, *promising, *titled, *naming]))
 
     def _steps(self, ids: Ids, column: int) -> list[float]:

@@ -50,7 +50,7 @@ class ArrowColumn(Sequence[str]):
     def numbers(self, decimal_comma: bool) -> Floats | None:
         """Return the cells as numbers, with NaN for an empty cell, or None if any cell needs the slower reader."""
         array = self._array
-        if decimal_comma:  # A point may then separate thousands, so it is spoiled.
+        if decimal_comma:  # A point may then separate thousands, so a cell with a point is made to fail here.
             replace = import_module("pyarrow.compute").replace_substring
             array = replace(replace(array, ".", "?"), ",", ".")
         with suppress(ValueError):
