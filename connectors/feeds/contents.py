@@ -137,7 +137,7 @@ class Contents:
                 self._waiting.remove(name)
         for name, since in list(self._part_line_since.items()):
             if now - since >= _CUT_WAIT:
-                self.damage[name] = f"{name}: its last line is not a whole message, and is not used until it is"
+                self.damage[name] = f"{name}: its last line is not a whole message. Complete that line, or delete it"
                 log.warning("%s", self.damage[name])
                 del self._part_line_since[name]
         return changes

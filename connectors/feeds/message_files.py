@@ -188,6 +188,16 @@ class MessageFiles:
         newest = max(matches, key=lambda sent: sent.number, default=None)
         return None if newest is own else newest
 
+    def _starts_afresh(self, file: str, sent: SentMessages, first: bytes) -> bool:
+        """Return whether a file's earlier content has been rotated into another file, and the file has begun anew.
+
+        Each of its lines is then new, even one that reads the same as a line of the earlier content.
+        """
+        if sent.record.file != file or not sent.count or sent.has(first):
+            return False
+        others = (other for other in self.lists.present.values() if other is not sent)
+        return any(other.record.first == sent.record.first for other in others)
+
     def _parse(self, file: str, line: int, text: bytes) -> Arrival:
         location: Location = {"file": file, "line": line}
         content: Item | Refusal | None
@@ -216,7 +226,10 @@ class MessageFiles:
             arrivals.before += sent.creation()
         former = sent.record
         absent = Counter(sent.digests()) if texts.from_start else sent.absent
-        new = _new_among(messages, absent)
+        if texts.from_start and messages and self._starts_afresh(texts.file, sent, messages[0].digest):
+            new = set(range(len(messages)))
+        else:
+            new = _new_among(messages, absent)
         absent = +absent
         # Absent messages may yet return to a half-written file. They are forgotten only once the file has a new one.
         if former.file != texts.file or (new and absent):

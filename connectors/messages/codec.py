@@ -233,7 +233,8 @@ def load_json(raw: bytes, decoder: "msgspec.json.Decoder[Any]" = _any_json_decod
         raise Refusal("invalid", str(error)) from None
     except msgspec.DecodeError as error:
         hint = "; JSON has no NaN or Infinity, so send null" if re.search(rb"[\[,:]\s*-?(NaN|Inf)", raw) else ""
-        raise Refusal("malformed", f"{error}{hint}") from None
+        problem = str(error).replace("Input data was truncated", "the JSON text stops before it is complete")
+        raise Refusal("malformed", f"{problem}{hint}") from None
 
 
 def decode(raw: bytes) -> Curve:

@@ -46,7 +46,7 @@ def main(options: ResetOptions) -> None:
             raise Unusable(f"a reset forgets group {name} ({contents}), and withdraws its alerts. Give --yes.")
         done = state.reset(name, uuid4().hex, _PATIENCE)
     if done:
-        log.info("Group %s is reset (%s).", name, contents)
+        log.info("Group %s is reset, and has forgotten what it held (%s).", name, contents)
     else:
         log.info("The reset of group %s is stored. A daemon carries it out, once, when it has read that far.", name)
     log.info("A daemon loads its own --reference again by itself. History that was published must be published again.")

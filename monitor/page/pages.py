@@ -95,6 +95,8 @@ def _describe_trend(view: GroupView) -> str:
     text = (
         f"{count or 'None'} of the last {words.counted(len(latest), 'cycle')} {'was' if count < 2 else 'were'} unusual"
     )
+    if len(latest) == 1:
+        text = f"The only cycle so far was {'unusual' if count else 'not unusual'}"
     if len(before) == REMEMBERED:
         text += f", against {sum(before) or 'none'} of the {REMEMBERED} before"
     return f"{text}. By chance, about 1 healthy cycle in {round(1 / budget):,} is unusual."

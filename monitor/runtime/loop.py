@@ -31,7 +31,8 @@ from stormdepth.monitor.policy.settings import Settings
 from stormdepth.monitor.scoring.capacity import OverLimit, check_size
 from stormdepth.monitor.scoring.scorer import Scorer
 from stormdepth.monitor.state.fair_queue import Identity
-from stormdepth.monitor.telemetry.reports import BatchEvents, Reporter
+from stormdepth.monitor.telemetry.compiler import compiler_uses
+from stormdepth.monitor.telemetry.reports import BatchEvents, Duration, Reporter
 from stormdepth.monitor.telemetry.snapshots import Snapshots
 
 from .cache_writer import CacheWriter
@@ -282,6 +283,7 @@ class Loop:
     def _score(self, payload: bytes, envelope: Envelope, batch: Batch, events: BatchEvents) -> None:
         """Decode and score one message, or forward it if another partition owns its group. Raises Refusal."""
         started = time.perf_counter()
+        earlier_uses = compiler_uses.count
         curve = decode(payload)
         if not self._settings.takes(curve.group):
             raise Refusal("group", f"group {curve.group} is not among those of --only-group")
@@ -296,7 +298,7 @@ class Loop:
             log.warning("%s: in %s, ignored %s", describe(envelope.location), curve.id, fault)
         score, alert, drift_ranks, recovery = self._scorer.step(curve, self._snapshots.clock(), envelope.rank)
         seconds = time.perf_counter() - started
-        events.durations.append((curve.group, seconds))
+        events.durations.append(Duration(curve.group, seconds, compiler_uses.count != earlier_uses))
         if score:
             batch.scores.append(score)
             self._snapshots.metrics.scoring_seconds.observe(seconds)
@@ -316,7 +318,7 @@ class Loop:
         self._snapshots.post(self._name, views, scorer.groups)
         self._snapshots.health.report_rejections(batch.rejections)
         self._reporter.report(batch, events, views)
-        for group in events.changed_groups | {group for group, _ in events.durations}:
+        for group in events.changed_groups | {duration.group for duration in events.durations}:
             if group not in scorer:
                 self._reporter.forget(group)
                 metrics.retire_group(group)

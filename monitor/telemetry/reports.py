@@ -4,6 +4,7 @@ import logging
 import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from stormdepth.connectors.outputs.prometheus import Metrics
 from stormdepth.connectors.transport import Batch, describe
@@ -25,6 +26,14 @@ _SLOW_GROUP = 2.0  # A group is slow if its slow messages of the last minute too
 _SLOW_WARNING_INTERVAL = 600.0  # The least number of seconds between two warnings that one group is slow.
 
 
+class Duration(NamedTuple):
+    """The time that one message took."""
+
+    group: str
+    seconds: float
+    includes_compiling: bool
+
+
 @dataclass
 class BatchEvents:
     """What happened while a batch was scored, besides the results that are committed."""
@@ -32,7 +41,7 @@ class BatchEvents:
     changed_groups: set[str] = field(default_factory=set)
     # The score of each curve that has just finished, with its two ranks for the drift detector.
     finished: list[tuple[Score, tuple[float, float]]] = field(default_factory=list)
-    durations: list[tuple[str, float]] = field(default_factory=list)  # Each message's group, and the seconds it took.
+    durations: list[Duration] = field(default_factory=list)
     refusals: list[tuple[str, str]] = field(default_factory=list)  # The group and the limit of each refusal.
     resets: list[tuple[str, int]] = field(default_factory=list)  # Each reset's group, and the alerts it withdrew.
     skipped: Counter[str] = field(default_factory=Counter)  # By group, the messages that a reset has made void.
@@ -134,12 +143,12 @@ class Reporter:
                 view.name,
             )
 
-    def _report_durations(self, durations: list[tuple[str, float]]) -> None:
+    def _report_durations(self, durations: list[Duration]) -> None:
         now = time.monotonic()
         totals: dict[str, float] = defaultdict(float)
-        for group, seconds in durations:
+        for group, seconds, includes_compiling in durations:
             totals[group] += seconds
-            if self._is_daemon and seconds > _SLOW_MESSAGE:
+            if self._is_daemon and seconds > _SLOW_MESSAGE and not includes_compiling:
                 self._note_slow_message(group, seconds, now)
         for group, seconds in totals.items():
             self._metrics.group_seconds.add(group, amount=seconds)

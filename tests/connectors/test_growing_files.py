@@ -228,3 +228,19 @@ def test_each_line_is_sent_once_whatever_happens_to_the_files_and_the_watcher(wa
         watch.poll()
         watch.now += 600
     assert len(required) > 50 and watch.stored == {}
+
+
+@pytest.mark.parametrize("copied", [False, True], ids=["renamed", "copied and truncated"])
+def test_a_line_that_repeats_one_from_before_a_rotation_is_sent_too(watch, copied):
+    untimed = {"id": "b", "value": 1}
+    append(log := watch.folder / "log.jsonl", sample(0), untimed)
+    assert watch.poll() == [sample(0), untimed]
+    if copied:
+        (watch.folder / "log.jsonl.1").write_bytes(log.read_bytes())
+        log.write_bytes(b"")
+    else:
+        log.rename(watch.folder / "log.jsonl.1")
+    append(log, sample(1), untimed)
+    assert watch.two_polls() == [sample(1), untimed]
+    watch.restart()
+    assert watch.two_polls() == []

@@ -16,7 +16,7 @@ def curve(**fields):
 @pytest.mark.parametrize(
     ("raw", "reason", "cause"),
     [
-        (b"", "malformed", "truncated"),
+        (b"", "malformed", "stops before it is complete"),
         (b'{"id": "\xff", "values": []}', "malformed", "not UTF-8, at byte 8"),
         (b'{"id": "a", "values": [1, NaN]}', "malformed", "send null"),
         (b'{"id": "a", "values": [1, 1e308]}', "invalid", "at most 1e\\+50"),

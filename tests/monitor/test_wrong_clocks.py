@@ -98,3 +98,34 @@ def test_a_forecast_from_2032_is_ignored_with_a_warning():
     message["forecast"]["issued"] = "2032-08-04T06:00:00Z"
     score = Monitor().send(message)
     assert "Ignored the forecast: it is issued at 2032-08-04T06:00:00Z, over two days after" in score.summary
+
+
+def deck_rows(fixes):
+    for time, lat, lon in fixes:
+        for radius in (34, 50):
+            position = f"{round(10 * lat)}N, {round(-10 * lon)}W"
+            yield f"AL, 05, {pd.Timestamp(time):%Y%m%d%H},   , BEST,   0, {position},  55, 1000, TS, {radius}, NEQ,"
+
+
+def table_rows(fixes):
+    yield "name,time,lat,lon"
+    yield from (f"Don,{time},{lat},{lon}" for time, lat, lon in fixes)
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"), [("bal052020.dat", deck_rows), ("deck.dat", deck_rows), ("a.csv", table_rows)]
+)
+@pytest.mark.parametrize("year", ["2019", "2021", "2030"])
+@pytest.mark.parametrize("wrong", [(0,), (11,), (19,), (18, 19), (0, 1, 2)], ids=str)
+def test_a_storm_in_a_file_stays_one_storm_without_its_fixes_of_a_wrong_year(tmp_path, caplog, name, rows, year, wrong):
+    storm = cut(STORM, 20)
+    fixes = list(zip(storm["times"], storm["lat"], storm["lon"], strict=True))
+
+    def read(fixes):
+        (tmp_path / name).write_text("\n".join([*rows(fixes), ""]))
+        return [(item.message.id, item.message.times, item.end) for item in read_file(tmp_path / name)]
+
+    expected = read(fix for index, fix in enumerate(fixes) if index not in wrong)
+    mistyped = [(year + time[4:] if index in wrong else time, *place) for index, (time, *place) in enumerate(fixes)]
+    assert read(mistyped) == expected and len(expected) == 1
+    assert f"its date, {year}-0" in caplog.text

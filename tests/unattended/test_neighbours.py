@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 from support.curves import Monitor, history, junk, odd_storm, plain_storm, undisturbed, wave, write_lines
 from support.loops import Memory, count, run
 from support.processes import launcher, until
@@ -153,6 +154,21 @@ def test_the_work_of_one_message_is_limited_above_real_use():
         ({}, outline(0) | {"closed": False}),
     ]:
         assert Monitor(**rules).send(message).status == "warming"
+
+
+def test_a_group_is_not_called_slow_for_the_time_that_numba_takes(monkeypatch, caplog):
+    real = Group.score
+    clock = [0.0]
+
+    def score(self, *more):
+        with global_compiler_lock:
+            clock[0] += 5
+        return real(self, *more)
+
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(Group, "score", score)
+    snapshots = run(Memory(history(3)))
+    assert count(snapshots, "group_scoring_seconds_total", group="NA") == 15 and "is slow" not in caplog.text
 
 
 def test_a_slow_group_is_named_once_and_a_restore_logs_its_progress(monkeypatch, caplog):

@@ -18,7 +18,7 @@ from stormdepth.core.storms.identifiers import atcf_id, is_storm
 from stormdepth.core.times import to_datetime, to_seconds
 
 from .labels import follows, seasons
-from .tracks import Fix, coordinate, number_or_nan, storm
+from .tracks import Fix, coordinate, number_or_nan, storm, well_dated
 
 FORMAT = "ATCF b-deck"
 ROW = re.compile(r"[A-Za-z]{2}\s*,\s*\d{1,2}\s*,\s*\d{10}\s*,[^,]*,\s*\w+\s*,")  # the start of a row in either deck
@@ -153,6 +153,7 @@ def read(source: Source) -> Iterator[Item]:
     for code, all_fixes in _merge_under_file_name(source, tracks).items():
         for fixes in seasons(all_fixes):
             name = next((names_by_line[fix.line] for fix in reversed(fixes) if fix.line in names_by_line), "")
-            # The second fix dates the storm, because a single mistyped date could sort first.
-            season = season_of(source, code, fixes[min(1, len(fixes) - 1)].time)
+            dated = well_dated(fixes)
+            # The second row dates the storm, because a single mistyped date could sort first.
+            season = season_of(source, code, dated[min(1, len(dated) - 1)].time)
             yield from storm(source, f"{code}{season:04}", name, fixes)

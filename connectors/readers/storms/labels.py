@@ -7,7 +7,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import pairwise
-from math import asin, cos, radians, sin, sqrt
+from math import asin, cos, radians, remainder, sin, sqrt
 from statistics import median
 
 from stormdepth.connectors.readers.account import listed
@@ -15,15 +15,17 @@ from stormdepth.connectors.readers.source import Source
 from stormdepth.core.storms.identifiers import atcf_id
 from stormdepth.core.times import to_iso
 
-from .tracks import Fix, is_nameless
+from .tracks import MOST_MISDATED, Fix, is_nameless
 
 Labelled = tuple[str, list[Fix]]  # a track's id or name, and its fixes
 
 _HOUR = 3600
 _DAY = 86400
+_YEAR = 365.2425 * _DAY
 _SEASON_GAP = 120 * _DAY  # No storm has a gap this long, and two storms that share an id are never closer in time.
 _NAME_GAP = 20 * _DAY  # A storm does not keep its name through a longer gap.
 _DRIFT_SPEED = 20  # km/h. In HURDAT2, no storm that formed again off its course had drifted there faster than this.
+_MISDATED_KM = 600  # A fix with a mistyped year lies this near to the storm's other fixes of those days.
 _EARTH_DIAMETER = 12742  # km
 _NUMBER_WORDS = "ONE|TWO|THREE|FOUR|FIVE|SIX|SEVEN|EIGHT|NINE|TEN|ELEVEN|TWELVE|[A-Z]+TEEN|TWENTY.*|THIRTY.*"
 # What a storm is called until it is named, such as "INVEST 95L", "TD NINE", "TWO-E" or "09W".
@@ -64,15 +66,41 @@ def best_name(names: Sequence[str]) -> str:
 def _split(fixes: list[Fix], is_break: Callable[[Fix, Fix], bool]) -> list[list[Fix]]:
     """Split sorted fixes wherever `is_break` holds between two neighbours.
 
-    The first and the last fix are never split off, because a single distant fix is a typing error and not a track.
+    The first and the last time are never split off, because a single distant fix is a typing error and not a track.
+    A deck has several rows for one fix.
     """
-    cuts = [index for index in range(2, len(fixes) - 1) if is_break(fixes[index - 1], fixes[index])]
+    cuts = [
+        index
+        for index in range(2, len(fixes) - 1)
+        if is_break(fixes[index - 1], fixes[index])
+        and fixes[0].time < fixes[index - 1].time
+        and fixes[index].time < fixes[-1].time
+    ]
     return [fixes[start:end] for start, end in pairwise([0, *cuts, len(fixes)])]
+
+
+def _has_wrong_year(few: list[Fix], track: list[Fix]) -> bool:
+    """Return whether a few fixes would be part of a longer track, if they had that track's year."""
+    if len({fix.time for fix in few}) > MOST_MISDATED or len(few) >= len(track):
+        return False
+    return any(
+        abs(remainder(fix.time - few[0].time, _YEAR)) <= 2 * _DAY and kilometres(fix, few[0]) <= _MISDATED_KM
+        for fix in track
+    )
+
+
+def _rejoined(parts: list[list[Fix]]) -> list[list[Fix]]:
+    """Put back the fixes that were split off only because their year is mistyped. `storm` reports and skips them."""
+    if len(parts) > 1 and _has_wrong_year(parts[0], parts[1]):
+        parts = [parts[0] + parts[1], *parts[2:]]
+    if len(parts) > 1 and _has_wrong_year(parts[-1], parts[-2]):
+        parts = [*parts[:-2], parts[-2] + parts[-1]]
+    return parts
 
 
 def seasons(fixes: list[Fix]) -> list[list[Fix]]:
     """Sort the fixes that share a label, and split them into the storms of different seasons."""
-    return _split(sorted(fixes), lambda before, after: after.time - before.time > _SEASON_GAP)
+    return _rejoined(_split(sorted(fixes), lambda before, after: after.time - before.time > _SEASON_GAP))
 
 
 def _split_at_pauses(fixes: list[Fix], usual_step: float) -> list[list[Fix]]:
@@ -126,7 +154,7 @@ def _split_at_gaps(source: Source, label: str, fixes: list[Fix], named: bool) ->
         return False
 
     doubts: list[tuple[Fix, Fix]] = []
-    tracks = [track for part in _split(fixes, is_break) for track in _split_at_pauses(part, usual_step)]
+    tracks = _rejoined([track for part in _split(fixes, is_break) for track in _split_at_pauses(part, usual_step)])
     for before, after in doubts:
         if all(after is not track[0] for track in tracks):
             source.account.warn(

@@ -48,6 +48,7 @@ _OTHER_CODES = {"LO", "DB", "WV", "DS", "PT", "IN", "LPA", "WML", "PTC"}
 _OTHER_WORDS = re.compile("POST|(?<![A-Z])LOW|WAVE|DISTURB|REMNANT|INVEST|POTENTIAL|NON.?TROP|DISSIP")
 _NO_VALUE = {"wind": (999, 9999), "pressure": (9999,)}  # These mean "unknown", as do zero and negative numbers.
 _LONGEST_GAP = 60 * 86400  # seconds. A fix this far from all the others has a mistyped date.
+MOST_MISDATED = 3  # At most this many of a track's times are taken to be mistyped.
 
 KNOTS = 3.6 / 1.852  # knots in one m/s
 
@@ -164,16 +165,29 @@ def _sorted_without_repeats(source: Source, fixes: list[Fix]) -> list[Fix]:
     return kept
 
 
-def _without_mistyped_dates(source: Source, fixes: list[Fix]) -> list[Fix]:
-    """Remove a first or last fix that is months from the rest, unless the track is short or has other such gaps."""
-    long_gaps = [after.time - before.time > _LONGEST_GAP for before, after in pairwise(fixes)]
-    if len(fixes) < 4 or any(long_gaps[1:-1]):
+def well_dated(fixes: list[Fix]) -> list[Fix]:
+    """Return sorted fixes without those at the few first or last times that lie months from the rest of the track.
+
+    A track loses nothing if it is short, or if it has other such gaps.
+    """
+    times = sorted({fix.time for fix in fixes})
+    cuts = [index for index in range(1, len(times)) if times[index] - times[index - 1] > _LONGEST_GAP]
+    if not cuts:
         return fixes
-    for end in (0, -1):
-        if long_gaps[end]:
-            removed = fixes.pop(end)
-            source.skip(removed.line, "skipped the row: its date is months from the rest of the track", Reason.BAD_TIME)
-    return fixes
+    start, end = max(pairwise([0, *cuts, len(times)]), key=lambda span: span[1] - span[0])
+    misdated = len(times) - (end - start)
+    if misdated > MOST_MISDATED or end - start < max(2 * misdated, 3):
+        return fixes
+    return [fix for fix in fixes if times[start] <= fix.time <= times[end - 1]]
+
+
+def _without_mistyped_dates(source: Source, fixes: list[Fix]) -> list[Fix]:
+    kept = well_dated(fixes)
+    for fix in fixes:
+        if not kept[0].time <= fix.time <= kept[-1].time:
+            problem = f"its date, {to_iso(fix.time)[:10]}, is months from the rest of the track"
+            source.skip(fix.line, f"skipped the row: {problem}", Reason.BAD_TIME)
+    return kept
 
 
 def _first_tropical_index(stages: list[Stage | None]) -> int | None:

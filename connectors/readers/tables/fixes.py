@@ -15,7 +15,7 @@ from stormdepth.connectors.readers.account import Reason
 from stormdepth.connectors.readers.source import Item
 from stormdepth.connectors.readers.storms import labels
 from stormdepth.connectors.readers.storms.atcf import season_of
-from stormdepth.connectors.readers.storms.tracks import Fix, storm
+from stormdepth.connectors.readers.storms.tracks import Fix, storm, well_dated
 from stormdepth.core.batch.titles import find_columns, simplify
 from stormdepth.core.kernel.jit import Floats
 from stormdepth.core.storms.basins import basin_at, basin_named, prefix_named
@@ -138,7 +138,8 @@ class _TrackReader:
         for label, fixes in self._fixes_by_label.items():
             code = self._atcf_code(fixes[0])
             for part in labels.seasons(fixes) if code else [fixes]:
-                tracks[f"{code}{season_of(self._source, code, part[0].time):04}" if code else label] += part
+                season = season_of(self._source, code, well_dated(part)[0].time) if code else None
+                tracks[f"{code}{season:04}" if code else label] += part
         return tracks
 
     def tracks(self) -> list[labels.Labelled]:

@@ -208,7 +208,7 @@ def _warn_of_gaps(table: Table, rows: SampleRows) -> None:
     lines_after_gaps = rows.lines[1:][is_gap & (curve_of_step == suspects[0])]
     table.source.account.warn(
         int(lines_after_gaps[0]),
-        f"{identifier!r} goes on here after a long gap, and {len(suspects):,} curves have such gaps. "
+        f"{identifier!r} goes on here after a long gap (curves with such gaps: {len(suspects):,}). Check the date. "
         "If an id stands for several curves, part them with --cut, as in --cut 1d, or add a column to --id",
     )
 
