@@ -18,7 +18,7 @@ from llvmlite import binding
 PARTS = [
     *(pairs.tracks, pairs.functions, pairs.shapes, pairs.accuracy, pairs.share, pairs.long_row),
     *(streaming.step, through_kafka.kafka, streaming.start, streaming.judges),
-    *(streaming.ensemble, pairs.alternatives, releases.function_step, reading.long_table),
+    *(streaming.ensemble, streaming.largest_forecast, pairs.alternatives, releases.function_step, reading.long_table),
     *(releases.track_pair, releases.track_step, releases.live_fix, releases.pages),
     *(releases.ensemble_fix, releases.single_samples, releases.scan_judges, releases.first_start, releases.scrape),
     *(watching.appended_line, watching.idle_folder, watching.open_pages),

@@ -13,6 +13,7 @@ from support.processes import cli
 
 from stormdepth.connectors.messages.codec import decode, encode
 from stormdepth.connectors.readers import read_file
+from stormdepth.core.times import to_iso, to_seconds
 from stormdepth.monitor.policy.settings import Rules, Settings
 from stormdepth.monitor.scoring.scorer import Scorer
 from stormdepth.monitor.state.records import CurveRecord, Detail, GroupRecord
@@ -126,3 +127,33 @@ def ensemble():
     report(
         "A live fix with 51 members, against one with none", f"{many / alone:.1f} times ({many:.1f} ms, {alone:.1f} ms)"
     )
+
+
+def largest_forecast():
+    """Each of 200 tracks is a random walk of 120 samples, which nearly fills a message."""
+    random, scorer = np.random.default_rng(0), Scorer(Settings(), {})
+    for storm in real_storms():
+        scorer.step(decode(encode(storm)), 0)
+    issued = to_seconds("2020-09-13T12:00")
+
+    def track(count, start, step, spread):
+        lat, lon = (np.array([[25], [-60]]) + random.normal(0, spread, (2, count)).cumsum(axis=1)).round(1).tolist()
+        times = [to_iso(start + k * step)[:16] for k in range(count)]
+        return {"times": times, "lat": lat, "lon": lon, "channels": {"wind": [90] * count}}
+
+    def first_messages(what, members):
+        for number in range(5):
+            storm = {"id": f"{what}-{number}", "group": "NA", "final": False} | track(
+                20, issued - 19 * 21600, 21600, 0.5
+            )
+            yield encode(storm | {"forecast": {"issued": to_iso(issued), "members": members}})
+
+    for what, members in {
+        "ensemble members, hourly": [{"name": f"E{k}"} | track(120, issued + 3600, 3600, 0.2) for k in range(200)],
+        "official forecasts, daily": [
+            {"name": "OFCL", "model": f"M{k}"} | track(120, issued + 86400, 86400, 1) for k in range(200)
+        ],
+    }.items():
+        with cores(1):
+            taken = [seconds(lambda raw=raw: scorer.step(decode(raw), 0)) for raw in first_messages(what, members)]
+        report(f"A live fix with 200 {what}, of 120 samples each", f"{np.median(taken):.2f} s")

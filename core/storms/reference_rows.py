@@ -59,11 +59,11 @@ class ReferenceRows:
             self._spatial_index = SpatialIndex(self._places(), self._spans[: len(self.keys)], self.periods)
 
     def spans_near(self, points: Floats, count: int, key: str) -> Indices:
-        """Return the spans of references other than `key`, among which are the `count` nearest to each point."""
+        """Return spans that hold every row within the reach of each point's `count` nearest references but `key`."""
         if self._spatial_index is None or not len(points):
             return self.spans_without(key)
-        positions = self._spatial_index.references_near(points, count + 1)
-        return np.asarray(self._spans[positions[positions != self._position_of.get(key, -1)]])
+        positions, spans = self._spatial_index.spans_near(points, count + 1)
+        return np.asarray(spans[positions != self._position_of.get(key, -1)])
 
     def others(self, key: str) -> int:
         """Return the number of references other than `key`."""
