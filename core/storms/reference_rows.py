@@ -49,6 +49,9 @@ class ReferenceRows:
         self.tables = [np.require(table, requirements=["ALIGNED", "WRITEABLE"]) for table in self.tables]
         self._spans = np.require(self._spans, requirements=["ALIGNED", "WRITEABLE"])
 
+    def __contains__(self, key: str) -> bool:
+        return key in self._position_of
+
     def _places(self) -> Floats:
         """Return the point of each row, in the space in which references are near or far."""
         return self.tables[0]

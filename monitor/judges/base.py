@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 from stormdepth.core.geometry import Geometry
 from stormdepth.core.model import Curve, JudgeScore, Score, Standout, Stretch, Time
@@ -163,6 +163,9 @@ class Contributor(ABC):
     def serves(cls, geometry: type[Geometry], rules: Rules) -> bool:
         """Return whether a group with this geometry and these rules has this contributor."""
         return True
+
+    def take_over(self, earlier: Self) -> None:  # noqa: B027
+        """Before `fill`, take what spares work from the contributor of a discarded copy of the group."""
 
     def fill(self, progress: Progress) -> None:
         """Take up all the references at once, after a restore or in a scan."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -121,9 +121,16 @@ class MotionJudge(Judge):
     def detail(cls, score: Score) -> str:
         return words.MANOEUVRES[score.motion.manoeuvre] if score.motion and score.motion.manoeuvre else ""
 
+    def take_over(self, earlier: Self) -> None:
+        self.index = earlier.index
+        for identifier, curve in earlier.context.references.items():
+            if self.context.references.get(identifier) is not curve:
+                self.index.remove(identifier)
+
     def fill(self, progress: Progress) -> None:
         references = self.context.references.values()
-        self.index.expect(curve.samples for curve in references if curve.is_dated_track)
+        if not self.index.keys:
+            self.index.expect(curve.samples for curve in references if curve.is_dated_track)
         for curve in references:
             self._index_subtracks(curve)
 
@@ -138,7 +145,8 @@ class MotionJudge(Judge):
 
     def _index_subtracks(self, curve: Curve) -> None:
         if curve.is_dated_track:
-            self.index.add(curve.id, cut_subtracks(regular_path(curve.samples), SEGMENTS))
+            if curve.id not in self.index:
+                self.index.add(curve.id, cut_subtracks(regular_path(curve.samples), SEGMENTS))
             if curve.id not in self.calibration.by_id:
                 self._uncalibrated[curve.id] = curve
 

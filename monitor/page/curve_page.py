@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
+from cachetools import LRUCache
 from msgspec.structs import replace
 
 from stormdepth.connectors.storage.alert_log import Filter
@@ -15,6 +16,7 @@ from stormdepth.core.storms.identifiers import is_cyclone
 from stormdepth.core.times import to_seconds
 from stormdepth.monitor import words
 from stormdepth.monitor.drawing import cycles, features, plots
+from stormdepth.monitor.drawing.atlas import MapOptions
 from stormdepth.monitor.drawing.canvas import Canvas, stride_for
 from stormdepth.monitor.drawing.highlights import Highlight
 from stormdepth.monitor.drawing.overlay import overlay, with_analogs
@@ -36,6 +38,9 @@ _MOST_STEPS = 300  # Of the slider.
 _MOST_ALERTS = 30
 _MOST_TRIPS = 60  # This many references are drawn under a vehicle's trip.
 _SENSOR_SIZES = {True: (760, 400), False: (380, 230)}  # By whether the curve has only one variable.
+
+# The latest maps, each with the score that it shows. One thread renders all the pages.
+_track_maps: LRUCache[tuple[object, ...], tuple[Score | None, Canvas | None]] = LRUCache(64)
 
 
 class _AnalogRow(NamedTuple):
@@ -147,6 +152,21 @@ def _analog_rows(view: GroupView, entry: Entry) -> list[_AnalogRow]:
     return rows
 
 
+def _track_map(
+    view: GroupView, entry: Entry, subject: Highlight, options: MapOptions, whole: Curve | None
+) -> Canvas | None:
+    """Return a track's main map. It is drawn again only if something on it has changed, as it is a page's main cost."""
+    score = entry.score
+    trips = () if is_cyclone(entry.curve) else tuple(windows.reference_curves(view)[-_MOST_TRIPS:])
+    precedents = [view.entries.get(precedent.id) for precedent in (score.precedents if score else None) or ()]
+    key = entry.curve, subject.style, options, whole, trips, *(each and each.curve for each in precedents)
+    known = _track_maps.get(key)
+    if known is None or known[0] != score:
+        found = features.of_storm(view, entry, for_export=False)
+        known = _track_maps[key] = score, storm_map(subject, found, None, options, whole, trips) if found else None
+    return known[1]
+
+
 def _pictures(
     view: GroupView,
     entry: Entry,
@@ -159,9 +179,8 @@ def _pictures(
     curve = entry.curve
     analogs = [row.highlight for row in rows if row.highlight]
     main: list[Canvas] = []
-    if curve.geographic and (found := features.of_storm(view, entry, for_export=False)):
-        trips = () if is_cyclone(curve) else windows.reference_curves(view)[-_MOST_TRIPS:]
-        main = [storm_map(subject, found, None, map_options(view, query, "zoom"), whole, trips)]
+    if curve.geographic and (track_map := _track_map(view, entry, subject, map_options(view, query, "zoom"), whole)):
+        main = [track_map]
     elif view.geometry.drawing in ("graph", "panels") and len(curve.samples.times) and (band := windows.band(view)):
         main = cycles.sensors(subject, band, _SENSOR_SIZES[curve.samples.values.shape[1] == 1])
     beside_analogs = None

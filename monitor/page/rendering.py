@@ -20,6 +20,7 @@ from stormdepth.monitor.words import briefing
 from stormdepth.monitor.words.notices import curve_url
 
 from . import facts, windows
+from .svg import svg_elements
 
 
 class PValueRow(NamedTuple):
@@ -78,6 +79,7 @@ def _environment() -> jinja2.Environment:
         "describe_findings": describe_findings,
         "judges": JUDGE_OF,
         "markers": MARKERS,
+        "svg_elements": svg_elements,
         "curve_url": curve_url,
         "title_of": words.title,
         "year_of": windows.year,

@@ -2,12 +2,12 @@
 
 import gzip
 import time
+import zlib
 from collections.abc import Callable
 from functools import cached_property
 
 from cachetools import LRUCache
 
-from stormdepth.core.model import digest
 from stormdepth.monitor.telemetry.snapshots import Snapshots
 
 from .facts import daemon_health
@@ -38,7 +38,7 @@ class EncodedReply:
     @cached_property
     def tag(self) -> str:
         """The entity tag. It is weak, because the compressed and the plain body share it."""
-        return f'W/"{digest(self.data)}"'
+        return f'W/"{len(self.data):x}-{zlib.crc32(self.data):x}"'
 
 
 class ReplyCache:

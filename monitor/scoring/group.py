@@ -132,9 +132,15 @@ class Group:
             maxima=dict(self.curves.lifetimes.by_id),
         )
 
-    def fill(self, progress: Progress = None) -> NewCalibration:
-        """Give the judges a window that the store has just loaded. Return calibration scores for the store."""
+    def fill(self, progress: Progress = None, earlier: "Group | None" = None) -> NewCalibration:
+        """Give the judges a window that the store has just loaded. Return calibration scores for the store.
+
+        `earlier` is a group with many of the same references. It gives up its indexes, and cannot be used afterwards.
+        """
+        predecessors = {type(each): each for each in earlier._contributors} if earlier else {}
         for contributor in self._contributors:
+            if predecessor := predecessors.get(type(contributor)):
+                contributor.take_over(predecessor)
             contributor.fill(progress)
         return self._calibrate(progress)
 

@@ -42,15 +42,22 @@ class FixedGroup:
         self.admission = self._group.admission
 
     def load(
-        self, references: Iterable[Entry], progress: Progress = None, maxima: Mapping[str, LifetimeMaxima] | None = None
+        self,
+        references: Iterable[Entry],
+        progress: Progress = None,
+        maxima: Mapping[str, LifetimeMaxima] | None = None,
+        earlier: "FixedGroup | None" = None,
     ) -> None:
-        """Fill the window, oldest reference first. Records are ranked among `maxima`, or else among the references."""
+        """Fill the window, oldest reference first. Records are ranked among `maxima`, or else among the references.
+
+        An `earlier` copy of the group is used up, to spare the work for the references that the two have in common.
+        """
         self._store.load_window(self._group.name, references)
         if maxima is None:
             curves = self._group.curves.references.values()
             maxima = {curve.id: found for curve in curves if (found := lifetime_maxima(curve))}
         self._store.load_maxima(self._group.name, maxima)
-        self._store.set_calibration(self._group.name, self._group.fill(progress))
+        self._store.set_calibration(self._group.name, self._group.fill(progress, earlier._group if earlier else None))
 
     def score(self, entry: Entry) -> Entry:
         """Return the entry with a score, and with the episode that this score would open."""
@@ -91,7 +98,9 @@ class OnDemandScores:
             amplitude, phase, open_end, isolation = (each[kept] for each in statistics[:4])
             of_kept = WindowStatistics(amplitude, phase, open_end, isolation, heights)
             group = FixedGroup(view.name, view.record, view.rules, statistics=of_kept)
-            group.load((view.entries[view.references[index]] for index in kept), maxima=view.maxima)
+            earlier = self._cached[2] if self._cached else None
+            self._cached = None
+            group.load((view.entries[view.references[index]] for index in kept), maxima=view.maxima, earlier=earlier)
             self._cached = (statistics, without, group)
         return self._cached[2]
 
