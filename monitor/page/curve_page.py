@@ -39,8 +39,8 @@ _MOST_ALERTS = 30
 _MOST_TRIPS = 60  # This many references are drawn under a vehicle's trip.
 _SENSOR_SIZES = {True: (760, 400), False: (380, 230)}  # By whether the curve has only one variable.
 
-# The latest maps, each with the score that it shows. One thread renders all the pages.
-_track_maps: LRUCache[tuple[object, ...], tuple[Score | None, Canvas | None]] = LRUCache(64)
+# The latest maps, each with the score and the notes that it shows. One thread renders all the pages.
+_track_maps: LRUCache[tuple[object, ...], tuple[Detail | None, Canvas | None]] = LRUCache(64)
 
 
 class _AnalogRow(NamedTuple):
@@ -161,9 +161,10 @@ def _track_map(
     precedents = [view.entries.get(precedent.id) for precedent in (score.precedents if score else None) or ()]
     key = entry.curve, subject.style, options, whole, trips, *(each and each.curve for each in precedents)
     known = _track_maps.get(key)
-    if known is None or known[0] != score:
+    if known is None or known[0] != entry.record.detail:
         found = features.of_storm(view, entry, for_export=False)
-        known = _track_maps[key] = score, storm_map(subject, found, None, options, whole, trips) if found else None
+        canvas = storm_map(subject, found, None, options, whole, trips) if found else None
+        known = _track_maps[key] = entry.record.detail, canvas
     return known[1]
 
 
