@@ -13,6 +13,7 @@ from stormdepth.monitor import words
 from stormdepth.monitor.drawing.canvas import MARKERS
 from stormdepth.monitor.drawing.features import finding_intervals
 from stormdepth.monitor.drawing.highlights import Highlight
+from stormdepth.monitor.drawing.svg import svg_elements
 from stormdepth.monitor.judges.reporting import JUDGE_OF, describe_findings
 from stormdepth.monitor.scoring.group import GroupView
 from stormdepth.monitor.state.views import Entry
@@ -20,7 +21,6 @@ from stormdepth.monitor.words import briefing
 from stormdepth.monitor.words.notices import curve_url
 
 from . import facts, windows
-from .svg import svg_elements
 
 
 class PValueRow(NamedTuple):

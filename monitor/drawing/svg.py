@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from markupsafe import Markup, escape
 
-from stormdepth.monitor.drawing.canvas import Canvas
+from .canvas import Canvas
 
 
 @lru_cache(maxsize=4096)
