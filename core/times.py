@@ -8,6 +8,8 @@ from operator import sub
 import numpy as np
 from numpy.typing import NDArray
 
+DAYS_PER_YEAR = 365.2425
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SECONDS_PER_DAY = 86400
 _WHOLE_HOURS = {hour * 3600.0: f"T{hour:02}:00:00Z" for hour in range(24)}  # The keys are seconds since midnight.

@@ -29,7 +29,7 @@ class FeedHealth(NamedTuple):
 
 def folder_of(item: Item) -> str:
     """Return the folder or URL that holds an item's file. Each folder is judged alone, since each can freeze alone."""
-    return str(item.location["file"]).rpartition("/")[0]
+    return item.file.rpartition("/")[0]
 
 
 def seems_cut_off(storm: Item) -> bool:

@@ -135,6 +135,6 @@ def join_forecasts(items: Sequence[Item]) -> Joined:
     for item in curves:
         # Of two tracks with one name the later wins, so a match by id must come after a match by place.
         sources = [cycles for _, cycles in sorted(found.get(id(item), ()), key=lambda source: source[0])]
-        if not (item.stands_in and (item.location["file"], item.message.id) in replaced_ids):
+        if not (item.stands_in and (item.file, item.message.id) in replaced_ids):
             joined.append(item._replace(cycles=Cycles.of_all(sources)) if sources else item)
     return Joined(joined, [*(_no_storm(file, forecasts) for file, forecasts in unmatched.items()), *warnings])

@@ -169,7 +169,7 @@ class MessageFiles:
                 busy_files.add(texts.file)
             elif self._read_file(texts, sent, arrivals):
                 busy_files |= own_files
-        self.live = {key: item for key, item in self.live.items() if item.location["file"] in files}
+        self.live = {key: item for key, item in self.live.items() if item.file in files}
         return arrivals
 
     def _origin_of(self, texts: MessageTexts, moved: Sequence[SentMessages]) -> SentMessages | None:
@@ -242,7 +242,7 @@ class MessageFiles:
 
         to_send = new
         if texts.from_start:
-            self.live = {key: item for key, item in self.live.items() if item.location["file"] != texts.file}
+            self.live = {key: item for key, item in self.live.items() if item.file != texts.file}
             to_send = new | _needed_after_resets(curves, former.resets)
         for key, versions in curves.items():
             last = max(versions)

@@ -38,7 +38,7 @@ def series_in(file: str, curve: Identity) -> Series:
 
 
 def series_of(item: Item) -> Series:
-    return series_in("" if item.storm else str(item.location["file"]), identity(item.message))
+    return series_in("" if item.storm else item.file, identity(item.message))
 
 
 def digests_of(versions: Sequence[Item]) -> list[str]:

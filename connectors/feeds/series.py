@@ -48,10 +48,6 @@ def _is_live(item: Item) -> bool:
     return item.storm or item.message.final is False
 
 
-def _file_of(item: Item) -> str:
-    return str(item.location["file"])
-
-
 def _has_shrunk(newest: Item, sent: FeedOffset) -> bool:
     """Return whether a dated curve is a shorter version of what was sent, and not another curve with the same id."""
     if newest.end is None or sent.end is None or newest.end >= sent.end:
@@ -163,7 +159,7 @@ class SeriesTracker:
         for series in self._unsettled & self._versions.keys():
             offset = vanished.get(series[:2])
             if offset and series not in self._offsets and offset.digest in digests_of(self._versions[series]):
-                self._offsets[series] = replace(offset, file=_file_of(self._versions[series][-1]))
+                self._offsets[series] = replace(offset, file=self._versions[series][-1].file)
                 records.append((offset_key(series), self._offsets[series]))
         return records
 
@@ -182,8 +178,8 @@ class SeriesTracker:
         for series in settled:
             if not _is_live(self._versions[series][-1]):
                 for item in self._versions.pop(series):
-                    self._released[_file_of(item)].append(series)
-                    released[_file_of(item)].append(item)
+                    self._released[item.file].append(series)
+                    released[item.file].append(item)
         for name, items in released.items():
             ids = set(map(id, items))  # An item has no hash.
             file = self._contents.files[name]
@@ -222,7 +218,7 @@ class SeriesTracker:
 
     def _may_have_unread_fixes(self, item: Item) -> bool:
         """Return whether an item's file is unreadable, unreachable, or has content that is waiting to be parsed."""
-        return not (self._contents.is_up_to_date(_file_of(item)) and self._reaches(_file_of(item)))
+        return not (self._contents.is_up_to_date(item.file) and self._reaches(item.file))
 
     def _updates_of(self, series: Series, now: float) -> list[Update]:
         """Return the versions of a series that must be sent. If nothing more can follow, mark the series settled."""
@@ -264,7 +260,7 @@ class SeriesTracker:
                 start=item.start,
                 end=item.end,
                 final=finished,
-                file=_file_of(item),
+                file=item.file,
                 history=bool(item.message.reference),
                 cut_off=cut_off,
             )
@@ -286,7 +282,7 @@ class SeriesTracker:
             if series in self._versions and series in self._offsets and not self._offsets[series].final
         ]
         for item in live:
-            if fault := self._contents.faults.get(_file_of(item)):
+            if fault := self._contents.faults.get(item.file):
                 return "stale", fault
         cut_off = [
             self._versions[series][-1]

@@ -48,10 +48,6 @@ def _renamed(items: Sequence[Item], new_ids: dict[int, str]) -> list[Item]:
     ]
 
 
-def _file(item: Item) -> str:
-    return str(item.location["file"])
-
-
 def _length(item: Item) -> int:
     return len(next(iter(lists_of(item.message).values()), ()))
 
@@ -94,7 +90,7 @@ def _split_into_curves(namesakes: list[Item], policy: Policy) -> list[list[Item]
     curves: list[list[Item]] = []
     for item in namesakes:
         for versions in reversed(curves[-_MOST_COMPARED:]):
-            if _file(versions[-1]) == _file(item) if are_messages else _is_same_curve(versions[-1], item):
+            if versions[-1].file == item.file if are_messages else _is_same_curve(versions[-1], item):
                 versions.append(item)
                 break
         else:
@@ -117,14 +113,14 @@ def _short_names(files: Iterable[str]) -> dict[str, str]:
 def _own_ids(curves: list[list[Item]], names: dict[str, str]) -> list[str]:
     """Return an id for each of some curves that share one, from the name of its file or else from its line."""
     ids: dict[str, None] = {}
-    spans_files = len({_file(first) for first, *_ in curves}) > 1
-    stems = {stem_of(_file(first)) for first, *_ in curves}
+    spans_files = len({first.file for first, *_ in curves}) > 1
+    stems = {stem_of(first.file) for first, *_ in curves}
     for first, *_ in curves:
         identifier = str(first.message.id)
         if spans_files:
             # An id that was made from the file's name, such as "batch:0", gets the longer name in its place.
             rest = re.sub(rf"^{re.escape(min(stems))}(:|$)", "", identifier) if len(stems) == 1 else identifier
-            identifier = f"{names[_file(first)][-100:]}:{rest}".removesuffix(":")
+            identifier = f"{names[first.file][-100:]}:{rest}".removesuffix(":")
         identifier = identifier[: limits.LABEL_LENGTH - 20]
         ids[f"{identifier} ({len(ids) + 1})" if identifier in ids else identifier] = None
     return list(ids)
@@ -163,7 +159,7 @@ def _log_replacements(replacements: Iterable[tuple[str, Item, Item]]) -> None:
             )
         else:
             advice = "To keep the curves of different files apart, give --repeated-ids keep"
-            is_avoidable = _file(earlier) != _file(item) and not _is_same_curve(earlier, item)
+            is_avoidable = earlier.file != item.file and not _is_same_curve(earlier, item)
             log.warning("%s: this curve replaces %s%s", where, replaced, f". {advice}" * is_avoidable)
 
 
@@ -178,7 +174,7 @@ def without_clashes(items: Sequence[Item], policy: Policy = None) -> list[Item]:
     clashes = _by_identity(curves)
     if not clashes:
         return list(items)
-    names = _short_names({_file(item) for namesakes in clashes for item in namesakes})
+    names = _short_names({item.file for namesakes in clashes for item in namesakes})
     new_ids: dict[int, str] = {}
     examples: list[tuple[Item, list[str]]] = []
     replacements: list[tuple[str, Item, Item]] = []
@@ -207,9 +203,9 @@ def clashes_between_files(items: Sequence[Item]) -> list[str]:
     A daemon cannot change the id of a curve that it has scored, so the later curve replaces the earlier.
     """
     for first, *others in _by_identity(item for item in items if not item.verbatim):
-        if _file(first) != _file(others[-1]) and not _is_same_curve(first, others[-1]):
+        if first.file != others[-1].file and not _is_same_curve(first, others[-1]):
             return [
-                f"{_file(first)} and a later file use the id {first.message.id!r} for different curves. "
+                f"{first.file} and a later file use the id {first.message.id!r} for different curves. "
                 "Each is scored, but it replaces the earlier as a reference. Give each curve its own id."
             ]
     return []

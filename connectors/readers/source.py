@@ -169,6 +169,11 @@ class Item(NamedTuple):
     stands_in: bool = False
     rows: Rows = ()
 
+    @property
+    def file(self) -> str:
+        """The path or the URL of the file that the item was read from."""
+        return str(self.location["file"])
+
     def with_times_of(self, curve: Curve) -> "Item":
         """Return this item with the start and the end of a dated curve.
 

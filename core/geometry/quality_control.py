@@ -25,7 +25,7 @@ _DAY = 86400.0
 _LONGEST_PAUSE = 20 * _DAY
 _PAUSE_FACTOR = 5  # The gap must also be this many times as long as the rest of the curve, or as four steps of a track.
 _ROUNDING_KM = 25.0  # Positions to a tenth of a degree may lengthen a detour by this much.
-_MOST_MISDATED = 3  # A clock may be wrong for this many samples at either end of a curve.
+MOST_MISDATED = 3  # A clock may be wrong for this many samples at either end of a curve.
 _SPIKE_KNOTS = 50  # A wind is suspect if it differs from both of its neighbours by this much.
 _END_RISE_KNOTS = 75  # At either end a rise must be larger, since Wilma 2005 gained 55 kt in 6 h and kept it.
 
@@ -97,7 +97,7 @@ def stray_times(seconds: Floats, degrees: Floats | None = None) -> Indices:
     if count < 3 or _longest_step(seconds) <= _DAY:
         return np.zeros(0, np.intp)
     stray = np.zeros(count, bool)
-    for first, last in product(range(_MOST_MISDATED + 1), repeat=2):  # These count the samples to leave out.
+    for first, last in product(range(MOST_MISDATED + 1), repeat=2):  # These count the samples to leave out.
         rest = seconds[first : max(count - last, 0)]
         if len(rest) >= 2 * max(first + last, 1):
             gaps = [seconds[at] - seconds[at - 1] for at in (first, count - last) if 0 < at < count]

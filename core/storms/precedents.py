@@ -15,6 +15,7 @@ from stormdepth.core.geography.land import kilometres_to_land
 from stormdepth.core.geometry.sphere import EARTH_KM, unit_vectors
 from stormdepth.core.kernel.jit import Floats, Indices, jit
 from stormdepth.core.model import Curve
+from stormdepth.core.times import DAYS_PER_YEAR
 
 from .novelty import SubtrackIndex, best_of_each
 from .subtracks import AGE, EAST, FIX, LAT, LON, NORTH, POINT, STEP, TIME, X, Z, cut_subtracks, regular_path, velocity
@@ -28,7 +29,6 @@ _KM_PER_COST = 100.0  # A difference in velocity of this many km a step adds 1 t
 _DAYS_PER_COST = 300.0  # So does a difference in the time of year of this many days.
 _KNOTS_PER_COST = 60.0  # So does a difference of this many kt in wind, or in the change of wind.
 _NO_WIND_COST = 0.5  # This is added for a reference without winds, if the live storm has them.
-_DAYS_PER_YEAR = 365.2425
 _MOST_KM = 1500  # A moment that was farther from the live storm than this is no precedent.
 
 # A moment adds these columns to its subtrack. They are the last columns of `SubtrackIndex.rows`.
@@ -139,9 +139,9 @@ def _costs_without_shape(
     costs = np.empty(len(rows))
     for k in range(len(rows)):
         row = rows[k]
-        years = (bank[row, _TIME] - now) / (86400 * _DAYS_PER_YEAR)
+        years = (bank[row, _TIME] - now) / (86400 * DAYS_PER_YEAR)
         velocity_gap = sqrt((bank[row, _VELOCITY_EAST] - east) ** 2 + (bank[row, _VELOCITY_NORTH] - north) ** 2)
-        costs[k] = velocity_gap / _KM_PER_COST + abs(years - np.rint(years)) * _DAYS_PER_YEAR / _DAYS_PER_COST
+        costs[k] = velocity_gap / _KM_PER_COST + abs(years - np.rint(years)) * DAYS_PER_YEAR / _DAYS_PER_COST
         if not np.isnan(wind):
             knots = abs(bank[row, _WIND] - wind) + abs(bank[row, _WIND_CHANGE] - wind_change)
             costs[k] += _NO_WIND_COST if np.isnan(knots) else knots / _KNOTS_PER_COST

@@ -16,6 +16,7 @@ from stormdepth.core.geometry.sphere import EARTH_KM, unit_vectors
 from stormdepth.core.kernel.jit import Floats, Indices, jit
 from stormdepth.core.model import Curve, is_tropical
 from stormdepth.core.stats.top_k import offer_value
+from stormdepth.core.times import DAYS_PER_YEAR
 
 from .reference_rows import ReferenceRows
 from .winds import Storm, hourly_fixes
@@ -24,8 +25,7 @@ NEIGHBOURS = 30
 RANK = 3  # The third highest of 30 is about their 90th percentile.
 _KM_PER_DAY = 40.0  # One day of the year counts as this many km.
 _TIE_WEIGHT = 1e-4  # This is so small that rounding an excess to a tenth of a kt removes the part that breaks ties.
-_DAYS_PER_YEAR = 365.2425
-_YEAR_KM = _KM_PER_DAY * _DAYS_PER_YEAR
+_YEAR_KM = _KM_PER_DAY * DAYS_PER_YEAR
 
 # These are the columns of a moment. The first three are its position in km, and its SEASON is in km too.
 _SEASON, WIND, TIME = 3, 4, 5
@@ -41,7 +41,7 @@ def _moments(degrees: Floats, times: Floats, stage: Floats, winds: Floats) -> Fl
         if tropical[k] and not isnan(winds[k]):
             for axis in range(_SEASON):
                 rows[count, axis] = EARTH_KM * points[k, axis]
-            rows[count, _SEASON] = times[k] / 86400 % _DAYS_PER_YEAR * _KM_PER_DAY
+            rows[count, _SEASON] = times[k] / 86400 % DAYS_PER_YEAR * _KM_PER_DAY
             rows[count, WIND] = winds[k]
             rows[count, TIME] = times[k]
             count += 1

@@ -12,16 +12,17 @@ from statistics import median
 
 from stormdepth.connectors.readers.account import listed
 from stormdepth.connectors.readers.source import Source
+from stormdepth.core.geometry.quality_control import MOST_MISDATED
 from stormdepth.core.storms.identifiers import atcf_id
-from stormdepth.core.times import to_iso
+from stormdepth.core.times import DAYS_PER_YEAR, to_iso
 
-from .tracks import MOST_MISDATED, Fix, is_nameless
+from .tracks import Fix, is_nameless
 
 Labelled = tuple[str, list[Fix]]  # a track's id or name, and its fixes
 
 _HOUR = 3600
 _DAY = 86400
-_YEAR = 365.2425 * _DAY
+_YEAR = DAYS_PER_YEAR * _DAY
 _SEASON_GAP = 120 * _DAY  # No storm has a gap this long, and two storms that share an id are never closer in time.
 _NAME_GAP = 20 * _DAY  # A storm does not keep its name through a longer gap.
 _DRIFT_SPEED = 20  # km/h. In HURDAT2, no storm that formed again off its course had drifted there faster than this.

@@ -16,6 +16,7 @@ from stormdepth.connectors.messages.channels import RANGES, write_attributes
 from stormdepth.connectors.messages.codec import to_message
 from stormdepth.connectors.readers.account import Account, BadRow, Reason
 from stormdepth.connectors.readers.source import Item, Source
+from stormdepth.core.geometry.quality_control import MOST_MISDATED
 from stormdepth.core.geometry.sphere import MAX_WRITTEN_LONGITUDE, wrap_longitude
 from stormdepth.core.geometry.track import Track
 from stormdepth.core.model import Stage
@@ -48,7 +49,6 @@ _OTHER_CODES = {"LO", "DB", "WV", "DS", "PT", "IN", "LPA", "WML", "PTC"}
 _OTHER_WORDS = re.compile("POST|(?<![A-Z])LOW|WAVE|DISTURB|REMNANT|INVEST|POTENTIAL|NON.?TROP|DISSIP")
 _NO_VALUE = {"wind": (999, 9999), "pressure": (9999,)}  # These mean "unknown", as do zero and negative numbers.
 _LONGEST_GAP = 60 * 86400  # seconds. A fix this far from all the others has a mistyped date.
-MOST_MISDATED = 3  # At most this many of a track's times are taken to be mistyped.
 
 KNOTS = 3.6 / 1.852  # knots in one m/s
 

@@ -137,9 +137,11 @@ class _TrackReader:
         tracks = defaultdict[str, list[Fix]](list)
         for label, fixes in self._fixes_by_label.items():
             code = self._atcf_code(fixes[0])
-            for part in labels.seasons(fixes) if code else [fixes]:
-                season = season_of(self._source, code, well_dated(part)[0].time) if code else None
-                tracks[f"{code}{season:04}" if code else label] += part
+            if not code:
+                tracks[label] += fixes
+                continue
+            for part in labels.seasons(fixes):
+                tracks[f"{code}{season_of(self._source, code, well_dated(part)[0].time):04}"] += part
         return tracks
 
     def tracks(self) -> list[labels.Labelled]:
