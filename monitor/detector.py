@@ -190,7 +190,7 @@ class ElasticDepthDetector(base.AnomalyDetector):
     def _unit_test_skips(self) -> set[str]:
         """Name the checks of river that do not apply. A curve is one value, not a set of features that come and go."""
         return {
-            "check_learn_one_constant",  # It learns a table's row, which is no curve.
+            "check_learn_one_constant",  # This check passes a row of a table, and not a curve.
             "check_emerging_features",
             "check_disappearing_features",
             "check_radically_disappearing_features",

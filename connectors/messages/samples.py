@@ -163,7 +163,8 @@ def _dates_to_seconds(dates: list[Any]) -> Sequence[float | None]:
 
 @jit
 def _has_nan(values: Floats, times: Floats) -> bool:
-    total = 0.0  # Adding up sizes gives NaN only if there is one. This loop compiles far more quickly than `any`.
+    # A sum of absolute values is NaN only if a term is NaN. This loop compiles far more quickly than `any`.
+    total = 0.0
     for k in range(len(times)):
         total += abs(times[k])
         for column in range(values.shape[1]):

@@ -57,12 +57,15 @@ class ReferenceRows:
         return self.tables[0]
 
     def build_spatial_index(self) -> None:
-        """Speed `spans_near` up until the references next change, if there are enough of them to repay that."""
+        """Build a k-d tree for `spans_near` if there are many references. Any change to the references discards it."""
         if len(self.keys) >= _INDEXED_FROM and self._spatial_index is None:
             self._spatial_index = SpatialIndex(self._places(), self._spans[: len(self.keys)], self.periods)
 
     def spans_near(self, points: Floats, count: int, key: str) -> Indices:
-        """Return spans that hold every row within the reach of each point's `count` nearest references but `key`."""
+        """Return the spans of rows to search for each point's `count` nearest references, leaving out `key`.
+
+        The spans include every row that is no farther from a point than the farthest of those references.
+        """
         if self._spatial_index is None or not len(points):
             return self.spans_without(key)
         positions, spans = self._spatial_index.spans_near(points, count + 1)

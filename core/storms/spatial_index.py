@@ -39,7 +39,7 @@ class SpatialIndex:
     def spans_near(self, points: Floats, count: int) -> tuple[Indices, Indices]:
         """Return some references in rising order, and for each the start and the end of a part of its rows.
 
-        The parts hold every row that is as near to one of the points as the `count` nearest references come.
+        The parts include every row that is no farther from a point than the last of its `count` nearest references.
         """
         entries = self._entries_near(points, count)
         references = self._references[entries]

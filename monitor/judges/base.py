@@ -165,7 +165,7 @@ class Contributor(ABC):
         return True
 
     def take_over(self, earlier: Self) -> None:  # noqa: B027
-        """Before `fill`, take what spares work from the contributor of a discarded copy of the group."""
+        """Before `fill`, take any reusable index from the same contributor in a discarded copy of the group."""
 
     def fill(self, progress: Progress) -> None:
         """Take up all the references at once, after a restore or in a scan."""

@@ -155,7 +155,7 @@ def _analog_rows(view: GroupView, entry: Entry) -> list[_AnalogRow]:
 def _track_map(
     view: GroupView, entry: Entry, subject: Highlight, options: MapOptions, whole: Curve | None
 ) -> Canvas | None:
-    """Return a track's main map. It is drawn again only if something on it has changed, as it is a page's main cost."""
+    """Return a track's main map. Drawing the map is the page's main cost, so an unchanged map is reused."""
     score = entry.score
     trips = () if is_cyclone(entry.curve) else tuple(windows.reference_curves(view)[-_MOST_TRIPS:])
     precedents = [view.entries.get(precedent.id) for precedent in (score.precedents if score else None) or ()]

@@ -109,7 +109,7 @@ class Settings:
     only: frozenset[str] = frozenset()  # Unless this is empty, every other group is rejected.
     with_history: frozenset[str] = frozenset()  # The groups that --reference has curves for.
     memory: int | None = None  # The limit on the curves that are held, in MiB.
-    message_bytes: int | None = None  # The size of the largest message that the store can hold, if that is small.
+    message_bytes: int | None = None  # The largest message that the store can hold, if below the usual limit.
 
     @property
     def silence(self) -> float:

@@ -108,7 +108,7 @@ class Loop:
         # The digests of the messages that ended a run. The next run reads those messages again, and rejects them.
         self._failed_digests: set[str] = set()  # These are rejected for as long as the loop exists.
         self._out_of_memory_digests: set[str] = set()  # These are rejected once, since memory may be free later.
-        self._rejected_digest: str | None = None  # The batch that is being scored rejects this one of those messages.
+        self._rejected_digest: str | None = None  # The digest, from either set, that the present batch has rejected.
 
     def run(self, transport: Transport, stop: threading.Event) -> None:
         """Restore the stored state, and work until the messages end or `stop` is set. Always close the transport.

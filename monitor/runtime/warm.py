@@ -63,7 +63,7 @@ def _score_storms(rules: Rules) -> None:
 
 
 def _score_storms_without_shapes() -> None:
-    """A window that is this far from warm aligns no whole track, while the storm judges still calibrate."""
+    """Calibrate the storm judges only. The warm-up is so long that no whole track is aligned."""
     _score_storms(Rules(window=MAX_WINDOW, warm_up=MAX_WINDOW - 1))
 
 
