@@ -31,7 +31,7 @@ def test_rivers_own_checks_pass_on_curves(monkeypatch):
     monkeypatch.setattr(checks, "_yield_datasets", lambda model, scale=1: [labelled(120 * scale)])
     detector = ElasticDepthDetector(window=40)
     names = {check.__name__ for check in checks.yield_checks(detector)}
-    assert len(names - detector._unit_test_skips()) > 20 and len(detector._unit_test_skips() & names) >= 3
+    assert len(names - detector._unit_test_skips()) > 20 and detector._unit_test_skips() < names
     checks.check_estimator(detector)
 
 
